@@ -1,0 +1,1 @@
+"""The mathematics and rules, on arrays and small value types. No Qt, LSL, files or threads."""

@@ -1,0 +1,10 @@
+"""Names for the array types. Signals are (n_channels, n_samples), in microvolts."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+# NumPy's stubs lose the dtype in most arithmetic, so the names tell the reader and not the checker.
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[Any]

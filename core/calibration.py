@@ -1,0 +1,188 @@
+"""From rated stretches of signal to a profile."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.cleaning.spatial import Cleaner
+from core.decoders import DECODERS
+from core.dimensions import DIMENSIONS, MIDDLE
+from core.encoders import ENCODERS, Context, Progress, silent
+from core.encoding import Encoding
+from core.errors import InputError, listed
+from core.examples import Examples
+from core.gauge import Gauge
+from core.novelty import Novelty
+from core.profile import Front, Profile, Trial
+from core.validation import hold_out, judge
+from core.windows import WINDOW_SECONDS, Windows
+
+WINDOW_LIMITS = 1.0, 60.0  # seconds
+_FEWEST_WINDOWS = 4
+
+Stretch: TypeAlias = tuple[Trial, Windows]
+Encoded: TypeAlias = tuple[Trial, Floats]
+
+
+@dataclass(frozen=True)
+class Settings:
+    encoder: str = "covariance+bandpower"
+    decoder: str = "hypergraph"
+    window: float = WINDOW_SECONDS
+
+    def __post_init__(self) -> None:
+        for name in self.encoder.split("+"):
+            ENCODERS.parse(name)
+        DECODERS.parse(self.decoder)
+        if not WINDOW_LIMITS[0] <= self.window <= WINDOW_LIMITS[1]:
+            raise InputError(
+                f"The window is {self.window:g} s, but must be from {WINDOW_LIMITS[0]:g} to {WINDOW_LIMITS[1]:g} s."
+            )
+
+
+def calibration_hop(window: float) -> float:
+    """Calibration windows overlap by half."""
+    return window / 2
+
+
+def calibrate(stretches: Sequence[Stretch], settings: Settings, context: Context, simulated: bool = False) -> Profile:
+    stretches, warnings = usable(stretches)
+    front, encoded = fit_front(stretches, settings, context)
+    if len({trial.subject for trial, _ in stretches}) > 1 and not front.relative_to_rest:
+        warnings.append(
+            "The table has several subjects and no baseline rows; add each one's rest for better estimates."
+        )
+    return learn(front, settings.decoder, encoded, simulated, warnings, context.progress)
+
+
+def add_trials(
+    profile: Profile, added: Sequence[Encoded], warnings: Sequence[str] = (), progress: Progress = silent
+) -> Profile:
+    """The new windows become vertices beside the old, which need not be read or encoded again.
+
+    The metric learns from the new ratings too, so the hyperedges are redrawn and validation is repeated.
+    """
+    parts = np.split(profile.vectors, np.flatnonzero(np.diff(profile.trial_of_window)) + 1)
+    for trial, part in added:
+        # A copy would lie on both sides of the split, and validate anything.
+        if any(old.shape == part.shape and np.allclose(old, part, atol=1e-4) for old in parts):
+            raise InputError(f"The trial of {trial.name} is in the profile already. Give only the new trials.")
+    subject = profile.trials[0].subject
+    if not profile.is_cross_person and not (subject and added[0][0].subject):
+        added = [(replace(trial, subject=subject), part) for trial, part in added]
+    encoded = [*zip(profile.trials, parts, strict=True), *added]
+    return learn(profile.front, profile.decoder, encoded, profile.simulated, warnings, progress)
+
+
+def usable(stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
+    """Without poor windows, and a warning for trials that had no others."""
+    stretches = [(trial, windows.usable()) for trial, windows in stretches]
+    kept = [(trial, windows) for trial, windows in stretches if len(windows)]
+    lost = [trial.name for trial, windows in stretches if not len(windows)]
+    if all(trial.is_baseline for trial, _ in kept):
+        raise InputError("No trial has a window of usable signal. Run `inspect` on the recordings to see why.")
+    return kept, [f"Left out for poor signal: {listed(lost)}."] if lost else []
+
+
+def fit_front(stretches: Sequence[Stretch], settings: Settings, context: Context) -> tuple[Front, list[Encoded]]:
+    windows = Windows.join([windows for _, windows in stretches])
+    if len(windows) < _FEWEST_WINDOWS:
+        raise InputError(
+            f"The trials hold only {len(windows)} usable windows of {settings.window:g} s. Give longer trials."
+        )
+    context.progress("Fitting the cleaning", 0, 1)
+    cleaner = Cleaner.fit(windows.signal, windows.states, context.channels)
+    context.progress("Fitting the cleaning", 1, 1)
+    encoding = Encoding.fit(cleaner.apply(windows.signal, windows.states), settings.encoder, context)
+    rests = [windows for trial, windows in stretches if trial.is_baseline]
+    front = Front(context.channels, settings.window, settings.encoder, cleaner, encoding, bool(rests))
+    if rests:  # the reference for a session that takes no baseline of its own
+        front = replace(front, encoding=encoding.recentred(cleaner.apply(rests[-1].signal, rests[-1].states)))
+    trials, parts = zip(*encode_trials(front, stretches, context.progress), strict=True)
+    vectors = np.concatenate(parts)
+    front = replace(front, encoding=front.encoding.balanced(vectors, centre=not rests))
+    return front, list(zip(trials, np.split(vectors, np.cumsum([len(part) for part in parts])[:-1]), strict=True))
+
+
+def encode_trials(front: Front, stretches: Sequence[Stretch], progress: Progress = silent) -> list[Encoded]:
+    """Each trial relative to its subject's latest baseline, or else to their first."""
+
+    def cleaned(windows: Windows) -> Floats:
+        return front.cleaner.apply(windows.signal, windows.states)
+
+    rests = {trial.subject: windows for trial, windows in reversed(stretches) if trial.is_baseline}
+    subjects = {trial.subject for trial, _ in stretches}
+    if rests and (without := sorted(subjects - set(rests))):
+        raise InputError(f"There is no usable baseline for {listed(without)}. Give every subject one, or none.")
+    encodings: dict[str, Encoding] = {}
+    encoded = []
+    for index, (trial, windows) in enumerate(stretches):
+        if trial.is_baseline or (rests and trial.subject not in encodings):
+            encodings[trial.subject] = front.encoding.recentred(
+                cleaned(windows if trial.is_baseline else rests[trial.subject])
+            )
+        if not trial.is_baseline:
+            encoded.append((trial, encodings.get(trial.subject, front.encoding).encode(cleaned(windows))))
+        progress("Encoding", index + 1, len(stretches))
+    return encoded
+
+
+def numbered(keys: Sequence[object]) -> Ints:
+    """Equal keys get equal numbers, in order of first appearance."""
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def as_examples(front: Front, encoded: Sequence[Encoded]) -> Examples:
+    """People are left out where there are several; otherwise groups, or single trials."""
+    trials = [trial for trial, _ in encoded]
+    several = len({trial.subject for trial in trials}) > 1
+    unit = numbered([trial.subject if several else trial.group or index for index, trial in enumerate(trials)])
+    trial_of_window = np.repeat(np.arange(len(trials)), [len(part) for _, part in encoded])
+    return Examples.of(np.concatenate([part for _, part in encoded]), front.encoding.widths, trial_of_window, unit)
+
+
+def learn(
+    front: Front, decoder: str, encoded: Sequence[Encoded], simulated: bool, warnings: Sequence[str], progress: Progress
+) -> Profile:
+    trials = tuple(trial for trial, _ in encoded)
+    examples = as_examples(front, encoded)
+    by_trials: dict[tuple[bool, ...], list[str]] = {}
+    for name in DIMENSIONS:
+        if any(rated := tuple(name in trial.ratings for trial in trials)):
+            by_trials.setdefault(rated, []).append(name)
+    gauges: dict[str, Gauge] = {}
+    for rated, names in by_trials.items():
+        own = [trial for trial in trials if names[0] in trial.ratings]
+        gauges |= _gauges(examples.subset(np.array(rated)), own, names, decoder, front.window, progress)
+    gauges = {name: gauges[name] for name in DIMENSIONS if name in gauges}
+    if ordered := [name for name, gauge in gauges.items() if gauge.verdict.follows_order]:
+        drift = f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. Mix the order."
+        warnings = [*warnings, drift]
+    novelty = Novelty.fit(examples)
+    return Profile(
+        front, decoder, trials, examples.vectors, examples.trial, gauges, novelty, simulated, tuple(warnings)
+    )
+
+
+def _gauges(
+    examples: Examples, trials: Sequence[Trial], names: Sequence[str], decoder: str, window: float, progress: Progress
+) -> dict[str, Gauge]:
+    method, options = DECODERS.parse(decoder)
+    ratings = {name: np.array([trial.ratings[name] for trial in trials]) for name in names}
+    classes = {name: values >= MIDDLE for name, values in ratings.items() if values.min() < MIDDLE <= values.max()}
+    held_out = hold_out(examples, classes, method, options, progress) if classes else {}
+    person = numbered([trial.subject for trial in trials])
+    gauges = {}
+    for name in names:
+        verdict = judge(examples, ratings[name] >= MIDDLE, person, held_out.get(name))
+        gauges[name] = Gauge(verdict)
+        if name in classes:
+            fitted = method.fit(examples, classes[name], options)
+            gauges[name] = Gauge.fit(
+                verdict, fitted, examples, ratings[name], held_out[name].scores, calibration_hop(window)
+            )
+    return gauges

@@ -1,0 +1,1 @@
+"""Causal cleaning: resampling, band-pass, quality, interpolation, reference and eye removal."""

@@ -1,0 +1,51 @@
+"""Encoders: fitted on unlabelled windows, each turns a cleaned window into a vector."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, TypeAlias, runtime_checkable
+
+from core.arrays import Floats
+from core.methods import MethodTable
+
+ENCODERS = MethodTable(
+    "encoder",
+    {
+        "covariance": "core.encoders.covariance:Covariance",
+        "bandpower": "core.encoders.bandpower:BandPower",
+        "iaf": "core.encoders.iaf:Iaf",
+    },
+)
+
+Progress: TypeAlias = Callable[[str, int, int], None]  # what, steps done, steps in all
+
+
+def silent(_what: str, _done: int, _total: int) -> None:
+    """Progress that nobody watches."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an encoder may know besides the windows."""
+
+    channels: tuple[str, ...]
+    progress: Progress = silent
+
+
+class Encoder(Protocol):
+    """A frozen dataclass of arrays and plain values, which is what a profile stores.
+
+    Windows are (n_windows, n_channels, n_samples) float32 microvolts at 128 Hz, in the order of time.
+    """
+
+    @classmethod
+    def fit(cls, windows: Floats, options: Any, context: Context) -> Self: ...
+
+    def encode(self, windows: Floats) -> Floats:
+        """(n_windows, n_features)."""
+
+
+@runtime_checkable
+class Recentrable(Protocol):
+    """An encoder for which re-centring on rest is more than subtracting the mean vector."""
+
+    def recentred(self, rest: Floats) -> Encoder: ...

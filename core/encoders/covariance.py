@@ -1,0 +1,73 @@
+"""Filter-bank covariance matrices, shrunk, in the tangent space at a reference."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.encoders import Context
+from core.encoders.bands import split_bands
+from core.encoders.scaling import in_batches
+
+BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
+# Toward equal, independent channels. It hides directions that have almost no power, such as those emptied by
+# interpolation or by someone's ICA, which would otherwise tell recordings apart and pass for skill.
+FLOOR = 0.1
+# Toward the reference. A narrow band of a short window has fewer coefficients than there are channels.
+SHRINKAGE = 0.2
+_MOST_WINDOWS = 2000  # for the reference
+
+
+def shrink(matrices: Floats, share: float) -> Floats:
+    """Toward the identity of equal trace."""
+    size = matrices.shape[-1]
+    level = np.einsum("...ii->...", matrices) / size + 1e-9
+    return np.asarray((1 - share) * matrices + share * level[..., None, None] * np.eye(size, dtype=matrices.dtype))
+
+
+def band_covariances(windows: Floats) -> Floats:
+    """(n_windows, n_bands, n_channels, n_channels)."""
+    return shrink(np.stack([band @ band.swapaxes(1, 2) for band in split_bands(windows, BANDS_HZ)], axis=1), FLOOR)
+
+
+def matrix_function(matrices: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
+
+
+@cache
+def _upper_triangle(size: int) -> tuple[Ints, Floats]:
+    """Flat indices, and weights that keep the Frobenius norm."""
+    rows, columns = np.triu_indices(size)
+    return rows * size + columns, np.where(rows == columns, 1, np.sqrt(2)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    whitening: Floats  # (n_bands, n_channels, n_channels): the reference to the power -1/2
+
+    @dataclass(frozen=True)
+    class Options:
+        pass
+
+    @classmethod
+    def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
+        return cls._at(windows)
+
+    def recentred(self, rest: Floats) -> Self:
+        return self._at(rest)
+
+    @classmethod
+    def _at(cls, windows: Floats) -> Self:
+        matrices = in_batches(band_covariances, windows[:: -(-len(windows) // _MOST_WINDOWS)])
+        reference = matrices.mean(axis=0, dtype=float)
+        return cls(matrix_function(reference, lambda values: values**-0.5).astype(np.float32))
+
+    def encode(self, windows: Floats) -> Floats:
+        relative = shrink(self.whitening @ band_covariances(windows) @ self.whitening, SHRINKAGE)
+        indices, weights = _upper_triangle(windows.shape[1])
+        logarithms = matrix_function(relative, np.log).reshape(len(windows), len(BANDS_HZ), -1)
+        return np.asarray(np.take(logarithms, indices, axis=-1) * weights).reshape(len(windows), -1)

@@ -1,0 +1,37 @@
+"""Making or extending a profile from a trials table."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from core.calibration import Settings, add_trials, calibrate, encode_trials, usable
+from core.encoders import Context, Progress, silent
+from core.errors import InputError
+from core.profile import Profile
+from monitor.sources.items import Overrides
+from monitor.storage.trials_table import read_table
+from monitor.trials import load_trials
+
+
+def calibrate_table(table: Path, settings: Settings, overrides: Overrides, progress: Progress = silent) -> Profile:
+    material = load_trials(read_table(table), settings.window, overrides, progress)
+    profile = calibrate(material.stretches, settings, Context(material.channels, progress), material.simulated)
+    return replace(profile, warnings=(*material.warnings, *profile.warnings))
+
+
+def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress: Progress = silent) -> Profile:
+    front, rows = profile.front, read_table(table)
+    if profile.is_cross_person and not rows[0].trial.subject:
+        raise InputError(f"{table} has no subject column, which a profile of several people needs.")
+    has_rest = any(row.trial.is_baseline for row in rows)
+    if has_rest and not front.relative_to_rest:
+        raise InputError(
+            f"{table} has baseline rows and the profile has none. Remove them, or calibrate anew with both tables."
+        )
+    if front.relative_to_rest and profile.is_cross_person and not has_rest:
+        raise InputError(
+            f"{table} has no baseline rows, and this profile's trials are relative to each subject's rest."
+        )
+    material = load_trials(rows, front.window, overrides, progress, front.channels)
+    stretches, warnings = usable(material.stretches)
+    extended = add_trials(profile, encode_trials(front, stretches, progress), (*material.warnings, *warnings), progress)
+    return replace(extended, simulated=profile.simulated or material.simulated)

@@ -1,0 +1,44 @@
+"""The command line. Commands import what they need when they run, so that `--help` answers at once."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from core.errors import InputError
+from monitor.cli import monitoring, profiles, recordings
+
+app = typer.Typer(
+    name="emotion-monitor",
+    help="Arousal, valence, dominance and liking from live or recorded EEG.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    monitoring.demo,
+    recordings.streams,
+    recordings.inspect,
+    profiles.calibrate,
+    monitoring.live,
+    monitoring.replay,
+    recordings.play,
+    recordings.clean,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):  # a file's name must not break a console with an old code page
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    try:
+        app(prog_name="emotion-monitor")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,96 @@
+"""Tables, notices and progress bars for people. With --json, only stderr is theirs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from core.errors import listed
+
+if TYPE_CHECKING:
+    from core.encoders import Progress
+    from core.profile import Profile
+
+
+def console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def tell(text: str) -> None:
+    console(stderr=True).print(text, soft_wrap=True)
+
+
+def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    table = Table(
+        box=box.SIMPLE_HEAD if headings else None, show_header=bool(headings), pad_edge=False, show_edge=False
+    )
+    rows = list(rows)
+    for heading in headings or [""] * len(rows[0]):
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console().print(table)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal. Elsewhere, a line for each stage."""
+    terminal = console(stderr=True)
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    stages: set[str] = set()
+    with progress.Progress(
+        *columns, console=terminal, transient=True, redirect_stdout=False, disable=not terminal.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=None)
+
+        def report(what: str, done: int, total: int) -> None:
+            bar.update(task, description=what, completed=done, total=total or None)
+            if not terminal.is_terminal and what not in stages:
+                stages.add(what)
+                terminal.print(f"{what}...")
+
+        yield report
+
+
+def print_profile(profile: Profile) -> None:
+    front = profile.front
+    kind = (
+        "Simulated profile" if profile.simulated else "Cross-person profile" if profile.is_cross_person else "Profile"
+    )
+    console().print(
+        f"{kind}: {len(profile.trials)} trials, {len(profile.vectors)} windows of {front.window:g} s, "
+        f"{len(front.channels)} channels; {front.encoder}, {profile.decoder}.\n"
+    )
+    rows = []
+    for name, gauge in profile.gauges.items():
+        verdict = gauge.verdict
+        accuracy = "-" if verdict.balanced_accuracy is None else f"{verdict.balanced_accuracy:.2f}"
+        chance = "-" if verdict.p_value is None else f"{verdict.p_value:.4f}"
+        result = "validated" if verdict.validated else f"not validated: {verdict.reason}"
+        rows.append((name, verdict.n_low, verdict.n_high, accuracy, chance, result))
+    print_table(("Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"), rows)
+    for warning in profile.warnings:
+        console().print(f"\nWarning: {warning}")
+
+
+def print_recording(record: Mapping[str, Any]) -> None:
+    rows = [
+        ("Source", record["name"] + " (simulated)" * record["simulated"]),
+        ("Signal", f"{record['seconds']:g} s at {record['rate']:g} Hz, amplitude {record['amplitude_uv']:g} uV"),
+        ("EEG", f"{len(record['channels'])} channels: {' '.join(record['channels'])}"),
+        ("Ignored", ", ".join(f"{name} ({kind})" for name, kind in record["ignored"].items())),
+        ("Markers", listed((f"{name} (x{count})" for name, count in record["markers"].items()), 12)),
+        *(("Warning", warning) for warning in record["warnings"]),
+    ]
+    print_table(None, [row for row in rows if row[1]])

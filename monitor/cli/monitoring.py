@@ -1,0 +1,112 @@
+"""The commands that monitor: demo, live and replay."""
+
+from monitor.cli import flags
+from monitor.cli.flags import given
+
+
+def demo(
+    encoder: flags.Encoder = None,
+    decoder: flags.Decoder = None,
+    rules: flags.Rules = None,
+    hop: flags.Hop = None,
+    seconds: flags.Seconds = None,
+    speed: flags.Speed = "1",
+    session: flags.Session = None,
+    no_record: flags.NoRecord = False,
+    json: flags.Json = False,
+    headless: flags.Headless = False,
+    screenshot: flags.Screenshot = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Calibrate a simulated participant and monitor them over LSL."""
+    from core.calibration import Settings
+    from monitor import jsonl
+    from monitor.cli.console import progress_bar
+    from monitor.cli.watching import View, session_path, watch
+    from monitor.demo import PERSON, calibrate_participant, story, streaming
+    from monitor.session import Plan
+    from monitor.sources.items import Overrides
+    from monitor.sources.live import LiveSource
+    from monitor.sources.simulator import Participant, Simulation
+    from monitor.storage.rules_file import load_rules
+
+    settings, pace = Settings(**given(encoder=encoder, decoder=decoder)), flags.parse_speed(speed, allow_max=False)
+    chosen = given(rules=load_rules(rules), hop=hop, seconds=seconds, store=session_path(session, no_record, "demo"))
+    view, participant = View.choose(json, headless, screenshot, overwrite), Participant()
+    with progress_bar() as progress:
+        profile = calibrate_participant(participant, settings, progress)
+    if json:
+        jsonl.print_records([jsonl.calibration_record(profile)])
+    with streaming(Simulation(participant, story, take=1), pace) as name:
+        watch(LiveSource(name, Overrides()), Plan(profile, PERSON, **chosen), view)
+
+
+def live(
+    stream: flags.Stream = None,
+    profile: flags.Profile = None,
+    baseline: flags.Baseline = None,
+    rules: flags.Rules = None,
+    hop: flags.Hop = None,
+    seconds: flags.Seconds = None,
+    session: flags.Session = None,
+    no_record: flags.NoRecord = False,
+    rate: flags.Rate = None,
+    unit: flags.Unit = None,
+    channels: flags.Channels = None,
+    lan: flags.Lan = False,
+    json: flags.Json = False,
+    headless: flags.Headless = False,
+    screenshot: flags.Screenshot = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Monitor an amplifier. Without a profile: signal and quality only."""
+    from monitor.cli.watching import View, session_path, watch
+    from monitor.session import Plan
+    from monitor.sources import lsl
+    from monitor.sources.items import Overrides
+    from monitor.sources.live import LiveSource
+    from monitor.storage.profile_file import load_profile
+    from monitor.storage.rules_file import load_rules
+
+    if lan:
+        lsl.allow_lan()
+    person = profile.stem if profile else ""
+    chosen = given(hop=hop, baseline=baseline, seconds=seconds, store=session_path(session, no_record, person))
+    plan = Plan(load_profile(profile) if profile else None, person, load_rules(rules), **chosen)
+    view = View.choose(json, headless, screenshot, overwrite)
+    watch(LiveSource(stream, Overrides(rate, unit, channels)), plan, view)
+
+
+def replay(
+    file: flags.File,
+    profile: flags.Profile = None,
+    speed: flags.Speed = "1",
+    baseline: flags.Baseline = None,
+    rules: flags.Rules = None,
+    hop: flags.Hop = None,
+    seconds: flags.Seconds = None,
+    session: flags.Session = None,
+    no_record: flags.NoRecord = False,
+    rate: flags.Rate = None,
+    unit: flags.Unit = None,
+    channels: flags.Channels = None,
+    json: flags.Json = False,
+    headless: flags.Headless = False,
+    screenshot: flags.Screenshot = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Monitor a recording or a stored session."""
+    from dataclasses import replace
+
+    from monitor.cli.watching import View, session_path, watch
+    from monitor.replaying import replay_plan
+    from monitor.sources.items import Overrides
+    from monitor.sources.recording import open_recording
+    from monitor.sources.replay import Replay
+
+    pace, recording = flags.parse_speed(speed), open_recording(file, Overrides(rate, unit, channels))
+    plan = replay_plan(recording, profile, rules, hop, baseline)
+    plan = replace(plan, seconds=seconds, store=session and session_path(session, no_record, ""))
+    view = View.choose(json, headless, screenshot, overwrite)
+    hold = view.kind == "window" and not (screenshot or seconds or session)
+    watch(Replay(recording, pace, hold, plan.baseline), plan, view)

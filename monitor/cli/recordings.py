@@ -1,0 +1,140 @@
+"""The commands about streams and files."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from core.errors import InputError
+from monitor.cli import flags
+
+
+def streams(lan: flags.Lan = False, json: flags.Json = False) -> None:
+    """List LSL streams."""
+    from monitor import jsonl
+    from monitor.cli.console import print_table, tell
+    from monitor.sources import lsl
+
+    if lan:
+        lsl.allow_lan()
+    found = lsl.discover()
+    rows = [
+        (stream.name, stream.type, stream.n_channels, stream.rate, stream.host, stream.source_id) for stream in found
+    ]
+    if json:
+        keys = "name", "content", "n_channels", "rate", "host", "source_id"
+        jsonl.print_records({"type": "stream", **dict(zip(keys, row, strict=True))} for row in rows)
+    elif rows:
+        print_table(("Name", "Type", "Channels", "Rate", "Host", "Source id"), rows)
+    else:
+        tell("No streams were found." + " Add --lan to look beyond this computer." * (not lan))
+
+
+def inspect(
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="A recording, session or profile.")] = None,
+    stream: flags.Stream = None,
+    rate: flags.Rate = None,
+    unit: flags.Unit = None,
+    channels: flags.Channels = None,
+    lan: flags.Lan = False,
+    json: flags.Json = False,
+) -> None:
+    """Say how a recording, session, profile or stream is understood."""
+    from monitor import jsonl
+    from monitor.cli import console
+    from monitor.inspection import STREAM_SECONDS, describe
+    from monitor.sources.items import Overrides
+    from monitor.sources.recording import open_recording
+    from monitor.storage.kinds import kind_of
+
+    overrides = Overrides(rate, unit, channels)
+    if bool(file) == bool(stream):
+        raise InputError("Give either a file or --stream NAME.")
+    if file and kind_of(file) == "profile":
+        from monitor.storage.profile_file import load_profile
+
+        profile = load_profile(file)
+        return jsonl.print_records([jsonl.calibration_record(profile)]) if json else console.print_profile(profile)
+    if file:
+        record = describe(open_recording(file, overrides))
+    else:
+        from monitor.sources import lsl
+        from monitor.sources.live import LiveSource
+
+        if lan:
+            lsl.allow_lan()
+        record = describe(LiveSource(stream, overrides), STREAM_SECONDS)
+    return jsonl.print_records([record]) if json else console.print_recording(record)
+
+
+def play(
+    file: flags.File,
+    name: Annotated[str, Option(metavar="NAME", help="The stream's name.")],
+    speed: flags.Speed = "1",
+    seconds: flags.Seconds = None,
+    rate: flags.Rate = None,
+    unit: flags.Unit = None,
+    channels: flags.Channels = None,
+    lan: flags.Lan = False,
+    json: flags.Json = False,
+) -> None:
+    """Publish a recording as an LSL stream."""
+    import threading
+    from contextlib import suppress
+
+    from monitor import jsonl
+    from monitor.cli.console import tell
+    from monitor.sources import lsl, outlet
+    from monitor.sources.items import Overrides
+    from monitor.sources.recording import open_recording
+
+    if lan:
+        lsl.allow_lan()
+    if not name.strip():
+        raise InputError("--name is empty. Give the stream a name.")
+    pace, recording = flags.parse_speed(speed, allow_max=False), open_recording(file, Overrides(rate, unit, channels))
+    layout = recording.layout
+    if json:
+        jsonl.print_records(
+            [
+                {
+                    "type": "stream",
+                    "name": name,
+                    "content": "EEG",
+                    "n_channels": len(layout.channels),
+                    "rate": layout.rate,
+                }
+            ]
+        )
+    tell(f'Playing {file} as "{name}". Ctrl-C stops.')
+    with suppress(KeyboardInterrupt):
+        outlet.play(recording, name, threading.Event(), pace, seconds=seconds)
+
+
+def clean(
+    file: flags.File,
+    out: Annotated[Path, Argument(metavar="OUT", help="A .fif, .bdf or .edf file.")],
+    profile: flags.Profile = None,
+    rate: flags.Rate = None,
+    unit: flags.Unit = None,
+    channels: flags.Channels = None,
+    json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write the signal as the encoders see it."""
+    from monitor import cleaning, jsonl
+    from monitor.cli.console import progress_bar, tell
+    from monitor.sources.items import Overrides
+    from monitor.sources.recording import open_recording
+    from monitor.storage.files import check_target
+    from monitor.storage.profile_file import load_profile
+    from monitor.storage.signal_file import check_ending
+
+    check_ending(out)
+    check_target(out, overwrite)
+    recording = open_recording(file, Overrides(rate, unit, channels))
+    with progress_bar() as progress:
+        n_eyes = cleaning.clean(recording, load_profile(profile) if profile else None, out, progress)
+    if json:
+        jsonl.print_records([{"type": "written", "path": str(out), "eye_components": n_eyes}])
+    tell(f"Wrote {out}, with {n_eyes} eye component{'s' * (n_eyes != 1)} removed.")

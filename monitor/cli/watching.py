@@ -1,0 +1,73 @@
+"""Running a session before one of the three views."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from core.errors import InputError
+from monitor import jsonl
+from monitor.cli import display
+from monitor.cli.console import tell
+from monitor.session import Plan, Session
+from monitor.sources.items import Source
+from monitor.storage.files import HOME, check_target, unused
+
+
+@dataclass(frozen=True)
+class View:
+    kind: str  # json, terminal or window
+    screenshot: Path | None = None
+
+    @classmethod
+    def choose(cls, json: bool, headless: bool, screenshot: Path | None, overwrite: bool) -> "View":
+        if screenshot:
+            if json or headless:
+                raise InputError("--screenshot saves the window, and --json and --headless open none. Leave one out.")
+            check_target(screenshot, overwrite)
+        if json or headless:
+            return cls("json" if json else "terminal")
+        reason = display.obstacle()
+        if reason and screenshot:
+            os.environ["QT_QPA_PLATFORM"] = "offscreen"
+            if reason := display.obstacle():
+                raise InputError(f"--screenshot needs a window. {reason}.")
+        if reason:
+            tell(f"{reason}. The terminal view is used instead.")
+        return cls("terminal" if reason else "window", screenshot)
+
+
+def session_path(session: Path | None, no_record: bool, person: str) -> Path | None:
+    """A place that cannot be written is not refused: it becomes a technical alert, and monitoring goes on."""
+    if session and no_record:
+        raise InputError("--session says where to store the session, and --no-record not to store it. Leave one out.")
+    if session and session.exists():
+        raise InputError(f"{session} exists already, and a session is never replaced. Choose another name.")
+    if session or no_record:
+        return session
+    return unused(HOME / f"{datetime.now():%Y-%m-%d-%H%M%S}{f'-{person}' * bool(person)}.session")
+
+
+def watch(source: Source, plan: Plan, view: View) -> None:
+    session = Session(source, plan, traces=view.kind == "window")
+    with suppress(KeyboardInterrupt):
+        if view.kind == "window":
+            from monitor.desktop.monitoring import show_dashboard
+
+            show_dashboard(session, source, view.screenshot)
+        elif view.kind == "json":
+            session.listeners.append(jsonl.print_events)
+            session.run()
+        else:
+            from monitor.cli.terminal import terminal_view
+
+            with terminal_view(plan.person) as listener:
+                session.listeners.append(listener)
+                session.run()
+    if recorder := session.recorder:
+        tell(
+            f"Warning: the session is incomplete: {recorder.failure}"
+            if recorder.failure
+            else f"The session is in {recorder.path}"
+        )

@@ -1,0 +1,34 @@
+"""What a replay is monitored with."""
+
+from pathlib import Path
+
+from core.windows import HOP_SECONDS, match_channels
+from monitor.session import Plan
+from monitor.sources.items import UseProfile, UseRules
+from monitor.sources.recording import Recording
+from monitor.storage.profile_file import load_profile, profile_bytes
+from monitor.storage.rules_file import load_rules
+from monitor.storage.session_file import StoredSession
+
+
+def replay_plan(
+    recording: Recording,
+    profile_path: Path | None = None,
+    rules_path: Path | None = None,
+    hop: float | None = None,
+    baseline: float | None = None,
+) -> Plan:
+    """A stored session brings its own profile, rules, hop and baseline, except for those given."""
+    profile, person = (load_profile(profile_path), profile_path.stem) if profile_path else (None, "")
+    rules, overruled = load_rules(rules_path), list[type]()
+    if isinstance(recording, StoredSession):
+        about, own = recording.about, recording.profile()
+        if profile and not (own and profile_bytes(own) == profile_bytes(profile)):
+            overruled.append(UseProfile)
+        if rules_path:
+            overruled.append(UseRules)
+        profile, person, rules = profile or own, about.person or person, rules if rules_path else recording.rules()
+        hop, baseline = hop or about.hop, about.baseline if baseline is None else baseline
+    if profile:
+        match_channels(profile.front.channels, recording.layout.channels)
+    return Plan(profile, person, rules, hop or HOP_SECONDS, baseline or 0, overruled=tuple(overruled))

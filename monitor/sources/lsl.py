@@ -1,0 +1,109 @@
+"""Loading liblsl so that it stays on this computer unless told otherwise, and finding streams."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from core.errors import InputError
+from monitor.sources.items import Header
+from monitor.sources.layout import RATE_LIMITS
+
+# liblsl falls back to site-wide multicast on any mistake here, without a word. The tests watch its packets.
+_QUIET = "[log]\nlevel = -3\n"
+LOOPBACK = (
+    "[lab]\nKnownPeers = {127.0.0.1}\n"
+    "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
+    "Interfaces = {127.0.0.1}\nMachineAddresses = {127.0.0.1}\n"
+    "[ports]\nIPv6 = disable\n" + _QUIET
+)
+_lan = False
+
+
+def allow_lan() -> None:
+    """Takes effect only before the first use of LSL, which reads its configuration once."""
+    global _lan
+    _lan = True
+
+
+def has_own_configuration() -> bool:
+    if named := os.environ.get("LSLAPICFG"):
+        if not Path(named).is_file():
+            raise InputError(f"LSLAPICFG names {named}, which does not exist. Correct it or unset it.")
+        return True
+    folders = Path(), Path.home() / "lsl_api", Path("/etc/lsl_api")
+    return any((folder / "lsl_api.cfg").is_file() for folder in folders)
+
+
+@cache
+def library() -> Any:
+    """pylsl, configured. A configuration of the user's own is left in force."""
+    import pylsl
+
+    if not has_own_configuration():
+        pylsl.set_config_content(_QUIET if _lan else LOOPBACK)
+    return pylsl
+
+
+@dataclass(frozen=True)
+class Stream:
+    """What discovery tells of a stream."""
+
+    name: str
+    type: str
+    n_channels: int
+    rate: float
+    host: str
+    source_id: str
+    uid: str
+    is_numeric: bool
+
+    @classmethod
+    def of(cls, info: Any) -> "Stream":
+        numeric = info.channel_format() != library().cf_string
+        return cls(
+            info.name(),
+            info.type(),
+            info.channel_count(),
+            info.nominal_srate(),
+            info.hostname(),
+            info.source_id(),
+            info.uid(),
+            numeric,
+        )
+
+    @property
+    def could_be_eeg(self) -> bool:
+        return self.is_numeric and self.n_channels > 1 and (self.type.lower() == "eeg" or self.rate >= RATE_LIMITS[0])
+
+    def answers_to(self, wanted: str | None) -> bool:
+        return self.could_be_eeg if wanted is None else wanted in (self.name, self.source_id, self.uid)
+
+
+def discover(seconds: float = 1.2) -> list[Stream]:
+    return sorted(map(Stream.of, library().resolve_streams(seconds)), key=lambda stream: (stream.name, stream.uid))
+
+
+def read_header(info: Any) -> Header:
+    """From an inlet's full description."""
+    rows: list[tuple[str, ...]] = []
+    node = info.desc().child("channels").child("channel")
+    while not node.empty():
+        rows.append(tuple(node.child_value(key) for key in CHANNEL_KEYS))
+        node = node.next_sibling()
+    simulated = info.desc().child_value("simulated") == "true"
+    return described_header(info.name(), info.channel_count(), info.nominal_srate(), rows, simulated)
+
+
+CHANNEL_KEYS = "label", "type", "unit", "scaling_factor"
+
+
+def described_header(name: str, count: int, rate: float, rows: list[tuple[str, ...]], simulated: bool) -> Header:
+    """`rows` hold CHANNEL_KEYS. Senders may describe fewer or more channels than they send."""
+    labels, types, units, factors = zip(*[*rows, *[("",) * len(CHANNEL_KEYS)] * count][:count], strict=True)
+    try:
+        scales = tuple(float(factor or 1) for factor in factors)
+    except ValueError as error:
+        raise InputError(f'"{name}" has a scaling_factor that is not a number: {error}.') from None
+    return Header(name, labels, types, units, rate, scales, simulated)

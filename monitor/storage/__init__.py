@@ -1,0 +1,1 @@
+"""Profiles, sessions, tables and rules on disk."""

@@ -1,0 +1,51 @@
+"""Writing files without losing or exposing anything."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from core.errors import InputError
+
+HOME = Path("recordings")
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Before long work, so that it is not done in vain."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists already. Choose another name, or add --overwrite.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path} cannot be written: {folder} is not a folder that you may write to.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to. It becomes `path`, readable by its owner only, once it is whole."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=".writing-", dir=path.parent))
+        try:
+            yield folder / path.name
+            for written in sorted(folder.iterdir()):  # a large FIF file comes in parts
+                written.chmod(0o600)
+                with written.open("rb+") as file:
+                    os.fsync(file.fileno())
+                written.replace(path.parent / written.name)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
+
+
+def unused(path: Path) -> Path:
+    """`path`, or else the same with a number."""
+    number, candidate = 1, path
+    while candidate.exists():
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate

@@ -1,0 +1,63 @@
+"""Alert rules in TOML. Each table changes the built-in rule of its name, or adds a rule."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from core.alerts import TECHNICAL
+from core.errors import InputError
+from core.rules import BUILT_IN, Priority, Rule, Side
+from monitor.storage.text import describe_mistakes, read_toml
+
+_Seconds = Annotated[float, Field(ge=0, le=86_400)]
+_Chance = Annotated[float, Field(gt=0, lt=1)]
+
+
+class _Fields(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    when: Annotated[dict[Literal["arousal", "valence", "dominance", "liking"], Side], Field(min_length=1)]
+    persist: _Seconds = Rule.persist
+    raise_at: Annotated[_Chance, Field(gt=0.5)] = Rule.raise_at
+    clear_at: _Chance = Rule.clear_at
+    clear_after: _Seconds = Rule.clear_after
+    priority: Priority = Rule.priority
+    enabled: bool = True
+
+    @model_validator(mode="after")
+    def _has_hysteresis(self) -> Self:
+        if self.clear_at > self.raise_at:
+            raise ValueError(f"clear_at ({self.clear_at}) must not be above raise_at ({self.raise_at})")
+        return self
+
+
+def _tidy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key.strip().lower().replace("-", "_"): _tidy(item) for key, item in value.items()}
+    return value.strip().lower().replace(",", ".") if isinstance(value, str) else value
+
+
+def parse_rules(tables: Mapping[str, Any], origin: object) -> tuple[Rule, ...]:
+    rules = {rule.name: rule for rule in BUILT_IN}
+    for title, table in tables.items():
+        key = title.strip().lower()
+        if not isinstance(table, Mapping):
+            raise InputError(
+                f'{origin}: "{title}" is not a rule. Begin each rule with its name in brackets, as in [distress].'
+            )
+        if key in TECHNICAL or not key:
+            raise InputError(f'{origin}: "{title}" cannot be the name of a rule. Technical alerts have no settings.')
+        known = asdict(rules[key]) if key in rules else {"name": title.strip()}
+        name = known.pop("name")
+        try:
+            rules[key] = Rule(name, **_Fields.model_validate(known | _tidy(table)).model_dump())
+        except ValidationError as error:
+            raise InputError(f"{origin}, rule [{title}]: {describe_mistakes(error.errors())}.") from None
+    return tuple(rules.values())
+
+
+def load_rules(path: Path | None) -> tuple[Rule, ...]:
+    return parse_rules(read_toml(path, "a rules file"), path) if path else BUILT_IN

@@ -1,0 +1,1 @@
+"""Wiring the windows to sessions, files and streams."""

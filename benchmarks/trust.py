@@ -38,7 +38,9 @@ def each(function, arguments):
 
 def monitored(source, plan):
     session, events = Session(source, plan), []
-    session.listeners.append(lambda new: events.extend(replace(e, placements={}) if isinstance(e, Estimate) else e for e in new))
+    session.listeners.append(
+        lambda new: events.extend(replace(e, placements={}) if isinstance(e, Estimate) else e for e in new)
+    )
     session.run()
     return events
 
@@ -50,7 +52,9 @@ def raised(events, kind):
 def restless(seed, **changes):
     """Calibrated with a cap that fits; monitored with blinks, muscle and loose electrodes."""
     participant = Participant(seed, **changes)
-    return replace(participant, blinks_per_minute=15, bursts_per_minute=2, loose_per_minute=0.5), calibrate_participant(participant, Settings())
+    return replace(participant, blinks_per_minute=15, bursts_per_minute=2, loose_per_minute=0.5), calibrate_participant(
+        participant, Settings()
+    )
 
 
 def neutral_hour(seed):
@@ -58,14 +62,20 @@ def neutral_hour(seed):
     events = monitored(Simulation(participant, lambda _: NEUTRAL, 3600, take=1), Plan(profile))
     estimates = [e for e in events if isinstance(e, Estimate)]
     armed = sum(not rule.obstacle({name: g.verdict for name, g in profile.gauges.items()}) for rule in BUILT_IN)
-    return raised(events, "emotional"), raised(events, "technical"), np.mean([bool(e.readings) and not e.outside for e in estimates]), armed
+    return (
+        raised(events, "emotional"),
+        raised(events, "technical"),
+        np.mean([bool(e.readings) and not e.outside for e in estimates]),
+        armed,
+    )
 
 
 def neutral():
     emotional, technical, known, armed = zip(*each(neutral_hour, range(100, 100 + N_PEOPLE)), strict=True)
     print(
         f"neutral: {N_PEOPLE} simulated hours, {sum(armed)} of {N_PEOPLE * len(BUILT_IN)} rules active, "
-        f"{np.mean(known):.0%} of windows counted; false emotional alerts {dict(Counter(a.rule for part in emotional for a in part))}, "
+        f"{np.mean(known):.0%} of windows counted; "
+        f"false emotional alerts {dict(Counter(a.rule for part in emotional for a in part))}, "
         f"technical {dict(Counter(a.rule for part in technical for a in part))}"
     )
 
@@ -84,14 +94,24 @@ def planted(seed):
 
     alerts = raised(monitored(Simulation(participant, script, sum(lengths), take=2), Plan(profile)), "emotional")
     return [
-        min((a.time - onset - rule.persist for a in alerts if a.rule == rule.name and 0 <= a.time - onset <= rule.persist + 40), default=np.inf)
+        min(
+            (
+                a.time - onset - rule.persist
+                for a in alerts
+                if a.rule == rule.name and 0 <= a.time - onset <= rule.persist + 40
+            ),
+            default=np.inf,
+        )
         for rule, onset in zip(BUILT_IN, onsets, strict=True)
     ]
 
 
 def episodes():
     delays = np.concatenate(each(planted, range(200, 210)))
-    print(f"episodes: {(delays <= 15).sum()} of {len(delays)} alert within 15 s after the persistence time; median {np.median(delays):.1f} s")
+    print(
+        f"episodes: {(delays <= 15).sum()} of {len(delays)} alert within 15 s after the persistence time; "
+        f"median {np.median(delays):.1f} s"
+    )
 
 
 def null_verdicts(seed):
@@ -101,7 +121,10 @@ def null_verdicts(seed):
 
 def level():
     verdicts = np.concatenate(each(null_verdicts, range(1000, 1150)))
-    print(f"level: with no effect, {verdicts.sum()} of {len(verdicts)} dimensions are validated ({verdicts.mean():.1%}; the level is 5%)")
+    print(
+        f"level: with no effect, {verdicts.sum()} of {len(verdicts)} dimensions are validated "
+        f"({verdicts.mean():.1%}; the level is 5%)"
+    )
 
 
 def real(name):
@@ -127,7 +150,8 @@ def rest():
             windows += [e.readings["arousal"].p_high >= 0.7 for e in events if isinstance(e, Estimate) and e.readings]
     hours = len(files) * 100 / 3600
     print(
-        f"rest: {alerts['over-arousal']} false over-arousal alerts in {hours:.2f} h of real rest, with {armed} of 3 profiles "
+        f"rest: {alerts['over-arousal']} false over-arousal alerts in {hours:.2f} h of real rest, with {armed} "
+        "of 3 profiles "
         f"validated; {np.mean(windows):.1%} of the time above the threshold; all alerts {dict(alerts)}"
     )
 
@@ -156,7 +180,10 @@ def reliability():
     high, chances = np.array(ratings) >= 5, np.array([reading.p_window for reading in readings])
     weights = np.where(high, 1 / high.mean(), 1 / (~high).mean())
     covered = [reading.lower <= rating <= reading.upper for rating, reading in zip(ratings, readings, strict=True)]
-    print(f"reliability: the band holds {np.average(covered, weights=weights):.0%} of ratings; {np.mean(outside):.1%} of windows are outside")
+    print(
+        f"reliability: the band holds {np.average(covered, weights=weights):.0%} of ratings; "
+        f"{np.mean(outside):.1%} of windows are outside"
+    )
     for low, top in ((0, 0.3), (0.3, 0.45), (0.45, 0.55), (0.55, 0.7), (0.7, 1)):
         inside = (chances >= low) & (chances < top)
         said, found = (np.average(values[inside], weights=weights[inside]) for values in (chances, high))

@@ -19,6 +19,7 @@ TECHNICAL = NO_SIGNAL, POOR_SIGNAL, OUTSIDE, WRONG_CHANNELS, RATE_MISMATCH, BEHI
 
 REMINDER_SECONDS = 300.0
 _POOR_SECONDS, _OUTSIDE_SECONDS, _RECOVERY_SECONDS = 5.0, 10.0, 2.0
+_BRIDGE_SECONDS = 5.0
 _FORGET_SECONDS = 10.0  # so long without a usable window, and a rule's evidence starts again from nothing
 _SLACK = 1e-6
 
@@ -30,6 +31,7 @@ class _Evidence:
     held: float = 0.0
     absent: float = 0.0
     unknown: float = 0.0
+    surplus: float = 0.0  # support above the threshold, summed over the time held
 
     def add(self, holds: bool, seconds: float) -> None:
         self.unknown = 0
@@ -38,7 +40,7 @@ class _Evidence:
     def miss(self, seconds: float) -> None:
         self.unknown += seconds
         if self.unknown > _FORGET_SECONDS:
-            self.held = self.absent = 0
+            self.held = self.absent = self.surplus = 0
 
 
 class Alerts:
@@ -63,7 +65,10 @@ class Alerts:
         time = estimate.time
         events = self.observe_quality(time, estimate.quality == "poor", estimate.faults)
         if estimate.readings:
-            advice = "The EEG is unlike anything in calibration, so estimates are unreliable. Check the cap or take a baseline."
+            advice = (
+                "The EEG is unlike anything in calibration, so estimates are unreliable. "
+                "Check the cap or take a baseline."
+            )
             events += self._technical_state(time, OUTSIDE, estimate.outside, _OUTSIDE_SECONDS, advice)
         for rule in self._rules:
             events += self._apply(rule, estimate)
@@ -125,10 +130,15 @@ class Alerts:
         )
         if support < rule.clear_at:
             evidence.add(False, self._hop)
-            evidence.held = 0
+            evidence.held = evidence.surplus = 0
             return self.clear(estimate.time, rule.name) if evidence.absent >= rule.clear_after - _SLACK else []
-        # Between the two thresholds the count waits: it neither grows nor starts again.
-        evidence.add(True, self._hop if support >= rule.raise_at else 0)
+        # The count begins at raise_at, and goes on while the state is that strong on average.
+        # A moment of ignorance counts too, if the state is still there after it.
+        seconds = self._hop + (evidence.unknown if evidence.held and evidence.unknown <= _BRIDGE_SECONDS else 0)
+        evidence.surplus += (support - rule.raise_at) * self._hop
+        evidence.add(True, seconds)
+        if evidence.surplus < 0:
+            evidence.held = evidence.surplus = 0
         if support < rule.raise_at or evidence.held < rule.persist - _SLACK:
             return []
         message = f"{rule.condition.capitalize()} for {rule.persist:g} s."

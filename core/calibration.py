@@ -160,7 +160,10 @@ def learn(
         gauges |= _gauges(examples.subset(np.array(rated)), own, names, decoder, front.window, progress)
     gauges = {name: gauges[name] for name in DIMENSIONS if name in gauges}
     if ordered := [name for name, gauge in gauges.items() if gauge.verdict.follows_order]:
-        drift = f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. Mix the order."
+        drift = (
+            f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. "
+            "Mix the order."
+        )
         warnings = [*warnings, drift]
     novelty = Novelty.fit(examples)
     return Profile(

@@ -1,5 +1,6 @@
 """From graded windows to smoothed estimates, under one profile."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -13,6 +14,7 @@ from core.gauge import smoothing_gain
 from core.profile import Profile
 from core.windows import Windows
 
+FADING_SECONDS = 10.0  # time constant
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
 _FAULTS = [state.name.lower() for state in State]
 
@@ -22,7 +24,7 @@ def faults(channels: tuple[str, ...], states: Ints) -> dict[str, str]:
 
 
 def charts(profile: Profile) -> dict[str, Chart]:
-    result = {}
+    result: dict[str, Chart] = {}
     for name, gauge in profile.gauges.items():
         if isinstance(gauge.decoder, Mapped):
             ratings = np.array([trial.ratings.get(name, np.nan) for trial in profile.trials])[profile.trial_of_window]
@@ -67,7 +69,7 @@ class Estimator:
             if not is_usable:
                 estimates.append(Estimate(time, "poor", {}, found))
                 continue
-            readings = self._smooth(time, {name: values[row] for name, values in chances.items()})
+            readings = self._smooth(time, {name: values[row] for name, values in chances.items()}, outside[row])
             placements = {
                 name: Placement(part.points[row], part.neighbours[row])
                 for name, part in decoded.items()
@@ -78,9 +80,10 @@ class Estimator:
             row += 1
         return estimates
 
-    def _smooth(self, time: float, chances: dict[str, float]) -> dict[str, Reading]:
-        """Time without a usable window pulls toward 0.5, as so many uninformative windows would."""
-        kept, gain = 1 - smoothing_gain(max(0, time - self._last - self._hop)), smoothing_gain(self._hop)
+    def _smooth(self, time: float, chances: dict[str, float], is_outside: bool) -> dict[str, Reading]:
+        """Poor and outside windows are no evidence. While there are only those, what was known fades toward 0.5."""
+        unknown = max(0, time - self._last - (0 if is_outside else self._hop))
+        kept, gain = math.exp(-unknown / FADING_SECONDS), 0 if is_outside else smoothing_gain(self._hop)
         self._last = time
         readings = {}
         for name, p_window in chances.items():

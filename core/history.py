@@ -45,7 +45,10 @@ class History:
         for event in events:
             if isinstance(event, Estimate):
                 readings = map(event.readings.get, DIMENSIONS)
-                self._append(event.time, [number for r in readings for number in ((r.value, r.lower, r.upper) if r else _NOTHING)])
+                self._append(
+                    event.time,
+                    [number for r in readings for number in ((r.value, r.lower, r.upper) if r else _NOTHING)],
+                )
             elif isinstance(event, Gap):
                 self._append(event.time, _NOTHING * len(DIMENSIONS))
             elif isinstance(event, Alert):

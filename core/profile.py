@@ -18,6 +18,7 @@ class Trial:
     subject: str = ""
     group: str = ""
     is_baseline: bool = False
+    overlaps: bool = False  # shares signal with another trial of its group
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,9 @@ class Banner(QFrame):
         if top:
             edge = PRIORITY[top.priority]
             fill, ink = (edge, BACKGROUND) if top.state == "raised" else (PANEL, TEXT)
-        if (look := f"QFrame#banner {{ background: {fill}; border: 2px solid {edge}; border-radius: 6px; }}") != self._look:
+        if (
+            look := f"QFrame#banner {{ background: {fill}; border: 2px solid {edge}; border-radius: 6px; }}"
+        ) != self._look:
             self._look = look
             self.setStyleSheet(look)
         names = (title(alert.rule) + " (acknowledged)" * (alert.state == "acknowledged") for alert in alerts)

@@ -28,7 +28,7 @@ class Dashboard(QWidget):
 
     def __init__(self, feed: Feed, *tools: QWidget) -> None:
         super().__init__()
-        self._feed = feed
+        self._feed, self.tools = feed, tools
         self.board, self.history = Board(), History(SPAN_SECONDS + 10)
         self._channels: tuple[str, ...] = ()
         self.source, self.state, self.elapsed = Line("", 15, MUTED), Label("", 15, bold=True), Label("", 22, bold=True)
@@ -50,7 +50,10 @@ class Dashboard(QWidget):
             (panel(heading("Valence and arousal"), (self.plane, 1)), 1),
             (panel(row(heading("Hypergraph"), None, self.choice), (self.map, 1)), 1),
         )
-        eeg = panel(row(heading(f"Cleaned EEG, {SPACING_UV:g} \u00b5V apart"), (self.quality, 1), spacing=16), (row((self.traces, 1), self.head), 1))
+        eeg = panel(
+            row(heading(f"Cleaned EEG, {SPACING_UV:g} \u00b5V apart"), (self.quality, 1), spacing=16),
+            (row((self.traces, 1), self.head), 1),
+        )
         self.head.setFixedWidth(170)
         log = panel(heading("Alert log"), (self.log, 1), self.inactive)
         footer = row(*((tool, 1) for tool in tools), *[None] * (not tools), Label(DISCLAIMER, 11, FAINT), spacing=16)
@@ -69,7 +72,9 @@ class Dashboard(QWidget):
         if any(not isinstance(event, Trace) for event in events):
             self._redraw()
         is_lost = self.board.signal == "No signal"
-        self.state.show_text("\u25cb No signal" if is_lost else f"\u25cf {self._feed.state}", MUTED if is_lost else TEXT)
+        self.state.show_text(
+            "\u25cb No signal" if is_lost else f"\u25cf {self._feed.state}", MUTED if is_lost else TEXT
+        )
 
     def _take(self, event: Event) -> None:
         if isinstance(event, Trace):

@@ -48,10 +48,14 @@ class HeadMap(Canvas):
         if self._on_head:
             painter.setPen(pen(LINE, 1.5))
             painter.drawEllipse(centre, reach * unit, reach * unit)
-            painter.drawPolyline([centre + QPointF(x, -reach - y) * unit for x, y in ((-0.12, 0), (0, 0.15), (0.12, 0))])
+            painter.drawPolyline(
+                [centre + QPointF(x, -reach - y) * unit for x, y in ((-0.12, 0), (0, 0.15), (0.12, 0))]
+            )
         size = unit * min(0.14, 0.68 / np.sqrt(max(1, len(self._channels))))
         faults = self.faults or {}
-        for name, (x, y) in sorted(zip(self._channels, self._points.tolist(), strict=True), key=lambda pair: pair[0] in faults):
+        for name, (x, y) in sorted(
+            zip(self._channels, self._points.tolist(), strict=True), key=lambda pair: pair[0] in faults
+        ):
             at, fault = centre + QPointF(x, -y) * unit, faults.get(name)
             radius = max(size, 7) if fault else size * 0.55
             painter.setPen(pen(FAINT) if self.faults is None else Qt.PenStyle.NoPen)
@@ -60,4 +64,11 @@ class HeadMap(Canvas):
             if fault:
                 write(painter, at, LETTERS[fault], round(radius * 1.4), BACKGROUND, bold=True)
             if side >= _NAMED_FROM:
-                write(painter, at + QPointF(0, radius + 7), name, 11 if len(self._channels) <= 40 else 9, MUTED, bold=bool(fault))
+                write(
+                    painter,
+                    at + QPointF(0, radius + 7),
+                    name,
+                    11 if len(self._channels) <= 40 else 9,
+                    MUTED,
+                    bold=bool(fault),
+                )

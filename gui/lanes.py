@@ -96,7 +96,9 @@ class _Scenery(pg.GraphicsObject):  # type: ignore[misc]
         for marker in markers:
             painter.drawLine(QPointF(x(marker.time), area.top()), QPointF(x(marker.time), area.bottom()))
         for alert, _ in shown:
-            label(x(alert.time), title(alert.rule), PRIORITY[alert.priority] if alert.kind == "emotional" else MUTED, True)
+            label(
+                x(alert.time), title(alert.rule), PRIORITY[alert.priority] if alert.kind == "emotional" else MUTED, True
+            )
         for marker in markers:
             label(x(marker.time) + 1, marker.text, TEXT, False)
 
@@ -169,7 +171,9 @@ class Readout(QWidget):
         is_sure = bool(reading and reading.validated and not board.is_outside)
         self.value.show_text(f"{reading.value:.1f}" if reading else "\u2013", TEXT if is_sure else FAINT)
         mark = {"validated": "\u2713 ", "not validated": "\u2717 "}.get(standing, "")
-        self.standing.show_text("? unlike calibration" if reading and reading.validated and board.is_outside else mark + standing)
+        self.standing.show_text(
+            "? unlike calibration" if reading and reading.validated and board.is_outside else mark + standing
+        )
         if verdict := board.verdicts.get(self._name):
             self.setToolTip(evidence(verdict))
 

@@ -9,9 +9,9 @@ from PySide6.QtGui import QPainter
 from core.board import Board
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.history import VALUE, History
+from core.wording import title
 from gui.canvas import Canvas, write
 from gui.theme import FAINT, LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen
-from core.wording import title
 
 TRAIL_SECONDS = 20.0
 _AXES = "valence", "arousal"
@@ -34,7 +34,10 @@ class Plane(Canvas):
 
     def _point(self, valence: float, arousal: float) -> QPointF:
         area, span = self._area(), HIGHEST - LOWEST
-        return QPointF(area.left() + (valence - LOWEST) / span * area.width(), area.bottom() - (arousal - LOWEST) / span * area.height())
+        return QPointF(
+            area.left() + (valence - LOWEST) / span * area.width(),
+            area.bottom() - (arousal - LOWEST) / span * area.height(),
+        )
 
     def draw_backdrop(self, painter: QPainter) -> None:
         area, board, align = self._area(), self._board, Qt.AlignmentFlag
@@ -45,8 +48,17 @@ class Plane(Canvas):
             box, is_active = QRectF(self._point(left, top), self._point(right, bottom)), rule.name not in board.inactive
             if is_active:
                 painter.fillRect(box, colour(PRIORITY[rule.priority], 0.09 if len(rule.when) > 1 else 0.05))
-            corner = (align.AlignLeft if right <= MIDDLE else align.AlignRight) | (align.AlignBottom if top <= MIDDLE else align.AlignTop)
-            write(painter, box.adjusted(4, 2, -4, -2), title(rule.name) + "\n(inactive)" * (not is_active), 11, MUTED if is_active else FAINT, corner)
+            corner = (align.AlignLeft if right <= MIDDLE else align.AlignRight) | (
+                align.AlignBottom if top <= MIDDLE else align.AlignTop
+            )
+            write(
+                painter,
+                box.adjusted(4, 2, -4, -2),
+                title(rule.name) + "\n(inactive)" * (not is_active),
+                11,
+                MUTED if is_active else FAINT,
+                corner,
+            )
         painter.setPen(pen(LINE))
         painter.drawRect(area)
         painter.drawLine(self._point(LOWEST, MIDDLE), self._point(HIGHEST, MIDDLE))

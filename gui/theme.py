@@ -4,7 +4,18 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFont, QPalette, QPen, QResizeEvent
-from PySide6.QtWidgets import QApplication, QBoxLayout, QFrame, QHBoxLayout, QLabel, QLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QBoxLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 BACKGROUND, PANEL, RAISED, LINE = "#10151c", "#19212b", "#263241", "#3a4859"
 TEXT, MUTED, FAINT = "#e8edf3", "#a3b0bf", "#76859a"
@@ -19,7 +30,7 @@ QFrame#panel {{ background: {PANEL}; border-radius: 6px; }}
 QPushButton {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 5px; padding: 5px 12px; }}
 QPushButton:hover {{ border-color: {MUTED}; }}
 QPushButton:focus {{ border: 1px solid {TEXT}; }}
-QPushButton:checked, QPushButton#primary {{ background: {ACCENT}; border-color: {ACCENT}; color: white; font-weight: bold; }}
+QPushButton:checked, QPushButton#primary {{ background: {ACCENT}; border-color: {ACCENT}; color: white; }}
 QPushButton#primary:focus {{ border-color: {TEXT}; }}
 QPushButton:disabled, QPushButton#primary:disabled {{ background: {PANEL}; border-color: {RAISED}; color: {FAINT}; }}
 QListWidget, QPlainTextEdit {{ background: {PANEL}; border: none; }}
@@ -36,7 +47,9 @@ def application() -> QApplication:
         app.setStyle("Fusion")
         palette, role = QPalette(QColor(RAISED), QColor(BACKGROUND)), QPalette.ColorRole
         colours = {role.WindowText: TEXT, role.Text: TEXT, role.ButtonText: TEXT, role.Base: BACKGROUND}
-        for key, colour in (colours | {role.Highlight: ACCENT, role.HighlightedText: "white", role.PlaceholderText: FAINT}).items():
+        for key, colour in (
+            colours | {role.Highlight: ACCENT, role.HighlightedText: "white", role.PlaceholderText: FAINT}
+        ).items():
             palette.setColor(key, QColor(colour))
         for key in (role.WindowText, role.Text, role.ButtonText):
             palette.setColor(QPalette.ColorGroup.Disabled, key, QColor(FAINT))
@@ -67,7 +80,9 @@ def font(pixels: int, bold: bool = False) -> QFont:
 class Label(QLabel):
     """Always plain text: names and notes come from users, and Qt would take `<b>` for markup."""
 
-    def __init__(self, text: str = "", size: int = 13, tint: str = TEXT, bold: bool = False, wrap: bool = False) -> None:
+    def __init__(
+        self, text: str = "", size: int = 13, tint: str = TEXT, bold: bool = False, wrap: bool = False
+    ) -> None:
         super().__init__()
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(wrap)
@@ -147,5 +162,7 @@ def heading(text: str) -> Label:
 
 def chip(text: str) -> Label:
     label = Label(text)
-    label.setStyleSheet(f"font-weight: bold; color: {BACKGROUND}; background: {TEXT}; border-radius: 4px; padding: 2px 8px;")
+    label.setStyleSheet(
+        f"font-weight: bold; color: {BACKGROUND}; background: {TEXT}; border-radius: 4px; padding: 2px 8px;"
+    )
     return label

@@ -44,7 +44,11 @@ class Traces(QWidget):
         self.samples[:, np.arange(self._end - kept.shape[1], self._end) % self._length] = kept
         left, width = (first - 2) % self._length, self._end + _ERASED + 3 - first
         for shift in (0, self._length) if left + width > self._length else (0,):
-            self.update(QRect(int(self._x(max(0, left - shift))) - 1, 0, int(width * self._pixels_per_sample) + 4, self.height()))
+            self.update(
+                QRect(
+                    int(self._x(max(0, left - shift))) - 1, 0, int(width * self._pixels_per_sample) + 4, self.height()
+                )
+            )
 
     def show_still(self, samples: Floats) -> None:
         """A stretch that stands, of any length."""
@@ -74,14 +78,22 @@ class Traces(QWidget):
             if dirty.left() < _MARGIN:
                 for lane, index in enumerate(shown):
                     name = self._channels[index][:6]
-                    write(painter, QRectF(0, lane * pitch, _MARGIN - 2, pitch), name, 10, align=Qt.AlignmentFlag.AlignVCenter)
+                    write(
+                        painter,
+                        QRectF(0, lane * pitch, _MARGIN - 2, pitch),
+                        name,
+                        10,
+                        align=Qt.AlignmentFlag.AlignVCenter,
+                    )
             first, last = (int((edge - _MARGIN) / self._pixels_per_sample) for edge in (dirty.left(), dirty.right()))
             columns = np.arange(max(0, first - 2), min(self._length, last + 3))
             painter.setPen(pen(LINE, alpha=0.6))
             for second in columns[columns % RATE == 0].tolist():
                 painter.drawLine(QPointF(self._x(second), 0), QPointF(self._x(second), self.height()))
             ys = np.full((len(shown), len(columns) + 1), np.nan)
-            ys[:, :-1] = (np.arange(len(shown))[:, None] + 0.5 - (self.samples[shown][:, columns] / SPACING_UV).clip(-1.5, 1.5)) * pitch
+            ys[:, :-1] = (
+                np.arange(len(shown))[:, None] + 0.5 - (self.samples[shown][:, columns] / SPACING_UV).clip(-1.5, 1.5)
+            ) * pitch
             xs = np.tile(np.append(_MARGIN + columns * self._pixels_per_sample, 0), len(shown))
             painter.setPen(pen(MUTED))
             painter.drawPath(pg.arrayToQPath(xs, ys.ravel(), connect="finite"))

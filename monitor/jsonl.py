@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 
 def _reading(reading: Reading | None) -> dict[str, Any] | None:
-    return reading and {
+    if reading is None:
+        return None
+    return {
         "value": round(reading.value, 2),
         "p_high": round(reading.p_high, 4),
         "p_window": round(reading.p_window, 6),

@@ -73,11 +73,12 @@ def load_trials(
     file_of = numbered([row.file.resolve() for row in rows])
     if sum(row.duration or 0 for row in rows) > MOST_WINDOWS * calibration_hop(window):
         raise InputError(
-            f"The trials make more than {MOST_WINDOWS} windows, which is the limit. Check the durations: they are seconds."
+            f"The trials make more than {MOST_WINDOWS} windows, which is the limit. Check the durations: "
+            "they are seconds."
         )
     spans = np.zeros((len(rows), 2))
     found: dict[int, Windows] = {}
-    warnings, simulated = {}, False
+    warnings, simulated = dict[str, None](), False
     for number, file in enumerate(files):
         progress("Reading", number, len(files))
         indices = np.flatnonzero(file_of == number).tolist()
@@ -91,14 +92,15 @@ def load_trials(
             raise InputError(f"{own[0].place}: {error}") from None
         if len(channels) > MOST_CHANNELS:
             raise InputError(
-                f'{file} has {len(channels)} EEG channels; a profile takes up to {MOST_CHANNELS}. Leave some out with "-" in --channels.'
+                f"{file} has {len(channels)} EEG channels; a profile takes up to {MOST_CHANNELS}. "
+                'Leave some out with "-" in --channels.'
             )
         spans[indices] = [
             (start, start + (row.duration or math.inf)) for row, start in zip(own, _onsets(own, recording), strict=True)
         ]
         found |= dict(zip(indices, cut(recording, windower, window, spans[indices].tolist()), strict=True))
         for index in indices:
-            _check(rows[index], *spans[index], windower.time, window, found[index])
+            _check(rows[index], spans[index, 0], spans[index, 1], windower.time, window, found[index])
         warnings |= dict.fromkeys(recording.layout.warnings)
         simulated |= recording.layout.simulated
     progress("Reading", len(files), len(files))
@@ -148,7 +150,8 @@ def _onsets(rows: Sequence[Row], recording: Source) -> list[float]:
         count = len(times[name])
         if not 1 <= (taken[name] if numeral is None else numeral) <= count or (numeral is None and uses[name] != count):
             raise InputError(
-                f'{row.place}: "{row.onset}" is ambiguous or beyond the last: {row.file.name} has that marker {count} times. '
+                f'{row.place}: "{row.onset}" is ambiguous or beyond the last: '
+                f"{row.file.name} has that marker {count} times. "
                 f'Give one row for each, or number them from "{name}#1" to "{name}#{count}".'
             )
         onsets.append(times[name][(numeral or taken[name]) - 1])
@@ -172,7 +175,9 @@ def _group_overlaps(rows: Sequence[Row], file_of: Ints, spans: Floats) -> tuple[
     _, joined = connected_components(shared | (group[:, None] == group))
     names = listed(row.trial.name for row, crosses in zip(rows, crossing, strict=True) if crosses)
     rows = [
-        replace(row, trial=replace(row.trial, group=f"overlap {number}"))
+        replace(row, trial=replace(row.trial, group=f"overlap {number}", overlaps=True))
+        if number in joined[crossing]
+        else row
         for row, number in zip(rows, joined, strict=True)
     ]
     return rows, [f"Trials that overlap are left out together in validation: {names}."]

@@ -25,7 +25,7 @@ def eye_components(windows: Floats, channels: Sequence[str]) -> tuple[Floats, Fl
 
     Only outliers are taken, so clean data gives none.
     """
-    from sklearn.decomposition import FastICA  # noqa: PLC0415  (a second to load, and only calibration needs it)
+    from sklearn.decomposition import FastICA
 
     n_channels = len(channels)
     none = np.zeros((n_channels, 0)), np.zeros((0, n_channels))

@@ -72,9 +72,10 @@ class Inspector:
         states = np.zeros(size.shape, np.int8)
         states[mains > MAINS_UV] = State.MAINS
         states[muscle > MUSCLE_UV] = State.MUSCLE
-        states[
-            (size > self._limit) | (_is_odd(size) & ~self._frontal) | (_is_odd(middle) & (states != State.MUSCLE))
-        ] = State.NOISY
+        # Blinks are large too, but they lie on the forehead, are slow, and bring no hum with them.
+        is_odd = (_is_odd(size) & ~self._frontal) | (_is_odd(middle) & (states != State.MUSCLE))
+        is_loose = _is_odd(mains) & _is_odd(size, ODD_RATIO / 2)
+        states[(size > self._limit) | is_odd | is_loose] = State.NOISY
         still = (_rms(filtered) < FLAT_UV) | (stuck_share > STUCK_SHARE)
         states[still] = State.FLAT
         states[still & ((abs(level) > RAIL_UV) | (size > NOISY_UV))] = State.RAILED
@@ -85,9 +86,9 @@ def _rms(windows: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("wcs,wcs->wc", windows, windows) / windows.shape[-1]))
 
 
-def _is_odd(sizes: Floats) -> Bools:
+def _is_odd(sizes: Floats, ratio: float = ODD_RATIO) -> Bools:
     typical = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2, None]
-    return np.asarray(sizes > np.maximum(ODD_RATIO * typical, ODD_UV))
+    return np.asarray(sizes > np.maximum(ratio * typical, ODD_UV * ratio / ODD_RATIO))
 
 
 def is_bad(states: Ints) -> Bools:

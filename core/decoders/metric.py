@@ -60,7 +60,7 @@ class Metric:
         weighted = self._points / np.sqrt(examples.sizes)[examples.trial, None]  # every trial counts alike
         parts = (weighted[self._fold[self._trial] == fold] for fold in range(self._fold.max() + 1))
         self._scatters = [part.T @ part for part in parts]
-        self._scatter = sum(self._scatters)
+        self._scatter = np.sum(self._scatters, axis=0)
         self.whole = self._solve(np.ones(len(self._fold), bool), self._scatter)
 
     @classmethod

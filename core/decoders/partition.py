@@ -15,7 +15,7 @@ from core.neighbours import squared_distances
 
 def k_means(points: Floats, count: int) -> Floats:
     """The centres."""
-    from sklearn.cluster import KMeans  # noqa: PLC0415  (a second to load, and only calibration needs it)
+    from sklearn.cluster import KMeans
 
     count = min(count, len(np.unique(points, axis=0)))
     return np.asarray(KMeans(count, n_init=5, random_state=0).fit(points).cluster_centers_)
@@ -36,8 +36,8 @@ class Cut:
     centres: Floats
 
     @classmethod
-    def of(cls, examples: Examples, options: "Partition.Options") -> Self:
-        def build() -> Self:
+    def of(cls, examples: Examples, options: "Partition.Options") -> "Cut":
+        def build() -> Cut:
             laplacian = Laplacian.build(views(examples.vectors, examples.widths), examples.trial, options.neighbours)
             values, vectors = laplacian.embed(options.eigenvectors)
             field = laplacian.field(vectors * np.linalg.norm(laplacian.root_degrees))

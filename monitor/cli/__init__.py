@@ -7,7 +7,7 @@ import sys
 import typer
 
 from core.errors import InputError
-from monitor.cli import monitoring, profiles, recordings
+from monitor.cli import evaluating, monitoring, profiles, recordings
 
 app = typer.Typer(
     name="emotion-monitor",
@@ -27,6 +27,7 @@ for command in (
     monitoring.replay,
     recordings.play,
     recordings.clean,
+    evaluating.evaluate,
 ):
     app.command()(command)
 

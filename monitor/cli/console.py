@@ -16,6 +16,7 @@ from core.errors import listed
 if TYPE_CHECKING:
     from core.encoders import Progress
     from core.profile import Profile
+    from monitor.evaluation.scores import Score
 
 
 def console(stderr: bool = False) -> Console:
@@ -81,6 +82,28 @@ def print_profile(profile: Profile) -> None:
         rows.append((name, verdict.n_low, verdict.n_high, accuracy, chance, result))
     print_table(("Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"), rows)
     for warning in profile.warnings:
+        console().print(f"\nWarning: {warning}")
+
+
+def print_scores(scores: Sequence[Score], warnings: Sequence[str]) -> None:
+    for name in dict.fromkeys(score.dimension for score in scores):
+        own = [score for score in scores if score.dimension == name]
+        console().print(
+            f"\n{name.capitalize()}: {own[0].trials} trials, split by {own[0].split}; "
+            f"majority rate {own[0].majority:.3f}\n"
+        )
+        rows = [
+            (
+                f"{score.encoder}\n  {score.decoder}",
+                *(f"{value:.3f}" for value in (score.accuracy, score.balanced_accuracy)),
+                f"{score.lower:.2f}-{score.upper:.2f}",
+                f"{score.f1:.3f}",
+                "-" if score.p_value is None else f"{score.p_value:.4f}",
+            )
+            for score in own
+        ]
+        print_table(("Method", "Accuracy", "Balanced", "95 %", "F1", "p"), rows)
+    for warning in warnings:
         console().print(f"\nWarning: {warning}")
 
 

@@ -35,7 +35,10 @@ def explain(output: str) -> str:
     if found[1] not in _PACKAGES:
         return f"Qt lacks the system library {found[1]}; install the package that provides it"
     debian, fedora = _PACKAGES[found[1]]
-    return f"Qt lacks the system library {found[1]}; run `sudo apt install {debian}` (on Fedora, `sudo dnf install {fedora}`)"
+    return (
+        f"Qt lacks the system library {found[1]}; "
+        f"run `sudo apt install {debian}` (on Fedora, `sudo dnf install {fedora}`)"
+    )
 
 
 def obstacle() -> str:

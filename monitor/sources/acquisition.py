@@ -44,7 +44,7 @@ class Run:
 
 
 class Acquisition(threading.Thread):
-    """`runs` grows at the right. `failure` is set if the stream cannot be had at all; `obstacle` if it cannot be had again."""
+    """`failure` is set if the stream cannot be had at all; `obstacle` says why it cannot be had again."""
 
     def __init__(self, wanted: str | None, overrides: Overrides) -> None:
         super().__init__(name="acquisition", daemon=True)

@@ -112,7 +112,8 @@ def identify(header: Header, sample: Floats, given: str | None) -> tuple[list[st
     eeg = [index for index, kind in enumerate(kinds) if not kind]
     if is_bank_naming([labels[index] for index in eeg]):
         warnings.append(
-            "The channels are named by socket (A1, A2, ...) and not by site. For a standard cap, add --channels biosemi32 or the like."
+            "The channels are named by socket (A1, A2, ...) and not by site. "
+            "For a standard cap, add --channels biosemi32 or the like."
         )
     elif all(_UNNAMED.match(labels[index]) for index in eeg):
         warnings.append(

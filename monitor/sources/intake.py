@@ -50,7 +50,7 @@ class Intake:
         if np.isfinite(values).all():
             runs = [(values, True)]
         else:
-            sound = np.isfinite(values[:, list(self._layout.picks)]).any(axis=1)
+            sound = np.asarray(np.isfinite(values[:, list(self._layout.picks)]).any(axis=1))
             edges = np.flatnonzero(np.diff(sound)) + 1
             runs = list(zip(np.split(values, edges), sound[np.append(0, edges)], strict=True))
         for run, is_sound in runs:

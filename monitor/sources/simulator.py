@@ -146,7 +146,7 @@ class Simulation:
         )
         for per_minute, make in kinds:
             if self._rng.random() < per_minute / 60 * size / person.rate:
-                artefact = np.pad(make(), ((0, 0), (self._rng.integers(size), 0)))
+                artefact = np.pad(make(), ((0, 0), (int(self._rng.integers(size)), 0)))
                 pending = np.pad(pending, ((0, 0), (0, max(0, artefact.shape[1] - pending.shape[1]))))
                 pending[:, : artefact.shape[1]] += artefact
         self._pending = pending[:, size:]

@@ -98,7 +98,8 @@ def loads(data: bytes, cls: type[T], kind: str, version: int, name: object) -> T
             raise InputError(f"{name} is not a {kind} file.")
         if label["version"] > version:
             raise InputError(
-                f"{name} is from a newer version (format {label['version']}; this one reads up to {version}). Upgrade to open it."
+                f"{name} is from a newer version (format {label['version']}; this one reads up to {version}). "
+                "Upgrade to open it."
             )
         arrays = safetensors.numpy.load(data)
         content = arrays.pop("content").tobytes().decode()

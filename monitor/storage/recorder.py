@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from core.arrays import Floats
 from core.events import Alert, Estimate, Event, Notice
 from monitor.sources.items import Dropout, Item, Layout, Samples
 from monitor.storage.session_format import SCHEMA, About, alert_row, estimate_row, input_row
@@ -63,7 +64,7 @@ class Recorder:
 
     def _collect(self) -> None:
         """Chunks that follow each other become one row."""
-        start, chunks = 0.0, []
+        start, chunks = 0.0, list[Floats]()
         for _ in range(len(self._inbox)):
             entry = self._inbox.popleft()
             if isinstance(entry, Estimate):
@@ -83,7 +84,7 @@ class Recorder:
                 self._pending.append(("inputs", (None, *input_row(time, item))))
         self._add_samples(start, chunks)
 
-    def _add_samples(self, time: float, chunks: list[Any]) -> None:
+    def _add_samples(self, time: float, chunks: list[Floats]) -> None:
         if chunks:
             values = np.concatenate(chunks)
             item: Item = Dropout(len(values) / self._rate, "the disk was full")

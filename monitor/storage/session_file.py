@@ -30,7 +30,8 @@ class StoredSession:
             raise InputError(f"{path} is not a session of this program.")
         if (version := self._query("PRAGMA user_version")[0][0]) > VERSION:
             raise InputError(
-                f"{path} is from a newer version (format {version}; this one reads up to {VERSION}). Upgrade to open it."
+                f"{path} is from a newer version (format {version}; this one reads up to {VERSION}). "
+                "Upgrade to open it."
             )
         pages, page_size = (self._query(f"PRAGMA {name}")[0][0] for name in ("page_count", "page_size"))
         if path.stat().st_size < pages * page_size:

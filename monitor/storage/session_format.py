@@ -115,4 +115,5 @@ def alert_row(alert: Alert) -> tuple[Any, ...]:
 
 
 def row_alert(row: tuple[Any, ...]) -> Alert:
-    return Alert(**dict(zip(ALERT_COLUMNS, row, strict=True)) | {"reminder": bool(row[-1])})
+    time, rule, kind, priority, state, message, note, reminder = row
+    return Alert(time, rule, kind, priority, state, message, note, bool(reminder))

@@ -132,7 +132,8 @@ def _folded(name: str) -> str:
 def _seconds(text: str, column: str, place: str) -> float | None:
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
         raise InputError(
-            f'{place}: {column} "{text}" could be {text.replace(",", "")} or {text.replace(",", ".")}. Write one of those.'
+            f'{place}: {column} "{text}" could be {text.replace(",", "")} or {text.replace(",", ".")}. '
+            "Write one of those."
         )
     value = number(re.sub(r"(?<=\d)\s?s$", "", text))
     if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)", text):

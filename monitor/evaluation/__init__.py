@@ -1,0 +1,1 @@
+"""Cross-validation of whole methods, by trial, group or subject."""

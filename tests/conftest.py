@@ -1,0 +1,66 @@
+"""Confines LSL to this computer before anything can load it, and makes the data that many tests share."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+_LOOPBACK = """
+[ports]
+IPv6 = disable
+[lab]
+KnownPeers = {127.0.0.1}
+[multicast]
+Interfaces = {127.0.0.1}
+ListenAddress = 127.0.0.1
+MachineAddresses = {127.0.0.1}
+ResolveScope = machine
+[log]
+level = -3
+"""
+_folder = tempfile.TemporaryDirectory()
+_config = Path(_folder.name) / "lsl_api.cfg"
+_config.write_text(_LOOPBACK)
+os.environ |= {"LSLAPICFG": str(_config), "QT_QPA_PLATFORM": "offscreen", "OMP_NUM_THREADS": "1"}
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def real():
+    if "EMOTION_MONITOR_DATA" not in os.environ:
+        pytest.skip("EMOTION_MONITOR_DATA is not set")
+    return Path(os.environ["EMOTION_MONITOR_DATA"])
+
+
+@pytest.fixture(scope="session")
+def profile():
+    from core.calibration import Settings
+    from monitor.demo import calibrate_participant
+    from tests.support import PERSON
+
+    return calibrate_participant(PERSON, Settings(), n_trials=16, seconds=10)
+
+
+@pytest.fixture(scope="session")
+def profile_file(profile, tmp_path_factory):
+    from monitor import save_profile
+
+    save_profile(profile, path := tmp_path_factory.mktemp("profile") / "someone.profile")
+    return path
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """A trials table with its recording: twelve trials of eight seconds."""
+    from tests.support import write_study
+
+    return write_study(tmp_path_factory.mktemp("study"))

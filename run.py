@@ -2,6 +2,7 @@
 
 python run.py              the demo
 python run.py test ...     the tests; further arguments go to pytest
+python run.py bench ...    the benchmarks; a name runs just that one
 python run.py ...          emotion-monitor ...
 """
 
@@ -58,6 +59,9 @@ def main() -> None:
     if arguments[0] == "test":
         set_up("test")
         command, folder = ["pytest", "--numprocesses", "2", *arguments[1:]], ROOT
+    elif arguments[0] == "bench":
+        set_up("bench")
+        command, folder = ["benchmarks", *arguments[1:]], ROOT
     else:
         set_up()
         command = ["monitor", *arguments]

@@ -81,7 +81,7 @@ def neutral():
 
 
 def planted(seed):
-    """Each built-in rule once: a minute of neutral, then its state (ratings of 2 and 8) until well past its persistence."""
+    """Each built-in rule once: a neutral minute, then its state (ratings of 2 and 8) for its persistence and 30 s."""
     participant, profile = restless(seed)
     lengths = [60 + rule.persist + 30 for rule in BUILT_IN]
     onsets = np.cumsum([0, *lengths[:-1]]) + 60

@@ -96,6 +96,7 @@ def fit_front(stretches: Sequence[Stretch], settings: Settings, context: Context
     context.progress("Fitting the cleaning", 0, 1)
     cleaner = Cleaner.fit(windows.signal, windows.states, context.channels)
     context.progress("Fitting the cleaning", 1, 1)
+    context = replace(context, stretch=np.repeat(np.arange(len(stretches)), [len(part) for _, part in stretches]))
     encoding = Encoding.fit(cleaner.apply(windows.signal, windows.states), settings.encoder, context)
     rests = [windows for trial, windows in stretches if trial.is_baseline]
     front = Front(context.channels, settings.window, settings.encoder, cleaner, encoding, bool(rests))

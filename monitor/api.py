@@ -19,6 +19,7 @@ from monitor.sources.items import Dropout, Header, Layout, Overrides, Samples
 from monitor.sources.layout import understand
 from monitor.sources.recording import open_recording
 from monitor.storage.rules_file import load_rules
+from monitor.storage.weights_file import load_weights
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,11 @@ def calibrate(
     encoder: str = Settings.encoder,
     decoder: str = Settings.decoder,
     window: float = Settings.window,
+    weights: str | PathLike[str] | None = None,
 ) -> Profile:
     """Build a profile from a trials table."""
-    return calibrate_table(Path(trials), Settings(encoder, decoder, window), Overrides())
+    network = load_weights(Path(weights), encoder) if weights else None
+    return calibrate_table(Path(trials), Settings(encoder, decoder, window), Overrides(), weights=network)
 
 
 class Monitor:

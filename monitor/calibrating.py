@@ -7,14 +7,17 @@ from core.calibration import Settings, add_trials, calibrate, encode_trials, usa
 from core.encoders import Context, Progress, silent
 from core.errors import InputError
 from core.profile import Profile
+from core.training import Weights
 from monitor.sources.items import Overrides
 from monitor.storage.trials_table import read_table
 from monitor.trials import load_trials
 
 
-def calibrate_table(table: Path, settings: Settings, overrides: Overrides, progress: Progress = silent) -> Profile:
+def calibrate_table(
+    table: Path, settings: Settings, overrides: Overrides, progress: Progress = silent, weights: Weights | None = None
+) -> Profile:
     material = load_trials(read_table(table), settings.window, overrides, progress)
-    profile = calibrate(material.stretches, settings, Context(material.channels, progress), material.simulated)
+    profile = calibrate(material.stretches, settings, Context(material.channels, progress, weights), material.simulated)
     return replace(profile, warnings=(*material.warnings, *profile.warnings))
 
 

@@ -1,11 +1,12 @@
 """Encoders: fitted on unlabelled windows, each turns a cleaned window into a vector."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeAlias, runtime_checkable
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.methods import MethodTable
+from core.training import Trained, Training, Weights
 
 ENCODERS = MethodTable(
     "encoder",
@@ -13,6 +14,7 @@ ENCODERS = MethodTable(
         "covariance": "core.encoders.covariance:Covariance",
         "bandpower": "core.encoders.bandpower:BandPower",
         "iaf": "core.encoders.iaf:Iaf",
+        "fusenet": "core.encoders.fusenet:FuseNet",
     },
 )
 
@@ -29,6 +31,12 @@ class Context:
 
     channels: tuple[str, ...]
     progress: Progress = silent
+    weights: Weights | None = None
+    training: Training = field(default_factory=Training)
+    stretch: Ints | None = None  # (n_windows,) the trial or stretch of each window
+
+    def weights_for(self, encoder: str) -> Weights | None:
+        return self.weights if self.weights and self.weights.encoder == encoder else None
 
 
 class Encoder(Protocol):
@@ -49,3 +57,11 @@ class Recentrable(Protocol):
     """An encoder for which re-centring on rest is more than subtracting the mean vector."""
 
     def recentred(self, rest: Floats) -> Encoder: ...
+
+
+@runtime_checkable
+class Trainable(Protocol):
+    """An encoder whose network can be trained beforehand, and given to `fit` as `Context.weights`."""
+
+    @classmethod
+    def train(cls, windows: Floats, options: Any, context: Context) -> Trained: ...

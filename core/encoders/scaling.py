@@ -26,6 +26,12 @@ class Scaler:
         return np.asarray((features - self.mean) * self.scale)
 
 
+def channel_gains(windows: Floats) -> Floats:
+    """(n_channels, 1) factors to unit variance. The median window sets them, so artefacts do not."""
+    variances = np.median(np.einsum("wcs,wcs->wc", windows, windows), axis=0) / windows.shape[-1]
+    return np.asarray(np.maximum(variances, 1e-6)[:, None] ** -0.5, np.float32)
+
+
 def in_batches(function: Callable[[Floats], Floats], windows: Floats) -> Floats:
     if len(windows) <= _BATCH:
         return function(windows)

@@ -27,6 +27,7 @@ for command in (
     monitoring.replay,
     recordings.play,
     recordings.clean,
+    profiles.train,
     evaluating.evaluate,
 ):
     app.command()(command)

@@ -22,6 +22,7 @@ def evaluate(
     decoder: Annotated[list[str] | None, Option(metavar="NAMES", help="Decoders to compare.")] = None,
     split: Annotated[str | None, Option(metavar="trial|group|subject", help="What is left out in turn.")] = None,
     window: flags.Window = None,
+    weights: flags.Weights = None,
     out: Annotated[
         Path | None,
         Option(metavar="CSV", help="The results, with a plot beside them.  [default: a new file in recordings]"),
@@ -51,6 +52,7 @@ def evaluate(
     from monitor.storage.files import HOME, check_target, unused
     from monitor.storage.signal_file import check_ending
     from monitor.storage.trials_table import read_table
+    from monitor.storage.weights_file import load_weights
     from monitor.trials import load_trials
 
     if not jobs:
@@ -64,14 +66,17 @@ def evaluate(
         [Settings(name, other, **given(window=window)) for other in decoders]
         for name in _each(encoder, Settings.encoder)
     ]
+    network = load_weights(weights, "+".join(own[0].encoder for own in methods)) if weights else None
     rows = read_table(data)
     split = split or default_split([row.trial for row in rows])
     make_folds([row.trial for row in rows], split)
     with progress_bar() as progress, workers(jobs, scheduler):
         material = load_trials(rows, methods[0][0].window, Overrides(rate, unit, channels), progress)
         scores, warnings = compare(
-            material, [own[0] for own in methods], decoders, split, Context(material.channels, progress)
+            material, [own[0] for own in methods], decoders, split, Context(material.channels, progress, network)
         )
+    if network:
+        warnings.append("The figures hold only if the weights were not trained on these recordings.")
     write_scores(out, scores, material.simulated)
     if json:
         jsonl.print_records(

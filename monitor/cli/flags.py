@@ -49,6 +49,9 @@ Decoder = Annotated[str | None, Option(metavar="NAME", help="Such as partition. 
 Window = Annotated[float | None, Option(metavar="S", help="Seconds in a window.  [default: 2]")]
 
 
+Weights = Annotated[Path | None, Option(metavar="W", help="A neural encoder's weights, made by train.")]
+
+
 def parse_speed(text: str, allow_max: bool = True) -> float:
     try:
         speed = float("inf") if text.lower() == "max" and allow_max else float(text.lower().removesuffix("x"))

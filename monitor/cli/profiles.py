@@ -17,6 +17,7 @@ def calibrate(
     encoder: flags.Encoder = None,
     decoder: flags.Decoder = None,
     window: flags.Window = None,
+    weights: flags.Weights = None,
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
@@ -31,19 +32,60 @@ def calibrate(
     from monitor.sources.items import Overrides
     from monitor.storage.files import check_target
     from monitor.storage.profile_file import load_profile, save_profile
+    from monitor.storage.weights_file import load_weights
 
     chosen, overrides = given(encoder=encoder, decoder=decoder, window=window), Overrides(rate, unit, channels)
-    if add and chosen:
-        raise InputError(f"--add keeps the profile's own settings. Leave out --{next(iter(chosen))}.")
+    if add and (chosen or weights):
+        raise InputError(f"--add keeps the profile's own settings. Leave out --{next(iter(chosen), 'weights')}.")
+    network = load_weights(weights, encoder) if weights else None
+    settings = Settings(**given(encoder=network and network.encoder) | chosen)
     check_target(profile, overwrite or add)
     with progress_bar() as progress:
         if add:
             result = extend_profile(load_profile(profile), trials, overrides, progress)
         else:
-            result = calibrate_table(trials, Settings(**chosen), overrides, progress)
+            result = calibrate_table(trials, settings, overrides, progress, network)
     save_profile(result, profile, overwrite=overwrite or add)
     if json:
         jsonl.print_records([jsonl.calibration_record(result)])
     else:
         print_profile(result)
         tell(f"\nThe profile is in {profile}")
+
+
+def train(
+    files: Annotated[list[Path], Argument(metavar="FILES...", help="Recordings or sessions. No ratings are needed.")],
+    out: Annotated[Path, Option(metavar="W", help="The weights to write, with a plot beside them.")],
+    encoder: Annotated[str, Option(metavar="NAME", help="The network, as in fusenet:variant=cnn.")] = "fusenet",
+    epochs: Annotated[int | None, Option(metavar="N", min=1, help="At most so many.  [default: 100]")] = None,
+    seed: Annotated[int, Option(metavar="N", min=0, max=2**31, help="The same seed gives the same weights.")] = 0,
+    device: Annotated[str, Option(metavar="NAME", help="Such as cuda or mps.")] = "cpu",
+    resume: Annotated[bool, Option("--resume", help="Go on from the last whole epoch of a stopped run.")] = False,
+    rate: flags.Rate = None,
+    unit: flags.Unit = None,
+    channels: flags.Channels = None,
+    json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Train a neural encoder, without labels."""
+    from core.training import Training
+    from monitor import jsonl
+    from monitor.cli.console import progress_bar, tell
+    from monitor.sources.items import Overrides
+    from monitor.training import Job
+
+    job = Job(files, out, encoder + f":epochs={epochs}" * bool(epochs), Training(seed, device))
+    try:
+        with progress_bar() as progress:
+            course = job.run(Overrides(rate, unit, channels), resume, overwrite, progress)
+    except KeyboardInterrupt:
+        tell("Stopped. Run the same command with --resume to go on." if job.checkpoint.exists() else "Stopped.")
+        return
+    before, after = course.held_out[0], min(course.held_out)
+    if json:
+        figures = {"epochs": len(course.losses), "held_out_loss": after, "untrained_loss": before}
+        jsonl.print_records([{"type": "training", "path": str(out), **figures}])
+    tell(
+        f"The held-out loss fell from {before:.3f} to {after:.3f} in {len(course.losses)} epochs. "
+        f"Wrote {out} and {job.plot}"
+    )

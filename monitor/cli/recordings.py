@@ -55,6 +55,13 @@ def inspect(
 
         profile = load_profile(file)
         return jsonl.print_records([jsonl.calibration_record(profile)]) if json else console.print_profile(profile)
+    if file and kind_of(file) == "weights":
+        from monitor.storage.weights_file import load_weights
+
+        network = load_weights(file)
+        facts = {name: getattr(network, name) for name in ("encoder", "variant", "rate", "channels")}
+        rows = (facts | {"channels": " ".join(network.channels)}).items()
+        return jsonl.print_records([{"type": "weights", **facts}]) if json else console.print_table(None, rows)
     if file:
         record = describe(open_recording(file, overrides))
     else:

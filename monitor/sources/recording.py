@@ -40,7 +40,7 @@ def open_recording(path: Path, overrides: Overrides | None = None) -> Recording:
 
         return StoredSession(path, overrides)
     if kind != "other":
-        raise InputError(f"{path} holds a {kind}, not a recording.")
+        raise InputError(f"{path} is a {kind} file, not a recording.")
     if path.suffix.lower() in (".eeg", ".vmrk", ".fdt"):
         for header in (path.with_suffix(".vhdr"), path.with_suffix(".set")):
             if header.is_file():

@@ -34,23 +34,21 @@ def _plain(hint: Any) -> Any:
     return hint
 
 
-def _pack(value: Any, hint: Any, arrays: dict[str, Floats], seen: dict[int, str]) -> Any:
+def _pack(value: Any, hint: Any, path: str, arrays: dict[int, tuple[str, Floats]]) -> Any:
+    """An array is named by its path, and stored once however often it occurs."""
     hint = _plain(hint)
     if isinstance(value, np.ndarray):
-        if id(value) not in seen:
-            seen[id(value)] = str(len(arrays))
-            arrays[seen[id(value)]] = value if value.flags.c_contiguous else np.ascontiguousarray(value)
-        return {"array": seen[id(value)]}
+        return {"array": arrays.setdefault(id(value), (path[1:], value))[0]}
     if is_dataclass(value):
         hints = get_type_hints(type(value))
         packed = {
-            field.name: _pack(getattr(value, field.name), hints[field.name], arrays, seen) for field in fields(value)
+            f.name: _pack(getattr(value, f.name), hints[f.name], f"{path}.{f.name}", arrays) for f in fields(value)
         }
         return {"method": _TABLES[hint].name_of(value), "state": packed} if hint in _TABLES else packed
     if isinstance(value, tuple):
-        return [_pack(item, get_args(hint)[0], arrays, seen) for item in value]
+        return [_pack(item, get_args(hint)[0], f"{path}.{index}", arrays) for index, item in enumerate(value)]
     if isinstance(value, Mapping):
-        return {key: _pack(item, get_args(hint)[1], arrays, seen) for key, item in value.items()}
+        return {key: _pack(item, get_args(hint)[1], f"{path}.{key}", arrays) for key, item in value.items()}
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -77,9 +75,11 @@ def _checksum(content: str, arrays: Mapping[str, Floats]) -> str:
     return f"{value:08x}"
 
 
-def dumps(value: Any, kind: str, version: int) -> bytes:
-    arrays: dict[str, Floats] = {}
-    content = json.dumps(_pack(value, type(value), arrays, {}))
+def dumps(value: Any, kind: str, version: int, **described: object) -> bytes:
+    """`described` is repeated in the header, for other programs to read."""
+    found: dict[int, tuple[str, Floats]] = {}
+    content = json.dumps(_pack(value, type(value), "", found))
+    arrays = {name: np.asarray(array, order="C") for name, array in found.values()}
     if (size := sum(array.nbytes for array in arrays.values())) > MOST_BYTES:
         raise InputError(
             f"The {kind} would take {size >> 20} MB; the limit is {MOST_BYTES >> 20}. Use fewer trials or channels."
@@ -87,7 +87,7 @@ def dumps(value: Any, kind: str, version: int) -> bytes:
     # The content is a tensor and the header stays short, so the format's name is always within the first bytes.
     label = {"format": f"eeg-emotion-monitor {kind}", "version": version, "crc32": _checksum(content, arrays)}
     tensors = arrays | {"content": np.frombuffer(content.encode(), np.uint8)}
-    return safetensors.numpy.save(tensors, {"about": json.dumps(label)})
+    return safetensors.numpy.save(tensors, {"about": json.dumps(label | described)})
 
 
 def loads(data: bytes, cls: type[T], kind: str, version: int, name: object) -> T:
@@ -114,8 +114,8 @@ def loads(data: bytes, cls: type[T], kind: str, version: int, name: object) -> T
 
 
 def read_bytes(path: Path, kind: str) -> bytes:
-    if not (found := kind_of(path)).endswith(kind):
-        raise InputError(f"{path} is not a {kind} file" + ("." if found == "other" else f" but a {found}."))
+    if (found := kind_of(path)) != kind:
+        raise InputError(f"{path} is not a {kind} file" + ("." if found == "other" else f" but a {found} file."))
     if (size := path.stat().st_size) > MOST_BYTES * 1.01:
         raise InputError(f"{path} has {size >> 20} MB; the limit for a {kind} file is {MOST_BYTES >> 20}.")
     return path.read_bytes()

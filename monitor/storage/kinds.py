@@ -1,14 +1,15 @@
 """Telling the project's own files from others by their first bytes."""
 
+import re
 from pathlib import Path
-from typing import Literal
 
 from core.errors import InputError
 
 _SQLITE = b"SQLite format 3\0"
 
 
-def kind_of(path: Path) -> Literal["session", "profile", "set of weights", "other"]:
+def kind_of(path: Path) -> str:
+    """session, profile, weights, checkpoint or other."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, and a file is needed.")
     try:
@@ -22,6 +23,5 @@ def kind_of(path: Path) -> Literal["session", "profile", "set of weights", "othe
         raise InputError(f"{path} is empty.")
     if start.startswith(_SQLITE):
         return "session"
-    if start[8:9] == b"{" and b"eeg-emotion-monitor profile" in start:
-        return "profile"
-    return "set of weights" if start[8:9] == b"{" and b"eeg-emotion-monitor weights" in start else "other"
+    found = re.search(rb"eeg-emotion-monitor (profile|weights|checkpoint)", start) if start[8:9] == b"{" else None
+    return found[1].decode() if found else "other"

@@ -38,7 +38,7 @@ def encoding_of(start: bytes) -> str:
 
 def read_text(path: Path, what: str) -> str:
     if (kind := kind_of(path)) != "other":
-        raise InputError(f"{path} holds a {kind}, not {what}.")
+        raise InputError(f"{path} is a {kind} file, not {what}.")
     if (size := path.stat().st_size) > MOST_BYTES:
         raise InputError(f"{path} has {size >> 20} MB; the limit for {what} is {MOST_BYTES >> 20}.")
     data = path.read_bytes()

@@ -20,7 +20,9 @@ class Bench:
             for _ in range(seconds):
                 self.time += 1
                 readings = {} if p_high is None else {"arousal": Reading(5, p_high, p_high, True, 1, 9)}
-                events += self.alerts.observe(Estimate(self.time, "good" if readings else "poor", readings, {"Cz": "flat"}, outside))
+                events += self.alerts.observe(
+                    Estimate(self.time, "good" if readings else "poor", readings, {"Cz": "flat"}, outside)
+                )
         return [(alert.time, alert.rule, alert.state) for alert in events]
 
 
@@ -45,7 +47,11 @@ def test_a_dimension_that_is_not_validated_raises_nothing_and_says_why():
 
 def test_poor_signal_is_a_technical_alert_and_does_not_clear_an_emotional_one():
     bench = Bench()
-    assert bench.feed((10, 0.9), (30, None), (2, 0.9)) == [(10, "tense", "raised"), (15, "poor-signal", "raised"), (42, "poor-signal", "cleared")]
+    assert bench.feed((10, 0.9), (30, None), (2, 0.9)) == [
+        (10, "tense", "raised"),
+        (15, "poor-signal", "raised"),
+        (42, "poor-signal", "cleared"),
+    ]
     assert list(bench.alerts.active) == ["tense"]
 
 
@@ -61,7 +67,9 @@ def test_windows_outside_calibration_raise_their_own_alert_and_no_other():
 def test_an_acknowledged_alert_reminds_after_five_minutes():
     bench = Bench()
     bench.feed((10, 0.9))
-    assert [(alert.state, alert.note) for alert in bench.alerts.acknowledge(10, "tense", "seen")] == [("acknowledged", "seen")]
+    assert [(alert.state, alert.note) for alert in bench.alerts.acknowledge(10, "tense", "seen")] == [
+        ("acknowledged", "seen")
+    ]
     assert bench.feed((400, 0.9)) == [(310, "tense", "raised")]
     assert bench.alerts.active["tense"].reminder
 

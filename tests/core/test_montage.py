@@ -7,7 +7,19 @@ from core.montage import CAPS, is_frontal, positions, site
 
 @pytest.mark.parametrize(
     ("label", "name"),
-    [("EEG Fp1-REF", "Fp1"), ("Fp1.", "Fp1"), ("FP1", "Fp1"), ("t3", "T7"), ("EEG T6-LE", "P8"), ("RAW_TP9", "TP9"), ("EEG.AF3", "AF3"), ("Fcz.", "FCz"), ("Fp1-F7", None), ("Status", None), ("POW.AF3.Theta", None)],
+    [
+        ("EEG Fp1-REF", "Fp1"),
+        ("Fp1.", "Fp1"),
+        ("FP1", "Fp1"),
+        ("t3", "T7"),
+        ("EEG T6-LE", "P8"),
+        ("RAW_TP9", "TP9"),
+        ("EEG.AF3", "AF3"),
+        ("Fcz.", "FCz"),
+        ("Fp1-F7", None),
+        ("Status", None),
+        ("POW.AF3.Theta", None),
+    ],
 )
 def test_spellings_and_old_names(label, name):
     assert site(label) == name

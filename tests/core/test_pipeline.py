@@ -15,7 +15,9 @@ from tests.support import CHANNELS, CONTENT, DISTRESS, PERSON, RATE, alerts, cha
 
 def pushed(profile, signal, size=10**9, channels=CHANNELS, rate=RATE, **options):
     pipeline = Pipeline(profile, channels, rate, **options)
-    return [event for start in range(0, signal.shape[1], size) for event in pipeline.push(signal[:, start : start + size])]
+    return [
+        event for start in range(0, signal.shape[1], size) for event in pipeline.push(signal[:, start : start + size])
+    ]
 
 
 def test_distress_is_raised_and_cleared(profile):
@@ -113,5 +115,8 @@ def test_a_baseline_of_poor_signal_runs_over(profile):
 def test_four_and_sixty_four_channels_work(cap):
     person = replace(PERSON, channels=cap, rate=128)
     profile = calibrate_participant(person, Settings(), n_trials=8, seconds=8)
-    tense, calm = (np.mean(list(chances(pushed(profile, eeg(10, s, person), channels=cap, rate=128), "valence").values())) for s in (DISTRESS, CONTENT))
+    tense, calm = (
+        np.mean(list(chances(pushed(profile, eeg(10, s, person), channels=cap, rate=128), "valence").values()))
+        for s in (DISTRESS, CONTENT)
+    )
     assert tense < 0.5 < calm

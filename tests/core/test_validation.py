@@ -21,7 +21,12 @@ def encoded(ratings, effect, seed=0, size=10, group_size=0):
         if not group_size or index % group_size == 0:
             signature = rng.normal(size=WIDTH)
         vectors = (rng.normal(size=(size, WIDTH)) + signature + effect * (rating - 5) / 3) / np.sqrt(2 * WIDTH)
-        result.append((Trial(str(index), {"arousal": rating}, group=str(index // group_size) if group_size else ""), vectors.astype(np.float32)))
+        result.append(
+            (
+                Trial(str(index), {"arousal": rating}, group=str(index // group_size) if group_size else ""),
+                vectors.astype(np.float32),
+            )
+        )
     return result
 
 
@@ -103,4 +108,8 @@ def test_a_dimension_uses_only_the_trials_rated_on_it():
         trial.ratings["liking"] = 10 - trial.ratings["arousal"]
     gauges = profile_of(trials).gauges
     assert list(gauges) == ["arousal", "liking"]
-    assert (gauges["liking"].verdict.n_low, gauges["liking"].verdict.n_high, len(gauges["liking"].decoder.map)) == (4, 3, 70)
+    assert (gauges["liking"].verdict.n_low, gauges["liking"].verdict.n_high, len(gauges["liking"].decoder.map)) == (
+        4,
+        3,
+        70,
+    )

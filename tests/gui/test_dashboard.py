@@ -63,7 +63,9 @@ def test_curves_values_map_and_banner_follow_the_pipeline(show, profile):
     assert "Distress raised" in dashboard.log.toPlainText()
     assert dashboard.simulated.isVisible()
     assert dashboard.map.placement is expected[-1].placements["arousal"]
-    np.testing.assert_allclose(dashboard.plane.trail[-1], [expected[-1].readings[n].value for n in ("valence", "arousal")])
+    np.testing.assert_allclose(
+        dashboard.plane.trail[-1], [expected[-1].readings[n].value for n in ("valence", "arousal")]
+    )
     assert np.isfinite(dashboard.traces.samples).mean() > 0.9
     assert dashboard.minimumSizeHint().width() <= 1366
     assert dashboard.minimumSizeHint().height() <= 700
@@ -74,13 +76,23 @@ def test_what_is_not_known_is_not_shown(show):
     verdicts = {"arousal": Verdict(True, 5, 5), "valence": Verdict(False, 5, 5)}
     dashboard = show(Setup(0, CHANNELS, verdicts, BUILT_IN), Estimate(2, "good", readings))
     place = dashboard.banner.geometry()
-    assert [readout.standing.text()[-9:] for readout in dashboard.lanes.readouts.values()] == ["validated", "validated", "not rated", "not rated"]
+    assert [readout.standing.text()[-9:] for readout in dashboard.lanes.readouts.values()] == [
+        "validated",
+        "validated",
+        "not rated",
+        "not rated",
+    ]
     assert "not validated" in dashboard.lanes.readouts["valence"].standing.text()
     assert dashboard.lanes.timeline.curves["valence"].opts["pen"].color().name() == FAINT
     assert "distress, withdrawal (valence is not validated)" in dashboard.inactive.text()
     assert "1 active of 5" in dashboard.banner.headline.text()
 
-    show(Estimate(3, "poor", {}, {"Cz": "flat"}), Estimate(4, "good", readings), Gap(4, 3, "lost"), Estimate(9, "good", readings))
+    show(
+        Estimate(3, "poor", {}, {"Cz": "flat"}),
+        Estimate(4, "good", readings),
+        Gap(4, 3, "lost"),
+        Estimate(9, "good", readings),
+    )
     assert np.isnan(curve(dashboard, "arousal")[1]).tolist() == [False, True, False, True, False]
     show(Alert(9, "no-signal", "technical", "medium", "raised", "No signal."))
     assert not dashboard.lanes.readouts["arousal"].value.text()[0].isdigit()

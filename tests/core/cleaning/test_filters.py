@@ -40,7 +40,10 @@ def test_any_rate_and_chunks_give_what_one_push_gives(rate, cuts):
     assert abs(whole.shape[1] - 700 * 128 / rate) <= 1
 
 
-@pytest.mark.parametrize(("hertz", "gain", "slack"), [(0.25, 0, 0.02), (1, 0.707, 0.01), (10, 1, 0.01), (45, 0.707, 0.01), (50, 0, 0.04), (60, 0, 0.001)])
+@pytest.mark.parametrize(
+    ("hertz", "gain", "slack"),
+    [(0.25, 0, 0.02), (1, 0.707, 0.01), (10, 1, 0.01), (45, 0.707, 0.01), (50, 0, 0.04), (60, 0, 0.001)],
+)
 def test_band_pass_gain(hertz, gain, slack):
     assert amplitude(BandPass(1).push(tone(hertz, 128, 20))) == pytest.approx(gain, abs=slack)
 

@@ -59,11 +59,17 @@ def test_placing_a_window_agrees_with_propagating_over_a_rebuilt_hypergraph():
     decoded = decoder.decode(vectors[~known])
     seeds = np.vstack([np.eye(2)[high[trial[known]].astype(int)], [0, 0]])
     rebuilt = [
-        np.diff(Laplacian.build([np.vstack([decoder.map, point])], np.append(trial[known], 99), 24).propagate(seeds, ALPHA)[-1])[0]
+        np.diff(
+            Laplacian.build([np.vstack([decoder.map, point])], np.append(trial[known], 99), 24).propagate(seeds, ALPHA)[
+                -1
+            ]
+        )[0]
         for point in decoded.points
     ]
     assert np.mean(np.sign(rebuilt) == np.sign(decoded.scores)) >= 0.95
-    assert 0.6 < np.mean((decoded.scores > 0) == high[trial[~known]]) < 0.95  # the classes overlap, so agreement is earned
+    assert (
+        0.6 < np.mean((decoded.scores > 0) == high[trial[~known]]) < 0.95
+    )  # the classes overlap, so agreement is earned
 
 
 def test_placing_a_window_agrees_with_partitioning_a_rebuilt_hypergraph():
@@ -94,7 +100,9 @@ def test_the_influence_matrix_is_a_ridge_refit_for_any_ratings(width, tolerance)
     vectors, trial, _ = trials(2, n_trials=14, width=width)
     known, ratings = trial < 12, np.random.default_rng(1).random(12) > 0.5
     ours = Metric(examples_of(vectors[known], trial[known])).influence(vectors[~known]) @ ratings
-    theirs = Ridge(RIDGE * known.sum()).fit(vectors[known], ratings[trial[known]]).predict(vectors[~known]) - ratings.mean()
+    theirs = (
+        Ridge(RIDGE * known.sum()).fit(vectors[known], ratings[trial[known]]).predict(vectors[~known]) - ratings.mean()
+    )
     assert np.linalg.norm(ours - theirs) < tolerance * np.linalg.norm(theirs)
 
 
@@ -102,7 +110,10 @@ def test_vertices_of_noise_do_not_look_separated():
     vectors, trial, high = trials(0, n_trials=40, size=10, width=500)
     decoder = Propagation.fit(examples_of(vectors, trial), high, Propagation.Options())
     seen = decoder.decode(vectors).points[:, 0]
-    gaps = [np.diff([scores[high[trial] == side].mean() for side in (False, True)])[0] for scores in (seen, decoder.map[:, 0])]
+    gaps = [
+        np.diff([scores[high[trial] == side].mean() for side in (False, True)])[0]
+        for scores in (seen, decoder.map[:, 0])
+    ]
     assert gaps[1] < 0.25 * gaps[0]
 
 

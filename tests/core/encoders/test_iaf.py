@@ -45,7 +45,9 @@ def test_band_powers_and_peaks_are_those_of_scipy():
     for name, (low, high) in zip(BANDS, pairwise([4, 6, 8, 10, 12, 16, 20, 28, 34, 39, 45]), strict=True):
         np.testing.assert_allclose(features[name], power[..., (hertz >= low) & (hertz < high)].mean(-1), rtol=1e-5)
     beta = (hertz >= 12) & (hertz < 28)
-    np.testing.assert_allclose(features["beta_peak"], power[..., beta] @ hertz[beta] / power[..., beta].sum(-1), rtol=1e-5)
+    np.testing.assert_allclose(
+        features["beta_peak"], power[..., beta] @ hertz[beta] / power[..., beta].sum(-1), rtol=1e-5
+    )
     np.testing.assert_allclose(features["mean"], NOISE.mean(-1))
 
 
@@ -97,7 +99,9 @@ def test_kernel_pca_is_that_of_scikit_learn():
     theirs = KernelPCA(kernel="rbf", gamma=ours.gamma).fit(known)
     count = ours.axes.shape[1]
     np.testing.assert_allclose(abs(ours.apply(new)), abs(theirs.transform(new))[:, :count], atol=1e-5)
-    assert theirs.eigenvalues_[: count - 1].sum() < 0.95 * theirs.eigenvalues_.sum() <= theirs.eigenvalues_[:count].sum()
+    assert (
+        theirs.eigenvalues_[: count - 1].sum() < 0.95 * theirs.eigenvalues_.sum() <= theirs.eigenvalues_[:count].sum()
+    )
 
 
 def test_each_step_can_be_turned_off():

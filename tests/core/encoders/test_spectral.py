@@ -8,7 +8,9 @@ from core.encoders.covariance import SHRINKAGE, band_covariances
 from core.encoding import Encoding
 from core.errors import InputError
 
-WINDOWS = (np.random.default_rng(0).normal(size=(5, 5)) @ np.random.default_rng(1).normal(size=(40, 5, 256))).astype(np.float32)
+WINDOWS = (np.random.default_rng(0).normal(size=(5, 5)) @ np.random.default_rng(1).normal(size=(40, 5, 256))).astype(
+    np.float32
+)
 CONTEXT = Context(tuple("abcde"))
 
 
@@ -38,7 +40,10 @@ def test_combined_encoders_share_the_variance_equally():
     assert [part.var(axis=0).sum() for part in np.split(vectors, [75], axis=1)] == pytest.approx([0.5, 0.5], rel=1e-3)
 
 
-@pytest.mark.parametrize(("text", "cause"), [("wavelet", "Choose from"), ("iaf:pca=off", "kpca"), ("iaf:kpca=7", "on or off"), ("iaf:features=-1", "positive")])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("wavelet", "Choose from"), ("iaf:pca=off", "kpca"), ("iaf:kpca=7", "on or off"), ("iaf:features=-1", "positive")],
+)
 def test_a_wrong_name_or_option_is_explained(text, cause):
     with pytest.raises(InputError, match=cause):
         ENCODERS.parse(text)

@@ -23,13 +23,20 @@ def recording(tmp_path):
 
 def test_calibrate_then_replay_gives_the_contract_s_lines(study, recording):
     (result,) = run("calibrate", study, "--profile", "p.profile", "--json").lines("calibration")
-    assert {name: verdict["validated"] for name, verdict in result["dimensions"].items()} == {"arousal": True, "valence": True}
+    assert {name: verdict["validated"] for name, verdict in result["dimensions"].items()} == {
+        "arousal": True,
+        "valence": True,
+    }
     assert run("inspect", "p.profile", "--json").lines("calibration") == [result]
-    replayed = run("replay", recording, "--profile", "p.profile", "--speed", "max", "--json", "--hop", 0.5, "--seconds", 24)
+    replayed = run(
+        "replay", recording, "--profile", "p.profile", "--speed", "max", "--json", "--hop", 0.5, "--seconds", 24
+    )
     last = replayed.lines("estimate")[-1]
     assert (len(replayed.lines("estimate")), last["time"], last["quality"], last["liking"]) == (45, 24, "good", None)
     assert last["arousal"].keys() >= {"value", "p_high", "p_window", "validated"}
-    assert [(a["rule"], a["kind"], a["priority"], a["state"]) for a in replayed.lines("alert")] == [("distress", "emotional", "medium", "raised")]
+    assert [(a["rule"], a["kind"], a["priority"], a["state"]) for a in replayed.lines("alert")] == [
+        ("distress", "emotional", "medium", "raised")
+    ]
     assert replayed.lines("setup")[0]["inactive_rules"]["dislike"] == "liking is not rated"
     assert not Path("recordings").exists()
 
@@ -41,21 +48,34 @@ def test_add_extends_a_profile_without_its_recordings(study, tmp_path):
     assert "needs 1 more low trial" in " ".join(run("calibrate", "first.csv", "--profile", "p").out.split())
     Path("first.csv").unlink()
     (result,) = run("calibrate", "more.csv", "--profile", "p", "--add", "--json").lines("calibration")
-    assert (result["trials"], len(load_profile("p").trials), result["dimensions"]["valence"]["validated"]) == (12, 12, True)
+    assert (result["trials"], len(load_profile("p").trials), result["dimensions"]["valence"]["validated"]) == (
+        12,
+        12,
+        True,
+    )
     assert run("calibrate", "more.csv", "--profile", "p", "--add").refused("already")
 
 
 def test_a_cross_person_profile_insists_on_a_baseline_and_needs_no_ratings():
     def person(seed, ratings):
-        signal = eeg(20 + 8 * len(ratings), lambda t: (5 if t < 20 else ratings[int(t - 20) // 8], 5, 5, 5), replace(PERSON, seed=seed))
+        signal = eeg(
+            20 + 8 * len(ratings),
+            lambda t: (5 if t < 20 else ratings[int(t - 20) // 8], 5, 5, 5),
+            replace(PERSON, seed=seed),
+        )
         return write_fif(Path(f"{seed}_raw.fif"), signal * (0.6 + 0.2 * seed))
 
     rows = ["subject,file,kind,onset,duration,arousal"]
     for seed, ratings in enumerate([(2, 8, 8, 2), (8, 2, 2, 8), (8, 2, 8, 2), (2, 8, 2, 8)]):
         file = person(seed, ratings)
-        rows += [f"s{seed},{file},baseline,0,20,", *(f"s{seed},{file},,{20 + 8 * i},8,{r}" for i, r in enumerate(ratings))]
+        rows += [
+            f"s{seed},{file},baseline,0,20,",
+            *(f"s{seed},{file},,{20 + 8 * i},8,{r}" for i, r in enumerate(ratings)),
+        ]
     Path("t.csv").write_text("\n".join(rows))
-    assert run("calibrate", "t.csv", "--profile", "p", "--json").lines("calibration")[0]["dimensions"]["arousal"]["validated"]
+    assert run("calibrate", "t.csv", "--profile", "p", "--json").lines("calibration")[0]["dimensions"]["arousal"][
+        "validated"
+    ]
     command = "replay", person(5, (8, 2)), "--profile", "p", "--speed", "max", "--json"
     assert run(*command).refused("--baseline")
     found = {e["time"]: e["arousal"]["p_window"] for e in run(*command, "--baseline", 20).lines("estimate")}
@@ -67,7 +87,7 @@ def test_mendable_input_exits_with_2_and_names_the_cause(profile_file, recording
     other = write_fif(Path("other_raw.fif"), eeg(3)[:4], ["TP9", "AF7", "AF8", "TP10"])
     Path("rules.toml").write_text("[distress]\npersist = 'long'\n")
     assert run("replay", "absent.edf", "--json").refused("absent.edf does not exist")
-    assert run("live", "--stream", "it's not there", "--json").refused("No stream is called \"it's not there\"")
+    assert run("live", "--stream", "it's not there", "--json").refused('No stream is called "it\'s not there"')
     assert run("replay", other, "--profile", profile_file, "--json").refused("lacks 16 of the 16", "Fp1")
     assert run("replay", recording, "--rules", "rules.toml", "--json").refused("rules.toml", "persist")
     assert run("replay", recording, "--speed", "fast").refused("--speed")
@@ -91,7 +111,9 @@ def test_without_a_display_the_terminal_view_takes_over(profile_file, recording,
 
 def test_a_missing_qt_library_is_named_with_its_package():
     assert "apt install libegl1" in explain("ImportError: libEGL.so.1: cannot open shared object file: No such file")
-    assert "libxcb-cursor0" in explain('Cannot load library /x/libqxcb.so: (libxcb-cursor.so.0: cannot open shared object file)"')
+    assert "libxcb-cursor0" in explain(
+        'Cannot load library /x/libqxcb.so: (libxcb-cursor.so.0: cannot open shared object file)"'
+    )
 
 
 def test_clean_writes_the_signal_without_blinks():
@@ -105,13 +127,23 @@ def test_clean_writes_the_signal_without_blinks():
 
 def test_streams_lists_an_outlet():
     sender = Sender()
-    assert [(s["n_channels"], s["rate"]) for s in run("streams", "--json").lines("stream") if s["name"] == sender.name] == [(16, 256)]
+    assert [
+        (s["n_channels"], s["rate"]) for s in run("streams", "--json").lines("stream") if s["name"] == sender.name
+    ] == [(16, 256)]
 
 
 def test_play_drives_live_until_ctrl_c_and_the_session_replays_the_same(profile_file, study):
     name = unique_name()
     player = start("play", study.parent / "study_raw.fif", "--name", name, "--speed", 4)
-    monitor = start("live", "--stream", name, "--profile", profile_file, "--json", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    monitor = start(
+        "live",
+        "--stream",
+        name,
+        "--profile",
+        profile_file,
+        "--json",
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     try:
         lines = [json.loads(monitor.stdout.readline()) for _ in range(20)]
         monitor.send_signal(signal.SIGINT)
@@ -129,17 +161,31 @@ def test_play_drives_live_until_ctrl_c_and_the_session_replays_the_same(profile_
 
 
 def test_the_demo_opens_its_window_and_stores_a_simulated_session_with_a_distress_alert():
-    done = subprocess.run([*COMMAND, "demo", "--speed", "20", "--seconds", "60", "--screenshot", "a.png", "--session", "s"], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [*COMMAND, "demo", "--speed", "20", "--seconds", "60", "--screenshot", "a.png", "--session", "s"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
     assert done.returncode == 0, done.stderr
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert [(r["simulated"], r["seconds"]) for r in run("inspect", "s", "--json").lines("recording")] == [(True, 60)]
     assert "distress" in [alert["rule"] for alert in run("replay", "s", "--speed", "max", "--json").lines("alert")]
 
 
-@pytest.mark.parametrize(("arguments", "absent"), [(["--help"], "numpy"), (["replay", "tense_raw.fif", "--json", "--speed", "max"], "sklearn")])
+@pytest.mark.parametrize(
+    ("arguments", "absent"),
+    [(["--help"], "numpy"), (["replay", "tense_raw.fif", "--json", "--speed", "max"], "sklearn")],
+)
 def test_heavy_libraries_load_only_where_they_are_used(arguments, absent, recording, profile_file):
     extra = ["--profile", str(profile_file)] * (len(arguments) > 1)
-    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], *arguments, *extra], capture_output=True, text=True, check=True, env=os.environ)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments, *extra],
+        capture_output=True,
+        text=True,
+        check=True,
+        env=os.environ,
+    )
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"torch", "PySide6", "pylsl", absent}

@@ -22,7 +22,11 @@ def test_every_trial_is_tested_once_and_its_unit_is_never_trained_on(split, coun
     folds, tested = make_folds(TRIALS, split), []
     for fold in folds:
         train, test = ([i for i in side if not TRIALS[i].is_baseline] for side in (fold.train, fold.test))
-        key = {"trial": lambda i: i, "group": lambda i: (TRIALS[i].subject, TRIALS[i].group), "subject": lambda i: TRIALS[i].subject}[split]
+        key = {
+            "trial": lambda i: i,
+            "group": lambda i: (TRIALS[i].subject, TRIALS[i].group),
+            "subject": lambda i: TRIALS[i].subject,
+        }[split]
         assert not set(map(key, train)) & set(map(key, test))
         tested += test
     assert (len(folds), sorted(tested)) == (count, [i for i in range(21) if i % 7])
@@ -41,7 +45,19 @@ def test_methods_are_compared_and_shuffled_ratings_are_at_chance(study):
     lines = study.read_text().replace("study_raw", str(study.parent / "study_raw")).splitlines()
     unrelated = ["liking", 8, 8, 2, 2, 2, 2, 8, 8, 2, 8, 8, 2]
     Path("t.csv").write_text("\n".join(f"{line},{rating}" for line, rating in zip(lines, unrelated, strict=True)))
-    found = run("evaluate", "t.csv", "--encoder", "bandpower,covariance", "--decoder", "hypergraph,partition", "--out", "r.csv", "--json", "--jobs", 2).lines("evaluation")
+    found = run(
+        "evaluate",
+        "t.csv",
+        "--encoder",
+        "bandpower,covariance",
+        "--decoder",
+        "hypergraph,partition",
+        "--out",
+        "r.csv",
+        "--json",
+        "--jobs",
+        2,
+    ).lines("evaluation")
     assert len(found) == len(list(csv.DictReader(Path("r.csv").read_text().splitlines()))) == 12
     for score in (score for score in found if score["decoder"] == "hypergraph"):
         assert (score["balanced_accuracy"] > 0.75, score["p_value"] < 0.05) == (score["dimension"] != "liking",) * 2
@@ -57,7 +73,13 @@ def test_a_dask_cluster_gives_the_same_scores(study):
     from distributed import LocalCluster
 
     command = "evaluate", study, "--encoder", "bandpower", "--json"
-    with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
         remote = run(*command, "--scheduler", cluster.scheduler_address).lines("evaluation")
         assert cluster.scheduler.n_tasks > 0
     assert remote == run(*command).lines("evaluation")

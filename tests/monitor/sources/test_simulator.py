@@ -17,7 +17,9 @@ def power(signal, channel, low, high):
 def test_background_falls_as_one_over_f_with_an_alpha_peak_and_hum():
     signal = eeg(120, person=STILL)
     assert power(signal, "T7", 2, 3) / power(signal, "T7", 30, 45) == pytest.approx(15, rel=0.5)
-    assert max(np.arange(7, 14, 0.25), key=lambda f: power(signal, "Oz", f - 0.5, f + 0.5)) == pytest.approx(STILL.alpha_hz, abs=0.6)
+    assert max(np.arange(7, 14, 0.25), key=lambda f: power(signal, "Oz", f - 0.5, f + 0.5)) == pytest.approx(
+        STILL.alpha_hz, abs=0.6
+    )
     assert power(signal, "Cz", 50, 50) > 20 * power(signal, "Cz", 55, 58)
 
 
@@ -28,6 +30,8 @@ def test_effect_size_sets_how_far_rhythms_follow_the_state(effect, least, most):
 
 
 def test_artefacts_are_where_they_belong():
-    blinking, clenching = (eeg(30, person=replace(STILL, **{rate: 30})) for rate in ("blinks_per_minute", "bursts_per_minute"))
+    blinking, clenching = (
+        eeg(30, person=replace(STILL, **{rate: 30})) for rate in ("blinks_per_minute", "bursts_per_minute")
+    )
     assert np.ptp(blinking[CHANNELS.index("Fp1")]) > 2 * np.ptp(blinking[CHANNELS.index("T7")])
     assert power(clenching, "T7", 30, 45) > 10 * power(clenching, "Cz", 30, 45)

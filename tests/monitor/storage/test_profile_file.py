@@ -11,7 +11,9 @@ from monitor.storage import container
 from tests.support import CHANNELS, PERSON, RATE, eeg
 
 
-@pytest.mark.parametrize("settings", [Settings(), Settings("iaf:features=40+covariance", "partition", 1.5)], ids=lambda s: s.encoder)
+@pytest.mark.parametrize(
+    "settings", [Settings(), Settings("iaf:features=40+covariance", "partition", 1.5)], ids=lambda s: s.encoder
+)
 def test_a_saved_profile_gives_the_same_estimates_and_is_private(settings, tmp_path):
     profile = calibrate_participant(PERSON, settings, n_trials=8, seconds=5)
     save_profile(profile, path := tmp_path / "new" / "p.profile")

@@ -6,7 +6,10 @@ from core.rules import BUILT_IN, Rule
 from monitor import InputError
 from monitor.storage.rules_file import load_rules
 
-TEXT = '# Gereizt: \u00e4\n[distress]\npersist = 20\n\n[dislike]\nenabled = false\n\n[Bored]\nwhen = { arousal = "low", liking = "low" }\nraise_at = 0.8\n'
+TEXT = (
+    "# Gereizt: \u00e4\n[distress]\npersist = 20\n\n[dislike]\nenabled = false\n\n[Bored]\nwhen = { arousal = "
+    '"low", liking = "low" }\nraise_at = 0.8\n'
+)
 
 
 def loaded(data):

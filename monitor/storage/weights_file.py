@@ -1,0 +1,44 @@
+"""The weights file, and the checkpoint that stands beside it during training."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from core.errors import InputError
+from core.training import Checkpoint, Weights
+from monitor.storage import container
+from monitor.storage.files import replacing
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class _Unfinished:
+    fingerprint: str  # of the data and the settings
+    checkpoint: Checkpoint
+
+
+def save_weights(weights: Weights, path: Path) -> None:
+    with replacing(path) as target:
+        target.write_bytes(container.dumps(weights, "weights", VERSION, channels=weights.channels, rate=weights.rate))
+
+
+def load_weights(path: Path, encoders: str | None = None) -> Weights:
+    """With `encoders`, as in `fusenet+covariance`, refuses weights that none of them would use."""
+    weights = container.loads(container.read_bytes(path, "weights"), Weights, "weights", VERSION, path)
+    if encoders and weights.encoder not in (name.split(":")[0].strip().lower() for name in encoders.split("+")):
+        raise InputError(f"{path} holds weights for the encoder {weights.encoder}, not for {encoders}.")
+    return weights
+
+
+def save_checkpoint(path: Path, fingerprint: str, checkpoint: Checkpoint) -> None:
+    with replacing(path) as target:
+        target.write_bytes(container.dumps(_Unfinished(fingerprint, checkpoint), "checkpoint", VERSION))
+
+
+def load_checkpoint(path: Path, fingerprint: str) -> Checkpoint:
+    stored = container.loads(container.read_bytes(path, "checkpoint"), _Unfinished, "checkpoint", VERSION, path)
+    if stored.fingerprint != fingerprint:
+        raise InputError(
+            f"{path} is from a run with other recordings or settings. Repeat those, or start anew with --overwrite."
+        )
+    return stored.checkpoint

@@ -10,6 +10,8 @@ from benchmarks.timing import alone
 BENCHMARKS = {
     "fusenet-train": ("fusenet", True),
     "fusenet-encode": ("fusenet", True),
+    "long-edf": ("files", False),
+    "long-csv": ("files", False),
 }
 
 

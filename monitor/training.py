@@ -77,9 +77,9 @@ class Job:
         return self.out.with_name(f"{self.out.name}.png")
 
     def run(self, overrides: Overrides, resume: bool, overwrite: bool, progress: Progress) -> Checkpoint:
+        if not issubclass(ENCODERS.find(name := self.encoder.split(":")[0].lower()), Trainable):
+            raise InputError(f"The encoder {name} has no weights to train; `calibrate` fits it.")
         method, options = ENCODERS.parse(self.encoder)
-        if not issubclass(method, Trainable):
-            raise InputError(f"The encoder {self.encoder.split(':')[0]} has no weights to train; `calibrate` fits it.")
         for target in (self.out, self.plot):
             check_target(target, overwrite)
         if resume and not self.checkpoint.exists():
@@ -99,7 +99,7 @@ class Job:
             resume=load_checkpoint(self.checkpoint, fingerprint) if resume else None,
             save=partial(save_checkpoint, self.checkpoint, fingerprint),
         )
-        trained = method.train(windows, options, Context(channels, progress, None, training, stretch))
+        trained: Trained = method.train(windows, options, Context(channels, progress, None, training, stretch))
         save_weights(trained.weights, self.out)
         _plot(trained, self.plot)
         self.checkpoint.unlink(missing_ok=True)

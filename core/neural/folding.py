@@ -93,14 +93,14 @@ def _normalise(
     norm: nn.BatchNorm2d, bias: Tensor, batch: tuple[Tensor, Tensor] | None, count: int
 ) -> tuple[Tensor, Tensor]:
     """The gain and shift that `norm` applies to a layer's output without its bias, given that output's moments."""
-    assert norm.running_mean is not None and norm.running_var is not None and norm.num_batches_tracked is not None
-    mean, variance = norm.running_mean, norm.running_var
+    running_mean, running_variance, n_batches = norm.buffers()
+    mean, variance = running_mean, running_variance
     if batch:
         mean, variance = batch[0] + bias, batch[1].clamp(min=0)
         with torch.no_grad():
-            norm.running_mean.lerp_(mean, norm.momentum or 0)
-            norm.running_var.lerp_(variance * count / (count - 1), norm.momentum or 0)
-            norm.num_batches_tracked += 1
+            running_mean.lerp_(mean, norm.momentum or 0)
+            running_variance.lerp_(variance * count / (count - 1), norm.momentum or 0)
+            n_batches += 1
     gain = norm.weight * torch.rsqrt(variance + norm.eps)
     return gain, norm.bias + gain * (bias - mean)
 

@@ -22,7 +22,7 @@ def _norm(maps: Tensor, norm: nn.BatchNorm2d) -> Tensor:
 
 def _pool(maps: Tensor, size: int) -> tuple[Tensor, Tensor]:
     """ELU rises, so pooling may go first, and ELU has less to do."""
-    pooled, indices = maps.unflatten(2, (-1, size)).max(3, keepdim=True)
+    pooled, indices = maps.reshape(*maps.shape[:2], -1, size).max(3, keepdim=True)
     return functional.elu(pooled[..., 0]), indices
 
 

@@ -22,6 +22,7 @@ class Intake:
         self._clock = Clock(layout.rate)
         self._triggers = [index for index, label in enumerate(layout.labels) if layout.ignored.get(label) == TRIGGER]
         self._codes: Floats | None = None
+        self._idle: Floats | None = None
         self._empty = 0
 
     def push(self, values: Floats, stamps: Floats | None) -> Iterator[Item]:
@@ -75,7 +76,9 @@ class Intake:
         if not self._triggers:
             return []
         raw = np.nan_to_num(values[:, self._triggers].astype(float), posinf=0, neginf=0).clip(-1e15, 1e15)
-        codes = np.where(raw == -1, 0, raw.astype(np.int64) & _TRIGGER_BITS)
+        if self._idle is None:  # some triggers rest at a negative number: BrainAmp's at -1, BioSemi's at -8191999
+            self._idle = raw[0].clip(max=0)
+        codes = np.where(raw == self._idle, 0, raw.astype(np.int64) & _TRIGGER_BITS)
         changed = np.diff(codes, axis=0, prepend=codes[:1] if self._codes is None else self._codes) != 0
         self._codes = codes[-1:]
         rows, columns = np.nonzero(changed & (codes != 0) & (changed.sum(axis=0) <= 2 + _BUSIEST_TRIGGER * len(codes)))

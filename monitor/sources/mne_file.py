@@ -1,7 +1,9 @@
 """EDF, BDF, FIF, BrainVision and EEGLAB files, through MNE."""
 
+import io
 import warnings
 from collections.abc import Generator
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,8 @@ _SKIPPED = "BAD_ACQ_SKIP"  # MNE's name for a stretch that was not recorded
 
 
 def _open(path: Path) -> tuple[Any, list[str]]:
-    with warnings.catch_warnings(record=True) as caught, mne.utils.use_log_level("warning"):
+    # MNE logs to stdout, which belongs to --json.
+    with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
         try:
             # Text that is not UTF-8 is against EDF+, and common.

@@ -19,6 +19,8 @@ from monitor.storage.kinds import kind_of
 
 _READERS = {
     (".edf", ".bdf", ".fif", ".fif.gz", ".vhdr", ".set"): "monitor.sources.mne_file:MneReader",
+    (".xdf", ".xdfz", ".xdf.gz"): "monitor.sources.xdf_file:XdfReader",
+    (".csv", ".tsv", ".txt"): "monitor.sources.text_file:TextReader",
 }
 _PROBE_SECONDS = 30.0
 

@@ -3,9 +3,10 @@
 import re
 
 import numpy as np
-from scipy.signal import butter, sosfilt
 
 from core.arrays import Floats
+from core.cleaning.bandpass import BandPass
+from core.cleaning.resample import Resampler
 from core.errors import InputError
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
@@ -28,10 +29,9 @@ def unit_name(text: str) -> str | None:
 def amplitudes(signal: Floats, rate: float) -> Floats:
     """For each channel, 1.4826 times the median absolute value at 1-45 Hz: a standard deviation that blinks spare."""
     result = np.zeros(len(signal))
-    sections = butter(4, [1, min(45, 0.45 * rate)], "band", fs=rate, output="sos")
     for index, channel in enumerate(signal):
-        if len(sound := channel[abs(channel) < 1e30]):
-            result[index] = 1.4826 * np.median(abs(sosfilt(sections, sound - sound[0])))
+        if len(sound := channel[abs(channel) < 1e30].astype(float)):
+            result[index] = 1.4826 * np.median(abs(BandPass(1).push(Resampler(rate).push(sound[None] - sound[0]))))
     return result
 
 

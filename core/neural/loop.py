@@ -12,6 +12,9 @@ from core.encoders import Progress
 from core.errors import InputError
 from core.training import Checkpoint, Training
 
+# Without a better held-out loss. Batch norm needs dozens of steps to settle, which is many epochs of little data.
+_PATIENCE_EPOCHS, _PATIENCE_STEPS = 15, 100
+
 
 class Task(nn.Module):
     """A network with its optimisers and its loss. A batch is some rows of each of the data's arrays."""
@@ -53,7 +56,6 @@ class Schedule:
     name: str
     epochs: int
     batch: int
-    patience: int = 15  # epochs without a better held-out loss
 
 
 def usable_device(name: str) -> torch.device:
@@ -78,6 +80,7 @@ def fit(
 ) -> tuple[Task, Checkpoint]:
     """The network of the best epoch, ready for use on the CPU, and the course of training."""
     device = usable_device(training.device)
+    patience = max(_PATIENCE_EPOCHS, _PATIENCE_STEPS / -(-len(data[0]) // schedule.batch))
 
     def batches(arrays: Sequence[Floats], order: Tensor) -> Iterator[list[Tensor]]:
         for rows in order.tensor_split(-(-len(order) // schedule.batch)):  # of equal size: a tiny last one would jolt
@@ -97,9 +100,7 @@ def fit(
             _resume(task, state)
         else:
             state = Checkpoint(task.arrays(), {}, task.arrays(), (), (tested(),))
-        while (epoch := len(state.losses)) < schedule.epochs and epoch - np.nanargmin(
-            state.held_out
-        ) < schedule.patience:
+        while (epoch := len(state.losses)) < schedule.epochs and epoch - np.nanargmin(state.held_out) < patience:
             progress(schedule.name, epoch, schedule.epochs)
             torch.manual_seed(training.seed * 100_003 + epoch + 1)  # so a resumed run is the unbroken one
             task.train()

@@ -198,7 +198,14 @@ def write_xdf(path, streams):
     for number, (kind, rate, labels, stamps, rows) in enumerate(streams, 1):
         form = "string" if isinstance(rows[0][0], str) else "double64"
         channels = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
-        info = f"<name>s{number}</name><type>{kind}</type><channel_count>{len(labels)}</channel_count><nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
+        fields = {
+            "name": f"s{number}",
+            "type": kind,
+            "channel_count": len(labels),
+            "nominal_srate": rate,
+            "channel_format": form,
+        }
+        info = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
         data += chunk(
             2, struct.pack("<I", number) + f"<info>{info}<desc><channels>{channels}</channels></desc></info>".encode()
         )

@@ -1,16 +1,13 @@
 """What the pipeline reports. `time` is seconds since the first sample, gaps included."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
-if TYPE_CHECKING:
-    from core.arrays import Floats, Ints
-    from core.cleaning.quality import Grade
-    from core.rules import Priority, Rule
-    from core.validation import Verdict
+from core.arrays import Floats, Ints
+from core.cleaning.quality import Grade
+from core.rules import Priority, Rule
+from core.validation import Verdict
 
 AlertKind: TypeAlias = Literal["emotional", "technical"]
 AlertState: TypeAlias = Literal["raised", "acknowledged", "cleared"]

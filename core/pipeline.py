@@ -44,7 +44,7 @@ def check_start(profile: Profile | None, hop: float, baseline: float) -> None:
 
 
 class Pipeline:
-    """Without a profile it reports signal and quality alone."""
+    """Without a profile it reports signal and quality alone, for any channels, or for those of a given `cleaner`."""
 
     def __init__(
         self,
@@ -56,16 +56,18 @@ class Pipeline:
         hop: float = HOP_SECONDS,
         baseline: float = 0,
         traces: bool = False,
+        cleaner: Cleaner | None = None,
     ) -> None:
         check_start(profile, hop, baseline)
         self.alerts = Alerts(hop)
         self.estimator = Estimator(profile, hop) if profile else None
-        self._rules, self._hop, self._traces = tuple(rules), hop, traces
+        self.rules, self._hop, self._traces = tuple(rules), hop, traces
         self._window = profile.front.window if profile else WINDOW_SECONDS
         self._rest: _Rest | None = _Rest(0, baseline, self._window, hop) if baseline else None
+        self._fitted = profile.front.cleaner if profile else cleaner
         self._adopt(profile.front.channels if profile else tuple(channels))
         self.connect(channels, rate)
-        self.alerts.configure(0, self._rules, self.setup().verdicts)
+        self.alerts.configure(0, self.rules, self.setup().verdicts)
 
     @property
     def time(self) -> float:
@@ -74,11 +76,11 @@ class Pipeline:
     def setup(self) -> Setup:
         profile = self.estimator.profile if self.estimator else None
         verdicts = {name: gauge.verdict for name, gauge in profile.gauges.items()} if profile else {}
-        return Setup(self.time, self._windower.channels, verdicts, self._rules, charts(profile) if profile else {})
+        return Setup(self.time, self._windower.channels, verdicts, self.rules, charts(profile) if profile else {})
 
     def connect(self, channels: Sequence[str], rate: float) -> None:
         """The samples that follow have these channels and this rate."""
-        if self.estimator is None and set(channels) != set(self._windower.channels):
+        if self._fitted is None and set(channels) != set(self._windower.channels):
             time = self.time
             self._adopt(tuple(channels))
             self._windower.skip(time)
@@ -115,15 +117,15 @@ class Pipeline:
     def configure(self, rules: Sequence[Rule] | None = None, profile: Profile | None = None) -> list[Event]:
         """Change the rules, or go on with the same profile after trials were added to it."""
         if rules is not None:
-            self._rules = tuple(rules)
+            self.rules = tuple(rules)
         if profile and self.estimator:
             self.estimator.profile = profile
         setup = self.setup()
-        return [setup, *self.alerts.configure(self.time, self._rules, setup.verdicts)]
+        return [setup, *self.alerts.configure(self.time, self.rules, setup.verdicts)]
 
     def _adopt(self, channels: tuple[str, ...]) -> None:
         self._windower = Windower(channels, self._window, self._hop)
-        self._cleaner = self.estimator.profile.front.cleaner if self.estimator else Cleaner.unfitted(channels)
+        self._cleaner = self._fitted or Cleaner.unfitted(channels)
         self._states = np.full((1, len(channels)), State.GOOD)
 
     def _push(self, samples: Floats) -> list[Event]:

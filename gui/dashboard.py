@@ -1,5 +1,7 @@
 """The monitoring window."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QComboBox, QPlainTextEdit, QWidget
 
@@ -8,14 +10,16 @@ from core.dimensions import DIMENSIONS
 from core.events import Event, Jump, Setup, Trace
 from core.history import History
 from core.wording import DISCLAIMER, clock, log_lines, title
+from gui.actions import Actions, Response
 from gui.banner import Banner
 from gui.head_map import HeadMap
 from gui.hypergraph_map import HypergraphMap
 from gui.lanes import Lanes
 from gui.plane import Plane
-from gui.protocols import Feed
+from gui.protocols import Controls, Feed
 from gui.theme import FAINT, MUTED, TEXT, Label, Line, chip, column, heading, panel, row
 from gui.traces import SPACING_UV, Traces
+from gui.transport import TransportBar
 
 FRAME_MILLISECONDS = 32
 SPAN_SECONDS = 120.0
@@ -24,11 +28,17 @@ _LOG_LINES = 500
 
 
 class Dashboard(QWidget):
-    """`tools` are the controls along the bottom."""
+    """With `finish`, it has a button to stop."""
 
-    def __init__(self, feed: Feed, *tools: QWidget) -> None:
+    def __init__(
+        self,
+        feed: Feed,
+        controls: Controls,
+        transport: TransportBar | None = None,
+        finish: Callable[[], None] | None = None,
+    ) -> None:
         super().__init__()
-        self._feed, self.tools = feed, tools
+        self._feed, self.transport = feed, transport
         self.board, self.history = Board(), History(SPAN_SECONDS + 10)
         self._channels: tuple[str, ...] = ()
         self.source, self.state, self.elapsed = Line("", 15, MUTED), Label("", 15, bold=True), Label("", 22, bold=True)
@@ -56,7 +66,9 @@ class Dashboard(QWidget):
         )
         self.head.setFixedWidth(170)
         log = panel(heading("Alert log"), (self.log, 1), self.inactive)
-        footer = row(*((tool, 1) for tool in tools), *[None] * (not tools), Label(DISCLAIMER, 11, FAINT), spacing=16)
+        self.response, self.tools = Response(self.board, controls), Actions(self.board, controls, finish)
+        self.banner.parts.addWidget(self.response)
+        footer = row(self.tools, (transport, 1) if transport else None, Label(DISCLAIMER, 11, FAINT), spacing=16)
         upper, lower = row((panel(self.lanes), 3), (maps, 1)), row((eeg, 2), (log, 1))
         self.setLayout(column(header, self.banner, (upper, 7), (lower, 3), footer, margin=10))
 
@@ -71,6 +83,7 @@ class Dashboard(QWidget):
             self._take(event)
         if any(not isinstance(event, Trace) for event in events):
             self._redraw()
+        self.tools.follow()
         is_lost = self.board.signal == "No signal"
         self.state.show_text(
             "\u25cb No signal" if is_lost else f"\u25cf {self._feed.state}", MUTED if is_lost else TEXT
@@ -113,6 +126,9 @@ class Dashboard(QWidget):
         self.simulated.setVisible(board.simulated)
         self.elapsed.show_text(clock(board.time))
         self.banner.show_alerts(board.alerts, board.calm)
+        self.response.follow()
+        if self.transport:
+            self.transport.show_time(board.time)
         self.lanes.show_board(board)
         stop = max(board.time, _SHORTEST_SPAN)
         self.lanes.timeline.draw(self.history, max(0, stop - SPAN_SECONDS), stop, board.time)

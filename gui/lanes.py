@@ -14,13 +14,12 @@ from core.board import Board
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.history import LOWER, UPPER, VALUE, History
 from core.validation import Verdict
-from core.wording import clock, evidence, title
+from core.wording import clock, evidence, tick_seconds, title
 from gui.canvas import write
 from gui.theme import DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, TEXT, Label, colour, column, font, pen, row
 
 _PITCH = 10.0  # scale units from one lane to the next; the lanes share one plot, which is cheaper than four
 _AXIS_PIXELS = 22
-_TICKS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200
 _MOST_POINTS = 600
 _MOST_MARKERS = 200
 
@@ -61,7 +60,7 @@ class _Scenery(pg.GraphicsObject):  # type: ignore[misc]
                 painter.setPen(pen(LINE, style=Qt.PenStyle.DotLine if value == MIDDLE else Qt.PenStyle.SolidLine))
                 painter.drawLine(QPointF(area.left() + 14, y), QPointF(area.right(), y))
                 write(painter, QPointF(area.left() + 5, y), f"{value:g}", 10, FAINT)
-        step = next((step for step in _TICKS if (stop - start) / step <= area.width() / 70), _TICKS[-1])
+        step = tick_seconds(stop - start, area.width() / 70)
         for time in np.arange(max(0, np.ceil(start / step)) * step, stop, step):
             if area.left() + 14 < x(time) < area.right() - 16:
                 write(painter, QPointF(x(time), area.bottom() + _AXIS_PIXELS / 2 - 2), clock(time))

@@ -1,6 +1,7 @@
 """Colours, type and the few widgets that every window is made of."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFont, QPalette, QPen, QResizeEvent
@@ -24,6 +25,7 @@ PRIORITY = {"medium": "#ffd23f", "low": "#5fe0ee"}
 DIMENSION = {"arousal": "#ff9d66", "valence": "#7fd69a", "dominance": "#b6a2ff", "liking": "#f590c0"}
 LOW, HIGH, ACCENT = "#6aa9ff", "#ff9d66", "#2f6fd0"
 
+W = TypeVar("W", bound=QWidget)
 _STYLE = f"""
 QWidget {{ font-size: 13px; }}
 QFrame#panel {{ background: {PANEL}; border-radius: 6px; }}
@@ -34,7 +36,8 @@ QPushButton:checked, QPushButton#primary {{ background: {ACCENT}; border-color: 
 QPushButton#primary:focus {{ border-color: {TEXT}; }}
 QPushButton:disabled, QPushButton#primary:disabled {{ background: {PANEL}; border-color: {RAISED}; color: {FAINT}; }}
 QListWidget, QPlainTextEdit {{ background: {PANEL}; border: none; }}
-QListWidget::item {{ padding: 4px; }}
+QListWidget::item {{ padding: 5px; }}
+QListWidget::item:selected {{ background: {ACCENT}; color: white; }}
 QLineEdit {{ background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 4px; padding: 4px; }}
 QToolTip {{ color: {TEXT}; background: {RAISED}; border: 1px solid {LINE}; }}
 """
@@ -46,7 +49,7 @@ def application() -> QApplication:
     if app.styleSheet() != _STYLE:
         app.setStyle("Fusion")
         palette, role = QPalette(QColor(RAISED), QColor(BACKGROUND)), QPalette.ColorRole
-        colours = {role.WindowText: TEXT, role.Text: TEXT, role.ButtonText: TEXT, role.Base: BACKGROUND}
+        colours = {role.WindowText: TEXT, role.Text: TEXT, role.ButtonText: TEXT, role.Base: LINE}
         for key, colour in (
             colours | {role.Highlight: ACCENT, role.HighlightedText: "white", role.PlaceholderText: FAINT}
         ).items():
@@ -111,6 +114,12 @@ class Line(Label):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.show_text(self.whole)
+
+
+def sized(widget: W, width: int = 0, height: int = 0) -> W:
+    """With a least size."""
+    widget.setMinimumSize(width, height)
+    return widget
 
 
 def button(text: str, action: Callable[[], object], primary: bool = False, key: str = "") -> QPushButton:

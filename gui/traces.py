@@ -50,9 +50,9 @@ class Traces(QWidget):
                 )
             )
 
-    def show_still(self, samples: Floats) -> None:
+    def show_still(self, channels: Sequence[str], samples: Floats) -> None:
         """A stretch that stands, of any length."""
-        self.samples, self._length = samples, samples.shape[1]
+        self._channels, self.samples, self._length = channels, samples, samples.shape[1]
         self.update()
 
     @property

@@ -13,7 +13,7 @@ from core.events import Marker
 from core.profile import Profile
 from core.windows import WINDOW_SECONDS, Windower, Windows
 from monitor.sources.recording import Recording
-from monitor.storage.signal_file import Annotation, write_signal
+from monitor.storage.signal_file import GAP, Annotation, write_signal
 from monitor.trials import windows_of
 
 _HOP_SECONDS = 0.25
@@ -53,7 +53,7 @@ def clean(recording: Recording, profile: Profile | None, out: Path, progress: Pr
             end = round(time * RATE)
             if (missing := end - written - signal.shape[1]) > 0:
                 parts.append(np.zeros((len(channels), missing), np.float32))
-                notes.append(Annotation(written / RATE, missing / RATE, "BAD_gap"))
+                notes.append(Annotation(written / RATE, missing / RATE, GAP))
                 written += missing
             parts.append(signal[:, written - end :].copy())
             if poor and notes and notes[-1].text == "BAD_signal" and math.isclose(notes[-1].end, written / RATE):

@@ -17,8 +17,12 @@ def replay_plan(
     rules_path: Path | None = None,
     hop: float | None = None,
     baseline: float | None = None,
+    rest: float = 0,
 ) -> Plan:
-    """A stored session brings its own profile, rules, hop and baseline, except for those given."""
+    """A stored session brings its own profile, rules, hop and baseline, except for those given.
+
+    `rest` is the baseline to take if none is given and the profile insists on one.
+    """
     profile, person = (load_profile(profile_path), profile_path.stem) if profile_path else (None, "")
     rules, overruled = load_rules(rules_path), list[type]()
     if isinstance(recording, StoredSession):
@@ -31,4 +35,5 @@ def replay_plan(
         hop, baseline = hop or about.hop, about.baseline if baseline is None else baseline
     if profile:
         match_channels(profile.front.channels, recording.layout.channels)
+        baseline = baseline or rest * profile.is_cross_person
     return Plan(profile, person, rules, hop or HOP_SECONDS, baseline or 0, overruled=tuple(overruled))

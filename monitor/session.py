@@ -59,7 +59,8 @@ class Session:
         self.plan, self.listeners = plan, list[Listener]()
         self.pipeline: Pipeline | None = None
         self.recorder: Recorder | None = None
-        self._source, self._traces = source, traces
+        self.source, self._traces = source, traces
+        self.on_tick, self.on_end = list[Callable[[], None]](), list[Callable[[], None]]()
         self._layout: Layout | None = None
         self._is_usable = True
         self._position = Position()
@@ -72,6 +73,10 @@ class Session:
     def time(self) -> float:
         return self._position.time
 
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self._layout and self._layout.simulated)
+
     def stop(self) -> None:
         self._stopping.set()
 
@@ -80,7 +85,7 @@ class Session:
         self._requests.append(action)
 
     def run(self) -> None:
-        items = self._source.items()
+        items = self.source.items()
         try:
             # The matrices are small: more threads would only wait for each other, and for the window.
             with threadpool_limits(1):
@@ -91,12 +96,16 @@ class Session:
                         action = self._requests.popleft()
                         action() if callable(action) else self._take(action)
                     self._watch_storage()
+                    for tick in self.on_tick:
+                        tick()
                     if self._stopping.is_set():
                         break
         finally:
             getattr(items, "close", lambda: None)()
             if self.recorder:
                 self.recorder.close()
+            for end in self.on_end:
+                end()
 
     def _take(self, item: Item) -> None:
         if isinstance(item, Samples) and self.plan.seconds is not None:
@@ -142,7 +151,8 @@ class Session:
                 pipeline.take_baseline(item.seconds)
                 return [Notice(time, f"Baseline of {item.seconds:g} s begun.")]
             case UseRules():
-                return [*pipeline.configure(rules=item.rules), Notice(time, "Rules changed.")]
+                changed = ", ".join(rule.name for rule in item.rules if rule not in pipeline.rules)
+                return [*pipeline.configure(rules=item.rules), Notice(time, f"Rules changed: {changed or 'none'}.")]
             case UseProfile():
                 return pipeline.configure(profile=item.profile)
         return []

@@ -7,17 +7,16 @@ import sys
 import typer
 
 from core.errors import InputError
-from monitor.cli import evaluating, monitoring, profiles, recordings
+from monitor.cli import evaluating, monitoring, profiles, recordings, windows
 
 app = typer.Typer(
     name="emotion-monitor",
-    help="Arousal, valence, dominance and liking from live or recorded EEG.",
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    no_args_is_help=True,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.callback(invoke_without_command=True)(windows.start)
 for command in (
     monitoring.demo,
     recordings.streams,
@@ -29,6 +28,9 @@ for command in (
     recordings.clean,
     profiles.train,
     evaluating.evaluate,
+    windows.review,
+    windows.export,
+    windows.ward,
 ):
     app.command()(command)
 

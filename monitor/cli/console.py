@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from core.encoders import Progress
     from core.profile import Profile
     from monitor.evaluation.scores import Score
+    from monitor.export.report import Report
 
 
 def console(stderr: bool = False) -> Console:
@@ -105,6 +106,13 @@ def print_scores(scores: Sequence[Score], warnings: Sequence[str]) -> None:
         print_table(("Method", "Accuracy", "Balanced", "95 %", "F1", "p"), rows)
     for warning in warnings:
         console().print(f"\nWarning: {warning}")
+
+
+def print_report(report: Report) -> None:
+    console().print("\n".join([report.title, *report.lines]))
+    for section in report.sections:
+        console().print(f"\n{section.heading}\n", style="bold")
+        print_table(section.rows[0], section.rows[1:])
 
 
 def print_recording(record: Mapping[str, Any]) -> None:

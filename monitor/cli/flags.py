@@ -1,5 +1,7 @@
 """Flags that several commands share."""
 
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,6 +54,15 @@ Window = Annotated[float | None, Option(metavar="S", help="Seconds in a window. 
 Weights = Annotated[Path | None, Option(metavar="W", help="A neural encoder's weights, made by train.")]
 
 
+Publish = Annotated[
+    str | None,
+    Option(
+        metavar="LABEL",
+        help="Send estimates and alerts to the ward. Open to the network: name the bed, not the person.",
+    ),
+]
+
+
 def parse_speed(text: str, allow_max: bool = True) -> float:
     try:
         speed = float("inf") if text.lower() == "max" and allow_max else float(text.lower().removesuffix("x"))
@@ -62,6 +73,12 @@ def parse_speed(text: str, allow_max: bool = True) -> float:
             f'--speed is "{text}", but must be a number from 0.01 {"up, or max" if allow_max else "to 1000"}.'
         )
     return speed
+
+
+def after(seconds: float | None) -> Callable[[], bool]:
+    """Whether so long has passed since this call; never, for None."""
+    start = time.monotonic()
+    return lambda: seconds is not None and time.monotonic() - start >= seconds
 
 
 def given(**values: object) -> dict[str, Any]:

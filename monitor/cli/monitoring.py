@@ -53,6 +53,7 @@ def live(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    publish: flags.Publish = None,
     lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
@@ -62,19 +63,18 @@ def live(
     """Monitor an amplifier. Without a profile: signal and quality only."""
     from monitor.cli.watching import View, session_path, watch
     from monitor.session import Plan
-    from monitor.sources import lsl
+    from monitor.sources import lsl_scope
     from monitor.sources.items import Overrides
     from monitor.sources.live import LiveSource
     from monitor.storage.profile_file import load_profile
     from monitor.storage.rules_file import load_rules
 
-    if lan:
-        lsl.allow_lan()
+    lsl_scope.choose(lan)
     person = profile.stem if profile else ""
     chosen = given(hop=hop, baseline=baseline, seconds=seconds, store=session_path(session, no_record, person))
     plan = Plan(load_profile(profile) if profile else None, person, load_rules(rules), **chosen)
     view = View.choose(json, headless, screenshot, overwrite)
-    watch(LiveSource(stream, Overrides(rate, unit, channels)), plan, view)
+    watch(LiveSource(stream, Overrides(rate, unit, channels)), plan, view, profile, publish)
 
 
 def replay(
@@ -90,6 +90,8 @@ def replay(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    publish: flags.Publish = None,
+    lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
     screenshot: flags.Screenshot = None,
@@ -100,13 +102,15 @@ def replay(
 
     from monitor.cli.watching import View, session_path, watch
     from monitor.replaying import replay_plan
+    from monitor.sources import lsl_scope
     from monitor.sources.items import Overrides
     from monitor.sources.recording import open_recording
     from monitor.sources.replay import Replay
 
+    lsl_scope.choose(lan)
     pace, recording = flags.parse_speed(speed), open_recording(file, Overrides(rate, unit, channels))
     plan = replay_plan(recording, profile, rules, hop, baseline)
     plan = replace(plan, seconds=seconds, store=session and session_path(session, no_record, ""))
     view = View.choose(json, headless, screenshot, overwrite)
     hold = view.kind == "window" and not (screenshot or seconds or session)
-    watch(Replay(recording, pace, hold, plan.baseline), plan, view)
+    watch(Replay(recording, pace, hold, plan.baseline), plan, view, profile, publish)

@@ -11,8 +11,13 @@ from monitor.cli.flags import given
 
 
 def calibrate(
-    trials: Annotated[Path, Argument(metavar="TRIALS", help="The trials table: CSV, TSV or xlsx.")],
     profile: Annotated[Path, Option(metavar="P", help="The profile to write.")],
+    trials: Annotated[Path | None, Argument(metavar="[TRIALS]", help="The trials table: CSV, TSV or xlsx.")] = None,
+    stream: Annotated[str | None, Option(metavar="NAME", help="Guide a live calibration on this LSL stream.")] = None,
+    protocol: Annotated[
+        Path | None, Option(metavar="F", help="Its stimuli, in TOML.  [default: guided recall]")
+    ] = None,
+    lan: flags.Lan = False,
     add: Annotated[bool, Option("--add", help="Add the table's trials to the profile.")] = False,
     encoder: flags.Encoder = None,
     decoder: flags.Decoder = None,
@@ -40,12 +45,29 @@ def calibrate(
     network = load_weights(weights, encoder) if weights else None
     settings = Settings(**given(encoder=network and network.encoder) | chosen)
     check_target(profile, overwrite or add)
-    with progress_bar() as progress:
-        if add:
-            result = extend_profile(load_profile(profile), trials, overrides, progress)
-        else:
-            result = calibrate_table(trials, settings, overrides, progress, network)
-    save_profile(result, profile, overwrite=overwrite or add)
+    if bool(trials) == bool(stream or protocol) or (add and not trials):
+        raise InputError("Give either a trials table, or --stream NAME for a guided calibration. --add needs a table.")
+    if trials:
+        with progress_bar() as progress:
+            if add:
+                result = extend_profile(load_profile(profile), trials, overrides, progress)
+            else:
+                result = calibrate_table(trials, settings, overrides, progress, network)
+        save_profile(result, profile, overwrite=overwrite or add)
+    else:
+        from monitor.cli.watching import need_window
+        from monitor.sources import lsl_scope
+        from monitor.storage.protocol_file import DEFAULT, load_protocol
+
+        lsl_scope.choose(lan)
+        stimuli = load_protocol(protocol or DEFAULT)
+        need_window("A guided calibration")
+        from monitor.cli.guided import calibrate_live
+
+        if (guided := calibrate_live(stream, overrides, stimuli, profile, settings, network)) is None:
+            tell("Stopped. The finished trials are stored, and the same command goes on from there.")
+            return
+        result = guided
     if json:
         jsonl.print_records([jsonl.calibration_record(result)])
     else:

@@ -13,10 +13,9 @@ def streams(lan: flags.Lan = False, json: flags.Json = False) -> None:
     """List LSL streams."""
     from monitor import jsonl
     from monitor.cli.console import print_table, tell
-    from monitor.sources import lsl
+    from monitor.sources import lsl, lsl_scope
 
-    if lan:
-        lsl.allow_lan()
+    lsl_scope.choose(lan)
     found = lsl.discover()
     rows = [
         (stream.name, stream.type, stream.n_channels, stream.rate, stream.host, stream.source_id) for stream in found
@@ -65,11 +64,10 @@ def inspect(
     if file:
         record = describe(open_recording(file, overrides))
     else:
-        from monitor.sources import lsl
+        from monitor.sources import lsl_scope
         from monitor.sources.live import LiveSource
 
-        if lan:
-            lsl.allow_lan()
+        lsl_scope.choose(lan)
         record = describe(LiveSource(stream, overrides), STREAM_SECONDS)
     return jsonl.print_records([record]) if json else console.print_recording(record)
 
@@ -91,12 +89,11 @@ def play(
 
     from monitor import jsonl
     from monitor.cli.console import tell
-    from monitor.sources import lsl, outlet
+    from monitor.sources import lsl_scope, outlet
     from monitor.sources.items import Overrides
     from monitor.sources.recording import open_recording
 
-    if lan:
-        lsl.allow_lan()
+    lsl_scope.choose(lan)
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name.")
     pace, recording = flags.parse_speed(speed, allow_max=False), open_recording(file, Overrides(rate, unit, channels))

@@ -1,7 +1,9 @@
 """The live view in a terminal."""
 
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 
 from rich.console import Group
 from rich.live import Live
@@ -13,7 +15,9 @@ from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.events import Event, Reading
 from core.wording import DISCLAIMER, clock, log_lines, title
 from monitor.cli.console import console
+from monitor.jsonl import event_record, print_records
 from monitor.session import Listener
+from monitor.ward.listener import Listener as WardListener
 
 _BAR = 33  # characters from 1 to 9
 _PLAIN_SECONDS = 5.0  # between lines where the output is not a terminal
@@ -88,3 +92,25 @@ def terminal_view(person: str) -> Iterator[Listener]:
 
     with Live(get_renderable=lambda: view, console=terminal, refresh_per_second=4):
         yield listen
+
+
+def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) -> None:
+    """Each change of an alert, and each bed as it is first heard or, in JSON, whenever it reports."""
+    heard: dict[str, float] = {}
+    while not is_done():
+        changes = listener.update()
+        for key, bed in listener.ward.beds.items():
+            if json and heard.get(key) != bed.heard:
+                print_records([{"type": "bed", "bed": bed.label, **asdict(bed.status)}])
+            elif key not in heard:
+                console().print(
+                    f"{time.strftime('%H:%M:%S')}  {bed.label}{' (simulated)' * bed.status.simulated}: "
+                    f"{bed.status.summary}"
+                )
+            heard[key] = bed.heard
+        for label, alert in changes:
+            if json:
+                print_records([(event_record(alert) or {}) | {"bed": label}])
+            else:
+                console().print(f"{time.strftime('%H:%M:%S')}  {label}: {log_lines(alert)[0]}")
+        time.sleep(0.1)

@@ -3,7 +3,6 @@
 import os
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 from core.errors import InputError
@@ -12,7 +11,7 @@ from monitor.cli import display
 from monitor.cli.console import tell
 from monitor.session import Plan, Session
 from monitor.sources.items import Source
-from monitor.storage.files import HOME, check_target, unused
+from monitor.storage.files import check_target, new_session
 
 
 @dataclass(frozen=True)
@@ -22,20 +21,28 @@ class View:
 
     @classmethod
     def choose(cls, json: bool, headless: bool, screenshot: Path | None, overwrite: bool) -> "View":
+        if screenshot and (json or headless):
+            raise InputError("--screenshot saves the window, and --json and --headless open none. Leave one out.")
         if screenshot:
-            if json or headless:
-                raise InputError("--screenshot saves the window, and --json and --headless open none. Leave one out.")
-            check_target(screenshot, overwrite)
+            need_window("--screenshot", screenshot, overwrite)
+            return cls("window", screenshot)
         if json or headless:
             return cls("json" if json else "terminal")
-        reason = display.obstacle()
-        if reason and screenshot:
-            os.environ["QT_QPA_PLATFORM"] = "offscreen"
-            if reason := display.obstacle():
-                raise InputError(f"--screenshot needs a window. {reason}.")
-        if reason:
+        if reason := display.obstacle():
             tell(f"{reason}. The terminal view is used instead.")
-        return cls("terminal" if reason else "window", screenshot)
+        return cls("terminal" if reason else "window")
+
+
+def need_window(what: str, screenshot: Path | None = None, overwrite: bool = False, advice: str = "") -> None:
+    """A window that is only to be saved needs no display."""
+    reason = display.obstacle()
+    if screenshot:
+        check_target(screenshot, overwrite)
+        if reason:
+            os.environ["QT_QPA_PLATFORM"] = "offscreen"
+            reason = display.obstacle()
+    if reason:
+        raise InputError(f"{what} needs a display. {reason}.{advice}")
 
 
 def session_path(session: Path | None, no_record: bool, person: str) -> Path | None:
@@ -46,16 +53,21 @@ def session_path(session: Path | None, no_record: bool, person: str) -> Path | N
         raise InputError(f"{session} exists already, and a session is never replaced. Choose another name.")
     if session or no_record:
         return session
-    return unused(HOME / f"{datetime.now():%Y-%m-%d-%H%M%S}{f'-{person}' * bool(person)}.session")
+    return new_session(person)
 
 
-def watch(source: Source, plan: Plan, view: View) -> None:
+def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, publish: str | None = None) -> None:
     session = Session(source, plan, traces=view.kind == "window")
+    if publish is not None:
+        from monitor.ward.publisher import Publisher
+
+        Publisher(publish).attach(session)
+        tell(f'Publishing as "{publish}". Anyone on the network can read the estimates and alerts.')
     with suppress(KeyboardInterrupt):
         if view.kind == "window":
             from monitor.desktop.monitoring import show_dashboard
 
-            show_dashboard(session, source, view.screenshot)
+            show_dashboard(session, profile, view.screenshot)
         elif view.kind == "json":
             session.listeners.append(jsonl.print_events)
             session.run()

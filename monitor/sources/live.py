@@ -30,6 +30,11 @@ class LiveSource:
         self._troubles: dict[str, str] = {}
         self._last_samples = time.monotonic()
 
+    @property
+    def identity(self) -> str | None:
+        """What finds the same outlet again, also after it has come back under a new one."""
+        return self._acquisition.stream.uid if self._acquisition.stream else None
+
     def items(self) -> Iterator[Item | None]:
         acquisition = self._acquisition
         acquisition.start()

@@ -1,48 +1,22 @@
-"""Loading liblsl so that it stays on this computer unless told otherwise, and finding streams."""
+"""Loading liblsl, finding streams, and reading what they declare."""
 
-import os
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from core.errors import InputError
+from monitor.sources import lsl_scope
 from monitor.sources.items import Header
 from monitor.sources.layout import RATE_LIMITS
-
-# liblsl falls back to site-wide multicast on any mistake here, without a word. The tests watch its packets.
-_QUIET = "[log]\nlevel = -3\n"
-LOOPBACK = (
-    "[lab]\nKnownPeers = {127.0.0.1}\n"
-    "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
-    "Interfaces = {127.0.0.1}\nMachineAddresses = {127.0.0.1}\n"
-    "[ports]\nIPv6 = disable\n" + _QUIET
-)
-_lan = False
-
-
-def allow_lan() -> None:
-    """Takes effect only before the first use of LSL, which reads its configuration once."""
-    global _lan
-    _lan = True
-
-
-def has_own_configuration() -> bool:
-    if named := os.environ.get("LSLAPICFG"):
-        if not Path(named).is_file():
-            raise InputError(f"LSLAPICFG names {named}, which does not exist. Correct it or unset it.")
-        return True
-    folders = Path(), Path.home() / "lsl_api", Path("/etc/lsl_api")
-    return any((folder / "lsl_api.cfg").is_file() for folder in folders)
 
 
 @cache
 def library() -> Any:
-    """pylsl, configured. A configuration of the user's own is left in force."""
+    """pylsl, configured."""
     import pylsl
 
-    if not has_own_configuration():
-        pylsl.set_config_content(_QUIET if _lan else LOOPBACK)
+    if content := lsl_scope.configuration():
+        pylsl.set_config_content(content)
     return pylsl
 
 

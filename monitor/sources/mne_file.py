@@ -14,9 +14,9 @@ from core.errors import InputError
 from monitor.sources.items import Header
 from monitor.sources.reader import BLOCK_VALUES, Chunk
 from monitor.sources.units import MICROVOLTS_IN, unit_name
-from monitor.storage.signal_file import SIMULATED
+from monitor.storage.signal_file import GAP, SIMULATED
 
-_SKIPPED = "BAD_ACQ_SKIP"  # MNE's name for a stretch that was not recorded
+_SKIPPED = "BAD_ACQ_SKIP", GAP  # MNE's name and ours for a stretch that was not recorded
 
 
 def _open(path: Path) -> tuple[Any, list[str]]:
@@ -64,12 +64,12 @@ class MneReader:
         self._notes = [
             (int(row), str(text))
             for row, text in zip(rows, notes.description, strict=True)
-            if text not in (_SKIPPED, SIMULATED)
+            if text not in (*_SKIPPED, SIMULATED)
         ]
         self._skips = [
             (int(row), int(row) + round(seconds * raw.info["sfreq"]))
             for row, seconds, text in zip(rows, notes.duration, notes.description, strict=True)
-            if text == _SKIPPED
+            if text in _SKIPPED
         ]
         simulated = SIMULATED in notes.description
         self.header = Header(

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
 from core.errors import InputError
@@ -49,3 +50,7 @@ def unused(path: Path) -> Path:
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")
     return candidate
+
+
+def new_session(person: str) -> Path:
+    return unused(HOME / f"{datetime.now():%Y-%m-%d-%H%M%S}{f'-{person}' * bool(person)}.session")

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats
+from core.errors import InputError
 from core.events import Alert, Estimate, Event, Notice
 from monitor.sources.items import Dropout, Item, Layout, Samples
 from monitor.storage.session_format import SCHEMA, About, alert_row, estimate_row, input_row
@@ -32,7 +33,8 @@ class Recorder:
         self._pending_bytes = 0
         self._rate = 0.0
         self._database: sqlite3.Connection | None = None
-        self._closing = threading.Event()
+        self._closing, self._wake = threading.Event(), threading.Event()
+        self._waiting: deque[threading.Event] = deque()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
@@ -42,13 +44,22 @@ class Recorder:
     def add_events(self, events: Sequence[Event]) -> None:
         self._inbox.extend(event for event in events if isinstance(event, Estimate | Alert | Notice))
 
+    def sync(self) -> None:
+        """Returns once all that was added is on the disk."""
+        self._waiting.append(done := threading.Event())
+        self._wake.set()
+        if not done.wait(5) or self.failure:
+            raise InputError(self.failure or f"{self.path} is not being written.")
+
     def close(self) -> None:
         self._closing.set()
+        self._wake.set()
         self._thread.join()
 
     def _run(self) -> None:
         while True:
-            is_last = self._closing.is_set()
+            self._wake.clear()
+            is_last, n_waiting = self._closing.is_set(), len(self._waiting)
             self._collect()
             try:
                 self._commit()
@@ -56,9 +67,11 @@ class Recorder:
             except (sqlite3.Error, OSError) as error:
                 cause = error.strerror if isinstance(error, OSError) else error
                 self.failure = f"{self.path} cannot be written ({cause})."
+            for _ in range(n_waiting):
+                self._waiting.popleft().set()
             if is_last:
                 break
-            self._closing.wait(COMMIT_SECONDS)
+            self._wake.wait(COMMIT_SECONDS)
         if self._database:
             self._database.close()
 

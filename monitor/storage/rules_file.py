@@ -1,6 +1,7 @@
 """Alert rules in TOML. Each table changes the built-in rule of its name, or adds a rule."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from core.alerts import TECHNICAL
 from core.errors import InputError
 from core.rules import BUILT_IN, Priority, Rule, Side
+from monitor.storage.files import replacing
 from monitor.storage.text import describe_mistakes, read_toml
 
 _Seconds = Annotated[float, Field(ge=0, le=86_400)]
@@ -61,3 +63,15 @@ def parse_rules(tables: Mapping[str, Any], origin: object) -> tuple[Rule, ...]:
 
 def load_rules(path: Path | None) -> tuple[Rule, ...]:
     return parse_rules(read_toml(path, "a rules file"), path) if path else BUILT_IN
+
+
+def save_rules(path: Path, rules: Sequence[Rule]) -> None:
+    """JSON's strings, numbers and booleans are TOML's too."""
+    lines = []
+    for rule in rules:
+        fields = asdict(rule)
+        when = ", ".join(f'{name} = "{side}"' for name, side in fields.pop("when").items())
+        lines += [f"[{json.dumps(fields.pop('name'), ensure_ascii=False)}]", f"when = {{ {when} }}"]
+        lines += [*(f"{key} = {json.dumps(value)}" for key, value in fields.items()), ""]
+    with replacing(path) as target:
+        target.write_text("\n".join(lines), encoding="utf-8")

@@ -13,6 +13,7 @@ from core.errors import InputError
 from monitor.storage.files import replacing
 
 ENDINGS = ".fif", ".fif.gz", ".bdf", ".edf"
+GAP = "BAD_gap"
 SIMULATED = "simulated"  # an annotation at the start
 
 

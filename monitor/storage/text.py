@@ -96,5 +96,6 @@ def describe_mistakes(errors: Sequence[Any]) -> str:
             parts.append(f'"{place}" is missing')
         else:
             message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-            parts.append(f"{place} is {error['input']!r}, but {message}" if place else message)
+            found = "" if isinstance(error["input"], dict | list) else f" is {error['input']!r}, but"
+            parts.append(f"{place}{found or ':'} {message}" if place else message)
     return "; ".join(parts)

@@ -73,7 +73,7 @@ def _sheets(path: Path) -> Iterator[Iterator[list[str]]]:
             yield csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _records(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def records(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
     for sheet in _sheets(path):
         rows = enumerate(sheet, 1)
         for _, cells in islice(rows, _TITLE_ROWS):
@@ -166,15 +166,22 @@ def _row(folder: Path, record: dict[str, str], line: int, place: str) -> Row:
     return Row(trial, _locate(folder, record["file"], place), onset_text if onset is None else onset, duration, place)
 
 
+def is_trials_table(path: Path) -> bool:
+    try:
+        return path.stat().st_size < 1 << 22 and next(records(path), None) is not None
+    except (InputError, csv.Error):
+        return path.suffix.lower() in (".xlsx", ".xls", ".ods")
+
+
 def read_table(path: Path) -> list[Row]:
     """The rated trials and the baselines. Rows without any rating are passed over."""
     try:
-        records = list(islice(_records(path), MOST_ROWS + 1))
+        found = list(islice(records(path), MOST_ROWS + 1))
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as a table: {error}. Look for a quote that is not closed.") from None
-    if len(records) > MOST_ROWS:
+    if len(found) > MOST_ROWS:
         raise InputError(f"{path} has more than {MOST_ROWS} rows, which is the limit.")
-    rows = [_row(path.parent, record, line, f"{path}, row {line}") for line, record in records]
+    rows = [_row(path.parent, record, line, f"{path}, row {line}") for line, record in found]
     rows = [row for row in rows if row.trial.ratings or row.trial.is_baseline]
     if all(row.trial.is_baseline for row in rows):
         raise InputError(f"{path} has no rated trial. Give ratings from 1 to 9 under {', '.join(DIMENSIONS)}.")

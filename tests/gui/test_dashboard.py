@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
@@ -9,7 +11,9 @@ from core.validation import Verdict
 from gui.dashboard import Dashboard
 from gui.lanes import lane_offset
 from gui.theme import DIMENSION, FAINT, application
-from monitor.desktop.monitoring import SessionFeed, make_dashboard
+from monitor.desktop.feed import SessionFeed
+from monitor.desktop.monitoring import make_dashboard
+from monitor.responses import Responses
 from monitor.session import Plan, Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
@@ -31,7 +35,7 @@ class Script:
 def show(qtbot):
     application()
     feed = Script()
-    dashboard = Dashboard(feed)
+    dashboard = Dashboard(feed, mock.Mock())
     qtbot.addWidget(dashboard)
     dashboard.resize(1366, 700)
     dashboard.show()
@@ -102,10 +106,10 @@ def test_what_is_not_known_is_not_shown(show):
 def test_a_replay_pauses_changes_speed_and_seeks(qtbot, profile, tmp_path):
     application()
     replay = Replay(open_recording(write_fif(tmp_path / "a_raw.fif", eeg(60))), 10, hold=True)
-    feed = SessionFeed(Session(replay, Plan(profile), traces=True), replay)
-    dashboard = make_dashboard(feed, replay)
+    feed = SessionFeed(Session(replay, Plan(profile), traces=True))
+    dashboard = make_dashboard(feed, Responses(feed.session))
     qtbot.addWidget(dashboard)
-    (bar,) = dashboard.tools
+    bar = dashboard.transport
     try:
         qtbot.waitUntil(lambda: dashboard.board.time > 5 and bar.slider.maximum() == 60)
         qtbot.mouseClick(bar.play, Qt.MouseButton.LeftButton)

@@ -156,8 +156,8 @@ def test_without_any_configuration_discovery_sends_to_loopback_only(tmp_path):
 
 
 def test_a_configuration_that_is_named_and_missing_is_refused(monkeypatch):
-    from monitor.sources.lsl import has_own_configuration
+    from monitor.sources.lsl_scope import configuration
 
     monkeypatch.setenv("LSLAPICFG", "absent.cfg")
     with pytest.raises(ValueError, match=r"absent\.cfg"):
-        has_own_configuration()
+        configuration()

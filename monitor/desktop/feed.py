@@ -1,0 +1,47 @@
+"""A session on the analysis thread, with its events held for a window."""
+
+import threading
+from collections import deque
+
+from core.events import Event
+from monitor.session import Session
+from monitor.sources.replay import Replay
+
+
+class SessionFeed:
+    def __init__(self, session: Session) -> None:
+        self.session, self.person = session, session.plan.person
+        self.failure: Exception | None = None
+        self.replay = session.source if isinstance(session.source, Replay) else None
+        self._events: deque[Event] = deque()
+        session.listeners.append(self._events.extend)
+        self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
+        self._thread.start()
+
+    def _run(self) -> None:
+        try:
+            self.session.run()
+        except Exception as error:  # noqa: BLE001  (shown or raised again on the window's thread)
+            self.failure = error
+
+    @property
+    def is_over(self) -> bool:
+        return not (self._thread.is_alive() or self._events)
+
+    @property
+    def state(self) -> str:
+        if not self._thread.is_alive() or (self.replay and self.replay.has_ended):
+            return "Ended"
+        if self.replay:
+            return "Paused" if self.replay.paused else "Replay"
+        if self.session.pipeline is None:
+            return "Connecting"
+        recorder = self.session.recorder
+        return "Live, recording" if recorder and not recorder.failure else "Live, not recorded"
+
+    def drain(self) -> list[Event]:
+        return [self._events.popleft() for _ in range(len(self._events))]
+
+    def close(self) -> None:
+        self.session.stop()
+        self._thread.join()

@@ -1,0 +1,1 @@
+"""Publishing a bed to the network, and listening to many."""

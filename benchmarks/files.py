@@ -9,8 +9,8 @@ import edfio
 import numpy as np
 
 from benchmarks.timing import alone, peak_megabytes
-from core.calibration import Settings
 from core.montage import CAPS
+from core.settings import Settings
 from monitor import save_profile
 from monitor.demo import calibrate_participant, story
 from monitor.sources.items import Samples

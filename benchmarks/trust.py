@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from core.calibration import Settings, calibrate
+from core.calibration import calibrate
 from core.dimensions import DIMENSIONS
 from core.encoders import Context
 from core.events import Alert, Estimate
 from core.rules import BUILT_IN
+from core.settings import Settings
 from monitor.demo import calibrate_participant
 from monitor.session import Plan, Session
 from monitor.sources.items import Overrides

@@ -1,46 +1,29 @@
 """From rated stretches of signal to a profile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from core.arrays import Floats, Ints
 from core.cleaning.spatial import Cleaner
-from core.decoders import DECODERS
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.encoders import ENCODERS, Context, Progress, silent
+from core.encoders import Context, Progress, silent
 from core.encoding import Encoding
 from core.errors import InputError, listed
 from core.examples import Examples
 from core.gauge import Gauge
 from core.novelty import Novelty
 from core.profile import Front, Profile, Trial
+from core.settings import Settings
 from core.validation import hold_out, judge
-from core.windows import WINDOW_SECONDS, Windows
+from core.windows import Windows
 
-WINDOW_LIMITS = 1.0, 60.0  # seconds
 _FEWEST_WINDOWS = 4
 
 Stretch: TypeAlias = tuple[Trial, Windows]
 Encoded: TypeAlias = tuple[Trial, Floats]
-
-
-@dataclass(frozen=True)
-class Settings:
-    encoder: str = "covariance+bandpower"
-    decoder: str = "hypergraph"
-    window: float = WINDOW_SECONDS
-
-    def __post_init__(self) -> None:
-        for name in self.encoder.split("+"):
-            ENCODERS.parse(name)
-        DECODERS.parse(self.decoder)
-        if not WINDOW_LIMITS[0] <= self.window <= WINDOW_LIMITS[1]:
-            raise InputError(
-                f"The window is {self.window:g} s, but must be from {WINDOW_LIMITS[0]:g} to {WINDOW_LIMITS[1]:g} s."
-            )
 
 
 def calibration_hop(window: float) -> float:
@@ -97,7 +80,7 @@ def fit_front(stretches: Sequence[Stretch], settings: Settings, context: Context
     cleaner = Cleaner.fit(windows.signal, windows.states, context.channels)
     context.progress("Fitting the cleaning", 1, 1)
     context = replace(context, stretch=np.repeat(np.arange(len(stretches)), [len(part) for _, part in stretches]))
-    encoding = Encoding.fit(cleaner.apply(windows.signal, windows.states), settings.encoder, context)
+    encoding = Encoding.fit(cleaner.apply(windows.signal, windows.states), settings.encoders, context)
     rests = [windows for trial, windows in stretches if trial.is_baseline]
     front = Front(context.channels, settings.window, settings.encoder, cleaner, encoding, bool(rests))
     if rests:  # the reference for a session that takes no baseline of its own
@@ -143,7 +126,13 @@ def as_examples(front: Front, encoded: Sequence[Encoded]) -> Examples:
     several = len({trial.subject for trial in trials}) > 1
     unit = numbered([trial.subject if several else trial.group or index for index, trial in enumerate(trials)])
     trial_of_window = np.repeat(np.arange(len(trials)), [len(part) for _, part in encoded])
-    return Examples.of(np.concatenate([part for _, part in encoded]), front.encoding.widths, trial_of_window, unit)
+    return Examples.of(
+        np.concatenate([part for _, part in encoded]),
+        front.encoding.widths,
+        trial_of_window,
+        unit,
+        front.encoding.row_width,
+    )
 
 
 def learn(
@@ -158,7 +147,9 @@ def learn(
     gauges: dict[str, Gauge] = {}
     for rated, names in by_trials.items():
         own = [trial for trial in trials if names[0] in trial.ratings]
-        gauges |= _gauges(examples.subset(np.array(rated)), own, names, decoder, front.window, progress)
+        gauges |= _gauges(
+            examples.subset(np.array(rated)), own, names, Settings(front.encoder, decoder, front.window), progress
+        )
     gauges = {name: gauges[name] for name in DIMENSIONS if name in gauges}
     if ordered := [name for name, gauge in gauges.items() if gauge.verdict.follows_order]:
         drift = (
@@ -173,20 +164,20 @@ def learn(
 
 
 def _gauges(
-    examples: Examples, trials: Sequence[Trial], names: Sequence[str], decoder: str, window: float, progress: Progress
+    examples: Examples, trials: Sequence[Trial], names: Sequence[str], settings: Settings, progress: Progress
 ) -> dict[str, Gauge]:
-    method, options = DECODERS.parse(decoder)
+    method, options = settings.method
     ratings = {name: np.array([trial.ratings[name] for trial in trials]) for name in names}
-    classes = {name: values >= MIDDLE for name, values in ratings.items() if values.min() < MIDDLE <= values.max()}
-    held_out = hold_out(examples, classes, method, options, progress) if classes else {}
+    varied = {name: values for name, values in ratings.items() if values.min() < MIDDLE <= values.max()}
+    held_out = hold_out(examples, varied, method, options, progress) if varied else {}
     person = numbered([trial.subject for trial in trials])
     gauges = {}
     for name in names:
         verdict = judge(examples, ratings[name] >= MIDDLE, person, held_out.get(name))
         gauges[name] = Gauge(verdict)
-        if name in classes:
-            fitted = method.fit(examples, classes[name], options)
+        if name in varied:
+            fitted = method.fit(examples, varied[name], options)
             gauges[name] = Gauge.fit(
-                verdict, fitted, examples, ratings[name], held_out[name].scores, calibration_hop(window)
+                verdict, fitted, examples, ratings[name], held_out[name].scores, calibration_hop(settings.window)
             )
     return gauges

@@ -26,6 +26,16 @@ class Encoding:
         widths = tuple(encoder.encode(windows[:1]).shape[1] for encoder in encoders)
         return cls(encoders, widths, np.zeros(sum(widths), np.float32), (1.0,) * len(widths))
 
+    @property
+    def row_width(self) -> int:
+        """See `Examples.row_width`."""
+        return int(getattr(self.encoders[0], "row_width", 0))
+
+    @property
+    def reconstruction(self) -> dict[str, float]:
+        """Each channel's correlation with its reconstruction from latent factors, where an encoder has those."""
+        return next(filter(None, (getattr(encoder, "reconstruction", None) for encoder in self.encoders)), {})
+
     def encode(self, windows: Floats) -> Floats:
         return in_batches(lambda batch: (self._unscaled(batch) - self.centre) * self._scale, windows)
 

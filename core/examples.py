@@ -1,7 +1,7 @@
 """Encoded calibration windows, without their ratings, and the label-blind things that decoders share."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -23,18 +23,21 @@ class Examples:
     rows: Ints  # (n_windows,) into the two above, trial by trial
     trial: Ints  # (n_windows,)
     unit: Ints  # (n_trials,): trials of one unit are never split between training and test
+    row_width: int = 0  # where a vector is a table: the factors of a step, or the features of a channel
     _common: dict[Hashable, Any] = field(default_factory=dict)
     _own: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, vectors: Floats, widths: tuple[int, ...], trial: Ints, unit: Ints) -> "Examples":
-        return cls(vectors, widths, trial, np.arange(len(trial)), trial, np.unique(unit, return_inverse=True)[1])
+    def of(cls, vectors: Floats, widths: tuple[int, ...], trial: Ints, unit: Ints, row_width: int = 0) -> "Examples":
+        return cls(
+            vectors, widths, trial, np.arange(len(trial)), trial, np.unique(unit, return_inverse=True)[1], row_width
+        )
 
     def subset(self, kept: Bools) -> "Examples":
         """Only the trials marked in (n_trials,) `kept`."""
         windows = kept[self.trial]
         trial, unit = (np.unique(part, return_inverse=True)[1] for part in (self.trial[windows], self.unit[kept]))
-        return Examples(self.all_vectors, self.widths, self.all_trials, self.rows[windows], trial, unit, self._common)
+        return replace(self, rows=self.rows[windows], trial=trial, unit=unit, _own={})
 
     @property
     def vectors(self) -> Floats:

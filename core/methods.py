@@ -11,7 +11,10 @@ _SWITCHES = {"on": True, "off": False}
 
 
 class MethodTable:
-    """Methods by name. Each is a class with a frozen dataclass `Options`, imported only when it is asked for."""
+    """Methods by name. Each is a class with a frozen dataclass `Options`, imported only when it is asked for.
+
+    A name with a leading underscore can be stored in a profile, and not chosen.
+    """
 
     def __init__(self, kind: str, entries: Mapping[str, str]) -> None:
         self.kind = kind
@@ -19,7 +22,8 @@ class MethodTable:
 
     def find(self, name: str) -> Any:
         if name not in self.entries:
-            raise InputError(f'There is no {self.kind} "{name}". Choose from {", ".join(self.entries)}.')
+            offered = [entry for entry in self.entries if not entry.startswith("_")]
+            raise InputError(f'There is no {self.kind} "{name}". Choose from {", ".join(offered)}.')
         module, attribute = self.entries[name].split(":")
         return getattr(import_module(module), attribute)
 
@@ -30,7 +34,7 @@ class MethodTable:
     def parse(self, text: str) -> tuple[Any, Any]:
         """The class and its options."""
         name, *settings = (part.strip().lower() for part in text.split(":"))
-        method = self.find(name)
+        method = self.find(name.lstrip("_"))
         defaults = {field.name: field for field in fields(method.Options)}
         chosen = {}
         for setting in settings:
@@ -53,5 +57,5 @@ def _option(label: str, text: str, default: Any, metadata: Mapping[str, Any]) ->
     except ValueError:
         value = 0
     if not 0 < value < float("inf"):
-        raise InputError(f'{label} is "{text}", but must be a positive number such as {default}.')
+        raise InputError(f'{label} is "{text}", but must be a positive {"whole " * isinstance(default, int)}number.')
     return value

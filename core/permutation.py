@@ -55,13 +55,17 @@ def correlations(scores: Floats, classes: Bools) -> Floats:
     return np.asarray((first * second).sum(axis=-1) / np.maximum(norms, 1e-30))
 
 
-def refitted_p(influence: Floats, high: Bools, unit: Ints, person: Ints | None = None) -> float:
+def refitted_p(
+    influence: Floats, high: Bools, unit: Ints, person: Ints | None = None, scores: Floats | None = None
+) -> float:
     """Row i of (n_trials, n_trials) `influence` turns the other folds' classes into trial i's held-out score.
 
-    Multiplying by shuffled classes is therefore a refit of every fold.
+    Multiplying by shuffled classes is therefore a refit of every fold. A decoder that cannot be refitted so borrows a
+    linear one's influence, which holds the level, and its own held-out `scores` must pass as well.
     """
     classes = shuffles(high, unit, person)
-    return p_value(correlations(classes @ influence.T, classes))
+    refitted = p_value(correlations(classes @ influence.T, classes))
+    return refitted if scores is None else max(refitted, p_value(correlations(scores, classes)))
 
 
 def follows_order(high: Bools, person: Ints) -> bool:

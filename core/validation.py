@@ -8,6 +8,8 @@ import numpy as np
 
 from core.arrays import Bools, Floats, Ints
 from core.decoders import Decoder, Linear
+from core.decoders.metric import Metric
+from core.dimensions import MIDDLE
 from core.encoders import Progress
 from core.examples import Examples, trial_means
 from core.permutation import LEVEL, follows_order, refitted_p, smallest_p
@@ -34,28 +36,38 @@ class HeldOut:
 
     scores: Floats
     influence: Floats  # (n_trials, n_trials), see permutation.refitted_p
+    is_own: bool  # whether `influence` is the decoder's own
+
+
+def influence_on(vectors: Floats, training: Examples, method: type[Decoder], options: Any) -> Floats:
+    """The decoder's own, if it is linear in the ratings. Otherwise that of a ridge fit on the same features."""
+    if issubclass(method, Linear):
+        return method.influence(training, options, vectors)
+    if summarise := getattr(method, "summarise", None):
+        summary, vectors = (summarise(part, training.row_width) for part in (training.vectors, vectors))
+        training = Examples.of(summary, (summary.shape[1],), training.trial, training.unit)
+    return Metric.of(training).influence(vectors)
 
 
 def hold_out(
-    examples: Examples, classes: Mapping[str, Bools], method: type[Decoder], options: Any, progress: Progress
+    examples: Examples, ratings: Mapping[str, Floats], method: type[Decoder], options: Any, progress: Progress
 ) -> dict[str, HeldOut]:
     """For dimensions that were rated on the same trials, so that each fold's label-blind work is done once."""
     n_folds, n_trials = int(examples.fold.max()) + 1, len(examples.fold)
-    scores = {name: np.zeros(len(examples.trial)) for name in classes}
+    scores = {name: np.zeros(len(examples.trial)) for name in ratings}
     influence = np.zeros((n_trials, n_trials))
     for fold in range(n_folds if n_folds > 1 else 0):
         progress("Validating", fold, n_folds)
         kept = examples.fold != fold
         training, windows = examples.subset(kept), ~kept[examples.trial]
         vectors = examples.all_vectors[examples.rows[windows]]
-        for name, high in classes.items():
-            if 0 < high[kept].sum() < kept.sum():
-                scores[name][windows] = method.fit(training, high[kept], options).decode(vectors).scores
-        if issubclass(method, Linear):
-            rows = method.influence(training, options, vectors)
-            influence[np.ix_(~kept, kept)] = trial_means(rows, examples.trial[windows])
+        for name, values in ratings.items():
+            if values[kept].min() < MIDDLE <= values[kept].max():
+                scores[name][windows] = method.fit(training, values[kept], options).decode(vectors).scores
+        rows = influence_on(vectors, training, method, options)
+        influence[np.ix_(~kept, kept)] = trial_means(rows, examples.trial[windows])
     progress("Validating", n_folds, n_folds)
-    return {name: HeldOut(scores[name], influence) for name in classes}
+    return {name: HeldOut(scores[name], influence, issubclass(method, Linear)) for name in ratings}
 
 
 def balanced_accuracy(examples: Examples, scores: Floats, high: Bools) -> float:
@@ -73,7 +85,13 @@ def judge(examples: Examples, high: Bools, person: Ints, held_out: HeldOut | Non
         reason = "one group or subject holds all trials of a class, so it cannot be left out"
         return Verdict(False, n_low, n_high, reason=reason, follows_order=ordered)
     accuracy = balanced_accuracy(examples, held_out.scores, high)
-    p_value = refitted_p(held_out.influence, high, examples.unit)
+    p_value = refitted_p(
+        held_out.influence,
+        high,
+        examples.unit,
+        None,
+        None if held_out.is_own else examples.trial_means(held_out.scores),
+    )
     if p_value <= LEVEL and accuracy > 0.5:
         reason = ""
     elif (best := smallest_p(high, examples.unit)) > LEVEL:

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration import Settings
 from core.errors import InputError
 from core.events import Alert, Estimate
 from core.pipeline import Pipeline
 from core.profile import Profile
+from core.settings import Settings
 from core.windows import HOP_SECONDS
 from monitor.calibrating import calibrate_table
 from monitor.sources.items import Dropout, Header, Layout, Overrides, Samples

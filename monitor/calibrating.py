@@ -3,26 +3,38 @@
 from dataclasses import replace
 from pathlib import Path
 
-from core.calibration import Settings, add_trials, calibrate, encode_trials, usable
+from core.calibration import add_trials, calibrate, encode_trials, usable
 from core.encoders import Context, Progress, silent
 from core.errors import InputError
 from core.profile import Profile
+from core.settings import Settings
 from core.training import Weights
+from monitor.datasets import open_data
 from monitor.sources.items import Overrides
-from monitor.storage.trials_table import read_table
+from monitor.storage.trials_table import Row
 from monitor.trials import load_trials
+
+
+def _rows(path: Path) -> list[Row]:
+    data = open_data(path)
+    if data.name and len(data.sittings) > 1:
+        raise InputError(
+            f"{path} holds {len(data.sittings)} sittings of {data.name}. "
+            f"Calibrate on one participant's file, such as {data.rated(0)[0].file.name}."
+        )
+    return [row for index in range(len(data.sittings)) for row in data.rated(index)]
 
 
 def calibrate_table(
     table: Path, settings: Settings, overrides: Overrides, progress: Progress = silent, weights: Weights | None = None
 ) -> Profile:
-    material = load_trials(read_table(table), settings.window, overrides, progress)
+    material = load_trials(_rows(table), settings.window, overrides, progress)
     profile = calibrate(material.stretches, settings, Context(material.channels, progress, weights), material.simulated)
     return replace(profile, warnings=(*material.warnings, *profile.warnings))
 
 
 def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress: Progress = silent) -> Profile:
-    front, rows = profile.front, read_table(table)
+    front, rows = profile.front, _rows(table)
     if profile.is_cross_person and not rows[0].trial.subject:
         raise InputError(f"{table} has no subject column, which a profile of several people needs.")
     has_rest = any(row.trial.is_baseline for row in rows)

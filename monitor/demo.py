@@ -10,10 +10,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration import Settings, calibrate, calibration_hop
+from core.calibration import calibrate, calibration_hop
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.encoders import Context, Progress, silent
 from core.profile import Profile, Trial
+from core.settings import Settings
 from core.windows import Windower
 from monitor.sources.outlet import play
 from monitor.sources.simulator import Participant, Simulation

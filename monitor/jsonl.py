@@ -67,6 +67,7 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
         "trials": len(profile.trials),
         "windows": len(profile.vectors),
         "eye_components": len(front.cleaner.eye_filters),
+        "reconstruction": front.encoding.reconstruction,
         "cross_person": profile.is_cross_person,
         "simulated": profile.simulated,
         "warnings": profile.warnings,

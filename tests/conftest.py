@@ -45,7 +45,7 @@ def real():
 
 @pytest.fixture(scope="session")
 def profile():
-    from core.calibration import Settings
+    from core.settings import Settings
     from monitor.demo import calibrate_participant
     from tests.support import PERSON
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, runtime_checkable
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Floats, Ints
 from core.examples import Examples
 from core.methods import MethodTable
 
@@ -12,6 +12,14 @@ DECODERS = MethodTable(
     {
         "hypergraph": "core.decoders.propagation:Propagation",
         "partition": "core.decoders.partition:Partition",
+        "graph": "core.decoders.partition:GraphPartition",
+        "knn": "core.decoders.comparisons:Neighbours",
+        "kmeans": "core.decoders.comparisons:KMeans",
+        "logistic": "core.decoders.classifiers:Logistic",
+        "svm": "core.decoders.classifiers:Svm",
+        "l1svm": "core.decoders.classifiers:SparseSvm",
+        "lstm": "core.decoders.lstm:Lstm",
+        "_icon": "core.decoders.icon_map:IconMap",
     },
 )
 
@@ -27,8 +35,8 @@ class Decoder(Protocol):
     """A frozen dataclass of arrays and plain values, which is what a profile stores."""
 
     @classmethod
-    def fit(cls, examples: Examples, high: Bools, options: Any) -> Self:
-        """`high` has one entry for each trial, and both classes occur."""
+    def fit(cls, examples: Examples, ratings: Floats, options: Any) -> Self:
+        """`ratings` has one for each trial, and both low and high ones occur."""
 
     def decode(self, vectors: Floats) -> Decoded: ...
 

@@ -5,7 +5,7 @@ its memberships, so they cancel in Zhou's Theta = Dv^-1/2 H W De^-1 H' Dv^-1/2.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -140,3 +140,29 @@ class Laplacian:
     def field(self, values: Floats) -> Field:
         at_vertices = values / self.root_degrees[:, None]
         return Field(at_vertices, (self.incidence.T @ at_vertices).reshape(len(self.graph.spaces), *values.shape))
+
+
+class GraphLaplacian(Laplacian):
+    """Of the simple graph that joins each centroid to each of its neighbours."""
+
+    @classmethod
+    def build(cls, spaces: Sequence[Floats], trial: Ints, n_neighbours: int) -> Self:
+        built = Laplacian.build(spaces, trial, n_neighbours)
+        own = sparse.hstack([sparse.eye_array(len(trial))] * len(spaces))
+        directed = (built.incidence - own) @ own.T
+        # `incidence` is the adjacency matrix here, and a joined "hyperedge" is one vertex of weight 1.
+        return cls(
+            replace(built.graph, edge_weights=np.ones_like(built.graph.edge_weights)), (directed + directed.T).tocsr()
+        )
+
+    @cached_property
+    def root_degrees(self) -> Floats:
+        return np.asarray(np.sqrt(self.incidence.sum(axis=1)))
+
+    def theta(self, values: Floats) -> Floats:
+        roots = self.root_degrees.reshape(-1, *[1] * (values.ndim - 1))
+        return np.asarray(self.incidence @ (values / roots) / roots)
+
+    def field(self, values: Floats) -> Field:
+        at_vertices = values / self.root_degrees[:, None]
+        return Field(at_vertices, np.stack([at_vertices] * len(self.graph.spaces)))

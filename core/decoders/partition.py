@@ -1,28 +1,18 @@
 """The papers' decoder: cut the hypergraph without ratings, then let each cluster vote (Liang 2019, 3.6.2)."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Floats, Ints
+from core.clustering import closest, k_means
 from core.decoders import Decoded
-from core.decoders.hypergraph import Field, Hypergraph, Laplacian
+from core.decoders.hypergraph import Field, GraphLaplacian, Hypergraph, Laplacian
 from core.decoders.propagation import views
+from core.decoders.voting import balanced_votes, cluster_influence, cluster_shares
+from core.dimensions import MIDDLE
 from core.examples import Examples
-from core.neighbours import squared_distances
-
-
-def k_means(points: Floats, count: int) -> Floats:
-    """The centres."""
-    from sklearn.cluster import KMeans
-
-    count = min(count, len(np.unique(points, axis=0)))
-    return np.asarray(KMeans(count, n_init=5, random_state=0).fit(points).cluster_centers_)
-
-
-def closest(points: Floats, centres: Floats) -> Ints:
-    return np.asarray(squared_distances(points, centres).argmin(axis=1))
 
 
 @dataclass(frozen=True)
@@ -36,28 +26,27 @@ class Cut:
     centres: Floats
 
     @classmethod
-    def of(cls, examples: Examples, options: "Partition.Options") -> "Cut":
+    def of(cls, examples: Examples, options: "Partition.Options", kind: type[Laplacian]) -> "Cut":
         def build() -> Cut:
-            laplacian = Laplacian.build(views(examples.vectors, examples.widths), examples.trial, options.neighbours)
+            laplacian = kind.build(views(examples.vectors, examples.widths), examples.trial, options.neighbours)
             values, vectors = laplacian.embed(options.eigenvectors)
             field = laplacian.field(vectors * np.linalg.norm(laplacian.root_degrees))
             centres = k_means(field.at_vertices, options.clusters)
             return cls(laplacian.graph, examples.widths, field, np.maximum(values, 1e-6), centres)
 
-        return examples.own(options, build)
+        return examples.own((options, kind.__name__), build)
 
     def embed(self, vectors: Floats) -> tuple[Floats, Ints]:
         values, neighbours = self.graph.place(views(vectors, self.widths), self.eigenvectors)
         return values / self.eigenvalues, neighbours
 
     def shares(self, examples: Examples) -> Floats:
-        """(n_clusters, n_trials): the share of each trial's windows in each cluster."""
-        clusters = closest(self.eigenvectors.at_vertices, self.centres)
-        return examples.trial_means(np.eye(len(self.centres))[clusters]).T
+        return cluster_shares(examples, closest(self.eigenvectors.at_vertices, self.centres), len(self.centres))
 
 
 @dataclass(frozen=True)
 class Partition:
+    laplacian: ClassVar[type[Laplacian]] = Laplacian
     cut: Cut
     votes: Floats  # (n_clusters,) from -1 to 1
 
@@ -68,19 +57,14 @@ class Partition:
         clusters: int = 2
 
     @classmethod
-    def fit(cls, examples: Examples, high: Bools, options: Options) -> Self:
-        """The classes vote with equal weight, or the commoner one would win every cluster."""
-        cut = Cut.of(examples, options)
-        shares = cut.shares(examples)
-        lows, highs = shares[:, ~high].mean(axis=1), shares[:, high].mean(axis=1)
-        return cls(cut, (highs - lows) / np.maximum(highs + lows, 1e-12))
+    def fit(cls, examples: Examples, ratings: Floats, options: Options) -> Self:
+        cut = Cut.of(examples, options, cls.laplacian)
+        return cls(cut, balanced_votes(cut.shares(examples), ratings >= MIDDLE))
 
     @classmethod
     def influence(cls, examples: Examples, options: Options, vectors: Floats) -> Floats:
-        cut = Cut.of(examples, options)
-        shares = cut.shares(examples)
-        shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-12)
-        return np.asarray((shares - shares.mean(axis=1, keepdims=True))[closest(cut.embed(vectors)[0], cut.centres)])
+        cut = Cut.of(examples, options, cls.laplacian)
+        return np.asarray(cluster_influence(cut.shares(examples))[closest(cut.embed(vectors)[0], cut.centres)])
 
     def decode(self, vectors: Floats) -> Decoded:
         points, neighbours = self.cut.embed(vectors)
@@ -89,6 +73,12 @@ class Partition:
     @property
     def map(self) -> Floats:
         return _plane(self.cut.eigenvectors.at_vertices)
+
+
+class GraphPartition(Partition):
+    """The same cut of a simple graph, in which every edge has two vertices."""
+
+    laplacian = GraphLaplacian
 
 
 def _plane(points: Floats) -> Floats:

@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Bools, Floats
+from core.arrays import Floats
 from core.decoders import Decoded
 from core.decoders.hypergraph import Field, Hypergraph, Laplacian
 from core.decoders.metric import Metric, principal_axes
+from core.dimensions import MIDDLE
 from core.examples import Examples
 
 ALPHA = 0.9  # the share of a vertex's value that comes from its hyperedges and not from its own rating
@@ -44,8 +45,8 @@ class Propagation:
         neighbours: int = 24
 
     @classmethod
-    def fit(cls, examples: Examples, high: Bools, options: Options) -> Self:
-        metric = Metric.of(examples)
+    def fit(cls, examples: Examples, ratings: Floats, options: Options) -> Self:
+        metric, high = Metric.of(examples), ratings >= MIDDLE
         scores, (direction, offset) = metric.unseen_scores(high), metric.direction(high)
         spread = max(float(scores.std()), 1e-9)
         axes, coordinates = examples.common("own axes", lambda: _own_axes(examples))

@@ -15,6 +15,13 @@ ENCODERS = MethodTable(
         "bandpower": "core.encoders.bandpower:BandPower",
         "iaf": "core.encoders.iaf:Iaf",
         "fusenet": "core.encoders.fusenet:FuseNet",
+        "periodogram": "core.encoders.periodogram:Periodogram",
+        "ae": "core.encoders.latent:Ae",
+        "vae": "core.encoders.latent:Vae",
+        "rbm": "core.encoders.latent:Rbm",
+        "ica": "core.encoders.latent:Ica",
+        "pca": "core.encoders.latent:Pca",
+        "icon": "core.encoders.icon:Icon",
     },
 )
 

@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats
+from core.clustering import n_kept
 from core.neighbours import squared_distances
-
-VARIANCE_KEPT = 0.95
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class KernelPca:
         mean = kernel.mean(axis=0)
         values, vectors = np.linalg.eigh(kernel - mean - mean[:, None] + mean.mean())
         values, vectors = np.maximum(values[::-1], 1e-12), vectors[:, ::-1]
-        kept = int(np.searchsorted(np.cumsum(values), VARIANCE_KEPT * values.sum())) + 1
+        kept = n_kept(values)
         axes = vectors[:, :kept] / np.sqrt(values[:kept])
         return cls(features, gamma, mean.astype(np.float32), axes.astype(np.float32))
 

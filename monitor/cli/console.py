@@ -16,6 +16,7 @@ from core.errors import listed
 if TYPE_CHECKING:
     from core.encoders import Progress
     from core.profile import Profile
+    from monitor.evaluation.papers.study import PaperScore
     from monitor.evaluation.scores import Score
     from monitor.export.report import Report
 
@@ -82,11 +83,15 @@ def print_profile(profile: Profile) -> None:
         result = "validated" if verdict.validated else f"not validated: {verdict.reason}"
         rows.append((name, verdict.n_low, verdict.n_high, accuracy, chance, result))
     print_table(("Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"), rows)
+    if correlations := front.encoding.reconstruction:
+        console().print(
+            "\nReconstruction, r by channel: " + ", ".join(f"{name} {r:.2f}" for name, r in correlations.items())
+        )
     for warning in profile.warnings:
         console().print(f"\nWarning: {warning}")
 
 
-def print_scores(scores: Sequence[Score], warnings: Sequence[str]) -> None:
+def print_scores(scores: Sequence[Score]) -> None:
     for name in dict.fromkeys(score.dimension for score in scores):
         own = [score for score in scores if score.dimension == name]
         console().print(
@@ -99,13 +104,32 @@ def print_scores(scores: Sequence[Score], warnings: Sequence[str]) -> None:
                 *(f"{value:.3f}" for value in (score.accuracy, score.balanced_accuracy)),
                 f"{score.lower:.2f}-{score.upper:.2f}",
                 f"{score.f1:.3f}",
-                "-" if score.p_value is None else f"{score.p_value:.4f}",
+                f"{score.p_value:.4f}",
             )
             for score in own
         ]
         print_table(("Method", "Accuracy", "Balanced", "95 %", "F1", "p"), rows)
-    for warning in warnings:
-        console().print(f"\nWarning: {warning}")
+
+
+def print_paper(scores: Sequence[PaperScore]) -> None:
+    rows = [
+        (
+            f"{score.method}\n  {score.dimension}",
+            "-" if score.published_accuracy is None else f"{score.published_accuracy:.3f}",
+            *(f"{value:.3f}" for value in (score.accuracy, score.majority, score.balanced_accuracy, score.f1)),
+        )
+        for score in scores
+    ]
+    console().print(
+        f"\n{scores[0].trials} trials, {scores[0].classes} classes. "
+        "Published figures are shown for the paper's own data set.\n"
+    )
+    print_table(("Method", "Published", "Ours", "Majority", "Balanced", "F1"), rows)
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        console().print(f"\nNote: {note}")
 
 
 def print_report(report: Report) -> None:

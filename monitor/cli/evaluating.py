@@ -15,7 +15,14 @@ def _each(values: list[str] | None, default: str) -> list[str]:
 
 
 def evaluate(
-    data: Annotated[Path, Argument(metavar="DATA", help="A trials table.")],
+    data: Annotated[Path, Argument(metavar="DATA", help="A trials table, or a DEAP, SEED or DREAMER folder.")],
+    paper: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Follow a paper's protocol: liang2019, eegfusenet, lan2017, li2020 or icon."),
+    ] = None,
+    epochs: Annotated[
+        int | None, Option(metavar="N", min=1, help="With --paper: train its networks for at most so many.")
+    ] = None,
     encoder: Annotated[
         list[str] | None, Option(metavar="NAMES", help="Encoders to compare, as in iaf,covariance.")
     ] = None,
@@ -40,49 +47,59 @@ def evaluate(
     """Cross-validate encoders and decoders, by whole trials or people."""
     from dataclasses import asdict
 
-    from core.calibration import Settings
-    from core.encoders import Context
+    from core.settings import Settings
     from monitor import jsonl
-    from monitor.cli.console import print_scores, progress_bar, tell
-    from monitor.evaluation.comparison import compare
+    from monitor.cli import console
+    from monitor.datasets import open_data
+    from monitor.evaluation.commands import compare, run_paper
     from monitor.evaluation.crossvalidation import workers
-    from monitor.evaluation.folds import default_split, make_folds
-    from monitor.evaluation.output import plot_path, write_scores
+    from monitor.evaluation.output import plot_path
+    from monitor.evaluation.papers.study import Study
     from monitor.sources.items import Overrides
     from monitor.storage.files import HOME, check_target, unused
     from monitor.storage.signal_file import check_ending
-    from monitor.storage.trials_table import read_table
     from monitor.storage.weights_file import load_weights
-    from monitor.trials import load_trials
 
     if not jobs:
         raise InputError("--jobs is 0, but must be at least 1, or -1 for every core.")
-    out = out or unused(HOME / "evaluation.csv")
+    fixed = given(
+        decoder=decoder,
+        split=split,
+        window=window,
+        weights=weights,
+        encoder=None if paper in ("li2020", "eegfusenet") else encoder,
+    )
+    if paper and fixed:
+        raise InputError(f"--paper follows the paper's own settings. Leave out --{next(iter(fixed))}.")
+    if epochs and not paper:
+        raise InputError(
+            "--epochs goes with --paper. Otherwise give it to the encoder, as in --encoder fusenet:epochs=20."
+        )
+    out, overrides = (
+        out or unused(HOME / f"{paper if paper and paper.isalnum() else 'evaluation'}.csv"),
+        Overrides(rate, unit, channels),
+    )
     check_ending(out, [".csv"])
     for target in (out, plot_path(out)):
         check_target(target, overwrite)
-    decoders = _each(decoder, Settings.decoder)
-    methods = [
-        [Settings(name, other, **given(window=window)) for other in decoders]
-        for name in _each(encoder, Settings.encoder)
-    ]
-    network = load_weights(weights, "+".join(own[0].encoder for own in methods)) if weights else None
-    rows = read_table(data)
-    split = split or default_split([row.trial for row in rows])
-    make_folds([row.trial for row in rows], split)
-    with progress_bar() as progress, workers(jobs, scheduler):
-        material = load_trials(rows, methods[0][0].window, Overrides(rate, unit, channels), progress)
-        scores, warnings = compare(
-            material, [own[0] for own in methods], decoders, split, Context(material.channels, progress, network)
-        )
-    if network:
-        warnings.append("The figures hold only if the weights were not trained on these recordings.")
-    write_scores(out, scores, material.simulated)
+
+    with console.progress_bar() as progress, workers(jobs, scheduler):
+        if paper:
+            study = Study(open_data(data), overrides, HOME / "cache", progress, encoder[0] if encoder else None, epochs)
+            results = run_paper(paper, study, out)
+            records = [{"type": "paper", "paper": paper, **asdict(result)} for result in results]
+            notes, simulated = study.notes, study.simulated
+        else:
+            names, decoders = _each(encoder, Settings.encoder), _each(decoder, Settings.decoder)
+            methods = [[Settings(name, other, **given(window=window)) for other in decoders] for name in names]
+            network = load_weights(weights, "+".join(names)) if weights else None
+            scores, notes, simulated = compare(
+                open_data(data), [own[0] for own in methods], decoders, split, network, overrides, out, progress
+            )
+            records = [{"type": "evaluation", **asdict(score)} for score in scores]
     if json:
-        jsonl.print_records(
-            {"type": "evaluation", **asdict(score), "simulated": material.simulated, "warnings": warnings}
-            for score in scores
-        )
+        jsonl.print_records(record | {"simulated": simulated, "warnings": notes} for record in records)
     else:
-        print_scores(scores, [*["The signal is simulated."] * material.simulated, *warnings])
-    tell(f"\nThe results are in {out} and {plot_path(out)}")
+        console.print_paper(results) if paper else console.print_scores(scores)
+        console.print_notes([*["The signal is simulated."] * simulated, *notes])
+    console.tell(f"\nThe results are in {' and '.join(str(path) for path in (out, plot_path(out)) if path.exists())}")

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from core.calibration import Settings
 from core.profile import Profile
 from core.protocol import Protocol
+from core.settings import Settings
 from core.training import Weights
 from monitor.desktop.calibrating import Calibration, show_result
 from monitor.desktop.qt import run_window

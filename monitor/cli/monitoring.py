@@ -19,7 +19,7 @@ def demo(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Calibrate a simulated participant and monitor them over LSL."""
-    from core.calibration import Settings
+    from core.settings import Settings
     from monitor import jsonl
     from monitor.cli.console import progress_bar
     from monitor.cli.watching import View, session_path, watch

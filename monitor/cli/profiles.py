@@ -12,7 +12,9 @@ from monitor.cli.flags import given
 
 def calibrate(
     profile: Annotated[Path, Option(metavar="P", help="The profile to write.")],
-    trials: Annotated[Path | None, Argument(metavar="[TRIALS]", help="The trials table: CSV, TSV or xlsx.")] = None,
+    trials: Annotated[
+        Path | None, Argument(metavar="[TRIALS]", help="A trials table (CSV, TSV or xlsx), or one DEAP or SEED file.")
+    ] = None,
     stream: Annotated[str | None, Option(metavar="NAME", help="Guide a live calibration on this LSL stream.")] = None,
     protocol: Annotated[
         Path | None, Option(metavar="F", help="Its stimuli, in TOML.  [default: guided recall]")
@@ -30,12 +32,12 @@ def calibrate(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Build a profile from rated trials, and test it on trials left out."""
-    from core.calibration import Settings
+    from core.settings import Settings
     from monitor import jsonl
     from monitor.calibrating import calibrate_table, extend_profile
     from monitor.cli.console import print_profile, progress_bar, tell
     from monitor.sources.items import Overrides
-    from monitor.storage.files import check_target
+    from monitor.storage.files import check_target, unused
     from monitor.storage.profile_file import load_profile, save_profile
     from monitor.storage.weights_file import load_weights
 
@@ -68,6 +70,15 @@ def calibrate(
             tell("Stopped. The finished trials are stored, and the same command goes on from there.")
             return
         result = guided
+    if maps := {
+        name: gauge.decoder.active
+        for name, gauge in result.gauges.items()
+        if gauge.decoder and hasattr(gauge.decoder, "active")
+    }:
+        from monitor.icon_plot import plot_maps
+
+        plot_maps(picture := unused(profile.with_name(f"{profile.stem}-map.png")), maps, result.front.channels)
+        tell(f"The I-Con map is drawn in {picture}")
     if json:
         jsonl.print_records([jsonl.calibration_record(result)])
     else:

@@ -7,10 +7,10 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from core.calibration import Settings
 from core.encoders import Progress
 from core.errors import InputError
 from core.profile import Profile
+from core.settings import Settings
 from core.windows import match_channels
 from gui.dialogs import ask_calibration
 from gui.signal_check import SignalCheck

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from core.calibration import Settings
 from core.encoders import Progress
 from core.errors import InputError
 from core.profile import Profile
 from core.protocol import Protocol
+from core.settings import Settings
 from core.training import Weights
 from gui.guided import Guided, Result
 from monitor.calibrating import calibrate_table

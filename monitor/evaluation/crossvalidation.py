@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
 from core.arrays import Floats
-from core.calibration import Settings, Stretch, as_examples, encode_trials, fit_front
-from core.decoders import DECODERS, Linear
+from core.calibration import Stretch, as_examples, encode_trials, fit_front
+from core.decoders import Linear
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.encoders import Context, Progress
 from core.errors import InputError
 from core.examples import Examples
+from core.settings import Settings
+from core.validation import influence_on
 from monitor.evaluation.folds import Fold
 
 
@@ -22,7 +24,8 @@ class Tested:
     """One dimension and decoder in one fold. Trials are counted without the baselines."""
 
     said_high: Floats  # (n_test,) the share of each trial's windows; a withheld or undecided one counts a half
-    influence: Floats | None  # (n_test, n_train), zero for training trials that were not used
+    influence: Floats  # (n_test, n_train), zero for training trials that were not used
+    scores: Floats | None  # (n_test,), where `influence` is not the decoder's own
 
 
 def score_fold(
@@ -44,19 +47,23 @@ def score_fold(
         ratings = np.array([trial.ratings.get(name, np.nan) for trial, _ in encoded])
         if not (rated := ~np.isnan(ratings)).any():
             continue
-        subset, high = subsets.setdefault(rated.tobytes(), examples.subset(rated)), ratings[rated] >= MIDDLE
+        subset, ratings = subsets.setdefault(rated.tobytes(), examples.subset(rated)), ratings[rated]
         for decoder in decoders:
-            method, options = DECODERS.parse(decoder)
-            model = method.fit(subset, high, options) if 0 < high.sum() < len(high) else None
-            said, influence = np.full(len(targets), 0.5), np.zeros((len(targets), len(was_used)))
+            method, options = replace(settings, decoder=decoder).method
+            model = method.fit(subset, ratings, options) if ratings.min() < MIDDLE <= ratings.max() else None
+            said, scores, influence = (
+                np.full(len(targets), 0.5),
+                np.zeros(len(targets)),
+                np.zeros((len(targets), len(was_used))),
+            )
             for row, (vectors, n_windows) in enumerate(targets):
-                if vectors is not None and model:
-                    said[row] += np.sign(model.decode(vectors).scores).sum() / n_windows / 2
-                if vectors is not None and issubclass(method, Linear):
-                    influence[row, np.flatnonzero(was_used)[rated]] = method.influence(subset, options, vectors).mean(
-                        axis=0
-                    )
-            results[decoder, name] = Tested(said, influence if issubclass(method, Linear) else None)
+                if vectors is not None:
+                    own = model.decode(vectors).scores if model else np.zeros(1)
+                    said[row], scores[row] = 0.5 + np.sign(own).sum() / n_windows / 2, own.mean()
+                    influence[row, np.flatnonzero(was_used)[rated]] = influence_on(
+                        vectors, subset, method, options
+                    ).mean(axis=0)
+            results[decoder, name] = Tested(said, influence, None if issubclass(method, Linear) else scores)
     return results
 
 

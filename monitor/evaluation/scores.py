@@ -25,7 +25,7 @@ class Score:
     upper: float
     f1: float
     majority: float
-    p_value: float | None
+    p_value: float
 
 
 def figures(said_high: Floats, high: Bools, cluster: Ints) -> dict[str, Any]:

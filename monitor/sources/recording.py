@@ -1,5 +1,6 @@
 """A file of any known format, as a source."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from importlib import import_module
@@ -36,6 +37,10 @@ class Recording(Protocol):
 
 
 def open_recording(path: Path, overrides: Overrides | None = None) -> Recording:
+    if re.search(r"\.(dat|mat(#\d+)?)$", path.name.lower()):
+        from monitor.datasets import open_clips
+
+        return open_clips(path, overrides or Overrides())
     kind = kind_of(path)
     if kind == "session":
         from monitor.storage.session_file import StoredSession

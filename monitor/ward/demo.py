@@ -4,11 +4,11 @@ import threading
 import time
 from functools import partial
 
-from core.calibration import Settings
 from core.encoders import Progress
 from core.events import Connected
 from core.montage import CAPS
 from core.pipeline import Pipeline
+from core.settings import Settings
 from monitor.demo import calibrate_participant, story
 from monitor.sources.items import Samples
 from monitor.sources.simulator import Participant, Simulation

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from core.calibration import Settings
 from core.errors import InputError
 from core.events import Resting
 from core.montage import CAPS
 from core.pipeline import Pipeline
+from core.settings import Settings
 from monitor.demo import calibrate_participant
 from tests.support import CHANNELS, CONTENT, DISTRESS, PERSON, RATE, alerts, chances, eeg, estimates
 

@@ -10,7 +10,9 @@ from core.permutation import follows_order, shuffles, smallest_p
 from core.profile import Front, Trial
 
 WIDTH = 20
-FRONT = Front(("a", "b"), 2, "none", Cleaner.unfitted(("a", "b")), Encoding((), (WIDTH,), np.zeros(WIDTH), (1,)), False)
+FRONT = Front(
+    ("a", "b"), 2, "bandpower", Cleaner.unfitted(("a", "b")), Encoding((None,), (WIDTH,), np.zeros(WIDTH), (1,)), False
+)
 MIXED = [8, 2, 2, 8, 2, 8, 8, 2, 8, 2, 2, 8]
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from core.clustering import closest, k_means
 from core.decoders.hypergraph import Laplacian
 from core.decoders.metric import RIDGE, Metric
-from core.decoders.partition import Partition, closest, k_means
+from core.decoders.partition import Partition
 from core.decoders.propagation import ALPHA, Propagation
 from core.examples import Examples
 from core.neighbours import nearest
@@ -48,14 +49,18 @@ def test_neighbours_are_the_nearest_of_other_trials(width):
 
 def test_a_disconnected_hypergraph_is_cut_between_its_parts():
     vectors, trial, high = trials(60)
-    scores = Partition.fit(examples_of(vectors, trial), high, Partition.Options(eigenvectors=1)).decode(vectors).scores
+    scores = (
+        Partition.fit(examples_of(vectors, trial), 2 + 6 * high, Partition.Options(eigenvectors=1))
+        .decode(vectors)
+        .scores
+    )
     assert ((scores > 0) == high[trial]).all()
 
 
 def test_placing_a_window_agrees_with_propagating_over_a_rebuilt_hypergraph():
     vectors, trial, high = trials(1.5, n_trials=18)
     known = trial < 12
-    decoder = Propagation.fit(examples_of(vectors[known], trial[known]), high[:12], Propagation.Options())
+    decoder = Propagation.fit(examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], Propagation.Options())
     decoded = decoder.decode(vectors[~known])
     seeds = np.vstack([np.eye(2)[high[trial[known]].astype(int)], [0, 0]])
     rebuilt = [
@@ -75,7 +80,9 @@ def test_placing_a_window_agrees_with_propagating_over_a_rebuilt_hypergraph():
 def test_placing_a_window_agrees_with_partitioning_a_rebuilt_hypergraph():
     vectors, trial, high = trials(4, n_trials=15)
     known = trial < 12
-    decoder = Partition.fit(examples_of(vectors[known], trial[known]), high[:12], Partition.Options(eigenvectors=1))
+    decoder = Partition.fit(
+        examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], Partition.Options(eigenvectors=1)
+    )
     rebuilt = []
     for vector in vectors[~known]:
         laplacian = Laplacian.build([np.vstack([vectors[known], vector])], np.append(trial[known], 99), 10)
@@ -87,7 +94,7 @@ def test_placing_a_window_agrees_with_partitioning_a_rebuilt_hypergraph():
 
 def test_the_map_shows_the_true_neighbours():
     vectors, trial, high = trials(2)
-    decoder = Propagation.fit(examples_of(vectors[:200], trial[:200]), high[:10], Propagation.Options())
+    decoder = Propagation.fit(examples_of(vectors[:200], trial[:200]), 2 + 6 * high[:10], Propagation.Options())
     decoded = decoder.decode(vectors[200:])
     for point, neighbours in zip(decoded.points, decoded.neighbours, strict=True):
         assert set(neighbours) == set(np.argsort(np.linalg.norm(decoder.map - point, axis=1))[:24])
@@ -108,7 +115,7 @@ def test_the_influence_matrix_is_a_ridge_refit_for_any_ratings(width, tolerance)
 
 def test_vertices_of_noise_do_not_look_separated():
     vectors, trial, high = trials(0, n_trials=40, size=10, width=500)
-    decoder = Propagation.fit(examples_of(vectors, trial), high, Propagation.Options())
+    decoder = Propagation.fit(examples_of(vectors, trial), 2 + 6 * high, Propagation.Options())
     seen = decoder.decode(vectors).points[:, 0]
     gaps = [
         np.diff([scores[high[trial] == side].mean() for side in (False, True)])[0]
@@ -119,7 +126,7 @@ def test_vertices_of_noise_do_not_look_separated():
 
 def test_each_encoder_gives_its_own_hyperedges():
     vectors, trial, high = trials(2)
-    decoder = Propagation.fit(Examples.of(vectors, (2, 4), trial, np.arange(12)), high, Propagation.Options(10))
+    decoder = Propagation.fit(Examples.of(vectors, (2, 4), trial, np.arange(12)), 2 + 6 * high, Propagation.Options(10))
     first, second = np.split(decoder.decode(vectors[:30]).neighbours, 2, axis=1)
     assert decoder.graph.edge_weights.shape == (2, 240)
     assert any(set(one) != set(other) for one, other in zip(first, second, strict=True))

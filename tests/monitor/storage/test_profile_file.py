@@ -3,8 +3,8 @@ import stat
 
 import pytest
 
-from core.calibration import Settings
 from core.pipeline import Pipeline
+from core.settings import Settings
 from monitor import InputError, load_profile, save_profile
 from monitor.demo import calibrate_participant
 from monitor.storage import container

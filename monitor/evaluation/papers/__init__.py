@@ -1,0 +1,17 @@
+"""The five papers' own protocols, on the product's front end, encoders and decoders."""
+
+from importlib import import_module
+
+from core.errors import InputError
+from monitor.evaluation.papers.study import PaperScore, Study
+
+PAPERS = "liang2019", "eegfusenet", "lan2017", "li2020", "icon"
+
+
+def reproduce(paper: str, study: Study) -> list[PaperScore]:
+    if paper not in PAPERS:
+        raise InputError(f'There is no paper "{paper}". Choose from {", ".join(PAPERS)}.')
+    scores: list[PaperScore] = import_module(f"{__name__}.{paper}").run(study)
+    if not scores:
+        raise InputError("No dimension has trials of more than one class, so there is nothing to decode.")
+    return scores

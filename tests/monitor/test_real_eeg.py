@@ -1,0 +1,77 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import monitor
+from core.decoders import DECODERS
+from core.encoders import ENCODERS
+from tests.support import run
+
+METHODS = [
+    ("covariance+bandpower", "hypergraph"),
+    ("iaf", "partition"),
+    ("fusenet:epochs=1", "graph"),
+    ("periodogram:epochs=2", "logistic"),
+    ("ae:epochs=2", "knn"),
+    ("vae:epochs=2", "lstm:epochs=2"),
+    ("rbm:epochs=2", "kmeans"),
+    ("ica", "l1svm"),
+    ("pca", "hypergraph"),
+    ("icon", "svm"),
+]
+
+
+def table(real, n_trials):
+    heading, *rows = (real / "sam40" / "trials.csv").read_text().splitlines()
+    Path("t.csv").write_text(
+        "\n".join([heading, *(row.replace(",sub-", f",{real}/sam40/sub-") for row in rows[:n_trials])])
+    )
+    return "t.csv"
+
+
+def test_the_list_above_has_every_method():
+    encoders, decoders = (
+        {part.split(":")[0] for text in column for part in text.split("+")} for column in zip(*METHODS, strict=True)
+    )
+    assert (encoders, decoders) == (set(ENCODERS.entries), set(DECODERS.entries) - {"_icon"})
+
+
+@pytest.mark.parametrize(("encoder", "decoder"), METHODS)
+def test_each_method_calibrates_saves_loads_and_replays(real, encoder, decoder):
+    (result,) = run(
+        "calibrate", table(real, 8), "--profile", "p", "--encoder", encoder, "--decoder", decoder, "--json"
+    ).lines("calibration")
+    found = run(
+        "replay", real / "sam40" / "sub-01_run-3.edf", "--profile", "p", "--speed", "max", "--hop", 1, "--json"
+    ).lines("estimate")
+    chances = [estimate["arousal"]["p_window"] for estimate in found]
+    assert len(chances) == 99
+    assert 0 < min(chances) <= max(chances) < 1
+    assert len(result["reconstruction"]) == 32 * (encoder.split(":")[0] in ("ae", "vae", "rbm", "ica", "pca"))
+    assert Path("p-map.png").exists() == (encoder == "icon")
+
+
+def test_the_public_api_gives_what_the_command_line_gives(real):
+    monitor.save_profile(monitor.calibrate(table(real, 8)), "p")
+    signal = monitor.read_recording(file := real / "sam40" / "sub-01_run-3.edf")
+    events = monitor.Monitor(monitor.load_profile("p"), signal.channels, signal.rate).push(signal.samples)
+    expected = [
+        line["arousal"]["p_high"]
+        for line in run("replay", file, "--profile", "p", "--speed", "max", "--json").lines("estimate")
+    ]
+    np.testing.assert_allclose(
+        [e.readings["arousal"].p_high for e in events if isinstance(e, monitor.Estimate)], expected, atol=1e-4
+    )
+    with pytest.raises(monitor.InputError, match="shape"):
+        monitor.Monitor(None, signal.channels, signal.rate).push(signal.samples.T)
+
+
+@pytest.mark.parametrize("name", ["eyes-open-s002.edf", "eyes-open-s004.edf"])
+def test_real_blinks_are_removed(real, name):
+    assert run("clean", real / "files" / name, "c_raw.fif", "--json").lines("written")[0]["eye_components"] >= 1
+    before, after = (
+        found.samples[found.channels.index("Fpz")]
+        for found in map(monitor.read_recording, (real / "files" / name, "c_raw.fif"))
+    )
+    assert np.ptp(after) < 0.35 * np.ptp(before)

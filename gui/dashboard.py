@@ -75,14 +75,14 @@ class Dashboard(QWidget):
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.frame)
         self._timer.start()
-        self._redraw()
+        self.redraw()
 
     def frame(self) -> None:
         events = self._feed.drain()
         for event in events:
             self._take(event)
         if any(not isinstance(event, Trace) for event in events):
-            self._redraw()
+            self.redraw()
         self.tools.follow()
         is_lost = self.board.signal == "No signal"
         self.state.show_text(
@@ -120,7 +120,7 @@ class Dashboard(QWidget):
         self.inactive.show_text(f"Inactive rules: {reasons}." if reasons else "")
         self.inactive.setVisible(bool(reasons))
 
-    def _redraw(self) -> None:
+    def redraw(self) -> None:
         board = self.board
         self.source.show_text(board.source)
         self.simulated.setVisible(board.simulated)

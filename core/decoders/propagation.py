@@ -15,6 +15,7 @@ from core.examples import Examples
 ALPHA = 0.9  # the share of a vertex's value that comes from its hyperedges and not from its own rating
 # An encoder's own leading component, against the learned direction. It keeps unlike windows of equal score apart.
 OWN_WEIGHT = 0.3
+_PARTS = 8  # a hyperedge spans at most one in so many vertices, or a short calibration would be one blur
 
 
 def views(vectors: Floats, widths: tuple[int, ...]) -> list[Floats]:
@@ -51,7 +52,9 @@ class Propagation:
         spread = max(float(scores.std()), 1e-9)
         axes, coordinates = examples.common("own axes", lambda: _own_axes(examples))
         points = np.column_stack([scores / spread, OWN_WEIGHT * coordinates[examples.rows]])
-        laplacian = Laplacian.build(_spaces(points), examples.trial, options.neighbours)
+        laplacian = Laplacian.build(
+            _spaces(points), examples.trial, min(options.neighbours, max(2, len(points) // _PARTS))
+        )
         is_high = high[examples.trial]
         seeds = np.column_stack([~is_high, is_high]) * (examples.weights(high) * len(is_high))[:, None]
         return cls(

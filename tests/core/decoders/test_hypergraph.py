@@ -63,14 +63,10 @@ def test_placing_a_window_agrees_with_propagating_over_a_rebuilt_hypergraph():
     decoder = Propagation.fit(examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], Propagation.Options())
     decoded = decoder.decode(vectors[~known])
     seeds = np.vstack([np.eye(2)[high[trial[known]].astype(int)], [0, 0]])
-    rebuilt = [
-        np.diff(
-            Laplacian.build([np.vstack([decoder.map, point])], np.append(trial[known], 99), 24).propagate(seeds, ALPHA)[
-                -1
-            ]
-        )[0]
-        for point in decoded.points
-    ]
+    graphs = (
+        Laplacian.build([np.vstack([decoder.map, point])], np.append(trial[known], 99), 24) for point in decoded.points
+    )
+    rebuilt = [np.diff(graph.propagate(seeds, ALPHA)[-1])[0] for graph in graphs]
     assert np.mean(np.sign(rebuilt) == np.sign(decoded.scores)) >= 0.95
     assert (
         0.6 < np.mean((decoded.scores > 0) == high[trial[~known]]) < 0.95
@@ -90,6 +86,12 @@ def test_placing_a_window_agrees_with_partitioning_a_rebuilt_hypergraph():
         cluster = closest(points, k_means(points, 2))
         rebuilt.append(high[trial[known]][cluster[:-1] == cluster[-1]].mean() > 0.5)
     assert np.mean(rebuilt == (decoder.decode(vectors[~known]).scores > 0)) >= 0.95
+
+
+def test_a_calibration_of_a_few_short_trials_still_decodes():
+    vectors, trial, high = trials(5, n_trials=40, size=4)
+    decoder = Propagation.fit(examples_of(vectors[:28], trial[:28]), 2 + 6 * high[:7], Propagation.Options())
+    assert np.mean((decoder.decode(vectors[28:]).scores > 0) == high[trial[28:]]) > 0.9
 
 
 def test_the_map_shows_the_true_neighbours():

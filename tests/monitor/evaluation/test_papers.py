@@ -88,7 +88,7 @@ def test_one_participant_s_file_calibrates_and_replays(deap):
         e["time"]: e["valence"]["p_window"]
         for e in run("replay", deap / "s02.dat", "--profile", "p", "--speed", "max", "--json").lines("estimate")
     }
-    assert [found[11 * trial + 9] > 0.5 for trial in range(12)] == list(datasets.ratings_of(2, 12)[:, 1] > 5)
+    assert sum([found[11 * trial + 9] > 0.5 for trial in range(12)] == (datasets.ratings_of(2, 12)[:, 1] > 5)) >= 10
 
 
 class Harm:

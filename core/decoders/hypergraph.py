@@ -18,6 +18,7 @@ from core.neighbours import nearest
 
 _FARTHEST = 30.0  # in units of scale; keeps exp(-distance) from underflowing for an outlier
 _DENSE_VERTICES = 200
+_BATCH = 16  # new vertices at a time, whose distances then stay in the cache
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,15 @@ class Space:
     reach: Floats  # (n_vertices,) distance to the farthest member of each hyperedge
 
     @cached_property
-    def _columns(self) -> tuple[Floats, Floats, Floats]:
+    def _columns(self) -> Floats:
         points = self.points.astype(float)
-        return np.ascontiguousarray(-2 * points.T), (points**2).sum(axis=1), self.reach.astype(float) ** 2
+        return np.vstack(
+            [-2 / self.scale * points.T, (points**2).sum(axis=1), np.full(points.shape[::-1], self.scale**-2)]
+        )
 
-    def join(self, point: Floats, count: int) -> tuple[Ints, Floats, Ints, Floats]:
-        """A new vertex's own hyperedge, and those whose reach it falls in: indices and memberships of each."""
-        doubled, norms, reach = self._columns
-        point = point / self.scale
-        squares = point @ doubled + norms + point @ point
-        own = squares.argpartition(count - 1)[:count]
-        joined = (squares <= reach).nonzero()[0]
-        memberships = np.exp(-np.sqrt(squares[np.concatenate([own, joined])].clip(0, _FARTHEST**2)))
-        return own, memberships[:count], joined, memberships[count:]
+    def squared_distances(self, points: Floats, out: Floats) -> None:
+        """From (n_new, n_dimensions) points to the vertices, as one product."""
+        np.matmul(np.concatenate([points, np.ones((len(points), 1)), points * points], axis=1), self._columns, out=out)
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,11 @@ class Field:
 
     at_vertices: Floats  # (n_vertices, n_values): f / sqrt(degree)
     at_edges: Floats  # (n_spaces, n_vertices, n_values): H' of the above
+
+    @cached_property
+    def vertex_rows(self) -> Floats:
+        """With a last column of ones, which sums to a new vertex's degree."""
+        return np.column_stack([self.at_vertices, np.ones(len(self.at_vertices))])
 
 
 @dataclass(frozen=True)
@@ -62,17 +64,37 @@ class Hypergraph:
 
     def place(self, points: Sequence[Floats], field: Field) -> tuple[Floats, Ints]:
         """Row x of Theta applied to a field, divided by sqrt(degree of x), and x's neighbours, for each new x."""
-        n_new = len(points[0])
-        totals, degrees = np.zeros((n_new, field.at_vertices.shape[1])), np.zeros(n_new)
-        neighbours = np.empty((n_new, len(self.spaces), self.n_neighbours), int)
+        if len(points[0]) > _BATCH:
+            parts = [
+                self.place([space[start : start + _BATCH] for space in points], field)
+                for start in range(0, len(points[0]), _BATCH)
+            ]
+            return np.concatenate([values for values, _ in parts]), np.concatenate([own for _, own in parts])
+        n_spaces, n_vertices = self.edge_weights.shape
+        squares = np.empty((len(points[0]), n_spaces, n_vertices))
         for index, space in enumerate(self.spaces):
-            at_edges, weights = field.at_edges[index], self.edge_weights[index]
-            for row, point in enumerate(points[index]):
-                own, closeness, joined, memberships = space.join(point, self.n_neighbours)
-                totals[row] += closeness @ field.at_vertices[own] + memberships @ at_edges[joined]
-                degrees[row] += 1 + closeness.sum() + memberships @ weights[joined]
-                neighbours[row, index] = own
-        return totals / degrees[:, None], neighbours.reshape(n_new, -1)
+            space.squared_distances(points[index], squares[:, index])
+        # Its own hyperedge in each space has its nearest vertices...
+        own = squares.argpartition(self.n_neighbours - 1)[..., : self.n_neighbours]
+        flat = own + np.arange(0, squares.size, n_vertices).reshape(-1, n_spaces, 1)
+        closeness, own = _membership(squares.take(flat)).reshape(len(own), 1, -1), own.reshape(len(own), -1)
+        totals = (closeness @ field.vertex_rows.take(own, axis=0))[:, 0]
+        # ...and it joins each hyperedge whose reach it falls in.
+        joined = np.flatnonzero(squares <= self._reach)
+        new, edge = np.divmod(joined, n_spaces * n_vertices)
+        terms = np.column_stack(
+            [field.at_edges.reshape(n_spaces * n_vertices, -1).take(edge, axis=0), self.edge_weights.take(edge)]
+        )
+        totals += (new == np.arange(len(own))[:, None]) * _membership(squares.take(joined)) @ terms
+        return totals[:, :-1] / (1 + totals[:, -1:]), own
+
+    @cached_property
+    def _reach(self) -> Floats:
+        return np.array([space.reach.astype(float) ** 2 for space in self.spaces])
+
+
+def _membership(squares: Floats) -> Floats:
+    return np.asarray(np.exp(-np.sqrt(np.minimum(abs(squares), _FARTHEST**2))))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Filter-bank covariance matrices, shrunk, in the tangent space at a reference."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Self
@@ -10,6 +9,7 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.encoders import Context
 from core.encoders.bands import split_bands
+from core.encoders.logarithm import logarithm
 from core.encoders.scaling import in_batches
 
 BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
@@ -18,6 +18,7 @@ BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 FLOOR = 0.1
 # Toward the reference. A narrow band of a short window has fewer coefficients than there are channels.
 SHRINKAGE = 0.2
+_MATRICES = 10  # at a time, so that their powers stay in the cache
 _MOST_WINDOWS = 2000  # for the reference
 
 
@@ -31,11 +32,6 @@ def shrink(matrices: Floats, share: float) -> Floats:
 def band_covariances(windows: Floats) -> Floats:
     """(n_windows, n_bands, n_channels, n_channels)."""
     return shrink(np.stack([band @ band.swapaxes(1, 2) for band in split_bands(windows, BANDS_HZ)], axis=1), FLOOR)
-
-
-def matrix_function(matrices: Floats, function: Callable[[Floats], Floats]) -> Floats:
-    values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
 
 
 @cache
@@ -64,10 +60,22 @@ class Covariance:
     def _at(cls, windows: Floats) -> Self:
         matrices = in_batches(band_covariances, windows[:: -(-len(windows) // _MOST_WINDOWS)])
         reference = matrices.mean(axis=0, dtype=float)
-        return cls(matrix_function(reference, lambda values: values**-0.5).astype(np.float32))
+        values, vectors = np.linalg.eigh(reference)
+        return cls((vectors / np.sqrt(values)[:, None] @ vectors.swapaxes(1, 2)).astype(np.float32))
 
     def encode(self, windows: Floats) -> Floats:
-        relative = shrink(self.whitening @ band_covariances(windows) @ self.whitening, SHRINKAGE)
-        indices, weights = _upper_triangle(windows.shape[1])
-        logarithms = matrix_function(relative, np.log).reshape(len(windows), len(BANDS_HZ), -1)
-        return np.asarray(np.take(logarithms, indices, axis=-1) * weights).reshape(len(windows), -1)
+        size = windows.shape[1]
+        relative = shrink(self.whitening @ band_covariances(windows) @ self.whitening, SHRINKAGE).reshape(
+            -1, size, size
+        )
+        # Over their mean, the eigenvalues of a shrunk matrix lie within known bounds.
+        levels = np.einsum("mii->m", relative)[:, None, None] / size
+        bounds = 0.99 * SHRINKAGE, 1.01 * (SHRINKAGE + (1 - SHRINKAGE) * size)
+        parts = np.split(relative / levels, range(_MATRICES, len(relative), _MATRICES))
+        logarithms = np.concatenate([logarithm(part, *bounds) for part in parts]) + np.log(levels) * np.eye(
+            size, dtype=np.float32
+        )
+        indices, weights = _upper_triangle(size)
+        return np.asarray(logarithms.reshape(len(relative), -1).take(indices, axis=1) * weights).reshape(
+            len(windows), -1
+        )

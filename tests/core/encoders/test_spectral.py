@@ -5,6 +5,7 @@ from scipy.linalg import eigvalsh
 from core.encoders import ENCODERS, Context
 from core.encoders.bandpower import differential_entropy
 from core.encoders.covariance import SHRINKAGE, band_covariances
+from core.encoders.logarithm import logarithm
 from core.encoding import Encoding
 from core.errors import InputError
 
@@ -26,6 +27,14 @@ def test_a_tangent_vector_is_as_long_as_the_riemannian_distance():
     ratios = np.array([eigvalsh(matrix, mean) for matrix, mean in zip(matrices[0], matrices.mean(axis=0), strict=True)])
     shrunk = (1 - SHRINKAGE) * ratios + SHRINKAGE * ratios.mean(axis=1, keepdims=True)
     assert np.linalg.norm(encoder.encode(WINDOWS[:1])) == pytest.approx(np.linalg.norm(np.log(shrunk)), rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [2, 4, 32, 128])
+def test_the_polynomial_logarithm_is_the_exact_one_over_its_whole_range(size):
+    vectors, highest = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0], 0.2 + 0.8 * size
+    values = np.geomspace(0.2, highest, size)
+    found = logarithm((vectors * values @ vectors.T).astype(np.float32)[None], 0.198, 1.01 * highest)
+    np.testing.assert_allclose(found[0], vectors * np.log(values) @ vectors.T, atol=5e-5)
 
 
 def test_recentring_on_rest_undoes_a_change_of_gain():

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from core.errors import InputError
+from core.montage import site
 from monitor.sources.layout import MOST_COLUMNS
 from monitor.sources.text_time import TimeColumn, find_time, read_time
 from monitor.sources.units import unit_name
@@ -97,7 +98,7 @@ def sniff(path: Path, lines: Sequence[str]) -> TextFormat:
         if len(above) > 1 and sum(bool(unit_name(cell.strip("()[]"))) for cell in above[-1]) > usual / 2
         else []
     )
-    heading = above[-1] if above else []
+    heading = max(reversed(above), key=lambda cells: sum(map(bool, map(site, cells))), default=[])
     width = max(usual, len(heading))
     samples = [[*cells, *[""] * width][:width] for index, cells in rows.items() if index >= first]
     names, preamble = [*heading, *[""] * width][:width], "".join(lines[:first])

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import json
 import re
 import tomllib
 from collections.abc import Sequence
@@ -29,11 +30,9 @@ def encoding_of(start: bytes) -> str:
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > len(start) / 4:
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return LEGACY
-    return "utf-8"
+    # One stray byte does not make UTF-8 another encoding.
+    odd = re.sub("[\\x00-\\x7f]", "", codecs.getincrementaldecoder("utf-8")("replace").decode(start))
+    return LEGACY if 2 * odd.count("\ufffd") > len(odd) else "utf-8"
 
 
 def read_text(path: Path, what: str) -> str:
@@ -51,7 +50,7 @@ def read_text(path: Path, what: str) -> str:
 def read_toml(path: Path, what: str) -> dict[str, Any]:
     text = read_text(path, what).replace("\u00a0", " ")
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
@@ -63,6 +62,11 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
         elif "\\" in line:
             hint = " Write paths with / or in 'single quotes'."
         raise InputError(f"{path} is not valid TOML: {error}{f': {line}' if line else ''}.{hint}") from None
+    # Western text has an accent here and there. Whole words of them are another code page, and which is not known.
+    odd = re.search("[^\\x00-\\x7f]{3,}|[\\udc80-\\udcff]", json.dumps(tables, ensure_ascii=False, default=str))
+    if odd and encoding_of(path.read_bytes()) == LEGACY:
+        raise InputError(f"{path} is in an old code page that cannot be told for sure. Save it as UTF-8.")
+    return tables
 
 
 def split_line(line: str, delimiter: str | None) -> list[str]:

@@ -69,6 +69,7 @@ TEXTS = {
     "UTF-16": (PLAIN.encode("utf-16"), {}),
     "title, blank rows and a BOM": ("\ufeffMy recording\n\n" + PLAIN.replace("\n2.", "\n\n2."), {}),
     "quoted": ("\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in PLAIN.splitlines()), {}),
+    "a row of units": (PLAIN.replace("TP10\n", "TP10\n[s],raw,raw,raw,raw\n"), {}),
     "half a last line": (PLAIN + "4.0000,12.5,1", {}),
     "no time": (table([",".join(NAMES)], lambda i, t, v: ",".join(v)), {"rate": RATE}),
     "no heading": (table([], lambda i, t, v: f"{t:.5f} " + " ".join(v)), {"channels": "muse"}),

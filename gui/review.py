@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QListWidget, QWidget
 from core.board import Board
 from core.events import Setup
 from core.wording import DISCLAIMER, clock, episode_text, title
+from gui.banner import symbol
 from gui.lanes import Lanes
 from gui.protocols import Record
 from gui.theme import FAINT, MUTED, TEXT, Label, Line, button, chip, column, heading, panel, pen, row
@@ -49,7 +50,7 @@ class Review(QWidget):
 
         # Time, end if it is an alert, and text.
         episodes = [
-            (e.alert.time, e.end or record.seconds, f"!! {title(e.alert.rule)}. {episode_text(e)}")
+            (e.alert.time, e.end or record.seconds, f"{symbol(e.alert)} {title(e.alert.rule)}. {episode_text(e)}")
             for e in record.history.episodes
         ]
         rest = [

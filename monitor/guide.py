@@ -33,7 +33,11 @@ def table_of(profile: Path) -> Path:
 
 
 def next_take(profile: Path) -> Path:
-    return unused(folder_of(profile) / "take.session")
+    """A calibration that has already become this profile is set aside, and not gone on with."""
+    folder, table = folder_of(profile), table_of(profile)
+    if profile.exists() and table.exists() and table.stat().st_mtime <= profile.stat().st_mtime:
+        folder.rename(unused(folder.with_name(f"{folder.name}-earlier")))
+    return unused(folder / "take.session")
 
 
 class Guide:

@@ -11,7 +11,7 @@ from monitor.cli import display
 from monitor.cli.console import tell
 from monitor.session import Plan, Session
 from monitor.sources.items import Source
-from monitor.storage.files import check_target, new_session
+from monitor.storage.files import check_target, is_taken, new_session
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def session_path(session: Path | None, no_record: bool, person: str) -> Path | N
     """A place that cannot be written is not refused: it becomes a technical alert, and monitoring goes on."""
     if session and no_record:
         raise InputError("--session says where to store the session, and --no-record not to store it. Leave one out.")
-    if session and session.exists():
+    if session and is_taken(session):
         raise InputError(f"{session} exists already, and a session is never replaced. Choose another name.")
     if session or no_record:
         return session

@@ -10,7 +10,9 @@ from monitor.cli import flags
 Session = Annotated[Path, Argument(metavar="SESSION", help="A stored session.")]
 
 
-def start(context: Context, lan: flags.Lan = False, screenshot: flags.Screenshot = None) -> None:
+def start(
+    context: Context, lan: flags.Lan = False, screenshot: flags.Screenshot = None, overwrite: flags.Overwrite = False
+) -> None:
     """Arousal, valence, dominance and liking from live or recorded EEG. Without a command, opens the start window."""
     from monitor.sources import lsl_scope
 
@@ -23,7 +25,7 @@ def start(context: Context, lan: flags.Lan = False, screenshot: flags.Screenshot
     from monitor.cli.watching import need_window
 
     need_window(
-        "The start window", screenshot, False, " Run with --help to see the commands, or try `demo --headless`."
+        "The start window", screenshot, overwrite, " Run with --help to see the commands, or try `demo --headless`."
     )
     from monitor.desktop.app import App
     from monitor.desktop.qt import run_window

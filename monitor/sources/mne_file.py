@@ -49,6 +49,11 @@ class MneReader:
         self._path = path
         self._raw, doubts = _open(path)
         raw = self._raw
+        with path.open("rb") as file:
+            if file.read(197)[192:] in (b"EDF+D", b"BDF+D"):
+                doubts.append(
+                    "The file says that it may have breaks. They are not found, and its parts are read as one."
+                )
         self.n_samples: int | None = int(raw.n_times)
         types = raw.get_channel_types()
         # MNE converts to volts. That is undone, so that --unit and the messages speak of the numbers in the file.

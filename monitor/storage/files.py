@@ -13,11 +13,16 @@ from core.errors import InputError
 HOME = Path("recordings")
 
 
+def is_taken(path: Path) -> bool:
+    """An empty file has nothing to lose."""
+    return path.exists() and not (path.is_file() and path.stat().st_size == 0)
+
+
 def check_target(path: Path, overwrite: bool) -> None:
     """Before long work, so that it is not done in vain."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    if path.exists() and not overwrite:
+    if is_taken(path) and not overwrite:
         raise InputError(f"{path} exists already. Choose another name, or add --overwrite.")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):

@@ -16,6 +16,7 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.events import Alert, Estimate, Event, Notice
 from monitor.sources.items import Dropout, Item, Layout, Samples
+from monitor.storage.files import is_taken
 from monitor.storage.session_format import SCHEMA, About, alert_row, estimate_row, input_row
 
 COMMIT_SECONDS = 0.4
@@ -136,7 +137,7 @@ class Recorder:
                     self._insert(database)
             finally:
                 database.close()
-            if self.path.exists():
+            if is_taken(self.path):
                 raise FileExistsError(0, "another file has taken its name")
             draft.replace(self.path)
         finally:

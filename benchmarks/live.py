@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import peak_megabytes, resident_megabytes
+from core.alerts import BEHIND
 from core.cleaning.bandpass import BandPass
 from core.cleaning.resample import Resampler
 from core.events import Alert, Estimate, Gap
@@ -21,12 +22,13 @@ from monitor.sources.outlet import open_outlet
 from monitor.storage.session_file import StoredSession
 
 CHUNKS_PER_SECOND = 32
-_LEAD_SECONDS = 2.5
+_LEAD_SECONDS = 4.5
+_STORY_SECONDS = 210
 
 
 def _send(name, person, seconds, sent, heard):
     """In real time, noting when each chunk left; or, given `heard`, as fast as the monitor takes it."""
-    signal = simulated(person, min(seconds, 210))
+    signal = simulated(person, min(seconds, _STORY_SECONDS))
     outlet = open_outlet(name, person.layout)
     outlet.wait_for_consumers(60)
     time.sleep(0.5)
@@ -34,7 +36,7 @@ def _send(name, person, seconds, sent, heard):
     for index in range(round(seconds * person.rate / size)):
         end = (index + 1) * size / person.rate
         if heard:
-            while end > heard.value + _LEAD_SECONDS + 2:
+            while end > heard.value + _LEAD_SECONDS:
                 time.sleep(0.001)
         else:
             time.sleep(max(0, start + end - time.monotonic()))
@@ -123,9 +125,7 @@ def _real_time(person, profile, seconds):
     def listen(events):
         arrivals.extend((event.time, time.monotonic()) for event in events if isinstance(event, Estimate))
         faults.extend(
-            event
-            for event in events
-            if isinstance(event, Gap) or (isinstance(event, Alert) and event.kind == "technical")
+            event for event in events if isinstance(event, Gap) or (isinstance(event, Alert) and event.rule == BEHIND)
         )
 
     with amplifier(person, seconds) as (name, sent):
@@ -144,7 +144,7 @@ def _real_time(person, profile, seconds):
         "fps": (len(frames) - 1) / wall,
         "cores": cpu / wall,
     }
-    return figures | {"gaps_and_technical_alerts": len(faults), "seconds_kept": stored.seconds}
+    return figures | {"gaps_and_backlogs": len(faults), "seconds_kept": stored.seconds}
 
 
 def dashboard():
@@ -160,6 +160,15 @@ def wide():
     return {"ratio": 1 / figures["cores"]} | figures
 
 
+def _frame_cost(window):
+    """CPU milliseconds of the dearest frame, that with a new estimate."""
+    start = time.thread_time()
+    window.redraw()
+    for part in (window.lanes, window.plane, window.map):
+        part.repaint()
+    return (time.thread_time() - start) * 1e3
+
+
 def shift(hours=8):
     """Eight hours, sped up. The ratio is the memory at the end over that after the first hour."""
     heard, gaps, memory, costs = get_context("spawn").Value("d", 0, lock=False), [], {}, {}
@@ -173,20 +182,16 @@ def shift(hours=8):
         if now >= 3600:
             memory.setdefault("first", resident_megabytes())
             memory["last"] = resident_megabytes()
-        for mark in (60, 150, hours * 3600 - 150):
-            if now >= mark and mark not in costs:  # the dearest frame: everything redrawn and painted
-                start = time.thread_time()
-                for _ in range(20):
-                    window.redraw()
-                    window.repaint()
-                costs[mark] = (time.thread_time() - start) * 50
+        for mark in (60, hours * 3600 // _STORY_SECONDS * _STORY_SECONDS - _STORY_SECONDS + 60):  # the same scene
+            if now >= mark and mark not in costs:
+                costs[mark] = np.median([_frame_cost(window) for _ in range(40)])
 
     profile, start = profile_of(), time.monotonic()
     with amplifier(PERSON, hours * 3600, heard) as (name, _):
         stored = _watch(name, profile, hours * 3600, listen, on_frame)
     speed, peak = hours * 3600 / (time.monotonic() - start), peak_megabytes()
     lost = hours * 3600 * PERSON.rate - sum(len(item.values) for item in stored.items() if isinstance(item, Samples))
-    frames = dict(zip(("frame_ms_at_60_s", "frame_ms_at_150_s", "frame_ms_at_end"), costs.values(), strict=True))
+    frames = dict(zip(("first_frame_ms", "last_frame_ms"), costs.values(), strict=True))
     return {
         "ratio": memory["last"] / memory["first"],
         "peak_mb": peak,

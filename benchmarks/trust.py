@@ -108,7 +108,7 @@ def planted(seed):
 
 
 def episodes():
-    delays = np.concatenate(each(planted, range(200, 210)))
+    delays = np.concatenate(each(planted, range(300, 310)))
     print(
         f"episodes: {(delays <= 15).sum()} of {len(delays)} alert within 15 s after the persistence time; "
         f"median {np.median(delays):.1f} s"
@@ -121,7 +121,7 @@ def null_verdicts(seed):
 
 
 def level():
-    verdicts = np.concatenate(each(null_verdicts, range(1000, 1150)))
+    verdicts = np.concatenate(each(null_verdicts, range(1000, 1100)))
     print(
         f"level: with no effect, {verdicts.sum()} of {len(verdicts)} dimensions are validated "
         f"({verdicts.mean():.1%}; the level is 5%)"

@@ -83,7 +83,7 @@ class History:
         times, values = self.times[rows], self.values[rows]
         if len(times) <= most:
             return times, values
-        bins = ((times - start) / (stop - start) * most).astype(int)
+        bins = (times // ((stop - start) / most)).astype(int)  # fixed in time, so that a scrolling line holds still
         starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
         sizes = np.diff(starts, append=len(times))
         known = np.add.reduceat(~np.isnan(values), starts, dtype=int)

@@ -24,6 +24,7 @@ from gui.transport import TransportBar
 FRAME_MILLISECONDS = 32
 SPAN_SECONDS = 120.0
 _SHORTEST_SPAN = 30.0
+_POINTS = 240  # of a lane: reached after a minute, so that no later frame costs more
 _LOG_LINES = 500
 
 
@@ -131,7 +132,7 @@ class Dashboard(QWidget):
             self.transport.show_time(board.time)
         self.lanes.show_board(board)
         stop = max(board.time, _SHORTEST_SPAN)
-        self.lanes.timeline.draw(self.history, max(0, stop - SPAN_SECONDS), stop, board.time)
+        self.lanes.timeline.draw(self.history, max(0, stop - SPAN_SECONDS), stop, board.time, _POINTS)
         self.plane.show_history(self.history)
         self.map.update()
         self.head.set_faults(board.latest.faults if board.latest else None)

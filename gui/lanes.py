@@ -138,8 +138,8 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
             curve.setPen(pen(DIMENSION[name], 2.2) if validated else pen(FAINT, 1))
             self._brushes[name] = QBrush(colour(DIMENSION[name], 0.16) if validated else colour(FAINT, 0.08))
 
-    def draw(self, history: History, start: float, stop: float, now: float) -> None:
-        times, values = history.between(start, stop, _MOST_POINTS)
+    def draw(self, history: History, start: float, stop: float, now: float, most: int = _MOST_POINTS) -> None:
+        times, values = history.between(start, stop, most)
         scenery = self._scenery
         scenery.history, scenery.now, scenery.bands = history, now, []
         for index, (name, curve) in enumerate(self.curves.items()):

@@ -19,6 +19,7 @@ TECHNICAL = NO_SIGNAL, POOR_SIGNAL, OUTSIDE, WRONG_CHANNELS, RATE_MISMATCH, BEHI
 
 REMINDER_SECONDS = 300.0
 _POOR_SECONDS, _OUTSIDE_SECONDS, _RECOVERY_SECONDS = 5.0, 10.0, 2.0
+_DIP_SECONDS = 1.5  # below clear_at. Shorter loses true episodes to single odd windows; longer lets drift through.
 _BRIDGE_SECONDS = 5.0
 _FORGET_SECONDS = 10.0  # so long without a usable window, and a rule's evidence starts again from nothing
 _SLACK = 1e-6
@@ -128,17 +129,16 @@ class Alerts:
         support = min(
             readings[name].p_high if side == "high" else 1 - readings[name].p_high for name, side in rule.when.items()
         )
-        if support < rule.clear_at:
-            evidence.add(False, self._hop)
-            evidence.held = evidence.surplus = 0
-            return self.clear(estimate.time, rule.name) if evidence.absent >= rule.clear_after - _SLACK else []
-        # The count begins at raise_at, and goes on while the state is that strong on average.
-        # A moment of ignorance counts too, if the state is still there after it.
-        seconds = self._hop + (evidence.unknown if evidence.held and evidence.unknown <= _BRIDGE_SECONDS else 0)
+        # The count begins at raise_at, and goes on while the state is that strong on average, through brief dips.
+        # A moment of ignorance counts too.
+        evidence.held += self._hop + (evidence.unknown if evidence.held and evidence.unknown <= _BRIDGE_SECONDS else 0)
         evidence.surplus += (support - rule.raise_at) * self._hop
-        evidence.add(True, seconds)
-        if evidence.surplus < 0:
+        evidence.unknown, evidence.absent = 0, evidence.absent + self._hop if support < rule.clear_at else 0
+        has_passed = support < rule.clear_at and evidence.absent >= rule.clear_after - _SLACK
+        if has_passed or evidence.absent > _DIP_SECONDS or evidence.surplus < 0:
             evidence.held = evidence.surplus = 0
+        if has_passed:
+            return self.clear(estimate.time, rule.name)
         if support < rule.raise_at or evidence.held < rule.persist - _SLACK:
             return []
         message = f"{rule.condition.capitalize()} for {rule.persist:g} s."

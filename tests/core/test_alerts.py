@@ -27,7 +27,11 @@ class Bench:
 
 
 def test_raised_only_after_the_persistence_time():
-    assert Bench().feed((9, 0.9), (1, 0.5), (12, 0.9)) == [(20, "tense", "raised")]
+    assert Bench().feed((9, 0.9), (2, 0.5), (12, 0.9)) == [(21, "tense", "raised")]
+
+
+def test_one_odd_window_does_not_restart_the_count():
+    assert Bench().feed((6, 0.9), (1, 0.5), (12, 0.9)) == [(10, "tense", "raised")]
 
 
 def test_a_state_that_is_mostly_below_the_threshold_raises_nothing():

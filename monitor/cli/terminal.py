@@ -92,6 +92,8 @@ def terminal_view(person: str) -> Iterator[Listener]:
 
     with Live(get_renderable=lambda: view, console=terminal, refresh_per_second=4):
         yield listen
+    if not terminal.is_terminal:
+        terminal.line()
 
 
 def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) -> None:

@@ -31,7 +31,12 @@ class Volunteer:
     """A simulated person on a real outlet, who feels what they are told to, and whose electrodes can come off."""
 
     def __init__(self, speed):
-        self.state, self.off, self.name, self._stopping = NEUTRAL, [], unique_name(), threading.Event()
+        self.state, self.off, self.name, self._stopping = (
+            NEUTRAL,
+            [],
+            unique_name().replace("test", "Simulator"),
+            threading.Event(),
+        )
         threading.Thread(target=play, args=(self, self.name, self._stopping, speed), daemon=True).start()
 
     def items(self):

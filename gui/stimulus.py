@@ -55,9 +55,9 @@ class StimulusView(QWidget):
             try:
                 from PySide6.QtMultimedia import QAudioOutput, QMediaPlayer
                 from PySide6.QtMultimediaWidgets import QVideoWidget
-            except ImportError:
+            except ImportError as error:
                 if not QDesktopServices.openUrl(url):
-                    self.problem = f"No player opens {url.fileName()}. Install one, or run: pip install PySide6-Addons"
+                    self.problem = f"No player opens {url.fileName()}. Install one, or PySide6-Addons ({error})."
                 return
             self._player, self._screen = QMediaPlayer(self), QVideoWidget()
             self._player.setAudioOutput(QAudioOutput(self))

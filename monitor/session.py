@@ -116,11 +116,11 @@ class Session:
         time = self.time
         events = self._handle(item)
         self._position.advance(item)
-        for listener in self.listeners if events else ():
-            listener(events)
-        if self.recorder:
+        if self.recorder:  # first, so that whatever was shown is stored
             self.recorder.add_input(time, item)
             self.recorder.add_events(events)
+        for listener in self.listeners if events else ():
+            listener(events)
 
     def _handle(self, item: Item) -> list[Event]:
         pipeline, time = self.pipeline, self.time

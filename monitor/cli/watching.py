@@ -1,6 +1,7 @@
 """Running a session before one of the three views."""
 
 import os
+import signal
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,6 +64,14 @@ def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, p
 
         Publisher(publish).attach(session)
         tell(f'Publishing as "{publish}". Anyone on the network can read the estimates and alerts.')
+
+    def stop(number: int, _frame: object) -> None:
+        """Between two chunks, so that none is half stored. A second Ctrl-C does not wait."""
+        signal.signal(number, signal.default_int_handler)
+        session.stop()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
     with suppress(KeyboardInterrupt):
         if view.kind == "window":
             from monitor.desktop.monitoring import show_dashboard

@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 from core.events import Alert, Connected, Gap, Marker
 from core.pipeline import Pipeline
 from monitor.sources.items import Overrides
-from tests.support import CHANNELS, DISTRESS, RATE, Sender, Watcher, chances, eeg, raw_of, run, unique_name
+from tests.support import CHANNELS, DISTRESS, RATE, Sender, Watcher, chances, eeg, raw_of, run, unique_name, wait_for
 
 SIGNAL = eeg(7, lambda time: (5, 5, 5, 5) if time < 4 else DISTRESS)
 N = SIGNAL.shape[1]
@@ -120,9 +120,8 @@ def test_a_wrong_declared_rate_is_an_alert_that_names_the_flag_which_mends_it(pr
         Watcher(sender.name, profile=profile) as plain,
         Watcher(sender.name, Overrides(rate=200), profile=profile) as told,
     ):
-        while not all(watcher.session._source._acquisition.stream for watcher in (plain, told)):
-            time.sleep(0.05)
-        time.sleep(0.5)
+        wait_for(lambda: all(watcher.session.source.identity for watcher in (plain, told)))
+        time.sleep(1)  # an outlet tells when one inlet has opened, but not when both have
         sender.send(samples, rate=200)
         plain.until(5.25)
         told.until(7)

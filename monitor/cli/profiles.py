@@ -9,6 +9,8 @@ from core.errors import InputError
 from monitor.cli import flags
 from monitor.cli.flags import given
 
+_LEARNT = 0.98  # of the untrained loss
+
 
 def calibrate(
     profile: Annotated[Path, Option(metavar="P", help="The profile to write.")],
@@ -119,6 +121,8 @@ def train(
         figures = {"epochs": len(course.losses), "held_out_loss": after, "untrained_loss": before}
         jsonl.print_records([{"type": "training", "path": str(out), **figures}])
     tell(
-        f"The held-out loss fell from {before:.3f} to {after:.3f} in {len(course.losses)} epochs. "
+        f"The held-out loss went from {before:.3f} to {after:.3f} in {len(course.losses)} epochs. "
         f"Wrote {out} and {job.plot}"
     )
+    if after > _LEARNT * before:
+        tell("Warning: the network has learnt next to nothing. Give it more epochs or more signal.")

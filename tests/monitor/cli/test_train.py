@@ -40,7 +40,7 @@ def test_ctrl_c_and_resume_give_the_weights_of_an_unbroken_run(trained):
         assert "--resume" in run(*command, "--out", "w").err
     assert run(*command, "--out", "w").refused("--resume")
     assert run(*command, "--out", "w", "--resume", "--seed", 1).refused("other recordings or settings")
-    assert run(*command, "--out", "w", "--resume").status == 0
+    assert "learnt next to nothing" in run(*command, "--out", "w", "--resume").err
     np.testing.assert_equal(load_weights(Path("w")).parameters, load_weights(path).parameters)
 
 

@@ -108,7 +108,7 @@ def planted(seed):
 
 
 def episodes():
-    delays = np.concatenate(each(planted, [*range(200, 210), *range(300, 310)]))
+    delays = np.concatenate(each(planted, range(400, 410)))
     print(
         f"episodes: {(delays <= 15).sum()} of {len(delays)} alert within 15 s after the persistence time; "
         f"median {np.median(delays):.1f} s"

@@ -1,4 +1,4 @@
-"""Names for the array types. Signals are (n_channels, n_samples), in microvolts."""
+"""Names for the array types, and thinning their rows. Signals are (n_channels, n_samples), in microvolts."""
 
 from typing import Any, TypeAlias
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Bools: TypeAlias = NDArray[Any]
+
+
+def thinned(rows: Floats, most: int) -> Floats:
+    """Evenly spaced rows, at most so many."""
+    return rows[:: -(-len(rows) // most)]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, thinned
 from core.neighbours import squared_distances
 
 VARIANCE_KEPT = 0.95
@@ -36,7 +36,7 @@ class Components:
 
     @classmethod
     def fit(cls, points: Floats) -> Self:
-        sample = points[:: -(-len(points) // _MOST_POINTS)]
+        sample = thinned(points, _MOST_POINTS)
         _, sizes, axes = np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)
         return cls(sample.mean(axis=0), np.ascontiguousarray(axes[: n_kept(sizes**2)].T))
 

@@ -10,6 +10,11 @@ from core.errors import InputError
 _SWITCHES = {"on": True, "off": False}
 
 
+def method_name(text: str) -> str:
+    """Without its options."""
+    return text.split(":")[0].strip().lower()
+
+
 class MethodTable:
     """Methods by name. Each is a class with a frozen dataclass `Options`, imported only when it is asked for.
 

@@ -6,14 +6,11 @@ from typing import Any
 from core.decoders import DECODERS, Decoder
 from core.encoders import ENCODERS
 from core.errors import InputError
+from core.methods import method_name
 from core.windows import WINDOW_SECONDS
 
 WINDOW_LIMITS = 1.0, 60.0  # seconds
 _LATENT = "ae", "vae", "rbm", "ica", "pca"
-
-
-def _name(text: str) -> str:
-    return text.split(":")[0].strip().lower()
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Settings:
     def __post_init__(self) -> None:
         options = [ENCODERS.parse(part)[1] for part in self.encoder.split("+")]
         DECODERS.parse(self.decoder)
-        names, is_lstm = self._names, _name(self.decoder) == "lstm"
+        names, is_lstm = self._names, method_name(self.decoder) == "lstm"
         if not WINDOW_LIMITS[0] <= self.window <= WINDOW_LIMITS[1]:
             raise InputError(
                 f"The window is {self.window:g} s, but must be from {WINDOW_LIMITS[0]:g} to {WINDOW_LIMITS[1]:g} s."
@@ -44,12 +41,12 @@ class Settings:
 
     @property
     def _names(self) -> list[str]:
-        return [_name(part) for part in self.encoder.split("+")]
+        return [method_name(part) for part in self.encoder.split("+")]
 
     @property
     def encoders(self) -> str:
         """`encoder` with the options that the decoder needs."""
-        return self.encoder + ":sequence=on" * (_name(self.decoder) == "lstm")
+        return self.encoder + ":sequence=on" * (method_name(self.decoder) == "lstm")
 
     @property
     def method(self) -> tuple[type[Decoder], Any]:

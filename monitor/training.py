@@ -13,6 +13,7 @@ from core.calibration import calibration_hop
 from core.cleaning.spatial import Cleaner
 from core.encoders import ENCODERS, Context, Progress, Trainable
 from core.errors import InputError
+from core.methods import method_name
 from core.training import Checkpoint, Trained, Training, held_out_split
 from core.windows import WINDOW_SECONDS, Windower, Windows
 from monitor.sources.items import Overrides
@@ -77,7 +78,7 @@ class Job:
         return self.out.with_name(f"{self.out.name}.png")
 
     def run(self, overrides: Overrides, resume: bool, overwrite: bool, progress: Progress) -> Checkpoint:
-        if not issubclass(ENCODERS.find(name := self.encoder.split(":")[0].lower()), Trainable):
+        if not issubclass(ENCODERS.find(name := method_name(self.encoder)), Trainable):
             raise InputError(f"The encoder {name} has no weights to train; `calibrate` fits it.")
         method, options = ENCODERS.parse(self.encoder)
         for target in (self.out, self.plot):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, thinned
 from core.fractal import fractal_dimension
 from core.montage import is_frontal
 
@@ -30,7 +30,7 @@ def eye_components(windows: Floats, channels: Sequence[str]) -> tuple[Floats, Fl
     n_channels = len(channels)
     none = np.zeros((n_channels, 0)), np.zeros((0, n_channels))
     samples = windows.swapaxes(1, 2).reshape(-1, n_channels)
-    samples = samples[:: -(-len(samples) // _MOST_SAMPLES)]
+    samples = thinned(samples, _MOST_SAMPLES)
     variances = np.linalg.eigvalsh(samples.T @ samples)
     rank = int((variances > 1e-6 * variances[-1]).sum())  # the average reference has taken one
     n_components = min(rank, _MOST_COMPONENTS, int(np.sqrt(len(samples) / _SAMPLES_PER_WEIGHT)))

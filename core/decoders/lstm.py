@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from core.arrays import Floats
+from core.arrays import Floats, thinned
 from core.decoders import Decoded
 from core.dimensions import MIDDLE
 from core.encoders import silent
@@ -40,7 +40,7 @@ class Lstm:
             examples.weights(high) * len(vectors) / 2,
         )
         data = [part.astype(np.float32) for part in parts]
-        watched = [part[:: -(-len(part) // _MOST_WATCHED)] for part in data]
+        watched = [thinned(part, _MOST_WATCHED) for part in data]
         schedule = loop.Schedule("", options.epochs, _BATCH)
         return cls(
             loop.fit(partial(lstm.Classifier, examples.row_width), data, watched, schedule, Training(), silent)[1].best,

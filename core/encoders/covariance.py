@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, thinned
 from core.encoders import Context
 from core.encoders.bands import split_bands
 from core.encoders.logarithm import logarithm
@@ -58,7 +58,7 @@ class Covariance:
 
     @classmethod
     def _at(cls, windows: Floats) -> Self:
-        matrices = in_batches(band_covariances, windows[:: -(-len(windows) // _MOST_WINDOWS)])
+        matrices = in_batches(band_covariances, thinned(windows, _MOST_WINDOWS))
         reference = matrices.mean(axis=0, dtype=float)
         values, vectors = np.linalg.eigh(reference)
         return cls((vectors / np.sqrt(values)[:, None] @ vectors.swapaxes(1, 2)).astype(np.float32))

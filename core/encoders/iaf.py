@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, thinned
 from core.encoders import Context
 from core.encoders.iaf_features import BANDS, NAMES, alpha_frequency, iaf_features
 from core.encoders.kernel_pca import KernelPca
@@ -36,7 +36,7 @@ class Reduction:
     @classmethod
     def fit(cls, features: Floats, options: "Iaf.Options") -> Self:
         steps = cls(Scaler.fit(features) if options.normalise else None)
-        sample = features[:: -(-len(features) // _MOST_WINDOWS)]
+        sample = thinned(features, _MOST_WINDOWS)
         if options.udfs:
             steps = replace(steps, selected=np.sort(rank_features(steps.apply(sample))[: options.features]))
         if options.kpca:
@@ -67,7 +67,7 @@ class Iaf:
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
-        iaf = alpha_frequency(windows[:: -(-len(windows) // _MOST_WINDOWS)])
+        iaf = alpha_frequency(thinned(windows, _MOST_WINDOWS))
         features = in_batches(partial(_flat_features, iaf=iaf, log=options.log), windows)
         return cls(iaf, options.log, Reduction.fit(features, options))
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, thinned
 from core.encoders import Context
 from core.encoders.iaf_features import BANDS, PEAKS, alpha_frequency, spectral_features
 from core.encoders.scaling import in_batches
@@ -40,7 +40,7 @@ class Icon:
 
     @classmethod
     def at(cls, rest: Floats) -> Self:
-        iaf = alpha_frequency(rest[:: -(-len(rest) // 600)])
+        iaf = alpha_frequency(thinned(rest, 600))
         return cls(iaf, in_batches(partial(spectral_features, iaf=iaf), rest).mean(axis=0))
 
     def recentred(self, rest: Floats) -> Self:

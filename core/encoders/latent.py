@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import expit
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, thinned
 from core.cleaning.resample import RATE
 from core.encoders import Context
 from core.encoders.scaling import Scaler, channel_gains, in_batches
@@ -31,9 +31,7 @@ class Factors:
     def fit(
         cls, kind: str, samples: Floats, held_out: Floats, count: int, epochs: int, context: Context
     ) -> tuple[Self, Checkpoint | None]:
-        samples, held_out = (
-            np.ascontiguousarray(part[:: -(-len(part) // _MOST_SAMPLES)]) for part in (samples, held_out)
-        )
+        samples, held_out = (np.ascontiguousarray(thinned(part, _MOST_SAMPLES)) for part in (samples, held_out))
         if kind in ("ica", "pca"):
             return cls(kind, _linear(kind, samples, count)), None
         from core.neural import latent, loop
@@ -118,7 +116,7 @@ class Latent:
     def _learn(cls, windows: Floats, options: Options, context: Context) -> tuple[Factors, Checkpoint | None, Floats]:
         used, held = held_out_split(context.stretch, len(windows))
         gains = channel_gains(windows[used])
-        data, held_out = (_samples(part[:: -(-len(part) // 500)] * gains) for part in (windows[used], windows[held]))
+        data, held_out = (_samples(thinned(part, 500) * gains) for part in (windows[used], windows[held]))
         return *Factors.fit(
             cls.kind, data, held_out, options.factors or windows.shape[1] // 2, options.epochs, context
         ), held_out

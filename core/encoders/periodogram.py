@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
 
-from core.arrays import Floats
+from core.arrays import Floats, thinned
 from core.cleaning.resample import RATE
 from core.clustering import closest, k_means
 from core.encoders import Context
@@ -44,7 +44,7 @@ def learnt_bands(spectra: Floats, n_groups: int, epochs: int, context: Context) 
 
     used, held = (spectra[rows].reshape(-1, len(HERTZ)) for rows in held_out_split(context.stretch, len(spectra)))
     data, held_out = (
-        (part[:: -(-len(part) // _MOST_SPECTRA)] - used.mean(axis=0)) / max(used.std(), 1e-12) for part in (used, held)
+        (thinned(part, _MOST_SPECTRA) - used.mean(axis=0)) / max(used.std(), 1e-12) for part in (used, held)
     )
     make = partial(latent.Autoencoder, len(HERTZ), _HIDDEN, nn.Identity, 1e-3)
     schedule = loop.Schedule("Training the autoencoder", epochs, _BATCH)

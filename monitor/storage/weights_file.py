@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from core.errors import InputError
+from core.methods import method_name
 from core.training import Checkpoint, Weights
 from monitor.storage import container
 from monitor.storage.files import replacing
@@ -25,7 +26,7 @@ def save_weights(weights: Weights, path: Path) -> None:
 def load_weights(path: Path, encoders: str | None = None) -> Weights:
     """With `encoders`, as in `fusenet+covariance`, refuses weights that none of them would use."""
     weights = container.loads(container.read_bytes(path, "weights"), Weights, "weights", VERSION, path)
-    if encoders and weights.encoder not in (name.split(":")[0].strip().lower() for name in encoders.split("+")):
+    if encoders and weights.encoder not in map(method_name, encoders.split("+")):
         raise InputError(f"{path} holds weights for the encoder {weights.encoder}, not for {encoders}.")
     return weights
 

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks.timing import alone
-from monitor.sources.lsl_scope import LOOPBACK
+from monitor.sources.live.lsl_scope import LOOPBACK
 
 # Name: its module, and whether it runs when no name is given.
 BENCHMARKS = {

@@ -12,10 +12,10 @@ import numpy as np
 
 from benchmarks.setting import simulated
 from benchmarks.timing import alone, peak_megabytes
-from core.montage import CAPS
-from core.settings import Settings
+from core.models.settings import Settings
+from core.signal.montage import CAPS
 from monitor import save_profile
-from monitor.demo import calibrate_participant
+from monitor.demo.participant import calibrate_participant
 from monitor.sources.simulator import Participant
 
 PERSON = Participant(channels=CAPS["biosemi16"], rate=128)

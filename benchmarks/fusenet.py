@@ -30,7 +30,7 @@ def peer_step():
     import torch
     from torch.nn.functional import binary_cross_entropy, mse_loss
 
-    from core.neural.loop import descend
+    from core.models.networks.loop import descend
 
     generator, judge = peer_networks()
     optimisers = torch.optim.Adam(generator.parameters(), 1e-3), torch.optim.Adam(judge.parameters(), 2e-4)
@@ -49,9 +49,9 @@ def peer_step():
 def our_step():
     import torch
 
-    from core.neural.fusenet import FuseNet
+    from core.models.networks.fusenet import EEGFuseNet
 
-    network, real = FuseNet(32, "cnn-rnn-gan"), torch.randn(BATCH)
+    network, real = EEGFuseNet(32, "cnn-rnn-gan"), torch.randn(BATCH)
     return lambda: network.step(0, real)
 
 
@@ -77,10 +77,10 @@ def fusenet_train():
 def fusenet_encode():
     import torch
 
-    from core.encoders.fusenet_inference import Inference
-    from core.neural.fusenet import FuseNet
+    from core.models.encoders.fusenet_inference import Inference
+    from core.models.networks.fusenet import EEGFuseNet
 
-    theirs, ours = peer_networks()[0].eval(), Inference(FuseNet(32, "cnn-rnn-gan").arrays())
+    theirs, ours = peer_networks()[0].eval(), Inference(EEGFuseNet(32, "cnn-rnn-gan").arrays())
     window = np.random.default_rng(0).normal(size=(1, 32, 384)).astype(np.float32)
     tensor = torch.from_numpy(window)[:, None]
     torch.set_num_threads(1)

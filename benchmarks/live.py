@@ -10,16 +10,17 @@ import numpy as np
 
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import peak_megabytes, resident_megabytes
-from core.alerts import BEHIND
-from core.cleaning.bandpass import BandPass
-from core.cleaning.resample import Resampler
-from core.events import Alert, Estimate, Gap
-from core.montage import CAPS
-from monitor.session import Plan, Session
-from monitor.sources.items import Layout, Overrides, Samples
-from monitor.sources.live import LiveSource
-from monitor.sources.outlet import open_outlet
-from monitor.storage.session_file import StoredSession
+from core.live.alerts import BEHIND
+from core.live.events import Alert, Estimate, Gap
+from core.live.items import Layout, Samples
+from core.signal.bandpass import BandPass
+from core.signal.montage import CAPS
+from core.signal.resample import Resampler
+from monitor.session.running import Plan, Session
+from monitor.sources.intake.header import Overrides
+from monitor.sources.live.outlet import open_outlet
+from monitor.sources.live.source import LiveSource
+from monitor.storage.session_reader import StoredSession
 
 CHUNKS_PER_SECOND = 32
 _LEAD_SECONDS = 4.5
@@ -95,11 +96,11 @@ def acquisition():
 
 def _watch(name, profile, seconds, listen, on_frame=lambda _: None):
     """A recorded session behind the dashboard."""
-    from gui.dashboard import Dashboard
+    from gui.pages.dashboard import Dashboard
     from gui.theme import application
     from monitor.desktop.feed import SessionFeed
     from monitor.desktop.qt import run_window
-    from monitor.responses import Responses
+    from monitor.session.actions import ClinicianActions
 
     class Counted(Dashboard):
         def frame(self):
@@ -112,7 +113,7 @@ def _watch(name, profile, seconds, listen, on_frame=lambda _: None):
     )
     session.listeners.append(listen)
     feed = SessionFeed(session)
-    run_window(Counted(feed, Responses(session)), None, lambda: feed.is_over)
+    run_window(Counted(feed, ClinicianActions(session)), None, lambda: feed.is_over)
     feed.close()
     if feed.failure:
         raise feed.failure

@@ -14,13 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import alone, peak_megabytes, race, seconds, versus
-from core.decoders.hypergraph import Laplacian
-from core.decoders.propagation import ALPHA
-from core.encoders import iaf_features as features
-from core.settings import Settings
-from monitor import jsonl
-from monitor.demo import calibrate_participant
-from monitor.session import Plan, Session
+from core.models.decoders.hypergraph import Laplacian
+from core.models.decoders.propagation import ALPHA
+from core.models.encoders import iaf_features as features
+from core.models.settings import Settings
+from monitor.cli import json_lines
+from monitor.demo.participant import calibrate_participant
+from monitor.session.running import Plan, Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.storage.signal_file import write_signal
@@ -48,7 +48,7 @@ def iaf_features():
 def placement():
     """For one dimension, in the spaces of its learned metric."""
     profile = profile_of()
-    decoder, trial = profile.gauges["arousal"].decoder, profile.trial_of_window
+    decoder, trial = profile.models["arousal"].decoder, profile.trial_of_window
     spaces = [space.points * space.scale for space in decoder.graph.spaces]
     seeds = np.eye(2)[np.array([int(each.ratings["arousal"] >= 5) for each in profile.trials])[trial]]
     new = [points[100:101] + 0.01 for points in spaces]
@@ -74,7 +74,7 @@ def replay():
 
     def run():
         session = Session(Replay(open_recording(path), np.inf), Plan(profile))
-        session.listeners.append(jsonl.print_events)
+        session.listeners.append(json_lines.print_events)
         with contextlib.redirect_stdout(io.StringIO()):
             session.run()
 
@@ -83,13 +83,13 @@ def replay():
 
 def partition():
     """9,840 codes of 192 values, cut as in EEGFuseNet's protocol. The ratio is the 30 s allowed over the time taken."""
-    from core.encoders.fusenet import upsample
-    from core.encoders.fusenet_inference import Inference
-    from core.encoders.scaling import in_batches
-    from core.neural.fusenet import FuseNet
+    from core.models.encoders.fusenet import upsample
+    from core.models.encoders.fusenet_inference import Inference
+    from core.models.encoders.scaling import in_batches
+    from core.models.networks.fusenet import EEGFuseNet
     from monitor.evaluation.papers import classifying, eegfusenet
 
-    signal, network = simulated(replace(PERSON, rate=128), 1240), Inference(FuseNet(32, "cnn-rnn").arrays())
+    signal, network = simulated(replace(PERSON, rate=128), 1240), Inference(EEGFuseNet(32, "cnn-rnn").arrays())
     windows = np.lib.stride_tricks.sliding_window_view((signal - signal.mean(axis=0)) / 12, 128, axis=0)[::16][:9840]
     codes = in_batches(lambda batch: network.code(upsample(batch)), windows)
     taken = seconds(lambda: classifying.partition(codes, eegfusenet.HYPEREDGE - 1, eegfusenet.EIGENVECTORS, 2))

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import alone
-from core.settings import Settings
-from monitor.demo import calibrate_participant, story
-from monitor.sources.items import Samples
+from core.live.items import Samples
+from core.models.settings import Settings
+from monitor.demo.participant import calibrate_participant, story
 from monitor.sources.simulator import Participant, Simulation
 from monitor.storage.profile_file import load_profile, save_profile
 

@@ -14,20 +14,20 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from core.calibration import calibrate
+from core.calibration.fitting import calibrate
 from core.dimensions import DIMENSIONS
-from core.encoders import Context
-from core.events import Alert, Estimate
-from core.rules import BUILT_IN
-from core.settings import Settings
-from monitor.demo import calibrate_participant
-from monitor.session import Plan, Session
-from monitor.sources.items import Overrides
+from core.live.events import Alert, Estimate
+from core.live.rules import BUILT_IN
+from core.models.encoders import Context
+from core.models.settings import Settings
+from monitor.calibration.trials import load_trials
+from monitor.demo.participant import calibrate_participant
+from monitor.session.running import Plan, Session
+from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.sources.simulator import Participant, Simulation
 from monitor.storage.trials_table import read_table
-from monitor.trials import load_trials
 
 NEUTRAL = 5, 5, 5, 5
 N_PEOPLE = 8
@@ -62,7 +62,7 @@ def neutral_hour(seed):
     participant, profile = restless(seed)
     events = monitored(Simulation(participant, lambda _: NEUTRAL, 3600, take=1), Plan(profile))
     estimates = [e for e in events if isinstance(e, Estimate)]
-    armed = sum(not rule.obstacle({name: g.verdict for name, g in profile.gauges.items()}) for rule in BUILT_IN)
+    armed = sum(not rule.obstacle({name: g.verdict for name, g in profile.models.items()}) for rule in BUILT_IN)
     return (
         raised(events, "emotional"),
         raised(events, "technical"),
@@ -117,7 +117,7 @@ def episodes():
 
 def null_verdicts(seed):
     profile = calibrate_participant(Participant(seed, effect=0, rate=128), Settings(), n_trials=16, seconds=10)
-    return [gauge.verdict.validated for gauge in profile.gauges.values()]
+    return [model.verdict.validated for model in profile.models.values()]
 
 
 def level():
@@ -144,7 +144,7 @@ def rest():
     alerts, windows, armed = Counter(), [], 0
     for start in range(3):
         profile = fitted([row for row in rows if row.file not in files[start::3]])
-        armed += profile.gauges["arousal"].verdict.validated
+        armed += profile.models["arousal"].verdict.validated
         for file in files[start::3]:
             events = monitored(Replay(open_recording(file), np.inf), Plan(profile, baseline=60, seconds=160))
             alerts += Counter(alert.rule for kind in ("emotional", "technical") for alert in raised(events, kind))

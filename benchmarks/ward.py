@@ -6,7 +6,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from core.dimensions import DIMENSIONS
-from core.events import Alert, Estimate, Reading
+from core.live.events import Alert, Estimate, Reading
 from monitor.ward.listener import Listener
 from monitor.ward.publisher import Publisher
 
@@ -38,8 +38,8 @@ def _beds(go, raised):
 
 def ward():
     """From the bedside's raising to the frame whose tile has it. The ratio is the second allowed over the slowest."""
+    from gui.pages.ward import WardView
     from gui.theme import application
-    from gui.ward import WardView
     from monitor.desktop.qt import run_window
 
     context, shown, silent = get_context("spawn"), {}, set()

@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Floats
+from core.calibration.profile import Profile
 from core.errors import InputError
-from core.events import Alert, Estimate
-from core.pipeline import Pipeline
-from core.profile import Profile
-from core.settings import Settings
-from core.windows import HOP_SECONDS
-from monitor.calibrating import calibrate_table
-from monitor.sources.items import Dropout, Header, Layout, Overrides, Samples
-from monitor.sources.layout import understand
+from core.live.events import Alert, Estimate
+from core.live.items import Dropout, Layout, Samples
+from core.live.pipeline import Pipeline
+from core.models.settings import Settings
+from core.signal.windowing import HOP_SECONDS
+from monitor.calibration.from_table import calibrate_table
+from monitor.sources.intake.header import Header, Overrides
+from monitor.sources.intake.layout import understand
 from monitor.sources.recording import open_recording
 from monitor.storage.rules_file import load_rules
 from monitor.storage.weights_file import load_weights

@@ -45,8 +45,8 @@ def real():
 
 @pytest.fixture(scope="session")
 def profile():
-    from core.settings import Settings
-    from monitor.demo import calibrate_participant
+    from core.models.settings import Settings
+    from monitor.demo.participant import calibrate_participant
     from tests.support import PERSON
 
     return calibrate_participant(PERSON, Settings(), n_trials=16, seconds=10)

@@ -7,8 +7,8 @@ import edfio
 import numpy as np
 from scipy.io import savemat
 
-from core.montage import CAPS, site
-from monitor.datasets.seed import _ORDER
+from core.signal.montage import CAPS, site
+from monitor.sources.datasets.seed import _ORDER
 from tests.support import PERSON, eeg
 
 

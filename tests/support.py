@@ -15,12 +15,13 @@ import mne
 import numpy as np
 import pylsl
 
-from core.events import Alert, Estimate
-from core.montage import CAPS
+from core.live.events import Alert, Estimate
+from core.live.items import Samples
+from core.signal.montage import CAPS
 from monitor.cli import main
-from monitor.session import Plan, Session
-from monitor.sources.items import Overrides, Samples
-from monitor.sources.live import LiveSource
+from monitor.session.running import Plan, Session
+from monitor.sources.intake.header import Overrides
+from monitor.sources.live.source import LiveSource
 from monitor.sources.simulator import Participant, Simulation
 
 CHANNELS = CAPS["biosemi16"]

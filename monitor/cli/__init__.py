@@ -7,7 +7,7 @@ import sys
 import typer
 
 from core.errors import InputError
-from monitor.cli import evaluating, monitoring, profiles, recordings, windows
+from monitor.cli import evaluating, monitoring, profiles, recordings, sessions, start, ward
 
 app = typer.Typer(
     name="emotion-monitor",
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.callback(invoke_without_command=True)(windows.start)
+app.callback(invoke_without_command=True)(start.start)
 for command in (
     monitoring.demo,
     recordings.streams,
@@ -28,9 +28,9 @@ for command in (
     recordings.clean,
     profiles.train,
     evaluating.evaluate,
-    windows.review,
-    windows.export,
-    windows.ward,
+    sessions.review,
+    sessions.export,
+    ward.ward,
 ):
     app.command()(command)
 

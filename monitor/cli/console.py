@@ -14,8 +14,8 @@ from rich.text import Text
 from core.errors import listed
 
 if TYPE_CHECKING:
-    from core.encoders import Progress
-    from core.profile import Profile
+    from core.calibration.profile import Profile
+    from core.progress import Progress
     from monitor.evaluation.papers.study import PaperScore
     from monitor.evaluation.scores import Score
     from monitor.export.report import Report
@@ -67,23 +67,23 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def print_profile(profile: Profile) -> None:
-    front = profile.front
+    extractor = profile.extractor
     kind = (
         "Simulated profile" if profile.simulated else "Cross-person profile" if profile.is_cross_person else "Profile"
     )
     console().print(
-        f"{kind}: {len(profile.trials)} trials, {len(profile.vectors)} windows of {front.window:g} s, "
-        f"{len(front.channels)} channels; {front.encoder}, {profile.decoder}.\n"
+        f"{kind}: {len(profile.trials)} trials, {len(profile.vectors)} windows of {extractor.window:g} s, "
+        f"{len(extractor.channels)} channels; {extractor.encoder}, {profile.decoder}.\n"
     )
     rows = []
-    for name, gauge in profile.gauges.items():
-        verdict = gauge.verdict
+    for name, model in profile.models.items():
+        verdict = model.verdict
         accuracy = "-" if verdict.balanced_accuracy is None else f"{verdict.balanced_accuracy:.2f}"
         chance = "-" if verdict.p_value is None else f"{verdict.p_value:.4f}"
         result = "validated" if verdict.validated else f"not validated: {verdict.reason}"
         rows.append((name, verdict.n_low, verdict.n_high, accuracy, chance, result))
     print_table(("Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"), rows)
-    if correlations := front.encoding.reconstruction:
+    if correlations := extractor.encoding.reconstruction:
         console().print(
             "\nReconstruction, r by channel: " + ", ".join(f"{name} {r:.2f}" for name, r in correlations.items())
         )

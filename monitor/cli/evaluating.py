@@ -47,15 +47,14 @@ def evaluate(
     """Cross-validate encoders and decoders, by whole trials or people."""
     from dataclasses import asdict
 
-    from core.settings import Settings
-    from monitor import jsonl
-    from monitor.cli import console
-    from monitor.datasets import open_data
+    from core.models.settings import Settings
+    from monitor.cli import console, json_lines
     from monitor.evaluation.commands import compare, run_paper
     from monitor.evaluation.crossvalidation import workers
     from monitor.evaluation.output import plot_path
     from monitor.evaluation.papers.study import Study
-    from monitor.sources.items import Overrides
+    from monitor.sources.datasets import open_data
+    from monitor.sources.intake.header import Overrides
     from monitor.storage.files import HOME, check_target, unused
     from monitor.storage.signal_file import check_ending
     from monitor.storage.weights_file import load_weights
@@ -98,7 +97,7 @@ def evaluate(
             )
             records = [{"type": "evaluation", **asdict(score)} for score in scores]
     if json:
-        jsonl.print_records(record | {"simulated": simulated, "warnings": notes} for record in records)
+        json_lines.print_records(record | {"simulated": simulated, "warnings": notes} for record in records)
     else:
         console.print_paper(results) if paper else console.print_scores(scores)
         console.print_notes([*["The signal is simulated."] * simulated, *notes])

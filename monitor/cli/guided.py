@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from core.profile import Profile
-from core.protocol import Protocol
-from core.settings import Settings
-from core.training import Weights
-from monitor.desktop.calibrating import Calibration, show_result
+from core.calibration.profile import Profile
+from core.calibration.protocol import Protocol
+from core.models.settings import Settings
+from core.models.training import Weights
+from monitor.desktop.calibration_flow import Calibration, show_result
+from monitor.desktop.navigator import Navigator
 from monitor.desktop.qt import run_window
-from monitor.desktop.stage import Stage
-from monitor.sources.items import Overrides
+from monitor.sources.intake.header import Overrides
 
 
 def calibrate_live(
@@ -21,20 +21,20 @@ def calibrate_live(
     weights: Weights | None,
 ) -> Profile | None:
     """The profile, which is stored by then, or None if the calibration was stopped."""
-    stage, results, stops = Stage(), list[Profile](), list[None]()
+    navigator, results, stops = Navigator(), list[Profile](), list[None]()
 
     def stop() -> None:
         stops.append(None)
 
     def done(profile: Profile) -> None:
         results.append(profile)
-        show_result(stage, path, profile, {"Close": stop})
+        show_result(navigator, path, profile, {"Close": stop})
 
-    Calibration(stage, path, done, stop, settings, weights).guide(stream, overrides, protocol)
+    Calibration(navigator, path, done, stop, settings, weights).guide(stream, overrides, protocol)
     try:
-        run_window(stage.shell, None, lambda: bool(stops))
+        run_window(navigator.shell, None, lambda: bool(stops))
     finally:
-        stage.leave()
-    if stops and not results and stage.last_error:
-        raise stage.last_error
+        navigator.leave()
+    if stops and not results and navigator.last_error:
+        raise navigator.last_error
     return results[0] if results else None

@@ -19,14 +19,14 @@ def demo(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Calibrate a simulated participant and monitor them over LSL."""
-    from core.settings import Settings
-    from monitor import jsonl
+    from core.models.settings import Settings
+    from monitor.cli import json_lines
     from monitor.cli.console import progress_bar
     from monitor.cli.watching import View, session_path, watch
-    from monitor.demo import PERSON, calibrate_participant, story, streaming
-    from monitor.session import Plan
-    from monitor.sources.items import Overrides
-    from monitor.sources.live import LiveSource
+    from monitor.demo.participant import PERSON, calibrate_participant, story, streaming
+    from monitor.session.running import Plan
+    from monitor.sources.intake.header import Overrides
+    from monitor.sources.live.source import LiveSource
     from monitor.sources.simulator import Participant, Simulation
     from monitor.storage.rules_file import load_rules
 
@@ -36,7 +36,7 @@ def demo(
     with progress_bar() as progress:
         profile = calibrate_participant(participant, settings, progress)
     if json:
-        jsonl.print_records([jsonl.calibration_record(profile)])
+        json_lines.print_records([json_lines.calibration_record(profile)])
     with streaming(Simulation(participant, story, take=1), pace) as name:
         watch(LiveSource(name, Overrides()), Plan(profile, PERSON, **chosen), view)
 
@@ -62,10 +62,10 @@ def live(
 ) -> None:
     """Monitor an amplifier. Without a profile: signal and quality only."""
     from monitor.cli.watching import View, session_path, watch
-    from monitor.session import Plan
-    from monitor.sources import lsl_scope
-    from monitor.sources.items import Overrides
-    from monitor.sources.live import LiveSource
+    from monitor.session.running import Plan
+    from monitor.sources.intake.header import Overrides
+    from monitor.sources.live import lsl_scope
+    from monitor.sources.live.source import LiveSource
     from monitor.storage.profile_file import load_profile
     from monitor.storage.rules_file import load_rules
 
@@ -101,9 +101,9 @@ def replay(
     from dataclasses import replace
 
     from monitor.cli.watching import View, session_path, watch
-    from monitor.replaying import replay_plan
-    from monitor.sources import lsl_scope
-    from monitor.sources.items import Overrides
+    from monitor.session.replay_plan import replay_plan
+    from monitor.sources.intake.header import Overrides
+    from monitor.sources.live import lsl_scope
     from monitor.sources.recording import open_recording
     from monitor.sources.replay import Replay
 

@@ -34,11 +34,11 @@ def calibrate(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Build a profile from rated trials, and test it on trials left out."""
-    from core.settings import Settings
-    from monitor import jsonl
-    from monitor.calibrating import calibrate_table, extend_profile
+    from core.models.settings import Settings
+    from monitor.calibration.from_table import calibrate_table, extend_profile
+    from monitor.cli import json_lines
     from monitor.cli.console import print_profile, progress_bar, tell
-    from monitor.sources.items import Overrides
+    from monitor.sources.intake.header import Overrides
     from monitor.storage.files import check_target, unused
     from monitor.storage.profile_file import load_profile, save_profile
     from monitor.storage.weights_file import load_weights
@@ -60,7 +60,7 @@ def calibrate(
         save_profile(result, profile, overwrite=overwrite or add)
     else:
         from monitor.cli.watching import need_window
-        from monitor.sources import lsl_scope
+        from monitor.sources.live import lsl_scope
         from monitor.storage.protocol_file import DEFAULT, load_protocol
 
         lsl_scope.choose(lan)
@@ -73,16 +73,16 @@ def calibrate(
             return
         result = guided
     if maps := {
-        name: gauge.decoder.active
-        for name, gauge in result.gauges.items()
-        if gauge.decoder and hasattr(gauge.decoder, "active")
+        name: model.decoder.active
+        for name, model in result.models.items()
+        if model.decoder and hasattr(model.decoder, "active")
     }:
-        from monitor.icon_plot import plot_maps
+        from monitor.calibration.icon_plot import plot_maps
 
-        plot_maps(picture := unused(profile.with_name(f"{profile.stem}-map.png")), maps, result.front.channels)
+        plot_maps(picture := unused(profile.with_name(f"{profile.stem}-map.png")), maps, result.extractor.channels)
         tell(f"The I-Con map is drawn in {picture}")
     if json:
-        jsonl.print_records([jsonl.calibration_record(result)])
+        json_lines.print_records([json_lines.calibration_record(result)])
     else:
         print_profile(result)
         tell(f"\nThe profile is in {profile}")
@@ -103,11 +103,11 @@ def train(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Train a neural encoder, without labels."""
-    from core.training import Training
-    from monitor import jsonl
+    from core.models.training import Training
+    from monitor.calibration.training import Job
+    from monitor.cli import json_lines
     from monitor.cli.console import progress_bar, tell
-    from monitor.sources.items import Overrides
-    from monitor.training import Job
+    from monitor.sources.intake.header import Overrides
 
     job = Job(files, out, encoder + f":epochs={epochs}" * bool(epochs), Training(seed, device))
     try:
@@ -119,7 +119,7 @@ def train(
     before, after = course.held_out[0], min(course.held_out)
     if json:
         figures = {"epochs": len(course.losses), "held_out_loss": after, "untrained_loss": before}
-        jsonl.print_records([{"type": "training", "path": str(out), **figures}])
+        json_lines.print_records([{"type": "training", "path": str(out), **figures}])
     tell(
         f"The held-out loss went from {before:.3f} to {after:.3f} in {len(course.losses)} epochs. "
         f"Wrote {out} and {job.plot}"

@@ -11,9 +11,9 @@ from monitor.cli import flags
 
 def streams(lan: flags.Lan = False, json: flags.Json = False) -> None:
     """List LSL streams."""
-    from monitor import jsonl
+    from monitor.cli import json_lines
     from monitor.cli.console import print_table, tell
-    from monitor.sources import lsl, lsl_scope
+    from monitor.sources.live import lsl, lsl_scope
 
     lsl_scope.choose(lan)
     found = lsl.discover()
@@ -22,7 +22,7 @@ def streams(lan: flags.Lan = False, json: flags.Json = False) -> None:
     ]
     if json:
         keys = "name", "content", "n_channels", "rate", "host", "source_id"
-        jsonl.print_records({"type": "stream", **dict(zip(keys, row, strict=True))} for row in rows)
+        json_lines.print_records({"type": "stream", **dict(zip(keys, row, strict=True))} for row in rows)
     elif rows:
         print_table(("Name", "Type", "Channels", "Rate", "Host", "Source id"), rows)
     else:
@@ -39,10 +39,9 @@ def inspect(
     json: flags.Json = False,
 ) -> None:
     """Say how a recording, session, profile or stream is understood."""
-    from monitor import jsonl
-    from monitor.cli import console
-    from monitor.inspection import STREAM_SECONDS, describe
-    from monitor.sources.items import Overrides
+    from monitor.cli import console, json_lines
+    from monitor.sources.inspection import STREAM_SECONDS, describe
+    from monitor.sources.intake.header import Overrides
     from monitor.sources.recording import open_recording
     from monitor.storage.kinds import kind_of
 
@@ -53,23 +52,27 @@ def inspect(
         from monitor.storage.profile_file import load_profile
 
         profile = load_profile(file)
-        return jsonl.print_records([jsonl.calibration_record(profile)]) if json else console.print_profile(profile)
+        return (
+            json_lines.print_records([json_lines.calibration_record(profile)])
+            if json
+            else console.print_profile(profile)
+        )
     if file and kind_of(file) == "weights":
         from monitor.storage.weights_file import load_weights
 
         network = load_weights(file)
         facts = {name: getattr(network, name) for name in ("encoder", "variant", "rate", "channels")}
         rows = (facts | {"channels": " ".join(network.channels)}).items()
-        return jsonl.print_records([{"type": "weights", **facts}]) if json else console.print_table(None, rows)
+        return json_lines.print_records([{"type": "weights", **facts}]) if json else console.print_table(None, rows)
     if file:
         record = describe(open_recording(file, overrides))
     else:
-        from monitor.sources import lsl_scope
-        from monitor.sources.live import LiveSource
+        from monitor.sources.live import lsl_scope
+        from monitor.sources.live.source import LiveSource
 
         lsl_scope.choose(lan)
         record = describe(LiveSource(stream, overrides), STREAM_SECONDS)
-    return jsonl.print_records([record]) if json else console.print_recording(record)
+    return json_lines.print_records([record]) if json else console.print_recording(record)
 
 
 def play(
@@ -87,10 +90,10 @@ def play(
     import threading
     from contextlib import suppress
 
-    from monitor import jsonl
+    from monitor.cli import json_lines
     from monitor.cli.console import tell
-    from monitor.sources import lsl_scope, outlet
-    from monitor.sources.items import Overrides
+    from monitor.sources.intake.header import Overrides
+    from monitor.sources.live import lsl_scope, outlet
     from monitor.sources.recording import open_recording
 
     lsl_scope.choose(lan)
@@ -99,7 +102,7 @@ def play(
     pace, recording = flags.parse_speed(speed, allow_max=False), open_recording(file, Overrides(rate, unit, channels))
     layout = recording.layout
     if json:
-        jsonl.print_records(
+        json_lines.print_records(
             [
                 {
                     "type": "stream",
@@ -126,9 +129,10 @@ def clean(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write the signal as the encoders see it."""
-    from monitor import cleaning, jsonl
+    from monitor.cli import json_lines
     from monitor.cli.console import progress_bar, tell
-    from monitor.sources.items import Overrides
+    from monitor.export import cleaned_eeg
+    from monitor.sources.intake.header import Overrides
     from monitor.sources.recording import open_recording
     from monitor.storage.files import check_target
     from monitor.storage.profile_file import load_profile
@@ -138,7 +142,7 @@ def clean(
     check_target(out, overwrite)
     recording = open_recording(file, Overrides(rate, unit, channels))
     with progress_bar() as progress:
-        n_eyes = cleaning.clean(recording, load_profile(profile) if profile else None, out, progress)
+        n_eyes = cleaned_eeg.clean(recording, load_profile(profile) if profile else None, out, progress)
     if json:
-        jsonl.print_records([{"type": "written", "path": str(out), "eye_components": n_eyes}])
+        json_lines.print_records([{"type": "written", "path": str(out), "eye_components": n_eyes}])
     tell(f"Wrote {out}, with {n_eyes} eye component{'s' * (n_eyes != 1)} removed.")

@@ -10,13 +10,13 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from core.board import Board
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
-from core.events import Event, Reading
-from core.wording import DISCLAIMER, clock, log_lines, title
+from core.live.events import Event, Reading
+from core.status.board import Board
+from core.status.wording import DISCLAIMER, clock, log_lines, title
 from monitor.cli.console import console
-from monitor.jsonl import event_record, print_records
-from monitor.session import Listener
+from monitor.cli.json_lines import event_record, print_records
+from monitor.session.running import Listener
 from monitor.ward.listener import Listener as WardListener
 
 _BAR = 33  # characters from 1 to 9

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from core.errors import InputError
-from monitor import jsonl
-from monitor.cli import display
+from core.live.items import Source
+from monitor.cli import display, json_lines
 from monitor.cli.console import tell
-from monitor.session import Plan, Session
-from monitor.sources.items import Source
+from monitor.session.running import Plan, Session
 from monitor.storage.files import check_target, is_taken, new_session
 
 
@@ -78,7 +77,7 @@ def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, p
 
             show_dashboard(session, profile, view.screenshot)
         elif view.kind == "json":
-            session.listeners.append(jsonl.print_events)
+            session.listeners.append(json_lines.print_events)
             session.run()
         else:
             from monitor.cli.terminal import terminal_view
@@ -86,9 +85,9 @@ def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, p
             with terminal_view(plan.person) as listener:
                 session.listeners.append(listener)
                 session.run()
-    if recorder := session.recorder:
+    if writer := session.writer:
         tell(
-            f"Warning: the session is incomplete: {recorder.failure}"
-            if recorder.failure
-            else f"The session is in {recorder.path}"
+            f"Warning: the session is incomplete: {writer.failure}"
+            if writer.failure
+            else f"The session is in {writer.path}"
         )

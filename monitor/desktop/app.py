@@ -7,29 +7,30 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from core.encoders import Progress
+from core.calibration.profile import Profile
 from core.errors import InputError
-from core.profile import Profile
-from core.settings import Settings
-from core.windows import match_channels
-from gui.dialogs import ask_calibration
-from gui.signal_check import SignalCheck
-from gui.start import Start
+from core.live.items import Source
+from core.models.settings import Settings
+from core.progress import Progress
+from core.signal.windowing import match_channels
+from gui.pages.signal_check import SignalCheck
+from gui.pages.start import Start
+from gui.pages.ward import WardView
+from gui.panels.dialogs import ask_calibration
 from gui.theme import button
-from gui.ward import WardView
-from monitor import demo
-from monitor.desktop.calibrating import Calibration, show_result
+from monitor.demo import participant as demo
+from monitor.desktop.calibration_flow import Calibration, show_result
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.monitoring import make_dashboard
+from monitor.desktop.navigator import Navigator
 from monitor.desktop.reviewing import show_review
-from monitor.desktop.stage import Stage
-from monitor.record import SessionRecord
-from monitor.replaying import replay_plan
-from monitor.responses import BASELINE_SECONDS, Responses
-from monitor.session import Plan, Session
-from monitor.sources import lsl
-from monitor.sources.items import Overrides, Source
-from monitor.sources.live import LiveSource
+from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
+from monitor.session.replay_plan import replay_plan
+from monitor.session.review import SessionReview
+from monitor.session.running import Plan, Session
+from monitor.sources.intake.header import Overrides
+from monitor.sources.live import lsl
+from monitor.sources.live.source import LiveSource
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.sources.simulator import Participant, Simulation
@@ -58,16 +59,16 @@ class App:
     """`wants_lan` asks the caller to start again with --lan: LSL reads its configuration only once."""
 
     def __init__(self, is_on_lan: bool = False) -> None:
-        self.stage, self.wants_lan, self._is_on_lan = Stage(), False, is_on_lan
+        self.navigator, self.wants_lan, self._is_on_lan = Navigator(), False, is_on_lan
         self._profile: Path | None = None
         self._stream, self._overrides = "", Overrides()
-        self.stage.shell.dropped.connect(self.open)
+        self.navigator.shell.dropped.connect(self.open)
         self.start()
 
     def start(self) -> None:
-        stage, page = self.stage, Start(str(HOME), self._is_on_lan)
-        stage.leave()
-        stage.show(page, takes_files=True)
+        navigator, page = self.navigator, Start(str(HOME), self._is_on_lan)
+        navigator.leave()
+        navigator.show(page, takes_files=True)
         page.profiles.offer(
             {"": "New person\nno profile yet"} | _offers("profile"),
             str(self._profile.absolute()) if self._profile else "",
@@ -86,7 +87,7 @@ class App:
         try:
             resolver = lsl.library().ContinuousResolver(forget_after=3.0)
         except InputError as error:
-            stage.complain(error)
+            navigator.complain(error)
             return
 
         def show_streams() -> None:
@@ -97,34 +98,34 @@ class App:
                 {s.uid: f"{s.name}\n{s.n_channels} channels, {s.rate:g} Hz, on {s.host}" for s in streams}
             )
 
-        stage.every(500, show_streams)
+        navigator.every(500, show_streams)
 
     def open(self, name: str) -> None:
         path = Path(name)
         try:
             kind = kind_of(path)
         except InputError as error:
-            self.stage.complain(error)
+            self.navigator.complain(error)
             return
         if kind == "session":
             self.review(path)
         elif kind == "profile":
-            self.stage.work(
+            self.navigator.work(
                 "Opening the profile", lambda _: load_profile(path), partial(self._calibrated, path), self.start
             )
         elif is_trials_table(path):
             target = unused(HOME / f"{path.absolute().parent.name if path.stem == 'trials' else path.stem}.profile")
-            Calibration(self.stage, target, partial(self._calibrated, target), self.start).learn(path)
+            Calibration(self.navigator, target, partial(self._calibrated, target), self.start).learn(path)
         else:
             self.replay(path, self._profile)
 
     def check(self, stream: str, overrides: Overrides) -> None:
-        stage, self._stream, self._overrides = self.stage, stream, overrides
-        stage.leave()
+        navigator, self._stream, self._overrides = self.navigator, stream, overrides
+        navigator.leave()
         feed = SessionFeed(Session(source := LiveSource(stream, overrides), Plan(), traces=True))
-        stage.hold(feed.close)
+        navigator.hold(feed.close)
         given = overrides.channels or "", overrides.unit or "", f"{overrides.rate:g}" if overrides.rate else ""
-        stage.show(page := SignalCheck(feed, self._profile.stem if self._profile else "", given))
+        navigator.show(page := SignalCheck(feed, self._profile.stem if self._profile else "", given))
         page.back_chosen.connect(self.start)
         page.settings_chosen.connect(self._change_settings)
         page.calibrate_chosen.connect(lambda: ask_calibration(page, self._calibrate))
@@ -134,13 +135,13 @@ class App:
             self._stream = source.identity or self._stream
             if feed.failure:
                 timer.stop()
-                stage.complain(feed.failure)
+                navigator.complain(feed.failure)
 
-        timer = stage.every(200, watch)
+        timer = navigator.every(200, watch)
 
     def _change_settings(self, channels: str, unit: str, rate: str) -> None:
         if rate.strip() and number(rate) is None:
-            self.stage.complain(InputError(f'The rate is "{rate}", but must be a number of samples a second.'))
+            self.navigator.complain(InputError(f'The rate is "{rate}", but must be a number of samples a second.'))
         else:
             self.check(self._stream, Overrides(number(rate), unit.strip() or None, channels.strip() or None))
 
@@ -154,7 +155,7 @@ class App:
         except InputError as error:
             return str(error)
         back = partial(self.check, self._stream, self._overrides)
-        Calibration(self.stage, path, partial(self._calibrated, path, then=back), back).guide(
+        Calibration(self.navigator, path, partial(self._calibrated, path, then=back), back).guide(
             self._stream, self._overrides, chosen
         )
         return ""
@@ -163,7 +164,7 @@ class App:
         self._profile = path
         remember(path)
         show_result(
-            self.stage,
+            self.navigator,
             path,
             profile,
             {"Start page": self.start, "Go on to monitor": then} if then else {"Use this profile": self.start},
@@ -177,39 +178,39 @@ class App:
         try:
             profile = load_profile(self._profile) if self._profile else None
             if profile and page.board.setup:
-                match_channels(profile.front.channels, page.board.setup.channels)
+                match_channels(profile.extractor.channels, page.board.setup.channels)
             if label is not None:
                 check_label(label)
             rests = profile and (page.baseline.isChecked() or profile.is_cross_person)
             rules = load_rules(RULES if RULES.exists() else None)
             plan = Plan(profile, person, rules, baseline=BASELINE_SECONDS if rests else 0, store=new_session(person))
         except InputError as error:
-            self.stage.complain(error)
+            self.navigator.complain(error)
             return
-        self.stage.leave()
+        self.navigator.leave()
         self._monitor(LiveSource(self._stream, self._overrides), plan, self._profile, label)
 
     def _monitor(self, source: Source, plan: Plan, profile: Path | None = None, label: str | None = None) -> None:
-        stage, session = self.stage, Session(source, plan, traces=True)
+        navigator, session = self.navigator, Session(source, plan, traces=True)
         if label:
             Publisher(label).attach(session)
         feed = SessionFeed(session)
-        stage.hold(feed.close)
+        navigator.hold(feed.close)
 
         def finish() -> None:
-            stage.leave()
+            navigator.leave()
             self.review(plan.store) if plan.store and plan.store.exists() else self.start()
 
         def watch() -> None:
             if feed.failure:
                 self.start()
-                stage.complain(feed.failure)
+                navigator.complain(feed.failure)
 
         keep_rules = (
             partial(save_rules, RULES) if isinstance(source, LiveSource) and plan.person != demo.PERSON else None
         )
-        stage.show(make_dashboard(feed, Responses(session, profile, keep_rules), finish))
-        stage.every(200, watch)
+        navigator.show(make_dashboard(feed, ClinicianActions(session, profile, keep_rules), finish))
+        navigator.every(200, watch)
 
     def replay(self, path: Path, profile: Path | None) -> None:
         def work(_: Progress) -> tuple[Replay, Plan]:
@@ -217,25 +218,28 @@ class App:
             plan = replay_plan(recording, profile, rest=BASELINE_SECONDS)
             return Replay(recording, 1, hold=True, rest=plan.baseline), plan
 
-        self.stage.work(f"Opening {path.name[:40]}", work, lambda found: self._monitor(*found), self.start)
+        self.navigator.work(f"Opening {path.name[:40]}", work, lambda found: self._monitor(*found), self.start)
 
     def review(self, path: Path) -> None:
-        def show(record: SessionRecord) -> None:
+        def show(record: SessionReview) -> None:
             remember(path)
             show_review(
-                self.stage, record, button("Start page", self.start), button("Replay", lambda: self.replay(path, None))
+                self.navigator,
+                record,
+                button("Start page", self.start),
+                button("Replay", lambda: self.replay(path, None)),
             )
 
-        self.stage.work("Opening the session", lambda _: SessionRecord(path), show, self.start)
+        self.navigator.work("Opening the session", lambda _: SessionReview(path), show, self.start)
 
     def demo(self) -> None:
         def begin(profile: Profile) -> None:
-            self.stage.leave()
-            self.stage.hold((stack := ExitStack()).close)
+            self.navigator.leave()
+            self.navigator.hold((stack := ExitStack()).close)
             name = stack.enter_context(demo.streaming(Simulation(Participant(), demo.story, take=1)))
             self._monitor(LiveSource(name, Overrides()), Plan(profile, demo.PERSON, store=new_session("demo")))
 
-        self.stage.work(
+        self.navigator.work(
             "Calibrating a simulated participant",
             partial(demo.calibrate_participant, Participant(), Settings()),
             begin,
@@ -243,11 +247,11 @@ class App:
         )
 
     def ward(self) -> None:
-        self.stage.leave()
+        self.navigator.leave()
         (listener := Listener()).listen_to_network()
-        self.stage.hold(listener.stopping.set)
-        self.stage.show(WardView(listener.ward, listener.update, button("Start page", self.start)))
+        self.navigator.hold(listener.stopping.set)
+        self.navigator.show(WardView(listener.ward, listener.update, button("Start page", self.start)))
 
     def _ask_for_lan(self) -> None:
         self.wants_lan = True
-        self.stage.shell.close()
+        self.navigator.shell.close()

@@ -3,8 +3,8 @@
 import threading
 from collections import deque
 
-from core.events import Event
-from monitor.session import Session
+from core.live.events import Event
+from monitor.session.running import Session
 from monitor.sources.replay import Replay
 
 
@@ -36,8 +36,8 @@ class SessionFeed:
             return "Paused" if self.replay.paused else "Replay"
         if self.session.pipeline is None:
             return "Connecting"
-        recorder = self.session.recorder
-        return "Live, recording" if recorder and not recorder.failure else "Live, not recorded"
+        writer = self.session.writer
+        return "Live, recording" if writer and not writer.failure else "Live, not recorded"
 
     def drain(self) -> list[Event]:
         return [self._events.popleft() for _ in range(len(self._events))]

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from core.encoders import Progress
-from core.settings import Settings
-from core.training import Weights
-from monitor.datasets import DataSet
+from core.models.settings import Settings
+from core.models.training import Weights
+from core.progress import Progress
 from monitor.evaluation.comparison import Comparison, materials
 from monitor.evaluation.folds import default_split, make_folds
 from monitor.evaluation.output import plot_path, write_scores
 from monitor.evaluation.papers import reproduce
 from monitor.evaluation.papers.study import PaperScore, Study
 from monitor.evaluation.scores import Score
-from monitor.sources.items import Overrides
+from monitor.sources.datasets import DataSet
+from monitor.sources.intake.header import Overrides
 from monitor.storage.csv_file import write_csv
 
 
@@ -46,7 +46,7 @@ def run_paper(paper: str, study: Study, out: Path) -> list[PaperScore]:
     rows = ((paper, *astuple(score), study.simulated) for score in scores)
     write_csv(out, ["paper", *(field.name for field in fields(PaperScore)), "simulated"], rows)
     if study.maps:
-        from monitor.icon_plot import plot_maps
+        from monitor.calibration.icon_plot import plot_maps
 
         plot_maps(plot_path(out), study.maps, study.channels)
     return scores

@@ -5,21 +5,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from core.calibration import Stretch, numbered
+from core.calibration.fitting import Stretch, numbered
+from core.calibration.permutation import follows_order, refitted_p
+from core.calibration.profile import Trial
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.encoders import Context, Progress, silent
 from core.errors import InputError
-from core.permutation import follows_order, refitted_p
-from core.profile import Trial
-from core.settings import Settings
-from core.training import Weights
-from core.windows import Windows
-from monitor.datasets import DataSet
+from core.models.encoders import Context
+from core.models.settings import Settings
+from core.models.training import Weights
+from core.progress import Progress, silent
+from core.signal.windowing import Windows
+from monitor.calibration.trials import Material, load_trials
 from monitor.evaluation.crossvalidation import Tested, run_folds
 from monitor.evaluation.folds import Fold, make_folds, units
 from monitor.evaluation.scores import Score, figures
-from monitor.sources.items import Overrides
-from monitor.trials import Material, load_trials
+from monitor.sources.datasets import DataSet
+from monitor.sources.intake.header import Overrides
 
 _MOST_WINDOWS = 16_000  # of a data set across people, which must be in memory together
 

@@ -8,14 +8,15 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
 from core.arrays import Floats
-from core.calibration import Stretch, as_examples, encode_trials, fit_front
-from core.decoders import Linear
+from core.calibration.fitting import Stretch, as_examples, encode_trials, fit_extractor
+from core.calibration.validation import influence_on
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.encoders import Context, Progress
 from core.errors import InputError
-from core.examples import Examples
-from core.settings import Settings
-from core.validation import influence_on
+from core.models.decoders import Linear
+from core.models.encoded_trials import EncodedTrials
+from core.models.encoders import Context
+from core.models.settings import Settings
+from core.progress import Progress
 from monitor.evaluation.folds import Fold
 
 
@@ -35,14 +36,14 @@ def score_fold(
     kept, tried = (
         [(trial, part) for trial, windows in side if len(part := windows.usable())] for side in (train, test)
     )
-    front, encoded = fit_front(kept, settings, context)
-    examples = as_examples(front, encoded)
-    found = {id(trial): vectors for trial, vectors in encode_trials(front, tried)}
+    extractor, encoded = fit_extractor(kept, settings, context)
+    examples = as_examples(extractor, encoded)
+    found = {id(trial): vectors for trial, vectors in encode_trials(extractor, tried)}
     targets = [(found.get(id(trial)), len(windows)) for trial, windows in test if not trial.is_baseline]
     fitted = {id(trial) for trial, _ in encoded}
     was_used = np.array([id(trial) in fitted for trial, _ in train if not trial.is_baseline])
 
-    results, subsets = {}, dict[bytes, Examples]()
+    results, subsets = {}, dict[bytes, EncodedTrials]()
     for name in DIMENSIONS:
         ratings = np.array([trial.ratings.get(name, np.nan) for trial, _ in encoded])
         if not (rated := ~np.isnan(ratings)).any():

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Ints
-from core.calibration import numbered
+from core.calibration.fitting import numbered
+from core.calibration.profile import Trial
 from core.errors import InputError
-from core.examples import MOST_FOLDS
-from core.profile import Trial
+from core.models.encoded_trials import MOST_FOLDS
 
 SPLITS = "trial", "group", "subject"
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from monitor.export import signal, table
-from monitor.record import SessionRecord
+from monitor.export import raw_eeg, table
+from monitor.session.review import SessionReview
 from monitor.storage.files import check_target
-from monitor.storage.session_file import StoredSession
+from monitor.storage.session_reader import StoredSession
 from monitor.storage.signal_file import ENDINGS, check_ending
 
 
@@ -18,9 +18,9 @@ def export(session: Path, out: Path, overwrite: bool) -> list[Path]:
         from monitor.export import pages
         from monitor.export.report import make_report
 
-        (pages.write_html if ending == ".html" else pages.write_pdf)(make_report(SessionRecord(session)), out)
+        (pages.write_html if ending == ".html" else pages.write_pdf)(make_report(SessionReview(session)), out)
     elif ending == ".csv":
         table.write(StoredSession(session), out)
     else:
-        return signal.write(StoredSession(session), out, overwrite)
+        return raw_eeg.write(StoredSession(session), out, overwrite)
     return [out]

@@ -12,7 +12,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from core.wording import DISCLAIMER
+from core.status.wording import DISCLAIMER
 from monitor.export.report import Report, Section
 from monitor.storage.files import replacing
 

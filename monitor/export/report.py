@@ -7,10 +7,10 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.history import LOWER, UPPER, VALUE
-from core.rules import Rule
-from core.wording import clock, episode_text, evidence, tick_seconds, title
-from monitor.record import SessionRecord
+from core.live.rules import Rule
+from core.status.history import LOWER, UPPER, VALUE
+from core.status.wording import clock, episode_text, evidence, tick_seconds, title
+from monitor.session.review import SessionReview
 
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _MOST_EVENTS = 15
@@ -28,7 +28,7 @@ class Report:
     title: str
     lines: Sequence[str]
     sections: Sequence[Section]
-    record: SessionRecord
+    record: SessionReview
 
     def draw_trends(self, figure: Figure | SubFigure) -> None:
         record, length = self.record, max(1.0, self.record.seconds)
@@ -61,7 +61,7 @@ class Report:
         axes.set_xlabel("Time. Band: uncertainty. Shaded: emotional alert. Hatched: technical alert.", fontsize=8)
 
 
-def make_report(record: SessionRecord) -> Report:
+def make_report(record: SessionReview) -> Report:
     stored, profile = record.stored, record.profile
     lines = [
         f"{record.started}, {clock(record.seconds)} long. {stored.layout.name}: "
@@ -82,11 +82,11 @@ def make_report(record: SessionRecord) -> Report:
     )
 
 
-def _share(record: SessionRecord, seconds: float) -> str:
+def _share(record: SessionReview, seconds: float) -> str:
     return f"{clock(seconds)} ({min(1, max(0, seconds) / max(record.seconds, 1e-9)):.0%})"
 
 
-def _states(record: SessionRecord) -> Section:
+def _states(record: SessionReview) -> Section:
     rows = [("", "Low", "Uncertain", "High", "Not known")]
     for name in record.verdicts:
         low, middle, high = (
@@ -104,7 +104,7 @@ def _states(record: SessionRecord) -> Section:
     return Section(f"Time in each state (low or high: a probability of {Rule.raise_at} or more)", (0.2,) * 5, rows)
 
 
-def _quality(record: SessionRecord) -> Section:
+def _quality(record: SessionReview) -> Section:
     hop = record.stored.about.hop
     grades = [_share(record, record.grades[grade] * hop) for grade in ("good", "fair", "poor")]
     gaps = f"{len(record.gaps)}, {clock(sum(gap.seconds for gap in record.gaps))} in all" if record.gaps else "none"
@@ -113,7 +113,7 @@ def _quality(record: SessionRecord) -> Section:
     return Section("Signal quality", (0.16, 0.16, 0.16, 0.16, 0.36), rows)
 
 
-def _validation(record: SessionRecord) -> Section:
+def _validation(record: SessionReview) -> Section:
     rows = [("", "Result", "Evidence (chance is 50%)")]
     for name, verdict in record.verdicts.items():
         counts = f"{verdict.n_low} low and {verdict.n_high} high trials"
@@ -132,7 +132,7 @@ def _validation(record: SessionRecord) -> Section:
     return Section("The profile's validation", (0.16, 0.16, 0.68), rows)
 
 
-def _alerts(record: SessionRecord) -> Section:
+def _alerts(record: SessionReview) -> Section:
     rows = [
         (clock(e.alert.time), title(e.alert.rule), clock((e.end or record.seconds) - e.alert.time), episode_text(e))
         for e in record.history.episodes
@@ -141,7 +141,7 @@ def _alerts(record: SessionRecord) -> Section:
     return Section("Alerts and responses", (0.09, 0.2, 0.09, 0.62), rows)
 
 
-def _events(record: SessionRecord) -> Section:
+def _events(record: SessionReview) -> Section:
     events = [*((n.time, n.text) for n in record.log), *((m.time, f"Marker: {m.text}") for m in record.history.markers)]
     rows = [(clock(time), text) for time, text in sorted(events[:_MOST_EVENTS])]
     more = [("", f"{len(events) - _MOST_EVENTS} more are in the CSV export.")] * (len(events) > _MOST_EVENTS)

@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from core.alerts import describe_faults
-from core.board import Board
-from core.events import Event
-from core.wording import log_lines
+from core.live.alerts import describe_faults
+from core.live.events import Event
+from core.status.board import Board
+from core.status.wording import log_lines
 from monitor.storage.csv_file import write_csv
-from monitor.storage.session_file import StoredSession
 from monitor.storage.session_format import ESTIMATE_COLUMNS, estimate_row
+from monitor.storage.session_reader import StoredSession
 
 
 def _rows(session: StoredSession) -> Iterator[Sequence[object]]:

@@ -4,8 +4,8 @@ import math
 import time
 from collections.abc import Iterator
 
-from core.events import Jump
-from monitor.sources.items import Item, Layout, Position, Samples, UseProfile, UseRules
+from core.live.events import Jump
+from core.live.items import Item, Layout, Position, Samples, UseProfile, UseRules
 from monitor.sources.recording import Recording
 
 _STEP_SECONDS = 1 / 32  # of the clock, between chunks

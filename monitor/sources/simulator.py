@@ -9,8 +9,8 @@ from scipy.signal import butter, lfilter, sosfilt, sosfreqz
 
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.montage import CAPS, positions
-from monitor.sources.items import Item, Layout, Samples
+from core.live.items import Item, Layout, Samples
+from core.signal.montage import CAPS, positions
 
 # The ratings that the participant would give at a time, in the order of DIMENSIONS.
 Script: TypeAlias = Callable[[float], Sequence[float]]

@@ -1,6 +1,7 @@
 """Frozen dataclasses in a safetensors file: arrays as tensors, the rest as JSON. Loading runs no code.
 
-Field names are part of the format. A field added later needs a default, and a rename needs a migration.
+Field names are part of the format. A field added later needs a default, and one that is renamed keeps its old
+name in the file, as the `stored_as` of its metadata.
 """
 
 import json
@@ -8,7 +9,7 @@ import struct
 import types
 import zlib
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -17,14 +18,19 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from core.arrays import Floats
-from core.decoders import DECODERS, Decoder
-from core.encoders import ENCODERS, Encoder
 from core.errors import InputError
+from core.models.decoders import DECODERS, Decoder
+from core.models.encoders import ENCODERS, Encoder
 from monitor.storage.kinds import kind_of
 
 MOST_BYTES = 2 << 30
 _TABLES: dict[Any, Any] = {Encoder: ENCODERS, Decoder: DECODERS}
 T = TypeVar("T")
+
+
+def stored_name(field: Field[Any]) -> str:
+    """What a dataclass field is called in the file."""
+    return str(field.metadata.get("stored_as", field.name))
 
 
 def _plain(hint: Any) -> Any:
@@ -41,9 +47,10 @@ def _pack(value: Any, hint: Any, path: str, arrays: dict[int, tuple[str, Floats]
         return {"array": arrays.setdefault(id(value), (path[1:], value))[0]}
     if is_dataclass(value):
         hints = get_type_hints(type(value))
-        packed = {
-            f.name: _pack(getattr(value, f.name), hints[f.name], f"{path}.{f.name}", arrays) for f in fields(value)
-        }
+        packed = {}
+        for field in fields(value):
+            name = stored_name(field)
+            packed[name] = _pack(getattr(value, field.name), hints[field.name], f"{path}.{name}", arrays)
         return {"method": _TABLES[hint].name_of(value), "state": packed} if hint in _TABLES else packed
     if isinstance(value, tuple):
         return [_pack(item, get_args(hint)[0], f"{path}.{index}", arrays) for index, item in enumerate(value)]
@@ -60,7 +67,8 @@ def _unpack(value: Any, hint: Any, arrays: Mapping[str, Floats]) -> Any:
         hint, value = _TABLES[hint].find(value["method"]), value["state"]
     if isinstance(hint, type) and is_dataclass(hint):
         hints = get_type_hints(hint)
-        return hint(**{name: _unpack(item, hints[name], arrays) for name, item in value.items()})
+        names = {stored_name(field): field.name for field in fields(hint)}
+        return hint(**{names[key]: _unpack(item, hints[names[key]], arrays) for key, item in value.items()})
     if get_origin(hint) is tuple:
         return tuple(_unpack(item, get_args(hint)[0], arrays) for item in value)
     if get_origin(hint) in (dict, Mapping):

@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from core.profile import Profile
+from core.calibration.profile import Profile
 from monitor.storage import container
 from monitor.storage.files import check_target, replacing
 

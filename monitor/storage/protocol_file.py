@@ -6,8 +6,8 @@ from typing import Annotated, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from core.calibration.protocol import Medium, Protocol, Stimulus
 from core.errors import InputError
-from core.protocol import Medium, Protocol, Stimulus
 from monitor.storage.text import describe_mistakes, read_toml
 
 DEFAULT = Path(__file__).parents[1] / "default_protocol.toml"

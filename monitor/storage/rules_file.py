@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from core.alerts import TECHNICAL
 from core.errors import InputError
-from core.rules import BUILT_IN, Priority, Rule, Side
+from core.live.alerts import TECHNICAL
+from core.live.rules import BUILT_IN, Priority, Rule, Side
 from monitor.storage.files import replacing
 from monitor.storage.text import describe_mistakes, read_toml
 

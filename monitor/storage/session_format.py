@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from core.dimensions import DIMENSIONS
-from core.events import Alert, Estimate, Marker, Reading
-from core.rules import Rule
-from monitor.sources.items import (
+from core.live.events import Alert, Estimate, Marker, Reading
+from core.live.items import (
     Acknowledge,
     Dropout,
     Item,
@@ -21,6 +20,7 @@ from monitor.sources.items import (
     UseProfile,
     UseRules,
 )
+from core.live.rules import Rule
 from monitor.storage.profile_file import profile_bytes, profile_from
 
 VERSION = 1

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from core.calibration.profile import Trial
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.errors import InputError
-from core.profile import Trial
 from monitor.storage.kinds import kind_of
 from monitor.storage.text import LEGACY, number, read_text
 

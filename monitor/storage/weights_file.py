@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from core.errors import InputError
-from core.methods import method_name
-from core.training import Checkpoint, Weights
+from core.models.method_table import method_name
+from core.models.training import Checkpoint, Weights
 from monitor.storage import container
 from monitor.storage.files import replacing
 

@@ -5,9 +5,9 @@ import time
 from collections import deque
 from typing import Any
 
-from core.events import Alert
-from core.ward import SILENCE_SECONDS, Ward
-from monitor.sources.lsl import library
+from core.live.events import Alert
+from core.status.ward import SILENCE_SECONDS, Ward
+from monitor.sources.live.lsl import library
 from monitor.ward.reports import ALERTS_TYPE, read_status
 
 MOST_BEDS = 200

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.events import Estimate, Event
-from monitor.session import Session
-from monitor.sources.lsl import library
+from core.live.events import Estimate, Event
+from monitor.session.running import Session
+from monitor.sources.live.lsl import library
 from monitor.storage.session_format import READING_FIELDS
 from monitor.ward.reports import ALERTS_TYPE, ESTIMATES_TYPE, Reporter
 

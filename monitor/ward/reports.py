@@ -7,9 +7,9 @@ from dataclasses import asdict, replace
 
 from pydantic import TypeAdapter, ValidationError
 
-from core.board import Board
-from core.events import Alert, Event
-from core.ward import BedStatus
+from core.live.events import Alert, Event
+from core.status.board import Board
+from core.status.ward import BedStatus
 
 ESTIMATES_TYPE, ALERTS_TYPE = "EmotionEstimates", "EmotionAlerts"
 HEARTBEAT_SECONDS = 1.0

@@ -11,13 +11,14 @@ from typing import get_args, get_type_hints
 import numpy as np
 import pytest
 
-from core.decoders import DECODERS
-from core.encoders import ENCODERS
-from core.encoders.fusenet_inference import Inference
-from core.profile import Profile
-from core.training import Weights
+from core.calibration.profile import Profile
+from core.models.decoders import DECODERS
+from core.models.encoders import ENCODERS
+from core.models.encoders.fusenet_inference import Inference
+from core.models.training import Weights
 from monitor import load_profile
-from monitor.storage.session_file import StoredSession
+from monitor.storage.container import stored_name
+from monitor.storage.session_reader import StoredSession
 from monitor.storage.weights_file import load_weights
 from tests.support import run
 
@@ -68,7 +69,9 @@ def stored_fields(hint):
         return {name: inner for part in get_args(hint) for name, inner in stored_fields(part).items()}
     hints = get_type_hints(hint)
     return {
-        f.name + "?" * (f.default is not MISSING or f.default_factory is not MISSING): stored_fields(hints[f.name])
+        stored_name(f) + "?" * (f.default is not MISSING or f.default_factory is not MISSING): stored_fields(
+            hints[f.name]
+        )
         for f in fields(hint)
     }
 

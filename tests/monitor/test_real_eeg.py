@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import monitor
-from core.decoders import DECODERS
-from core.encoders import ENCODERS
+from core.models.decoders import DECODERS
+from core.models.encoders import ENCODERS
 from tests.support import run
 
 METHODS = [

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.clustering import closest, k_means
-from core.decoders import DECODERS
-from core.decoders.hypergraph import Laplacian
 from core.dimensions import HIGHEST, LOWEST
-from core.examples import Examples
+from core.models.clustering import closest, k_means
+from core.models.decoders import DECODERS
+from core.models.decoders.hypergraph import Laplacian
+from core.models.encoded_trials import EncodedTrials
 
 
 def classify(decoder: str, known: Floats, classes: Ints, unknown: Floats, n_classes: int, row_width: int = 0) -> Floats:
@@ -22,7 +22,7 @@ def classify(decoder: str, known: Floats, classes: Ints, unknown: Floats, n_clas
         )
     method, options = DECODERS.parse(decoder)
     own = np.arange(len(known))
-    examples = Examples.of(known, (known.shape[1],), own, own, row_width)
+    examples = EncodedTrials.of(known, (known.shape[1],), own, own, row_width)
 
     def scores(wanted: Any) -> Floats:
         return np.asarray(

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.encoders import ENCODERS, Context
-from core.encoders.fusenet import FuseNet, upsample
-from core.encoders.fusenet_inference import Inference
-from core.encoders.scaling import channel_gains, in_batches
 from core.errors import InputError
-from core.examples import trial_means
-from core.training import Training, Weights
+from core.models.encoded_trials import trial_means
+from core.models.encoders import ENCODERS, Context
+from core.models.encoders.fusenet import FuseNetEncoder, upsample
+from core.models.encoders.fusenet_inference import Inference
+from core.models.encoders.scaling import channel_gains, in_batches
+from core.models.training import Training, Weights
 from monitor.evaluation.papers.classifying import majority, partition
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
 from monitor.storage.weights_file import load_checkpoint, load_weights, save_checkpoint, save_weights
@@ -36,7 +36,7 @@ def _sample(count: int, trials: list[Segmented]) -> Arrays:
 
 def _network(study: Study, half: int, samples: list[Arrays]) -> Weights:
     method, options = ENCODERS.parse(study.encoder or "fusenet")
-    if method is not FuseNet:
+    if method is not FuseNetEncoder:
         raise InputError("With --paper eegfusenet, --encoder can only choose a variant, as in fusenet:variant=cnn.")
     path, checkpoint = study.path("weights", half), study.path("checkpoint", half)
     if not path.exists():
@@ -48,7 +48,8 @@ def _network(study: Study, half: int, samples: list[Arrays]) -> Weights:
         context = Context(study.channels, study.progress, None, training, stretch)
         seconds = np.concatenate([sample["seconds"] for sample in samples])
         save_weights(
-            FuseNet.train(seconds, replace(options, epochs=study.epochs or options.epochs), context).weights, path
+            FuseNetEncoder.train(seconds, replace(options, epochs=study.epochs or options.epochs), context).weights,
+            path,
         )
         checkpoint.unlink(missing_ok=True)
     return load_weights(path)

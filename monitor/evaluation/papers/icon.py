@@ -3,10 +3,10 @@
 import numpy as np
 
 from core.arrays import Bools, Floats, Ints
-from core.clustering import Components
-from core.decoders.icon_map import active_channels, extremes
-from core.encoders.iaf_features import spectral_features
-from core.encoders.icon import Icon, relative
+from core.models.clustering import Components
+from core.models.decoders.icon_map import active_channels, extremes
+from core.models.encoders.iaf_features import spectral_features
+from core.models.encoders.icon import Icon, relative
 from monitor.evaluation.papers.classifying import classify
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.encoders import Context
-from core.encoders.periodogram import Periodogram, fixed_bands, learnt_bands, periodograms
-from core.encoders.scaling import Scaler
 from core.errors import InputError
-from core.examples import trial_means
-from core.montage import site
+from core.models.encoded_trials import trial_means
+from core.models.encoders import Context
+from core.models.encoders.periodogram import Periodogram, fixed_bands, learnt_bands, periodograms
+from core.models.encoders.scaling import Scaler
+from core.signal.montage import site
 from monitor.evaluation.papers.classifying import classify
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from core.arrays import Bools, Floats, Ints
 from core.dimensions import MIDDLE
-from core.encoders import ENCODERS, Context
-from core.encoders.latent import STEP, Factors, Latent
-from core.encoders.scaling import Scaler, channel_gains
 from core.errors import InputError
-from core.training import held_out_split
+from core.models.encoders import ENCODERS, Context
+from core.models.encoders.latent import STEP, Factors, Latent
+from core.models.encoders.scaling import Scaler, channel_gains
+from core.models.training import held_out_split
 from monitor.evaluation.papers import liang2019
 from monitor.evaluation.papers.classifying import classify
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.decoders.hypergraph import GraphLaplacian, Laplacian
-from core.encoders.iaf import Iaf, Reduction
-from core.encoders.iaf_features import alpha_frequency, iaf_features
-from core.encoders.scaling import Scaler
+from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
+from core.models.encoders.iaf import Iaf, Reduction
+from core.models.encoders.iaf_features import alpha_frequency, iaf_features
+from core.models.encoders.scaling import Scaler
 from monitor.evaluation.papers.classifying import majority, partition
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
 

@@ -12,17 +12,17 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from core.arrays import Floats, Ints
-from core.calibration import numbered
-from core.cleaning.spatial import Cleaner
+from core.calibration.fitting import numbered
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.encoders import Progress
 from core.errors import InputError
-from core.windows import Windows
-from monitor.datasets import DataSet
-from monitor.sources.items import Overrides
+from core.progress import Progress
+from core.signal.spatial import Cleaner
+from core.signal.windowing import Windows
+from monitor.calibration.trials import load_trials
+from monitor.sources.datasets import DataSet
+from monitor.sources.intake.header import Overrides
 from monitor.storage.files import replacing
 from monitor.storage.trials_table import Row
-from monitor.trials import load_trials
 
 Arrays: TypeAlias = dict[str, Floats]
 _REVISION = 1  # raised when a change to the code makes kept results stale

@@ -12,7 +12,7 @@ import pytest
 
 from monitor import load_profile
 from monitor.cli.display import explain
-from monitor.sources import acquisition
+from monitor.sources.live import acquisition
 from tests.support import CHANNELS, COMMAND, DISTRESS, PERSON, Sender, eeg, run, start, unique_name, write_fif
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from safetensors import safe_open
 
-from monitor import training
+from monitor.calibration import training
 from monitor.storage.weights_file import load_weights
 from tests.support import CHANNELS, DISTRESS, eeg, run, write_fif
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from core.profile import Trial
+from core.calibration.profile import Trial
 from monitor.evaluation.folds import make_folds
 from monitor.evaluation.scores import figures
 from tests.support import run

@@ -3,10 +3,10 @@ import stat
 
 import pytest
 
-from core.pipeline import Pipeline
-from core.settings import Settings
+from core.live.pipeline import Pipeline
+from core.models.settings import Settings
 from monitor import InputError, load_profile, save_profile
-from monitor.demo import calibrate_participant
+from monitor.demo.participant import calibrate_participant
 from monitor.storage import container
 from tests.support import CHANNELS, PERSON, RATE, eeg
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from core.rules import BUILT_IN, Rule
+from core.live.rules import BUILT_IN, Rule
 from monitor import InputError
 from monitor.storage.rules_file import load_rules
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from monitor import read_recording
-from monitor.storage.session_file import StoredSession
+from monitor.storage.session_reader import StoredSession
 from tests.support import DISTRESS, RATE, Sender, Watcher, alerts, chances, eeg, run, wait_for, write_fif
 
 SIGNAL = eeg(30, DISTRESS).astype(np.float32)
@@ -87,11 +87,11 @@ def test_a_disk_that_fills_is_an_alert_and_leaves_a_readable_session():
 _KILLED = """
 import os, random, signal, sys, time
 from pathlib import Path
-from monitor.session import Plan, Session
+from monitor.session.running import Plan, Session
 from monitor.sources.simulator import Participant, Simulation
-from monitor.storage import recorder
+from monitor.storage import session_writer as writer
 
-recorder.COMMIT_SECONDS = 0.001  # so that most kills fall in a commit
+writer.COMMIT_SECONDS = 0.001  # so that most kills fall in a commit
 random.seed(0)
 for index in range(20):
     path = Path(f"s{index}")

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor import InputError
-from monitor.sources.items import Overrides
+from monitor.calibration.trials import load_trials
+from monitor.sources.intake.header import Overrides
 from monitor.storage.trials_table import read_table
-from monitor.trials import load_trials
 
 CLEAN = "file,onset,duration,arousal,valence\ndata/J\u00fcrgen.fif,0,8,7.5,\ndata/J\u00fcrgen.fif,8.5,7,2,5\n"
 VARIANTS = {

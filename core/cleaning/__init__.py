@@ -1,1 +1,0 @@
-"""Causal cleaning: resampling, band-pass, quality, interpolation, reference and eye removal."""

@@ -1,0 +1,59 @@
+"""Decoders: fitted on vectors and ratings, each scores a new vector on one dimension."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, runtime_checkable
+
+from core.arrays import Floats, Ints
+from core.models.encoded_trials import EncodedTrials
+from core.models.method_table import MethodTable
+
+DECODERS = MethodTable(
+    "decoder",
+    {
+        "hypergraph": "core.models.decoders.propagation:Propagation",
+        "partition": "core.models.decoders.partition:Partition",
+        "graph": "core.models.decoders.partition:GraphPartition",
+        "knn": "core.models.decoders.comparisons:Neighbours",
+        "kmeans": "core.models.decoders.comparisons:KMeans",
+        "logistic": "core.models.decoders.classifiers:Logistic",
+        "svm": "core.models.decoders.classifiers:Svm",
+        "l1svm": "core.models.decoders.classifiers:SparseSvm",
+        "lstm": "core.models.decoders.lstm:Lstm",
+        "_icon": "core.models.decoders.icon_map:IconMap",
+    },
+)
+
+
+@dataclass(frozen=True)
+class Decoded:
+    scores: Floats  # (n_windows,): above zero for high
+    points: Floats | None = None  # (n_windows, 2) on the decoder's map
+    neighbours: Ints | None = None  # (n_windows, n_neighbours) calibration windows, in the order of the map
+
+
+class Decoder(Protocol):
+    """A frozen dataclass of arrays and plain values, which is what a profile stores."""
+
+    @classmethod
+    def fit(cls, examples: EncodedTrials, ratings: Floats, options: Any) -> Self:
+        """`ratings` has one for each trial, and both low and high ones occur."""
+
+    def decode(self, vectors: Floats) -> Decoded: ...
+
+
+@runtime_checkable
+class Mapped(Protocol):
+    """A decoder that can show where a window lies among the calibration windows."""
+
+    @property
+    def map(self) -> Floats:
+        """(n_calibration_windows, 2)."""
+
+
+@runtime_checkable
+class Linear(Protocol):
+    """A decoder whose learning is linear in the ratings, so that one matrix refits it for every permutation."""
+
+    @classmethod
+    def influence(cls, examples: EncodedTrials, options: Any, vectors: Floats) -> Floats:
+        """(n_vectors, n_trials): times the trials' classes as 0 or 1, it gives a score. Each row sums to zero."""

@@ -1,0 +1,68 @@
+"""Encoders: fitted on unlabelled windows, each turns a cleaned window into a vector."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self, runtime_checkable
+
+from core.arrays import Floats, Ints
+from core.models.method_table import MethodTable
+from core.models.training import Trained, Training, Weights
+from core.progress import Progress, silent
+
+ENCODERS = MethodTable(
+    "encoder",
+    {
+        "covariance": "core.models.encoders.covariance:Covariance",
+        "bandpower": "core.models.encoders.bandpower:BandPower",
+        "iaf": "core.models.encoders.iaf:Iaf",
+        "fusenet": "core.models.encoders.fusenet:FuseNetEncoder",
+        "periodogram": "core.models.encoders.periodogram:Periodogram",
+        "ae": "core.models.encoders.latent:Ae",
+        "vae": "core.models.encoders.latent:Vae",
+        "rbm": "core.models.encoders.latent:Rbm",
+        "ica": "core.models.encoders.latent:Ica",
+        "pca": "core.models.encoders.latent:Pca",
+        "icon": "core.models.encoders.icon:Icon",
+    },
+)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an encoder may know besides the windows."""
+
+    channels: tuple[str, ...]
+    progress: Progress = silent
+    weights: Weights | None = None
+    training: Training = field(default_factory=Training)
+    stretch: Ints | None = None  # (n_windows,) the trial or stretch of each window
+
+    def weights_for(self, encoder: str) -> Weights | None:
+        return self.weights if self.weights and self.weights.encoder == encoder else None
+
+
+class Encoder(Protocol):
+    """A frozen dataclass of arrays and plain values, which is what a profile stores.
+
+    Windows are (n_windows, n_channels, n_samples) float32 microvolts at 128 Hz, in the order of time.
+    """
+
+    @classmethod
+    def fit(cls, windows: Floats, options: Any, context: Context) -> Self: ...
+
+    def encode(self, windows: Floats) -> Floats:
+        """(n_windows, n_features)."""
+
+
+@runtime_checkable
+class Recentrable(Protocol):
+    """An encoder for which re-centring on rest is more than subtracting the mean vector."""
+
+    def recentred(self, rest: Floats) -> Encoder: ...
+
+
+@runtime_checkable
+class Trainable(Protocol):
+    """An encoder whose network can be trained beforehand, and given to `fit` as `Context.weights`."""
+
+    @classmethod
+    def train(cls, windows: Floats, options: Any, context: Context) -> Trained: ...

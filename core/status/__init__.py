@@ -1,0 +1,1 @@
+"""What the events add up to, for any view: the present state, its history, the ward, and shared wording."""

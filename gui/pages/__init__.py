@@ -1,0 +1,1 @@
+"""Whole pages, and the shell that shows one at a time."""

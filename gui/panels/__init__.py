@@ -1,0 +1,1 @@
+"""Controls and dialogs that pages are built from."""

@@ -1,0 +1,88 @@
+"""Small dialogs. None blocks: monitoring goes on behind them."""
+
+from collections.abc import Callable, Mapping
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QDialog, QFileDialog, QLineEdit, QWidget
+
+from gui.panels.rating_scales import Scales
+from gui.theme import MUTED, Label, Part, button, column, panel, row, sized
+
+
+class Dialog(QDialog):
+    """`action` returns what is wrong, which keeps the dialog open, or nothing."""
+
+    def __init__(self, parent: QWidget, title: str, verb: str, action: Callable[[], str | None], *parts: Part) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._action, self.problem = action, Label(bold=True, wrap=True)
+        self.confirm, cancel = button(verb, self._try, primary=True), button("Cancel", self.reject)
+        self.confirm.setDefault(True)
+        self.setLayout(
+            column(
+                Label(title, 18, bold=True), *parts, row((self.problem, 1), cancel, self.confirm), spacing=12, margin=16
+            )
+        )
+        self.show()
+
+    def _try(self) -> None:
+        if problem := self._action():
+            self.problem.show_text(f"\u2717 {problem}")
+        else:
+            self.accept()
+
+
+def ask_text(parent: QWidget, title: str, hint: str, verb: str, action: Callable[[str], str | None]) -> Dialog:
+    field = sized(QLineEdit(placeholderText=hint, maxLength=500), 420)
+    dialog = Dialog(parent, title, verb, lambda: action(field.text().strip()), field)
+    field.setFocus()
+    return dialog
+
+
+def ask_ratings(parent: QWidget, action: Callable[[Mapping[str, float], bool], None]) -> Dialog:
+    scales, keep = Scales(), QCheckBox("Keep it in the profile for later sessions too")
+    keep.setChecked(True)
+
+    def rate() -> str | None:
+        if not scales.ratings:
+            return "Rate at least one scale."
+        action(scales.ratings, keep.isChecked())
+        return None
+
+    hint = Label("The person's own ratings of the last half minute. Keys 1 to 9 rate a row.", tint=MUTED)
+    dialog = Dialog(parent, "Rate now", "Add to the hypergraph", rate, hint, panel(scales), keep)
+    scales.confirmed.connect(dialog.confirm.click)
+    scales.setFocus()
+    return dialog
+
+
+def ask_calibration(parent: QWidget, action: Callable[[str, str], str]) -> Dialog:
+    """`action` takes the person's name and the protocol's path, which is empty for the default."""
+    person = sized(QLineEdit(placeholderText="Name or code", maxLength=40), 420)
+    protocol = QLineEdit(placeholderText="Protocol: guided recall, about 15 minutes")
+    browse = button("Other\u2026", lambda: ask_file(dialog, "Protocol", "", protocol.setText))
+    hint = Label("A calibration that was stopped goes on under the same name.", tint=MUTED)
+    dialog: Dialog = Dialog(
+        parent,
+        "Calibrate",
+        "Go on",
+        lambda: action(person.text().strip(), protocol.text().strip()),
+        person,
+        row((protocol, 1), browse),
+        hint,
+    )
+    person.setFocus()
+    return dialog
+
+
+def ask_file(parent: QWidget, title: str, start: str, action: Callable[[str], object], saving: str = "") -> QFileDialog:
+    """`saving` is the extension of a file to write; Qt then asks before one is replaced."""
+    dialog = QFileDialog(parent, title, start, f"*.{saving}" if saving else "")
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave if saving else QFileDialog.AcceptMode.AcceptOpen)
+    dialog.setFileMode(QFileDialog.FileMode.AnyFile if saving else QFileDialog.FileMode.ExistingFile)
+    dialog.setDefaultSuffix(saving)
+    dialog.fileSelected.connect(action)
+    dialog.open()
+    return dialog

@@ -1,0 +1,1 @@
+"""Drawings of estimates and of the signal."""

@@ -1,0 +1,55 @@
+"""Making or extending a profile from a trials table."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from core.calibration.fitting import add_trials, calibrate, encode_trials, usable
+from core.calibration.profile import Profile
+from core.errors import InputError
+from core.models.encoders import Context
+from core.models.settings import Settings
+from core.models.training import Weights
+from core.progress import Progress, silent
+from monitor.calibration.trials import load_trials
+from monitor.sources.datasets import open_data
+from monitor.sources.intake.header import Overrides
+from monitor.storage.trials_table import Row
+
+
+def _rows(path: Path) -> list[Row]:
+    data = open_data(path)
+    if data.name and len(data.sittings) > 1:
+        raise InputError(
+            f"{path} holds {len(data.sittings)} sittings of {data.name}. "
+            f"Calibrate on one participant's file, such as {data.rated(0)[0].file.name}."
+        )
+    return [row for index in range(len(data.sittings)) for row in data.rated(index)]
+
+
+def calibrate_table(
+    table: Path, settings: Settings, overrides: Overrides, progress: Progress = silent, weights: Weights | None = None
+) -> Profile:
+    material = load_trials(_rows(table), settings.window, overrides, progress)
+    profile = calibrate(material.stretches, settings, Context(material.channels, progress, weights), material.simulated)
+    return replace(profile, warnings=(*material.warnings, *profile.warnings))
+
+
+def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress: Progress = silent) -> Profile:
+    extractor, rows = profile.extractor, _rows(table)
+    if profile.is_cross_person and not rows[0].trial.subject:
+        raise InputError(f"{table} has no subject column, which a profile of several people needs.")
+    has_rest = any(row.trial.is_baseline for row in rows)
+    if has_rest and not extractor.relative_to_rest:
+        raise InputError(
+            f"{table} has baseline rows and the profile has none. Remove them, or calibrate anew with both tables."
+        )
+    if extractor.relative_to_rest and profile.is_cross_person and not has_rest:
+        raise InputError(
+            f"{table} has no baseline rows, and this profile's trials are relative to each subject's rest."
+        )
+    material = load_trials(rows, extractor.window, overrides, progress, extractor.channels)
+    stretches, warnings = usable(material.stretches)
+    extended = add_trials(
+        profile, encode_trials(extractor, stretches, progress), (*material.warnings, *warnings), progress
+    )
+    return replace(extended, simulated=profile.simulated or material.simulated)

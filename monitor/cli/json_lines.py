@@ -1,0 +1,84 @@
+"""The JSON lines. Fields may be added, and never removed or renamed."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from core.dimensions import DIMENSIONS
+from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup
+
+if TYPE_CHECKING:
+    from core.calibration.profile import Profile
+
+
+def _reading(reading: Reading | None) -> dict[str, Any] | None:
+    if reading is None:
+        return None
+    return {
+        "value": round(reading.value, 2),
+        "p_high": round(reading.p_high, 4),
+        "p_window": round(reading.p_window, 6),
+        "validated": reading.validated,
+        "lower": round(reading.lower, 2),
+        "upper": round(reading.upper, 2),
+    }
+
+
+def event_record(event: Event) -> dict[str, Any] | None:
+    time = round(event.time, 4)
+    match event:
+        case Estimate():
+            readings = {name: _reading(event.readings.get(name)) for name in DIMENSIONS}
+            return {
+                "type": "estimate",
+                "time": time,
+                "quality": event.quality,
+                **readings,
+                "outside": event.outside,
+                "faults": event.faults,
+            }
+        case Setup():
+            inactive = {rule.name: reason for rule in event.rules if (reason := rule.obstacle(event.verdicts))}
+            active = [rule.name for rule in event.rules if rule.name not in inactive]
+            return {
+                "type": "setup",
+                "time": time,
+                "channels": event.channels,
+                "active_rules": active,
+                "inactive_rules": inactive,
+            }
+    names = {Alert: "alert", Resting: "baseline", Gap: "gap", Marker: "marker", Notice: "notice", Connected: "source"}
+    return {"type": names[type(event)], **asdict(event), "time": time} if type(event) in names else None
+
+
+def calibration_record(profile: Profile) -> dict[str, Any]:
+    extractor = profile.extractor
+    return {
+        "type": "calibration",
+        "dimensions": {name: asdict(model.verdict) for name, model in profile.models.items()},
+        "encoder": extractor.encoder,
+        "decoder": profile.decoder,
+        "window": extractor.window,
+        "channels": extractor.channels,
+        "trials": len(profile.trials),
+        "windows": len(profile.vectors),
+        "eye_components": len(extractor.cleaner.eye_filters),
+        "reconstruction": extractor.encoding.reconstruction,
+        "cross_person": profile.is_cross_person,
+        "simulated": profile.simulated,
+        "warnings": profile.warnings,
+    }
+
+
+def print_records(records: Iterable[Mapping[str, Any] | None]) -> None:
+    if text := "".join(json.dumps(record) + "\n" for record in records if record):
+        sys.stdout.write(text)
+        sys.stdout.flush()
+
+
+def print_events(events: Sequence[Event]) -> None:
+    print_records(map(event_record, events))

@@ -1,0 +1,65 @@
+"""The commands about stored sessions: review and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from monitor.cli import flags
+
+Session = Annotated[Path, Argument(metavar="SESSION", help="A stored session.")]
+
+
+def review(
+    session: Session,
+    json: flags.Json = False,
+    headless: flags.Headless = False,
+    screenshot: flags.Screenshot = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Open a stored session."""
+    from heapq import merge
+
+    from core.live.events import Event
+    from monitor.cli import json_lines
+    from monitor.cli.watching import View
+    from monitor.session.review import SessionReview
+
+    record, view = SessionReview(session), View.choose(json, headless, screenshot, overwrite)
+    if view.kind == "json":
+        stored = record.stored
+        events: list[Event] = [*stored.alerts(), *stored.markers(), *stored.gaps(), *stored.log()]
+        json_lines.print_events(
+            list(merge(stored.estimates(), sorted(events, key=lambda e: e.time), key=lambda e: e.time))
+        )
+    elif view.kind == "terminal":
+        from monitor.cli.console import print_report
+        from monitor.export.report import make_report
+
+        print_report(make_report(record))
+    else:
+        from monitor.desktop.navigator import Navigator
+        from monitor.desktop.qt import run_window
+        from monitor.desktop.reviewing import show_review
+
+        show_review(navigator := Navigator(), record)
+        run_window(navigator.shell, screenshot, flags.after(0.5 if screenshot else None))
+
+
+def export(
+    session: Session,
+    out: Annotated[Path, Argument(metavar="OUT", help=".csv estimates, .fif or .bdf signal, .html or .pdf report.")],
+    json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a session's estimates, signal or report."""
+    from monitor.cli import json_lines
+    from monitor.cli.console import progress_bar, tell
+    from monitor.export import export as write
+
+    with progress_bar() as progress:
+        progress("Exporting", 0, 0)
+        paths = write(session, out, overwrite)
+    if json:
+        json_lines.print_records({"type": "written", "path": str(path)} for path in paths)
+    tell(f"Wrote {', '.join(map(str, paths))}")

@@ -1,0 +1,1 @@
+"""The simulated participant at work: the demo, the ward's demo and the example files."""

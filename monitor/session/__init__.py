@@ -1,0 +1,1 @@
+"""A session: running it, acting on it, and opening it again for replay or review."""

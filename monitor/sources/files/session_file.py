@@ -1,0 +1,34 @@
+"""A stored session as a source, with the user's corrections to its rate, unit or channels."""
+
+from pathlib import Path
+
+import numpy as np
+
+from core.live.items import Layout
+from monitor.sources.intake.header import Header, Overrides
+from monitor.sources.intake.layout import understand
+from monitor.storage.session_reader import StoredSession
+
+
+def open_session(path: Path, overrides: Overrides) -> StoredSession:
+    """Open a session to be read as it was understood then, unless the user now says otherwise."""
+    return StoredSession(path) if overrides == Overrides() else _CorrectedSession(path, overrides)
+
+
+class _CorrectedSession(StoredSession):
+    """A session whose every layout is worked out again from its stored columns."""
+
+    def __init__(self, path: Path, overrides: Overrides) -> None:
+        self._overrides = overrides
+        super().__init__(path)
+
+    def _layout(self, row: int, detail: str) -> Layout:
+        stored = super()._layout(row, detail)
+        n_columns = len(stored.labels)
+        blocks = [block for block in self._blocks_after(row) if block.shape[1] == n_columns]
+        sample = np.concatenate([np.zeros((0, n_columns)), *blocks])
+        gains = {} if self._overrides.unit else dict(zip(stored.picks, stored.gains, strict=True))
+        scales = tuple(gains.get(column, 1.0) for column in range(n_columns))
+        types = tuple(stored.ignored.get(label, "eeg") for label in stored.labels)
+        header = Header(stored.name, stored.labels, types, ("uV",) * n_columns, stored.rate, scales, stored.simulated)
+        return understand(header, sample, self._overrides)

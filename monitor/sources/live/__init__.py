@@ -1,0 +1,1 @@
+"""EEG over the Lab Streaming Layer (LSL)."""

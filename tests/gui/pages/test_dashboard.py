@@ -1,0 +1,125 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+
+from core.calibration.validation import Verdict
+from core.live.events import Alert, Connected, Estimate, Gap, Reading, Setup
+from core.live.pipeline import Pipeline
+from core.live.rules import BUILT_IN
+from gui.pages.dashboard import Dashboard
+from gui.plots.lanes import lane_offset
+from gui.theme import DIMENSION, FAINT, application
+from monitor.desktop.feed import SessionFeed
+from monitor.desktop.monitoring import make_dashboard
+from monitor.session.actions import ClinicianActions
+from monitor.session.running import Plan, Session
+from monitor.sources.recording import open_recording
+from monitor.sources.replay import Replay
+from tests.support import CHANNELS, DISTRESS, RATE, eeg, estimates, write_fif
+
+
+class Script:
+    person, state = "<b>x</b>", "Live"
+
+    def __init__(self):
+        self.events = []
+
+    def drain(self):
+        events, self.events = self.events, []
+        return events
+
+
+@pytest.fixture
+def show(qtbot):
+    application()
+    feed = Script()
+    dashboard = Dashboard(feed, mock.Mock())
+    qtbot.addWidget(dashboard)
+    dashboard.resize(1366, 700)
+    dashboard.show()
+
+    def show(*events):
+        feed.events += events
+        qtbot.waitUntil(lambda: not feed.events)
+        dashboard.grab()
+        return dashboard
+
+    return show
+
+
+def curve(dashboard, name):
+    times, heights = dashboard.lanes.timeline.curves[name].getData()
+    return times, heights - lane_offset(name)
+
+
+def test_curves_values_map_and_banner_follow_the_pipeline(show, profile):
+    pipeline = Pipeline(profile, CHANNELS, RATE, traces=True)
+    events = [Connected(0, "amp", RATE, True, ()), pipeline.setup(), *pipeline.push(eeg(25, DISTRESS))]
+    dashboard, expected = show(*events), estimates(events)
+    for name in DIMENSION:
+        times, values = curve(dashboard, name)
+        np.testing.assert_allclose(times, [estimate.time for estimate in expected])
+        np.testing.assert_allclose(values, [estimate.readings[name].value for estimate in expected])
+        assert dashboard.lanes.readouts[name].value.text() == f"{values[-1]:.1f}"
+    assert dashboard.banner.headline.text() == "Distress"
+    assert "Distress raised" in dashboard.log.toPlainText()
+    assert dashboard.simulated.isVisible()
+    assert dashboard.map.placement is expected[-1].placements["arousal"]
+    np.testing.assert_allclose(
+        dashboard.plane.trail[-1], [expected[-1].readings[n].value for n in ("valence", "arousal")]
+    )
+    assert np.isfinite(dashboard.traces.samples).mean() > 0.9
+    assert dashboard.minimumSizeHint().width() <= 1366
+    assert dashboard.minimumSizeHint().height() <= 700
+
+
+def test_what_is_not_known_is_not_shown(show):
+    readings = {"arousal": Reading(7, 0.8, 0.8, True, 6, 8), "valence": Reading(4, 0.4, 0.4, False, 1, 8)}
+    verdicts = {"arousal": Verdict(True, 5, 5), "valence": Verdict(False, 5, 5)}
+    dashboard = show(Setup(0, CHANNELS, verdicts, BUILT_IN), Estimate(2, "good", readings))
+    place = dashboard.banner.geometry()
+    assert [readout.standing.text()[-9:] for readout in dashboard.lanes.readouts.values()] == [
+        "validated",
+        "validated",
+        "not rated",
+        "not rated",
+    ]
+    assert "not validated" in dashboard.lanes.readouts["valence"].standing.text()
+    assert dashboard.lanes.timeline.curves["valence"].opts["pen"].color().name() == FAINT
+    assert "distress, withdrawal (valence is not validated)" in dashboard.inactive.text()
+    assert "1 active of 5" in dashboard.banner.headline.text()
+
+    show(
+        Estimate(3, "poor", {}, {"Cz": "flat"}),
+        Estimate(4, "good", readings),
+        Gap(4, 3, "lost"),
+        Estimate(9, "good", readings),
+    )
+    assert np.isnan(curve(dashboard, "arousal")[1]).tolist() == [False, True, False, True, False]
+    show(Alert(9, "no-signal", "technical", "medium", "raised", "No signal."))
+    assert not dashboard.lanes.readouts["arousal"].value.text()[0].isdigit()
+    assert dashboard.banner.geometry() == place
+
+
+def test_a_replay_pauses_changes_speed_and_seeks(qtbot, profile, tmp_path):
+    application()
+    replay = Replay(open_recording(write_fif(tmp_path / "a_raw.fif", eeg(60))), 10, hold=True)
+    feed = SessionFeed(Session(replay, Plan(profile), traces=True))
+    dashboard = make_dashboard(feed, ClinicianActions(feed.session))
+    qtbot.addWidget(dashboard)
+    bar = dashboard.transport
+    try:
+        qtbot.waitUntil(lambda: dashboard.board.time > 5 and bar.slider.maximum() == 60)
+        qtbot.mouseClick(bar.play, Qt.MouseButton.LeftButton)
+        bar.slider.setValue(40)
+        qtbot.waitUntil(lambda: dashboard.board.time == 40 and "Paused" in dashboard.state.text())
+        bar.speed.setCurrentText("max")
+        qtbot.mouseClick(bar.play, Qt.MouseButton.LeftButton)
+        qtbot.waitUntil(lambda: dashboard.board.time == 60)
+        assert curve(dashboard, "arousal")[0][0] == 42
+        bar.slider.setValue(10)
+        qtbot.waitUntil(lambda: len(curve(dashboard, "arousal")[0]) == 193)
+    finally:
+        feed.close()

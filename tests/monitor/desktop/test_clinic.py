@@ -1,0 +1,204 @@
+import html
+import random
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
+from PySide6.QtWidgets import QLineEdit
+
+from core.live.items import Samples
+from gui.pages.dashboard import Dashboard
+from gui.pages.guided import Guided, Result
+from gui.pages.review import Review
+from gui.pages.signal_check import SignalCheck
+from gui.pages.start import Start
+from monitor import calibrate, load_profile
+from monitor.desktop.app import App
+from monitor.sources.live.outlet import play
+from monitor.sources.simulator import Simulation
+from monitor.storage.profile_file import profile_bytes
+from tests.gui.driving import dialog_of, look, page, press
+from tests.support import DISTRESS, NEUTRAL, PERSON, STUDY, eeg, unique_name, write_fif
+
+NOTE = "<b>x</b> =1+1 '; --"
+
+
+class Volunteer:
+    """A simulated person on a real outlet, who feels what they are told to, and whose electrodes can come off."""
+
+    def __init__(self, speed):
+        self.state, self.off, self.name, self._stopping = (
+            NEUTRAL,
+            [],
+            unique_name().replace("test", "Simulator"),
+            threading.Event(),
+        )
+        threading.Thread(target=play, args=(self, self.name, self._stopping, speed), daemon=True).start()
+
+    def items(self):
+        for item in Simulation(replace(PERSON, rate=128), lambda _: self.state).items():
+            if isinstance(item, Samples):
+                item.values[:, self.off] = 0
+            yield item
+
+    def leave(self):
+        self._stopping.set()
+
+
+@pytest.fixture
+def app(qtbot):
+    random.seed(1)  # the order of the stimuli
+    app = App()
+    qtbot.addWidget(app.navigator.shell)
+    app.navigator.shell.resize(1366, 768)
+    app.navigator.shell.show()
+    yield app
+    app.navigator.leave()
+
+
+@pytest.fixture
+def volunteer():
+    volunteer = Volunteer(speed=10)
+    yield volunteer
+    volunteer.leave()
+
+
+def check_signal(qtbot, app, volunteer):
+    streams = page(qtbot, app.navigator.shell, Start).streams
+    qtbot.waitUntil(lambda: bool(streams.findItems(volunteer.name, Qt.MatchFlag.MatchStartsWith)), timeout=20_000)
+    streams.setCurrentItem(streams.findItems(volunteer.name, Qt.MatchFlag.MatchStartsWith)[0])
+    press(qtbot, app.navigator.shell, "Check the signal")
+    return page(qtbot, app.navigator.shell, SignalCheck)
+
+
+def begin_calibration(qtbot, shell, states):
+    stimuli = "".join(
+        f'[[stimulus]]\nname = "{index}"\ntext = "Recall a quiet evening, number {index}."\n'
+        for index in range(len(states))
+    )
+    Path("protocol.toml").write_text(f"rest = 10\nfixation = 3\nseconds = 6\n{stimuli}")
+    press(qtbot, shell, "Calibrate")
+    person, protocol = dialog_of(shell).findChildren(QLineEdit)
+    qtbot.keyClicks(person, "P07")
+    qtbot.keyClicks(protocol, "protocol.toml")
+    press(qtbot, dialog_of(shell), "Go on")
+    guided = page(qtbot, shell, Guided)
+    qtbot.waitUntil(lambda: guided.step is not None)
+    press(qtbot, guided, "Begin")
+    return guided
+
+
+def reach(qtbot, guided, phase):
+    qtbot.waitUntil(lambda: guided.step.phase == phase, timeout=20_000)
+    return guided.step
+
+
+def do_trial(qtbot, guided, volunteer, states):
+    volunteer.state = (*states[int(reach(qtbot, guided, "fixation").stimulus.name)], 5, 5)
+    reach(qtbot, guided, "rating")
+    qtbot.keyClicks(guided.scales, "".join(map(str, volunteer.state)))
+    look(qtbot, guided.window(), "rating")
+    qtbot.keyClick(guided.scales, Qt.Key.Key_Return)
+
+
+def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, app, volunteer):
+    shell = app.navigator.shell
+    volunteer.off = [5]
+    check = check_signal(qtbot, app, volunteer)
+    qtbot.waitUntil(lambda: "T7: flat" in check.advice.toPlainText(), timeout=20_000)
+    look(qtbot, shell, "signal-check")
+    volunteer.off = []
+    qtbot.waitUntil(lambda: "Every electrode is good" in check.verdict.text())
+
+    guided = begin_calibration(qtbot, shell, STUDY)
+    for _ in STUDY:
+        do_trial(qtbot, guided, volunteer, STUDY)
+    volunteer.state = NEUTRAL
+    page(qtbot, shell, Result)
+    look(qtbot, shell, "result")
+    profile = load_profile("recordings/P07.profile")
+    assert [model.verdict.validated for model in profile.models.values()] == [True, True, False, False]
+    assert profile_bytes(calibrate("recordings/P07-calibration/trials.csv")) == profile_bytes(profile)
+
+    press(qtbot, shell, "Go on to monitor")
+    page(qtbot, shell, SignalCheck).baseline.setChecked(False)
+    press(qtbot, shell, "Monitor P07")
+    dashboard = page(qtbot, shell, Dashboard)
+    volunteer.state = DISTRESS
+    qtbot.waitUntil(lambda: "Distress" in dashboard.banner.headline.whole, timeout=30_000)
+    qtbot.keyClicks(dashboard.response.note, NOTE)
+    look(qtbot, shell, "alert")
+    press(qtbot, shell, "Acknowledge")
+    qtbot.waitUntil(lambda: f"Distress acknowledged. {NOTE}" in dashboard.log.toPlainText())
+    assert "(acknowledged)" in dashboard.banner.headline.whole
+
+    press(qtbot, shell, "Stop")
+    press(qtbot, dialog_of(shell), "Stop monitoring")
+    review = page(qtbot, shell, Review)
+    press(qtbot, review, "Alert")
+    assert NOTE in review.entries.currentItem().text()
+    assert np.isfinite(review.traces.samples[:, :500]).all()
+    look(qtbot, shell, "review")
+    press(qtbot, review, "Report (HTML)")
+    dialog_of(shell).accept()
+    qtbot.waitUntil(lambda: "Wrote" in shell.message.text(), timeout=30_000)
+    (report,) = Path("recordings").glob("*.html")
+    assert all(text in report.read_text() for text in ("Distress", html.escape(NOTE), "SIMULATED"))
+    press(qtbot, shell, "Start page")
+    assert (shell.page.profiles.key.endswith("P07.profile"), shell.page.sessions.count()) == (True, 1)
+    qtbot.wait(1200)
+    look(qtbot, shell, "start")
+
+
+def test_skipping_poor_signal_stopping_and_resuming(qtbot, app, volunteer):
+    shell, states, table = app.navigator.shell, STUDY[:4], Path("recordings/P07-calibration/trials.csv")
+    check_signal(qtbot, app, volunteer)
+    guided = begin_calibration(qtbot, shell, states)
+    skipped = reach(qtbot, guided, "stimulus").stimulus
+    look(qtbot, shell, "stimulus")
+    press(qtbot, guided, "Skip")
+    volunteer.off = list(range(8))
+    poor = reach(qtbot, guided, "retry")
+    assert (poor.stimulus != skipped, "8 channels flat" in poor.message) == (True, True)
+    volunteer.off = []
+    press(qtbot, guided, "Try again")
+    do_trial(qtbot, guided, volunteer, states)
+    assert [line.rpartition(",")[2] for line in table.read_text().splitlines()] == ["stimulus", "", poor.stimulus.name]
+
+    press(qtbot, guided, "Stop")
+    press(qtbot, dialog_of(shell), "Stop, and go on later")
+    page(qtbot, shell, SignalCheck)
+    guided = begin_calibration(qtbot, shell, states)
+    for _ in range(3):
+        do_trial(qtbot, guided, volunteer, states)
+    page(qtbot, shell, Result)
+    assert len(load_profile("recordings/P07.profile").trials) == 4
+    assert sorted(path.name for path in table.parent.iterdir()) == ["take-2.session", "take.session", "trials.csv"]
+
+
+def drop(shell, path):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(Path(path).absolute()))])
+    shell.dropEvent(
+        QDropEvent(QPointF(), Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier)
+    )
+
+
+def test_dropped_files_open_by_their_kind_and_errors_appear_in_the_window(qtbot, app, study):
+    shell = app.navigator.shell
+    Path("<b>x.edf").write_text("not a recording")
+    drop(shell, "<b>x.edf")
+    qtbot.waitUntil(lambda: "<b>x.edf cannot be read" in shell.message.text(), timeout=20_000)
+    look(qtbot, shell, "error")
+    drop(shell, study)
+    page(qtbot, shell, Result)
+    press(qtbot, shell, "Use this profile")
+    drop(shell, write_fif(Path("a_raw.fif"), eeg(10)))
+    dashboard = page(qtbot, shell, Dashboard)
+    dashboard.transport.speed.setCurrentText("max")
+    qtbot.waitUntil(lambda: set(dashboard.board.readings) == {"arousal", "valence"}, timeout=20_000)
+    look(qtbot, shell, "replay")

@@ -1,0 +1,113 @@
+import csv
+import html
+import re
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+from core.live.events import Marker
+from core.live.items import Acknowledge, Dropout, Layout, Note, Samples, Trouble
+from monitor import read_recording
+from monitor.session.review import SessionReview
+from monitor.session.running import Plan, Session
+from tests.support import CHANNELS, DISTRESS, PERSON, RATE, eeg, run
+
+TEXTS = ["<b>x</b>", "=1+1", "'; --", "$\\frac$ \u00e9"]
+SIGNAL = eeg(40.3, DISTRESS).astype(np.float32)
+
+
+class Given:
+    def __init__(self, *items):
+        self.items = lambda: iter(items)
+
+
+def samples(start, stop):
+    return Samples(SIGNAL[:, round(start * RATE) : round(stop * RATE)].T)
+
+
+@pytest.fixture(scope="module")
+def session(profile, tmp_path_factory):
+    path = tmp_path_factory.mktemp("session") / "s"
+    notes = [Acknowledge("distress", TEXTS[0]), Note(TEXTS[1]), Marker(26, TEXTS[2]), Marker(27, TEXTS[3])]
+    Session(
+        Given(PERSON.layout, samples(0, 25), *notes, samples(25, 30), Dropout(2, "lost"), samples(30, 41)),
+        Plan(profile, "<i>P</i>", store=path),
+    ).run()
+    return path
+
+
+@pytest.mark.parametrize(("name", "precision"), [("a_raw.fif", 1e-4), ("a.bdf", 1e-4), ("a.edf", 0.01)])
+def test_mne_reads_back_the_signal_as_received_with_its_annotations(session, name, precision):
+    assert run("export", session, name).status == 0
+    raw = mne.io.read_raw(name, verbose="error")
+    kept = np.delete(raw.get_data() * 1e6, range(30 * RATE, 32 * RATE), axis=1)[:, : SIGNAL.shape[1]]
+    assert (tuple(raw.ch_names), raw.info["sfreq"]) == (CHANNELS, RATE)
+    np.testing.assert_allclose(kept, SIGNAL, atol=precision, rtol=0)
+    notes = {note["description"]: (note["onset"], note["duration"]) for note in raw.annotations}
+    assert (notes["BAD_gap"], notes[TEXTS[2]], notes["acknowledged/distress: <b>x</b>"]) == ((30, 2), (26, 0), (25, 0))
+    assert {"simulated", "alert/distress", *TEXTS[1:]} <= set(notes)
+    received = read_recording(session).samples
+    np.testing.assert_allclose(read_recording(name).samples[:, : received.shape[1]], received, atol=precision)
+
+
+def test_csv_has_every_estimate_and_no_formula(session):
+    run("export", session, "a.csv")
+    rows = list(csv.DictReader(Path("a.csv").read_text(encoding="utf-8").splitlines()))
+    lines = run("review", session, "--json").lines("estimate")
+    assert [float(row["valence_value"]) for row in rows] == pytest.approx(
+        [line["valence"]["value"] for line in lines], abs=0.006
+    )
+    assert (rows[-1]["alerts"], rows[-1]["simulated"]) == ("distress", "True")
+    assert all(any(text in row["events"] for row in rows) for text in TEXTS)
+    assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "+", "-", "@"))]
+    assert run("export", session, "a.csv").refused("--overwrite")
+
+
+def test_a_note_that_begins_a_cell_is_no_formula():
+    Session(Given(PERSON.layout, samples(0, 3), Note("=1+1")), Plan(store=Path("s"))).run()
+    run("export", "s", "a.csv")
+    assert ",'=1+1," in Path("a.csv").read_text()
+
+
+def test_text_stays_text_in_the_database_the_report_and_the_terminal(session):
+    with closing(sqlite3.connect(session)) as database:
+        stored = database.execute(
+            "SELECT note FROM alerts UNION SELECT text FROM log UNION SELECT text FROM markers"
+        ).fetchall()
+    assert set(TEXTS) <= {text for (text,) in stored}
+    run("export", session, "a.html")
+    page = Path("a.html").read_text(encoding="utf-8")
+    assert all(
+        html.escape(text) in page
+        for text in (*TEXTS, "<i>P</i>", "Time in each state", "Signal quality", "on trials left out")
+    )
+    assert not re.search(r"<[bi]>|<script|src=\"(?!data:)|href=", page)
+    assert TEXTS[2] in run("review", session, "--headless").out
+
+
+def test_a_pdf_has_at_most_two_pages_however_many_alerts(session):
+    troubles = [
+        item for _ in range(150) for item in (Trouble("no-signal", "Gone."), samples(0, 0.1), Trouble("no-signal"))
+    ]
+    Session(Given(PERSON.layout, *troubles), Plan(store=Path("busy"))).run()
+    for source, n_pages in ((session, 1), ("busy", 2)):
+        assert run("export", source, "a.pdf", "--overwrite").status == 0
+        assert len(re.findall(rb"/Type /Page\b", Path("a.pdf").read_bytes())) == n_pages
+
+
+def test_a_session_that_changes_its_rate_is_exported_in_parts():
+    Session(
+        Given(PERSON.layout, samples(0, 3), Layout(**vars(PERSON.layout) | {"rate": 128}), samples(3, 5)),
+        Plan(store=Path("s")),
+    ).run()
+    paths = [line["path"] for line in run("export", "s", "a.bdf", "--json").lines("written")]
+    assert [(found.rate, found.samples.shape[1]) for found in map(read_recording, paths)] == [(256, 768), (128, 512)]
+
+
+def test_the_eeg_of_a_review_has_its_gaps_where_they_were(session):
+    _, signal = SessionReview(session).eeg(26, 34)
+    assert np.flatnonzero(np.isnan(signal[0])).tolist() == list(range(4 * 128, 6 * 128))

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from core.errors import InputError
-from monitor.cli import evaluating, monitoring, profiles, recordings, sessions, start, ward
+from monitor.cli import evaluating, examples, monitoring, profiles, recordings, sessions, start, ward
 
 app = typer.Typer(
     name="emotion-monitor",
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.callback(invoke_without_command=True)(start.start)
 for command in (
     monitoring.demo,
+    examples.examples,
     recordings.streams,
     recordings.inspect,
     profiles.calibrate,
@@ -36,9 +37,11 @@ for command in (
 
 
 def main() -> None:
+    """Run the command line. Input that the user can mend ends it with one message and exit status 2."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):  # a file's name must not break a console with an old code page
-        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
     try:
         app(prog_name="emotion-monitor")
     except InputError as error:

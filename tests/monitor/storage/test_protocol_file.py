@@ -6,7 +6,7 @@ from monitor import InputError
 from monitor.storage.protocol_file import load_protocol
 from monitor.storage.rules_file import load_rules
 
-EXAMPLES = Path(__file__).parents[3] / "recordings" / "examples"
+EXAMPLES = Path(__file__).parents[3] / "monitor" / "demo"
 
 
 def loaded(text, encoding="utf-8"):

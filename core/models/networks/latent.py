@@ -1,4 +1,7 @@
-"""The autoencoder, variational autoencoder and restricted Boltzmann machine of Li 2020, on single time samples."""
+"""The autoencoder, variational autoencoder and restricted Boltzmann machine of Li 2020, on single time samples.
+
+A batch is (batch, n_inputs). `core.models.encoders.latent` runs the trained layers in NumPy, and finds them by name.
+"""
 
 import torch
 from torch import Tensor, nn
@@ -6,67 +9,91 @@ from torch.nn import functional
 
 from core.models.networks.loop import Task
 
-_HIDDEN = 128  # of the variational autoencoder
+_VAE_HIDDEN_UNITS = 128  # as in the authors' network
+_LOG_VARIANCE_LIMITS = (-12, 6)  # keep the posterior's variance from vanishing or overflowing
+_RBM_PRETRAINING_RATE = 0.02  # the learning rate of contrastive divergence
+_RBM_FINE_TUNING_RATE = 1e-2  # and of Adam after it
 
 
 class Autoencoder(Task):
-    """One hidden layer. Lan 2017's is the linear one."""
+    """Learns factors by reconstructing its input through one hidden layer.
+
+    `rate` is the learning rate. With `nn.Identity` as the activation, this is the linear autoencoder of Lan 2017.
+    """
 
     def __init__(
         self, n_inputs: int, n_factors: int, activation: type[nn.Module] = nn.Tanh, rate: float = 3e-3
     ) -> None:
         super().__init__()
-        self.code, self.activation, self.output = (
-            nn.Linear(n_inputs, n_factors),
-            activation(),
-            nn.Linear(n_factors, n_inputs),
-        )
+        self.code = nn.Linear(n_inputs, n_factors)
+        self.activation = activation()
+        self.output = nn.Linear(n_factors, n_inputs)
         self.optimisers = [torch.optim.Adam(self.parameters(), rate)]
 
     def loss(self, *batch: Tensor) -> Tensor:
-        return functional.mse_loss(self.output(self.activation(self.code(batch[0]))), batch[0])
+        """The mean squared error of the reconstruction."""
+        samples = batch[0]
+        factors = self.activation(self.code(samples))
+        return functional.mse_loss(self.output(factors), samples)
 
 
 class Boltzmann(Autoencoder):
-    """Gaussian visible units, binary hidden ones. Contrastive divergence first; then it is unrolled and fine-tuned."""
+    """A restricted Boltzmann machine with Gaussian visible units and binary hidden ones.
+
+    It is trained by contrastive divergence first; then it is unrolled into an autoencoder and fine-tuned.
+    """
 
     def __init__(self, n_inputs: int, n_factors: int, pretraining_epochs: int) -> None:
-        super().__init__(n_inputs, n_factors, nn.Sigmoid, 1e-2)
+        super().__init__(n_inputs, n_factors, nn.Sigmoid, _RBM_FINE_TUNING_RATE)
         self._pretraining_epochs = pretraining_epochs
 
     def step(self, epoch: int, *batch: Tensor) -> Tensor:
+        """Train on one batch, in the way that this epoch calls for, and return the reconstruction error."""
         if epoch >= self._pretraining_epochs:
             return super().step(epoch, *batch)
         with torch.no_grad():
-            seen, weight, rate = batch[0], self.code.weight, 0.02
-            hidden = torch.sigmoid(self.code(seen))
-            dreamt = torch.bernoulli(hidden) @ weight + self.output.bias
-            dreamt_hidden = torch.sigmoid(self.code(dreamt))
-            weight += rate * (hidden.T @ seen - dreamt_hidden.T @ dreamt) / len(seen)
-            self.code.bias.add_(rate * (hidden - dreamt_hidden).mean(0))
-            self.output.bias.add_(rate * (seen - dreamt).mean(0))
-            self.output.weight.copy_(weight.T)
+            self._contrastive_divergence(batch[0])
             return self.loss(*batch)
+
+    def _contrastive_divergence(self, visible: Tensor) -> None:
+        """Move the parameters toward the data's statistics, and away from the model's own after one Gibbs step."""
+        weight = self.code.weight  # (n_factors, n_inputs)
+        hidden = torch.sigmoid(self.code(visible))
+        model_visible = torch.bernoulli(hidden) @ weight + self.output.bias
+        model_hidden = torch.sigmoid(self.code(model_visible))
+
+        rate = _RBM_PRETRAINING_RATE
+        weight += rate * (hidden.T @ visible - model_hidden.T @ model_visible) / len(visible)
+        self.code.bias.add_(rate * (hidden - model_hidden).mean(0))
+        self.output.bias.add_(rate * (visible - model_visible).mean(0))
+        self.output.weight.copy_(weight.T)  # the two layers share their weights until fine-tuning
 
 
 class Variational(Task):
-    """The factors are the posterior's mean. The KL term has a weight of 1."""
+    """A variational autoencoder, whose factors are the mean of a Gaussian posterior."""
 
     def __init__(self, n_inputs: int, n_factors: int) -> None:
         super().__init__()
-        self.entry, self.code, self.spread = (
-            nn.Linear(n_inputs, _HIDDEN),
-            nn.Linear(_HIDDEN, n_factors),
-            nn.Linear(_HIDDEN, n_factors),
-        )
-        self.expansion, self.output = nn.Linear(n_factors, _HIDDEN), nn.Linear(_HIDDEN, n_inputs)
-        self.optimisers = [torch.optim.RMSprop(self.parameters(), 1e-3, alpha=0.9)]
+        self.entry = nn.Linear(n_inputs, _VAE_HIDDEN_UNITS)
+        self.code = nn.Linear(_VAE_HIDDEN_UNITS, n_factors)  # the posterior's mean
+        self.spread = nn.Linear(_VAE_HIDDEN_UNITS, n_factors)  # its log variance
+        self.expansion = nn.Linear(n_factors, _VAE_HIDDEN_UNITS)
+        self.output = nn.Linear(_VAE_HIDDEN_UNITS, n_inputs)
+        self.optimisers = [torch.optim.RMSprop(self.parameters(), lr=1e-3, alpha=0.9)]
 
     def loss(self, *batch: Tensor) -> Tensor:
-        hidden = functional.relu(self.entry(batch[0]))
-        mean, log_variance = self.code(hidden), self.spread(hidden).clamp(-12, 6)
-        factors = mean + torch.randn_like(mean) * (log_variance / 2).exp() if self.training else mean
-        error = (self.output(functional.relu(self.expansion(factors))) - batch[0]).square().sum(1)
+        """The squared error plus the KL divergence from a unit Gaussian, with a weight of 1, for each input."""
+        samples = batch[0]
+        hidden = functional.relu(self.entry(samples))
+        mean = self.code(hidden)
+        log_variance = self.spread(hidden).clamp(*_LOG_VARIANCE_LIMITS)
+        factors = mean
+        if self.training:
+            deviation = (log_variance / 2).exp()
+            factors = mean + torch.randn_like(mean) * deviation
+
+        reconstruction = self.output(functional.relu(self.expansion(factors)))
+        error = (reconstruction - samples).square().sum(1)
         divergence = (mean.square() + log_variance.exp() - 1 - log_variance).sum(1) / 2
-        loss: Tensor = (error + divergence).mean() / batch[0].shape[1]
+        loss: Tensor = (error + divergence).mean() / samples.shape[1]
         return loss

@@ -1,5 +1,6 @@
 """The training loop: seeded, resumable after any epoch, and stopped by the loss on held-out data."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,60 +13,75 @@ from core.errors import InputError
 from core.models.training import Checkpoint, Training
 from core.progress import Progress
 
-# Without a better held-out loss. Batch norm needs dozens of steps to settle, which is many epochs of little data.
-_PATIENCE_EPOCHS, _PATIENCE_STEPS = 15, 100
+# Training stops once this many epochs and this many steps have both passed without a better held-out loss.
+# Batch norm needs dozens of steps to settle, which is many epochs of little data.
+_PATIENCE_EPOCHS = 15
+_PATIENCE_STEPS = 100
+_SEED_STRIDE = 100_003  # far more than the epochs of a run, so that runs with different seeds share no epoch's seed
+_LONGEST_REASON = 160  # characters quoted from torch's own error
 
 
 class Task(nn.Module):
-    """A network with its optimisers and its loss. A batch is some rows of each of the data's arrays."""
+    """A network that `fit` can train, with its optimisers and its loss.
+
+    A batch is some rows of each of the data's arrays.
+    """
 
     optimisers: Sequence[torch.optim.Optimizer]
 
     def loss(self, *batch: Tensor) -> Tensor:
+        """How badly the network does on a batch. On held-out data, this chooses the best epoch."""
         raise NotImplementedError
 
     def step(self, epoch: int, *batch: Tensor) -> Tensor:
+        """Train on one batch, and return the loss to record."""
         return descend(self.optimisers[0], self.loss(*batch))
 
     def reconstruct(self, batch: Tensor) -> Tensor:
+        """The network's version of its input, for those networks that offer one."""
         raise NotImplementedError
 
     def reconstructed(self, batch: Floats) -> Floats:
+        """Call `reconstruct` on a NumPy array, without gradients."""
         with torch.no_grad():
             return self.reconstruct(torch.from_numpy(batch)).numpy()
 
     def arrays(self) -> dict[str, Floats]:
+        """A copy of the parameters and running statistics by name, which can be stored and used without torch."""
         return {name: value.cpu().numpy().copy() for name, value in self.state_dict().items()}
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
+        """Put the network back into a state that `arrays` gave."""
         self.load_state_dict({name: torch.tensor(value) for name, value in arrays.items()})
 
 
 def descend(optimiser: torch.optim.Optimizer, loss: Tensor) -> Tensor:
-    """One step, on this optimiser's parameters alone."""
+    """Take one step down the loss, and return the loss. Only this optimiser's parameters get a gradient."""
+    parameters = [parameter for group in optimiser.param_groups for parameter in group["params"]]
     optimiser.zero_grad()
-    torch.autograd.backward(
-        loss, inputs=[parameter for group in optimiser.param_groups for parameter in group["params"]]
-    )
+    torch.autograd.backward(loss, inputs=parameters)
     optimiser.step()
     return loss.detach()
 
 
 @dataclass(frozen=True)
 class Schedule:
-    name: str
-    epochs: int
-    batch: int
+    """How long a network is trained, and in what portions."""
+
+    name: str  # shown with the progress
+    epochs: int  # at most
+    batch: int  # rows in a step, at most
 
 
 def usable_device(name: str) -> torch.device:
+    """The torch device of this name, after a trial computation on it. Raises InputError if that fails."""
     try:
         device = torch.device(name)
         torch.fft.rfft(torch.ones(2, device=device)).cpu()
     except (RuntimeError, AssertionError, ImportError, NotImplementedError) as error:
+        reason = str(error).splitlines()[0][:_LONGEST_REASON]
         raise InputError(
-            f'--device "{name}" cannot be used: {str(error).splitlines()[0][:160]}. '
-            "Use cpu, or install torch for that device."
+            f'--device "{name}" cannot be used: {reason}. Use cpu, or install torch for that device.'
         ) from None
     return device
 
@@ -78,59 +94,95 @@ def fit(
     training: Training,
     progress: Progress,
 ) -> tuple[Task, Checkpoint]:
-    """The network of the best epoch, ready for use on the CPU, and the course of training."""
+    """Train the network that `make` builds, until the schedule ends or the held-out loss stops falling.
+
+    `data` and `held_out` each hold one array for each argument of the network's loss, with a row an example.
+    Returns the network of the best epoch, ready for use on the CPU, and the course of training.
+    """
     device = usable_device(training.device)
-    patience = max(_PATIENCE_EPOCHS, _PATIENCE_STEPS / -(-len(data[0]) // schedule.batch))
+    steps_per_epoch = math.ceil(len(data[0]) / schedule.batch)
+    patience = max(_PATIENCE_EPOCHS, _PATIENCE_STEPS / steps_per_epoch)
 
-    def batches(arrays: Sequence[Floats], order: Tensor) -> Iterator[list[Tensor]]:
-        for rows in order.tensor_split(-(-len(order) // schedule.batch)):  # of equal size: a tiny last one would jolt
-            yield [torch.from_numpy(array[rows.numpy()]).to(device) for array in arrays]
-
-    def tested() -> float:
-        task.eval()
-        with torch.no_grad():
-            return float(
-                np.mean([float(task.loss(*batch)) for batch in batches(held_out, torch.arange(len(held_out[0])))])
-            )
-
-    with torch.random.fork_rng(devices=[]):
+    with torch.random.fork_rng(devices=[]):  # leaves the caller's random state as it was
         torch.manual_seed(training.seed)
         task = make().to(device)
-        if state := training.resume:
+        state = training.resume
+        if state:
             _resume(task, state)
         else:
-            state = Checkpoint(task.arrays(), {}, task.arrays(), (), (tested(),))
-        while (epoch := len(state.losses)) < schedule.epochs and epoch - np.nanargmin(state.held_out) < patience:
+            untrained_loss = _held_out_loss(task, held_out, schedule.batch, device)
+            state = Checkpoint(task.arrays(), {}, task.arrays(), losses=(), held_out=(untrained_loss,))
+
+        for epoch in range(len(state.losses), schedule.epochs):
+            epochs_since_best = epoch - np.nanargmin(state.held_out)
+            if epochs_since_best >= patience:
+                break
             progress(schedule.name, epoch, schedule.epochs)
-            torch.manual_seed(training.seed * 100_003 + epoch + 1)  # so a resumed run is the unbroken one
-            task.train()
-            loss = float(
-                np.mean([float(task.step(epoch, *batch)) for batch in batches(data, torch.randperm(len(data[0])))])
-            )
-            score, current = tested(), task.arrays()
-            best = current if score < np.nanmin(state.held_out) else state.best
-            state = Checkpoint(current, _moments(task), best, (*state.losses, loss), (*state.held_out, score))
+            torch.manual_seed(training.seed * _SEED_STRIDE + epoch + 1)  # so a resumed run is the unbroken one
+            loss = _train_epoch(task, epoch, data, schedule.batch, device)
+            held_out_loss = _held_out_loss(task, held_out, schedule.batch, device)
+            state = _next_checkpoint(state, task, loss, held_out_loss)
             if training.save:
                 training.save(state)
+
     progress(schedule.name, schedule.epochs, schedule.epochs)
     task.restore(state.best)
     return task.cpu().eval(), state
 
 
-def _moments(task: Task) -> dict[str, Floats]:
+def _batches(arrays: Sequence[Floats], order: Tensor, batch_size: int, device: torch.device) -> Iterator[list[Tensor]]:
+    """The rows in this order, in batches of equal size: a tiny last one would jolt the weights."""
+    n_batches = math.ceil(len(order) / batch_size)
+    for rows in order.tensor_split(n_batches):
+        yield [torch.from_numpy(array[rows.numpy()]).to(device) for array in arrays]
+
+
+def _train_epoch(task: Task, epoch: int, data: Sequence[Floats], batch_size: int, device: torch.device) -> float:
+    """Train on every row once, in random order, and return the mean loss."""
+    task.train()
+    order = torch.randperm(len(data[0]))
+    losses = [float(task.step(epoch, *batch)) for batch in _batches(data, order, batch_size, device)]
+    return float(np.mean(losses))
+
+
+def _held_out_loss(task: Task, held_out: Sequence[Floats], batch_size: int, device: torch.device) -> float:
+    task.eval()
+    order = torch.arange(len(held_out[0]))
+    with torch.no_grad():
+        losses = [float(task.loss(*batch)) for batch in _batches(held_out, order, batch_size, device)]
+    return float(np.mean(losses))
+
+
+def _next_checkpoint(previous: Checkpoint, task: Task, loss: float, held_out_loss: float) -> Checkpoint:
+    """Record one more epoch, whose parameters become the best if its held-out loss is the lowest yet."""
+    current = task.arrays()
+    improved = held_out_loss < np.nanmin(previous.held_out)
+    return Checkpoint(
+        current=current,
+        optimiser=_optimiser_arrays(task),
+        best=current if improved else previous.best,
+        losses=(*previous.losses, loss),
+        held_out=(*previous.held_out, held_out_loss),
+    )
+
+
+def _optimiser_arrays(task: Task) -> dict[str, Floats]:
+    """A copy of the optimisers' running moments, named by optimiser, parameter and moment, as in `0.3.exp_avg`."""
     return {
-        f"{number}.{index}.{key}": value.cpu().numpy().copy()
-        for number, optimiser in enumerate(task.optimisers)
-        for index, moments in optimiser.state_dict()["state"].items()
-        for key, value in moments.items()
+        f"{optimiser_index}.{parameter_index}.{moment}": value.cpu().numpy().copy()
+        for optimiser_index, optimiser in enumerate(task.optimisers)
+        for parameter_index, moments in optimiser.state_dict()["state"].items()
+        for moment, value in moments.items()
     }
 
 
 def _resume(task: Task, checkpoint: Checkpoint) -> None:
+    """Put the network and its optimisers back as they were after the checkpoint's last epoch."""
     task.restore(checkpoint.current)
     states: list[dict[int, dict[str, Tensor]]] = [{} for _ in task.optimisers]
     for name, value in checkpoint.optimiser.items():
-        number, index, key = name.split(".")
-        states[int(number)].setdefault(int(index), {})[key] = torch.tensor(value)
+        optimiser_index, parameter_index, moment = name.split(".")
+        moments = states[int(optimiser_index)].setdefault(int(parameter_index), {})
+        moments[moment] = torch.tensor(value)
     for optimiser, state in zip(task.optimisers, states, strict=True):
         optimiser.load_state_dict(optimiser.state_dict() | {"state": state})

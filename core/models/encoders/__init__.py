@@ -30,34 +30,38 @@ ENCODERS = MethodTable(
 class Context:
     """What an encoder may know besides the windows."""
 
-    channels: tuple[str, ...]
+    channels: tuple[str, ...]  # 10-20 names, in the order of the windows' rows
     progress: Progress = silent
-    weights: Weights | None = None
+    weights: Weights | None = None  # of a network that was trained beforehand
     training: Training = field(default_factory=Training)
     stretch: Ints | None = None  # (n_windows,) the trial or stretch of each window
 
     def weights_for(self, encoder: str) -> Weights | None:
+        """The weights trained beforehand, if there are some and they belong to the encoder of this name."""
         return self.weights if self.weights and self.weights.encoder == encoder else None
 
 
 class Encoder(Protocol):
-    """A frozen dataclass of arrays and plain values, which is what a profile stores.
+    """Turns each cleaned window into a vector of features, after a fit that sees no ratings.
 
+    An encoder is a frozen dataclass of arrays and plain values, which is what a profile stores.
     Windows are (n_windows, n_channels, n_samples) float32 microvolts at 128 Hz, in the order of time.
     """
 
     @classmethod
-    def fit(cls, windows: Floats, options: Any, context: Context) -> Self: ...
+    def fit(cls, windows: Floats, options: Any, context: Context) -> Self:
+        """Learn from the calibration windows. `options` is an instance of the class's own `Options`."""
 
     def encode(self, windows: Floats) -> Floats:
-        """(n_windows, n_features)."""
+        """The vector of each window, as (n_windows, n_features)."""
 
 
 @runtime_checkable
 class Recentrable(Protocol):
     """An encoder for which re-centring on rest is more than subtracting the mean vector."""
 
-    def recentred(self, rest: Floats) -> Encoder: ...
+    def recentred(self, rest: Floats) -> Encoder:
+        """A copy of the encoder that takes these windows of rest as its reference."""
 
 
 @runtime_checkable
@@ -65,4 +69,5 @@ class Trainable(Protocol):
     """An encoder whose network can be trained beforehand, and given to `fit` as `Context.weights`."""
 
     @classmethod
-    def train(cls, windows: Floats, options: Any, context: Context) -> Trained: ...
+    def train(cls, windows: Floats, options: Any, context: Context) -> Trained:
+        """Train the network on unlabelled windows, and return its weights with the course of training."""

@@ -11,25 +11,34 @@ from core.models.encoders.bands import split_bands
 from core.models.encoders.scaling import Scaler, in_batches
 
 BANDS_HZ = ((1, 4), (4, 8), (8, 10), (10, 13), (13, 20), (20, 30), (30, 45))
+_LEAST_POWER = 1e-6  # uV^2; keeps the logarithm of a flat channel finite
 
 
 def differential_entropy(windows: Floats) -> Floats:
-    """(n_windows, n_bands * n_channels): half the log of 2 pi e times the power, as for a Gaussian signal."""
-    power = np.concatenate([np.einsum("wcs,wcs->wc", band, band) for band in split_bands(windows, BANDS_HZ)], axis=1)
-    return np.asarray(np.log(2 * np.pi * np.e * (power + 1e-6)) / 2)
+    """The entropy in nats of each band of each channel, as (n_windows, n_bands * n_channels).
+
+    It is that of a Gaussian signal: half the log of 2 pi e times the power.
+    """
+    band_powers = [np.einsum("wcs,wcs->wc", band, band) for band in split_bands(windows, BANDS_HZ)]
+    power = np.concatenate(band_powers, axis=1)
+    return np.asarray(np.log(2 * np.pi * np.e * (power + _LEAST_POWER)) / 2)
 
 
 @dataclass(frozen=True)
 class BandPower:
+    """Describes a window by the log power of each channel in seven fixed bands."""
+
     scaler: Scaler
 
     @dataclass(frozen=True)
     class Options:
-        pass
+        """There is nothing to choose."""
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
+        """Learn each feature's mean and spread."""
         return cls(Scaler.fit(in_batches(differential_entropy, windows)))
 
     def encode(self, windows: Floats) -> Floats:
+        """The standardised differential entropies: (n_windows, n_bands * n_channels)."""
         return self.scaler.apply(differential_entropy(windows))

@@ -14,36 +14,42 @@ from core.models.encoders.scaling import Scaler, in_batches
 from core.models.encoders.udfs import rank_features
 
 _MOST_WINDOWS = 600  # UDFS and kernel PCA grow faster than the number of windows
-_SIZES = (*BANDS, "power", "deviation", "difference1", "difference2", "activity")
-_IS_SIZE = np.array([name in _SIZES or name.startswith("energy") for name in NAMES])
+# The features that are powers or amplitudes, of which the option `log` takes the logarithm.
+_MAGNITUDES = (*BANDS, "power", "deviation", "difference1", "difference2", "activity")
+_IS_MAGNITUDE = np.array([name in _MAGNITUDES or name.startswith("energy") for name in NAMES])
+_LEAST_MAGNITUDE = 1e-6  # keeps the logarithm of a flat channel finite
 
 
 def _flat_features(windows: Floats, iaf: float, log: bool) -> Floats:
+    """The features of all channels in one row a window: (n_windows, n_channels * 33)."""
     features = iaf_features(windows, iaf)
     if log:
-        features[..., _IS_SIZE] = np.log(features[..., _IS_SIZE] + 1e-6)
+        features[..., _IS_MAGNITUDE] = np.log(features[..., _IS_MAGNITUDE] + _LEAST_MAGNITUDE)
     return features.reshape(len(windows), -1)
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """The three steps after feature extraction, each of which may be absent."""
+    """Reduces the many features to a few: standardising, selection by UDFS, then kernel PCA. Each may be absent."""
 
     scaler: Scaler | None = None
-    selected: Ints | None = None
+    selected: Ints | None = None  # the columns that UDFS keeps
     kernel_pca: KernelPca | None = None
 
     @classmethod
     def fit(cls, features: Floats, options: "Iaf.Options") -> Self:
+        """Fit the steps that the options ask for on (n_windows, n_features), each on the output of those before it."""
         steps = cls(Scaler.fit(features) if options.normalise else None)
         sample = thinned(features, _MOST_WINDOWS)
         if options.udfs:
-            steps = replace(steps, selected=np.sort(rank_features(steps.apply(sample))[: options.features]))
+            ranking = rank_features(steps.apply(sample))
+            steps = replace(steps, selected=np.sort(ranking[: options.features]))
         if options.kpca:
             steps = replace(steps, kernel_pca=KernelPca.fit(steps.apply(sample)))
         return steps
 
     def apply(self, features: Floats) -> Floats:
+        """Pass (n_windows, n_features) through the steps that are present."""
         if self.scaler is not None:
             features = self.scaler.apply(features)
         if self.selected is not None:
@@ -53,12 +59,16 @@ class Reduction:
 
 @dataclass(frozen=True)
 class Iaf:
-    iaf: float
+    """Describes a window by 33 features a channel, on bands set by the individual alpha frequency, then reduced."""
+
+    iaf: float  # Hz
     log: bool
     reduction: Reduction
 
     @dataclass(frozen=True)
     class Options:
+        """Which steps follow the extraction of the features."""
+
         log: bool = True  # of powers and amplitudes, which the paper leaves as they are
         normalise: bool = True
         udfs: bool = True
@@ -67,9 +77,11 @@ class Iaf:
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
+        """Find the person's alpha frequency, and fit the reduction on the features that it gives."""
         iaf = alpha_frequency(thinned(windows, _MOST_WINDOWS))
         features = in_batches(partial(_flat_features, iaf=iaf, log=options.log), windows)
         return cls(iaf, options.log, Reduction.fit(features, options))
 
     def encode(self, windows: Floats) -> Floats:
+        """The reduced features: (n_windows, as many as the last step keeps)."""
         return self.reduction.apply(_flat_features(windows, self.iaf, self.log))

@@ -15,40 +15,50 @@ from core.models.encoders.iaf_features import BANDS, PEAKS, alpha_frequency, spe
 from core.models.encoders.scaling import in_batches
 
 NAMES = *BANDS, *PEAKS
-_EPSILON = 0.01
+_EPSILON = 0.01  # the paper's guard against dividing by zero in Eq. 2
+_MOST_WINDOWS = 600  # from which the alpha frequency is found
 
 
 def relative(features: Floats, rest: Floats) -> Floats:
-    """Eq. 2."""
+    """How far each feature is from its value at rest, in either direction, as a share of that value (Eq. 2)."""
     return np.asarray(abs(features - rest) / (rest + _EPSILON))
 
 
 @dataclass(frozen=True)
 class Icon:
-    """Without a baseline, the mean of all calibration windows stands in for rest."""
+    """Describes a window by how far each channel's band powers and peak frequencies have moved from rest.
 
-    iaf: float
-    rest: Floats  # (n_channels, 14)
+    Without a baseline, the mean of all calibration windows stands in for rest.
+    """
+
+    iaf: float  # Hz
+    rest: Floats  # (n_channels, 14): the mean features at rest
 
     @dataclass(frozen=True)
     class Options:
-        pass
+        """There is nothing to choose."""
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
+        """Take the calibration windows as rest, until `recentred` gives a baseline."""
         return cls.at(windows)
 
     @classmethod
     def at(cls, rest: Floats) -> Self:
-        iaf = alpha_frequency(thinned(rest, 600))
-        return cls(iaf, in_batches(partial(spectral_features, iaf=iaf), rest).mean(axis=0))
+        """The encoder whose alpha frequency and resting features are those of these windows."""
+        iaf = alpha_frequency(thinned(rest, _MOST_WINDOWS))
+        features = in_batches(partial(spectral_features, iaf=iaf), rest)
+        return cls(iaf, features.mean(axis=0))
 
     def recentred(self, rest: Floats) -> Self:
+        """An encoder that measures change from these windows of rest instead."""
         return self.at(rest)
 
     @property
     def row_width(self) -> int:
+        """The number of features a channel, by which the map cuts a vector back into channels."""
         return len(NAMES)
 
     def encode(self, windows: Floats) -> Floats:
+        """The relative change of every feature: (n_windows, n_channels * 14)."""
         return relative(spectral_features(windows, self.iaf), self.rest).reshape(len(windows), -1)

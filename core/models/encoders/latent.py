@@ -16,24 +16,35 @@ from core.models.training import Checkpoint, Trained, Weights, held_out_split
 from core.signal.resample import RATE
 
 STEP = RATE // 4  # samples between the elements of a sequence
-_BATCH, _MOST_SAMPLES = 500, 60_000
-_ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {"ae": np.tanh, "rbm": expit}
+_BATCH = 500  # time samples in a training step
+_MOST_WINDOWS = 500  # cut into time samples for fitting, which bounds the memory
+_MOST_SAMPLES = 60_000  # of those time samples, which bounds the time
+_CHECKED_WINDOWS = 100  # on which the reconstruction by weights trained beforehand is measured
+_RANK_TOLERANCE = 1e-6  # a direction with less than this share of the largest variance is empty
+_LEAST_VARIANCE = 1e-9  # keeps the logarithm of a constant factor finite
+_TINY = 1e-12  # keeps a flat channel's correlation finite
+_ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {"ae": np.tanh, "rbm": expit}  # the other kinds have none
 
 
 @dataclass(frozen=True)
 class Factors:
-    """A fitted model, on (..., n_channels) standardised samples."""
+    """A fitted model that turns standardised time samples, (..., n_channels), into latent factors and back."""
 
-    kind: str
-    parameters: dict[str, Floats]
+    kind: str  # ae, vae, rbm, ica or pca
+    parameters: dict[str, Floats]  # linear layers, named as in `core.models.networks.latent`
 
     @classmethod
     def fit(
         cls, kind: str, samples: Floats, held_out: Floats, count: int, epochs: int, context: Context
     ) -> tuple[Self, Checkpoint | None]:
-        samples, held_out = (np.ascontiguousarray(thinned(part, _MOST_SAMPLES)) for part in (samples, held_out))
+        """Learn `count` factors from (n_samples, n_channels).
+
+        Also returns the course of training, which is None for ica and pca.
+        """
+        samples = np.ascontiguousarray(thinned(samples, _MOST_SAMPLES))
+        held_out = np.ascontiguousarray(thinned(held_out, _MOST_SAMPLES))
         if kind in ("ica", "pca"):
-            return cls(kind, _linear(kind, samples, count)), None
+            return cls(kind, _fit_linear(kind, samples, count)), None
         from core.models.networks import latent, loop
 
         networks: Mapping[str, Callable[[int, int], loop.Task]] = {
@@ -41,139 +52,169 @@ class Factors:
             "vae": latent.Variational,
             "rbm": partial(latent.Boltzmann, pretraining_epochs=epochs // 2),
         }
-        schedule, make = (
-            loop.Schedule(f"Training the {kind.upper()}", epochs, _BATCH),
-            partial(networks[kind], samples.shape[1], count),
-        )
+        schedule = loop.Schedule(f"Training the {kind.upper()}", epochs, _BATCH)
+        make = partial(networks[kind], samples.shape[1], count)
         _, course = loop.fit(make, [samples], [held_out], schedule, context.training, context.progress)
         return cls(kind, course.best), course
 
     def of(self, samples: Floats) -> Floats:
-        code = self._layer("code", np.maximum(self._layer("entry", samples), 0) if self.kind == "vae" else samples)
+        """The factors of each time sample, (..., n_factors)."""
+        values = samples
+        if self.kind == "vae":
+            values = np.maximum(self._layer("entry", values), 0)
+        code = self._layer("code", values)
         return _ACTIVATIONS[self.kind](code) if self.kind in _ACTIVATIONS else code
 
     def reconstruct(self, samples: Floats) -> Floats:
-        factors = self.of(samples)
-        return self._layer(
-            "output", np.maximum(self._layer("expansion", factors), 0) if self.kind == "vae" else factors
-        )
+        """Rebuild each time sample from its factors, as (..., n_channels)."""
+        values = self.of(samples)
+        if self.kind == "vae":
+            values = np.maximum(self._layer("expansion", values), 0)
+        return self._layer("output", values)
 
     def correlations(self, samples: Floats) -> Floats:
-        """Pearson's r of each channel with its reconstruction."""
-        first, second = (part - part.mean(axis=0) for part in (samples, self.reconstruct(samples)))
-        return np.asarray(
-            (first * second).sum(axis=0)
-            / np.maximum(np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0), 1e-12)
-        )
+        """How well the factors keep each channel of (n_samples, n_channels): Pearson's r with its reconstruction."""
+        rebuilt = self.reconstruct(samples)
+        rebuilt = rebuilt - rebuilt.mean(axis=0)
+        original = samples - samples.mean(axis=0)
+        norms = np.linalg.norm(original, axis=0) * np.linalg.norm(rebuilt, axis=0)
+        return np.asarray((original * rebuilt).sum(axis=0) / np.maximum(norms, _TINY))
 
     def _layer(self, name: str, values: Floats) -> Floats:
+        """Apply the linear layer of this name."""
         return np.asarray(values @ self.parameters[f"{name}.weight"].T + self.parameters[f"{name}.bias"])
 
 
-def _linear(kind: str, samples: Floats, count: int) -> dict[str, Floats]:
+def _fit_linear(kind: str, samples: Floats, count: int) -> dict[str, Floats]:
+    """Fit ICA or PCA, with no more factors than the samples' rank, and give it as a linear autoencoder's layers."""
     from sklearn.decomposition import PCA, FastICA
 
-    variances = np.linalg.eigvalsh(np.cov(samples.T))
-    count = max(1, min(count, int((variances > 1e-6 * variances[-1]).sum())))
+    variances = np.linalg.eigvalsh(np.cov(samples.T))  # rising
+    rank = int((variances > _RANK_TOLERANCE * variances[-1]).sum())
+    count = max(1, min(count, rank))
+    model = FastICA(count, whiten_solver="eigh", random_state=0) if kind == "ica" else PCA(count, random_state=0)
     with warnings.catch_warnings(action="ignore"):  # Gaussian sources never converge
-        model = (
-            FastICA(count, whiten_solver="eigh", random_state=0) if kind == "ica" else PCA(count, random_state=0)
-        ).fit(samples)
+        model.fit(samples)
     layers = {
         "code.weight": model.components_,
         "code.bias": -model.components_ @ model.mean_,
         "output.bias": model.mean_,
+        "output.weight": np.linalg.pinv(model.components_),
     }
-    return {
-        name: value.astype(np.float32)
-        for name, value in (layers | {"output.weight": np.linalg.pinv(model.components_)}).items()
-    }
+    return {name: value.astype(np.float32) for name, value in layers.items()}
 
 
-def _samples(windows: Floats) -> Floats:
+def _time_samples(windows: Floats) -> Floats:
+    """Regroup (n_windows, n_channels, n_samples) as (n_windows * n_samples, n_channels)."""
     return windows.swapaxes(1, 2).reshape(-1, windows.shape[1])
 
 
 @dataclass(frozen=True)
 class Latent:
-    """A window becomes each factor's log variance, or, for the LSTM, the factors every 0.25 s."""
+    """Describes a window by its latent factors: each one's log variance, or, for the LSTM, their values every 0.25 s.
+
+    Each subclass names one kind of model.
+    """
 
     kind: ClassVar[str]
     factors: Factors
-    picks: Ints
-    gains: Floats
+    picks: Ints  # where the model's channels are among the signal's
+    gains: Floats  # (n_picks, 1): to unit variance over the calibration
     reconstruction: dict[str, float]  # r by channel, on held-out signal
     sequence: bool
-    scaler: Scaler | None = None
+    scaler: Scaler | None = None  # None only while fitting
 
     @dataclass(frozen=True)
     class Options:
-        factors: int = 0  # half the channels
+        """How many factors are learned, for how long, and whether a window becomes a sequence of them."""
+
+        factors: int = 0  # 0 stands for half the channels
         sequence: bool = False
         epochs: int = 20
 
     @classmethod
     def _learn(cls, windows: Floats, options: Options, context: Context) -> tuple[Factors, Checkpoint | None, Floats]:
+        """Fit the model. Also returns the course of training, and the time samples that were held out."""
         used, held = held_out_split(context.stretch, len(windows))
         gains = channel_gains(windows[used])
-        data, held_out = (_samples(thinned(part, 500) * gains) for part in (windows[used], windows[held]))
-        return *Factors.fit(
-            cls.kind, data, held_out, options.factors or windows.shape[1] // 2, options.epochs, context
-        ), held_out
+        data = _time_samples(thinned(windows[used], _MOST_WINDOWS) * gains)
+        held_out = _time_samples(thinned(windows[held], _MOST_WINDOWS) * gains)
+        n_factors = options.factors or windows.shape[1] // 2
+        factors, course = Factors.fit(cls.kind, data, held_out, n_factors, options.epochs, context)
+        return factors, course, held_out
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
+        """Take the context's weights, or else learn the factors, and measure how well they reconstruct the signal."""
         weights = context.weights_for(cls.kind)
         picks = weights.picks(context.channels) if weights else np.arange(windows.shape[1])
         gains = channel_gains(windows)[picks]
         if weights:
-            factors, held_out = Factors(cls.kind, weights.parameters), _samples(windows[-100:, picks] * gains)
+            factors = Factors(cls.kind, weights.parameters)
+            held_out = _time_samples(windows[-_CHECKED_WINDOWS:, picks] * gains)
         else:
             factors, _, held_out = cls._learn(windows, options, context)
+        correlations = factors.correlations(held_out)
         reconstruction = {
-            context.channels[pick]: round(float(r), 3)
-            for pick, r in zip(picks, factors.correlations(held_out), strict=True)
+            context.channels[pick]: round(float(r), 3) for pick, r in zip(picks, correlations, strict=True)
         }
         unscaled = cls(factors, picks, gains, reconstruction, options.sequence)
         return replace(unscaled, scaler=Scaler.fit(in_batches(unscaled.encode, windows)))
 
     @property
     def row_width(self) -> int:
+        """The number of factors, by which a decoder cuts a vector back into the steps of its sequence."""
         return len(self.factors.parameters["code.bias"])
 
     def encode(self, windows: Floats) -> Floats:
-        samples = (windows[:, self.picks] * self.gains).swapaxes(1, 2)
+        """The standardised features: (n_windows, n_factors), or (n_windows, n_steps * n_factors) for a sequence."""
+        samples = (windows[:, self.picks] * self.gains).swapaxes(1, 2)  # (n_windows, n_samples, n_picks)
         if self.sequence:
-            features = self.factors.of(samples[:, STEP - 1 :: STEP]).reshape(len(windows), -1)
+            step_ends = samples[:, STEP - 1 :: STEP]
+            features = self.factors.of(step_ends).reshape(len(windows), -1)
         else:
-            features = np.log(self.factors.of(samples).var(axis=1) + 1e-9)
+            features = np.log(self.factors.of(samples).var(axis=1) + _LEAST_VARIANCE)
         return features if self.scaler is None else self.scaler.apply(features)
 
 
 class _Neural(Latent):
+    """The kinds that are networks, and so can be trained beforehand."""
+
     @classmethod
     def train(cls, windows: Floats, options: Latent.Options, context: Context) -> Trained:
+        """Train the network, and reconstruct a second of held-out signal as an example."""
         factors, course, held_out = cls._learn(windows, options, context)
         assert course
         weights = Weights(cls.kind, cls.kind, context.channels, RATE, factors.parameters)
-        return Trained(weights, course, held_out[:RATE].T, factors.reconstruct(held_out[:RATE]).T)
+        example = held_out[:RATE]
+        return Trained(weights, course, example.T, factors.reconstruct(example).T)
 
 
 class Ae(_Neural):
+    """Factors from an autoencoder with one hidden layer."""
+
     kind = "ae"
 
 
 class Vae(_Neural):
+    """Factors from a variational autoencoder."""
+
     kind = "vae"
 
 
 class Rbm(_Neural):
+    """Factors from a restricted Boltzmann machine."""
+
     kind = "rbm"
 
 
 class Ica(Latent):
+    """Factors from independent component analysis."""
+
     kind = "ica"
 
 
 class Pca(Latent):
+    """Factors from principal component analysis."""
+
     kind = "pca"

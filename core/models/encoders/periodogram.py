@@ -16,70 +16,103 @@ from core.models.encoders.scaling import Scaler, in_batches
 from core.models.training import held_out_split
 from core.signal.resample import RATE
 
-HERTZ = np.arange(4, 121) / 4  # 117 bins
-BAND_EDGES = 1, 4, 8, 12, 30.25
-_LENGTH = 4 * RATE
-_HIDDEN, _BATCH = 100, 256
-_MOST_SPECTRA = 40_000
+_FFT_SECONDS = 4  # which gives a bin every 0.25 Hz
+_FFT_LENGTH = _FFT_SECONDS * RATE
+_BINS = slice(4, 121)  # the 117 from 1 to 30 Hz
+HERTZ = np.arange(_BINS.start, _BINS.stop) / _FFT_SECONDS
+BAND_EDGES = 1, 4, 8, 12, 30.25  # Hz; the last is one bin beyond 30 Hz, so that beta includes it
+
+_HIDDEN_UNITS = 100
+_LEARNING_RATE = 1e-3
+_BATCH = 256  # spectra in a training step
+_MOST_SPECTRA = 40_000  # which bounds the time that training takes
+_LEAST_POWER = 1e-6  # uV^2/Hz; keeps the logarithm of a flat channel finite
+_TINY = 1e-12  # keeps the scaling of constant spectra finite
 
 
 def periodograms(windows: Floats) -> Floats:
-    """(..., 117) power density. A window under 4 s is padded, and a longer one averaged over its pieces."""
-    length = min(windows.shape[-1], _LENGTH)
-    spectra = rfft(sliding_window_view(windows, length, axis=-1)[..., :: length // 2, :], _LENGTH)[..., 4:121]
-    return np.asarray((spectra.real**2 + spectra.imag**2).mean(axis=-2) * (2 / RATE / length))
+    """The power density of each signal at HERTZ, as (..., 117) in uV^2/Hz.
+
+    A window under 4 s is padded, and a longer one is averaged over half-overlapping pieces of 4 s.
+    """
+    length = min(windows.shape[-1], _FFT_LENGTH)
+    pieces = sliding_window_view(windows, length, axis=-1)[..., :: length // 2, :]  # (..., n_pieces, length)
+    spectra = rfft(pieces, _FFT_LENGTH)[..., _BINS]
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+    density_scale = 2 / RATE / length  # one-sided
+    return np.asarray(power * density_scale)
 
 
 def fixed_bands() -> Floats:
-    """(117, 4): the means over delta, theta, alpha and beta."""
-    bands = np.array([(low <= HERTZ) & (high > HERTZ) for low, high in pairwise(BAND_EDGES)], np.float32).T
-    return np.asarray(bands / bands.sum(axis=0))
+    """The (117, 4) weights that average a periodogram over delta, theta, alpha and beta."""
+    in_band = np.array([(low <= HERTZ) & (high > HERTZ) for low, high in pairwise(BAND_EDGES)], np.float32).T
+    return np.asarray(in_band / in_band.sum(axis=0))
 
 
 def learnt_bands(spectra: Floats, n_groups: int, epochs: int, context: Context) -> Floats:
-    """(117, n_groups): hidden units clustered by their weights. Their outputs' mean is that of the mean weights."""
+    """Learn the (117, n_groups) weights that pool a periodogram, from (n_windows, n_channels, 117) of them.
+
+    An autoencoder's hidden units are clustered by their weights. They are linear, so the mean output of a group
+    is the output of its mean weights.
+    """
+    unit_weights = _train_hidden_units(spectra, epochs, context)
+    group = closest(unit_weights, k_means(unit_weights, n_groups))
+    return np.column_stack([unit_weights[group == number].mean(axis=0) for number in np.unique(group)])
+
+
+def _train_hidden_units(spectra: Floats, epochs: int, context: Context) -> Floats:
+    """Train a linear autoencoder on every channel's spectra alike, and give its (_HIDDEN_UNITS, 117) weights."""
     from torch import nn
 
     from core.models.networks import latent, loop
 
-    used, held = (spectra[rows].reshape(-1, len(HERTZ)) for rows in held_out_split(context.stretch, len(spectra)))
-    data, held_out = (
-        (thinned(part, _MOST_SPECTRA) - used.mean(axis=0)) / max(used.std(), 1e-12) for part in (used, held)
-    )
-    make = partial(latent.Autoencoder, len(HERTZ), _HIDDEN, nn.Identity, 1e-3)
+    used, held = held_out_split(context.stretch, len(spectra))
+    used_spectra = spectra[used].reshape(-1, len(HERTZ))
+    held_spectra = spectra[held].reshape(-1, len(HERTZ))
+    mean = used_spectra.mean(axis=0)
+    spread = max(used_spectra.std(), _TINY)  # one for all the bins, so that they keep their relative sizes
+    data = (thinned(used_spectra, _MOST_SPECTRA) - mean) / spread
+    held_out = (thinned(held_spectra, _MOST_SPECTRA) - mean) / spread
+
+    make = partial(latent.Autoencoder, len(HERTZ), _HIDDEN_UNITS, nn.Identity, _LEARNING_RATE)
     schedule = loop.Schedule("Training the autoencoder", epochs, _BATCH)
-    weights = loop.fit(make, [data], [held_out], schedule, context.training, context.progress)[1].best["code.weight"]
-    group = closest(weights, k_means(weights, n_groups))
-    return np.column_stack([weights[group == number].mean(axis=0) for number in np.unique(group)])
+    _, course = loop.fit(make, [data], [held_out], schedule, context.training, context.progress)
+    return course.best["code.weight"]
 
 
 def _spectra(windows: Floats, log: bool) -> Floats:
-    return np.log(periodograms(windows) + 1e-6) if log else periodograms(windows)
+    """The periodograms, or their logarithms."""
+    power = periodograms(windows)
+    return np.log(power + _LEAST_POWER) if log else power
 
 
 @dataclass(frozen=True)
 class Periodogram:
+    """Describes a window by each channel's periodogram, pooled into a few learned or fixed bands."""
+
     bands: Floats  # (117, n_groups)
     log: bool
-    scaler: Scaler | None = None
+    scaler: Scaler | None = None  # None only while fitting
 
     @dataclass(frozen=True)
     class Options:
-        groups: int = 10  # the paper's m
+        """How the bands are found, and whether they pool the power or its logarithm."""
+
+        groups: int = 10  # bands to learn: the paper's m
         fixed: bool = False  # the paper's baseline: delta, theta, alpha and beta
         log: bool = True  # the paper takes the power as it is
         epochs: int = 50
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
+        """Learn the bands, unless they are fixed, and standardise the pooled power."""
         spectra = in_batches(partial(_spectra, log=options.log), windows)
-        unscaled = cls(
-            fixed_bands() if options.fixed else learnt_bands(spectra, options.groups, options.epochs, context),
-            options.log,
-        )
+        bands = fixed_bands() if options.fixed else learnt_bands(spectra, options.groups, options.epochs, context)
+        unscaled = cls(bands, options.log)
         return replace(unscaled, scaler=Scaler.fit(unscaled._pooled(spectra)))
 
     def encode(self, windows: Floats) -> Floats:
+        """The standardised power in each band: (n_windows, n_channels * n_groups)."""
         return self._pooled(_spectra(windows, self.log))
 
     def _pooled(self, spectra: Floats) -> Floats:

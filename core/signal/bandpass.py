@@ -7,20 +7,28 @@ from core.arrays import Floats
 from core.signal.resample import RATE
 
 BAND_HZ = (1.0, 45.0)
-# The steep upper edge puts 50 Hz mains 30 dB down; a gentle lower edge keeps the ringing after a blink short.
+_HIGH_PASS_ORDER = 3  # a gentle lower edge keeps the ringing after a blink short
+_LOW_PASS_ORDER = 10  # a steep upper edge puts 50 Hz mains 30 dB down
 _SECTIONS = np.vstack(
-    [butter(3, BAND_HZ[0], "high", fs=RATE, output="sos"), butter(10, BAND_HZ[1], "low", fs=RATE, output="sos")]
+    [
+        butter(_HIGH_PASS_ORDER, BAND_HZ[0], "high", fs=RATE, output="sos"),
+        butter(_LOW_PASS_ORDER, BAND_HZ[1], "low", fs=RATE, output="sos"),
+    ]
 )
 
 
 class BandPass:
-    """Butterworth sections with carried state, started from the first sample so that an offset does not ring."""
+    """Filters a stream at RATE chunk by chunk, with Butterworth sections whose state is carried between chunks.
+
+    Each channel's first sample is taken as its zero, so that an electrode's offset does not ring.
+    """
 
     def __init__(self, n_channels: int) -> None:
         self._state = np.zeros((len(_SECTIONS), n_channels, 2))
         self._offset: Floats | None = None
 
     def push(self, samples: Floats) -> Floats:
+        """Filter the next (n_channels, n_samples) chunk, which may be empty."""
         if not samples.shape[1]:
             return samples
         if self._offset is None:

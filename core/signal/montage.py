@@ -12,9 +12,11 @@ from core.arrays import Bools, Floats
 _ROWS = ("Fp", "AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C", "CCP", "CP", "CPP", "P", "PPO", "PO", "POO", "O")
 _TEMPORAL = {"FFC": "FFT", "FC": "FT", "FCC": "FTT", "C": "T", "CCP": "TTP", "CP": "TP", "CPP": "TPP"}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "O9": "I1", "O10": "I2"}
+# What recorders add to a site's name: a prefix, the name of the reference, or padding.
 _DECORATION = re.compile(r"^(EEG|RAW)[\s._:-]*|[\s_:-]+(REF|LE|RE|AR|AVG|AV|CAR|A1|A2|A1A2|M1|M2|AA)$|[.\s]+$")
 
 _DEAP = "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
+# The sites of common caps and headsets, in the order of their channels.
 _CAPS = {
     "biosemi16": "Fp1 Fp2 F4 Fz F3 T7 C3 Cz C4 T8 P4 Pz P3 O1 Oz O2",
     "biosemi32": "Fp1 AF3 F7 F3 FC1 FC5 T7 C3 CP1 CP5 P7 P3 Pz PO3 O1 Oz O2 PO4 P4 P8 CP6 CP2 C4 T8 FC6 FC2 F4 F8 "
@@ -31,75 +33,105 @@ _CAPS = {
 }
 CAPS = {name: tuple(sites.split()) for name, sites in _CAPS.items()}
 
+# Degrees from the vertex to the rings around the head.
+_EQUATOR = 90  # Fpz, T7, Oz
+_HALF_BELOW = 101.25  # OIz, T9h: 5 % of the nasion-inion arc lower
+_BELOW = 112.5  # Nz, T9, Iz: 10 % lower
+_ROW_DEGREES = 11.25  # between rows, along the midline
+# The right-hand sites that lie in no row: prefix, suffix, and degrees from the vertex and from the nose.
+_OUTLYING = (
+    ("I", "", _BELOW, 162),
+    ("OI", "", _HALF_BELOW, 162),
+    ("CB", "", 110, 155),
+    ("M", "", 125, 105),
+    ("OI", "h", _HALF_BELOW, 171),
+    ("I", "h", _BELOW, 171),
+    ("A", "", 130, 90),
+)
+
 
 def _point(from_vertex: float, from_nose: float) -> Floats:
-    """x to the right, y to the nose, z up; angles in degrees."""
+    """The unit vector at these angles in degrees, with x to the right, y to the nose and z up."""
     polar, azimuth = np.radians([from_vertex, from_nose])
     return np.array([np.sin(polar) * np.sin(azimuth), np.sin(polar) * np.cos(azimuth), np.cos(polar)])
 
 
 def _along(middle: Floats, outer: Floats, share: float) -> Floats:
-    """The point at `share` of the way along the row's circle, which passes through both outer sites."""
-    inward = outer * [0, 1, 1] - middle
+    """The point at `share` of the way from a row's midline site to its right outer site.
+
+    The row is the circle through its midline site and both outer sites.
+    """
+    inward = outer * [0, 1, 1] - middle  # to the midpoint of the chord between the outer sites
     depth = np.linalg.norm(inward)
-    radius = (outer[0] ** 2 + depth**2) / (2 * depth)
-    angle = share * np.arctan2(outer[0], radius - depth)
+    half_chord = outer[0]
+    radius = (half_chord**2 + depth**2) / (2 * depth)
+    angle = share * np.arctan2(half_chord, radius - depth)
     return np.asarray(middle + inward / depth * radius * (1 - np.cos(angle)) + [radius * np.sin(angle), 0, 0])
+
+
+def _pair(prefix: str, even: int, right: Floats, suffix: str = "") -> dict[str, Floats]:
+    """An even-numbered site on the right, and its odd-numbered mirror image. The suffix `h` marks a 10-5 half step."""
+    return {f"{prefix}{even}{suffix}": right, f"{prefix}{even - 1}{suffix}": right * [-1, 1, 1]}
+
+
+def _row_sites(index: int, row: str) -> dict[str, Floats]:
+    """The sites of one of _ROWS, from the midline outward."""
+    azimuth = 18 + 9 * index  # the outer sites go round the equator from Fp2 to O2
+    middle = _point(_EQUATOR - _ROW_DEGREES * index, 0)
+    outer = _point(_EQUATOR, azimuth)
+    sites = {f"{row}z": middle}
+    if row in ("Fp", "O"):  # these lie on the equator, and end at sites 1 and 2
+        halfway = (outer + middle) / np.linalg.norm(outer + middle)
+        return sites | _pair(row, 2, outer) | _pair(row, 2, halfway, "h")
+    outer_prefix = _TEMPORAL.get(row, row)
+    for even in (2, 4, 6, 8):
+        prefix = outer_prefix if even == 8 else row
+        sites |= _pair(prefix, even, _along(middle, outer, even / 8))
+        sites |= _pair(prefix, even, _along(middle, outer, (even - 1) / 8), "h")
+    sites |= _pair(outer_prefix, 10, _point(_BELOW, azimuth))
+    sites |= _pair(outer_prefix, 10, _point(_HALF_BELOW, azimuth), "h")
+    return sites
 
 
 @cache
 def _sites() -> dict[str, Floats]:
-    """The Fpz-T7-Oz ring is the equator, as on BioSemi's and BESA's spheres."""
-    sites = {"Nz": _point(112.5, 0), "Iz": _point(112.5, 180), "OIz": _point(101.25, 180)}
-
-    def pair(prefix: str, even: int, right: Floats, half: str = "") -> None:
-        sites[f"{prefix}{even}{half}"] = right
-        sites[f"{prefix}{even - 1}{half}"] = right * [-1, 1, 1]
-
+    """The unit vector of every known site. The Fpz-T7-Oz ring is the equator, as on BioSemi's and BESA's spheres."""
+    sites = {"Nz": _point(_BELOW, 0), "Iz": _point(_BELOW, 180), "OIz": _point(_HALF_BELOW, 180)}
     for index, row in enumerate(_ROWS):
-        azimuth, tilt = 18 + 9 * index, 90 - 11.25 * index
-        middle, outer = _point(tilt, 0), _point(90, azimuth)
-        sites[f"{row}z"] = middle
-        if row in ("Fp", "O"):
-            pair(row, 2, outer)
-            pair(row, 2, (outer + middle) / np.linalg.norm(outer + middle), "h")
-            continue
-        for even in (2, 4, 6, 8):
-            prefix = _TEMPORAL.get(row, row) if even == 8 else row
-            pair(prefix, even, _along(middle, outer, even / 8))
-            pair(prefix, even, _along(middle, outer, (even - 1) / 8), "h")
-        pair(_TEMPORAL.get(row, row), 10, _point(112.5, azimuth))
-        pair(_TEMPORAL.get(row, row), 10, _point(101.25, azimuth), "h")
-    for prefix, polar, azimuth in (("I", 112.5, 162), ("OI", 101.25, 162), ("CB", 110, 155), ("M", 125, 105)):
-        pair(prefix, 2, _point(polar, azimuth))
-    pair("OI", 2, _point(101.25, 171), "h")
-    pair("I", 2, _point(112.5, 171), "h")
-    pair("A", 2, _point(130, 90))
+        sites |= _row_sites(index, row)
+    for prefix, suffix, from_vertex, from_nose in _OUTLYING:
+        sites |= _pair(prefix, 2, _point(from_vertex, from_nose), suffix)
     return sites
 
 
 @cache
 def _spellings() -> dict[str, str]:
+    """The standard name for each name in capitals, old names included."""
     return {name.upper(): name for name in _sites()} | _OLD_NAMES
 
 
 def site(label: str) -> str | None:
-    """The standard name behind a label such as `EEG FP1-REF`, `Fp1.` or `T3`, if there is one."""
-    return _spellings().get(_DECORATION.sub("", label.strip().upper()))
+    """Find the standard name behind a label such as `EEG FP1-REF`, `Fp1.` or `T3`, if there is one."""
+    bare = _DECORATION.sub("", label.strip().upper())
+    return _spellings().get(bare)
 
 
 def positions(channels: Sequence[str]) -> Floats:
-    """(n_channels, 3) unit vectors; NaN for a channel that is no known site."""
+    """Place channels on the head, as (n_channels, 3) unit vectors with x to the right, y to the nose and z up.
+
+    A channel that is no known site has NaN.
+    """
     if is_bank_naming(channels):
         return np.full((len(channels), 3), np.nan)
-    return np.array([_sites().get(name, np.full(3, np.nan)) for name in channels]).reshape(-1, 3)
+    unknown = np.full(3, np.nan)
+    return np.array([_sites().get(name, unknown) for name in channels]).reshape(-1, 3)
 
 
 def flat_positions(channels: Sequence[str]) -> Floats:
-    """(n_channels, 2) as seen from above, nose up, with the Fpz-T7-Oz ring at radius 1."""
-    points = positions(channels)
-    azimuth = np.arctan2(points[:, 0], points[:, 1])
-    radius = np.arccos(np.clip(points[:, 2], -1, 1)) / (np.pi / 2)
+    """Place channels on a map of the head seen from above, nose up: (n_channels, 2), with Fpz-T7-Oz at radius 1."""
+    right, forward, up = positions(channels).T
+    azimuth = np.arctan2(right, forward)
+    radius = np.arccos(np.clip(up, -1, 1)) / (np.pi / 2)
     return np.column_stack([radius * np.sin(azimuth), radius * np.cos(azimuth)])
 
 
@@ -111,4 +143,6 @@ def is_bank_naming(labels: Sequence[str]) -> bool:
 def is_frontal(channels: Sequence[str]) -> Bools:
     """Which channels lie on the forehead or at the temples, where the eyes are seen (F7, AF3, Fp1, ...)."""
     _, forward, up = positions(channels).T
-    return np.asarray((forward > 0.8) | ((forward > 0.5) & (up < 0.2)))
+    on_forehead = forward > 0.8
+    at_temple = (forward > 0.5) & (up < 0.2)
+    return np.asarray(on_forehead | at_temple)

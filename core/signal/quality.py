@@ -1,4 +1,4 @@
-"""The state of each channel in a window, and the window's grade."""
+"""Signal quality: the state of each channel in a window, and the window's grade."""
 
 from collections.abc import Sequence
 from enum import IntEnum
@@ -15,7 +15,10 @@ Grade: TypeAlias = Literal["good", "fair", "poor"]
 
 
 class State(IntEnum):
-    """From MUSCLE on, a channel is interpolated and kept out of the reference."""
+    """The condition of one channel in one window.
+
+    From MUSCLE on, a channel is bad: it is interpolated and kept out of the reference.
+    """
 
     GOOD = 0
     MAINS = 1  # a sign of poor contact, but the band-pass removes the hum itself
@@ -33,53 +36,75 @@ STUCK_SHARE = 0.1  # of a window, spent in runs of five equal samples
 RAIL_UV = 1000.0  # a channel that stands still this far from zero is at its limit
 NOISY_UV = 150.0  # rms
 BLINK_ALLOWANCE = 2.5  # frontal sites may exceed NOISY_UV by this factor: blinks are for eye removal
-ODD_RATIO, ODD_UV = 5.0, 30.0  # a channel this many times the median one, and this large, is not brain
+ODD_RATIO = 5.0  # a channel this many times the median one is not brain...
+ODD_UV = 30.0  # ...if its rms is also this large
 MUSCLE_UV = 12.0  # rms at 30-45 Hz, where EEG has a few microvolts
 MAINS_UV = 30.0  # rms, beyond what all channels share
 
 
 def without_common(signal: Floats, present: Bools) -> Floats:
-    """Less the median channel at each sample: a reference that a few bad channels cannot spoil."""
+    """Remove what all channels of (n_channels, n_samples) share, to leave what is each channel's own.
+
+    The median of the `present` channels is subtracted at each sample: a reference that a few bad ones cannot spoil.
+    """
     ordered = np.sort(signal[present], axis=0)
-    return np.asarray(signal - (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2)
+    n_present = len(ordered)
+    median = (ordered[(n_present - 1) // 2] + ordered[n_present // 2]) / 2
+    return np.asarray(signal - median)
 
 
 class Inspector:
-    """Grades (n_windows, n_channels, n_samples) windows of a fixed length."""
+    """Judges the State of each channel in windows of a fixed length."""
 
     def __init__(self, channels: Sequence[str], n_samples: int) -> None:
         self._frontal = is_frontal(channels)
-        self._limit = NOISY_UV * np.where(self._frontal, BLINK_ALLOWANCE, 1)
-        self._taper = np.hanning(n_samples + 2)[1:-1].astype(np.float32)
-        hertz = np.fft.rfftfreq(n_samples, 1 / RATE)
-        bands = [
-            (hertz >= 8) & (hertz < 30),
-            (hertz >= 30) & (hertz <= 45),
-            np.minimum(abs(hertz - 50), abs(hertz - 60)) <= 2,
-        ]
-        difference_gain = np.maximum(2 * np.sin(np.pi * hertz / RATE), 1e-3) ** 2
-        self._band_power = (np.array(bands) * 2 / (difference_gain * n_samples * (self._taper**2).sum())).T
+        self._noisy_uv = NOISY_UV * np.where(self._frontal, BLINK_ALLOWANCE, 1)  # (n_channels,)
+        self._taper = np.hanning(n_samples + 2)[1:-1].astype(np.float32)  # without its two zeros
+        self._band_weights = _band_weights(self._taper)
 
     def states(self, filtered: Floats, local: Floats, steps: Floats, stuck: Bools, level: Floats) -> Ints:
-        """(n_windows, n_channels) of State.
+        """Give each channel of each window its State, as (n_windows, n_channels).
 
-        `local` is `filtered` without the common signal, and `steps` the same for the first differences of the
-        unfiltered signal. `stuck` marks samples in a run of equal ones; `level` is the last unfiltered sample.
+        The first four arguments are (n_windows, n_channels, n_samples). `filtered` is the band-passed signal, `local`
+        is that without the common signal, and `steps` the same for the first differences of the unfiltered signal.
+        `stuck` marks samples in a run of equal ones. `level`, (n_windows, n_channels), is the last unfiltered sample.
         """
         spectrum = rfft(steps * self._taper)
-        middle, muscle, mains = np.moveaxis(np.sqrt((spectrum.real**2 + spectrum.imag**2) @ self._band_power), -1, 0)
-        size, stuck_share = _rms(local), stuck.mean(axis=-1)
+        band_rms = np.sqrt((spectrum.real**2 + spectrum.imag**2) @ self._band_weights)  # (n_windows, n_channels, 3)
+        alpha_beta, muscle, mains = np.moveaxis(band_rms, -1, 0)
+        size = _rms(local)
+
+        # From the mildest state to the worst, each overwriting those before it.
         states = np.zeros(size.shape, np.int8)
         states[mains > MAINS_UV] = State.MAINS
         states[muscle > MUSCLE_UV] = State.MUSCLE
+
         # Blinks are large too, but they lie on the forehead, are slow, and bring no hum with them.
-        is_odd = (_is_odd(size) & ~self._frontal) | (_is_odd(middle) & (states != State.MUSCLE))
+        is_large = _is_odd(size) & ~self._frontal
+        is_fast = _is_odd(alpha_beta) & (states != State.MUSCLE)
         is_loose = _is_odd(mains) & _is_odd(size, ODD_RATIO / 2)
-        states[(size > self._limit) | is_odd | is_loose] = State.NOISY
-        still = (_rms(filtered) < FLAT_UV) | (stuck_share > STUCK_SHARE)
-        states[still] = State.FLAT
-        states[still & ((abs(level) > RAIL_UV) | (size > NOISY_UV))] = State.RAILED
+        states[(size > self._noisy_uv) | is_large | is_fast | is_loose] = State.NOISY
+
+        is_still = (_rms(filtered) < FLAT_UV) | (stuck.mean(axis=-1) > STUCK_SHARE)
+        states[is_still] = State.FLAT
+        states[is_still & ((abs(level) > RAIL_UV) | (size > NOISY_UV))] = State.RAILED
         return states
+
+
+def _band_weights(taper: Floats) -> Floats:
+    """The (n_frequencies, 3) matrix from the squared spectrum of tapered first differences to the signal's own power.
+
+    Its bands are alpha with beta, muscle, and mains.
+    """
+    n_samples = len(taper)
+    hertz = np.fft.rfftfreq(n_samples, 1 / RATE)
+    alpha_beta = (hertz >= 8) & (hertz < 30)
+    muscle = (hertz >= 30) & (hertz <= 45)
+    mains = np.minimum(abs(hertz - 50), abs(hertz - 60)) <= 2
+    bands = np.array([alpha_beta, muscle, mains])
+    # Undo the power gain of differencing and of the taper, and double for the negative frequencies.
+    difference_gain = np.maximum(2 * np.sin(np.pi * hertz / RATE), 1e-3) ** 2
+    return np.asarray(bands * 2 / (difference_gain * n_samples * (taper**2).sum())).T
 
 
 def _rms(windows: Floats) -> Floats:
@@ -87,20 +112,24 @@ def _rms(windows: Floats) -> Floats:
 
 
 def _is_odd(sizes: Floats, ratio: float = ODD_RATIO) -> Bools:
-    typical = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2, None]
-    return np.asarray(sizes > np.maximum(ratio * typical, ODD_UV * ratio / ODD_RATIO))
+    """Which of (n_windows, n_channels) rms values exceed `ratio` times their window's median, and are not small."""
+    median = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2, None]
+    least_uv = ODD_UV * ratio / ODD_RATIO
+    return np.asarray(sizes > np.maximum(ratio * median, least_uv))
 
 
 def is_bad(states: Ints) -> Bools:
+    """Which channels must be interpolated and kept out of the reference."""
     return np.asarray(states >= State.MUSCLE)
 
 
 def is_poor(states: Ints) -> Bools:
-    """Whether each window has too many bad channels to give an estimate."""
+    """Whether each window has too many bad channels to give an estimate. Channels are on the last axis."""
     return np.asarray(is_bad(states).sum(axis=-1) > MOST_BAD * states.shape[-1])
 
 
 def grade(states: Ints) -> Grade:
+    """Sum up one window's (n_channels,) states: good if all are GOOD, poor if it gives no estimate, else fair."""
     if not states.any():
         return "good"
     return "poor" if is_poor(states) else "fair"

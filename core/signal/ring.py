@@ -7,10 +7,14 @@ from core.arrays import Floats
 
 
 class RingBuffer:
-    """First in, first out over rows. When it is full, the oldest unread rows are overrun and counted."""
+    """A first-in, first-out queue of rows, whose length is the number not yet read.
+
+    When it is full, the oldest unread rows are overwritten, and counted in `overrun`.
+    """
 
     def __init__(self, capacity: int, width: int, dtype: DTypeLike = np.float32) -> None:
         self._rows = np.zeros((capacity, width), dtype)
+        # Both count rows since the start; a row's place is its count modulo the capacity.
         self._written = 0
         self._read = 0
         self.overrun = 0
@@ -19,22 +23,25 @@ class RingBuffer:
         return self._written - self._read
 
     def write(self, rows: Floats) -> None:
+        """Append (n_rows, width). Of more rows than the buffer holds, the newest are kept."""
         capacity = len(self._rows)
         self._written += len(rows)
         kept = rows[-capacity:]
         start = (self._written - len(kept)) % capacity
-        head = min(len(kept), capacity - start)
-        self._rows[start : start + head] = kept[:head]
-        self._rows[: len(kept) - head] = kept[head:]
-        if (lost := len(self) - capacity) > 0:
+        before_wrap = min(len(kept), capacity - start)
+        self._rows[start : start + before_wrap] = kept[:before_wrap]
+        self._rows[: len(kept) - before_wrap] = kept[before_wrap:]
+        lost = len(self) - capacity
+        if lost > 0:
             self.overrun += lost
             self._read += lost
 
     def read(self) -> Floats:
-        """A copy of all unread rows, oldest first."""
+        """Take all unread rows, oldest first, as a copy."""
         capacity = len(self._rows)
-        start, count = self._read % capacity, len(self)
+        start = self._read % capacity
+        stop = start + len(self)
         self._read = self._written
-        if start + count <= capacity:
-            return self._rows[start : start + count].copy()
-        return np.concatenate([self._rows[start:], self._rows[: start + count - capacity]])
+        if stop <= capacity:
+            return self._rows[start:stop].copy()
+        return np.concatenate([self._rows[start:], self._rows[: stop - capacity]])

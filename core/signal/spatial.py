@@ -19,7 +19,10 @@ _MOST_WINDOWS = 400  # enough for a covariance and for ICA on 64 channels
 
 @dataclass(frozen=True)
 class Cleaner:
-    """Bad channels are predicted from the good ones by `covariance`; then `eye_patterns @ eye_filters` is removed."""
+    """Interpolates a window's bad channels, takes the average reference, and removes the eyes.
+
+    Bad channels are predicted from the good ones by `covariance`; then `eye_patterns @ eye_filters` is removed.
+    """
 
     covariance: Floats  # (n_channels, n_channels)
     eye_patterns: Floats  # (n_channels, n_components)
@@ -27,42 +30,53 @@ class Cleaner:
 
     @classmethod
     def unfitted(cls, channels: Sequence[str]) -> Self:
-        """No eye removal, and interpolation by distance on the scalp alone."""
+        """Make a cleaner that needs no signal: it removes no eyes, and interpolates by distance on the scalp alone."""
         points = positions(channels)
-        alike = np.nan_to_num(np.exp(-(((points[:, None] - points) / _REACH) ** 2).sum(axis=-1) / 2))
-        np.fill_diagonal(alike, 1)
-        return cls(alike, np.zeros((len(channels), 0)), np.zeros((0, len(channels))))
+        squared_distances = (((points[:, None] - points) / _REACH) ** 2).sum(axis=-1)
+        covariance = np.nan_to_num(np.exp(-squared_distances / 2))  # a channel at no known site is like no other
+        np.fill_diagonal(covariance, 1)
+        return cls(covariance, np.zeros((len(channels), 0)), np.zeros((0, len(channels))))
 
     @classmethod
     def fit(cls, windows: Floats, states: Ints, channels: Sequence[str]) -> Self:
-        """Learn from band-passed (n_windows, n_channels, n_samples), none of them poor."""
+        """Learn the covariance and the eyes from band-passed (n_windows, n_channels, n_samples), none of them poor."""
         chosen = np.unique(np.linspace(0, len(windows) - 1, _MOST_WINDOWS).astype(int))
         referenced = cls.unfitted(channels).apply(windows[chosen], states[chosen]).astype(float)
         covariance = (referenced @ referenced.swapaxes(1, 2)).mean(axis=0) / windows.shape[-1]
-        return cls(covariance, *eye_components(referenced, channels))
+        eye_patterns, eye_filters = eye_components(referenced, channels)
+        return cls(covariance, eye_patterns, eye_filters)
 
     def apply(self, windows: Floats, states: Ints) -> Floats:
+        """Clean (n_windows, n_channels, n_samples), each window according to its row of `states`."""
+        if not len(windows):
+            return windows
         matrices = np.array([self._matrix(bad.tobytes()) for bad in is_bad(states)], np.float32)
-        return np.asarray(matrices @ windows) if len(windows) else windows
+        return np.asarray(matrices @ windows)
 
     @cached_property
     def _matrix(self) -> Callable[[bytes], Floats]:
+        """`_build_matrix` with a cache of this cleaner's own, since the same channels tend to stay bad."""
         return lru_cache(maxsize=256)(self._build_matrix)
 
-    def _build_matrix(self, mask: bytes) -> Floats:
-        bad = np.frombuffer(mask, bool)
-        good, identity = ~bad, np.eye(len(bad))
+    def _build_matrix(self, bad_mask: bytes) -> Floats:
+        """The (n_channels, n_channels) cleaning for one set of bad channels, given as bytes so that it can be a key."""
+        bad = np.frombuffer(bad_mask, bool)
+        good = ~bad
+        identity = np.eye(len(bad))
         if not good.any():
             return np.zeros_like(identity)
-        matrix = identity - good / good.sum()
+        matrix = identity - good / good.sum()  # the average reference of the good channels
         if bad.any():
+            # Replace each bad channel by its regression on the good ones, under that reference.
             covariance = matrix @ self.covariance @ matrix.T
-            known = covariance[np.ix_(good, good)]
-            known += (_NUGGET * known.diagonal().mean() + 1e-12) * np.eye(len(known))
-            matrix[bad] = np.linalg.solve(known, covariance[np.ix_(good, bad)]).T @ matrix[good]
-            matrix -= matrix.mean(axis=0)
-        return np.asarray((identity - self.eye_patterns @ self.eye_filters) @ matrix)
+            among_good = covariance[np.ix_(good, good)]
+            among_good += (_NUGGET * among_good.diagonal().mean() + 1e-12) * np.eye(len(among_good))
+            regression = np.linalg.solve(among_good, covariance[np.ix_(good, bad)]).T  # (n_bad, n_good)
+            matrix[bad] = regression @ matrix[good]
+            matrix -= matrix.mean(axis=0)  # the average reference again, now of all channels
+        without_eyes = identity - self.eye_patterns @ self.eye_filters
+        return np.asarray(without_eyes @ matrix)
 
     def __getstate__(self) -> dict[str, object]:
-        """Worker processes get the arrays without the cache."""
+        """Pickle the arrays without the cache, for worker processes."""
         return {name: value for name, value in vars(self).items() if name != "_matrix"}

@@ -1,4 +1,8 @@
-"""From a stream of samples to band-passed, graded windows. Live, replay and calibration all pass through here."""
+"""From a stream of samples to band-passed, graded windows. Live, replay and calibration all pass through here.
+
+A chunk is put in the order of the wanted channels, mended where its values are broken, and resampled to RATE. From it
+come five tracks of equal length. The band-passed one becomes the windows; the others serve only to grade them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,12 +21,22 @@ from core.signal.resample import RATE, Resampler
 WINDOW_SECONDS = 2.0
 HOP_SECONDS = 0.25
 _LARGEST_UV = 1e7  # ten volts is a broken number, and would ring in the filter for seconds
-_STUCK_RUN = 4  # steps
+_STUCK_RUN = 4  # steps in a row without a change, which is five equal samples
 _SLACK = 1e-6  # of a sample, for times that are whole only up to rounding
+
+# The tracks share one (_N_TRACKS, n_channels, n_samples) array, so that they are joined and trimmed together.
+_FILTERED = 0  # the band-passed signal
+_LOCAL = 1  # the same, less the signal common to all channels
+_STEPS = 2  # first differences of the unfiltered signal, less those common to all channels
+_LEVEL = 3  # the unfiltered signal, with its offset
+_STUCK = 4  # 1 where a sample ends a run of _STUCK_RUN steps without a change, otherwise 0
+_N_TRACKS = 5
 
 
 @dataclass(frozen=True)
 class Windows:
+    """A batch of windows, with the time of each and the state of its channels. Indexing selects windows."""
+
     times: Floats  # (n_windows,) seconds, at each window's end
     signal: Floats  # (n_windows, n_channels, n_samples), band-passed and not yet referenced
     states: Ints  # (n_windows, n_channels) of quality.State
@@ -35,18 +49,27 @@ class Windows:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("times", "signal", "states")))
+        """Put one or more batches end to end."""
+        return cls(
+            np.concatenate([part.times for part in parts]),
+            np.concatenate([part.signal for part in parts]),
+            np.concatenate([part.states for part in parts]),
+        )
 
     def usable(self) -> Self:
+        """Keep the windows that have enough good channels to give an estimate."""
         return self[~is_poor(self.states)]
 
 
 def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:
-    """Where each wanted channel is among those offered, or -1. Refuses if too many are missing."""
-    found = {name.casefold(): index for index, name in enumerate(offered)}
+    """Find the index of each wanted channel among those offered, or -1 where it is missing.
+
+    Raises InputError if more are missing than can be interpolated.
+    """
+    index_of = {name.casefold(): index for index, name in enumerate(offered)}
     if is_bank_naming(wanted) != is_bank_naming(offered):
-        found = {}
-    picks = np.array([found.get(name.casefold(), -1) for name in wanted])
+        index_of = {}  # the socket C3 is not the site C3
+    picks = np.array([index_of.get(name.casefold(), -1) for name in wanted])
     missing = [name for name, pick in zip(wanted, picks, strict=True) if pick < 0]
     if len(missing) <= MOST_BAD * len(wanted):
         return picks
@@ -63,14 +86,19 @@ def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:
 
 
 class Windower:
-    """Cuts a window that ends at every multiple of `hop`. No window spans a gap."""
+    """Cuts a stream into graded windows of `window` seconds, one ending at every multiple of `hop` seconds.
+
+    No window spans a gap. Until `connect` says otherwise, the stream is taken to have `channels`, at RATE.
+    """
 
     def __init__(self, channels: Sequence[str], window: float, hop: float) -> None:
         self.channels = tuple(channels)
-        self._length = round(window * RATE)
+        self._length = round(window * RATE)  # samples in a window
         self._hop = hop
         self._inspector = Inspector(channels, self._length)
-        self._start, self._received, self._rate = 0.0, 0, float(RATE)
+        self._start = 0.0  # seconds, at which the present unbroken stretch began
+        self._received = 0  # input samples since then
+        self._rate = float(RATE)  # of the input
         self.connect(channels, RATE)
 
     @property
@@ -80,106 +108,160 @@ class Windower:
 
     @property
     def analysed(self) -> float:
-        """The time at which the band-passed samples end."""
+        """The time, in seconds, at which the band-passed samples end."""
         return self._end / RATE
 
     def connect(self, offered: Sequence[str], rate: float) -> None:
-        """Say what the samples that follow are."""
+        """Declare the channels and the rate in Hz of the samples that follow, and start the filters afresh.
+
+        Raises InputError if too many of the wanted channels are missing.
+        """
         self._picks = match_channels(self.channels, offered)
-        self._start, self._received, self._rate = self.time, 0, rate
+        # Settle the time so far at the old rate.
+        self._start = self.time
+        self._received = 0
+        self._rate = rate
         self.skip(0)
 
     def skip(self, seconds: float) -> None:
         """Let time pass without signal, and start the filters afresh."""
-        self._start, self._received = self.time + seconds, 0
         n_channels = len(self.channels)
-        self._resampler, self._bandpass = Resampler(self._rate), BandPass(n_channels)
+        self._start = self.time + seconds
+        self._received = 0
+        self._resampler = Resampler(self._rate)
+        self._bandpass = BandPass(n_channels)
         self._end = math.ceil(self._start * RATE - _SLACK)  # index after the newest analysed sample
-        self._next = math.ceil((self._end + self._length - _SLACK) / RATE / self._hop)
-        self._held = np.zeros(n_channels)
-        self._started = np.zeros(n_channels, bool)
-        self._shift = np.zeros(n_channels)
-        self._broken = np.zeros((n_channels, 0), bool)
-        self._recent = np.zeros((n_channels, 0))
-        # Band-passed, the same less the common signal, steps less the common signal, level, and stuck.
-        self._tail = np.zeros((5, n_channels, 0), np.float32)
+        self._next_hop = self._first_hop_from(self._end + self._length)  # at which the next window ends
+
+        # For mending, by channel.
+        self._last_sound = np.zeros(n_channels)
+        self._has_started = np.zeros(n_channels, bool)  # whether any value has been sound
+        self._late_offset = np.zeros(n_channels)  # the first sound value, if broken ones came before it
+
+        # What the next chunk needs of the past, at RATE.
+        self._recent = np.zeros((n_channels, 0))  # the last _STUCK_RUN unfiltered samples
+        self._past_tracks = np.zeros((_N_TRACKS, n_channels, 0), np.float32)  # at most one window long
+        self._past_broken = np.zeros((n_channels, 0), bool)  # likewise
 
     def push(self, samples: Floats) -> tuple[Windows, Floats]:
-        """The windows that these (n_offered, n_samples) microvolts complete, and the new band-passed samples."""
-        signal, broken = self._mend(np.asarray(samples[self._picks], float))
-        broken = self._resample_flags(broken, signal.shape[1])
-        self._received += signal.shape[1]
-        fresh = self._analyse(self._resampler.push(signal))
-        self._end += fresh.shape[-1]
-        tracks = np.concatenate([self._tail, fresh], axis=-1)
-        broken = np.concatenate([self._broken, broken], axis=-1)
-        self._tail, self._broken = tracks[..., -self._length :], broken[:, -self._length :]
+        """Take the next chunk, and return the windows that it completes and its band-passed samples.
 
-        steps = np.arange(self._next, max(self._next, math.ceil((self._end + 1 - _SLACK) / RATE / self._hop)))
-        self._next += len(steps)
-        stops = np.floor(steps * self._hop * RATE + _SLACK).astype(int) - (self._end - tracks.shape[-1])
-        if not len(steps):
-            shape = 0, len(self.channels)
-            return Windows(np.zeros(0), np.zeros((*shape, self._length), np.float32), np.zeros(shape, np.int8)), fresh[
-                0
-            ]
-        filtered, local, differences, stuck = (self._cut(tracks[track], stops) for track in (0, 1, 2, 4))
-        states = self._inspector.states(filtered, local, differences, stuck, tracks[3][:, stops - 1].T)
+        `samples` is (n_offered, n_samples) microvolts. The band-passed samples are (n_channels, n_new), at RATE.
+        """
+        signal, broken_inputs = self._mend(np.asarray(samples[self._picks], float))
+        new_broken = self._resample_flags(broken_inputs, signal.shape[1])
+        self._received += signal.shape[1]
+        new_tracks = self._tracks_of(self._resampler.push(signal))
+        self._end += new_tracks.shape[-1]
+
+        tracks = np.concatenate([self._past_tracks, new_tracks], axis=-1)
+        broken = np.concatenate([self._past_broken, new_broken], axis=-1)
+        self._past_tracks = tracks[..., -self._length :]
+        self._past_broken = broken[:, -self._length :]
+        return self._due_windows(tracks, broken), new_tracks[_FILTERED]
+
+    def _first_hop_from(self, sample: int) -> int:
+        """The number of the first multiple of the hop that lies at or after this index of an analysed sample."""
+        return math.ceil((sample - _SLACK) / RATE / self._hop)
+
+    def _due_windows(self, tracks: Floats, broken: Bools) -> Windows:
+        """Cut and grade the windows that are complete and not yet given. Both arrays end at the newest sample."""
+        first_incomplete = self._first_hop_from(self._end + 1)
+        if first_incomplete <= self._next_hop:
+            return self._no_windows()
+        times = np.arange(self._next_hop, first_incomplete) * self._hop
+        self._next_hop = first_incomplete
+        tracks_start = self._end - tracks.shape[-1]
+        stops = np.floor(times * RATE + _SLACK).astype(int) - tracks_start  # where each window ends in the tracks
+
+        filtered = self._cut(tracks[_FILTERED], stops)
+        states = self._inspector.states(
+            filtered,
+            local=self._cut(tracks[_LOCAL], stops),
+            steps=self._cut(tracks[_STEPS], stops),
+            stuck=self._cut(tracks[_STUCK], stops),
+            level=tracks[_LEVEL][:, stops - 1].T,
+        )
         if broken.any():
             states[self._cut(broken, stops).any(axis=-1)] = State.MISSING
         states[:, self._picks < 0] = State.MISSING
-        return Windows(np.round(steps * self._hop, 6), filtered, states), fresh[0]
+        return Windows(np.round(times, 6), filtered, states)
+
+    def _no_windows(self) -> Windows:
+        n_channels = len(self.channels)
+        signal = np.zeros((0, n_channels, self._length), np.float32)
+        return Windows(np.zeros(0), signal, np.zeros((0, n_channels), np.int8))
 
     def _cut(self, track: Floats, stops: Ints) -> Floats:
+        """The (n_windows, n_channels, n_samples) windows of one track that end just before each of `stops`."""
         return np.stack([track[:, stop - self._length : stop] for stop in stops])
 
     def _mend(self, signal: Floats) -> tuple[Floats, Bools | None]:
-        """Hold the last sound value over NaN and absurd ones, so that they never reach a filter."""
-        broken = ~(abs(signal) < _LARGEST_UV)
-        if not signal.shape[1]:
-            return signal, None
-        # A channel that begins broken holds zero, so its first sound value becomes its zero: no step rings.
-        if not self._started.all():
-            begins = ~self._started & ~broken.all(axis=1)
-            first = broken.argmin(axis=1)
-            late = begins & ((first > 0) | (self._received > 0))
-            self._shift[late] = signal[late, first[late]]
-            self._started |= begins
-        if self._shift.any():
-            signal = signal - self._shift[:, None]
-        if any_broken := broken.any():
-            latest = np.maximum.accumulate(np.where(broken, 0, np.arange(1, signal.shape[1] + 1)), axis=1)
-            signal = np.take_along_axis(np.column_stack([self._held, signal]), latest, axis=1)
-        self._held = signal[:, -1]
-        return signal, broken if any_broken else None
+        """Hold the last sound value over NaN and absurd ones, so that they never reach a filter.
 
-    def _resample_flags(self, broken: Bools | None, n_samples: int) -> Bools:
-        """Each broken input marks the newest output."""
-        before, after = (self._resampler.outputs(self._received + count) for count in (0, n_samples))
-        flags = np.zeros((len(self.channels), after - before), bool)
-        if broken is not None:
-            rows, columns = np.nonzero(broken)
-            unique, inverse = np.unique(columns, return_inverse=True)
-            newest = np.array([self._resampler.outputs(self._received + int(column) + 1) - 1 for column in unique])
-            columns = newest[inverse] - before
-            flags[rows[columns >= 0], columns[columns >= 0]] = True
-            self._broken[rows[columns < 0], -1:] = True
-        return flags
-
-    def _analyse(self, signal: Floats) -> Floats:
+        Also returns which samples were broken, or None if none was.
+        """
         n_samples = signal.shape[1]
         if not n_samples:
-            return self._tail[..., :0]
+            return signal, None
+        broken = ~(abs(signal) < _LARGEST_UV)  # negated, so that NaN counts as broken
+        if not self._has_started.all():
+            self._note_starts(signal, broken)
+        if self._late_offset.any():
+            signal = signal - self._late_offset[:, None]
+        any_broken = broken.any()
+        if any_broken:
+            candidates = np.column_stack([self._last_sound, signal])  # column 0 is from before this chunk
+            sound_columns = np.where(broken, 0, np.arange(1, n_samples + 1))
+            latest_sound = np.maximum.accumulate(sound_columns, axis=1)
+            signal = np.take_along_axis(candidates, latest_sound, axis=1)
+        self._last_sound = signal[:, -1]
+        return signal, (broken if any_broken else None)
+
+    def _note_starts(self, signal: Floats, broken: Bools) -> None:
+        """Note the channels whose first sound value is in this chunk.
+
+        A channel that begins broken holds zero, so its first sound value becomes its zero: no step rings.
+        """
+        starts_now = ~self._has_started & ~broken.all(axis=1)
+        first_sound = broken.argmin(axis=1)
+        starts_late = starts_now & ((first_sound > 0) | (self._received > 0))
+        self._late_offset[starts_late] = signal[starts_late, first_sound[starts_late]]
+        self._has_started |= starts_now
+
+    def _resample_flags(self, broken: Bools | None, n_inputs: int) -> Bools:
+        """Carry a chunk's broken flags over to RATE: each broken input marks the newest output at its arrival."""
+        outputs_before = self._resampler.outputs(self._received)
+        outputs_after = self._resampler.outputs(self._received + n_inputs)
+        flags = np.zeros((len(self.channels), outputs_after - outputs_before), bool)
+        if broken is None:
+            return flags
+        channels, inputs = np.nonzero(broken)
+        distinct_inputs, inverse = np.unique(inputs, return_inverse=True)
+        newest = np.array([self._resampler.outputs(self._received + int(index) + 1) - 1 for index in distinct_inputs])
+        columns = newest[inverse] - outputs_before
+        in_chunk = columns >= 0  # otherwise the newest output is the last of an earlier chunk
+        flags[channels[in_chunk], columns[in_chunk]] = True
+        self._past_broken[channels[~in_chunk], -1:] = True
+        return flags
+
+    def _tracks_of(self, signal: Floats) -> Floats:
+        """The (_N_TRACKS, n_channels, n_samples) tracks of the next resampled chunk."""
+        n_samples = signal.shape[1]
+        if not n_samples:
+            return self._past_tracks[..., :0]
         if not self._recent.shape[1]:
             self._recent = np.repeat(signal[:, :1], _STUCK_RUN, axis=1)
         extended = np.concatenate([self._recent, signal], axis=1)
         self._recent = extended[:, -_STUCK_RUN:]
-        steps = np.diff(extended, axis=1)
-        still, present = abs(steps) < STUCK_UV, self._picks >= 0
-        tracks = np.empty((5, *signal.shape), np.float32)
-        tracks[0] = self._bandpass.push(signal)
-        tracks[1] = without_common(tracks[0], present)
-        tracks[2] = without_common(steps[:, -n_samples:].astype(np.float32), present)
-        tracks[3] = signal
-        tracks[4] = np.logical_and.reduce([still[:, lag : lag + n_samples] for lag in range(_STUCK_RUN)])
+        steps = np.diff(extended, axis=1)  # (n_channels, _STUCK_RUN - 1 + n_samples)
+        is_still = abs(steps) < STUCK_UV
+        present = self._picks >= 0
+
+        tracks = np.empty((_N_TRACKS, *signal.shape), np.float32)
+        tracks[_FILTERED] = self._bandpass.push(signal)
+        tracks[_LOCAL] = without_common(tracks[_FILTERED], present)
+        tracks[_STEPS] = without_common(steps[:, -n_samples:].astype(np.float32), present)
+        tracks[_LEVEL] = signal
+        tracks[_STUCK] = np.logical_and.reduce([is_still[:, lag : lag + n_samples] for lag in range(_STUCK_RUN)])
         return tracks

@@ -26,19 +26,25 @@ DECODERS = MethodTable(
 
 @dataclass(frozen=True)
 class Decoded:
+    """What a decoder makes of some windows: their scores and, if it has a map, their places on it."""
+
     scores: Floats  # (n_windows,): above zero for high
     points: Floats | None = None  # (n_windows, 2) on the decoder's map
     neighbours: Ints | None = None  # (n_windows, n_neighbours) calibration windows, in the order of the map
 
 
 class Decoder(Protocol):
-    """A frozen dataclass of arrays and plain values, which is what a profile stores."""
+    """Scores encoded windows on one dimension, having learned from rated trials.
+
+    It is a frozen dataclass of arrays and plain values, which is what a profile stores.
+    """
 
     @classmethod
     def fit(cls, examples: EncodedTrials, ratings: Floats, options: Any) -> Self:
-        """`ratings` has one for each trial, and both low and high ones occur."""
+        """Learn from the trials and their (n_trials,) ratings, among which both low and high ones occur."""
 
-    def decode(self, vectors: Floats) -> Decoded: ...
+    def decode(self, vectors: Floats) -> Decoded:
+        """Score (n_windows, n_features) vectors."""
 
 
 @runtime_checkable
@@ -47,7 +53,7 @@ class Mapped(Protocol):
 
     @property
     def map(self) -> Floats:
-        """(n_calibration_windows, 2)."""
+        """The calibration windows' places in the plane of `Decoded.points`, (n_calibration_windows, 2)."""
 
 
 @runtime_checkable
@@ -56,4 +62,7 @@ class Linear(Protocol):
 
     @classmethod
     def influence(cls, examples: EncodedTrials, options: Any, vectors: Floats) -> Floats:
-        """(n_vectors, n_trials): times the trials' classes as 0 or 1, it gives a score. Each row sums to zero."""
+        """Give the weight of each training trial's class in each vector's score, (n_vectors, n_trials).
+
+        Times the trials' classes as 0 or 1, it gives a score. Each row sums to zero.
+        """

@@ -1,7 +1,18 @@
 """A probabilistic nearest-neighbour hypergraph that new windows join without a rebuild (Liang 2019, 3.6).
 
-Each vertex is the centroid of one hyperedge in each space. A hyperedge's weight and its degree are both the sum of
-its memberships, so they cancel in Zhou's Theta = Dv^-1/2 H W De^-1 H' Dv^-1/2.
+A vertex is a calibration window, and a space is one encoder's view of the vertices. In each space, each vertex is the
+centroid of one hyperedge, which holds it and its nearest neighbours. In the paper's symbols:
+
+    H       incidence: a member belongs to a hyperedge by exp(-distance from its centroid) (Eqs. 19-21)
+    W, De   the weight and the degree of each hyperedge
+    Dv      the degree of each vertex: its memberships, each times that hyperedge's weight, summed
+    Theta   Zhou's Dv^-1/2 H W De^-1 H' Dv^-1/2, which smooths values on the vertices
+    Delta   the Laplacian, I - Theta (Eq. 23)
+
+A hyperedge's weight and its degree are both the sum of its memberships, so they cancel: Theta = Dv^-1/2 H H' Dv^-1/2.
+
+Calibration builds a `Laplacian`, solves for values on the vertices, and makes a `Field` of them. A profile keeps the
+field and the `Hypergraph`, whose `place` reads the field at a new window.
 """
 
 from collections.abc import Sequence
@@ -17,7 +28,8 @@ from core.arrays import Floats, Ints
 from core.models.neighbours import nearest
 
 _FARTHEST = 30.0  # in units of scale; keeps exp(-distance) from underflowing for an outlier
-_DENSE_VERTICES = 200
+_DENSE_VERTICES = 200  # up to so many, Theta is decomposed whole and not by iteration
+_FEWEST_LANCZOS_VECTORS = 40  # that the iteration keeps
 _BATCH = 16  # new vertices at a time, whose distances then stay in the cache
 
 
@@ -29,162 +41,259 @@ class Space:
     scale: float  # that unit
     reach: Floats  # (n_vertices,) distance to the farthest member of each hyperedge
 
-    @cached_property
-    def _columns(self) -> Floats:
-        points = self.points.astype(float)
-        return np.vstack(
-            [-2 / self.scale * points.T, (points**2).sum(axis=1), np.full(points.shape[::-1], self.scale**-2)]
-        )
-
     def squared_distances(self, points: Floats, out: Floats) -> None:
-        """From (n_new, n_dimensions) points to the vertices, as one product."""
-        np.matmul(np.concatenate([points, np.ones((len(points), 1)), points * points], axis=1), self._columns, out=out)
+        """Write the squared distances from new points to the vertices (Eq. 20) into `out`, (n_new, n_vertices).
+
+        `points` is (n_new, n_dimensions) and not yet scaled; the distances are in units of `scale`.
+        """
+        new_terms = np.concatenate([points, np.ones((len(points), 1)), points * points], axis=1)
+        np.matmul(new_terms, self._vertex_terms, out=out)
+
+    @cached_property
+    def _vertex_terms(self) -> Floats:
+        """The (2 n_dimensions + 1, n_vertices) matrix that gives all squared distances in one product.
+
+        For a new point x and a vertex v, |x / scale - v|^2 = x . (-2 v / scale) + |v|^2 + (x * x) . (1 / scale^2).
+        """
+        vertices = self.points.astype(float)
+        times_x = -2 / self.scale * vertices.T
+        times_one = (vertices**2).sum(axis=1)
+        times_x_squared = np.full(times_x.shape, self.scale**-2)
+        return np.vstack([times_x, times_one, times_x_squared])
 
 
 @dataclass(frozen=True)
 class Field:
-    """Values on the vertices, made ready to be read at new ones."""
+    """Values f on the vertices, in the form from which `Hypergraph.place` reads them at new vertices."""
 
-    at_vertices: Floats  # (n_vertices, n_values): f / sqrt(degree)
-    at_edges: Floats  # (n_spaces, n_vertices, n_values): H' of the above
+    at_vertices: Floats  # (n_vertices, n_values): Dv^-1/2 f
+    at_edges: Floats  # (n_spaces, n_vertices, n_values): H' Dv^-1/2 f, each hyperedge's sum over its members
 
     @cached_property
     def vertex_rows(self) -> Floats:
-        """With a last column of ones, which sums to a new vertex's degree."""
+        """`at_vertices` with a last column of ones, so that one sum gives a new vertex both values and degree."""
         return np.column_stack([self.at_vertices, np.ones(len(self.at_vertices))])
 
 
 @dataclass(frozen=True)
 class Hypergraph:
-    """What placing a window needs. The incidence matrix is needed only while solving, and is in `Laplacian`."""
+    """The part of a hypergraph that placing a new window needs.
+
+    The incidence matrix is needed only while solving, and is in `Laplacian`.
+    """
 
     spaces: tuple[Space, ...]
-    n_neighbours: int
-    edge_weights: Floats  # (n_spaces, n_vertices)
+    n_neighbours: int  # members of a hyperedge, besides its centroid
+    edge_weights: Floats  # (n_spaces, n_vertices): the diagonal of W
 
     def place(self, points: Sequence[Floats], field: Field) -> tuple[Floats, Ints]:
-        """Row x of Theta applied to a field, divided by sqrt(degree of x), and x's neighbours, for each new x."""
-        if len(points[0]) > _BATCH:
-            parts = [
-                self.place([space[start : start + _BATCH] for space in points], field)
-                for start in range(0, len(points[0]), _BATCH)
-            ]
-            return np.concatenate([values for values, _ in parts]), np.concatenate([own for _, own in parts])
-        n_spaces, n_vertices = self.edge_weights.shape
-        squares = np.empty((len(points[0]), n_spaces, n_vertices))
+        """Read a field at new vertices, as if each alone had been added to the hypergraph.
+
+        `points` has one (n_new, n_dimensions) array for each space. Returns the values, (n_new, n_values), and the
+        nearest vertices, (n_new, n_spaces * n_neighbours), space by space and in no order within a space.
+
+        A new vertex x gets its own hyperedge in each space, and joins each hyperedge whose reach it falls in. Its value
+        is row x of Theta applied to the field, divided by sqrt(degree of x) as `Field.at_vertices` is:
+
+            sum over those hyperedges e of  H[x, e] (H' Dv^-1/2 f)[e],  divided by the degree of x
+
+        The degree is the same sum with the weight W[e] in place of the field, so it is carried as a last column.
+        """
+        n_new = len(points[0])
+        if n_new > _BATCH:
+            return self._place_in_batches(points, field)
+        squares = np.empty((n_new, *self.edge_weights.shape))  # (n_new, n_spaces, n_vertices)
         for index, space in enumerate(self.spaces):
             space.squared_distances(points[index], squares[:, index])
-        # Its own hyperedge in each space has its nearest vertices...
-        own = squares.argpartition(self.n_neighbours - 1)[..., : self.n_neighbours]
-        flat = own + np.arange(0, squares.size, n_vertices).reshape(-1, n_spaces, 1)
-        closeness, own = _membership(squares.take(flat)).reshape(len(own), 1, -1), own.reshape(len(own), -1)
-        totals = (closeness @ field.vertex_rows.take(own, axis=0))[:, 0]
-        # ...and it joins each hyperedge whose reach it falls in.
-        joined = np.flatnonzero(squares <= self._reach)
-        new, edge = np.divmod(joined, n_spaces * n_vertices)
-        terms = np.column_stack(
-            [field.at_edges.reshape(n_spaces * n_vertices, -1).take(edge, axis=0), self.edge_weights.take(edge)]
-        )
-        totals += (new == np.arange(len(own))[:, None]) * _membership(squares.take(joined)) @ terms
-        return totals[:, :-1] / (1 + totals[:, -1:]), own
+
+        sums, neighbours = self._sum_own_edges(squares, field)
+        sums += self._sum_joined_edges(squares, field)
+        degrees = 1 + sums[:, -1:]  # the 1 is x's own membership as a centroid, counted once for all spaces
+        return sums[:, :-1] / degrees, neighbours
+
+    def _place_in_batches(self, points: Sequence[Floats], field: Field) -> tuple[Floats, Ints]:
+        values = []
+        neighbours = []
+        for start in range(0, len(points[0]), _BATCH):
+            batch = [in_space[start : start + _BATCH] for in_space in points]
+            batch_values, batch_neighbours = self.place(batch, field)
+            values.append(batch_values)
+            neighbours.append(batch_neighbours)
+        return np.concatenate(values), np.concatenate(neighbours)
+
+    def _sum_own_edges(self, squares: Floats, field: Field) -> tuple[Floats, Ints]:
+        """The (n_new, n_values + 1) sums over each new vertex's own hyperedges, and the members of those.
+
+        There H[x, e] is 1, and the hyperedge's value is the sum over x's nearest vertices, each by its membership.
+        """
+        n_new, n_spaces, n_vertices = squares.shape
+        members = squares.argpartition(self.n_neighbours - 1)[..., : self.n_neighbours]
+        # `take` with flat indices, here and below, is quicker than indexing along an axis.
+        row_starts = np.arange(0, squares.size, n_vertices).reshape(n_new, n_spaces, 1)
+        memberships = _membership(squares.take(members + row_starts))  # (n_new, n_spaces, n_neighbours)
+
+        # The sum runs over all spaces, so their members go side by side.
+        neighbours = members.reshape(n_new, -1)  # (n_new, n_members)
+        member_rows = field.vertex_rows.take(neighbours, axis=0)  # (n_new, n_members, n_values + 1)
+        sums = memberships.reshape(n_new, 1, -1) @ member_rows  # (n_new, 1, n_values + 1)
+        return sums[:, 0], neighbours
+
+    def _sum_joined_edges(self, squares: Floats, field: Field) -> Floats:
+        """The (n_new, n_values + 1) sums over the existing hyperedges whose reach each new vertex falls in."""
+        n_new, n_spaces, n_vertices = squares.shape
+        n_edges = n_spaces * n_vertices
+        joins = np.flatnonzero(squares <= self._squared_reach)  # (n_joins,) pairs of a new vertex and a hyperedge
+        joiners, edges = np.divmod(joins, n_edges)
+
+        edge_values = field.at_edges.reshape(n_edges, -1).take(edges, axis=0)
+        edge_rows = np.column_stack([edge_values, self.edge_weights.take(edges)])  # (n_joins, n_values + 1)
+        is_joiner = joiners == np.arange(n_new)[:, None]  # (n_new, n_joins)
+        memberships = is_joiner * _membership(squares.take(joins))  # H[x, e], and 0 for another's join
+        return np.asarray(memberships @ edge_rows)
 
     @cached_property
-    def _reach(self) -> Floats:
+    def _squared_reach(self) -> Floats:
         return np.array([space.reach.astype(float) ** 2 for space in self.spaces])
 
 
 def _membership(squares: Floats) -> Floats:
-    return np.asarray(np.exp(-np.sqrt(np.minimum(abs(squares), _FARTHEST**2))))
+    """exp(-distance) (Eq. 19), from squared distances that rounding may have taken just below zero."""
+    distances = np.sqrt(np.minimum(abs(squares), _FARTHEST**2))
+    return np.asarray(np.exp(-distances))
+
+
+def _hyperedges(points: Floats, groups: Ints, n_neighbours: int) -> tuple[Space, sparse.csr_array]:
+    """One space, and its part of H' (Eq. 21): (n_vertices, n_vertices), with a row for each hyperedge."""
+    n_vertices = len(groups)
+    neighbours, distances = nearest(points, groups, n_neighbours)
+    scale = max(float(distances.mean()), 1e-9)
+
+    # A hyperedge's first member is its centroid, at distance zero. Both are (n_vertices, 1 + n_neighbours).
+    members = np.column_stack([np.arange(n_vertices), neighbours])
+    distances = np.column_stack([np.zeros(n_vertices), distances / scale])
+    memberships = np.exp(-np.minimum(distances, _FARTHEST))  # Eq. 19
+    row_starts = np.arange(n_vertices + 1) * (n_neighbours + 1)
+    edges = sparse.csr_array((memberships.ravel(), members.ravel(), row_starts), shape=(n_vertices, n_vertices))
+
+    reach = distances[:, -1].astype(np.float32)
+    return Space((points / scale).astype(np.float32), scale, reach), edges
 
 
 @dataclass(frozen=True)
 class Laplacian:
-    """Zhou's normalised Laplacian, I - Theta, of a hypergraph."""
+    """Solves for values on a hypergraph's vertices with Zhou's normalised Laplacian, I - Theta (Eq. 23)."""
 
     graph: Hypergraph
-    incidence: sparse.csr_array  # (n_vertices, n_spaces * n_vertices)
+    incidence: sparse.csr_array  # H: (n_vertices, n_spaces * n_vertices)
 
     @classmethod
     def build(cls, spaces: Sequence[Floats], trial: Ints, n_neighbours: int) -> Self:
-        """Neighbours come from other trials: a window's own would always be nearest, and a live window has none."""
+        """Draw the hyperedges, from one (n_vertices, n_dimensions) array for each space and each vertex's trial.
+
+        Neighbours come from other trials: a window's own would always be nearest, and a live window has none. There
+        are fewer than `n_neighbours` if the other trials have too few windows.
+        """
         n_vertices = len(trial)
-        groups = trial if trial.any() else np.arange(n_vertices)
-        count = max(1, min(n_neighbours, n_vertices - int(np.bincount(groups).max())))
-        built, blocks = [], []
+        groups = trial if trial.any() else np.arange(n_vertices)  # with only one trial, any other window will do
+        outside_largest_group = n_vertices - int(np.bincount(groups).max())
+        n_neighbours = max(1, min(n_neighbours, outside_largest_group))
+
+        scaled_spaces = []
+        edge_blocks = []
         for points in spaces:
-            members, distances = nearest(points, groups, count)
-            scale = max(float(distances.mean()), 1e-9)
-            distances = np.column_stack([np.zeros(n_vertices), distances / scale])
-            members = np.column_stack([np.arange(n_vertices), members])
-            entries = (
-                np.exp(-np.minimum(distances, _FARTHEST)).ravel(),
-                members.ravel(),
-                np.arange(n_vertices + 1) * (count + 1),
-            )
-            blocks.append(sparse.csr_array(entries, shape=(n_vertices, n_vertices)))
-            built.append(Space((points / scale).astype(np.float32), scale, distances[:, -1].astype(np.float32)))
-        incidence = sparse.vstack(blocks).T.tocsr()
-        return cls(Hypergraph(tuple(built), count, incidence.sum(axis=0).reshape(len(built), -1)), incidence)
+            space, edges = _hyperedges(points, groups, n_neighbours)
+            scaled_spaces.append(space)
+            edge_blocks.append(edges)
+        incidence = sparse.vstack(edge_blocks).T.tocsr()
+        edge_weights = incidence.sum(axis=0).reshape(len(scaled_spaces), -1)
+        return cls(Hypergraph(tuple(scaled_spaces), n_neighbours, edge_weights), incidence)
 
     @cached_property
     def root_degrees(self) -> Floats:
+        """The square root of each vertex's degree, which is the diagonal of Dv^1/2."""
         return np.asarray(np.sqrt(self.incidence @ self.graph.edge_weights.ravel()))
 
     @cached_property
-    def _factors(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        half = (sparse.diags_array(1 / self.root_degrees) @ self.incidence).tocsr()
-        return half, half.T.tocsr()
+    def _theta_factors(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Dv^-1/2 H and its transpose, whose product is Theta."""
+        left = (sparse.diags_array(1 / self.root_degrees) @ self.incidence).tocsr()
+        return left, left.T.tocsr()
 
     def theta(self, values: Floats) -> Floats:
-        half, transposed = self._factors
-        return np.asarray(half @ (transposed @ values))
+        """Smooth (n_vertices,) or (n_vertices, n_values) once over the hyperedges: multiply by Theta."""
+        left, right = self._theta_factors
+        return np.asarray(left @ (right @ values))
 
     def propagate(self, seeds: Floats, alpha: float) -> Floats:
-        """(I - alpha Theta)^-1 of each column of (n_vertices, n_values)."""
-        system = LinearOperator((len(seeds),) * 2, lambda values: values - alpha * self.theta(values), dtype=float)
+        """Spread each column of (n_vertices, n_values) over the hypergraph: f = (I - alpha Theta)^-1 seeds.
+
+        The nearer `alpha` is to 1, the farther they spread.
+        """
+        n_vertices = len(seeds)
+
+        def apply_system(values: Floats) -> Floats:
+            return values - alpha * self.theta(values)
+
+        system = LinearOperator((n_vertices, n_vertices), apply_system, dtype=float)
         return np.column_stack([cg(system, column, rtol=1e-6)[0] for column in seeds.T])
 
     def embed(self, count: int) -> tuple[Floats, Floats]:
-        """Theta's largest eigenvalues and their vectors, without the trivial one.
+        """Find the eigenspace in which the hypergraph is best cut: the minimisers of f' Delta f (Eq. 22).
 
-        Only sqrt(degree) is removed. The other eigenvalues of 1 in a disconnected hypergraph are its best cuts.
+        Returns Theta's `count` largest eigenvalues, falling, and their (n_vertices, count) vectors. Only the trivial
+        one, sqrt(degree), is left out: the other eigenvalues of 1 in a disconnected hypergraph are its best cuts.
         """
         trivial = self.root_degrees / np.linalg.norm(self.root_degrees)
-        size = len(trivial)
-        if size <= max(_DENSE_VERTICES, count + 1):
-            values, vectors = np.linalg.eigh(self.theta(np.eye(size)) - np.outer(trivial, trivial))
+        n_vertices = len(trivial)
+
+        def theta_without_trivial(vector: Floats) -> Floats:
+            return np.asarray(self.theta(vector) - trivial * (trivial @ vector))
+
+        if n_vertices <= max(_DENSE_VERTICES, count + 1):
+            values, vectors = np.linalg.eigh(self.theta(np.eye(n_vertices)) - np.outer(trivial, trivial))
         else:
-            operator = LinearOperator((size, size), lambda x: self.theta(x) - trivial * (trivial @ x), dtype=float)
-            start = np.random.default_rng(0).normal(size=size)
-            values, vectors = eigsh(operator, count, which="LA", v0=start, tol=1e-5, ncv=max(40, 2 * count + 1))
-        return values[: -count - 1 : -1], vectors[:, : -count - 1 : -1]
+            operator = LinearOperator((n_vertices, n_vertices), theta_without_trivial, dtype=float)
+            start = np.random.default_rng(0).normal(size=n_vertices)
+            n_lanczos = max(_FEWEST_LANCZOS_VECTORS, 2 * count + 1)
+            values, vectors = eigsh(operator, count, which="LA", v0=start, tol=1e-5, ncv=n_lanczos)
+        # Both solvers give the eigenvalues in rising order.
+        return values[::-1][:count], vectors[:, ::-1][:, :count]
 
     def field(self, values: Floats) -> Field:
+        """Prepare (n_vertices, n_values) to be read at new vertices by `Hypergraph.place`."""
         at_vertices = values / self.root_degrees[:, None]
-        return Field(at_vertices, (self.incidence.T @ at_vertices).reshape(len(self.graph.spaces), *values.shape))
+        at_edges = self.incidence.T @ at_vertices  # (n_spaces * n_vertices, n_values)
+        return Field(at_vertices, at_edges.reshape(len(self.graph.spaces), *values.shape))
 
 
 class GraphLaplacian(Laplacian):
-    """Of the simple graph that joins each centroid to each of its neighbours."""
+    """The Laplacian of the simple graph that joins each centroid to each of its neighbours, for comparison.
+
+    `incidence` is the (n_vertices, n_vertices) adjacency matrix A here, and Theta is Dv^-1/2 A Dv^-1/2. To
+    `Hypergraph.place`, a joined "hyperedge" is one vertex of weight 1.
+    """
 
     @classmethod
     def build(cls, spaces: Sequence[Floats], trial: Ints, n_neighbours: int) -> Self:
-        built = Laplacian.build(spaces, trial, n_neighbours)
-        own = sparse.hstack([sparse.eye_array(len(trial))] * len(spaces))
-        directed = (built.incidence - own) @ own.T
-        # `incidence` is the adjacency matrix here, and a joined "hyperedge" is one vertex of weight 1.
-        return cls(
-            replace(built.graph, edge_weights=np.ones_like(built.graph.edge_weights)), (directed + directed.T).tocsr()
-        )
+        """Draw the hyperedges, and replace each by edges from its centroid to its other members."""
+        hypergraph = Laplacian.build(spaces, trial, n_neighbours)
+        centroids = sparse.hstack([sparse.eye_array(len(trial))] * len(spaces))  # the centroids' entries in H
+        directed = (hypergraph.incidence - centroids) @ centroids.T  # neighbour by centroid, summed over spaces
+        adjacency = (directed + directed.T).tocsr()
+        unit_weights = np.ones_like(hypergraph.graph.edge_weights)
+        return cls(replace(hypergraph.graph, edge_weights=unit_weights), adjacency)
 
     @cached_property
     def root_degrees(self) -> Floats:
+        """The square root of the summed weights of each vertex's edges."""
         return np.asarray(np.sqrt(self.incidence.sum(axis=1)))
 
     def theta(self, values: Floats) -> Floats:
-        roots = self.root_degrees.reshape(-1, *[1] * (values.ndim - 1))
+        """Smooth (n_vertices,) or (n_vertices, n_values) once over the edges."""
+        roots = self.root_degrees if values.ndim == 1 else self.root_degrees[:, None]
         return np.asarray(self.incidence @ (values / roots) / roots)
 
     def field(self, values: Floats) -> Field:
+        """Prepare (n_vertices, n_values) for `Hypergraph.place`, with each "hyperedge" worth its centroid alone."""
         at_vertices = values / self.root_degrees[:, None]
         return Field(at_vertices, np.stack([at_vertices] * len(self.graph.spaces)))

@@ -14,44 +14,60 @@ from core.models.decoders.propagation import views
 from core.models.decoders.voting import balanced_votes, cluster_influence, cluster_shares
 from core.models.encoded_trials import EncodedTrials
 
+_LEAST_EIGENVALUE = 1e-6  # a new vertex's coordinates are divided by the eigenvalues
+
 
 @dataclass(frozen=True)
 class Cut:
-    """Clusters in the Laplacian's eigenspace. A new vertex is embedded by the Nystrom formula."""
+    """A division of the calibration windows into clusters, found without ratings in the Laplacian's eigenspace."""
 
     graph: Hypergraph
-    widths: tuple[int, ...]
-    eigenvectors: Field
-    eigenvalues: Floats
-    centres: Floats
+    widths: tuple[int, ...]  # features of each encoder
+    eigenvectors: Field  # its `at_vertices` are the calibration windows' coordinates in the eigenspace
+    eigenvalues: Floats  # (n_eigenvectors,) of Theta
+    centres: Floats  # (n_clusters, n_eigenvectors)
 
     @classmethod
     def of(cls, examples: EncodedTrials, options: "Partition.Options", kind: type[Laplacian]) -> "Cut":
+        """Get the cut of these trials, which is computed once for all dimensions."""
+
         def build() -> Cut:
-            laplacian = kind.build(views(examples.vectors, examples.widths), examples.trial, options.neighbours)
-            values, vectors = laplacian.embed(options.eigenvectors)
-            field = laplacian.field(vectors * np.linalg.norm(laplacian.root_degrees))
+            spaces = views(examples.vectors, examples.widths)
+            laplacian = kind.build(spaces, examples.trial, options.neighbours)
+            eigenvalues, eigenvectors = laplacian.embed(options.eigenvectors)
+            # Scaled so that each coordinate has a mean square of 1, with the vertices weighted by degree.
+            field = laplacian.field(eigenvectors * np.linalg.norm(laplacian.root_degrees))
             centres = k_means(field.at_vertices, options.clusters)
-            return cls(laplacian.graph, examples.widths, field, np.maximum(values, 1e-6), centres)
+            return cls(laplacian.graph, examples.widths, field, np.maximum(eigenvalues, _LEAST_EIGENVALUE), centres)
 
         return examples.own((options, kind.__name__), build)
 
     def embed(self, vectors: Floats) -> tuple[Floats, Ints]:
+        """Give new windows their (n_windows, n_eigenvectors) coordinates in the eigenspace, and their neighbours.
+
+        This is the Nystrom formula: an eigenvector f is Theta f over its eigenvalue, and `place` gives Theta f.
+        """
         values, neighbours = self.graph.place(views(vectors, self.widths), self.eigenvectors)
         return values / self.eigenvalues, neighbours
 
     def shares(self, examples: EncodedTrials) -> Floats:
-        return cluster_shares(examples, closest(self.eigenvectors.at_vertices, self.centres), len(self.centres))
+        """Find the share of each calibration trial's windows in each cluster, (n_clusters, n_trials)."""
+        cluster = closest(self.eigenvectors.at_vertices, self.centres)
+        return cluster_shares(examples, cluster, len(self.centres))
 
 
 @dataclass(frozen=True)
 class Partition:
+    """Scores a window by the vote of the cluster that it falls in."""
+
     laplacian: ClassVar[type[Laplacian]] = Laplacian
     cut: Cut
     votes: Floats  # (n_clusters,) from -1 to 1
 
     @dataclass(frozen=True)
     class Options:
+        """The neighbours in a hyperedge, the dimensions of the eigenspace, and the clusters to find there."""
+
         neighbours: int = 10
         eigenvectors: int = 3
         clusters: int = 2
@@ -64,22 +80,27 @@ class Partition:
     @classmethod
     def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:
         cut = Cut.of(examples, options, cls.laplacian)
-        return np.asarray(cluster_influence(cut.shares(examples))[closest(cut.embed(vectors)[0], cut.centres)])
+        points, _ = cut.embed(vectors)
+        cluster = closest(points, cut.centres)
+        return np.asarray(cluster_influence(cut.shares(examples))[cluster])
 
     def decode(self, vectors: Floats) -> Decoded:
         points, neighbours = self.cut.embed(vectors)
-        return Decoded(self.votes[closest(points, self.cut.centres)], _plane(points), neighbours)
+        cluster = closest(points, self.cut.centres)
+        return Decoded(self.votes[cluster], _plane(points), neighbours)
 
     @property
     def map(self) -> Floats:
+        """The calibration windows on the first two eigenvectors, (n_windows, 2)."""
         return _plane(self.cut.eigenvectors.at_vertices)
 
 
 class GraphPartition(Partition):
-    """The same cut of a simple graph, in which every edge has two vertices."""
+    """`Partition` on a simple graph, in which every edge has two vertices."""
 
     laplacian = GraphLaplacian
 
 
 def _plane(points: Floats) -> Floats:
+    """The first two coordinates of each point. The second is zero if there is only one."""
     return np.pad(points, ((0, 0), (0, 1)))[:, :2]

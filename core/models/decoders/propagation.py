@@ -1,11 +1,28 @@
-"""The default decoder: ratings spread over a hypergraph drawn in a metric learned for the dimension."""
+"""The default decoder: ratings spread over a hypergraph drawn in a metric learned for the dimension.
+
+Fitting, for one dimension:
+
+1. Ridge regression finds the direction in which the rating rises (`ridge.py`).
+2. Each calibration window becomes a vertex. Its place along that direction comes from a fit that left its trial out,
+   so the classes overlap among the vertices about as much as they will among new windows.
+3. Each encoder gives a plane: the learned direction, and across it that encoder's leading principal component.
+4. In each plane, each vertex and its nearest neighbours from other trials make a hyperedge (`hypergraph.py`).
+5. Each vertex is seeded with its trial's class, low or high, with the classes weighted alike. The seeds spread over the
+   hyperedges, f = (I - ALPHA Theta)^-1 seeds, which leaves an amount of low and of high at every vertex.
+
+Decoding a new window:
+
+6. One matrix product puts it in the same planes.
+7. It gets its own hyperedges and joins those that reach it, and reads the amounts of low and high from them.
+8. Its score is (high - low) / (high + low), from -1 to 1.
+"""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoded
 from core.models.decoders.hypergraph import Field, Hypergraph, Laplacian
@@ -16,15 +33,76 @@ ALPHA = 0.9  # the share of a vertex's value that comes from its hyperedges and 
 # An encoder's own leading component, against the learned direction. It keeps unlike windows of equal score apart.
 OWN_WEIGHT = 0.3
 _PARTS = 8  # a hyperedge spans at most one in so many vertices, or a short calibration would be one blur
+_FEWEST_NEIGHBOURS = 2  # to which _PARTS may cut a hyperedge down
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """Scores a window by the ratings that have spread to its place in the hypergraph. The steps are the module's."""
+
+    graph: Hypergraph
+    ratings: Field  # two values at each vertex: the amounts of low and of high
+    projection: Floats  # (n_features, 1 + n_encoders): the learned direction, then each encoder's own
+    offset: Floats  # (1 + n_encoders,) added after the projection
+
+    @dataclass(frozen=True)
+    class Options:
+        """`neighbours` is the size of a hyperedge, without its centroid."""
+
+        neighbours: int = 24
+
+    @classmethod
+    def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:
+        """Learn the metric, draw the hypergraph in it, and spread the ratings."""
+        high = ratings >= MIDDLE
+
+        # Steps 1 and 2: the learned direction, and the vertices along it.
+        fits = RidgeFits.of(examples)
+        direction, intercept = fits.direction(high)
+        scores = fits.unseen_scores(high)
+        spread = max(float(scores.std()), 1e-9)
+
+        # Step 3: the vertices as (n_windows, 1 + n_encoders), and the projection that puts new windows among them.
+        own_axes, own_coordinates = examples.common("own axes", lambda: _own_axes(examples))
+        points = np.column_stack([scores / spread, OWN_WEIGHT * own_coordinates[examples.rows]])
+        projection = np.column_stack([direction / spread, OWN_WEIGHT * own_axes]).astype(np.float32)
+        offset = np.append(intercept / spread, np.zeros(own_axes.shape[1]))
+
+        # Steps 4 and 5: the hyperedges, and the ratings spread over them.
+        most_neighbours = max(_FEWEST_NEIGHBOURS, len(points) // _PARTS)
+        laplacian = Laplacian.build(_planes(points), examples.trial, min(options.neighbours, most_neighbours))
+        amounts = laplacian.propagate(_seeds(examples, high), ALPHA)
+        return cls(laplacian.graph, laplacian.field(amounts), projection, offset)
+
+    @classmethod
+    def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:
+        """Give each trial's influence on the vectors' places along the learned direction. See `Linear.influence`."""
+        return RidgeFits.of(examples).influence(vectors)
+
+    def decode(self, vectors: Floats) -> Decoded:
+        """Score new windows (steps 6 to 8), and give their places on the map and their neighbours."""
+        points = vectors @ self.projection + self.offset
+        amounts, neighbours = self.graph.place(_planes(points), self.ratings)
+        low, high = np.maximum(amounts, 1e-300).T  # both positive, so that the score is defined
+        return Decoded((high - low) / (high + low), points[:, :2], neighbours)
+
+    @property
+    def map(self) -> Floats:
+        """The calibration windows in the first encoder's plane, (n_windows, 2)."""
+        plane = self.graph.spaces[0]
+        return np.asarray(plane.points * plane.scale)
 
 
 def views(vectors: Floats, widths: tuple[int, ...]) -> list[Floats]:
-    """Each encoder's part of the vectors."""
+    """Split (n_windows, n_features) into each encoder's part."""
     return np.split(vectors, np.cumsum(widths)[:-1], axis=1)
 
 
 def _own_axes(examples: EncodedTrials) -> tuple[Floats, Floats]:
-    """(n_features, n_encoders) axes that give each encoder's leading component unit variance, and the coordinates."""
+    """Each encoder's leading principal component, scaled to unit variance.
+
+    Returns the axes, (n_features, n_encoders), and the coordinates on them, (n_all_windows, n_encoders).
+    """
     axes = np.zeros((sum(examples.widths), len(examples.widths)), np.float32)
     for index, part in enumerate(views(examples.all_vectors, examples.widths)):
         start = sum(examples.widths[:index])
@@ -34,50 +112,13 @@ def _own_axes(examples: EncodedTrials) -> tuple[Floats, Floats]:
     return axes / spread, coordinates / spread
 
 
-@dataclass(frozen=True)
-class Propagation:
-    graph: Hypergraph
-    ratings: Field  # low and high
-    projection: Floats  # (n_features, 1 + n_encoders): the learned direction, then each encoder's own
-    offset: Floats
-
-    @dataclass(frozen=True)
-    class Options:
-        neighbours: int = 24
-
-    @classmethod
-    def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:
-        metric, high = RidgeFits.of(examples), ratings >= MIDDLE
-        scores, (direction, offset) = metric.unseen_scores(high), metric.direction(high)
-        spread = max(float(scores.std()), 1e-9)
-        axes, coordinates = examples.common("own axes", lambda: _own_axes(examples))
-        points = np.column_stack([scores / spread, OWN_WEIGHT * coordinates[examples.rows]])
-        laplacian = Laplacian.build(
-            _spaces(points), examples.trial, min(options.neighbours, max(2, len(points) // _PARTS))
-        )
-        is_high = high[examples.trial]
-        seeds = np.column_stack([~is_high, is_high]) * (examples.weights(high) * len(is_high))[:, None]
-        return cls(
-            laplacian.graph,
-            laplacian.field(laplacian.propagate(seeds, ALPHA)),
-            np.column_stack([direction / spread, OWN_WEIGHT * axes]).astype(np.float32),
-            np.append(offset / spread, np.zeros(axes.shape[1])),
-        )
-
-    @classmethod
-    def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:
-        return RidgeFits.of(examples).influence(vectors)
-
-    def decode(self, vectors: Floats) -> Decoded:
-        points = vectors @ self.projection + self.offset
-        values, neighbours = self.graph.place(_spaces(points), self.ratings)
-        low, high = np.maximum(values, 1e-300).T
-        return Decoded((high - low) / (high + low), points[:, :2], neighbours)
-
-    @property
-    def map(self) -> Floats:
-        return np.asarray(self.graph.spaces[0].points * self.graph.spaces[0].scale)
-
-
-def _spaces(points: Floats) -> list[Floats]:
+def _planes(points: Floats) -> list[Floats]:
+    """The hypergraph's spaces: for each encoder, the (n_windows, 2) learned coordinate and its own."""
     return [points[:, [0, own]] for own in range(1, points.shape[1])]
+
+
+def _seeds(examples: EncodedTrials, high: Bools) -> Floats:
+    """The (n_windows, 2) amounts of low and of high that the vertices start with. Each column sums to n_windows."""
+    is_high = high[examples.trial]
+    weights = examples.weights(high) * len(is_high)
+    return np.asarray(np.column_stack([~is_high, is_high]) * weights[:, None])

@@ -7,17 +7,25 @@ from core.models.encoded_trials import EncodedTrials
 
 
 def cluster_shares(examples: EncodedTrials, cluster: Ints, count: int) -> Floats:
-    """(n_clusters, n_trials): the share of each trial's windows in each cluster."""
-    return examples.trial_means(np.eye(count)[cluster]).T
+    """Find the share of each trial's windows in each of `count` clusters, (n_clusters, n_trials).
+
+    `cluster` is each window's cluster, (n_windows,).
+    """
+    in_cluster = np.eye(count)[cluster]  # (n_windows, n_clusters)
+    return examples.trial_means(in_cluster).T
 
 
 def balanced_votes(shares: Floats, high: Bools) -> Floats:
-    """From -1 to 1 for each cluster. The classes vote with equal weight, or the commoner would win every cluster."""
-    lows, highs = shares[:, ~high].mean(axis=1), shares[:, high].mean(axis=1)
-    return np.asarray((highs - lows) / np.maximum(highs + lows, 1e-12))
+    """Score each cluster by the trials that fall in it, from -1 (only low ones) to 1 (only high ones).
+
+    The classes vote with equal weight, or the commoner would win every cluster.
+    """
+    low_share = shares[:, ~high].mean(axis=1)
+    high_share = shares[:, high].mean(axis=1)
+    return np.asarray((high_share - low_share) / np.maximum(high_share + low_share, 1e-12))
 
 
 def cluster_influence(shares: Floats) -> Floats:
-    """(n_clusters, n_trials), see `Linear.influence`."""
-    shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-12)
-    return np.asarray(shares - shares.mean(axis=1, keepdims=True))
+    """Give the weight of each trial's class in each cluster's score, (n_clusters, n_trials). See `Linear.influence`."""
+    makeup = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-12)  # each row sums to 1
+    return np.asarray(makeup - makeup.mean(axis=1, keepdims=True))

@@ -13,14 +13,19 @@ from core.models.encoders.scaling import in_batches
 
 @dataclass(frozen=True)
 class Encoding:
+    """Turns cleaned windows into the vectors that decoders read: all encoders' features, centred and scaled."""
+
     encoders: tuple[Encoder, ...]
-    widths: tuple[int, ...]
-    centre: Floats
-    scales: tuple[float, ...]
+    widths: tuple[int, ...]  # features of each encoder
+    centre: Floats  # (n_features,) subtracted before scaling
+    scales: tuple[float, ...]  # one factor for each encoder
 
     @classmethod
     def fit(cls, windows: Floats, names: str, context: Context) -> Self:
-        """`names` as in `iaf+covariance`. The centre and scales are for `balanced` to set."""
+        """Fit the encoders in `names`, such as `iaf+covariance`, on (n_windows, n_channels, n_samples).
+
+        The centre is left at zero and the scales at one, for `balanced` to set.
+        """
         methods = [ENCODERS.parse(name) for name in names.split("+")]
         encoders = tuple(method.fit(windows, options, context) for method, options in methods)
         widths = tuple(encoder.encode(windows[:1]).shape[1] for encoder in encoders)
@@ -28,31 +33,39 @@ class Encoding:
 
     @property
     def row_width(self) -> int:
-        """See `EncodedTrials.row_width`."""
+        """The length of a row where a vector is a table, otherwise 0. See `EncodedTrials.row_width`."""
         return int(getattr(self.encoders[0], "row_width", 0))
 
     @property
     def reconstruction(self) -> dict[str, float]:
         """Each channel's correlation with its reconstruction from latent factors, where an encoder has those."""
-        return next(filter(None, (getattr(encoder, "reconstruction", None) for encoder in self.encoders)), {})
+        for encoder in self.encoders:
+            correlations: dict[str, float] | None = getattr(encoder, "reconstruction", None)
+            if correlations:
+                return correlations
+        return {}
 
     def encode(self, windows: Floats) -> Floats:
+        """Turn cleaned (n_windows, n_channels, n_samples) microvolts into (n_windows, n_features)."""
         return in_batches(lambda batch: (self._unscaled(batch) - self.centre) * self._scale, windows)
 
     def recentred(self, rest: Floats) -> Self:
-        """An encoding under which these windows lie around zero."""
-        moved = replace(
-            self, encoders=tuple(e.recentred(rest) if isinstance(e, Recentrable) else e for e in self.encoders)
+        """Make these windows of rest the reference state: return an encoding under which they lie around zero."""
+        encoders = tuple(
+            encoder.recentred(rest) if isinstance(encoder, Recentrable) else encoder for encoder in self.encoders
         )
+        moved = replace(self, encoders=encoders)
         return replace(moved, centre=in_batches(moved._unscaled, rest).mean(axis=0))
 
     def balanced(self, vectors: Floats, centre: bool) -> Self:
-        """An encoding under which each encoder has an equal share of a total variance of 1.
+        """Return an encoding under which each encoder has an equal share of a total variance of 1.
 
-        `vectors` come from this encoding, and are changed in place to match the new one.
+        `vectors` come from this encoding, still unscaled, and are changed in place to match the new one. With
+        `centre`, their mean becomes the reference state.
         """
         parts = np.split(vectors, np.cumsum(self.widths)[:-1], axis=1)
-        scales = tuple(float(max(len(parts) * part.var(axis=0).sum(), 1e-12)) ** -0.5 for part in parts)
+        variances = [part.var(axis=0).sum() for part in parts]
+        scales = tuple(float(max(len(parts) * variance, 1e-12)) ** -0.5 for variance in variances)
         mean = vectors.mean(axis=0) if centre else np.zeros_like(self.centre)
         result = replace(self, centre=self.centre + mean, scales=scales)
         vectors -= mean
@@ -64,4 +77,5 @@ class Encoding:
 
     @cached_property
     def _scale(self) -> Floats:
+        """The factor for each feature, (n_features,)."""
         return np.repeat(self.scales, self.widths).astype(np.float32)

@@ -1,7 +1,7 @@
 """Naming a method and its options, as in `iaf:kpca=off`."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import Field, fields
 from importlib import import_module
 from typing import Any
 
@@ -11,13 +11,14 @@ _SWITCHES = {"on": True, "off": False}
 
 
 def method_name(text: str) -> str:
-    """Without its options."""
+    """Take the name from a method with options: `iaf` from `iaf:kpca=off`."""
     return text.split(":")[0].strip().lower()
 
 
 class MethodTable:
-    """Methods by name. Each is a class with a frozen dataclass `Options`, imported only when it is asked for.
+    """Looks up the methods of one kind, encoders or decoders, by name.
 
+    An entry is the `module:Class` of a class with a frozen dataclass `Options`, imported only when it is asked for.
     A name with a leading underscore can be stored in a profile, and not chosen.
     """
 
@@ -26,6 +27,7 @@ class MethodTable:
         self.entries = entries
 
     def find(self, name: str) -> Any:
+        """Import and return the class of this name. Raises InputError if there is none."""
         if name not in self.entries:
             offered = [entry for entry in self.entries if not entry.startswith("_")]
             raise InputError(f'There is no {self.kind} "{name}". Choose from {", ".join(offered)}.')
@@ -33,34 +35,49 @@ class MethodTable:
         return getattr(import_module(module), attribute)
 
     def name_of(self, method: object) -> str:
+        """Find the name under which a fitted method's class is listed, which is what a profile stores."""
         path = f"{type(method).__module__}:{type(method).__name__}"
         return next(name for name, entry in self.entries.items() if entry == path)
 
     def parse(self, text: str) -> tuple[Any, Any]:
-        """The class and its options."""
-        name, *settings = (part.strip().lower() for part in text.split(":"))
+        """Read text such as `iaf:kpca=off` into the method's class and its `Options`.
+
+        Raises InputError for an unknown name or option, or a value that the option cannot take.
+        """
+        name, *settings = [part.strip().lower() for part in text.split(":")]
         method = self.find(name.lstrip("_"))
-        defaults = {field.name: field for field in fields(method.Options)}
+        option_fields = {field.name: field for field in fields(method.Options)}
         chosen = {}
         for setting in settings:
             key, _, value = setting.partition("=")
-            if key not in defaults:
-                known = f"Its options are {', '.join(defaults)}." if defaults else "It has none."
+            if key not in option_fields:
+                known = f"Its options are {', '.join(option_fields)}." if option_fields else "It has none."
                 raise InputError(f'The {self.kind} {name} has no option "{key}". {known}')
-            chosen[key] = _option(f"{name}:{key}", value, defaults[key].default, defaults[key].metadata)
+            chosen[key] = _option_value(f"{name}:{key}", value, option_fields[key])
         return method, method.Options(**chosen)
 
 
-def _option(label: str, text: str, default: Any, metadata: Mapping[str, Any]) -> Any:
-    if isinstance(default, bool | str):
-        choices = _SWITCHES if isinstance(default, bool) else {choice: choice for choice in metadata["choices"]}
-        if text not in choices:
-            raise InputError(f'{label} is "{text}", but must be {" or ".join(choices)}.')
-        return choices[text]
+def _option_value(label: str, text: str, field: Field[Any]) -> Any:
+    """Read a value by the type of the option's default: a switch, one of the field's `choices`, or a number."""
+    if isinstance(field.default, bool):
+        return _choice(label, text, _SWITCHES)
+    if isinstance(field.default, str):
+        return _choice(label, text, {choice: choice for choice in field.metadata["choices"]})
+    return _positive_number(label, text, type(field.default))
+
+
+def _choice(label: str, text: str, choices: Mapping[str, Any]) -> Any:
+    if text not in choices:
+        raise InputError(f'{label} is "{text}", but must be {" or ".join(choices)}.')
+    return choices[text]
+
+
+def _positive_number(label: str, text: str, number_type: type[Any]) -> Any:
     try:
-        value = type(default)(text)
+        value = number_type(text)
     except ValueError:
-        value = 0
+        value = 0  # refused below, in the same words
     if not 0 < value < float("inf"):
-        raise InputError(f'{label} is "{text}", but must be a positive {"whole " * isinstance(default, int)}number.')
+        noun = "whole number" if number_type is int else "number"
+        raise InputError(f'{label} is "{text}", but must be a positive {noun}.')
     return value

@@ -1,4 +1,4 @@
-"""Nearest neighbours from other groups."""
+"""Distances between points, and the search for each point's nearest neighbours from other groups."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,42 +10,54 @@ _BLOCK = 512  # rows of the distance matrix at a time
 
 
 def squared_distances(rows: Floats, columns: Floats) -> Floats:
+    """Compute the (n_rows, n_columns) squared Euclidean distances between two sets of points, a point to a row."""
     squares = (rows**2).sum(axis=1)[:, None] + (columns**2).sum(axis=1) - 2 * rows @ columns.T
-    return np.asarray(np.maximum(squares, 0, out=squares))
+    return np.asarray(np.maximum(squares, 0, out=squares))  # rounding can take a small one below zero
 
 
 def nearest(points: Floats, groups: Ints, count: int) -> tuple[Ints, Floats]:
-    """Indices and distances, each (n_points, count), of the nearest points outside each point's own group."""
+    """Find the `count` nearest points outside each point's own group.
+
+    Returns their indices and distances, each (n_points, count), nearest first.
+    """
     if points.shape[1] > _TREE_DIMENSIONS:
         return _by_products(points, groups, count)
+    return _by_tree(points, groups, count)
+
+
+def _by_tree(points: Floats, groups: Ints, count: int) -> tuple[Ints, Floats]:
+    """Search a k-d tree. It knows no groups, so ask it for spare neighbours, and for more where too few are left."""
+    n_points = len(points)
     tree = KDTree(points)
-    indices, distances = np.empty((len(points), count), int), np.empty((len(points), count))
-    rows, asked = np.arange(len(points)), count + count // 2 + 1
-    while len(rows):
-        asked = min(asked, len(points))
-        found_distances, found = tree.query(points[rows], asked)
-        own = groups[found] == groups[rows, None]
-        first = np.argsort(own, axis=1, kind="stable")[:, :count]
-        indices[rows], distances[rows] = (
-            np.take_along_axis(found, first, 1),
-            np.take_along_axis(found_distances, first, 1),
-        )
-        rows = rows[(asked - own.sum(axis=1) < count) & (asked < len(points))]
-        asked *= 2
+    indices = np.empty((n_points, count), int)
+    distances = np.empty((n_points, count))
+    pending = np.arange(n_points)
+    n_asked = count + count // 2 + 1
+    while len(pending):
+        n_asked = min(n_asked, n_points)
+        found_distances, found = tree.query(points[pending], n_asked)  # each (n_pending, n_asked)
+        in_own_group = groups[found] == groups[pending, None]
+        chosen = np.argsort(in_own_group, axis=1, kind="stable")[:, :count]  # other groups first, still by distance
+        indices[pending] = np.take_along_axis(found, chosen, 1)
+        distances[pending] = np.take_along_axis(found_distances, chosen, 1)
+        has_too_few = n_asked - in_own_group.sum(axis=1) < count
+        pending = pending[has_too_few & (n_asked < n_points)]
+        n_asked *= 2
     return indices, distances
 
 
 def _by_products(points: Floats, groups: Ints, count: int) -> tuple[Ints, Floats]:
-    indices, distances = np.empty((len(points), count), int), np.empty((len(points), count))
-    for start in range(0, len(points), _BLOCK):
+    """Search all distances, computed as matrix products for a block of points at a time."""
+    n_points = len(points)
+    indices = np.empty((n_points, count), int)
+    distances = np.empty((n_points, count))
+    for start in range(0, n_points, _BLOCK):
         rows = slice(start, start + _BLOCK)
         squares = squared_distances(points[rows], points)
         squares[groups[rows, None] == groups] = np.inf
         found = np.argpartition(squares, count - 1, axis=1)[:, :count]
         squares = np.take_along_axis(squares, found, 1)
         order = np.argsort(squares, axis=1)
-        indices[rows], distances[rows] = (
-            np.take_along_axis(found, order, 1),
-            np.sqrt(np.take_along_axis(squares, order, 1)),
-        )
+        indices[rows] = np.take_along_axis(found, order, 1)
+        distances[rows] = np.sqrt(np.take_along_axis(squares, order, 1))
     return indices, distances

@@ -10,29 +10,37 @@ from core.models.method_table import method_name
 from core.signal.windowing import WINDOW_SECONDS
 
 WINDOW_LIMITS = 1.0, 60.0  # seconds
-_LATENT = "ae", "vae", "rbm", "ica", "pca"
+_LATENT = "ae", "vae", "rbm", "ica", "pca"  # the encoders that can give a sequence of factors
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The methods and the window that a calibration uses, as the user named them.
+
+    Raises InputError if a method is unknown, the window is out of range, or the methods do not go together.
+    """
+
     encoder: str = "covariance+bandpower"
     decoder: str = "hypergraph"
-    window: float = WINDOW_SECONDS
+    window: float = WINDOW_SECONDS  # seconds
 
     def __post_init__(self) -> None:
-        options = [ENCODERS.parse(part)[1] for part in self.encoder.split("+")]
+        # Parsing refuses unknown names and options.
+        encoder_options = [ENCODERS.parse(part)[1] for part in self.encoder.split("+")]
         DECODERS.parse(self.decoder)
-        names, is_lstm = self._names, method_name(self.decoder) == "lstm"
-        if not WINDOW_LIMITS[0] <= self.window <= WINDOW_LIMITS[1]:
-            raise InputError(
-                f"The window is {self.window:g} s, but must be from {WINDOW_LIMITS[0]:g} to {WINDOW_LIMITS[1]:g} s."
-            )
-        if is_lstm and (len(names) > 1 or names[0] not in _LATENT):
+        shortest, longest = WINDOW_LIMITS
+        if not shortest <= self.window <= longest:
+            raise InputError(f"The window is {self.window:g} s, but must be from {shortest:g} to {longest:g} s.")
+        self._check_combination(encoder_options)
+
+    def _check_combination(self, encoder_options: list[Any]) -> None:
+        names = self._encoder_names
+        if self._is_lstm and (len(names) > 1 or names[0] not in _LATENT):
             raise InputError(
                 f"The decoder lstm reads one sequence of latent factors, which {self.encoder} does not give. "
                 f"Use one of {', '.join(_LATENT)}."
             )
-        if not is_lstm and any(getattr(each, "sequence", False) for each in options):
+        if not self._is_lstm and any(getattr(options, "sequence", False) for options in encoder_options):
             raise InputError("A sequence of factors follows the signal's phase, and only the decoder lstm can read it.")
         if "icon" in names and len(names) > 1:
             raise InputError(
@@ -40,19 +48,23 @@ class Settings:
             )
 
     @property
-    def _names(self) -> list[str]:
+    def _encoder_names(self) -> list[str]:
         return [method_name(part) for part in self.encoder.split("+")]
 
     @property
+    def _is_lstm(self) -> bool:
+        return method_name(self.decoder) == "lstm"
+
+    @property
     def encoders(self) -> str:
-        """`encoder` with the options that the decoder needs."""
-        return self.encoder + ":sequence=on" * (method_name(self.decoder) == "lstm")
+        """The encoders to fit: `encoder`, with any option that the decoder needs added."""
+        return f"{self.encoder}:sequence=on" if self._is_lstm else self.encoder
 
     @property
     def method(self) -> tuple[type[Decoder], Any]:
-        """The decoder's class and options, behind the step that the encoder needs."""
+        """The decoder to fit, as its class and options. The `icon` encoder needs it wrapped in the I-Con map."""
         method, options = DECODERS.parse(self.decoder)
-        if self._names == ["icon"]:
+        if self._encoder_names == ["icon"]:
             wrapper = DECODERS.find("_icon")
             return wrapper, wrapper.Options(method, options)
         return method, options

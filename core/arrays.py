@@ -1,5 +1,6 @@
 """Names for the array types, and thinning their rows. Signals are (n_channels, n_samples), in microvolts."""
 
+import math
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -11,5 +12,6 @@ Bools: TypeAlias = NDArray[Any]
 
 
 def thinned(rows: Floats, most: int) -> Floats:
-    """Evenly spaced rows, at most so many."""
-    return rows[:: -(-len(rows) // most)]
+    """Limit the size of an array by keeping evenly spaced rows, at most `most` of them."""
+    step = math.ceil(len(rows) / most)
+    return rows[::step]

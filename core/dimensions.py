@@ -1,4 +1,7 @@
-"""The four dimensions and their rating scale."""
+"""The four dimensions of emotion, and the scale on which they are rated."""
 
 DIMENSIONS = ("arousal", "valence", "dominance", "liking")
-LOWEST, MIDDLE, HIGHEST = 1.0, 5.0, 9.0  # a rating of MIDDLE or more is "high"
+
+LOWEST = 1.0
+MIDDLE = 5.0  # a rating of MIDDLE or more is "high"
+HIGHEST = 9.0

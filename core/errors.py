@@ -8,7 +8,7 @@ class InputError(ValueError):
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:
-    """The first few names, for a message."""
+    """Join names for a message, and only count those after the first few: `Fp1, Fp2 and 30 more`."""
     names = list(names)
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

@@ -7,4 +7,4 @@ Progress: TypeAlias = Callable[[str, int, int], None]  # what, steps done, steps
 
 
 def silent(_what: str, _done: int, _total: int) -> None:
-    """Progress that nobody watches."""
+    """Ignore a report of progress: the default where nobody is watching."""

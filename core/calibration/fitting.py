@@ -1,4 +1,8 @@
-"""From rated stretches of signal to a profile."""
+"""From rated stretches of signal to a profile.
+
+There are two stages. `fit_extractor` fits the cleaning and the encoders, and never sees a rating. `learn` then fits
+and validates a decoder for each rated dimension. Adding trials to a profile repeats only the second.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +14,7 @@ from core.arrays import Floats, Ints
 from core.calibration.dimension_model import DimensionModel
 from core.calibration.novelty import Novelty
 from core.calibration.profile import FeatureExtractor, Profile, Trial
-from core.calibration.validation import hold_out, judge
+from core.calibration.validation import has_both_classes, hold_out, judge
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import InputError, listed
 from core.models.encoded_trials import EncodedTrials
@@ -21,21 +25,24 @@ from core.progress import Progress, silent
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windows
 
-_FEWEST_WINDOWS = 4
+_FEWEST_WINDOWS = 4  # usable ones, in all trials together
+_COPY_TOLERANCE = 1e-4  # vectors that agree this closely come from the same signal, and differ by rounding
 
 Stretch: TypeAlias = tuple[Trial, Windows]
-Encoded: TypeAlias = tuple[Trial, Floats]
+Encoded: TypeAlias = tuple[Trial, Floats]  # with the (n_windows, n_features) vectors of its windows
 
 
 def calibration_hop(window: float) -> float:
-    """Calibration windows overlap by half."""
+    """The seconds from one calibration window to the next, such that they overlap by half."""
     return window / 2
 
 
 def calibrate(stretches: Sequence[Stretch], settings: Settings, context: Context, simulated: bool = False) -> Profile:
+    """Make a profile from rated trials and any baselines. Raises InputError if too little of the signal is usable."""
     stretches, warnings = usable(stretches)
     extractor, encoded = fit_extractor(stretches, settings, context)
-    if len({trial.subject for trial, _ in stretches}) > 1 and not extractor.relative_to_rest:
+    subjects = {trial.subject for trial, _ in stretches}
+    if len(subjects) > 1 and not extractor.relative_to_rest:
         warnings.append(
             "The table has several subjects and no baseline rows; add each one's rest for better estimates."
         )
@@ -45,99 +52,112 @@ def calibrate(stretches: Sequence[Stretch], settings: Settings, context: Context
 def add_trials(
     profile: Profile, added: Sequence[Encoded], warnings: Sequence[str] = (), progress: Progress = silent
 ) -> Profile:
-    """The new windows become vertices beside the old, which need not be read or encoded again.
+    """Extend a profile with more trials, encoded by its own extractor. Raises InputError if it has one of them already.
 
-    The metric learns from the new ratings too, so the hyperedges are redrawn and validation is repeated.
+    The new windows become vertices beside the old, which need not be read or encoded again. The metric learns from
+    the new ratings too, so the hyperedges are redrawn and validation is repeated.
     """
-    parts = np.split(profile.vectors, np.flatnonzero(np.diff(profile.trial_of_window)) + 1)
-    for trial, part in added:
+    trial_starts = np.flatnonzero(np.diff(profile.trial_of_window)) + 1
+    old_vectors = np.split(profile.vectors, trial_starts)
+    for trial, vectors in added:
         # A copy would lie on both sides of the split, and validate anything.
-        if any(old.shape == part.shape and np.allclose(old, part, atol=1e-4) for old in parts):
+        if any(_is_copy(old, vectors) for old in old_vectors):
             raise InputError(f"The trial of {trial.name} is in the profile already. Give only the new trials.")
-    subject = profile.trials[0].subject
-    if not profile.is_cross_person and not (subject and added[0][0].subject):
-        added = [(replace(trial, subject=subject), part) for trial, part in added]
-    encoded = [*zip(profile.trials, parts, strict=True), *added]
+
+    # One person's profile stays theirs, unless both it and the new trials name their subject.
+    if not profile.is_cross_person:
+        subject = profile.trials[0].subject
+        both_are_named = subject and added[0][0].subject
+        if not both_are_named:
+            added = [(replace(trial, subject=subject), vectors) for trial, vectors in added]
+
+    encoded = [*zip(profile.trials, old_vectors, strict=True), *added]
     return learn(profile.extractor, profile.decoder, encoded, profile.simulated, warnings, progress)
 
 
 def usable(stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
-    """Without poor windows, and a warning for trials that had no others."""
+    """Drop the poor windows. Returns the stretches that still have some, and a warning that names any others.
+
+    Raises InputError if nothing but baselines is left.
+    """
     stretches = [(trial, windows.usable()) for trial, windows in stretches]
     kept = [(trial, windows) for trial, windows in stretches if len(windows)]
     lost = [trial.name for trial, windows in stretches if not len(windows)]
     if all(trial.is_baseline for trial, _ in kept):
         raise InputError("No trial has a window of usable signal. Run `inspect` on the recordings to see why.")
-    return kept, [f"Left out for poor signal: {listed(lost)}."] if lost else []
+    warnings = [f"Left out for poor signal: {listed(lost)}."] if lost else []
+    return kept, warnings
 
 
 def fit_extractor(
     stretches: Sequence[Stretch], settings: Settings, context: Context
 ) -> tuple[FeatureExtractor, list[Encoded]]:
-    windows = Windows.join([windows for _, windows in stretches])
-    if len(windows) < _FEWEST_WINDOWS:
-        raise InputError(
-            f"The trials hold only {len(windows)} usable windows of {settings.window:g} s. Give longer trials."
-        )
-    context.progress("Fitting the cleaning", 0, 1)
-    cleaner = Cleaner.fit(windows.signal, windows.states, context.channels)
-    context.progress("Fitting the cleaning", 1, 1)
-    context = replace(context, stretch=np.repeat(np.arange(len(stretches)), [len(part) for _, part in stretches]))
-    encoding = Encoding.fit(cleaner.apply(windows.signal, windows.states), settings.encoders, context)
+    """Fit the cleaning and the encoders, without ratings. Returns them, and the trials as they encode them.
+
+    Raises InputError if there are too few windows.
+    """
+    cleaner, encoding = _fit_cleaner_and_encoding(stretches, settings, context)
     rests = [windows for trial, windows in stretches if trial.is_baseline]
-    extractor = FeatureExtractor(context.channels, settings.window, settings.encoder, cleaner, encoding, bool(rests))
-    if rests:  # the reference for a session that takes no baseline of its own
-        extractor = replace(extractor, encoding=encoding.recentred(cleaner.apply(rests[-1].signal, rests[-1].states)))
-    trials, parts = zip(*encode_trials(extractor, stretches, context.progress), strict=True)
-    vectors = np.concatenate(parts)
-    extractor = replace(extractor, encoding=extractor.encoding.balanced(vectors, centre=not rests))
-    return extractor, list(zip(trials, np.split(vectors, np.cumsum([len(part) for part in parts])[:-1]), strict=True))
+    if rests:  # the last is the reference for a session that takes no baseline of its own
+        encoding = encoding.recentred(_cleaned(cleaner, rests[-1]))
+    extractor = FeatureExtractor(
+        context.channels, settings.window, settings.encoder, cleaner, encoding, relative_to_rest=bool(rests)
+    )
+    return _balance_encoders(extractor, encode_trials(extractor, stretches, context.progress))
 
 
 def encode_trials(
     extractor: FeatureExtractor, stretches: Sequence[Stretch], progress: Progress = silent
 ) -> list[Encoded]:
-    """Each trial relative to its subject's latest baseline, or else to their first."""
+    """Turn the windows of each trial into vectors. Baselines serve as references, and are not returned.
 
-    def cleaned(windows: Windows) -> Floats:
-        return extractor.cleaner.apply(windows.signal, windows.states)
-
-    rests = {trial.subject: windows for trial, windows in reversed(stretches) if trial.is_baseline}
+    A trial is relative to its subject's latest baseline before it, or else to their first. Raises InputError if only
+    some of the subjects have a baseline.
+    """
+    first_rests = {trial.subject: windows for trial, windows in reversed(stretches) if trial.is_baseline}
     subjects = {trial.subject for trial, _ in stretches}
-    if rests and (without := sorted(subjects - set(rests))):
-        raise InputError(f"There is no usable baseline for {listed(without)}. Give every subject one, or none.")
-    encodings: dict[str, Encoding] = {}
+    without_rest = sorted(subjects - set(first_rests))
+    if first_rests and without_rest:
+        raise InputError(f"There is no usable baseline for {listed(without_rest)}. Give every subject one, or none.")
+
+    def centred_on(rest: Windows) -> Encoding:
+        return extractor.encoding.recentred(_cleaned(extractor.cleaner, rest))
+
+    encodings: dict[str, Encoding] = {}  # by subject, centred on the baseline in force
     encoded = []
     for index, (trial, windows) in enumerate(stretches):
-        if trial.is_baseline or (rests and trial.subject not in encodings):
-            encodings[trial.subject] = extractor.encoding.recentred(
-                cleaned(windows if trial.is_baseline else rests[trial.subject])
-            )
-        if not trial.is_baseline:
-            encoded.append((trial, encodings.get(trial.subject, extractor.encoding).encode(cleaned(windows))))
+        if trial.is_baseline:
+            encodings[trial.subject] = centred_on(windows)
+        else:
+            if first_rests and trial.subject not in encodings:
+                encodings[trial.subject] = centred_on(first_rests[trial.subject])
+            encoding = encodings.get(trial.subject, extractor.encoding)
+            encoded.append((trial, encoding.encode(_cleaned(extractor.cleaner, windows))))
         progress("Encoding", index + 1, len(stretches))
     return encoded
 
 
 def numbered(keys: Sequence[object]) -> Ints:
-    """Equal keys get equal numbers, in order of first appearance."""
+    """Replace keys with numbers from 0, in order of first appearance. Equal keys get equal numbers."""
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
 def as_examples(extractor: FeatureExtractor, encoded: Sequence[Encoded]) -> EncodedTrials:
-    """People are left out where there are several; otherwise groups, or single trials."""
+    """Gather encoded trials in the form that decoders take, and choose the units that validation leaves out.
+
+    The units are people where there are several; otherwise groups, or single trials.
+    """
     trials = [trial for trial, _ in encoded]
-    several = len({trial.subject for trial in trials}) > 1
-    unit = numbered([trial.subject if several else trial.group or index for index, trial in enumerate(trials)])
-    trial_of_window = np.repeat(np.arange(len(trials)), [len(part) for _, part in encoded])
-    return EncodedTrials.of(
-        np.concatenate([part for _, part in encoded]),
-        extractor.encoding.widths,
-        trial_of_window,
-        unit,
-        extractor.encoding.row_width,
-    )
+    subjects = [trial.subject for trial in trials]
+    if len(set(subjects)) > 1:
+        unit = numbered(subjects)
+    else:
+        unit = numbered([trial.group or index for index, trial in enumerate(trials)])
+    trial_of_window = np.repeat(np.arange(len(trials)), [len(vectors) for _, vectors in encoded])
+    all_vectors = np.concatenate([vectors for _, vectors in encoded])
+    encoding = extractor.encoding
+    return EncodedTrials.of(all_vectors, encoding.widths, trial_of_window, unit, encoding.row_width)
 
 
 def learn(
@@ -148,23 +168,18 @@ def learn(
     warnings: Sequence[str],
     progress: Progress,
 ) -> Profile:
+    """Make a profile from encoded trials, by fitting and validating a decoder for each rated dimension."""
     trials = tuple(trial for trial, _ in encoded)
     examples = as_examples(extractor, encoded)
-    by_trials: dict[tuple[bool, ...], list[str]] = {}
-    for name in DIMENSIONS:
-        if any(rated := tuple(name in trial.ratings for trial in trials)):
-            by_trials.setdefault(rated, []).append(name)
+
     models: dict[str, DimensionModel] = {}
-    for rated, names in by_trials.items():
-        own = [trial for trial in trials if names[0] in trial.ratings]
-        models |= _fit_models(
-            examples.subset(np.array(rated)),
-            own,
-            names,
-            Settings(extractor.encoder, decoder, extractor.window),
-            progress,
-        )
-    models = {name: models[name] for name in DIMENSIONS if name in models}
+    for is_rated, names in _dimensions_by_rated_trials(trials).items():
+        rated_trials = [trial for trial in trials if names[0] in trial.ratings]
+        rated_examples = examples.subset(np.array(is_rated))
+        settings = Settings(extractor.encoder, decoder, extractor.window)
+        models |= _fit_models(rated_examples, rated_trials, names, settings, progress)
+    models = {name: models[name] for name in DIMENSIONS if name in models}  # back in the usual order
+
     if ordered := [name for name, model in models.items() if model.verdict.follows_order]:
         drift = (
             f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. "
@@ -177,21 +192,71 @@ def learn(
     )
 
 
+def _is_copy(old: Floats, new: Floats) -> bool:
+    return old.shape == new.shape and np.allclose(old, new, atol=_COPY_TOLERANCE)
+
+
+def _cleaned(cleaner: Cleaner, windows: Windows) -> Floats:
+    return cleaner.apply(windows.signal, windows.states)
+
+
+def _fit_cleaner_and_encoding(
+    stretches: Sequence[Stretch], settings: Settings, context: Context
+) -> tuple[Cleaner, Encoding]:
+    """Fit both on the windows of all stretches, baselines included."""
+    all_windows = Windows.join([windows for _, windows in stretches])
+    if len(all_windows) < _FEWEST_WINDOWS:
+        raise InputError(
+            f"The trials hold only {len(all_windows)} usable windows of {settings.window:g} s. Give longer trials."
+        )
+    context.progress("Fitting the cleaning", 0, 1)
+    cleaner = Cleaner.fit(all_windows.signal, all_windows.states, context.channels)
+    context.progress("Fitting the cleaning", 1, 1)
+
+    stretch_of_window = np.repeat(np.arange(len(stretches)), [len(windows) for _, windows in stretches])
+    context = replace(context, stretch=stretch_of_window)
+    return cleaner, Encoding.fit(_cleaned(cleaner, all_windows), settings.encoders, context)
+
+
+def _balance_encoders(
+    extractor: FeatureExtractor, encoded: Sequence[Encoded]
+) -> tuple[FeatureExtractor, list[Encoded]]:
+    """Give each encoder an equal share of the variance, in the extractor and in the vectors that it has made."""
+    trials, trial_vectors = zip(*encoded, strict=True)
+    all_vectors = np.concatenate(trial_vectors)
+    encoding = extractor.encoding.balanced(all_vectors, centre=not extractor.relative_to_rest)  # rescales in place
+    trial_starts = np.cumsum([len(vectors) for vectors in trial_vectors])[:-1]
+    rescaled = list(zip(trials, np.split(all_vectors, trial_starts), strict=True))
+    return replace(extractor, encoding=encoding), rescaled
+
+
+def _dimensions_by_rated_trials(trials: Sequence[Trial]) -> dict[tuple[bool, ...], list[str]]:
+    """Group the dimensions that were rated on the same trials. Each key marks those trials."""
+    groups: dict[tuple[bool, ...], list[str]] = {}
+    for name in DIMENSIONS:
+        is_rated = tuple(name in trial.ratings for trial in trials)
+        if any(is_rated):
+            groups.setdefault(is_rated, []).append(name)
+    return groups
+
+
 def _fit_models(
     examples: EncodedTrials, trials: Sequence[Trial], names: Sequence[str], settings: Settings, progress: Progress
 ) -> dict[str, DimensionModel]:
+    """Validate and fit the named dimensions, each of which is rated in every one of these trials."""
     method, options = settings.method
     ratings = {name: np.array([trial.ratings[name] for trial in trials]) for name in names}
-    varied = {name: values for name, values in ratings.items() if values.min() < MIDDLE <= values.max()}
-    held_out = hold_out(examples, varied, method, options, progress) if varied else {}
+    decodable = {name: values for name, values in ratings.items() if has_both_classes(values)}
+    held_out = hold_out(examples, decodable, method, options, progress) if decodable else {}
     person = numbered([trial.subject for trial in trials])
+    hop = calibration_hop(settings.window)
+
     models = {}
-    for name in names:
-        verdict = judge(examples, ratings[name] >= MIDDLE, person, held_out.get(name))
-        models[name] = DimensionModel(verdict)
-        if name in varied:
-            fitted = method.fit(examples, varied[name], options)
-            models[name] = DimensionModel.fit(
-                verdict, fitted, examples, ratings[name], held_out[name].scores, calibration_hop(settings.window)
-            )
+    for name, values in ratings.items():
+        verdict = judge(examples, values >= MIDDLE, person, held_out.get(name))
+        if name in decodable:
+            decoder = method.fit(examples, values, options)
+            models[name] = DimensionModel.fit(verdict, decoder, examples, values, held_out[name].scores, hop)
+        else:
+            models[name] = DimensionModel(verdict)
     return models

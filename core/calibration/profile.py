@@ -11,26 +11,32 @@ from core.signal.spatial import Cleaner
 
 @dataclass(frozen=True)
 class Trial:
-    """What is known of a stretch of signal besides the signal. A baseline is rest, and has no ratings."""
+    """The description of one stretch of calibration signal: its name, its ratings, and whose it is.
+
+    A baseline is a stretch of rest, and has no ratings.
+    """
 
     name: str
-    ratings: dict[str, float]
+    ratings: dict[str, float]  # by dimension, from 1 to 9
     subject: str = ""
-    group: str = ""
+    group: str = ""  # trials of one group are left out together in validation
     is_baseline: bool = False
     overlaps: bool = False  # shares signal with another trial of its group
 
 
 @dataclass(frozen=True)
 class FeatureExtractor:
-    """The part that turns a window into a vector. It is fitted without ratings, and adding a trial leaves it be."""
+    """The part of a profile that turns a window into a vector.
+
+    It is fitted without ratings, and adding a trial does not change it.
+    """
 
     channels: tuple[str, ...]
     window: float  # seconds
-    encoder: str
+    encoder: str  # as the user names it, such as "covariance+bandpower"
     cleaner: Cleaner
     encoding: Encoding
-    relative_to_rest: bool
+    relative_to_rest: bool  # whether vectors are centred on a baseline, and not on the calibration's mean
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Profile:
     decoder: str
     trials: tuple[Trial, ...]
     vectors: Floats  # (n_windows, n_features)
-    trial_of_window: Ints
+    trial_of_window: Ints  # (n_windows,) indices into `trials`, in rising order
     models: dict[str, DimensionModel] = field(metadata={"stored_as": "gauges"})
     novelty: Novelty
     simulated: bool
@@ -49,4 +55,5 @@ class Profile:
 
     @property
     def is_cross_person(self) -> bool:
+        """Whether the trials come from several people, so that the profile can serve a new one."""
         return len({trial.subject for trial in self.trials}) > 1

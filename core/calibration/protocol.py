@@ -9,6 +9,8 @@ Phase: TypeAlias = Literal["welcome", "rest", "fixation", "stimulus", "rating", 
 
 @dataclass(frozen=True)
 class Stimulus:
+    """What is presented to the person during one trial, and for how long."""
+
     name: str
     medium: Medium
     content: str  # the words, or the path of the file
@@ -17,19 +19,21 @@ class Stimulus:
 
 @dataclass(frozen=True)
 class Protocol:
+    """The plan of a guided calibration: a rest, and then a fixation and a rated stimulus for each trial."""
+
     stimuli: tuple[Stimulus, ...]
-    rest: float
-    fixation: float
-    shuffle: bool
+    rest: float  # seconds
+    fixation: float  # seconds
+    shuffle: bool  # whether the stimuli come in a random order
 
 
 @dataclass(frozen=True)
 class Step:
-    """Where a calibration stands. A `retry` without a stimulus is of the rest."""
+    """Where a guided calibration stands, for a view to show. A `retry` without a stimulus repeats the rest."""
 
     phase: Phase
     stimulus: Stimulus | None
-    finished: int
+    finished: int  # trials
     total: int
     remaining: float = 0  # seconds of this phase
     message: str = ""

@@ -14,88 +14,139 @@ from core.models.decoders import Decoded, Mapped
 from core.signal.quality import State, grade, is_poor
 from core.signal.windowing import Windows
 
-FADING_SECONDS = 10.0  # time constant
+FADING_SECONDS = 10.0  # time constant with which a probability returns to 0.5 while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
-_FAULTS = [state.name.lower() for state in State]
+_SLACK = 1e-6  # seconds, for the rounding of window times
+_FAULT_NAMES = [state.name.lower() for state in State]
 
 
 def faults(channels: tuple[str, ...], states: Ints) -> dict[str, str]:
-    return {channels[index]: _FAULTS[states[index]] for index in states.nonzero()[0]}
+    """Name the fault of each channel that is not good, from one window's (n_channels,) states."""
+    return {channels[index]: _FAULT_NAMES[states[index]] for index in states.nonzero()[0]}
 
 
 def charts(profile: Profile) -> dict[str, Chart]:
+    """The map of the calibration windows, for each dimension whose decoder has one."""
     result: dict[str, Chart] = {}
     for name, model in profile.models.items():
         if isinstance(model.decoder, Mapped):
-            ratings = np.array([trial.ratings.get(name, np.nan) for trial in profile.trials])[profile.trial_of_window]
-            result[name] = Chart(model.decoder.map, ratings[~np.isnan(ratings)])
+            trial_ratings = np.array([trial.ratings.get(name, np.nan) for trial in profile.trials])
+            window_ratings = trial_ratings[profile.trial_of_window]
+            is_rated = ~np.isnan(window_ratings)  # the decoder has seen only these
+            result[name] = Chart(model.decoder.map, window_ratings[is_rated])
     return result
 
 
 class Estimator:
+    """Cleans, encodes and decodes windows that come `hop` seconds apart, and smooths the result over time.
+
+    It also keeps the vectors of the latest windows, so that they can be rated and added to the profile.
+    """
+
     def __init__(self, profile: Profile, hop: float) -> None:
         self.profile = profile
-        self._encoding = profile.extractor.encoding
+        self._encoding = profile.extractor.encoding  # until a baseline recentres it
         self._hop = hop
-        self._smoothed: dict[str, float] = {}
-        self._last = -np.inf
-        self._recent: deque[tuple[float, Floats]] = deque()
+        self._smoothed: dict[str, float] = {}  # the probability of "high", by dimension
+        self._last_usable_time = -np.inf
+        self._recent: deque[tuple[float, Floats]] = deque()  # each window's end and vector
 
     def recentre(self, rest: Windows) -> None:
+        """Take these windows as the baseline, to which all later ones are relative."""
         extractor = self.profile.extractor
-        self._encoding = extractor.encoding.recentred(extractor.cleaner.apply(rest.signal, rest.states))
+        cleaned = extractor.cleaner.apply(rest.signal, rest.states)
+        self._encoding = extractor.encoding.recentred(cleaned)
         self.forget()
 
     def forget(self) -> None:
+        """Drop the smoothed probabilities and the recent vectors, when they no longer lead up to what comes next."""
         self._smoothed.clear()
         self._recent.clear()
 
     def recent(self, since: float) -> Floats:
-        """The vectors of usable windows that began after this time, spaced as in calibration."""
-        return np.array([vector for end, vector in self._recent if end - self.profile.extractor.window >= since])
+        """The (n_windows, n_features) vectors of usable windows that began at `since` or later, for rating.
+
+        They are spaced as in calibration.
+        """
+        window = self.profile.extractor.window
+        return np.array([vector for end, vector in self._recent if end - window >= since])
 
     def estimate(self, windows: Windows) -> list[Estimate]:
-        extractor, usable = self.profile.extractor, ~is_poor(windows.states)
-        decoded: dict[str, Decoded] = {}
-        if usable.any():
-            vectors = self._encoding.encode(extractor.cleaner.apply(windows.signal[usable], windows.states[usable]))
-            outside = self.profile.novelty.is_outside(vectors).tolist()
-            for name, model in self.profile.models.items():
-                decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
-        chances = {name: self.profile.models[name].probability(part.scores).tolist() for name, part in decoded.items()}
-        estimates, row = [], 0
+        """Give an estimate for each window, in order. That of a poor window has no readings."""
+        usable = ~is_poor(windows.states)
+        usable_estimates = iter(self._estimate_usable(windows[usable]))
+        estimates = []
         for time, states, is_usable in zip(windows.times.tolist(), windows.states, usable, strict=True):
-            found = faults(extractor.channels, states)
-            if not is_usable:
-                estimates.append(Estimate(time, "poor", {}, found))
-                continue
-            readings = self._smooth(time, {name: values[row] for name, values in chances.items()}, outside[row])
-            placements = {
-                name: Placement(part.points[row], part.neighbours[row])
-                for name, part in decoded.items()
-                if part.points is not None and part.neighbours is not None
-            }
-            estimates.append(Estimate(time, grade(states), readings, found, outside[row], placements))
-            self._remember(time, vectors[row])
-            row += 1
+            if is_usable:
+                estimates.append(next(usable_estimates))
+            else:
+                estimates.append(Estimate(time, "poor", {}, faults(self.profile.extractor.channels, states)))
         return estimates
 
-    def _smooth(self, time: float, chances: dict[str, float], is_outside: bool) -> dict[str, Reading]:
-        """Poor and outside windows are no evidence. While there are only those, what was known fades toward 0.5."""
-        unknown = max(0, time - self._last - (0 if is_outside else self._hop))
-        kept, gain = math.exp(-unknown / FADING_SECONDS), 0 if is_outside else smoothing_gain(self._hop)
-        self._last = time
+    def _estimate_usable(self, windows: Windows) -> list[Estimate]:
+        """Decode the windows in one batch, and then smooth them one by one."""
+        if not len(windows):
+            return []
+        extractor = self.profile.extractor
+        vectors = self._encoding.encode(extractor.cleaner.apply(windows.signal, windows.states))
+        outside = self.profile.novelty.is_outside(vectors).tolist()
+
+        decoded: dict[str, Decoded] = {}
+        probabilities: dict[str, list[float]] = {}
+        for name, model in self.profile.models.items():
+            decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
+            probabilities[name] = model.probability(decoded[name].scores).tolist()
+
+        estimates = []
+        for row, time in enumerate(windows.times.tolist()):
+            states = windows.states[row]
+            p_windows = {name: values[row] for name, values in probabilities.items()}
+            readings = self._smooth(time, p_windows, outside[row])
+            channel_faults = faults(extractor.channels, states)
+            placements = _placements(decoded, row)
+            estimates.append(Estimate(time, grade(states), readings, channel_faults, outside[row], placements))
+            self._remember(time, vectors[row])
+        return estimates
+
+    def _smooth(self, time: float, p_windows: dict[str, float], is_outside: bool) -> dict[str, Reading]:
+        """Move each dimension's smoothed probability toward this window's, and return the readings.
+
+        Poor and outside windows are no evidence. While there are only those, what was known fades toward 0.5.
+        """
+        elapsed = time - self._last_usable_time
+        self._last_usable_time = time
+        if is_outside:
+            unknown_seconds = max(0, elapsed)
+            gain = 0.0
+        else:
+            unknown_seconds = max(0, elapsed - self._hop)
+            gain = smoothing_gain(self._hop)
+        retained = math.exp(-unknown_seconds / FADING_SECONDS)
+
         readings = {}
-        for name, p_window in chances.items():
-            before = 0.5 + kept * (self._smoothed.get(name, 0.5) - 0.5)
-            self._smoothed[name] = p_high = before + gain * (p_window - before)
+        for name, p_window in p_windows.items():
+            p_faded = 0.5 + retained * (self._smoothed.get(name, 0.5) - 0.5)
+            p_high = p_faded + gain * (p_window - p_faded)
+            self._smoothed[name] = p_high
             model = self.profile.models[name]
             value = model.value(p_high)
-            readings[name] = Reading(value, p_high, p_window, model.verdict.validated, *model.band(value))
+            lower, upper = model.band(value)
+            readings[name] = Reading(value, p_high, p_window, model.verdict.validated, lower, upper)
         return readings
 
     def _remember(self, time: float, vector: Floats) -> None:
-        if not self._recent or time - self._recent[-1][0] >= calibration_hop(self.profile.extractor.window) - 1e-6:
-            self._recent.append((time, vector.copy()))
+        """Keep a vector for `recent`, if it is a calibration hop after the last one kept, and drop those too old."""
+        spacing = calibration_hop(self.profile.extractor.window)
+        if not self._recent or time - self._recent[-1][0] >= spacing - _SLACK:
+            self._recent.append((time, vector.copy()))  # a view would keep its whole batch alive
         while self._recent[0][0] < time - RECALL_SECONDS:
             self._recent.popleft()
+
+
+def _placements(decoded: dict[str, Decoded], row: int) -> dict[str, Placement]:
+    """Where one window of a batch lies, for each dimension whose decoder has a map."""
+    return {
+        name: Placement(batch.points[row], batch.neighbours[row])
+        for name, batch in decoded.items()
+        if batch.points is not None and batch.neighbours is not None
+    }

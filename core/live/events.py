@@ -15,29 +15,32 @@ AlertState: TypeAlias = Literal["raised", "acknowledged", "cleared"]
 
 @dataclass(frozen=True)
 class Reading:
-    """One dimension. `value` (1 to 9), its band from `lower` to `upper`, and `p_high` are smoothed."""
+    """The estimate of one dimension at one moment. Every number but `p_window` is smoothed over time."""
 
-    value: float
-    p_high: float
-    p_window: float
+    value: float  # from 1 to 9
+    p_high: float  # the probability of a high rating
+    p_window: float  # the same, from this window alone
     validated: bool
-    lower: float
+    lower: float  # the ends of the uncertainty band around `value`
     upper: float
 
 
 @dataclass(frozen=True)
 class Placement:
-    """A window on the map of one dimension, and the calibration windows in its hyperedges."""
+    """Where a window lies on the map of one dimension, and which calibration windows are in its hyperedges."""
 
-    point: Floats
-    neighbours: Ints
+    point: Floats  # (2,)
+    neighbours: Ints  # rows of that dimension's Chart
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A dimension is absent from `readings` when it was not rated or `quality` is poor."""
+    """What one window shows: the quality of its signal, and a reading of each dimension.
 
-    time: float
+    A dimension is absent from `readings` when it was not rated or `quality` is poor.
+    """
+
+    time: float  # of the window's end
     quality: Grade
     readings: Mapping[str, Reading]
     faults: Mapping[str, str] = field(default_factory=dict)  # by channel: flat, railed, noisy, muscle, mains, missing
@@ -47,13 +50,15 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Alert:
+    """A change in the state of an alert: it was raised, acknowledged or cleared."""
+
     time: float
-    rule: str
+    rule: str  # the name of the rule, or of the technical alert
     kind: AlertKind
     priority: Priority
     state: AlertState
     message: str = ""
-    note: str = ""
+    note: str = ""  # what was said on acknowledging it, or why it was cleared
     reminder: bool = False  # raised again because it has outlasted its acknowledgement
 
 
@@ -62,13 +67,15 @@ class Resting:
     """Stands in for an estimate while a baseline is being taken."""
 
     time: float
-    remaining: float
+    remaining: float  # seconds
     quality: Grade
     faults: Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class Gap:
+    """A stretch of time for which there is no signal."""
+
     time: float  # its start
     seconds: float
     cause: str
@@ -76,6 +83,8 @@ class Gap:
 
 @dataclass(frozen=True)
 class Marker:
+    """A label on a moment, from the recording or from the user."""
+
     time: float
     text: str
 
@@ -90,10 +99,10 @@ class Notice:
 
 @dataclass(frozen=True)
 class Trace:
-    """Cleaned (n_channels, n_samples) signal at 128 Hz."""
+    """The newest piece of cleaned EEG, for drawing."""
 
     time: float  # of the first sample
-    samples: Floats
+    samples: Floats  # (n_channels, n_samples) microvolts at 128 Hz
 
 
 @dataclass(frozen=True)
@@ -121,7 +130,7 @@ class Connected:
 
     time: float
     name: str
-    rate: float
+    rate: float  # Hz
     simulated: bool
     warnings: tuple[str, ...]
 

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Layout:
-    """How the samples that follow are understood."""
+    """How to read the samples that follow: their rate, which columns are EEG, and in what unit."""
 
     name: str
-    rate: float
+    rate: float  # Hz
     labels: tuple[str, ...]  # of every column
     picks: tuple[int, ...]  # the EEG columns
     channels: tuple[str, ...]  # their names
@@ -31,25 +31,31 @@ class Layout:
     simulated: bool = False
 
     def microvolts(self, values: Floats) -> Floats:
-        """(n_channels, n_samples) from (n_samples, n_columns)."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(values.T[list(self.picks)] * np.array(self.gains)[:, None])
+        """Pick the EEG from (n_samples, n_columns) values as received, as (n_channels, n_samples) microvolts."""
+        eeg = values.T[list(self.picks)]
+        gains = np.array(self.gains)[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):  # broken numbers are dealt with in windowing
+            return np.asarray(eeg * gains)
 
 
 @dataclass(frozen=True)
 class Samples:
+    """A chunk of signal, to be read by the latest Layout."""
+
     values: Floats  # (n_samples, n_columns), as received
 
 
 @dataclass(frozen=True)
 class Dropout:
+    """Signal that is missing between the chunks before and after it."""
+
     seconds: float
     cause: str
 
 
 @dataclass(frozen=True)
 class Trouble:
-    """A technical alert begins, or with an empty message ends."""
+    """A fault noticed outside the pipeline. It raises the technical alert `rule`, or with no message clears it."""
 
     rule: str
     message: str = ""
@@ -57,27 +63,37 @@ class Trouble:
 
 @dataclass(frozen=True)
 class TakeBaseline:
+    """A request to take the coming seconds as rest, and recentre the profile on them."""
+
     seconds: float
 
 
 @dataclass(frozen=True)
 class Acknowledge:
+    """The user has seen the alert of this rule."""
+
     rule: str
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Note:
+    """A line for the session's log."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class UseRules:
+    """A request to replace all the rules in force."""
+
     rules: tuple[Rule, ...]
 
 
 @dataclass(frozen=True)
 class UseProfile:
+    """A request to go on with this profile, which is the one in use with trials added."""
+
     profile: Profile
 
 
@@ -87,29 +103,45 @@ Item: TypeAlias = (
 
 
 class Source(Protocol):
+    """Anything that a session can monitor: a live stream, a recording or the simulator."""
+
     def items(self) -> Iterator[Item | None]:
-        """A Layout comes before any Samples. A source that must wait yields None several times a second."""
+        """Yield the signal, and whatever else happens, in order.
+
+        A Layout comes before any Samples. A source that must wait yields None several times a second.
+        """
 
 
 class Position:
-    """The signal's time after the items seen so far, counted as the pipeline counts it."""
+    """Keeps the signal's time as items go by, counted as the pipeline counts it."""
 
     def __init__(self) -> None:
-        self._start, self._count, self._rate = 0.0, 0, 1.0
+        # Time is a start plus a count of samples, so that rounding does not add up from chunk to chunk.
+        self._start = 0.0
+        self._n_samples = 0
+        self._rate = 1.0
 
     @property
     def time(self) -> float:
-        return self._start + self._count / self._rate
+        """Seconds from the first sample to the end of the items seen so far, gaps included."""
+        return self._start + self._n_samples / self._rate
 
     def advance(self, item: Item | None) -> None:
+        """Move past an item."""
         if isinstance(item, Samples):
-            self._count += len(item.values)
+            self._n_samples += len(item.values)
         elif isinstance(item, Dropout):
-            self._start, self._count = self.time + item.seconds, 0
+            self._count_from(self.time + item.seconds)
         elif isinstance(item, Jump):
-            self._start, self._count = item.time, 0
+            self._count_from(item.time)
         elif isinstance(item, Layout):
-            self._start, self._count, self._rate = self.time, 0, item.rate
+            self._count_from(self.time)
+            self._rate = item.rate
 
     def samples_until(self, time: float) -> int:
-        return max(0, round((time - self._start) * self._rate) - self._count)
+        """How many more samples it takes to reach a time; 0 if it has passed."""
+        return max(0, round((time - self._start) * self._rate) - self._n_samples)
+
+    def _count_from(self, time: float) -> None:
+        self._start = time
+        self._n_samples = 0

@@ -20,21 +20,25 @@ from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower, Windows
 HOP_LIMITS = 1 / 64, 60.0  # seconds
 LONGEST_BASELINE = 1800.0  # seconds
 _BLOCK_SECONDS = 16.0  # longer pushes are cut, which bounds memory
+_SLACK = 1e-6  # seconds, for the rounding of window times
 
 
 def check_baseline(profile: Profile | None, seconds: float) -> None:
+    """Raise InputError unless a baseline of this length can be taken for this profile."""
     if profile is None:
         raise InputError("A baseline re-centres a profile, and none was given. Add --profile.")
-    if not (shortest := 2 * profile.extractor.window) <= seconds <= LONGEST_BASELINE:
+    shortest = 2 * profile.extractor.window
+    if not shortest <= seconds <= LONGEST_BASELINE:
         raise InputError(
             f"The baseline is {seconds:g} s, but must be from {shortest:g} to {LONGEST_BASELINE:g} s; 60 is usual."
         )
 
 
 def check_start(profile: Profile | None, hop: float, baseline: float) -> None:
-    """Refuse what cannot work, before any signal is waited for."""
-    if not HOP_LIMITS[0] <= hop <= HOP_LIMITS[1]:
-        raise InputError(f"The hop is {hop:g} s, but must be from {HOP_LIMITS[0]:.3f} to {HOP_LIMITS[1]:g} s.")
+    """Raise InputError for settings that cannot work, so that they are refused before any signal is waited for."""
+    shortest, longest = HOP_LIMITS
+    if not shortest <= hop <= longest:
+        raise InputError(f"The hop is {hop:g} s, but must be from {shortest:.3f} to {longest:g} s.")
     if baseline:
         check_baseline(profile, baseline)
     elif profile and profile.is_cross_person:
@@ -44,7 +48,11 @@ def check_start(profile: Profile | None, hop: float, baseline: float) -> None:
 
 
 class Pipeline:
-    """Without a profile it reports signal and quality alone, for any channels, or for those of a given `cleaner`."""
+    """Turns pushed samples into an estimate every `hop` seconds, and into alerts.
+
+    The first `baseline` seconds are taken as rest. With `traces`, the cleaned signal is reported too. Without a
+    profile it reports signal and quality alone, for any channels, or for those of a given `cleaner`.
+    """
 
     def __init__(
         self,
@@ -61,57 +69,73 @@ class Pipeline:
         check_start(profile, hop, baseline)
         self.alerts = Alerts(hop)
         self.estimator = Estimator(profile, hop) if profile else None
-        self.rules, self._hop, self._traces = tuple(rules), hop, traces
+        self.rules = tuple(rules)
+        self._hop = hop
+        self._wants_traces = traces
         self._window = profile.extractor.window if profile else WINDOW_SECONDS
-        self._rest: _Rest | None = _Rest(0, baseline, self._window, hop) if baseline else None
-        self._fitted = profile.extractor.cleaner if profile else cleaner
-        self._adopt(profile.extractor.channels if profile else tuple(channels))
+        self._baseline = _Baseline(0, baseline, self._window, hop) if baseline else None
+        self._fitted_cleaner = profile.extractor.cleaner if profile else cleaner
+
+        self._analyse_channels(profile.extractor.channels if profile else tuple(channels))
         self.connect(channels, rate)
         self.alerts.configure(0, self.rules, self.setup().verdicts)
 
     @property
     def time(self) -> float:
+        """Seconds from the first sample to the end of the last, gaps included."""
         return self._windower.time
 
     def setup(self) -> Setup:
-        profile = self.estimator.profile if self.estimator else None
-        verdicts = {name: model.verdict for name, model in profile.models.items()} if profile else {}
-        return Setup(self.time, self._windower.channels, verdicts, self.rules, charts(profile) if profile else {})
+        """Describe what is being monitored now."""
+        channels = self._windower.channels
+        profile = self._profile
+        if profile is None:
+            return Setup(self.time, channels, {}, self.rules)
+        verdicts = {name: model.verdict for name, model in profile.models.items()}
+        return Setup(self.time, channels, verdicts, self.rules, charts(profile))
 
     def connect(self, channels: Sequence[str], rate: float) -> None:
-        """The samples that follow have these channels and this rate."""
-        if self._fitted is None and set(channels) != set(self._windower.channels):
+        """Say which channels and rate the samples that follow have.
+
+        Raises InputError if they lack too many of the channels that the profile or the cleaner was fitted on.
+        """
+        if self._fitted_cleaner is None and set(channels) != set(self._windower.channels):
             time = self.time
-            self._adopt(tuple(channels))
-            self._windower.skip(time)
+            self._analyse_channels(tuple(channels))
+            self._windower.skip(time)  # the new windower counts from zero
         self._windower.connect(channels, rate)
-        self._block = round(_BLOCK_SECONDS * rate)
+        self._block_samples = round(_BLOCK_SECONDS * rate)
 
     def push(self, samples: Floats) -> list[Event]:
-        """(n_channels, n_samples) microvolts."""
+        """Analyse the next (n_channels, n_samples) microvolts, and return the events that they complete."""
         events: list[Event] = []
-        for start in range(0, samples.shape[1], self._block):
-            events += self._push(samples[:, start : start + self._block])
+        for start in range(0, samples.shape[1], self._block_samples):
+            events += self._push_block(samples[:, start : start + self._block_samples])
         return events
 
     def skip(self, seconds: float, cause: str = "no samples") -> list[Event]:
-        """Signal is missing for so long."""
+        """Let time pass without signal, and report the gap."""
         gap = Gap(self.time, seconds, cause)
         self._windower.skip(seconds)
         self.alerts.skip(seconds)
         return [gap]
 
     def jump(self, time: float) -> list[Event]:
-        """Go on from another time of the same recording, keeping the baseline."""
+        """Go on from another time of the same recording.
+
+        A finished baseline is kept. Alerts, smoothing and a baseline in progress are dropped.
+        """
         self._windower.skip(time - self.time)
-        self._rest, self.alerts = None, Alerts(self._hop)
+        self._baseline = None
+        self.alerts = Alerts(self._hop)
         if self.estimator:
             self.estimator.forget()
         return [Jump(time), *self.configure()]
 
     def take_baseline(self, seconds: float) -> None:
-        check_baseline(self.estimator.profile if self.estimator else None, seconds)
-        self._rest = _Rest(self.time, seconds, self._window, self._hop)
+        """Take the coming seconds as rest, with no estimates meanwhile. Raises InputError as `check_baseline` does."""
+        check_baseline(self._profile, seconds)
+        self._baseline = _Baseline(self.time, seconds, self._window, self._hop)
         self.alerts.skip(seconds)
 
     def configure(self, rules: Sequence[Rule] | None = None, profile: Profile | None = None) -> list[Event]:
@@ -123,65 +147,87 @@ class Pipeline:
         setup = self.setup()
         return [setup, *self.alerts.configure(self.time, self.rules, setup.verdicts)]
 
-    def _adopt(self, channels: tuple[str, ...]) -> None:
-        self._windower = Windower(channels, self._window, self._hop)
-        self._cleaner = self._fitted or Cleaner.unfitted(channels)
-        self._states = np.full((1, len(channels)), State.GOOD)
+    @property
+    def _profile(self) -> Profile | None:
+        return self.estimator.profile if self.estimator else None
 
-    def _push(self, samples: Floats) -> list[Event]:
+    def _analyse_channels(self, channels: tuple[str, ...]) -> None:
+        """Start windowing and cleaning afresh, for these channels."""
+        self._windower = Windower(channels, self._window, self._hop)
+        self._cleaner = self._fitted_cleaner or Cleaner.unfitted(channels)
+        self._latest_states = np.full((1, len(channels)), State.GOOD)
+
+    def _push_block(self, samples: Floats) -> list[Event]:
         windows, filtered = self._windower.push(samples)
         events: list[Event] = []
         if len(windows):
-            self._states = windows.states[-1:]
-        if self._traces and filtered.shape[1]:
-            start = self._windower.analysed - filtered.shape[1] / RATE
-            events.append(Trace(start, self._cleaner.apply(filtered[None], self._states)[0]))
-        while self._rest and len(windows):
-            windows = self._take_rest(self._rest, windows, events)
+            self._latest_states = windows.states[-1:]
+        if self._wants_traces and filtered.shape[1]:
+            events.append(self._trace(filtered))
+
+        # A baseline in progress takes windows until it is complete, and those that remain give estimates.
+        while self._baseline and len(windows):
+            windows = self._continue_baseline(self._baseline, windows, events)
         if len(windows):
-            for estimate in self.estimator.estimate(windows) if self.estimator else self._grade(windows):
-                events += [estimate, *self.alerts.observe(estimate)]
+            estimates = self.estimator.estimate(windows) if self.estimator else self._grade(windows)
+            for estimate in estimates:
+                events.append(estimate)
+                events += self.alerts.observe(estimate)
         return events
 
-    def _grade(self, windows: Windows) -> list[Estimate]:
-        pairs = zip(windows.times.tolist(), windows.states, strict=True)
-        return [Estimate(time, grade(states), {}, faults(self._windower.channels, states)) for time, states in pairs]
+    def _trace(self, filtered: Floats) -> Trace:
+        """Clean the newest band-passed samples for drawing, with the channels' states in the latest window."""
+        start = self._windower.analysed - filtered.shape[1] / RATE
+        cleaned = self._cleaner.apply(filtered[None], self._latest_states)  # (1, n_channels, n_samples)
+        return Trace(start, cleaned[0])
 
-    def _take_rest(self, rest: "_Rest", windows: Windows, events: list[Event]) -> Windows:
-        """Use the first window for the baseline, or end the baseline. Returns the windows that remain."""
+    def _grade(self, windows: Windows) -> list[Estimate]:
+        """Give estimates that hold only the quality of each window, and no readings."""
+        channels = self._windower.channels
+        return [
+            Estimate(time, grade(states), {}, faults(channels, states))
+            for time, states in zip(windows.times.tolist(), windows.states, strict=True)
+        ]
+
+    def _continue_baseline(self, baseline: "_Baseline", windows: Windows, events: list[Event]) -> Windows:
+        """Use the first window for the baseline, or end the baseline. Adds to `events`; returns the windows left."""
         (graded,) = self._grade(windows[:1])
-        if self.estimator and rest.is_complete(graded.time):
-            self.estimator.recentre(Windows.join(rest.windows))
-            self._rest = None
+        if self.estimator and baseline.is_complete(graded.time):
+            self.estimator.recentre(Windows.join(baseline.windows))
+            self._baseline = None
             text = "Baseline taken."
             if not self.estimator.profile.extractor.relative_to_rest:
                 text += " The profile has no rest of its own, so this rest now reads as its average trial."
             events.append(Notice(graded.time, text))
             return windows
-        if graded.quality != "poor":
-            rest.add(windows[np.arange(1)])
-        events.append(Resting(graded.time, max(0, rest.end - graded.time), graded.quality, graded.faults))
-        events += self.alerts.observe_quality(graded.time, graded.quality == "poor", graded.faults)
+
+        is_poor = graded.quality == "poor"
+        if not is_poor:
+            baseline.add(windows[np.arange(1)])  # a copy, since a slice would keep the whole block alive
+        remaining = max(0, baseline.end - graded.time)
+        events.append(Resting(graded.time, remaining, graded.quality, graded.faults))
+        events += self.alerts.observe_quality(graded.time, is_poor, graded.faults)
         return windows[1:]
 
 
-class _Rest:
-    """A baseline in progress. It runs over until half of its length has been usable."""
+class _Baseline:
+    """Collects the windows of a baseline in progress. It runs over until half of its length has been usable."""
 
     def __init__(self, start: float, seconds: float, window: float, hop: float) -> None:
         self.end = start + seconds
         self.windows: list[Windows] = []
-        self._first, self._spacing, self._needed = (
-            start + window,
-            max(calibration_hop(window), hop),
-            (seconds - window) / 2,
-        )
+        self._next_time = start + window  # the end of the first window that lies wholly in the baseline
+        self._spacing = max(calibration_hop(window), hop)
+        self._needed_seconds = (seconds - window) / 2
 
     def add(self, window: Windows) -> None:
+        """Keep a usable window if the next one is due, so that they are spaced as in calibration."""
         time = float(window.times[0])
-        if time >= self._first - 1e-6:
+        if time >= self._next_time - _SLACK:
             self.windows.append(window)
-            self._first = time + self._spacing
+            self._next_time = time + self._spacing
 
     def is_complete(self, time: float) -> bool:
-        return time > self.end + 1e-6 and len(self.windows) * self._spacing >= self._needed
+        """Whether the baseline's time is up, and enough of it was usable."""
+        usable_seconds = len(self.windows) * self._spacing
+        return time > self.end + _SLACK and usable_seconds >= self._needed_seconds

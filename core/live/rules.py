@@ -12,11 +12,15 @@ Priority: TypeAlias = Literal["medium", "low"]  # "high" is for immediate danger
 
 @dataclass(frozen=True)
 class Rule:
-    """Raised once every dimension in `when` has been on its side for `persist` seconds."""
+    """An unhealthy state to watch for, such as low valence with high arousal.
+
+    Its alert is raised once every dimension in `when` has been on its side for `persist` seconds, and cleared once
+    the least probable of those sides has been below `clear_at` for `clear_after` seconds.
+    """
 
     name: str
     when: Mapping[str, Side]
-    persist: float = 15.0
+    persist: float = 15.0  # seconds
     raise_at: float = 0.7  # smoothed probability of that side
     clear_at: float = 0.55
     clear_after: float = 5.0  # seconds
@@ -25,19 +29,22 @@ class Rule:
 
     @property
     def condition(self) -> str:
+        """The state in words, as in `low valence, high arousal`."""
         return ", ".join(f"{side} {name}" for name, side in self.when.items())
 
     def obstacle(self, verdicts: Mapping[str, Verdict]) -> str:
-        """Why the rule cannot fire, or nothing."""
+        """Say why the rule cannot fire under a profile with these verdicts. Empty if it can."""
         if not self.enabled:
             return "switched off"
         if not verdicts:
             return "no profile"
-        return ", ".join(
-            f"{name} is not {'validated' if name in verdicts else 'rated'}"
-            for name in self.when
-            if name not in verdicts or not verdicts[name].validated
-        )
+        reasons = []
+        for name in self.when:
+            if name not in verdicts:
+                reasons.append(f"{name} is not rated")
+            elif not verdicts[name].validated:
+                reasons.append(f"{name} is not validated")
+        return ", ".join(reasons)
 
 
 BUILT_IN = (

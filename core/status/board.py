@@ -8,22 +8,30 @@ from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Readi
 
 
 def urgency(alert: Alert) -> tuple[bool, bool, bool]:
-    """Sorts the most urgent first."""
+    """A sort key that puts the most urgent alert first.
+
+    Unacknowledged alerts lead, then those of higher priority, and then emotional ones before technical.
+    """
     return alert.state != "raised", alert.priority != "medium", alert.kind != "emotional"
 
 
 class Board:
+    """The present state of one session, and the words for it. Give it every event, in order."""
+
     def __init__(self) -> None:
         self.time = 0.0
-        self.source, self.simulated = "", False
+        self.source = ""  # the name of the stream or recording
+        self.simulated = False
         self.setup: Setup | None = None
-        self.latest: Estimate | Resting | None = None
+        self.latest: Estimate | Resting | None = None  # None while nothing is current, as after a gap
         self._active: dict[str, Alert] = {}
 
     def update(self, event: Event) -> None:
+        """Bring the state up to date with the next event."""
         match event:
             case Estimate() | Resting():
-                self.time, self.latest = event.time, event
+                self.time = event.time
+                self.latest = event
             case Alert(state="cleared"):
                 self._active.pop(event.rule, None)
             case Alert():
@@ -31,42 +39,57 @@ class Board:
                 if event.rule in (NO_SIGNAL, WRONG_CHANNELS):  # an old value must not stand as if it were current
                     self.latest = None
             case Gap():
-                self.time, self.latest = event.time + event.seconds, None
+                self.time = event.time + event.seconds
+                self.latest = None
             case Jump():
-                self.time, self.latest, self._active = event.time, None, {}
+                self.time = event.time
+                self.latest = None
+                self._active = {}
             case Setup():
                 self.setup = event
             case Connected():
-                self.source, self.simulated = event.name, event.simulated
+                self.source = event.name
+                self.simulated = event.simulated
 
     @property
     def alerts(self) -> list[Alert]:
+        """The active alerts, the most urgent first."""
         return sorted(self._active.values(), key=urgency)
 
     @property
     def readings(self) -> Mapping[str, Reading]:
+        """The current reading of each dimension; empty while there is no estimate."""
         return self.latest.readings if isinstance(self.latest, Estimate) else {}
 
     @property
     def is_outside(self) -> bool:
+        """Whether the current window is unlike anything in calibration."""
         return isinstance(self.latest, Estimate) and self.latest.outside
 
     @property
     def verdicts(self) -> Mapping[str, Verdict]:
+        """How each rated dimension fared in validation; empty without a profile."""
         return self.setup.verdicts if self.setup else {}
 
     @property
     def inactive(self) -> dict[str, str]:
         """The rules that cannot fire, with the reason."""
-        return {
-            rule.name: reason
-            for rule in (self.setup.rules if self.setup else ())
-            if (reason := rule.obstacle(self.verdicts))
-        }
+        if self.setup is None:
+            return {}
+        reasons = {}
+        for rule in self.setup.rules:
+            if reason := rule.obstacle(self.verdicts):
+                reasons[rule.name] = reason
+        return reasons
 
     def standing(self, dimension: str) -> str:
+        """Say in a word or two whether a dimension can be trusted. Empty until the setup is known."""
+        if self.setup is None:
+            return ""
+        if not self.verdicts:
+            return "no profile"
         if dimension not in self.verdicts:
-            return "not rated" if self.verdicts else "no profile" if self.setup else ""
+            return "not rated"
         return "validated" if self.verdicts[dimension].validated else "not validated"
 
     @property
@@ -79,19 +102,28 @@ class Board:
             return f"Taking a baseline: rest quietly, {left}"
         if not self.verdicts:
             return "Signal only: without a profile, no emotional state is watched"
-        n_rules, n_inactive = len(self.setup.rules), len(self.inactive)
+        n_rules = len(self.setup.rules)
+        n_inactive = len(self.inactive)
         if n_inactive == n_rules:
             return "No emotional state is watched: every rule is inactive"
         if not self.readings:
             return "No estimate at the moment"
-        return f"No alerts from the {n_rules - n_inactive} active of {n_rules} rules" if n_inactive else "No alerts"
+        if n_inactive:
+            return f"No alerts from the {n_rules - n_inactive} active of {n_rules} rules"
+        return "No alerts"
 
     @property
     def signal(self) -> str:
+        """The quality of the signal in words, as in `Signal fair: T7 noisy (interpolated)`."""
         if self.latest is None:
             return "No signal" if NO_SIGNAL in self._active else "Signal pending"
-        faults, quality = self.latest.faults, self.latest.quality
-        text = f"Signal {quality}" + (f": {describe_faults(faults)}" if faults else "")
-        if quality == "fair" and set(faults.values()) != {"mains"}:
+        faults = self.latest.faults
+        quality = self.latest.quality
+        text = f"Signal {quality}"
+        if faults:
+            text += f": {describe_faults(faults)}"
+        if quality == "fair" and set(faults.values()) != {"mains"}:  # hum is filtered out, so its channel is kept
             text += " (interpolated)"
-        return text + "; unlike calibration" * self.is_outside
+        if self.is_outside:
+            text += "; unlike calibration"
+        return text

@@ -9,55 +9,72 @@ from core.arrays import Floats
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Event, Gap, Marker
 
-VALUE, LOWER, UPPER = range(3)
-_NOTHING = (np.nan,) * 3
+VALUE, LOWER, UPPER = range(3)  # along the last axis of `History.values`
+_NO_READING = (np.nan, np.nan, np.nan)
+_FEWEST_SPARE_ROWS = 256  # added whenever the table is full
+_WIDEST_JOIN = 2  # bins; points that are farther apart are not joined by a line
 
 
 @dataclass
 class Episode:
     """One alert from its raising to its clearing, with the responses between."""
 
-    alert: Alert
-    end: float | None = None
-    responses: list[Alert] = field(default_factory=list)
+    alert: Alert  # as it was first raised
+    end: float | None = None  # None while it is active
+    responses: list[Alert] = field(default_factory=list)  # acknowledgements, and each time that it was raised again
 
 
 class History:
-    """With `span`, only so many of the latest seconds are kept."""
+    """The course of a session: its estimates over time, its alert episodes and its markers.
+
+    With `span`, whatever is older than so many seconds is dropped when room is needed.
+    """
 
     def __init__(self, span: float = np.inf) -> None:
         self.episodes: list[Episode] = []
         self.markers: list[Marker] = []
         self._span = span
-        self._rows = np.zeros((256, 1 + 3 * len(DIMENSIONS)))
-        self._count = 0
+        # A row is a time, and then the value, lower and upper of each dimension. The first `_n_rows` are in use.
+        self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + 3 * len(DIMENSIONS)))
+        self._n_rows = 0
 
     @property
     def times(self) -> Floats:
-        return self._rows[: self._count, 0]
+        """The time of each estimate and of each gap's start, as (n_times,) seconds."""
+        return self._rows[: self._n_rows, 0]
 
     @property
     def values(self) -> Floats:
-        """(n_times, n_dimensions, 3): VALUE, LOWER and UPPER, or NaN where nothing is known."""
-        return self._rows[: self._count, 1:].reshape(self._count, len(DIMENSIONS), 3)
+        """The readings at `times`, as (n_times, n_dimensions, 3): VALUE, LOWER and UPPER, or NaN where unknown."""
+        return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(DIMENSIONS), 3)
 
     def add(self, events: Iterable[Event]) -> None:
+        """Record the estimates, gaps, alerts and markers among these events."""
         for event in events:
             if isinstance(event, Estimate):
-                readings = map(event.readings.get, DIMENSIONS)
-                self._append(
-                    event.time,
-                    [number for r in readings for number in ((r.value, r.lower, r.upper) if r else _NOTHING)],
-                )
+                self._append_row(event.time, _numbers(event))
             elif isinstance(event, Gap):
-                self._append(event.time, _NOTHING * len(DIMENSIONS))
+                self._append_row(event.time, _NO_READING * len(DIMENSIONS))
             elif isinstance(event, Alert):
-                self._note(event)
+                self._add_to_episode(event)
             elif isinstance(event, Marker):
                 self.markers.append(event)
 
-    def _note(self, alert: Alert) -> None:
-        episode = next((e for e in reversed(self.episodes) if e.alert.rule == alert.rule and e.end is None), None)
+    def between(self, start: float, stop: float, most: int) -> tuple[Floats, Floats]:
+        """The `times` and `values` with which to draw a span of time, averaged into about `most` bins if need be.
+
+        One more point is taken on each side, so that a line reaches the edges.
+        """
+        first, last = np.searchsorted(self.times, [start, stop])
+        rows = slice(max(0, first - 1), last + 1)
+        times = self.times[rows]
+        values = self.values[rows]
+        if len(times) <= most:
+            return times, values
+        return _average_in_bins(times, values, bin_seconds=(stop - start) / most)
+
+    def _add_to_episode(self, alert: Alert) -> None:
+        episode = self._open_episode(alert.rule)
         if episode is None:
             if alert.state != "cleared":
                 self.episodes.append(Episode(alert))
@@ -66,29 +83,50 @@ class History:
         else:
             episode.responses.append(alert)
 
-    def _append(self, time: float, numbers: Iterable[float]) -> None:
-        if self._count == len(self._rows):
-            oldest = time - self._span
-            kept = self._rows[self._rows[:, 0] >= oldest]
-            self._rows, self._count = np.concatenate([kept, np.zeros((max(256, len(kept)), kept.shape[1]))]), len(kept)
-            self.episodes = [episode for episode in self.episodes if episode.end is None or episode.end >= oldest]
-            self.markers = [marker for marker in self.markers if marker.time >= oldest]
-        self._rows[self._count] = time, *numbers
-        self._count += 1
+    def _open_episode(self, rule: str) -> Episode | None:
+        """The episode of this rule that has not ended, if there is one."""
+        for episode in reversed(self.episodes):
+            if episode.alert.rule == rule and episode.end is None:
+                return episode
+        return None
 
-    def between(self, start: float, stop: float, most: int) -> tuple[Floats, Floats]:
-        """Times and values, averaged down to at most so many. A mean is unknown if half of its parts are."""
-        first, last = np.searchsorted(self.times, [start, stop])
-        rows = slice(max(0, first - 1), last + 1)
-        times, values = self.times[rows], self.values[rows]
-        if len(times) <= most:
-            return times, values
-        bins = (times // ((stop - start) / most)).astype(int)  # fixed in time, so that a scrolling line holds still
-        starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
-        sizes = np.diff(starts, append=len(times))
-        known = np.add.reduceat(~np.isnan(values), starts, dtype=int)
-        means = np.add.reduceat(np.nan_to_num(values), starts) / np.maximum(known, 1)
-        means[2 * known <= sizes[:, None, None]] = np.nan
-        times = np.add.reduceat(times, starts) / sizes
-        breaks = np.flatnonzero(np.diff(bins[starts]) > 2) + 1
-        return np.insert(times, breaks, times[breaks - 1]), np.insert(means, breaks, np.nan, axis=0)
+    def _append_row(self, time: float, numbers: Iterable[float]) -> None:
+        if self._n_rows == len(self._rows):
+            self._make_room(oldest=time - self._span)
+        self._rows[self._n_rows] = time, *numbers
+        self._n_rows += 1
+
+    def _make_room(self, oldest: float) -> None:
+        """Drop all that is older than `oldest`, and leave at least as many spare rows as were kept."""
+        kept = self._rows[self._rows[:, 0] >= oldest]
+        spare = np.zeros((max(_FEWEST_SPARE_ROWS, len(kept)), kept.shape[1]))
+        self._rows = np.concatenate([kept, spare])
+        self._n_rows = len(kept)
+        self.episodes = [episode for episode in self.episodes if episode.end is None or episode.end >= oldest]
+        self.markers = [marker for marker in self.markers if marker.time >= oldest]
+
+
+def _numbers(estimate: Estimate) -> list[float]:
+    """The value, lower and upper of each dimension in turn."""
+    numbers: list[float] = []
+    for name in DIMENSIONS:
+        reading = estimate.readings.get(name)
+        numbers += (reading.value, reading.lower, reading.upper) if reading else _NO_READING
+    return numbers
+
+
+def _average_in_bins(times: Floats, values: Floats, bin_seconds: float) -> tuple[Floats, Floats]:
+    """Replace the points in each bin of time with their mean. A mean is unknown if half of its parts are."""
+    bins = (times // bin_seconds).astype(int)  # fixed in time, so that a scrolling line holds still
+    starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))  # (n_bins,): the first point of each bin that has any
+    sizes = np.diff(starts, append=len(times))
+
+    n_known = np.add.reduceat(~np.isnan(values), starts, dtype=int)  # (n_bins, n_dimensions, 3)
+    sums = np.add.reduceat(np.nan_to_num(values), starts)
+    means = sums / np.maximum(n_known, 1)
+    means[2 * n_known <= sizes[:, None, None]] = np.nan
+    mean_times = np.add.reduceat(times, starts) / sizes
+
+    # A point of NaN breaks the line where bins in a row are empty.
+    breaks = np.flatnonzero(np.diff(bins[starts]) > _WIDEST_JOIN) + 1
+    return np.insert(mean_times, breaks, mean_times[breaks - 1]), np.insert(means, breaks, np.nan, axis=0)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from core.status.history import Episode
 
 DISCLAIMER = "Research software, not a medical device."
+# What to do about each fault of a channel.
 ADVICE = {
     "flat": "Check that the lead is plugged in and not broken.",
     "railed": "It has no contact: press it down and add gel. If all are railed, fix the ground and reference.",
@@ -20,25 +21,33 @@ ADVICE = {
     "missing": "The amplifier sends no numbers for it.",
 }
 
+_SLACK = 1e-6  # seconds, so that a time that is whole but for rounding does not read a second short
+_TICK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200  # seconds
+_DAY_SECONDS = 86_400
+_FIELD_OF_FLAG = {"--channels": "Cap or names", "--unit": "Unit", "--rate": "Rate"}
+
 
 def clock(seconds: float) -> str:
-    minutes, rest = divmod(int(max(0, seconds) + 1e-6), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    """Write a time as `4:05`, or from an hour on as `1:04:05`."""
+    whole_seconds = int(max(0, seconds) + _SLACK)
+    whole_minutes, second = divmod(whole_seconds, 60)
+    hour, minute = divmod(whole_minutes, 60)
+    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
 
 
 def tick_seconds(span: float, most: float) -> int:
-    """A round step that puts at most so many ticks on a time axis."""
-    steps = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200
-    return next((step for step in steps if span / step <= most), 86_400)
+    """Choose a round step, in seconds, that puts at most `most` ticks on a time axis of `span` seconds."""
+    return next((step for step in _TICK_STEPS if span / step <= most), _DAY_SECONDS)
 
 
 def title(rule: str) -> str:
-    """`no-signal` reads "No signal"."""
+    """Turn an alert's name into a heading: `no-signal` reads "No signal", but "Over-arousal" keeps its hyphen."""
     words = rule if rule.startswith("over-") else rule.replace("-", " ")
     return words[:1].upper() + words[1:]
 
 
 def evidence(verdict: Verdict) -> str:
+    """Say what a verdict rests on: the accuracy and p-value, or why there was no test."""
     if verdict.balanced_accuracy is None or verdict.p_value is None:
         return verdict.reason
     chance = "p < 0.001" if verdict.p_value < 0.001 else f"p = {verdict.p_value:.3f}"
@@ -46,13 +55,16 @@ def evidence(verdict: Verdict) -> str:
 
 
 def episode_text(episode: Episode) -> str:
-    """How long an alert lasted, and what was done about it."""
-    parts = [episode.alert.message, "Not cleared." if episode.end is None else f"Cleared at {clock(episode.end)}."]
-    for response in episode.responses:
-        if response.state == "acknowledged":
-            parts.append(f"Acknowledged at {clock(response.time)}" + (f": {response.note}" if response.note else "."))
-    is_answered = any(response.state == "acknowledged" for response in episode.responses)
-    return " ".join(filter(None, [*parts, "Not acknowledged." * (not is_answered)]))
+    """Say how long an alert lasted, and what was done about it."""
+    sentences = [episode.alert.message] if episode.alert.message else []
+    sentences.append("Not cleared." if episode.end is None else f"Cleared at {clock(episode.end)}.")
+    acknowledgements = [response for response in episode.responses if response.state == "acknowledged"]
+    for response in acknowledgements:
+        ending = f": {response.note}" if response.note else "."
+        sentences.append(f"Acknowledged at {clock(response.time)}{ending}")
+    if not acknowledgements:
+        sentences.append("Not acknowledged.")
+    return " ".join(sentences)
 
 
 def log_lines(event: Event) -> list[str]:
@@ -74,7 +86,7 @@ def log_lines(event: Event) -> list[str]:
 
 
 def for_window(message: str) -> str:
-    """Messages name flags. In a window, the same settings are fields of the signal check."""
-    for flag, field in (("--channels", "Cap or names"), ("--unit", "Unit"), ("--rate", "Rate")):
+    """Reword a message for the desktop window, where the flags that it names are fields of the signal check."""
+    for flag, field in _FIELD_OF_FLAG.items():
         message = message.replace(flag, f"\u201c{field}\u201d")
     return message

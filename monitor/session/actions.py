@@ -2,8 +2,9 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,25 @@ from monitor.storage.profile_file import save_profile
 from monitor.storage.rules_file import parse_rules
 
 BASELINE_SECONDS = 60.0
-RATED_SECONDS = 30.0
-_FEWEST_WINDOWS = 4
+RATED_SECONDS = 30.0  # a rating is of at most so much of the latest signal
+_FEWEST_WINDOWS = 4  # for a rated stretch to become a trial
+
+
+@dataclass(frozen=True)
+class _HeldStretch:
+    """A stretch of the session that is set aside until it has been rated."""
+
+    start: float
+    stop: float
+    vectors: Floats  # (n_windows, n_features)
 
 
 class ClinicianActions:
-    """`keep_rules` is told of rules that were applied."""
+    """Passes a clinician's actions to a running session, from any thread and without waiting for it.
+
+    A profile that has learnt from a rating can be saved to `profile_path`. `keep_rules` is told of rules that were
+    applied.
+    """
 
     def __init__(
         self,
@@ -33,27 +47,35 @@ class ClinicianActions:
         profile_path: Path | None = None,
         keep_rules: Callable[[Sequence[Rule]], None] | None = None,
     ) -> None:
-        self._session, self._path, self._keep_rules = session, profile_path, keep_rules
-        self._held: tuple[float, float, Floats] = 0, 0, np.zeros(0)
+        self._session = session
+        self._profile_path = profile_path
+        self._keep_rules = keep_rules
+        self._held = _HeldStretch(0, 0, np.zeros(0))
         self._rated_until = 0.0
-        self._learning = threading.Lock()
-        self._learnt: Profile | None = None
+        self._learning = threading.Lock()  # one rating at a time, so that each builds on the last
+        self._learnt: Profile | None = None  # the newest profile, which the session may not have taken up yet
 
     def acknowledge(self, rule: str, note: str) -> None:
+        """Record that the alert of this rule has been seen."""
         self._session.request(Acknowledge(rule, note))
 
     def note(self, text: str) -> None:
+        """Add a line to the session's log."""
         self._session.request(Note(text))
 
     def mark(self, time: float, text: str) -> None:
+        """Put a marker at a time of the signal."""
         self._session.request(Marker(time, text))
 
     def take_baseline(self) -> None:
+        """Begin a baseline of the usual length, or of two windows if that is longer. Does nothing without a profile."""
         if profile := self._session.plan.profile:
-            self._session.request(TakeBaseline(max(BASELINE_SECONDS, 2 * profile.extractor.window)))
+            seconds = max(BASELINE_SECONDS, 2 * profile.extractor.window)
+            self._session.request(TakeBaseline(seconds))
 
     def set_rules(self, rules: Sequence[Rule]) -> str:
-        tables = {rule.name: {key: value for key, value in asdict(rule).items() if key != "name"} for rule in rules}
+        """Check edited rules and put them in force. Returns what is wrong with them, or nothing if they are applied."""
+        tables = {rule.name: _as_table(rule) for rule in rules}
         if len({name.lower() for name in tables}) < len(rules):
             return "Two rules have the same name."
         if empty := [rule.name for rule in rules if not rule.when]:
@@ -62,6 +84,7 @@ class ClinicianActions:
             checked = parse_rules(tables, "Not applied")
         except InputError as error:
             return str(error)
+
         self._session.request(UseRules(checked))
         try:
             if self._keep_rules:
@@ -71,45 +94,64 @@ class ClinicianActions:
         return ""
 
     def hold_stretch(self) -> None:
+        """Set the latest stretch aside, for `rate` to use however long the rating takes."""
+
         def hold() -> None:
-            if (pipeline := self._session.pipeline) and pipeline.estimator:
+            pipeline = self._session.pipeline
+            if pipeline and pipeline.estimator:
                 # No window may be in two trials, or it would lie on both sides of the validation.
                 start = max(self._rated_until, pipeline.time - RATED_SECONDS)
-                self._held = start, pipeline.time, pipeline.estimator.recent(start)
+                self._held = _HeldStretch(start, pipeline.time, pipeline.estimator.recent(start))
 
         self._session.request(hold)
 
     def rate(self, ratings: Mapping[str, float], save: bool) -> None:
+        """Add the held stretch to the profile as a trial, and with `save` to its file. The log tells the outcome."""
+
         def begin() -> None:
-            start, stop, vectors = self._held
-            if len(vectors) < _FEWEST_WINDOWS:
+            held = self._held
+            if len(held.vectors) < _FEWEST_WINDOWS:
                 self.note("The rating was not added: too little good signal since the last rating or baseline.")
                 return
-            self._rated_until = stop
-            span = f"{clock(start)} to {clock(stop)}"
-            self.note(f"Rated {span}: {', '.join(f'{name} {value:g}' for name, value in ratings.items())}.")
-            threading.Thread(target=self._learn, args=(span, dict(ratings), vectors, save), name="learning").start()
+            self._rated_until = held.stop
+            span = f"{clock(held.start)} to {clock(held.stop)}"
+            values = ", ".join(f"{name} {value:g}" for name, value in ratings.items())
+            self.note(f"Rated {span}: {values}.")
+            learner = threading.Thread(
+                target=self._learn, args=(span, dict(ratings), held.vectors, save), name="learning"
+            )
+            learner.start()
 
         self._session.request(begin)
 
     def _learn(self, span: str, ratings: dict[str, float], vectors: Floats, save: bool) -> None:
-        """Beside the analysis thread, so that estimates and alerts go on."""
+        """Refit the profile with one more trial, beside the analysis thread so that estimates and alerts go on."""
         session = self._session
         assert session.pipeline
         assert session.pipeline.estimator
         with self._learning:
             profile = self._learnt or session.pipeline.estimator.profile
-            trial = Trial(span, ratings, "monitored person" * profile.is_cross_person)
+            subject = "monitored person" if profile.is_cross_person else ""
+            trial = Trial(span, ratings, subject)
             try:
                 learnt = add_trials(profile, [(trial, vectors)])
-                self._learnt = learnt = replace(learnt, simulated=profile.simulated or session.is_simulated)
+                learnt = replace(learnt, simulated=profile.simulated or session.is_simulated)
+                self._learnt = learnt
                 session.request(UseProfile(learnt))
-                validated = [name for name, model in learnt.models.items() if model.verdict.validated]
-                self.note(
-                    f"The hypergraph now has {len(learnt.trials)} trials. Validated: {', '.join(validated) or 'none'}."
-                )
-                if save and self._path and learnt.simulated == profile.simulated:
-                    save_profile(learnt, self._path, overwrite=True)
-                    self.note(f"Saved to {self._path.name}.")
+                self.note(_describe_learnt(learnt))
+                became_simulated = learnt.simulated != profile.simulated
+                if save and self._profile_path and not became_simulated:
+                    save_profile(learnt, self._profile_path, overwrite=True)
+                    self.note(f"Saved to {self._profile_path.name}.")
             except InputError as error:
                 self.note(f"The rating was not kept: {error}")
+
+
+def _as_table(rule: Rule) -> dict[str, Any]:
+    """A rule as its table in a rules file, so that it can be checked as one."""
+    return {key: value for key, value in asdict(rule).items() if key != "name"}
+
+
+def _describe_learnt(profile: Profile) -> str:
+    validated = [name for name, model in profile.models.items() if model.verdict.validated]
+    return f"The hypergraph now has {len(profile.trials)} trials. Validated: {', '.join(validated) or 'none'}."

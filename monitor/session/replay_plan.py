@@ -1,7 +1,8 @@
-"""What a replay is monitored with."""
+"""Choosing the profile, rules and timing with which a recording is replayed."""
 
 from pathlib import Path
 
+from core.calibration.profile import Profile
 from core.live.items import UseProfile, UseRules
 from core.signal.windowing import HOP_SECONDS, match_channels
 from monitor.session.running import Plan
@@ -19,21 +20,38 @@ def replay_plan(
     baseline: float | None = None,
     rest: float = 0,
 ) -> Plan:
-    """A stored session brings its own profile, rules, hop and baseline, except for those given.
+    """Make the plan for replaying a recording. Raises InputError if the profile does not fit its channels.
 
-    `rest` is the baseline to take if none is given and the profile insists on one.
+    A stored session brings its own profile, rules, hop and baseline, except for those given. `rest` is the baseline
+    to take, in seconds, if none is given and the profile insists on one.
     """
-    profile, person = (load_profile(profile_path), profile_path.stem) if profile_path else (None, "")
-    rules, overruled = load_rules(rules_path), list[type]()
+    profile = load_profile(profile_path) if profile_path else None
+    person = profile_path.stem if profile_path else ""
+    rules = load_rules(rules_path)
+    overruled: list[type] = []  # the session's own later changes must not undo what the user gave
+
     if isinstance(recording, StoredSession):
-        about, own = recording.about, recording.profile()
-        if profile and not (own and profile_bytes(own) == profile_bytes(profile)):
+        stored_profile = recording.profile()
+        if profile is None:
+            profile = stored_profile
+        elif not _is_same(stored_profile, profile):
             overruled.append(UseProfile)
         if rules_path:
             overruled.append(UseRules)
-        profile, person, rules = profile or own, about.person or person, rules if rules_path else recording.rules()
-        hop, baseline = hop or about.hop, about.baseline if baseline is None else baseline
+        else:
+            rules = recording.rules()
+        person = recording.about.person or person
+        hop = hop or recording.about.hop
+        if baseline is None:
+            baseline = recording.about.baseline
+
     if profile:
         match_channels(profile.extractor.channels, recording.layout.channels)
-        baseline = baseline or rest * profile.is_cross_person
+        if not baseline and profile.is_cross_person:
+            baseline = rest
     return Plan(profile, person, rules, hop or HOP_SECONDS, baseline or 0, overruled=tuple(overruled))
+
+
+def _is_same(stored: Profile | None, given: Profile) -> bool:
+    """Compare profiles by their bytes in a file, since `==` does not work on their arrays."""
+    return stored is not None and profile_bytes(stored) == profile_bytes(given)

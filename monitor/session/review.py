@@ -23,61 +23,89 @@ _WARM_SECONDS = 4.0  # before a stretch, for the filters to settle and the first
 
 
 class SessionReview:
+    """Reads a session file into its history, log and totals, and cleans stretches of its EEG on request.
+
+    The profile, its verdicts and the rules are those in force when the session ended.
+    """
+
     def __init__(self, path: Path) -> None:
-        self.stored = stored = StoredSession(path)
-        self.person, self.seconds, self.simulated = stored.about.person, stored.seconds, stored.layout.simulated
+        stored = StoredSession(path)
+        self.stored = stored
+        self.person = stored.about.person
+        self.seconds = stored.seconds
+        self.simulated = stored.layout.simulated
         self.started = f"{datetime.fromisoformat(stored.about.started):%Y-%m-%d %H:%M}"
-        self.profile, self.rules = stored.profile(last=True), stored.rules(last=True)
-        self.verdicts: Mapping[str, Verdict] = (
-            {name: g.verdict for name, g in self.profile.models.items()} if self.profile else {}
-        )
+        self.profile = stored.profile(last=True)
+        self.rules = stored.rules(last=True)
+        models = self.profile.models if self.profile else {}
+        self.verdicts: Mapping[str, Verdict] = {name: model.verdict for name, model in models.items()}
         self.log: Sequence[Notice] = stored.log()
-        self.gaps, self.history = stored.gaps(), History()
-        # Windows: by grade, by channel and fault, and by dimension and "low", "uncertain" or "high".
-        self.grades, self.faults, self.sides = Counter[str](), Counter[tuple[str, str]](), Counter[tuple[str, str]]()
-        sources: list[Iterable[Event]] = [stored.estimates(), self.gaps]
-        for event in merge(*sources, key=lambda event: event.time):
+        self.gaps = stored.gaps()
+
+        self.history = History()
+        # Counts of windows.
+        self.grades: Counter[str] = Counter()
+        self.faults: Counter[tuple[str, str]] = Counter()  # by channel and fault
+        self.sides: Counter[tuple[str, str]] = Counter()  # by dimension and "low", "uncertain" or "high"
+        self._read_events()
+
+    def eeg(self, start: float, stop: float) -> tuple[Sequence[str], Floats]:
+        """Clean the stored EEG between two times, for drawing.
+
+        Returns the channels, and (n_channels, n_samples) microvolts at 128 Hz with NaN where there is no signal.
+        """
+        channels = self.profile.extractor.channels if self.profile else self.stored.layout.channels
+        cleaner = self.profile.extractor.cleaner if self.profile else None
+        signal = np.full((len(channels), round((stop - start) * RATE)), np.nan, np.float32)
+        pipeline = Pipeline(None, channels, RATE, traces=True, cleaner=cleaner)
+        connected_layout = None
+        warm_start = start - _WARM_SECONDS
+
+        for block_start, layout, block in self.stored.signal(warm_start, stop):
+            first = max(0, math.floor((warm_start - block_start) * layout.rate))
+            end = math.ceil((stop - block_start) * layout.rate)
+            follows_gap = abs(block_start - pipeline.time) > 1 / RATE
+            if layout != connected_layout or follows_gap:
+                try:
+                    pipeline.connect(layout.channels, layout.rate)
+                    pipeline.jump(block_start + first / layout.rate)
+                except InputError:  # a stretch from other channels
+                    continue
+                connected_layout = layout
+            for event in pipeline.push(layout.microvolts(block.values[first:end])):
+                if isinstance(event, Trace):
+                    _paste(event, signal, start)
+        return channels, signal
+
+    def _read_events(self) -> None:
+        """Fill the history and the counts, in one pass over the estimates."""
+        timelines: list[Iterable[Event]] = [self.stored.estimates(), self.gaps]
+        for event in merge(*timelines, key=lambda event: event.time):
             self.history.add([event])
             if isinstance(event, Estimate):
                 self._count(event)
-        self.history.add([*stored.alerts(), *stored.markers()])
+        self.history.add([*self.stored.alerts(), *self.stored.markers()])
 
     def _count(self, estimate: Estimate) -> None:
         self.grades[estimate.quality] += 1
         self.faults.update(estimate.faults.items())
         for name, reading in estimate.readings.items():
             if reading.validated and not estimate.outside:
-                side = (
-                    "high"
-                    if reading.p_high >= Rule.raise_at
-                    else "low"
-                    if 1 - reading.p_high >= Rule.raise_at
-                    else "uncertain"
-                )
-                self.sides[name, side] += 1
+                self.sides[name, _side(reading.p_high)] += 1
 
-    def eeg(self, start: float, stop: float) -> tuple[Sequence[str], Floats]:
-        channels = self.profile.extractor.channels if self.profile else self.stored.layout.channels
-        first = round(start * RATE)
-        signal = np.full((len(channels), round((stop - start) * RATE)), np.nan, np.float32)
-        pipeline, connected = (
-            Pipeline(
-                None, channels, RATE, traces=True, cleaner=self.profile.extractor.cleaner if self.profile else None
-            ),
-            None,
-        )
-        for time, layout, samples in self.stored.signal(start - _WARM_SECONDS, stop):
-            skipped = max(0, math.floor((start - _WARM_SECONDS - time) * layout.rate))
-            values = samples.values[skipped : math.ceil((stop - time) * layout.rate)]
-            try:
-                if layout != connected or abs(time - pipeline.time) > 1 / RATE:
-                    pipeline.connect(layout.channels, layout.rate)
-                    pipeline.jump(time + skipped / layout.rate)
-                    connected = layout
-            except InputError:  # a stretch from other channels
-                continue
-            for trace in (event for event in pipeline.push(layout.microvolts(values)) if isinstance(event, Trace)):
-                columns = round(trace.time * RATE) - first + np.arange(trace.samples.shape[1])
-                inside = (columns >= 0) & (columns < signal.shape[1])
-                signal[:, columns[inside]] = trace.samples[:, inside]
-        return channels, signal
+
+def _side(p_high: float) -> str:
+    """Call a reading high or low only if it is as sure as a rule needs by default."""
+    if p_high >= Rule.raise_at:
+        return "high"
+    if 1 - p_high >= Rule.raise_at:
+        return "low"
+    return "uncertain"
+
+
+def _paste(trace: Trace, signal: Floats, start: float) -> None:
+    """Copy the part of a trace that falls within `signal`, whose first column is at `start` seconds."""
+    offset = round(trace.time * RATE) - round(start * RATE)
+    columns = offset + np.arange(trace.samples.shape[1])
+    inside = (columns >= 0) & (columns < signal.shape[1])
+    signal[:, columns[inside]] = trace.samples[:, inside]

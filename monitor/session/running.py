@@ -36,16 +36,23 @@ from monitor.storage.session_writer import SessionWriter
 
 Listener: TypeAlias = Callable[[Sequence[Event]], None]
 
+_SIMULATED_PROFILE_WARNING = (
+    "The profile was calibrated on simulated signal; its estimates mean nothing for a real person."
+)
+_STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
+
 
 @dataclass(frozen=True)
 class Plan:
+    """What a session is run with. Raises InputError if the profile, hop and baseline cannot work together."""
+
     profile: Profile | None = None
     person: str = ""
     rules: tuple[Rule, ...] = BUILT_IN
-    hop: float = HOP_SECONDS
-    baseline: float = 0
-    seconds: float | None = None
-    store: Path | None = None
+    hop: float = HOP_SECONDS  # seconds between estimates
+    baseline: float = 0  # seconds of rest to begin with
+    seconds: float | None = None  # of signal, after which the session stops
+    store: Path | None = None  # the session file to write
     overruled: tuple[type, ...] = ()  # kinds of item in a stored session that the user's flags replace
 
     def __post_init__(self) -> None:
@@ -53,38 +60,51 @@ class Plan:
 
 
 class Session:
-    """`run` is the analysis thread. `stop` and `request` may be called from any other."""
+    """Monitors one source according to a plan: runs the pipeline, stores the session, and hands out the events.
+
+    `run` is the analysis thread. `stop` and `request` may be called from any other. `listeners`, `on_tick` and
+    `on_end` are called on the analysis thread.
+    """
 
     def __init__(self, source: Source, plan: Plan, traces: bool = False) -> None:
-        self.plan, self.listeners = plan, list[Listener]()
+        self.source = source
+        self.plan = plan
+        self.listeners: list[Listener] = []  # given each batch of events
+        self.on_tick: list[Callable[[], None]] = []  # called after each item, and while the source waits
+        self.on_end: list[Callable[[], None]] = []  # called once, even after an error
+        # Both are made when the first Layout comes.
         self.pipeline: Pipeline | None = None
         self.writer: SessionWriter | None = None
-        self.source, self._traces = source, traces
-        self.on_tick, self.on_end = list[Callable[[], None]](), list[Callable[[], None]]()
+
+        self._wants_traces = traces
         self._layout: Layout | None = None
-        self._is_usable = True
+        self._has_right_channels = True
         self._position = Position()
         self._early_alerts = Alerts(plan.hop)  # a stream may be silent from the start
         self._requests: deque[Item | Callable[[], None]] = deque()
         self._stopping = threading.Event()
-        self._storage_trouble = ""
+        self._is_storage_failing = False
 
     @property
     def time(self) -> float:
+        """The signal's time: seconds since the first sample, gaps included."""
         return self._position.time
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the source says that its signal is simulated."""
         return bool(self._layout and self._layout.simulated)
 
     def stop(self) -> None:
+        """Ask `run` to return after the item in hand."""
         self._stopping.set()
 
     def request(self, action: Item | Callable[[], None]) -> None:
-        """Carried out on the analysis thread, between two chunks."""
+        """Queue an item to take in, or a function to call, on the analysis thread between two chunks."""
         self._requests.append(action)
 
     def run(self) -> None:
+        """Monitor until the source ends, the plan's time is up, or `stop` is called."""
         items = self.source.items()
         try:
             # The matrices are small: more threads would only wait for each other, and for the window.
@@ -92,26 +112,34 @@ class Session:
                 for item in items:
                     if item is not None and not isinstance(item, self.plan.overruled):
                         self._take(item)
-                    while self._requests:
-                        action = self._requests.popleft()
-                        action() if callable(action) else self._take(action)
+                    self._serve_requests()
                     self._watch_storage()
                     for tick in self.on_tick:
                         tick()
                     if self._stopping.is_set():
                         break
         finally:
-            getattr(items, "close", lambda: None)()
+            if close_source := getattr(items, "close", None):  # a generator, which may hold a stream or a file
+                close_source()
             if self.writer:
                 self.writer.close()
             for end in self.on_end:
                 end()
 
+    def _serve_requests(self) -> None:
+        while self._requests:
+            action = self._requests.popleft()
+            if callable(action):
+                action()
+            else:
+                self._take(action)
+
     def _take(self, item: Item) -> None:
+        """Handle one item, store it with its events, and tell the listeners."""
         if isinstance(item, Samples) and self.plan.seconds is not None:
-            left = self._position.samples_until(self.plan.seconds)
-            if left <= len(item.values):
-                item = Samples(item.values[:left])
+            samples_left = self._position.samples_until(self.plan.seconds)
+            if samples_left <= len(item.values):
+                item = Samples(item.values[:samples_left])
                 self.stop()
         time = self.time
         events = self._handle(item)
@@ -119,12 +147,14 @@ class Session:
         if self.writer:  # first, so that whatever was shown is stored
             self.writer.add_input(time, item)
             self.writer.add_events(events)
-        for listener in self.listeners if events else ():
-            listener(events)
+        if events:
+            for listener in self.listeners:
+                listener(events)
 
     def _handle(self, item: Item) -> list[Event]:
-        pipeline, time = self.pipeline, self.time
-        alerts = pipeline.alerts if pipeline else self._early_alerts
+        """Act on an item and return its events. Until there is a pipeline, the items that need one are ignored."""
+        time = self.time
+        alerts = self.pipeline.alerts if self.pipeline else self._early_alerts
         match item:
             case Layout():
                 return self._connect(item)
@@ -136,13 +166,17 @@ class Session:
                 return [item]
             case Note():
                 return [Notice(time, item.text)]
-        if pipeline is None or self._layout is None:
+        if self.pipeline is None or self._layout is None:
             return []
+        return self._pass_to_pipeline(item, self.pipeline, self._layout)
+
+    def _pass_to_pipeline(self, item: Item, pipeline: Pipeline, layout: Layout) -> list[Event]:
+        time = self.time
         match item:
-            case Samples() if self._is_usable:
-                return pipeline.push(self._layout.microvolts(item.values))
-            case Samples():
-                pipeline.skip(len(item.values) / self._layout.rate)
+            case Samples() if self._has_right_channels:
+                return pipeline.push(layout.microvolts(item.values))
+            case Samples():  # time passes, but no gap is reported for each chunk: an alert says what is wrong
+                pipeline.skip(len(item.values) / layout.rate)
             case Dropout():
                 return pipeline.skip(item.seconds, item.cause)
             case Jump():
@@ -158,35 +192,43 @@ class Session:
         return []
 
     def _connect(self, layout: Layout) -> list[Event]:
-        plan, time = self.plan, self.time
+        """Begin with the first layout, or go on with a later one."""
         warnings = layout.warnings
-        if plan.profile and plan.profile.simulated and not layout.simulated:
-            warnings += (
-                "The profile was calibrated on simulated signal; its estimates mean nothing for a real person.",
-            )
-        events: list[Event] = [Connected(time, layout.name, layout.rate, layout.simulated, warnings)]
+        if self.plan.profile and self.plan.profile.simulated and not layout.simulated:
+            warnings += (_SIMULATED_PROFILE_WARNING,)
+        connected = Connected(self.time, layout.name, layout.rate, layout.simulated, warnings)
         self._layout = layout
         if self.pipeline is None:
-            self.pipeline = Pipeline(
-                plan.profile,
-                layout.channels,
-                layout.rate,
-                rules=plan.rules,
-                hop=plan.hop,
-                baseline=plan.baseline,
-                traces=self._traces,
-            )
-            self._begin_recording()
-            return [*events, *self._early_alerts.clear(time, NO_SIGNAL), self.pipeline.setup()]
+            return [connected, *self._begin(layout)]
+        return [connected, *self._reconnect(self.pipeline, layout)]
+
+    def _begin(self, layout: Layout) -> list[Event]:
+        """Make the pipeline and the session file. Channels that do not fit the profile raise InputError."""
+        plan = self.plan
+        self.pipeline = Pipeline(
+            plan.profile,
+            layout.channels,
+            layout.rate,
+            rules=plan.rules,
+            hop=plan.hop,
+            baseline=plan.baseline,
+            traces=self._wants_traces,
+        )
+        self._begin_recording()
+        return [*self._early_alerts.clear(self.time, NO_SIGNAL), self.pipeline.setup()]
+
+    def _reconnect(self, pipeline: Pipeline, layout: Layout) -> list[Event]:
+        """Go on with another layout. Channels that do not fit the profile raise an alert, and the session goes on."""
         try:
-            self.pipeline.connect(layout.channels, layout.rate)
+            pipeline.connect(layout.channels, layout.rate)
             refusal = ""
         except InputError as error:
             refusal = str(error)
-        self._is_usable = not refusal
-        return [*events, self.pipeline.setup(), *self.pipeline.alerts.report(time, WRONG_CHANNELS, refusal)]
+        self._has_right_channels = not refusal
+        return [pipeline.setup(), *pipeline.alerts.report(self.time, WRONG_CHANNELS, refusal)]
 
     def _begin_recording(self) -> None:
+        """Open the session file, if one is wanted, and store the profile and rules of the start."""
         plan = self.plan
         if plan.store:
             started = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -196,7 +238,11 @@ class Session:
             self.writer.add_input(0, UseRules(plan.rules))
 
     def _watch_storage(self) -> None:
-        if self.writer and bool(failure := self.writer.failure) != bool(self._storage_trouble):
-            self._storage_trouble = failure
-            advice = " Monitoring goes on, and the signal is kept in memory until there is room."
-            self._take(Trouble(NOT_STORED, failure and failure + advice))
+        """Raise an alert when writing begins to fail, and clear it when writing works again."""
+        if self.writer is None:
+            return
+        failure = self.writer.failure  # read once, since the writer's thread changes it
+        if bool(failure) != self._is_storage_failing:
+            self._is_storage_failing = bool(failure)
+            message = f"{failure} {_STORAGE_ADVICE}" if failure else ""
+            self._take(Trouble(NOT_STORED, message))

@@ -14,12 +14,14 @@ from monitor.storage.session_format import READING_FIELDS
 from monitor.ward.reports import ALERTS_TYPE, ESTIMATES_TYPE, Reporter
 
 CHANNELS = "time", "quality", "outside", *(f"{name}_{field}" for name in DIMENSIONS for field in READING_FIELDS)
-_GRADES = {"poor": 0, "fair": 1, "good": 2}
-_LONGEST_LABEL = 40
+_QUALITY_CODES = {"poor": 0, "fair": 1, "good": 2}
+_IRREGULAR_RATE = 0  # LSL's nominal rate for a stream without a regular one
+_LONGEST_LABEL = 40  # characters
 _LAST_WORD_SECONDS = 0.2  # closing an outlet discards what has not been sent
 
 
 def check_label(label: str) -> None:
+    """Raise InputError unless a bed can be published under this label."""
     if not (label.strip() and len(label) <= _LONGEST_LABEL and label.isprintable()):
         raise InputError(
             f"The bed's label must have 1 to {_LONGEST_LABEL} printable characters. Name the bed, not the person."
@@ -27,33 +29,46 @@ def check_label(label: str) -> None:
 
 
 class Publisher:
+    """Publishes one bed: its estimates as a stream of numbers, and its alerts and status as a stream of JSON."""
+
     def __init__(self, label: str) -> None:
         check_label(label)
-        lsl, identity = library(), uuid.uuid4().hex
-        numbers = lsl.StreamInfo(
-            f"{label.strip()} estimates", ESTIMATES_TYPE, len(CHANNELS), 0, "double64", f"{identity}-estimates"
+        lsl = library()
+        label = label.strip()
+        identity = uuid.uuid4().hex
+        estimates_info = lsl.StreamInfo(
+            f"{label} estimates", ESTIMATES_TYPE, len(CHANNELS), _IRREGULAR_RATE, "double64", f"{identity}-estimates"
         )
-        numbers.set_channel_labels(list(CHANNELS))
-        words = lsl.StreamInfo(f"{label.strip()} alerts", ALERTS_TYPE, 1, 0, "string", f"{identity}-alerts")
-        self._alerts, self._estimates = lsl.StreamOutlet(words), lsl.StreamOutlet(numbers)
-        self.reporter = Reporter(lambda text: self._alerts.push_sample([text]))
+        estimates_info.set_channel_labels(list(CHANNELS))
+        alerts_info = lsl.StreamInfo(f"{label} alerts", ALERTS_TYPE, 1, _IRREGULAR_RATE, "string", f"{identity}-alerts")
+        self._alerts_outlet = lsl.StreamOutlet(alerts_info)
+        self._estimates_outlet = lsl.StreamOutlet(estimates_info)
+        self.reporter = Reporter(lambda text: self._alerts_outlet.push_sample([text]))
 
     def attach(self, session: Session) -> None:
+        """Publish a session for as long as it runs, and close when it ends."""
         session.listeners.append(self.listen)
         session.on_tick.append(self.reporter.tick)
         session.on_end.append(self.close)
 
     def listen(self, events: Sequence[Event]) -> None:
+        """Send the alerts and estimates among these events."""
         self.reporter.listen(events)
-        for estimate in (event for event in events if isinstance(event, Estimate)):
-            readings = (
-                getattr(estimate.readings.get(name), field, math.nan) for name in DIMENSIONS for field in READING_FIELDS
-            )
-            self._estimates.push_sample(
-                [float(x) for x in (estimate.time, _GRADES[estimate.quality], estimate.outside, *readings)]
-            )
+        for event in events:
+            if isinstance(event, Estimate):
+                self._estimates_outlet.push_sample(_as_sample(event))
 
     def close(self) -> None:
+        """Tell the ward that monitoring was stopped, and withdraw both streams."""
         self.reporter.report(ended=True)
         time.sleep(_LAST_WORD_SECONDS)
-        del self._alerts, self._estimates
+        del self._alerts_outlet, self._estimates_outlet  # pylsl closes an outlet when its last reference goes
+
+
+def _as_sample(estimate: Estimate) -> list[float]:
+    """An estimate as one number for each of CHANNELS, with NaN for a dimension that has no reading."""
+    numbers = [estimate.time, _QUALITY_CODES[estimate.quality], estimate.outside]
+    for name in DIMENSIONS:
+        reading = estimate.readings.get(name)
+        numbers += [getattr(reading, field) if reading else math.nan for field in READING_FIELDS]
+    return [float(number) for number in numbers]

@@ -1,4 +1,4 @@
-"""What a bed says of itself. It holds no name, note, file name or other free text of the session."""
+"""Writing and reading what a bed says of itself. It holds no name, note, file name or other free text of a session."""
 
 import json
 import time
@@ -7,54 +7,71 @@ from dataclasses import asdict, replace
 
 from pydantic import TypeAdapter, ValidationError
 
+from core.dimensions import HIGHEST, LOWEST
 from core.live.events import Alert, Event
 from core.status.board import Board
 from core.status.ward import BedStatus
 
-ESTIMATES_TYPE, ALERTS_TYPE = "EmotionEstimates", "EmotionAlerts"
+# The LSL types of a bed's two streams.
+ESTIMATES_TYPE = "EmotionEstimates"
+ALERTS_TYPE = "EmotionAlerts"
+
 HEARTBEAT_SECONDS = 1.0
-_LONGEST_REPORT = 1 << 16  # characters
-_STATUS = TypeAdapter(BedStatus)
-
-
-def _public(alert: Alert) -> Alert:
-    return replace(alert, message="", note="")
+_LONGEST_REPORT = 65_536  # characters
+_STATUS_PARSER = TypeAdapter(BedStatus)
 
 
 class Reporter:
-    """Sends each change of an alert, and the whole status after it and every second.
+    """Reports on a session in lines of JSON: each change of an alert, and the whole status after it and every second.
 
     It is driven by the analysis thread, so a bedside that hangs falls silent.
     """
 
     def __init__(self, send: Callable[[str], None]) -> None:
-        self._send, self._board, self._due = send, Board(), 0.0
+        self._send = send
+        self._board = Board()
+        self._next_heartbeat = 0.0  # on the monotonic clock
 
     def listen(self, events: Sequence[Event]) -> None:
+        """Follow the session's events, and report each alert among them at once."""
         for event in events:
             self._board.update(event)
             if isinstance(event, Alert):
-                self._send(json.dumps({"type": "alert", **asdict(_public(event))}))
+                self._send(json.dumps({"type": "alert", **asdict(_without_free_text(event))}))
                 self.report()
 
     def tick(self) -> None:
-        if time.monotonic() >= self._due:
+        """Send the status if a heartbeat is due. Call this several times a second."""
+        if time.monotonic() >= self._next_heartbeat:
             self.report()
 
     def report(self, ended: bool = False) -> None:
+        """Send the whole status now. `ended` says that it is the last."""
         board = self._board
-        alerts = tuple(map(_public, board.alerts))
         status = BedStatus(
-            board.time, dict(board.readings), alerts, board.calm, board.is_outside, board.simulated, ended
+            time=board.time,
+            readings=dict(board.readings),
+            alerts=tuple(_without_free_text(alert) for alert in board.alerts),
+            summary=board.calm,
+            outside=board.is_outside,
+            simulated=board.simulated,
+            ended=ended,
         )
         self._send(json.dumps({"type": "status", **asdict(status)}))
-        self._due = time.monotonic() + HEARTBEAT_SECONDS
+        self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
 
 
 def read_status(text: str) -> BedStatus | None:
-    """None for any other line: anyone on the network may have sent it."""
+    """Parse a bed's status. Any other line gives None and no error, since anyone on the network may have sent it."""
+    if len(text) > _LONGEST_REPORT:
+        return None
     try:
-        status = _STATUS.validate_json(text) if len(text) <= _LONGEST_REPORT else None
+        status = _STATUS_PARSER.validate_json(text)
     except ValidationError:
         return None
-    return status if status and all(1 <= reading.value <= 9 for reading in status.readings.values()) else None
+    is_on_scale = all(LOWEST <= reading.value <= HIGHEST for reading in status.readings.values())
+    return status if is_on_scale else None
+
+
+def _without_free_text(alert: Alert) -> Alert:
+    return replace(alert, message="", note="")

@@ -1,4 +1,4 @@
-"""What the windows need from the application."""
+"""What the pages need from the application. `monitor` implements these protocols, so `gui` need not import it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Protocol
@@ -12,70 +12,80 @@ from core.status.history import History
 
 
 class Feed(Protocol):
-    """A running session. Nothing here waits."""
+    """A running session, as a page reads it. No call waits, since all are made on Qt's thread."""
 
     @property
-    def person(self) -> str: ...
+    def person(self) -> str:
+        """The name or code of whoever is monitored, or "" if there is none."""
 
     @property
     def state(self) -> str:
-        """Such as "Live", "Paused" or "Ended"."""
+        """What the session is doing, in words for the screen, such as "Live", "Paused" or "Ended"."""
 
     def drain(self) -> list[Event]:
-        """The events since the last call."""
+        """Take the events that have come since the last call, oldest first."""
 
 
 class Transport(Protocol):
-    """The controls of a replay."""
+    """The controls of a replay. A page sets `speed` and `paused` directly."""
 
-    speed: float
+    speed: float  # times real time; infinite for as fast as possible
     paused: bool
-    seconds: float | None
+    seconds: float | None  # the length of the recording, if it is known
 
-    def seek(self, time: float) -> None: ...
+    def seek(self, time: float) -> None:
+        """Go on from `time`, in seconds since the start of the recording."""
 
 
 class Controls(Protocol):
     """What a clinician can do during a session. Each is logged with its time."""
 
-    def acknowledge(self, rule: str, note: str) -> None: ...
+    def acknowledge(self, rule: str, note: str) -> None:
+        """Record that the alert of the named rule has been seen. The note may be empty."""
 
-    def note(self, text: str) -> None: ...
+    def note(self, text: str) -> None:
+        """Add a line to the session's log."""
 
-    def mark(self, time: float, text: str) -> None: ...
+    def mark(self, time: float, text: str) -> None:
+        """Put a marker on the timeline at `time`, in seconds of signal."""
 
-    def take_baseline(self) -> None: ...
+    def take_baseline(self) -> None:
+        """Begin a new resting baseline, during which nothing is estimated."""
 
     def hold_stretch(self) -> None:
-        """Set the last stretch aside, for `rate` to use however long the rating takes."""
+        """Set the last stretch of signal aside, for `rate` to use however long the rating takes."""
 
-    def rate(self, ratings: Mapping[str, float], save: bool) -> None: ...
+    def rate(self, ratings: Mapping[str, float], save: bool) -> None:
+        """Learn the held stretch as a trial with these ratings, by dimension. `save` also stores it in the profile."""
 
     def set_rules(self, rules: Sequence[Rule]) -> str:
-        """What is wrong with them, or nothing."""
+        """Replace the alert rules. Returns what is wrong with them, or "" if they were applied."""
 
 
 class Guide(Protocol):
-    """A guided calibration."""
+    """Conducts a guided calibration. The page only shows its steps and passes on the participant's answers."""
 
     def step(self) -> Step:
-        """Called many times a second; moves on when a phase's time is up."""
+        """Say where the calibration stands. Called many times a second; moves on when a phase's time is up."""
 
-    def proceed(self) -> None: ...
+    def proceed(self) -> None:
+        """Go on from the welcome, or from the offer to try again."""
 
-    def skip(self) -> None: ...
+    def skip(self) -> None:
+        """Leave out the current stimulus, and go on to the next."""
 
     def interrupt(self) -> None:
         """End what is being shown, and offer it again."""
 
-    def rate(self, ratings: Mapping[str, float]) -> None: ...
+    def rate(self, ratings: Mapping[str, float]) -> None:
+        """Store the trial just shown with these ratings, by dimension, and go on."""
 
 
 class ReviewedSession(Protocol):
-    """A stored session."""
+    """A stored session, as the review page reads it."""
 
     person: str
-    started: str
+    started: str  # date and time, ready to show
     seconds: float
     simulated: bool
     history: History
@@ -83,4 +93,7 @@ class ReviewedSession(Protocol):
     log: Sequence[Notice]
 
     def eeg(self, start: float, stop: float) -> tuple[Sequence[str], Floats]:
-        """Channels and their cleaned signal at 128 Hz, with NaN where there is none."""
+        """The channel names and the cleaned EEG between two times, in seconds.
+
+        The EEG is (n_channels, n_samples) in microvolts at 128 Hz, with NaN where there is none.
+        """

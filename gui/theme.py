@@ -1,4 +1,4 @@
-"""Colours, type and the few widgets that every window is made of."""
+"""Colours, type and the few widgets that every page is made of."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -18,12 +18,23 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-BACKGROUND, PANEL, RAISED, LINE = "#10151c", "#19212b", "#263241", "#3a4859"
-TEXT, MUTED, FAINT = "#e8edf3", "#a3b0bf", "#76859a"
+# Surfaces, from the back to the front.
+BACKGROUND = "#10151c"
+PANEL = "#19212b"
+RAISED = "#263241"
+LINE = "#3a4859"
+# Type, from the strongest to the weakest.
+TEXT = "#e8edf3"
+MUTED = "#a3b0bf"
+FAINT = "#76859a"
 # Yellow and cyan are kept for alerts, and red is not used: it means immediate danger.
 PRIORITY = {"medium": "#ffd23f", "low": "#5fe0ee"}
 DIMENSION = {"arousal": "#ff9d66", "valence": "#7fd69a", "dominance": "#b6a2ff", "liking": "#f590c0"}
-LOW, HIGH, ACCENT = "#6aa9ff", "#ff9d66", "#2f6fd0"
+# Calibration windows that were rated low, and high.
+LOW = "#6aa9ff"
+HIGH = "#ff9d66"
+# The main button of a page, and whatever is selected.
+ACCENT = "#2f6fd0"
 
 W = TypeVar("W", bound=QWidget)
 _STYLE = f"""
@@ -44,36 +55,45 @@ QToolTip {{ color: {TEXT}; background: {RAISED}; border: 1px solid {LINE}; }}
 
 
 def application() -> QApplication:
+    """The one QApplication, created and given the dark theme if need be. Call this before making any widget."""
     app = QApplication.instance() or QApplication(["emotion-monitor"])
     assert isinstance(app, QApplication)
     if app.styleSheet() != _STYLE:
         app.setStyle("Fusion")
-        palette, role = QPalette(QColor(RAISED), QColor(BACKGROUND)), QPalette.ColorRole
-        colours = {role.WindowText: TEXT, role.Text: TEXT, role.ButtonText: TEXT, role.Base: LINE}
-        for key, colour in (
-            colours | {role.Highlight: ACCENT, role.HighlightedText: "white", role.PlaceholderText: FAINT}
-        ).items():
-            palette.setColor(key, QColor(colour))
-        for key in (role.WindowText, role.Text, role.ButtonText):
-            palette.setColor(QPalette.ColorGroup.Disabled, key, QColor(FAINT))
-        app.setPalette(palette)
+        app.setPalette(_dark_palette())
         app.setStyleSheet(_STYLE)
     return app
 
 
+def _dark_palette() -> QPalette:
+    palette = QPalette(QColor(RAISED), QColor(BACKGROUND))
+    roles = QPalette.ColorRole
+    for role in (roles.WindowText, roles.Text, roles.ButtonText):
+        palette.setColor(role, QColor(TEXT))
+        palette.setColor(QPalette.ColorGroup.Disabled, role, QColor(FAINT))
+    palette.setColor(roles.Base, QColor(LINE))
+    palette.setColor(roles.Highlight, QColor(ACCENT))
+    palette.setColor(roles.HighlightedText, QColor("white"))
+    palette.setColor(roles.PlaceholderText, QColor(FAINT))
+    return palette
+
+
 def colour(name: str, alpha: float = 1) -> QColor:
+    """One of the colours above as a QColor, with an opacity from 0 to 1."""
     result = QColor(name)
     result.setAlphaF(alpha)
     return result
 
 
 def pen(name: str, width: float = 1, alpha: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
+    """A pen for lines whose width is in pixels, however the painter is scaled."""
     result = QPen(colour(name, alpha), width, style)
     result.setCosmetic(True)
     return result
 
 
 def font(pixels: int, bold: bool = False) -> QFont:
+    """The application's typeface at a size in pixels."""
     result = QFont()
     result.setPixelSize(pixels)
     result.setBold(bold)
@@ -81,7 +101,10 @@ def font(pixels: int, bold: bool = False) -> QFont:
 
 
 class Label(QLabel):
-    """Always plain text: names and notes come from users, and Qt would take `<b>` for markup."""
+    """Text in a given size (pixels) and colour.
+
+    It is always plain text: names and notes come from users, and Qt would take `<b>` for markup.
+    """
 
     def __init__(
         self, text: str = "", size: int = 13, tint: str = TEXT, bold: bool = False, wrap: bool = False
@@ -89,42 +112,48 @@ class Label(QLabel):
         super().__init__()
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(wrap)
-        self._type, self._tint = f"font-size: {size}px; font-weight: {'bold' if bold else 'normal'};", ""
+        weight = "bold" if bold else "normal"
+        self._font_style = f"font-size: {size}px; font-weight: {weight};"
+        self._tint = ""
         self.show_text(text, tint)
 
     def show_text(self, text: str, tint: str | None = None) -> None:
+        """Change the text, and its colour if one is given. Cheap if nothing changes, so any frame may call it."""
         if text != self.text():
             self.setText(text)
         if tint and tint != self._tint:
             self._tint = tint
-            self.setStyleSheet(f"{self._type} color: {tint}; background: transparent;")
+            self.setStyleSheet(f"{self._font_style} color: {tint}; background: transparent;")
 
 
 class Line(Label):
     """One line that takes the room it is given, and ends in an ellipsis if that is too little."""
 
     def __init__(self, text: str = "", size: int = 13, tint: str = TEXT, bold: bool = False) -> None:
-        self.whole = text
+        self.whole = text  # before any shortening
         super().__init__(text, size, tint, bold)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
     def show_text(self, text: str, tint: str | None = None) -> None:
+        """Change the text, and show as much of it as fits."""
         self.whole = text
-        super().show_text(self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, self.width()), tint)
+        shortened = self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, self.width())
+        super().show_text(shortened, tint)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.show_text(self.whole)
 
 
 def sized(widget: W, width: int = 0, height: int = 0) -> W:
-    """With a least size."""
+    """Give a widget a minimum size in pixels, and return it."""
     widget.setMinimumSize(width, height)
     return widget
 
 
 def button(text: str, action: Callable[[], object], primary: bool = False, key: str = "") -> QPushButton:
+    """A button that calls `action`. `primary` marks the main one of a page, and `key` is a keyboard shortcut."""
     result = QPushButton(text)
-    result.clicked.connect(lambda: action())
+    result.clicked.connect(lambda: action())  # keeps Qt's `checked` argument from the action
     if primary:
         result.setObjectName("primary")
     if key:
@@ -133,7 +162,9 @@ def button(text: str, action: Callable[[], object], primary: bool = False, key: 
     return result
 
 
-Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None  # a pair has a stretch factor; None is free room
+# What `row`, `column` and `panel` lay out. In a pair, the number is a stretch factor: the part's share of the room.
+# None is free room, with a factor of 1.
+Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 
 
 def _fill(layout: QBoxLayout, parts: tuple[Part, ...], spacing: int, margin: int) -> QBoxLayout:
@@ -151,14 +182,17 @@ def _fill(layout: QBoxLayout, parts: tuple[Part, ...], spacing: int, margin: int
 
 
 def row(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
+    """Lay parts out from left to right. `spacing` between them and `margin` around them are in pixels."""
     return _fill(QHBoxLayout(), parts, spacing, margin)
 
 
 def column(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
+    """Lay parts out from top to bottom. `spacing` between them and `margin` around them are in pixels."""
     return _fill(QVBoxLayout(), parts, spacing, margin)
 
 
 def panel(*parts: Part, spacing: int = 4, margin: int = 8) -> QFrame:
+    """A column of parts on a rounded card."""
     frame = QFrame()
     frame.setObjectName("panel")
     frame.setLayout(column(*parts, spacing=spacing, margin=margin))
@@ -166,10 +200,12 @@ def panel(*parts: Part, spacing: int = 4, margin: int = 8) -> QFrame:
 
 
 def heading(text: str) -> Label:
-    return Label(text, 12, MUTED, bold=True)
+    """The small title of a panel or of a table's column."""
+    return Label(text, size=12, tint=MUTED, bold=True)
 
 
 def chip(text: str) -> Label:
+    """A dark-on-light badge for a word that must not be missed, such as SIMULATED."""
     label = Label(text)
     label.setStyleSheet(
         f"font-weight: bold; color: {BACKGROUND}; background: {TEXT}; border-radius: 4px; padding: 2px 8px;"

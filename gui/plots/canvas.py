@@ -1,4 +1,4 @@
-"""The base of the small drawings."""
+"""The base class of the small drawings, and writing text with a painter."""
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap, QResizeEvent
@@ -8,7 +8,7 @@ from gui.theme import MUTED, PANEL, colour, font
 
 
 class Canvas(QWidget):
-    """A backdrop that is drawn once and kept, under what changes."""
+    """A drawing in two layers: a backdrop that is painted once and kept, and over it whatever changes."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -17,12 +17,13 @@ class Canvas(QWidget):
         self._backdrop: QPixmap | None = None
 
     def draw_backdrop(self, painter: QPainter) -> None:
-        pass
+        """Override to paint what seldom changes. It is kept until a resize or `invalidate`."""
 
     def draw(self, painter: QPainter) -> None:
-        pass
+        """Override to paint what changes from frame to frame."""
 
     def invalidate(self) -> None:
+        """Have the backdrop painted afresh, because what it shows has changed."""
         self._backdrop = None
         self.update()
 
@@ -31,16 +32,21 @@ class Canvas(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if self._backdrop is None:
-            self._backdrop = QPixmap(self.size() * self.devicePixelRatioF())
-            self._backdrop.setDevicePixelRatio(self.devicePixelRatioF())
-            self._backdrop.fill(colour(PANEL))
-            with QPainter(self._backdrop) as painter:
-                painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-                self.draw_backdrop(painter)
+            self._backdrop = self._render_backdrop()
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._backdrop)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             self.draw(painter)
+
+    def _render_backdrop(self) -> QPixmap:
+        pixel_ratio = self.devicePixelRatioF()  # above 1 on a high-density screen
+        backdrop = QPixmap(self.size() * pixel_ratio)
+        backdrop.setDevicePixelRatio(pixel_ratio)
+        backdrop.fill(colour(PANEL))
+        with QPainter(backdrop) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self.draw_backdrop(painter)
+        return backdrop
 
 
 def write(
@@ -52,7 +58,7 @@ def write(
     align: Qt.AlignmentFlag = Qt.AlignmentFlag.AlignCenter,
     bold: bool = False,
 ) -> None:
-    """In a box, or centred on a point."""
+    """Paint text in a box, or centred on a point. The painter is left with the text's pen and font."""
     box = place if isinstance(place, QRectF) else QRectF(place.x() - 100, place.y() - 20, 200, 40)
     painter.setPen(colour(tint))
     painter.setFont(font(size, bold))

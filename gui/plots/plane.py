@@ -7,6 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
+from core.live.rules import Rule
 from core.status.board import Board
 from core.status.history import VALUE, History
 from core.status.wording import title
@@ -14,51 +15,68 @@ from gui.plots.canvas import Canvas, write
 from gui.theme import FAINT, LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen
 
 TRAIL_SECONDS = 20.0
-_AXES = "valence", "arousal"
+_MOST_TRAIL_POINTS = 80
+_AXES = "valence", "arousal"  # x, y
+# The part of an axis that a rule covers, by the side that it asks for. None is for a rule that asks for neither.
 _SPANS = {"low": (LOWEST, MIDDLE), "high": (MIDDLE, HIGHEST), None: (LOWEST, HIGHEST)}
 
 
 class Plane(Canvas):
+    """Shows the present state as a dot, with valence to the right and arousal upwards, and where it has been."""
+
     def __init__(self, board: Board) -> None:
         super().__init__()
         self._board = board
-        self.trail = np.zeros((0, 2))
+        self.trail = np.zeros((0, 2))  # (n_times, 2): valence and arousal, oldest first, NaN where unknown
 
     def show_history(self, history: History) -> None:
-        _, values = history.between(self._board.time - TRAIL_SECONDS, self._board.time, 80)
-        self.trail = values[:, [DIMENSIONS.index(name) for name in _AXES], VALUE]
+        """Take the trail from the last seconds of the history, and repaint."""
+        now = self._board.time
+        _, values = history.between(now - TRAIL_SECONDS, now, _MOST_TRAIL_POINTS)
+        axes = [DIMENSIONS.index(name) for name in _AXES]
+        self.trail = values[:, axes, VALUE]
         self.update()
 
     def _area(self) -> QRectF:
+        """The plane itself, in pixels, without the room for the names of the axes."""
         return QRectF(self.rect()).adjusted(18, 2, -2, -18)
 
     def _point(self, valence: float, arousal: float) -> QPointF:
-        area, span = self._area(), HIGHEST - LOWEST
+        """Where a pair of ratings lies, in pixels."""
+        area = self._area()
+        span = HIGHEST - LOWEST
         return QPointF(
             area.left() + (valence - LOWEST) / span * area.width(),
             area.bottom() - (arousal - LOWEST) / span * area.height(),
         )
 
     def draw_backdrop(self, painter: QPainter) -> None:
-        area, board, align = self._area(), self._board, Qt.AlignmentFlag
-        for rule in board.setup.rules if board.setup else ():
-            if not set(rule.when) <= set(_AXES) or not rule.enabled:
-                continue
-            (left, right), (bottom, top) = (_SPANS[rule.when.get(name)] for name in _AXES)
-            box, is_active = QRectF(self._point(left, top), self._point(right, bottom)), rule.name not in board.inactive
-            if is_active:
-                painter.fillRect(box, colour(PRIORITY[rule.priority], 0.09 if len(rule.when) > 1 else 0.05))
-            corner = (align.AlignLeft if right <= MIDDLE else align.AlignRight) | (
-                align.AlignBottom if top <= MIDDLE else align.AlignTop
-            )
-            write(
-                painter,
-                box.adjusted(4, 2, -4, -2),
-                title(rule.name) + "\n(inactive)" * (not is_active),
-                11,
-                MUTED if is_active else FAINT,
-                corner,
-            )
+        """Paint the axes, and the region of each enabled rule that asks only about valence and arousal."""
+        rules = self._board.setup.rules if self._board.setup else ()
+        for rule in rules:
+            if rule.enabled and set(rule.when) <= set(_AXES):
+                self._draw_region(painter, rule)
+        self._draw_axes(painter)
+
+    def _draw_region(self, painter: QPainter, rule: Rule) -> None:
+        """Name the rule in the outer corner of its region, and shade the region if the rule can fire."""
+        left, right = _SPANS[rule.when.get("valence")]
+        bottom, top = _SPANS[rule.when.get("arousal")]
+        box = QRectF(self._point(left, top), self._point(right, bottom))
+        text = title(rule.name)
+        is_active = rule.name not in self._board.inactive
+        if is_active:
+            is_quadrant = len(rule.when) > 1
+            painter.fillRect(box, colour(PRIORITY[rule.priority], 0.09 if is_quadrant else 0.05))
+        else:
+            text += "\n(inactive)"
+        horizontal = Qt.AlignmentFlag.AlignLeft if right <= MIDDLE else Qt.AlignmentFlag.AlignRight
+        vertical = Qt.AlignmentFlag.AlignBottom if top <= MIDDLE else Qt.AlignmentFlag.AlignTop
+        tint = MUTED if is_active else FAINT
+        write(painter, box.adjusted(4, 2, -4, -2), text, 11, tint, horizontal | vertical)
+
+    def _draw_axes(self, painter: QPainter) -> None:
+        area = self._area()
         painter.setPen(pen(LINE))
         painter.drawRect(area)
         painter.drawLine(self._point(LOWEST, MIDDLE), self._point(HIGHEST, MIDDLE))
@@ -68,15 +86,22 @@ class Plane(Canvas):
         write(painter, QPointF(-area.center().y(), 8), "arousal \u2192")
 
     def draw(self, painter: QPainter) -> None:
-        readings = [self._board.readings.get(name) for name in _AXES]
-        is_sure = all(reading and reading.validated for reading in readings) and not self._board.is_outside
+        """Paint the trail and the dot: faint and hollow unless both readings are validated and like calibration."""
+        valence = self._board.readings.get("valence")
+        arousal = self._board.readings.get("arousal")
+        are_validated = all(reading and reading.validated for reading in (valence, arousal))
+        is_sure = are_validated and not self._board.is_outside
         tint = TEXT if is_sure else FAINT
+        self._draw_trail(painter, tint)
+        if valence and arousal:
+            painter.setPen(pen(tint, 2))
+            painter.setBrush(colour(tint if is_sure else PANEL))
+            painter.drawEllipse(self._point(valence.value, arousal.value), 6, 6)
+
+    def _draw_trail(self, painter: QPainter, tint: str) -> None:
+        """The trail fades with age, and is broken where nothing was known."""
         points = [None if np.isnan(pair).any() else self._point(*pair) for pair in self.trail]
         for index, (start, end) in enumerate(pairwise(points)):
             if start is not None and end is not None:
-                painter.setPen(pen(tint, 1.6, 0.8 * (index + 1) / len(points)))
+                painter.setPen(pen(tint, 1.6, alpha=0.8 * (index + 1) / len(points)))
                 painter.drawLine(start, end)
-        if readings[0] and readings[1]:
-            painter.setPen(pen(tint, 2))
-            painter.setBrush(colour(tint if is_sure else PANEL))
-            painter.drawEllipse(self._point(readings[0].value, readings[1].value), 6, 6)

@@ -10,36 +10,55 @@ from gui.theme import BACKGROUND, LINE, MUTED, PANEL, PRIORITY, TEXT, Label, Lin
 
 
 def symbol(alert: Alert) -> str:
-    """Priority and state, without colour."""
-    return "\u2713" if alert.state == "acknowledged" else "!!" if alert.priority == "medium" else "!"
+    """A mark that tells an alert's priority and state without colour: "!!", "!", or a tick once acknowledged."""
+    if alert.state == "acknowledged":
+        return "\u2713"
+    return "!!" if alert.priority == "medium" else "!"
+
+
+def _colours(alert: Alert | None) -> tuple[str, str, str]:
+    """The banner's fill, edge and text. A raised alert fills it; an acknowledged one only outlines it."""
+    if alert is None:
+        return PANEL, LINE, MUTED
+    tint = PRIORITY[alert.priority]
+    if alert.state == "raised":
+        return tint, tint, BACKGROUND
+    return PANEL, tint, TEXT
+
+
+def _name(alert: Alert) -> str:
+    name = title(alert.rule)
+    return f"{name} (acknowledged)" if alert.state == "acknowledged" else name
 
 
 class Banner(QFrame):
+    """Names the active alerts and explains the most urgent. A page may add controls to its layout, `parts`."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("banner")
         self.setFixedHeight(58)
-        self.mark, self.headline, self.detail = Label("", 28, bold=True), Line("", 21, bold=True), Line("", 13)
+        self.mark = Label(size=28, bold=True)
         self.mark.setFixedWidth(34)
-        self.parts = row(self.mark, (column(None, self.headline, self.detail, None, spacing=0), 1))
+        self.headline = Line(size=21, bold=True)
+        self.detail = Line(size=13)
+        words = column(None, self.headline, self.detail, None, spacing=0)
+        self.parts = row(self.mark, (words, 1))
         self.parts.setContentsMargins(14, 0, 10, 0)
         self.setLayout(self.parts)
-        self._look = ""
+        self._style_sheet = ""
 
     def show_alerts(self, alerts: Sequence[Alert], calm: str) -> None:
-        """`alerts` has the most urgent first."""
-        top = alerts[0] if alerts else None
-        fill, edge, ink = PANEL, LINE, MUTED
-        if top:
-            edge = PRIORITY[top.priority]
-            fill, ink = (edge, BACKGROUND) if top.state == "raised" else (PANEL, TEXT)
-        if (
-            look := f"QFrame#banner {{ background: {fill}; border: 2px solid {edge}; border-radius: 6px; }}"
-        ) != self._look:
-            self._look = look
-            self.setStyleSheet(look)
-        names = (title(alert.rule) + " (acknowledged)" * (alert.state == "acknowledged") for alert in alerts)
-        self.mark.show_text(symbol(top) if top else "", ink)
-        self.headline.show_text("  \u00b7  ".join(names) or calm, ink)
-        self.detail.show_text(f"{top.kind.capitalize()} alert. {top.message}" if top else "", ink)
-        self.detail.setVisible(top is not None)
+        """Show the alerts, which come with the most urgent first, or the words `calm` if there is none."""
+        most_urgent = alerts[0] if alerts else None
+        fill, edge, ink = _colours(most_urgent)
+        style_sheet = f"QFrame#banner {{ background: {fill}; border: 2px solid {edge}; border-radius: 6px; }}"
+        if style_sheet != self._style_sheet:
+            self._style_sheet = style_sheet
+            self.setStyleSheet(style_sheet)
+        names = "  \u00b7  ".join(_name(alert) for alert in alerts)
+        detail = f"{most_urgent.kind.capitalize()} alert. {most_urgent.message}" if most_urgent else ""
+        self.mark.show_text(symbol(most_urgent) if most_urgent else "", ink)
+        self.headline.show_text(names or calm, ink)
+        self.detail.show_text(detail, ink)
+        self.detail.setVisible(most_urgent is not None)

@@ -10,23 +10,24 @@ from gui.theme import MUTED, Label, Part, button, column, panel, row, sized
 
 
 class Dialog(QDialog):
-    """`action` returns what is wrong, which keeps the dialog open, or nothing."""
+    """Asks a question, with `parts` above Cancel and a button named `verb`. It shows itself as soon as it is made.
+
+    That button calls `action`, which returns what is wrong, to keep the dialog open, or nothing, to close it.
+    """
 
     def __init__(self, parent: QWidget, title: str, verb: str, action: Callable[[], str | None], *parts: Part) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self._action, self.problem = action, Label(bold=True, wrap=True)
-        self.confirm, cancel = button(verb, self._try, primary=True), button("Cancel", self.reject)
+        self._action = action
+        self.problem = Label(bold=True, wrap=True)
+        self.confirm = button(verb, self._try_action, primary=True)
         self.confirm.setDefault(True)
-        self.setLayout(
-            column(
-                Label(title, 18, bold=True), *parts, row((self.problem, 1), cancel, self.confirm), spacing=12, margin=16
-            )
-        )
+        footer = row((self.problem, 1), button("Cancel", self.reject), self.confirm)
+        self.setLayout(column(Label(title, size=18, bold=True), *parts, footer, spacing=12, margin=16))
         self.show()
 
-    def _try(self) -> None:
+    def _try_action(self) -> None:
         if problem := self._action():
             self.problem.show_text(f"\u2717 {problem}")
         else:
@@ -34,6 +35,7 @@ class Dialog(QDialog):
 
 
 def ask_text(parent: QWidget, title: str, hint: str, verb: str, action: Callable[[str], str | None]) -> Dialog:
+    """Ask for one line of text. `action` takes it, stripped, and returns what is wrong with it, or nothing."""
     field = sized(QLineEdit(placeholderText=hint, maxLength=500), 420)
     dialog = Dialog(parent, title, verb, lambda: action(field.text().strip()), field)
     field.setFocus()
@@ -41,7 +43,9 @@ def ask_text(parent: QWidget, title: str, hint: str, verb: str, action: Callable
 
 
 def ask_ratings(parent: QWidget, action: Callable[[Mapping[str, float], bool], None]) -> Dialog:
-    scales, keep = Scales(), QCheckBox("Keep it in the profile for later sessions too")
+    """Ask for ratings during monitoring. `action` takes them, by dimension, and whether to keep them for later."""
+    scales = Scales()
+    keep = QCheckBox("Keep it in the profile for later sessions too")
     keep.setChecked(True)
 
     def rate() -> str | None:
@@ -58,30 +62,37 @@ def ask_ratings(parent: QWidget, action: Callable[[Mapping[str, float], bool], N
 
 
 def ask_calibration(parent: QWidget, action: Callable[[str, str], str]) -> Dialog:
-    """`action` takes the person's name and the protocol's path, which is empty for the default."""
+    """Ask who is to be calibrated, and by which protocol.
+
+    `action` takes the person's name and the protocol's path, which is empty for the default. It returns what is
+    wrong with them, or "".
+    """
     person = sized(QLineEdit(placeholderText="Name or code", maxLength=40), 420)
     protocol = QLineEdit(placeholderText="Protocol: guided recall, about 15 minutes")
     browse = button("Other\u2026", lambda: ask_file(dialog, "Protocol", "", protocol.setText))
     hint = Label("A calibration that was stopped goes on under the same name.", tint=MUTED)
-    dialog: Dialog = Dialog(
-        parent,
-        "Calibrate",
-        "Go on",
-        lambda: action(person.text().strip(), protocol.text().strip()),
-        person,
-        row((protocol, 1), browse),
-        hint,
-    )
+
+    def go_on() -> str:
+        return action(person.text().strip(), protocol.text().strip())
+
+    dialog: Dialog = Dialog(parent, "Calibrate", "Go on", go_on, person, row((protocol, 1), browse), hint)
     person.setFocus()
     return dialog
 
 
 def ask_file(parent: QWidget, title: str, start: str, action: Callable[[str], object], saving: str = "") -> QFileDialog:
-    """`saving` is the extension of a file to write; Qt then asks before one is replaced."""
+    """Ask for a file, beginning at the path `start`, and pass the chosen path to `action`.
+
+    `saving` is the extension of a file to write; Qt then asks before one is replaced. Without it, the file must exist.
+    """
     dialog = QFileDialog(parent, title, start, f"*.{saving}" if saving else "")
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave if saving else QFileDialog.AcceptMode.AcceptOpen)
-    dialog.setFileMode(QFileDialog.FileMode.AnyFile if saving else QFileDialog.FileMode.ExistingFile)
+    if saving:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setFileMode(QFileDialog.FileMode.AnyFile)
+    else:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptOpen)
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
     dialog.setDefaultSuffix(saving)
     dialog.fileSelected.connect(action)
     dialog.open()

@@ -1,4 +1,4 @@
-"""The four 1-9 rating scales, with anchor words and pictograms. Digits rate a row and move to the next."""
+"""The four 1-9 rating scales, with anchor words and pictograms."""
 
 import math
 from collections.abc import Callable
@@ -7,47 +7,73 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QPainter, QPainterPath
 from PySide6.QtWidgets import QButtonGroup, QGridLayout, QPushButton, QWidget
 
-from core.dimensions import DIMENSIONS
+from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from gui.plots.canvas import Canvas
 from gui.theme import DIMENSION, MUTED, TEXT, Label, pen
 
+# By dimension: the question, and the anchor words of the low and the high end.
 _WORDS = {
     "arousal": ("How stirred were you?", "calm, sleepy", "excited, tense"),
     "valence": ("How did you feel?", "unhappy", "happy"),
     "dominance": ("How much in control?", "helpless", "in control"),
     "liking": ("Did you like it?", "not at all", "very much"),
 }
+_RATINGS = range(int(LOWEST), int(HIGHEST) + 1)
+_CHOICE_STYLE = f"QPushButton {{ font-size: 17px; padding: 5px 0; }} :checked {{ background: {TEXT}; color: black; }}"
+# Each scale has three rows of the grid: its pictograms, its buttons, and a gap.
+_ROWS_PER_SCALE = 3
+_QUESTION_COLUMN = 0
+_LOW_ANCHOR_COLUMN = 1  # the buttons follow, each as many columns on as its rating
+_HIGH_ANCHOR_COLUMN = _LOW_ANCHOR_COLUMN + len(_RATINGS) + 1
+# A pictogram is drawn around the origin in a square of this side, and then scaled to its widget.
+_PICTOGRAM_SIDE = 44
+_N_RAYS = 12
 
 
-def _face(painter: QPainter, smile: float, eyes: float, radius: float = 15) -> None:
+def _draw_face(painter: QPainter, smile: float, eye_opening: float, radius: float) -> None:
+    """`smile` runs from -1 for a frown to 1, and `eye_opening` from 0 for shut to about 1."""
     painter.drawEllipse(QPointF(0, 0), radius, radius)
     for side in (-1, 1):
-        painter.drawEllipse(QPointF(side * 0.38 * radius, -0.25 * radius), 0.13 * radius, 0.2 * radius * eyes)
-    mouth = QPainterPath(QPointF(-0.45 * radius, (0.42 - 0.12 * smile) * radius))
-    mouth.quadTo(0, (0.42 + 0.45 * smile) * radius, 0.45 * radius, (0.42 - 0.12 * smile) * radius)
+        eye = QPointF(side * 0.38 * radius, -0.25 * radius)
+        painter.drawEllipse(eye, 0.13 * radius, 0.2 * radius * eye_opening)
+    corner_x = 0.45 * radius
+    corner_y = (0.42 - 0.12 * smile) * radius
+    bend_y = (0.42 + 0.45 * smile) * radius
+    mouth = QPainterPath(QPointF(-corner_x, corner_y))
+    mouth.quadTo(0, bend_y, corner_x, corner_y)
     painter.drawPath(mouth)
 
 
-def _arousal(painter: QPainter, level: float) -> None:
+def _draw_arousal(painter: QPainter, level: float) -> None:
     """Eyes open and rays grow."""
-    _face(painter, 0, 0.05 + 1.2 * level, 12)
-    for ray in range(12 if level else 0):
-        direction = QPointF(math.cos(ray * math.pi / 6), math.sin(ray * math.pi / 6))
+    _draw_face(painter, smile=0, eye_opening=0.05 + 1.2 * level, radius=12)
+    if not level:
+        return
+    for ray in range(_N_RAYS):
+        angle = ray * math.tau / _N_RAYS
+        direction = QPointF(math.cos(angle), math.sin(angle))
         painter.drawLine(QLineF(direction * 14.5, direction * (14.5 + 6 * level)))
 
 
-def _dominance(painter: QPainter, level: float) -> None:
+def _draw_valence(painter: QPainter, level: float) -> None:
+    """A frown turns into a smile."""
+    _draw_face(painter, smile=2 * level - 1, eye_opening=0.6, radius=17)
+
+
+def _draw_dominance(painter: QPainter, level: float) -> None:
     """A figure grows, and raises its arms."""
     size = 0.45 + 0.55 * level
-    painter.translate(0, 19)
+    painter.translate(0, 19)  # to its feet, which stay where they are
     painter.scale(size, size)
-    painter.drawEllipse(QPointF(0, -33), 5.5, 5.5)
-    painter.drawLine(QLineF(0, -27, 0, -12))
+    painter.drawEllipse(QPointF(0, -33), 5.5, 5.5)  # head
+    painter.drawLine(QLineF(0, -27, 0, -12))  # trunk
     for side in (-1, 1):
-        painter.drawLines([QLineF(0, -12, side * 7, 0), QLineF(0, -23, side * 13, -15 - 16 * level)])
+        leg = QLineF(0, -12, side * 7, 0)
+        arm = QLineF(0, -23, side * 13, -15 - 16 * level)
+        painter.drawLines([leg, arm])
 
 
-def _liking(painter: QPainter, level: float) -> None:
+def _draw_liking(painter: QPainter, level: float) -> None:
     """A heart fills up."""
     heart = QPainterPath(QPointF(0, 16))
     heart.cubicTo(-34, -8, -9, -25, 0, -8)
@@ -58,96 +84,140 @@ def _liking(painter: QPainter, level: float) -> None:
 
 
 _PICTURES: dict[str, Callable[[QPainter, float], None]] = {
-    "arousal": _arousal,
-    "valence": lambda painter, level: _face(painter, 2 * level - 1, 0.6, 17),
-    "dominance": _dominance,
-    "liking": _liking,
+    "arousal": _draw_arousal,
+    "valence": _draw_valence,
+    "dominance": _draw_dominance,
+    "liking": _draw_liking,
 }
 
 
 class Pictogram(Canvas):
+    """A small picture of the named dimension at one `level`, from 0 for the lowest rating to 1 for the highest."""
+
     def __init__(self, name: str, level: float) -> None:
         super().__init__()
-        self._name, self._level = name, level
-        self.setMinimumSize(44, 48)
+        self._name = name
+        self._level = level
+        self.setMinimumSize(_PICTOGRAM_SIDE, 48)
         self.setMaximumHeight(60)
 
     def draw_backdrop(self, painter: QPainter) -> None:
-        scale = min(self.width(), self.height()) / 44
+        scale = min(self.width(), self.height()) / _PICTOGRAM_SIDE
         painter.translate(self.width() / 2, self.height() / 2)
         painter.scale(scale, scale)
         painter.setPen(pen(DIMENSION[self._name], 1.8))
         _PICTURES[self._name](painter, self._level)
 
 
+def _choice_button(name: str, rating: int) -> QPushButton:
+    """The button of one rating. It takes no focus, so that keys go to the scales as a whole."""
+    choice = QPushButton(str(rating))
+    choice.setCheckable(True)
+    choice.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    choice.setAccessibleName(f"{name} {rating}")
+    choice.setStyleSheet(_CHOICE_STYLE)
+    choice.setMinimumWidth(48)
+    return choice
+
+
 class Scales(QWidget):
-    changed = Signal()
-    confirmed = Signal()
+    """The form on which a person rates the four dimensions, by mouse or keyboard.
+
+    A digit rates the current scale and moves to the next. Left and Right change its rating, and Up and Down choose
+    another scale.
+    """
+
+    changed = Signal()  # a rating, or which scale is current
+    confirmed = Signal()  # Enter was pressed
 
     def __init__(self) -> None:
         super().__init__()
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self._groups, self._questions, self._row = dict[str, QButtonGroup](), list[Label](), 0
+        self._groups: dict[str, QButtonGroup] = {}  # a button's id is its rating
+        self._questions: list[Label] = []
+        self._current = 0  # the index of the scale that keys act on
         grid = QGridLayout(self)
         grid.setSpacing(4)
         for index, name in enumerate(DIMENSIONS):
-            top, (question, low, high) = 3 * index, _WORDS[name]
-            self._questions.append(Label(question, 16, bold=True))
-            grid.addWidget(self._questions[-1], top + 1, 0)
-            grid.addWidget(Label(f"     {name}", 12, DIMENSION[name]), top, 0, Qt.AlignmentFlag.AlignBottom)
-            grid.addWidget(Label(low, 14, MUTED), top + 1, 1, Qt.AlignmentFlag.AlignRight)
-            grid.addWidget(Label(high, 14, MUTED), top + 1, 11)
-            self._groups[name] = group = QButtonGroup(self)
-            group.idClicked.connect(lambda _, index=index: self._go(index + 1))
-            for value in range(1, 10):
-                choice = QPushButton(str(value))
-                choice.setCheckable(True)
-                choice.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-                choice.setAccessibleName(f"{name} {value}")
-                choice.setStyleSheet(
-                    f"QPushButton {{ font-size: 17px; padding: 5px 0; }} :checked "
-                    f"{{ background: {TEXT}; color: black; }}"
-                )
-                choice.setMinimumWidth(48)
-                group.addButton(choice, value)
-                grid.addWidget(choice, top + 1, 1 + value)
-                if value % 2:
-                    grid.addWidget(Pictogram(name, (value - 1) / 8), top, 1 + value)
-            grid.setRowMinimumHeight(top + 2, 8)
-        grid.setColumnMinimumWidth(0, 250)
-        self._go(0)
+            self._add_scale(grid, index, name)
+        grid.setColumnMinimumWidth(_QUESTION_COLUMN, 250)
+        self._go_to_scale(0)
+
+    def _add_scale(self, grid: QGridLayout, index: int, name: str) -> None:
+        picture_row = _ROWS_PER_SCALE * index
+        button_row = picture_row + 1
+        gap_row = picture_row + 2
+
+        question, low, high = _WORDS[name]
+        question_label = Label(question, size=16, bold=True)
+        self._questions.append(question_label)
+        name_label = Label(f"     {name}", size=12, tint=DIMENSION[name])
+        grid.addWidget(question_label, button_row, _QUESTION_COLUMN)
+        grid.addWidget(name_label, picture_row, _QUESTION_COLUMN, Qt.AlignmentFlag.AlignBottom)
+        grid.addWidget(Label(low, size=14, tint=MUTED), button_row, _LOW_ANCHOR_COLUMN, Qt.AlignmentFlag.AlignRight)
+        grid.addWidget(Label(high, size=14, tint=MUTED), button_row, _HIGH_ANCHOR_COLUMN)
+
+        group = QButtonGroup(self)
+        group.idClicked.connect(lambda _: self._go_to_scale(index + 1))
+        self._groups[name] = group
+        for rating in _RATINGS:
+            choice = _choice_button(name, rating)
+            group.addButton(choice, rating)
+            grid.addWidget(choice, button_row, _LOW_ANCHOR_COLUMN + rating)
+            if rating % 2 == 1:
+                level = (rating - LOWEST) / (HIGHEST - LOWEST)
+                grid.addWidget(Pictogram(name, level), picture_row, _LOW_ANCHOR_COLUMN + rating)
+        grid.setRowMinimumHeight(gap_row, 8)
 
     @property
     def ratings(self) -> dict[str, float]:
+        """The ratings given so far, by dimension. One that is not rated yet is absent."""
         return {name: float(group.checkedId()) for name, group in self._groups.items() if group.checkedId() > 0}
 
     def reset(self) -> None:
+        """Clear every rating, and go back to the first scale."""
         for group in self._groups.values():
-            group.setExclusive(False)
+            group.setExclusive(False)  # an exclusive group will not let go of its last checked button
             for choice in group.buttons():
                 choice.setChecked(False)
             group.setExclusive(True)
-        self._go(0)
+        self._go_to_scale(0)
 
-    def _go(self, row: int) -> None:
-        self._row = min(max(row, 0), len(DIMENSIONS) - 1)
+    def _go_to_scale(self, wanted: int) -> None:
+        """Make the scale of this index current, or the nearest that there is, and point at its question."""
+        self._current = min(max(wanted, 0), len(DIMENSIONS) - 1)
         for index, name in enumerate(DIMENSIONS):
-            is_current = index == self._row
-            self._questions[index].show_text(
-                ("\u25b6 " if is_current else "    ") + _WORDS[name][0], TEXT if is_current else MUTED
-            )
+            question, _, _ = _WORDS[name]
+            if index == self._current:
+                self._questions[index].show_text(f"\u25b6 {question}", TEXT)
+            else:
+                self._questions[index].show_text(f"    {question}", MUTED)
+        self.changed.emit()
+
+    @property
+    def _current_group(self) -> QButtonGroup:
+        return self._groups[DIMENSIONS[self._current]]
+
+    def _nudge_rating(self, step: int) -> None:
+        """Move the current scale's rating by `step`. A scale that is not rated yet begins in the middle."""
+        group = self._current_group
+        rating = group.checkedId() + step if group.checkedId() > 0 else int(MIDDLE)
+        rating = min(max(rating, _RATINGS[0]), _RATINGS[-1])
+        group.button(rating).setChecked(True)
         self.changed.emit()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        key, group = Qt.Key(event.key()), self._groups[DIMENSIONS[self._row]]
+        key = Qt.Key(event.key())
         if Qt.Key.Key_1 <= key <= Qt.Key.Key_9:
-            group.button(key - Qt.Key.Key_0).click()
-        elif key in (Qt.Key.Key_Left, Qt.Key.Key_Right):
-            value = group.checkedId() + (1 if key == Qt.Key.Key_Right else -1) if group.checkedId() > 0 else 5
-            group.button(min(max(value, 1), 9)).setChecked(True)
-            self.changed.emit()
-        elif key in (Qt.Key.Key_Up, Qt.Key.Key_Down):
-            self._go(self._row + (1 if key == Qt.Key.Key_Down else -1))
+            self._current_group.button(key - Qt.Key.Key_0).click()
+        elif key == Qt.Key.Key_Left:
+            self._nudge_rating(-1)
+        elif key == Qt.Key.Key_Right:
+            self._nudge_rating(1)
+        elif key == Qt.Key.Key_Up:
+            self._go_to_scale(self._current - 1)
+        elif key == Qt.Key.Key_Down:
+            self._go_to_scale(self._current + 1)
         elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self.confirmed.emit()
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLineEdit, QScrollArea, QWidget
 
@@ -22,30 +22,48 @@ _HEADINGS = (
     "Priority",
     "Status",
 )
+_LONGEST_PERSIST_SECONDS = 86_400  # a day
+_HINT = (
+    "An alert is raised when the probability of every chosen side has been above \u201cRaise at\u201d for so long. "
+    "It clears when one has fallen below \u201cClear at\u201d."
+)
 
 
-def _choice(options: Sequence[str], current: str) -> QComboBox:
+def _choice_box(options: Sequence[str], current: str) -> QComboBox:
     box = QComboBox()
     box.addItems(options)
     box.setCurrentText(current)
     return box
 
 
-def _number(value: float, most: float, step: float, decimals: int, suffix: str = "") -> QDoubleSpinBox:
-    box = QDoubleSpinBox(maximum=most, singleStep=step, decimals=decimals, suffix=suffix)
-    box.setValue(value)
+def _seconds_box(seconds: float) -> QDoubleSpinBox:
+    decimals = 0 if seconds % 1 == 0 else 2
+    box = QDoubleSpinBox(maximum=_LONGEST_PERSIST_SECONDS, singleStep=5, decimals=decimals, suffix=" s")
+    box.setValue(seconds)
+    return box
+
+
+def _probability_box(probability: float) -> QDoubleSpinBox:
+    box = QDoubleSpinBox(maximum=0.99, singleStep=0.05, decimals=2)
+    box.setValue(probability)
     return box
 
 
 class RuleRow:
+    """The fields that edit one rule. `widgets` has them in the order of the headings. Only a new rule can be named."""
+
     def __init__(self, rule: Rule, verdicts: Mapping[str, Verdict], is_new: bool) -> None:
-        self._rule, self._verdicts = rule, verdicts
-        self.enabled, self.name = QCheckBox(), sized(QLineEdit(rule.name, maxLength=40, readOnly=not is_new), 105)
+        self._rule = rule
+        self._verdicts = verdicts
+        self.enabled = QCheckBox()
         self.enabled.setChecked(rule.enabled)
-        self.sides = {name: _choice(["any", "low", "high"], rule.when.get(name, "any")) for name in DIMENSIONS}
-        self.persist = _number(rule.persist, 86_400, 5, 0 if rule.persist % 1 == 0 else 2, " s")
-        self.raise_at, self.clear_at = (_number(value, 0.99, 0.05, 2) for value in (rule.raise_at, rule.clear_at))
-        self.priority, self.status = _choice(["medium", "low"], rule.priority), Label(size=12, wrap=True)
+        self.name = sized(QLineEdit(rule.name, maxLength=40, readOnly=not is_new), width=105)
+        self.sides = {name: _choice_box(["any", "low", "high"], rule.when.get(name, "any")) for name in DIMENSIONS}
+        self.persist = _seconds_box(rule.persist)
+        self.raise_at = _probability_box(rule.raise_at)
+        self.clear_at = _probability_box(rule.clear_at)
+        self.priority = _choice_box(["medium", "low"], rule.priority)
+        self.status = Label(size=12, wrap=True)
         self.status.setMinimumWidth(210)
         self.widgets = [
             self.enabled,
@@ -57,30 +75,39 @@ class RuleRow:
             self.priority,
             self.status,
         ]
-        for signal in (self.enabled.toggled, *(side.currentTextChanged for side in self.sides.values())):
-            signal.connect(self._explain)
-        self._explain()
+        self.enabled.toggled.connect(self._show_status)
+        for side in self.sides.values():
+            side.currentTextChanged.connect(self._show_status)
+        self._show_status()
 
     @property
     def rule(self) -> Rule:
-        when = {name: cast(Side, side.currentText()) for name, side in self.sides.items() if side.currentIndex()}
-        numbers: dict[str, Any] = {name: getattr(self, name).value() for name in ("persist", "raise_at", "clear_at")}
-        priority = cast(Priority, self.priority.currentText())
+        """The rule as the fields now have it, not yet checked. What has no field keeps its former value."""
+        sides = {name: box.currentText() for name, box in self.sides.items()}
         return replace(
             self._rule,
             name=self.name.text().strip(),
-            when=when,
-            priority=priority,
+            when={name: cast(Side, side) for name, side in sides.items() if side != "any"},
+            persist=self.persist.value(),
+            raise_at=self.raise_at.value(),
+            clear_at=self.clear_at.value(),
+            priority=cast(Priority, self.priority.currentText()),
             enabled=self.enabled.isChecked(),
-            **numbers,
         )
 
-    def _explain(self, *_: object) -> None:
-        reason = self.rule.obstacle(self._verdicts) if self.rule.when else "choose low or high"
-        self.status.show_text(f"\u2717 Inactive: {reason}" if reason else "\u2713 Active", MUTED if reason else TEXT)
+    def _show_status(self, *_: object) -> None:
+        """Say whether the rule can fire, and if not, why."""
+        rule = self.rule
+        reason = rule.obstacle(self._verdicts) if rule.when else "choose low or high"
+        if reason:
+            self.status.show_text(f"\u2717 Inactive: {reason}", MUTED)
+        else:
+            self.status.show_text("\u2713 Active", TEXT)
 
 
 class RulesEditor(Dialog):
+    """The dialog with a table of the rules. `apply` takes the edited rules, and returns what is wrong, or ""."""
+
     def __init__(
         self,
         parent: QWidget,
@@ -89,34 +116,35 @@ class RulesEditor(Dialog):
         apply: Callable[[Sequence[Rule]], str],
     ) -> None:
         self.rows: list[RuleRow] = []
-        self._verdicts, self._grid = verdicts, QGridLayout()
+        self._verdicts = verdicts
+        self._grid = QGridLayout()
+        table = self._build_table(rules)
+        hint = Label(_HINT, tint=MUTED, wrap=True)
+        add = button("Add a rule", self._add_new_rule)
+
+        def apply_rows() -> str:
+            return apply([each.rule for each in self.rows])
+
+        # Last, because a Dialog shows itself as soon as it is made.
+        super().__init__(parent, "Alert rules", "Apply", apply_rows, hint, (table, 1), row(add, None))
+
+    def _build_table(self, rules: Sequence[Rule]) -> QScrollArea:
         for index, text in enumerate(_HEADINGS):
             self._grid.addWidget(heading(text), 0, index)
-        self._grid.setColumnStretch(len(_HEADINGS) - 1, 1)
+        self._grid.setColumnStretch(_HEADINGS.index("Status"), 1)
         for rule in rules:
-            self._add(rule, is_new=False)
-        table, area = QWidget(), sized(QScrollArea(widgetResizable=True), 1120, 290)
-        table.setLayout(column(self._grid, None, margin=6))
-        area.setWidget(table)
-        hint = Label(
-            "An alert is raised when the probability of every chosen side has been above \u201cRaise at\u201d "
-            "for so long. "
-            "It clears when one has fallen below \u201cClear at\u201d.",
-            tint=MUTED,
-            wrap=True,
-        )
-        add = button("Add a rule", lambda: self._add(Rule(f"rule {len(self.rows) + 1}", {}), is_new=True))
-        super().__init__(
-            parent,
-            "Alert rules",
-            "Apply",
-            lambda: apply([each.rule for each in self.rows]),
-            hint,
-            (area, 1),
-            row(add, None),
-        )
+            self._add_row(rule, is_new=False)
+        sheet = QWidget()
+        sheet.setLayout(column(self._grid, None, margin=6))
+        area = sized(QScrollArea(widgetResizable=True), width=1120, height=290)
+        area.setWidget(sheet)
+        return area
 
-    def _add(self, rule: Rule, is_new: bool) -> None:
-        self.rows.append(RuleRow(rule, self._verdicts, is_new))
-        for index, widget in enumerate(self.rows[-1].widgets):
-            self._grid.addWidget(widget, len(self.rows), index)
+    def _add_new_rule(self) -> None:
+        self._add_row(Rule(f"rule {len(self.rows) + 1}", {}), is_new=True)
+
+    def _add_row(self, rule: Rule, is_new: bool) -> None:
+        rule_row = RuleRow(rule, self._verdicts, is_new)
+        self.rows.append(rule_row)
+        for index, widget in enumerate(rule_row.widgets):
+            self._grid.addWidget(widget, len(self.rows), index)  # row 0 has the headings

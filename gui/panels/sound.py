@@ -12,53 +12,90 @@ import numpy as np
 from PySide6.QtCore import QProcess, QTemporaryDir
 from PySide6.QtWidgets import QApplication, QPushButton
 
+from core.arrays import Floats
 from core.live.events import Alert
 from core.status.wording import clock
 
 PAUSE_SECONDS = 120.0
-_REPEAT_SECONDS = {"medium": 15.0, "low": 60.0}
+_REPEAT_SECONDS = {"medium": 15.0, "low": 60.0}  # by priority
 _PITCHES = {"medium": (523, 659, 523), "low": (523, 440)}  # Hz: three notes or two
 _PLAYERS = "afplay", "pw-play", "paplay", "aplay"  # Qt's own audio is not in its essential modules
-_RATE = 22_050
+_RATE = 22_050  # Hz
+_NOTE_SECONDS = 0.2
+_SILENT_SAMPLES = _RATE // 10  # after each note
+_AMPLITUDE = 9000  # of the fundamental; with its harmonics it stays well within 16 bits
+
+
+def _note(pitch: int) -> Floats:
+    """One note of a chime: the first three harmonics of a pitch in Hz, faded in and out so that it does not click."""
+    times = np.arange(round(_NOTE_SECONDS * _RATE)) / _RATE
+    tone = sum(np.sin(2 * np.pi * pitch * harmonic * times) / harmonic for harmonic in (1, 2, 3))
+    envelope = np.hanning(len(times)) ** 0.3
+    note: Floats = tone * envelope
+    return note
 
 
 def write_chime(path: Path, priority: str) -> None:
-    times = np.arange(round(0.2 * _RATE)) / _RATE
-    notes = [
-        sum(np.sin(2 * np.pi * pitch * k * times) / k for k in (1, 2, 3)) * np.hanning(len(times)) ** 0.3
-        for pitch in _PITCHES[priority]
-    ]
+    """Write the chime of an alert priority as a mono, 16-bit WAV file."""
+    notes = [_note(pitch) for pitch in _PITCHES[priority]]
+    spaced = np.pad(notes, ((0, 0), (0, _SILENT_SAMPLES)))  # (n_notes, n_samples)
+    samples = (_AMPLITUDE * spaced).astype("<i2")
     with wave.open(str(path), "wb") as file:
-        file.setparams((1, 2, _RATE, 0, "NONE", ""))
-        file.writeframes((9000 * np.pad(notes, ((0, 0), (0, _RATE // 10)))).astype("<i2").tobytes())
+        file.setnchannels(1)
+        file.setsampwidth(samples.itemsize)
+        file.setframerate(_RATE)
+        file.writeframes(samples.tobytes())
+
+
+def _beep_on_failure(exit_status: int) -> None:
+    if exit_status:
+        QApplication.beep()
 
 
 class SoundButton(QPushButton):
-    """Sounds while an alert is raised and not acknowledged."""
+    """Sounds a chime while an alert is raised and not acknowledged. A click pauses that for two minutes.
+
+    `log` is told, in words, when the sound is paused and when it is on again.
+    """
 
     def __init__(self, log: Callable[[str], None]) -> None:
         super().__init__()
         self.setMinimumWidth(150)
-        self.clicked.connect(self._toggle)
-        self._log, self._folder, self._process = log, QTemporaryDir(), QProcess(self)
-        self._process.finished.connect(lambda status: QApplication.beep() if status else None)
-        self._paused_until, self._due = 0.0, 0.0
-        self._heard: set[Alert] = set()
+        self.clicked.connect(self._toggle_pause)
+        self._log = log
+        self._folder = QTemporaryDir()
+        self._player = QProcess(self)
+        self._player.finished.connect(_beep_on_failure)
+        # Both times are by `time.monotonic`.
+        self._paused_until = 0.0  # 0 while the sound is on
+        self._next_chime = 0.0
+        self._sounded: set[Alert] = set()  # the alerts that the last chime was for
         self.follow([])
 
     def follow(self, alerts: Sequence[Alert]) -> None:
-        """`alerts` has the most urgent first."""
-        now, raised = time.monotonic(), [alert for alert in alerts if alert.state == "raised"]
+        """Chime if an alert is new or a repeat is due, and count a pause down. Call it on every frame.
+
+        `alerts` has the most urgent first.
+        """
+        now = time.monotonic()
         if 0 < self._paused_until <= now:
-            self._toggle()
+            self._toggle_pause()
         text = f"Sound off {clock(math.ceil(self._paused_until - now))}" if self._paused_until else "Pause sound"
         if text != self.text():
             self.setText(text)
-        if raised and not self._paused_until and (now >= self._due or not self._heard.issuperset(raised)):
-            self._due, self._heard = now + _REPEAT_SECONDS[raised[0].priority], set(raised)
-            self.play(raised[0].priority)
+
+        raised = [alert for alert in alerts if alert.state == "raised"]
+        if not raised or self._paused_until:
+            return
+        has_new_alert = not self._sounded.issuperset(raised)
+        if has_new_alert or now >= self._next_chime:
+            priority = raised[0].priority
+            self._next_chime = now + _REPEAT_SECONDS[priority]
+            self._sounded = set(raised)
+            self.play(priority)
 
     def play(self, priority: str) -> None:
+        """Start the chime of a priority without waiting for it. If it cannot be written or played, the system beeps."""
         path = Path(self._folder.filePath(f"{priority}.wav"))
         try:
             if not path.exists():
@@ -70,11 +107,22 @@ class SoundButton(QPushButton):
             import winsound
 
             winsound.PlaySound(str(path), winsound.SND_FILENAME | winsound.SND_ASYNC)
-        elif not (player := next(filter(shutil.which, _PLAYERS), None)):
-            QApplication.beep()
-        elif self._process.state() == QProcess.ProcessState.NotRunning:
-            self._process.start(player, [str(path)])
+        else:
+            self._start_player(path)
 
-    def _toggle(self) -> None:
-        self._paused_until, self._due = 0 if self._paused_until else time.monotonic() + PAUSE_SECONDS, 0
-        self._log("Sound paused for two minutes." if self._paused_until else "Sound is on again.")
+    def _start_player(self, path: Path) -> None:
+        """Play a file with the first player that is installed, unless the last chime is still sounding."""
+        program = next((name for name in _PLAYERS if shutil.which(name)), None)
+        if program is None:
+            QApplication.beep()
+        elif self._player.state() == QProcess.ProcessState.NotRunning:
+            self._player.start(program, [str(path)])
+
+    def _toggle_pause(self) -> None:
+        self._next_chime = 0  # an alert that outlasts the pause sounds at once
+        if self._paused_until:
+            self._paused_until = 0
+            self._log("Sound is on again.")
+        else:
+            self._paused_until = time.monotonic() + PAUSE_SECONDS
+            self._log("Sound paused for two minutes.")

@@ -1,4 +1,4 @@
-"""Showing one stimulus."""
+"""Showing one stimulus of a guided calibration."""
 
 from typing import Any
 
@@ -11,20 +11,26 @@ from gui.theme import Label, column
 
 
 class StimulusView(QWidget):
-    """Sound and video play here if Qt's multimedia module is installed, and otherwise in the system's player."""
+    """Shows the participant words, an image, a sound or a video.
+
+    Sound and video play here if Qt's multimedia module is installed, and otherwise in the system's player.
+    `problem` says why the last stimulus could not be shown, or is empty. A player may set it some time later.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self.label = Label(size=28, wrap=True)
         self.label.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.label.setMinimumSize(1, 1)
+        self.label.setMinimumSize(1, 1)  # or an image would keep the page from shrinking
         self.problem = ""
         self._layout = column((self.label, 1))
         self.setLayout(self._layout)
+        # A QMediaPlayer and its QVideoWidget, made for the first sound or video.
         self._player: Any = None
         self._screen: Any = None
 
     def show_words(self, text: str) -> None:
+        """Show text in place of whatever was being shown or played here."""
         if self._player:
             self._player.stop()
             self._screen.hide()
@@ -33,40 +39,58 @@ class StimulusView(QWidget):
         self.label.show_text(text)
 
     def present(self, stimulus: Stimulus) -> None:
+        """Begin to show or play a stimulus. If that fails, `problem` says why; nothing is raised."""
         self.problem = ""
-        self.show_words(
-            {"text": stimulus.content, "elsewhere": stimulus.content, "audio": "Listen"}.get(stimulus.medium, "")
-        )
-        if stimulus.medium == "image":
-            reader = QImageReader(stimulus.content)
-            reader.setAutoTransform(True)
-            if (image := reader.read()).isNull():
-                self.problem = f"{stimulus.content} cannot be shown: {reader.errorString()}."
-            else:
-                fitted = image.scaled(
-                    self.size(), Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
-                )
-                self.label.setPixmap(QPixmap.fromImage(fitted))
-        elif stimulus.medium in ("audio", "video"):
-            self._play(QUrl.fromLocalFile(stimulus.content), stimulus.medium == "video")
+        match stimulus.medium:
+            case "text" | "elsewhere":
+                self.show_words(stimulus.content)
+            case "image":
+                self.show_words("")
+                self._show_image(stimulus.content)
+            case "audio":
+                self.show_words("Listen")
+                self._play(stimulus.content, has_picture=False)
+            case "video":
+                self.show_words("")
+                self._play(stimulus.content, has_picture=True)
 
-    def _play(self, url: QUrl, has_picture: bool) -> None:
+    def _show_image(self, path: str) -> None:
+        reader = QImageReader(path)
+        reader.setAutoTransform(True)  # turns a photograph upright
+        image = reader.read()
+        if image.isNull():
+            self.problem = f"{path} cannot be shown: {reader.errorString()}."
+            return
+        fitted = image.scaled(
+            self.size(), Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
+        )
+        self.label.setPixmap(QPixmap.fromImage(fitted))
+
+    def _play(self, path: str, has_picture: bool) -> None:
+        url = QUrl.fromLocalFile(path)
         if self._player is None:
             try:
-                from PySide6.QtMultimedia import QAudioOutput, QMediaPlayer
-                from PySide6.QtMultimediaWidgets import QVideoWidget
+                self._build_player()
             except ImportError as error:
                 if not QDesktopServices.openUrl(url):
                     self.problem = f"No player opens {url.fileName()}. Install one, or PySide6-Addons ({error})."
                 return
-            self._player, self._screen = QMediaPlayer(self), QVideoWidget()
-            self._player.setAudioOutput(QAudioOutput(self))
-            self._player.setVideoOutput(self._screen)
-            self._player.errorOccurred.connect(
-                lambda _, text: setattr(self, "problem", f"The stimulus cannot be played: {text}")
-            )
-            self._layout.addWidget(self._screen, 1)
         self._screen.setVisible(has_picture)
         self.label.setVisible(not has_picture)
         self._player.setSource(url)
         self._player.play()
+
+    def _build_player(self) -> None:
+        """Raises ImportError if Qt's multimedia module is not installed."""
+        from PySide6.QtMultimedia import QAudioOutput, QMediaPlayer
+        from PySide6.QtMultimediaWidgets import QVideoWidget
+
+        def note_problem(_error: object, text: str) -> None:
+            self.problem = f"The stimulus cannot be played: {text}"
+
+        self._player = QMediaPlayer(self)
+        self._screen = QVideoWidget()
+        self._player.setAudioOutput(QAudioOutput(self))
+        self._player.setVideoOutput(self._screen)
+        self._player.errorOccurred.connect(note_problem)
+        self._layout.addWidget(self._screen, 1)

@@ -15,11 +15,12 @@ from gui.theme import Label, button, row
 
 
 class AcknowledgeBox(QWidget):
-    """Acknowledges the most urgent alert. It is shown only while one is raised."""
+    """A button that acknowledges the most urgent alert, and a field for a note to go with that."""
 
     def __init__(self, board: Board, controls: Controls) -> None:
         super().__init__()
-        self._board, self._controls = board, controls
+        self._board = board
+        self._controls = controls
         self.note = QLineEdit(placeholderText="Note (optional)", maxLength=500)
         self.note.setFixedWidth(220)
         self.note.returnPressed.connect(self._acknowledge)
@@ -27,6 +28,7 @@ class AcknowledgeBox(QWidget):
         self.setLayout(row(self.note, self.button))
 
     def follow(self) -> None:
+        """Show the box only while the board has an alert that is raised."""
         self.setVisible(any(alert.state == "raised" for alert in self._board.alerts))
 
     def _acknowledge(self) -> None:
@@ -36,51 +38,54 @@ class AcknowledgeBox(QWidget):
 
 
 class Toolbar(QWidget):
+    """The dashboard's row of buttons. With `finish`, it has one to stop, which calls that once it is confirmed."""
+
     def __init__(self, board: Board, controls: Controls, finish: Callable[[], None] | None) -> None:
         super().__init__()
-        self._board, self._controls = board, controls
+        self._board = board
+        self._controls = controls
         self.sound = SoundButton(controls.note)
-        self.mark, self.baseline = (
-            button("Mark event", self._mark, key="Ctrl+M"),
-            button("New baseline", self._baseline),
-        )
-        self.rate, self.rules = button("Rate now", self._rate), button("Rules", self._rules)
-        ending = [button("Stop", lambda: self._confirm(finish))] if finish else []
-        self.setLayout(row(self.sound, self.mark, self.baseline, self.rate, self.rules, *ending, spacing=6))
+        self.mark = button("Mark event", self._ask_for_marker, key="Ctrl+M")
+        self.baseline = button("New baseline", self._ask_for_baseline)
+        self.rate = button("Rate now", self._ask_for_ratings)
+        self.rules = button("Rules", self._edit_rules)
+        buttons = [self.sound, self.mark, self.baseline, self.rate, self.rules]
+        if finish:
+            buttons.append(button("Stop", lambda: self._ask_to_stop(finish)))
+        self.setLayout(row(*buttons, spacing=6))
 
     def follow(self) -> None:
+        """Sound the board's alerts, and enable only the buttons that can act now. Call it on every frame."""
         board = self._board
         self.sound.follow(board.alerts)
-        self.baseline.setEnabled(bool(board.verdicts))
-        self.rate.setEnabled(bool(board.verdicts) and isinstance(board.latest, Estimate))
+        has_profile = bool(board.verdicts)
+        self.baseline.setEnabled(has_profile)
+        self.rate.setEnabled(has_profile and isinstance(board.latest, Estimate))
         for control in (self.mark, self.rules):
             control.setEnabled(board.setup is not None)
 
-    def _mark(self) -> None:
+    def _ask_for_marker(self) -> None:
         time = self._board.time  # of the click, not of the typing
-        ask_text(
-            self,
-            f"Mark an event at {clock(time)}",
-            "What happened?",
-            "Mark",
-            lambda text: self._controls.mark(time, text or "event"),
-        )
 
-    def _baseline(self) -> None:
+        def mark(text: str) -> None:
+            self._controls.mark(time, text or "event")
+
+        ask_text(self, f"Mark an event at {clock(time)}", "What happened?", "Mark", mark)
+
+    def _ask_for_baseline(self) -> None:
         text = Label(
             "Ask the person to rest quietly with open eyes for a minute.\nNo emotional state is estimated meanwhile."
         )
         Dialog(self, "Take a new baseline", "Begin", self._controls.take_baseline, text)
 
-    def _rate(self) -> None:
+    def _ask_for_ratings(self) -> None:
         self._controls.hold_stretch()
         ask_ratings(self, self._controls.rate)
 
-    def _rules(self) -> None:
+    def _edit_rules(self) -> None:
         if setup := self._board.setup:
             RulesEditor(self, setup.rules, setup.verdicts, self._controls.set_rules)
 
-    def _confirm(self, finish: Callable[[], None]) -> None:
-        Dialog(
-            self, "Stop monitoring?", "Stop monitoring", finish, Label("No more alerts will be raised for this person.")
-        )
+    def _ask_to_stop(self, finish: Callable[[], None]) -> None:
+        text = Label("No more alerts will be raised for this person.")
+        Dialog(self, "Stop monitoring?", "Stop monitoring", finish, text)

@@ -1,9 +1,9 @@
-"""The monitoring window."""
+"""The page on which a session is monitored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QComboBox, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QComboBox, QLayout, QPlainTextEdit, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Event, Jump, Setup, Trace
@@ -21,15 +21,30 @@ from gui.plots.plane import Plane
 from gui.plots.traces import SPACING_UV, Traces
 from gui.theme import FAINT, MUTED, TEXT, Label, Line, chip, column, heading, panel, row
 
-FRAME_MILLISECONDS = 32
-SPAN_SECONDS = 120.0
-_SHORTEST_SPAN = 30.0
-_POINTS = 240  # of a lane: reached after a minute, so that no later frame costs more
+FRAME_MILLISECONDS = 32  # about 30 frames a second
+SPAN_SECONDS = 120.0  # of the timeline, once the session is that old
+_SHORTEST_SPAN_SECONDS = 30.0  # of the timeline, when the session begins
+_KEPT_SECONDS = SPAN_SECONDS + 10  # of history: a little more than is shown, so that curves reach the left edge
+_LANE_POINTS = 240  # reached after a minute, so that no later frame costs more
 _LOG_LINES = 500
 
 
+def _describe_inactive(inactive: Mapping[str, str]) -> str:
+    """One sentence on the rules that cannot fire, grouped by the reason, or "" if there is none."""
+    if not inactive:
+        return ""
+    by_reason: dict[str, list[str]] = {}
+    for rule, reason in inactive.items():
+        by_reason.setdefault(reason, []).append(title(rule).lower())
+    groups = [f"{', '.join(rules)} ({reason})" for reason, rules in by_reason.items()]
+    return f"Inactive rules: {'; '.join(groups)}."
+
+
 class Dashboard(QWidget):
-    """With `finish`, it has a button to stop."""
+    """Shows a live or replayed session: its alerts, estimates, EEG and log, with the clinician's controls.
+
+    It reads the feed on a timer of its own. A replay comes with a `transport`. With `finish`, it has a button to stop.
+    """
 
     def __init__(
         self,
@@ -39,38 +54,20 @@ class Dashboard(QWidget):
         finish: Callable[[], None] | None = None,
     ) -> None:
         super().__init__()
-        self._feed, self.transport = feed, transport
-        self.board, self.history = Board(), History(SPAN_SECONDS + 10)
+        self._feed = feed
+        self.transport = transport
+        self.board = Board()
+        self.history = History(_KEPT_SECONDS)
         self._channels: tuple[str, ...] = ()
-        self.source, self.state, self.elapsed = Line("", 15, MUTED), Label("", 15, bold=True), Label("", 22, bold=True)
-        self.elapsed.setFixedWidth(110)
-        self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self.simulated = chip("SIMULATED")
-        self.banner, self.lanes, self.traces, self.head = Banner(), Lanes(), Traces(), HeadMap()
-        self.plane, self.map = Plane(self.board), HypergraphMap(self.board)
-        self.choice = QComboBox()
-        self.choice.addItems(DIMENSIONS)
-        self.choice.currentTextChanged.connect(self.map.choose)
-        self.quality, self.inactive = Line("", 12, MUTED), Label("", 12, MUTED, wrap=True)
-        self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=_LOG_LINES)
-        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
 
-        person = Label(feed.person[:40] or "No profile", 22, bold=True)
-        header = row(person, self.simulated, (self.source, 1), self.state, self.elapsed, spacing=12)
-        maps = column(
-            (panel(heading("Valence and arousal"), (self.plane, 1)), 1),
-            (panel(row(heading("Hypergraph"), None, self.choice), (self.map, 1)), 1),
-        )
-        eeg = panel(
-            row(heading(f"Cleaned EEG, {SPACING_UV:g} \u00b5V apart"), (self.quality, 1), spacing=16),
-            (row((self.traces, 1), self.head), 1),
-        )
-        self.head.setFixedWidth(170)
-        log = panel(heading("Alert log"), (self.log, 1), self.inactive)
-        self.response, self.tools = AcknowledgeBox(self.board, controls), Toolbar(self.board, controls, finish)
+        header = self._build_header()
+        self.banner = Banner()
+        self.response = AcknowledgeBox(self.board, controls)
         self.banner.parts.addWidget(self.response)
-        footer = row(self.tools, (transport, 1) if transport else None, Label(DISCLAIMER, 11, FAINT), spacing=16)
-        upper, lower = row((panel(self.lanes), 3), (maps, 1)), row((eeg, 2), (log, 1))
+        self.lanes = Lanes()
+        upper = row((panel(self.lanes), 3), (self._build_maps(), 1))
+        lower = row((self._build_eeg_panel(), 2), (self._build_log_panel(), 1))
+        footer = self._build_footer(controls, finish)
         self.setLayout(column(header, self.banner, (upper, 7), (lower, 3), footer, margin=10))
 
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
@@ -78,50 +75,92 @@ class Dashboard(QWidget):
         self._timer.start()
         self.redraw()
 
+    def _build_header(self) -> QLayout:
+        person = Label(self._feed.person[:40] or "No profile", size=22, bold=True)
+        self.simulated = chip("SIMULATED")
+        self.source = Line(size=15, tint=MUTED)
+        self.state = Label(size=15, bold=True)
+        self.elapsed = Label(size=22, bold=True)
+        self.elapsed.setFixedWidth(110)
+        self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        return row(person, self.simulated, (self.source, 1), self.state, self.elapsed, spacing=12)
+
+    def _build_maps(self) -> QLayout:
+        """The valence-arousal plane, above the hypergraph of the chosen dimension."""
+        self.plane = Plane(self.board)
+        self.map = HypergraphMap(self.board)
+        self.choice = QComboBox()
+        self.choice.addItems(DIMENSIONS)
+        self.choice.currentTextChanged.connect(self.map.choose)
+        plane_panel = panel(heading("Valence and arousal"), (self.plane, 1))
+        map_panel = panel(row(heading("Hypergraph"), None, self.choice), (self.map, 1))
+        return column((plane_panel, 1), (map_panel, 1))
+
+    def _build_eeg_panel(self) -> QWidget:
+        self.quality = Line(size=12, tint=MUTED)
+        self.traces = Traces()
+        self.head = HeadMap()
+        self.head.setFixedWidth(170)
+        caption = row(heading(f"Cleaned EEG, {SPACING_UV:g} \u00b5V apart"), (self.quality, 1), spacing=16)
+        plots = row((self.traces, 1), self.head)
+        return panel(caption, (plots, 1))
+
+    def _build_log_panel(self) -> QWidget:
+        self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=_LOG_LINES)
+        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.inactive = Label(size=12, tint=MUTED, wrap=True)
+        return panel(heading("Alert log"), (self.log, 1), self.inactive)
+
+    def _build_footer(self, controls: Controls, finish: Callable[[], None] | None) -> QLayout:
+        self.tools = Toolbar(self.board, controls, finish)
+        transport_or_room = (self.transport, 1) if self.transport else None
+        return row(self.tools, transport_or_room, Label(DISCLAIMER, size=11, tint=FAINT), spacing=16)
+
     def frame(self) -> None:
+        """Take in the feed's new events, and bring the page up to date. The timer calls this."""
         events = self._feed.drain()
         for event in events:
-            self._take(event)
-        if any(not isinstance(event, Trace) for event in events):
+            self._take_event(event)
+        if any(not isinstance(event, Trace) for event in events):  # the EEG repaints its own strip
             self.redraw()
         self.tools.follow()
-        is_lost = self.board.signal == "No signal"
-        self.state.show_text(
-            "\u25cb No signal" if is_lost else f"\u25cf {self._feed.state}", MUTED if is_lost else TEXT
-        )
+        if self.board.signal == "No signal":
+            self.state.show_text("\u25cb No signal", MUTED)
+        else:
+            self.state.show_text(f"\u25cf {self._feed.state}", TEXT)
 
-    def _take(self, event: Event) -> None:
+    def _take_event(self, event: Event) -> None:
         if isinstance(event, Trace):
             self.traces.add(event)
             return
         self.board.update(event)
         self.history.add([event])
-        if isinstance(event, Jump):
-            self.history = History(SPAN_SECONDS + 10)
+        if isinstance(event, Jump):  # what has been drawn no longer leads up to now
+            self.history = History(_KEPT_SECONDS)
             self.traces.set_channels(self._channels)
         elif isinstance(event, Setup):
-            self._set_up(event)
+            self._show_setup(event)
         for line in log_lines(event):
             self.log.appendPlainText(f"{clock(event.time)}  {line}")
 
-    def _set_up(self, setup: Setup) -> None:
+    def _show_setup(self, setup: Setup) -> None:
+        """Follow a change of the channels, the profile or the rules."""
         if setup.channels != self._channels:
             self._channels = setup.channels
             self.traces.set_channels(setup.channels)
             self.head.set_channels(setup.channels)
         if setup.charts and self.map.dimension not in setup.charts:
-            self.choice.setCurrentText(next(iter(setup.charts)))
+            first_with_map = next(iter(setup.charts))
+            self.choice.setCurrentText(first_with_map)
         self.lanes.timeline.set_verdicts(setup.verdicts)
         self.plane.invalidate()
         self.map.invalidate()
-        by_reason: dict[str, list[str]] = {}
-        for name, reason in self.board.inactive.items():
-            by_reason.setdefault(reason, []).append(title(name).lower())
-        reasons = "; ".join(f"{', '.join(names)} ({reason})" for reason, names in by_reason.items())
-        self.inactive.show_text(f"Inactive rules: {reasons}." if reasons else "")
-        self.inactive.setVisible(bool(reasons))
+        inactive = _describe_inactive(self.board.inactive)
+        self.inactive.show_text(inactive)
+        self.inactive.setVisible(bool(inactive))
 
     def redraw(self) -> None:
+        """Show the board and the history as they now stand."""
         board = self.board
         self.source.show_text(board.source)
         self.simulated.setVisible(board.simulated)
@@ -130,10 +169,14 @@ class Dashboard(QWidget):
         self.response.follow()
         if self.transport:
             self.transport.show_time(board.time)
+
         self.lanes.show_board(board)
-        stop = max(board.time, _SHORTEST_SPAN)
-        self.lanes.timeline.draw(self.history, max(0, stop - SPAN_SECONDS), stop, board.time, _POINTS)
+        stop = max(board.time, _SHORTEST_SPAN_SECONDS)
+        start = max(0, stop - SPAN_SECONDS)
+        self.lanes.timeline.draw(self.history, start, stop, board.time, _LANE_POINTS)
         self.plane.show_history(self.history)
         self.map.update()
-        self.head.set_faults(board.latest.faults if board.latest else None)
-        self.quality.show_text(board.signal, TEXT if board.latest and board.latest.faults else MUTED)
+
+        faults = board.latest.faults if board.latest else None
+        self.head.set_faults(faults)
+        self.quality.show_text(board.signal, TEXT if faults else MUTED)

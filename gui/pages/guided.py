@@ -1,9 +1,9 @@
-"""The participant's screen in a guided calibration, and the result."""
+"""The participant's page in a guided calibration, and the page that shows the result."""
 
 from collections.abc import Callable, Mapping, Sequence
 
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QGridLayout, QProgressBar, QStackedWidget, QWidget
+from PySide6.QtWidgets import QGridLayout, QLayout, QProgressBar, QPushButton, QStackedWidget, QWidget
 
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
@@ -15,82 +15,115 @@ from gui.panels.rating_scales import Scales
 from gui.panels.stimulus import StimulusView
 from gui.theme import DIMENSION, MUTED, TEXT, Label, Line, button, chip, column, panel, row
 
+_FRAME_MILLISECONDS = 30
+# By phase: what the participant reads, and what the main button says if not "Next".
 _WORDS = {"rest": "Rest.\n\nSit still and relaxed, with your eyes open.", "fixation": "+", "done": "Thank you."}
+_BUTTON_TEXTS = {"welcome": "Begin", "retry": "Try again"}
+_WAITING_PHASES = "welcome", "retry"  # these show the guide's message, until the participant goes on
+_HOW_TO_READ_RESULT = (
+    "Chance is 50%. A dimension that is not validated is drawn muted and raises no alert; more trials may validate it."
+)
+
+
+def _progress_text(step: Step) -> str:
+    if not step.stimulus:
+        return "Calibration"
+    return f"Trial {min(step.finished + 1, step.total)} of {step.total}"
+
+
+def _status_text(step: Step) -> str:
+    if step.phase == "rest":
+        return f"{step.remaining:.0f} s"
+    return "" if step.has_signal else "Waiting for the signal\u2026"
 
 
 class Guided(QWidget):
-    finished, paused = Signal(), Signal()
-    failed = Signal(str)
+    """Takes the participant through a calibration: shows each step of the guide, and hands it their ratings."""
+
+    finished = Signal()  # the trials so far are to become a profile
+    paused = Signal()  # the calibration was stopped, to go on later
+    failed = Signal(str)  # why a stimulus could not be shown; its trial is skipped
 
     def __init__(self, guide: Guide) -> None:
         super().__init__()
         self._guide = guide
         self.step: Step | None = None
-        self.view, self.scales, self._stack = StimulusView(), Scales(), QStackedWidget()
-        form = QWidget()
-        hint = Label("Rate how you felt just now. Keys 1 to 9 rate a row, and Enter goes on.", 15, MUTED)
-        form.setLayout(row(None, column(None, hint, panel(self.scales, margin=12), None), None))
+
+        header = self._build_header()
+        self.view = StimulusView()
         self.view.setContentsMargins(120, 0, 120, 0)
-        for page in (self.view, form):
-            self._stack.addWidget(page)
-        self._count, self._status, self._bar = (
-            Label("", 15, MUTED),
-            Line("", 13, MUTED),
-            QProgressBar(textVisible=False),
-        )
-        self.proceed, self.skip = button("Begin", self._proceed, primary=True), button("Skip this one", guide.skip)
-        self._bar.setFixedHeight(8)
-        self.proceed.setAutoDefault(True)
-        self.stop = button("Stop", self._ask_to_stop, key="Esc")
+        self._rating_form = self._build_rating_form()
+        self._stack = QStackedWidget()
+        self._stack.addWidget(self.view)
+        self._stack.addWidget(self._rating_form)
+        footer = self._build_footer()
+        self.setLayout(column(header, (self._stack, 1), footer, margin=14))
+
         self.scales.confirmed.connect(self.proceed.click)
         self.scales.changed.connect(self._frame)
-        self._simulated = chip("SIMULATED")
-        self._simulated.hide()
-        header = row(self._simulated, self._count, (self._bar, 1), spacing=12)
-        self.setLayout(
-            column(
-                header,
-                (self._stack, 1),
-                row(self.stop, (self._status, 1), self.skip, self.proceed, spacing=12),
-                margin=14,
-            )
-        )
-        self._timer = QTimer(self, interval=30)
+        self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
         self._timer.timeout.connect(self._frame)
         self._timer.start()
 
+    def _build_header(self) -> QLayout:
+        self._simulated = chip("SIMULATED")
+        self._simulated.hide()
+        self._count = Label(size=15, tint=MUTED)
+        self._progress_bar = QProgressBar(textVisible=False)
+        self._progress_bar.setFixedHeight(8)
+        return row(self._simulated, self._count, (self._progress_bar, 1), spacing=12)
+
+    def _build_rating_form(self) -> QWidget:
+        self.scales = Scales()
+        hint = Label("Rate how you felt just now. Keys 1 to 9 rate a row, and Enter goes on.", size=15, tint=MUTED)
+        middle = column(None, hint, panel(self.scales, margin=12), None)
+        form = QWidget()
+        form.setLayout(row(None, middle, None))
+        return form
+
+    def _build_footer(self) -> QLayout:
+        self.stop = button("Stop", self._ask_to_stop, key="Esc")
+        self._status = Line(size=13, tint=MUTED)
+        self.skip = button("Skip this one", self._guide.skip)
+        self.proceed = button("Begin", self._proceed, primary=True)
+        self.proceed.setAutoDefault(True)  # so that Enter presses it
+        return row(self.stop, (self._status, 1), self.skip, self.proceed, spacing=12)
+
     def _frame(self) -> None:
-        before, step = self.step, self._guide.step()
+        """Ask the guide where the calibration stands, and show that."""
+        previous = self.step
+        step = self._guide.step()
         self.step = step
-        if before is None or (before.phase, before.stimulus) != (step.phase, step.stimulus):
-            self._enter(step)
-        self._count.show_text(
-            f"Trial {min(step.finished + 1, step.total)} of {step.total}" if step.stimulus else "Calibration"
-        )
-        self._simulated.setVisible(step.simulated)
-        self._bar.setRange(0, step.total)
-        self._bar.setValue(step.finished)
-        if step.phase in ("welcome", "retry"):
+        if previous is None or (previous.phase, previous.stimulus) != (step.phase, step.stimulus):
+            self._enter_phase(step)
+        self._show_progress(step)
+
+        if step.phase == "rating":
+            self.proceed.setEnabled(len(self.scales.ratings) == len(DIMENSIONS))
+        else:
+            self.proceed.setEnabled(step.has_signal)
+        if step.phase in _WAITING_PHASES:
             self.view.label.show_text(step.message)
-        self._status.show_text(
-            f"{step.remaining:.0f} s"
-            if step.phase == "rest"
-            else "Waiting for the signal\u2026" * (not step.has_signal)
-        )
-        self.proceed.setEnabled(
-            len(self.scales.ratings) == len(DIMENSIONS) if step.phase == "rating" else step.has_signal
-        )
-        if step.phase in ("welcome", "retry") and step.has_signal and not (before and before.has_signal):
-            self.proceed.setFocus()
+            had_signal = previous is not None and previous.has_signal
+            if step.has_signal and not had_signal:  # the button lost the focus while it was disabled
+                self.proceed.setFocus()
         if step.phase == "stimulus" and self.view.problem:  # a trial without its stimulus must not be rated
             self.failed.emit(self.view.problem)
             self._guide.skip()
 
-    def _enter(self, step: Step) -> None:
-        self._stack.setCurrentIndex(step.phase == "rating")
+    def _show_progress(self, step: Step) -> None:
+        self._count.show_text(_progress_text(step))
+        self._simulated.setVisible(step.simulated)
+        self._progress_bar.setRange(0, step.total)
+        self._progress_bar.setValue(step.finished)
+        self._status.show_text(_status_text(step))
+
+    def _enter_phase(self, step: Step) -> None:
+        """Do what is done once, when the phase or the stimulus changes."""
+        self._stack.setCurrentWidget(self._rating_form if step.phase == "rating" else self.view)
         self.view.show_words(_WORDS.get(step.phase, ""))
-        self.proceed.setText({"welcome": "Begin", "retry": "Try again"}.get(step.phase, "Next"))
-        self.proceed.setVisible(step.phase in ("welcome", "retry", "rating"))
+        self.proceed.setText(_BUTTON_TEXTS.get(step.phase, "Next"))
+        self.proceed.setVisible(step.phase in (*_WAITING_PHASES, "rating"))
         self.skip.setVisible(step.stimulus is not None)
         if step.phase == "stimulus" and step.stimulus:
             self.view.present(step.stimulus)
@@ -100,7 +133,7 @@ class Guided(QWidget):
         elif step.phase == "done":
             self._timer.stop()
             self.finished.emit()
-        elif step.phase in ("welcome", "retry"):
+        elif step.phase in _WAITING_PHASES:
             self.proceed.setEnabled(True)
             self.proceed.setFocus()
 
@@ -111,7 +144,7 @@ class Guided(QWidget):
             self._guide.proceed()
 
     def _ask_to_stop(self) -> None:
-        """The stimulus ends at once, before any question is asked."""
+        """Offer to stop for now, or to finish early. The stimulus ends at once, before any question is asked."""
         self._guide.interrupt()
         text = Label("The finished trials are stored. Calibrating under the same name goes on from here.")
         finish = button("Finish with the trials so far", self.finished.emit)
@@ -122,8 +155,37 @@ class Guided(QWidget):
         finish.clicked.connect(dialog.close)
 
 
+def _standing(verdict: Verdict | None) -> str:
+    if verdict is None:
+        return "not rated"
+    return "\u2713 validated" if verdict.validated else "\u2717 not validated"
+
+
+def _grounds(verdict: Verdict | None) -> str:
+    """What a verdict rests on: the trials on each side, the accuracy, and why it failed if it did."""
+    if verdict is None:
+        return ""
+    facts = [f"{verdict.n_low} low and {verdict.n_high} high trials", evidence(verdict), verdict.reason]
+    distinct = dict.fromkeys(fact for fact in facts if fact)  # without an accuracy, the evidence is the reason
+    return "; ".join(distinct)
+
+
+def _verdict_table(verdicts: Mapping[str, Verdict]) -> QGridLayout:
+    """A row for each dimension: its name, whether it is validated, and on what grounds."""
+    grid = QGridLayout()
+    grid.setSpacing(18)
+    grid.setColumnStretch(2, 1)
+    for index, name in enumerate(DIMENSIONS):
+        verdict = verdicts.get(name)
+        tint = TEXT if verdict and verdict.validated else MUTED
+        grid.addWidget(Label(name.capitalize(), size=20, tint=DIMENSION[name], bold=True), index, 0)
+        grid.addWidget(Label(_standing(verdict), size=20, tint=tint, bold=True), index, 1)
+        grid.addWidget(Label(_grounds(verdict), size=14, tint=MUTED, wrap=True), index, 2)
+    return grid
+
+
 class Result(QWidget):
-    """What calibration found. `actions` are the buttons, the main one last."""
+    """Shows what calibration found for each dimension. `actions` are the buttons, by their text, the main one last."""
 
     def __init__(
         self,
@@ -133,34 +195,15 @@ class Result(QWidget):
         actions: Mapping[str, Callable[[], None]],
     ) -> None:
         super().__init__()
-        grid = QGridLayout()
-        grid.setSpacing(18)
-        grid.setColumnStretch(2, 1)
-        for index, name in enumerate(DIMENSIONS):
-            verdict = verdicts.get(name)
-            is_valid = bool(verdict and verdict.validated)
-            standing = "\u2713 validated" if is_valid else "\u2717 not validated" if verdict else "not rated"
-            facts = (
-                [f"{verdict.n_low} low and {verdict.n_high} high trials", evidence(verdict), verdict.reason]
-                if verdict
-                else []
-            )
-            grid.addWidget(Label(name.capitalize(), 20, DIMENSION[name], bold=True), index, 0)
-            grid.addWidget(Label(standing, 20, TEXT if is_valid else MUTED, bold=True), index, 1)
-            grid.addWidget(Label("; ".join(dict.fromkeys(filter(None, facts))), 14, MUTED, wrap=True), index, 2)
-        meaning = (
-            "Chance is 50%. A dimension that is not validated is drawn muted and raises no alert; "
-            "more trials may validate it."
-        )
-        self.buttons = {
-            text: button(text, action, primary=text == list(actions)[-1]) for text, action in actions.items()
-        }
-        texts = [Label(text, 14, MUTED, wrap=True) for text in (meaning, *notes)]
+        self.buttons: dict[str, QPushButton] = {}
+        for number, (text, action) in enumerate(actions.items(), start=1):
+            self.buttons[text] = button(text, action, primary=number == len(actions))
+        remarks = [Label(text, size=14, tint=MUTED, wrap=True) for text in (_HOW_TO_READ_RESULT, *notes)]
         middle = column(
             None,
-            Label(f"Calibration of {person[:40]}", 26, bold=True),
-            panel(grid, margin=20),
-            *texts,
+            Label(f"Calibration of {person[:40]}", size=26, bold=True),
+            panel(_verdict_table(verdicts), margin=20),
+            *remarks,
             row(None, *self.buttons.values()),
             None,
             spacing=14,

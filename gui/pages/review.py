@@ -1,11 +1,15 @@
 """A stored session on one timeline, with the EEG under the cursor."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QShortcut
-from PySide6.QtWidgets import QListWidget, QWidget
+from PySide6.QtWidgets import QLayout, QListWidget, QWidget
 
 from core.live.events import Setup
 from core.status.board import Board
@@ -16,110 +20,160 @@ from gui.plots.lanes import Lanes
 from gui.plots.traces import Traces
 from gui.theme import FAINT, MUTED, TEXT, Label, Line, button, chip, column, heading, panel, pen, row
 
-_EEG_SECONDS = 8.0
+_EEG_SECONDS = 8.0  # shown around the cursor
 _CONTEXT_SECONDS = 60.0  # on each side of an alert
-_CLOSEST_SECONDS = 10.0
+_CLOSEST_SECONDS = 10.0  # the shortest span that the timeline zooms in to
+_MOST_LISTED_MARKERS = 1000
 _EXPORTS = {"Report (PDF)": "pdf", "Report (HTML)": "html", "CSV": "csv", "FIF": "fif", "BDF": "bdf"}
 
 
+@dataclass(frozen=True)
+class _Entry:
+    """A line in the list of alerts and events."""
+
+    time: float
+    text: str
+    end: float | None = None  # only an alert has one
+
+
+def _entries_of(record: ReviewedSession) -> list[_Entry]:
+    """The alert episodes, markers and notices of a session, in order of time."""
+    entries = []
+    for episode in record.history.episodes:
+        alert = episode.alert
+        text = f"{symbol(alert)} {title(alert.rule)}. {episode_text(episode)}"
+        entries.append(_Entry(alert.time, text, end=episode.end or record.seconds))
+    for marker in record.history.markers[:_MOST_LISTED_MARKERS]:
+        entries.append(_Entry(marker.time, f"Marker: {marker.text}"))
+    for notice in record.log:
+        entries.append(_Entry(notice.time, notice.text))
+    return sorted(entries, key=lambda entry: entry.time)
+
+
 class Review(QWidget):
+    """The page on which a stored session is looked through, from alert to alert, and exported.
+
+    `export` takes the file extension of the chosen format. `others` are more buttons, for the left of the footer.
+    """
+
     def __init__(self, record: ReviewedSession, export: Callable[[str], None], *others: QWidget) -> None:
         super().__init__()
-        self._record, self._length = record, max(record.seconds, _CLOSEST_SECONDS)
-        self.lanes, self.traces, self.entries, self._caption = (
-            Lanes(with_values=False),
-            Traces(),
-            QListWidget(),
-            heading(""),
-        )
-        self.entries.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.entries.setWordWrap(True)
-        board = Board()
-        board.update(Setup(0, (), record.verdicts, ()))
-        self.lanes.show_board(board)
-        self.lanes.timeline.set_verdicts(record.verdicts)
-        self._view = view = self.lanes.timeline.view
-        view.setMouseEnabled(x=True, y=False)
-        view.setLimits(xMin=0, xMax=self._length, minXRange=_CLOSEST_SECONDS)
-        view.sigXRangeChanged.connect(
-            lambda _, span: self.lanes.timeline.draw(record.history, span[0], span[1], record.seconds)
-        )
-        view.scene().sigMouseClicked.connect(lambda click: self.look_at(view.mapSceneToView(click.scenePos()).x()))
-        self.cursor_line = pg.InfiniteLine(pen=pen(TEXT, 1.5))
-        view.addItem(self.cursor_line, ignoreBounds=True)
+        self._record = record
+        self._timeline_seconds = max(record.seconds, _CLOSEST_SECONDS)
+        self._entries = _entries_of(record)
 
-        # Time, end if it is an alert, and text.
-        episodes = [
-            (e.alert.time, e.end or record.seconds, f"{symbol(e.alert)} {title(e.alert.rule)}. {episode_text(e)}")
-            for e in record.history.episodes
-        ]
-        rest = [
-            *((m.time, f"Marker: {m.text}") for m in record.history.markers[:1000]),
-            *((n.time, n.text) for n in record.log),
-        ]
-        self._entries: list[tuple[float, float | None, str]] = sorted(
-            [*episodes, *((time, None, text) for time, text in rest)], key=lambda e: e[0]
-        )
-        self.entries.addItems([f"{clock(time)}  {text}" for time, _, text in self._entries] or ["No alerts or events."])
-        self.entries.currentRowChanged.connect(self._show_entry)
-        self.previous, self.next = (
-            button("\u25c0 Alert", lambda: self._jump(-1), key="PgUp"),
-            button("Alert \u25b6", lambda: self._jump(1), key="PgDown"),
-        )
+        header = self._build_header()
+        timeline = self._build_timeline_panel()
+        lower = row((self._build_eeg_panel(), 3), (self._build_entries_panel(), 2))
+        footer = self._build_footer(export, others)
+        self.setLayout(column(header, (timeline, 3), (lower, 2), footer, margin=10))
+        QShortcut("Left", self, lambda: self._move_cursor(-_EEG_SECONDS / 2))
+        QShortcut("Right", self, lambda: self._move_cursor(_EEG_SECONDS / 2))
+
+        self._view.setXRange(0, self._timeline_seconds, padding=0)
+        episodes = record.history.episodes
+        self.look_at(episodes[0].alert.time if episodes else _EEG_SECONDS / 2)
+
+    def _build_header(self) -> QLayout:
+        record = self._record
+        names = [Label(record.person[:40] or "Session", size=22, bold=True)]
+        if record.simulated:
+            names.append(chip("SIMULATED"))
+        when = Line(f"{record.started}, {clock(record.seconds)} long", size=15, tint=MUTED)
+        self.previous = button("\u25c0 Alert", lambda: self._go_to_alert(-1), key="PgUp")
+        self.next = button("Alert \u25b6", lambda: self._go_to_alert(1), key="PgDown")
         for each in (self.previous, self.next):
-            each.setEnabled(bool(episodes))
+            each.setEnabled(bool(record.history.episodes))
         zooms = [
             button("Zoom in", lambda: self._zoom(0.5), key="+"),
             button("Zoom out", lambda: self._zoom(2), key="-"),
-            button("All", lambda: self._zoom(1e9)),
+            button("All", lambda: self._zoom(math.inf)),
         ]
-        for key, step in (("Left", -1), ("Right", 1)):
-            QShortcut(key, self, lambda step=step: self.look_at(self.cursor_line.value() + step * _EEG_SECONDS / 2))
-        self.exports = {ending: button(text, lambda ending=ending: export(ending)) for text, ending in _EXPORTS.items()}  # type: ignore[misc]
+        return row(*names, (when, 1), self.previous, self.next, *zooms)
 
-        header = row(
-            Label(record.person[:40] or "Session", 22, bold=True),
-            *[chip("SIMULATED")] * record.simulated,
-            (Line(f"{record.started}, {clock(record.seconds)} long", 15, MUTED), 1),
-            self.previous,
-            self.next,
-            *zooms,
-        )
-        lower = row(
-            (panel(self._caption, (self.traces, 1)), 3), (panel(heading("Alerts and events"), (self.entries, 1)), 2)
-        )
-        footer = row(
-            *others, Label("  Export:", tint=MUTED), *self.exports.values(), None, Label(DISCLAIMER, 11, FAINT)
-        )
-        self.setLayout(column(header, (panel(self.lanes), 3), (lower, 2), footer, margin=10))
-        view.setXRange(0, self._length, padding=0)
-        self.look_at(episodes[0][0] if episodes else _EEG_SECONDS / 2)
+    def _build_timeline_panel(self) -> QWidget:
+        """The lanes, which the mouse drags and zooms in time, with a cursor that a click moves."""
+        record = self._record
+        self.lanes = Lanes(with_values=False)
+        board = Board()  # holds only the verdicts, for the readouts
+        board.update(Setup(time=0, channels=(), verdicts=record.verdicts, rules=()))
+        self.lanes.show_board(board)
+        self.lanes.timeline.set_verdicts(record.verdicts)
+
+        def draw_span(_view: object, span: Sequence[float]) -> None:
+            start, stop = span
+            self.lanes.timeline.draw(record.history, start, stop, record.seconds)
+
+        def look_at_click(click: Any) -> None:
+            self.look_at(self._view.mapSceneToView(click.scenePos()).x())
+
+        self._view = self.lanes.timeline.view
+        self._view.setMouseEnabled(x=True, y=False)
+        self._view.setLimits(xMin=0, xMax=self._timeline_seconds, minXRange=_CLOSEST_SECONDS)
+        self._view.sigXRangeChanged.connect(draw_span)
+        self._view.scene().sigMouseClicked.connect(look_at_click)
+        self.cursor_line = pg.InfiniteLine(pen=pen(TEXT, 1.5))
+        self._view.addItem(self.cursor_line, ignoreBounds=True)
+        return panel(self.lanes)
+
+    def _build_eeg_panel(self) -> QWidget:
+        self._caption = heading("")
+        self.traces = Traces()
+        return panel(self._caption, (self.traces, 1))
+
+    def _build_entries_panel(self) -> QWidget:
+        self.entries = QListWidget()
+        self.entries.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.entries.setWordWrap(True)
+        lines = [f"{clock(entry.time)}  {entry.text}" for entry in self._entries]
+        self.entries.addItems(lines or ["No alerts or events."])
+        self.entries.currentRowChanged.connect(self._show_entry)
+        return panel(heading("Alerts and events"), (self.entries, 1))
+
+    def _build_footer(self, export: Callable[[str], None], others: Sequence[QWidget]) -> QLayout:
+        self.exports = {ending: button(text, partial(export, ending)) for text, ending in _EXPORTS.items()}
+        disclaimer = Label(DISCLAIMER, size=11, tint=FAINT)
+        return row(*others, Label("  Export:", tint=MUTED), *self.exports.values(), None, disclaimer)
 
     def look_at(self, time: float) -> None:
+        """Put the cursor at `time`, in seconds, or at the nearer end of the session, and show the EEG around it."""
         time = min(max(time, 0), self._record.seconds)
         start = max(0, time - _EEG_SECONDS / 2)
+        stop = start + _EEG_SECONDS
         self.cursor_line.setValue(time)
-        self.traces.show_still(*self._record.eeg(start, start + _EEG_SECONDS))
+        channels, samples = self._record.eeg(start, stop)
+        self.traces.show_still(channels, samples)
         self._caption.show_text(
-            f"Cleaned EEG at the cursor, {clock(start)} to {clock(start + _EEG_SECONDS)}. "
-            "Click the timeline to move it."
+            f"Cleaned EEG at the cursor, {clock(start)} to {clock(stop)}. Click the timeline to move it."
         )
 
-    def _show_entry(self, index: int) -> None:
-        if 0 <= index < len(self._entries):
-            time, end, _ = self._entries[index]
-            self._view.setXRange(
-                max(0, time - _CONTEXT_SECONDS), min(self._length, (end or time) + _CONTEXT_SECONDS), padding=0
-            )
-            self.look_at(time)
+    def _move_cursor(self, seconds: float) -> None:
+        self.look_at(self.cursor_line.value() + seconds)
 
-    def _jump(self, direction: int) -> None:
-        alerts = [index for index, (_, end, _) in enumerate(self._entries) if end is not None][::direction]
+    def _show_entry(self, index: int) -> None:
+        """Zoom to a line of the list, with some context on each side, and put the cursor at its start."""
+        if not 0 <= index < len(self._entries):
+            return
+        entry = self._entries[index]
+        start = max(0, entry.time - _CONTEXT_SECONDS)
+        stop = min(self._timeline_seconds, (entry.end or entry.time) + _CONTEXT_SECONDS)
+        self._view.setXRange(start, stop, padding=0)
+        self.look_at(entry.time)
+
+    def _go_to_alert(self, direction: int) -> None:
+        """Select the next alert for a `direction` of 1, or the previous for -1. From either end it goes round."""
+        alert_rows = [index for index, entry in enumerate(self._entries) if entry.end is not None]
         current = self.entries.currentRow()
-        self.entries.setCurrentRow(next((index for index in alerts if (index - current) * direction > 0), alerts[0]))
+        if direction > 0:
+            target = min((index for index in alert_rows if index > current), default=alert_rows[0])
+        else:
+            target = max((index for index in alert_rows if index < current), default=alert_rows[-1])
+        self.entries.setCurrentRow(target)
 
     def _zoom(self, factor: float) -> None:
-        (start, stop), centre = self._view.viewRange()[0], self.cursor_line.value()
-        width = min(self._length, max(_CLOSEST_SECONDS, (stop - start) * factor))
-        start = min(max(0, centre - width / 2), self._length - width)
-        self._view.setXRange(start, start + width, padding=0)
+        """Multiply the span in view by `factor`, and centre it on the cursor as far as the session's ends allow."""
+        start, stop = self._view.viewRange()[0]
+        span = min(self._timeline_seconds, max(_CLOSEST_SECONDS, (stop - start) * factor))
+        centred_start = self.cursor_line.value() - span / 2
+        start = min(max(0, centred_start), self._timeline_seconds - span)
+        self._view.setXRange(start, start + span, padding=0)

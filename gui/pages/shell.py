@@ -1,4 +1,4 @@
-"""The one window, which shows a page at a time, with errors in words above it."""
+"""The application's window, which shows a page at a time, with errors in words above it."""
 
 from collections.abc import Callable
 
@@ -8,24 +8,33 @@ from PySide6.QtWidgets import QFrame, QProgressBar, QWidget
 
 from gui.theme import RAISED, TEXT, Label, button, column, row, sized
 
+_UNKNOWN_TOTAL = 0  # as a progress bar's maximum, this makes it move to and fro
+
 
 class Shell(QWidget):
-    dropped = Signal(str)
+    """The application's one window. It holds the current `page`, under a message bar that is hidden while empty."""
+
+    dropped = Signal(str)  # the path of a file that was dropped on it
 
     def __init__(self) -> None:
         super().__init__()
         self.page = QWidget()
         self.message = Label(size=14, wrap=True)
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._bar = QFrame()
-        self._bar.setObjectName("message")
-        self._bar.setStyleSheet(f"QFrame#message {{ background: {RAISED}; border-bottom: 2px solid {TEXT}; }}")
-        self._bar.setLayout(row((self.message, 1), button("OK", lambda: self.tell("")), margin=10))
-        self._layout = column(self._bar, (self.page, 1), spacing=0)
+        self._message_bar = self._build_message_bar()
+        self._layout = column(self._message_bar, (self.page, 1), spacing=0)
         self.setLayout(self._layout)
         self.tell("")
 
+    def _build_message_bar(self) -> QFrame:
+        bar = QFrame()
+        bar.setObjectName("message")
+        bar.setStyleSheet(f"QFrame#message {{ background: {RAISED}; border-bottom: 2px solid {TEXT}; }}")
+        bar.setLayout(row((self.message, 1), button("OK", lambda: self.tell("")), margin=10))
+        return bar
+
     def show_page(self, page: QWidget, takes_files: bool = False) -> None:
+        """Show a page, delete the last one and clear the message. With `takes_files`, files may be dropped on it."""
         self._layout.removeWidget(self.page)
         self.page.hide()
         self.page.deleteLater()
@@ -36,8 +45,9 @@ class Shell(QWidget):
         self.tell("")
 
     def tell(self, text: str) -> None:
+        """Show a message above the page. An empty one hides the bar."""
         self.message.show_text(text)
-        self._bar.setVisible(bool(text))
+        self._message_bar.setVisible(bool(text))
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -48,14 +58,15 @@ class Shell(QWidget):
 
 
 class Busy(QWidget):
-    """A page for long work."""
+    """The page that is shown during long work, with its progress and a button to cancel it."""
 
     def __init__(self, title: str, cancel: Callable[[], None]) -> None:
         super().__init__()
-        self._stage, self._bar = Label(size=15), sized(QProgressBar(textVisible=False, maximum=0), 480)
+        self._stage = Label(size=15)
+        self._bar = sized(QProgressBar(textVisible=False, maximum=_UNKNOWN_TOTAL), width=480)
         middle = column(
             None,
-            Label(title, 24, bold=True),
+            Label(title, size=24, bold=True),
             self._stage,
             self._bar,
             row(None, button("Cancel", cancel)),
@@ -65,6 +76,7 @@ class Busy(QWidget):
         self.setLayout(row(None, middle, None))
 
     def show_progress(self, what: str, done: int, total: int) -> None:
+        """Say what is being done, and how many of its steps are. Work of a single step shows only that it is busy."""
         self._stage.show_text(what)
-        self._bar.setMaximum(total if total > 1 else 0)
+        self._bar.setMaximum(total if total > 1 else _UNKNOWN_TOTAL)
         self._bar.setValue(done)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+from PySide6.QtWidgets import QLayout, QListWidget, QListWidgetItem, QPushButton, QWidget
 
 from core.status.wording import DISCLAIMER
 from gui.panels.dialogs import ask_file
@@ -11,7 +11,7 @@ from gui.theme import FAINT, MUTED, Label, button, column, panel, row
 
 
 class Choices(QListWidget):
-    """Lines of plain text, each with a key. The selection outlasts a refresh."""
+    """A list to choose one thing from: lines of plain text, each with a key. The selection outlasts a refresh."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -20,66 +20,99 @@ class Choices(QListWidget):
 
     @property
     def key(self) -> str:
-        return str(self.currentItem().data(Qt.ItemDataRole.UserRole)) if self.currentRow() >= 0 else ""
+        """The key of the selected line, or "" if none is selected."""
+        if self.currentRow() < 0:
+            return ""
+        return str(self.currentItem().data(Qt.ItemDataRole.UserRole))
 
     def offer(self, lines: Mapping[str, str], chosen: str | None = None) -> None:
-        if lines == self._shown and chosen is None:
-            return
-        keys, chosen, self._shown = list(lines), self.key if chosen is None else chosen, lines
+        """Show these lines, by key, and select the key `chosen`, or without it the one that was selected before."""
+        if chosen is None:
+            if lines == self._shown:
+                return
+            chosen = self.key
+        self._shown = lines
         self.clear()
         for key, text in lines.items():
             QListWidgetItem(text, self).setData(Qt.ItemDataRole.UserRole, key)
-        if chosen in keys or len(keys) == 1:  # among several people, none is chosen for the user
-            self.setCurrentRow(keys.index(chosen) if chosen in keys else 0)
+        if chosen in lines:
+            self.setCurrentRow(list(lines).index(chosen))
+        elif len(lines) == 1:  # among several people, none is chosen for the user
+            self.setCurrentRow(0)
+
+
+def _bind(choices: Choices, action: QPushButton) -> None:
+    """Enable a button only while a line is selected, and let activating a line press it."""
+    action.setEnabled(False)
+    choices.currentRowChanged.connect(lambda index: action.setEnabled(index >= 0))
+    choices.itemActivated.connect(action.click)
+
+
+def _list_panel(title: str, hint: Label, choices: Choices, *actions: QWidget) -> QWidget:
+    """One of the page's three panels: a list under its title and hint, with its buttons below."""
+    return panel(Label(title, size=18, bold=True), hint, (choices, 1), row(None, *actions), spacing=8, margin=14)
 
 
 class Start(QWidget):
-    stream_chosen, file_chosen = Signal(str), Signal(str)
-    demo_chosen, ward_chosen, lan_chosen = Signal(), Signal(), Signal()
+    """The first page, on which the user chooses a person and an amplifier, or something else to do.
+
+    The caller fills the lists. `home` is the folder in which "Open a file" begins.
+    """
+
+    stream_chosen = Signal(str)  # the stream's key
+    file_chosen = Signal(str)  # the file's path
+    demo_chosen = Signal()
+    ward_chosen = Signal()
+    lan_chosen = Signal()
 
     def __init__(self, home: str, is_on_lan: bool) -> None:
         super().__init__()
-        self.streams, self.profiles, self.sessions = Choices(), Choices(), Choices()
-        self.check = button("Check the signal", lambda: self.stream_chosen.emit(self.streams.key), primary=True)
-        self.review = button("Review", lambda: self.file_chosen.emit(self.sessions.key))
-        for choices, action in ((self.streams, self.check), (self.sessions, self.review)):
-            action.setEnabled(False)
-            choices.currentRowChanged.connect(lambda index, action=action: action.setEnabled(index >= 0))
-            choices.itemActivated.connect(action.click)
-        self._looking = Label("Looking for streams\u2026", tint=MUTED, wrap=True)
         self._where = "on the network" if is_on_lan else "on this computer"
-        lan = button("Look on the network too", self.lan_chosen.emit)
-        lan.setHidden(is_on_lan)
-        browse = button("Open a file\u2026", lambda: ask_file(self, "Open", home, self.file_chosen.emit))
-        self.demo = button("Try the demo", self.demo_chosen.emit)
-
-        def part(title: str, hint: Label, choices: Choices, *actions: QWidget) -> tuple[QWidget, int]:
-            return panel(Label(title, 18, bold=True), hint, (choices, 1), row(None, *actions), spacing=8, margin=14), 1
-
-        parts = row(
-            part(
-                "1  Person",
-                Label("Choose their profile, or calibrate after the signal check.", tint=MUTED, wrap=True),
-                self.profiles,
-            ),
-            part("2  Amplifier", self._looking, self.streams, lan, self.check),
-            part("Earlier sessions", Label("Review one, and export it.", tint=MUTED), self.sessions, self.review),
+        header = column(
+            Label("EEG Emotion Monitor", size=28, bold=True),
+            Label("Arousal, valence, dominance and liking, from live or recorded EEG", size=15, tint=MUTED),
+            spacing=2,
+        )
+        panels = row(
+            (self._build_person_panel(), 1),
+            (self._build_amplifier_panel(is_on_lan), 1),
+            (self._build_sessions_panel(), 1),
             spacing=12,
         )
+        self.setLayout(column(header, (panels, 1), self._build_footer(home), spacing=16, margin=24))
+
+    def _build_person_panel(self) -> QWidget:
+        self.profiles = Choices()
+        hint = Label("Choose their profile, or calibrate after the signal check.", tint=MUTED, wrap=True)
+        return _list_panel("1  Person", hint, self.profiles)
+
+    def _build_amplifier_panel(self, is_on_lan: bool) -> QWidget:
+        self.streams = Choices()
+        self._streams_hint = Label("Looking for streams\u2026", tint=MUTED, wrap=True)
+        lan = button("Look on the network too", self.lan_chosen.emit)
+        lan.setHidden(is_on_lan)
+        self.check = button("Check the signal", lambda: self.stream_chosen.emit(self.streams.key), primary=True)
+        _bind(self.streams, self.check)
+        return _list_panel("2  Amplifier", self._streams_hint, self.streams, lan, self.check)
+
+    def _build_sessions_panel(self) -> QWidget:
+        self.sessions = Choices()
+        self.review = button("Review", lambda: self.file_chosen.emit(self.sessions.key))
+        _bind(self.sessions, self.review)
+        hint = Label("Review one, and export it.", tint=MUTED)
+        return _list_panel("Earlier sessions", hint, self.sessions, self.review)
+
+    def _build_footer(self, home: str) -> QLayout:
+        self.demo = button("Try the demo", self.demo_chosen.emit)
+        ward = button("Ward", self.ward_chosen.emit)
+        browse = button("Open a file\u2026", lambda: ask_file(self, "Open", home, self.file_chosen.emit))
         hint = Label("Or drop a recording, session, profile or trials table here.", tint=MUTED)
-        footer = row(self.demo, button("Ward", self.ward_chosen.emit), browse, hint, None, Label(DISCLAIMER, 11, FAINT))
-        subtitle = Label("Arousal, valence, dominance and liking, from live or recorded EEG", 15, MUTED)
-        self.setLayout(
-            column(
-                column(Label("EEG Emotion Monitor", 28, bold=True), subtitle, spacing=2),
-                (parts, 1),
-                footer,
-                spacing=16,
-                margin=24,
-            )
-        )
+        return row(self.demo, ward, browse, hint, None, Label(DISCLAIMER, size=11, tint=FAINT))
 
     def show_streams(self, lines: Mapping[str, str]) -> None:
+        """List the EEG streams that have been found, by key, or say what to do if there is none."""
         self.streams.offer(lines)
-        advice = f"No EEG stream {self._where} yet. Start the amplifier's LSL program."
-        self._looking.show_text(f"EEG streams {self._where}:" if lines else advice)
+        if lines:
+            self._streams_hint.show_text(f"EEG streams {self._where}:")
+        else:
+            self._streams_hint.show_text(f"No EEG stream {self._where} yet. Start the amplifier's LSL program.")

@@ -1,1 +1,1 @@
-"""Wiring the windows to sessions, files and streams."""
+"""Wiring the pages of `gui` to sessions, files and streams."""

@@ -1,7 +1,7 @@
-"""The whole job in one window: choose, check the signal, calibrate, monitor, review."""
+"""The whole job in the application's one window: choose, check the signal, calibrate, monitor, review."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
@@ -45,62 +45,101 @@ from monitor.storage.trials_table import is_trials_table
 from monitor.ward.listener import Listener
 from monitor.ward.publisher import Publisher, check_label
 
-RULES = HOME / "rules.toml"  # as last edited in the window
+RULES = HOME / "rules.toml"  # as last edited on the dashboard
+_WATCH_MILLISECONDS = 200  # how often a session is checked for a failure
+_STREAM_LIST_MILLISECONDS = 500  # how often the start page's streams are listed afresh
+_FORGET_STREAM_SECONDS = 3.0  # a stream that has not answered for so long leaves the list
+_PERSON_PATTERN = r"\w[\w .'-]{0,39}"  # the name becomes that of a file
 
 
-def _offers(kind: str) -> dict[str, str]:
+def _recent_lines(kind: str) -> dict[str, str]:
+    """The start page's line for each recent "profile" or "session", by path: its name, and when it last changed."""
+    lines = {}
+    for path in recent(kind):
+        changed = datetime.fromtimestamp(path.stat().st_mtime)
+        lines[str(path)] = f"{path.stem}\n{changed:%Y-%m-%d %H:%M}"
+    return lines
+
+
+def _stream_lines(streams: Iterable[lsl.Stream]) -> dict[str, str]:
+    """The start page's line for each stream that could be EEG, by its uid, in order of name."""
+    candidates = [stream for stream in streams if stream.could_be_eeg]
+    candidates.sort(key=lambda stream: (stream.name, stream.uid))
     return {
-        str(path): f"{path.stem}\n{datetime.fromtimestamp(path.stat().st_mtime):%Y-%m-%d %H:%M}"
-        for path in recent(kind)
+        stream.uid: f"{stream.name}\n{stream.n_channels} channels, {stream.rate:g} Hz, on {stream.host}"
+        for stream in candidates
     }
 
 
+def _as_settings(overrides: Overrides) -> tuple[str, str, str]:
+    """The channels, unit and rate as the signal check's fields take them: text, which is empty if none is given."""
+    rate = f"{overrides.rate:g}" if overrides.rate else ""
+    return overrides.channels or "", overrides.unit or "", rate
+
+
 class App:
-    """`wants_lan` asks the caller to start again with --lan: LSL reads its configuration only once."""
+    """The desktop application. Each public method goes to one page, and says where that page's buttons lead.
+
+    It remembers the chosen profile, stream and stream settings from page to page. `wants_lan` asks the caller to
+    start again with --lan: LSL reads its configuration only once.
+    """
 
     def __init__(self, is_on_lan: bool = False) -> None:
-        self.navigator, self.wants_lan, self._is_on_lan = Navigator(), False, is_on_lan
-        self._profile: Path | None = None
-        self._stream, self._overrides = "", Overrides()
+        self.navigator = Navigator()
+        self.wants_lan = False
+        self._is_on_lan = is_on_lan
+        self._profile_path: Path | None = None
+        self._stream = ""
+        self._overrides = Overrides()
         self.navigator.shell.dropped.connect(self.open)
         self.start()
 
+    @property
+    def _person(self) -> str:
+        """The name of the chosen profile, or "" if there is none."""
+        return self._profile_path.stem if self._profile_path else ""
+
     def start(self) -> None:
-        navigator, page = self.navigator, Start(str(HOME), self._is_on_lan)
-        navigator.leave()
-        navigator.show(page, takes_files=True)
-        page.profiles.offer(
-            {"": "New person\nno profile yet"} | _offers("profile"),
-            str(self._profile.absolute()) if self._profile else "",
-        )
-        page.sessions.offer(_offers("session"))
-        page.profiles.currentRowChanged.connect(
-            lambda: setattr(self, "_profile", Path(key) if (key := page.profiles.key) else None)
-        )
-        page.stream_chosen.connect(
-            lambda stream: self.check(stream, self._overrides if stream == self._stream else Overrides())
-        )
+        """Go to the start page."""
+        page = Start(str(HOME), self._is_on_lan)
+        self.navigator.leave()
+        self.navigator.show(page, takes_files=True)
+        profiles = {"": "New person\nno profile yet"} | _recent_lines("profile")
+        chosen = str(self._profile_path.absolute()) if self._profile_path else ""
+        page.profiles.offer(profiles, chosen)
+        page.sessions.offer(_recent_lines("session"))
+
+        page.profiles.currentRowChanged.connect(lambda: self._choose_profile(page.profiles.key))
+        page.stream_chosen.connect(self._choose_stream)
         page.file_chosen.connect(self.open)
         page.demo_chosen.connect(self.demo)
         page.ward_chosen.connect(self.ward)
         page.lan_chosen.connect(self._ask_for_lan)
+        self._keep_listing_streams(page)
+
+    def _choose_profile(self, key: str) -> None:
+        self._profile_path = Path(key) if key else None
+
+    def _choose_stream(self, stream: str) -> None:
+        """Check a stream's signal. The settings that the user gave are kept only for the same stream."""
+        overrides = self._overrides if stream == self._stream else Overrides()
+        self.check(stream, overrides)
+
+    def _keep_listing_streams(self, page: Start) -> None:
         try:
-            resolver = lsl.library().ContinuousResolver(forget_after=3.0)
+            resolver = lsl.library().ContinuousResolver(forget_after=_FORGET_STREAM_SECONDS)
         except InputError as error:
-            navigator.complain(error)
+            self.navigator.complain(error)
             return
 
         def show_streams() -> None:
-            streams = sorted(
-                (s for s in map(lsl.Stream.of, resolver.results()) if s.could_be_eeg), key=lambda s: (s.name, s.uid)
-            )
-            page.show_streams(
-                {s.uid: f"{s.name}\n{s.n_channels} channels, {s.rate:g} Hz, on {s.host}" for s in streams}
-            )
+            streams = [lsl.Stream.of(info) for info in resolver.results()]
+            page.show_streams(_stream_lines(streams))
 
-        navigator.every(500, show_streams)
+        self.navigator.every(_STREAM_LIST_MILLISECONDS, show_streams)
 
     def open(self, name: str) -> None:
+        """Open a file by its kind: review a session, show a profile, calibrate on a trials table, or replay."""
         path = Path(name)
         try:
             kind = kind_of(path)
@@ -110,25 +149,38 @@ class App:
         if kind == "session":
             self.review(path)
         elif kind == "profile":
-            self.navigator.work(
-                "Opening the profile", lambda _: load_profile(path), partial(self._calibrated, path), self.start
-            )
+            self._open_profile(path)
         elif is_trials_table(path):
-            target = unused(HOME / f"{path.absolute().parent.name if path.stem == 'trials' else path.stem}.profile")
-            Calibration(self.navigator, target, partial(self._calibrated, target), self.start).learn(path)
+            self._calibrate_on_table(path)
         else:
-            self.replay(path, self._profile)
+            self.replay(path, self._profile_path)
+
+    def _open_profile(self, path: Path) -> None:
+        adopt = partial(self._adopt_profile, path)
+        self.navigator.work("Opening the profile", lambda _: load_profile(path), adopt, self.start)
+
+    def _calibrate_on_table(self, table: Path) -> None:
+        """Make a new profile, named after the table, or after its folder if the table is only called "trials"."""
+        name = table.absolute().parent.name if table.stem == "trials" else table.stem
+        path = unused(HOME / f"{name}.profile")
+        adopt = partial(self._adopt_profile, path)
+        Calibration(self.navigator, path, done=adopt, back=self.start).learn(table)
 
     def check(self, stream: str, overrides: Overrides) -> None:
-        navigator, self._stream, self._overrides = self.navigator, stream, overrides
+        """Go to the signal check of a stream. Nothing is stored meanwhile."""
+        navigator = self.navigator
+        self._stream = stream
+        self._overrides = overrides
         navigator.leave()
-        feed = SessionFeed(Session(source := LiveSource(stream, overrides), Plan(), traces=True))
+        source = LiveSource(stream, overrides)
+        feed = SessionFeed(Session(source, Plan(), traces=True))
         navigator.hold(feed.close)
-        given = overrides.channels or "", overrides.unit or "", f"{overrides.rate:g}" if overrides.rate else ""
-        navigator.show(page := SignalCheck(feed, self._profile.stem if self._profile else "", given))
+
+        page = SignalCheck(feed, self._person, _as_settings(overrides))
+        navigator.show(page)
         page.back_chosen.connect(self.start)
         page.settings_chosen.connect(self._change_settings)
-        page.calibrate_chosen.connect(lambda: ask_calibration(page, self._calibrate))
+        page.calibrate_chosen.connect(lambda: ask_calibration(page, self._calibrate_live))
         page.monitor_chosen.connect(lambda: self._monitor_live(page))
 
         def watch() -> None:
@@ -137,118 +189,140 @@ class App:
                 timer.stop()
                 navigator.complain(feed.failure)
 
-        timer = navigator.every(200, watch)
+        timer = navigator.every(_WATCH_MILLISECONDS, watch)
 
     def _change_settings(self, channels: str, unit: str, rate: str) -> None:
+        """Begin the signal check again with the settings that the user has typed."""
         if rate.strip() and number(rate) is None:
             self.navigator.complain(InputError(f'The rate is "{rate}", but must be a number of samples a second.'))
-        else:
-            self.check(self._stream, Overrides(number(rate), unit.strip() or None, channels.strip() or None))
+            return
+        overrides = Overrides(rate=number(rate), unit=unit.strip() or None, channels=channels.strip() or None)
+        self.check(self._stream, overrides)
 
-    def _calibrate(self, person: str, protocol: str) -> str:
-        if not re.fullmatch(r"\w[\w .'-]{0,39}", person):
+    def _calibrate_live(self, person: str, protocol_path: str) -> str:
+        """Begin a guided calibration on the checked stream. Returns what is wrong with the answers, or ""."""
+        if not re.fullmatch(_PERSON_PATTERN, person):
             return "Give a name or code of letters, digits, spaces and hyphens."
-        if (path := HOME / f"{person}.profile").exists():
+        path = HOME / f"{person}.profile"
+        if path.exists():
             return f"{person} has a profile already. Choose another name, such as {unused(path).stem}."
         try:
-            chosen = load_protocol(Path(protocol) if protocol else DEFAULT)
+            protocol = load_protocol(Path(protocol_path) if protocol_path else DEFAULT)
         except InputError as error:
             return str(error)
-        back = partial(self.check, self._stream, self._overrides)
-        Calibration(self.navigator, path, partial(self._calibrated, path, then=back), back).guide(
-            self._stream, self._overrides, chosen
-        )
+        check_again = partial(self.check, self._stream, self._overrides)
+        adopt = partial(self._adopt_profile, path, go_on=check_again)
+        calibration = Calibration(self.navigator, path, done=adopt, back=check_again)
+        calibration.guide(self._stream, self._overrides, protocol)
         return ""
 
-    def _calibrated(self, path: Path, profile: Profile, then: Callable[[], None] | None = None) -> None:
-        self._profile = path
+    def _adopt_profile(self, path: Path, profile: Profile, go_on: Callable[[], None] | None = None) -> None:
+        """Make a profile the chosen one, and show its verdicts. With `go_on`, a button leads on to monitoring."""
+        self._profile_path = path
         remember(path)
-        show_result(
-            self.navigator,
-            path,
-            profile,
-            {"Start page": self.start, "Go on to monitor": then} if then else {"Use this profile": self.start},
-        )
+        actions = {"Start page": self.start, "Go on to monitor": go_on} if go_on else {"Use this profile": self.start}
+        show_result(self.navigator, path, profile, actions)
 
     def _monitor_live(self, page: SignalCheck) -> None:
-        person, label = (
-            self._profile.stem if self._profile else "",
-            page.bed.text() if page.publish.isChecked() else None,
-        )
+        """Monitor the checked stream as the page asks. If anything is wrong, the signal check stays and says so."""
+        bed_label = page.bed.text() if page.publish.isChecked() else None
         try:
-            profile = load_profile(self._profile) if self._profile else None
+            profile = load_profile(self._profile_path) if self._profile_path else None
             if profile and page.board.setup:
-                match_channels(profile.extractor.channels, page.board.setup.channels)
-            if label is not None:
-                check_label(label)
-            rests = profile and (page.baseline.isChecked() or profile.is_cross_person)
-            rules = load_rules(RULES if RULES.exists() else None)
-            plan = Plan(profile, person, rules, baseline=BASELINE_SECONDS if rests else 0, store=new_session(person))
+                match_channels(profile.extractor.channels, page.board.setup.channels)  # raises if they do not match
+            if bed_label is not None:
+                check_label(bed_label)
+            plan = self._live_plan(profile, wants_baseline=page.baseline.isChecked())
         except InputError as error:
             self.navigator.complain(error)
             return
         self.navigator.leave()
-        self._monitor(LiveSource(self._stream, self._overrides), plan, self._profile, label)
+        self._monitor(LiveSource(self._stream, self._overrides), plan, self._profile_path, bed_label)
 
-    def _monitor(self, source: Source, plan: Plan, profile: Path | None = None, label: str | None = None) -> None:
-        navigator, session = self.navigator, Session(source, plan, traces=True)
-        if label:
-            Publisher(label).attach(session)
+    def _live_plan(self, profile: Profile | None, wants_baseline: bool) -> Plan:
+        """Plan a stored session under the user's rules. A cross-person profile always begins with a baseline."""
+        takes_baseline = profile is not None and (wants_baseline or profile.is_cross_person)
+        baseline = BASELINE_SECONDS if takes_baseline else 0
+        rules = load_rules(RULES if RULES.exists() else None)
+        return Plan(profile, self._person, rules, baseline=baseline, store=new_session(self._person))
+
+    def _monitor(
+        self, source: Source, plan: Plan, profile_path: Path | None = None, bed_label: str | None = None
+    ) -> None:
+        """Start a session, and go to its dashboard. The caller has left the last page.
+
+        New ratings may be saved to `profile_path`. With `bed_label`, the session is published to the ward.
+        """
+        navigator = self.navigator
+        session = Session(source, plan, traces=True)
+        if bed_label:
+            Publisher(bed_label).attach(session)
         feed = SessionFeed(session)
         navigator.hold(feed.close)
 
         def finish() -> None:
             navigator.leave()
-            self.review(plan.store) if plan.store and plan.store.exists() else self.start()
+            if plan.store and plan.store.exists():
+                self.review(plan.store)
+            else:
+                self.start()
 
         def watch() -> None:
             if feed.failure:
                 self.start()
                 navigator.complain(feed.failure)
 
-        keep_rules = (
-            partial(save_rules, RULES) if isinstance(source, LiveSource) and plan.person != demo.PERSON else None
-        )
-        navigator.show(make_dashboard(feed, ClinicianActions(session, profile, keep_rules), finish))
-        navigator.every(200, watch)
+        # Rules that are tried out in a replay or in the demo do not outlast it.
+        is_real_monitoring = isinstance(source, LiveSource) and plan.person != demo.PERSON
+        keep_rules = partial(save_rules, RULES) if is_real_monitoring else None
+        actions = ClinicianActions(session, profile_path, keep_rules)
+        navigator.show(make_dashboard(feed, actions, finish))
+        navigator.every(_WATCH_MILLISECONDS, watch)
 
     def replay(self, path: Path, profile: Path | None) -> None:
-        def work(_: Progress) -> tuple[Replay, Plan]:
+        """Open a recording or a stored session, and play it on the dashboard in real time."""
+
+        def prepare(_: Progress) -> tuple[Replay, Plan]:
             recording = open_recording(path)
             plan = replay_plan(recording, profile, rest=BASELINE_SECONDS)
-            return Replay(recording, 1, hold=True, rest=plan.baseline), plan
+            return Replay(recording, speed=1, hold=True, rest=plan.baseline), plan
 
-        self.navigator.work(f"Opening {path.name[:40]}", work, lambda found: self._monitor(*found), self.start)
+        def begin(prepared: tuple[Replay, Plan]) -> None:
+            source, plan = prepared
+            self._monitor(source, plan)
+
+        self.navigator.work(f"Opening {path.name[:40]}", prepare, begin, self.start)
 
     def review(self, path: Path) -> None:
+        """Open a stored session, and go to its review page."""
+
         def show(record: SessionReview) -> None:
             remember(path)
-            show_review(
-                self.navigator,
-                record,
-                button("Start page", self.start),
-                button("Replay", lambda: self.replay(path, None)),
-            )
+            to_start = button("Start page", self.start)
+            to_replay = button("Replay", lambda: self.replay(path, None))
+            show_review(self.navigator, record, to_start, to_replay)
 
         self.navigator.work("Opening the session", lambda _: SessionReview(path), show, self.start)
 
     def demo(self) -> None:
+        """Calibrate a simulated participant, and then monitor them over an LSL stream of their own."""
+
         def begin(profile: Profile) -> None:
             self.navigator.leave()
-            self.navigator.hold((stack := ExitStack()).close)
-            name = stack.enter_context(demo.streaming(Simulation(Participant(), demo.story, take=1)))
-            self._monitor(LiveSource(name, Overrides()), Plan(profile, demo.PERSON, store=new_session("demo")))
+            stack = ExitStack()
+            self.navigator.hold(stack.close)
+            simulation = Simulation(Participant(), demo.story, take=1)
+            stream = stack.enter_context(demo.streaming(simulation))
+            self._monitor(LiveSource(stream, Overrides()), Plan(profile, demo.PERSON, store=new_session("demo")))
 
-        self.navigator.work(
-            "Calibrating a simulated participant",
-            partial(demo.calibrate_participant, Participant(), Settings()),
-            begin,
-            self.start,
-        )
+        calibrate = partial(demo.calibrate_participant, Participant(), Settings())
+        self.navigator.work("Calibrating a simulated participant", calibrate, begin, self.start)
 
     def ward(self) -> None:
+        """Go to the ward page, and listen for beds that publish."""
         self.navigator.leave()
-        (listener := Listener()).listen_to_network()
+        listener = Listener()
+        listener.listen_to_network()
         self.navigator.hold(listener.stopping.set)
         self.navigator.show(WardView(listener.ward, listener.update, button("Start page", self.start)))
 

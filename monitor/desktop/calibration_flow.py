@@ -1,4 +1,4 @@
-"""A guided calibration, from the first screen to the stored profile."""
+"""A guided calibration, from the first page to the stored profile."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,10 +20,15 @@ from monitor.sources.intake.header import Overrides
 from monitor.sources.live.source import LiveSource
 from monitor.storage.profile_file import save_profile
 
+_WATCH_MILLISECONDS = 200  # how often the session is checked for a failure
+
 
 @dataclass(frozen=True)
 class Calibration:
-    """`done` is called with the stored profile; `back` after a stop, or before an error is shown."""
+    """Leads through the pages that make one profile, and stores it at `path`.
+
+    `done` is called with the stored profile; `back` after a stop, or before an error is shown.
+    """
 
     navigator: Navigator
     path: Path
@@ -33,11 +38,13 @@ class Calibration:
     weights: Weights | None = None
 
     def guide(self, stream: str | None, overrides: Overrides, protocol: Protocol) -> None:
-        navigator, table = self.navigator, table_of(self.path)
+        """Record a stream while the participant goes through the protocol, and then `learn` from their trials."""
+        navigator = self.navigator
+        table = table_of(self.path)
         navigator.leave()
-        feed = SessionFeed(
-            Session(LiveSource(stream, overrides), Plan(person=self.path.stem, store=next_take(self.path)))
-        )
+        source = LiveSource(stream, overrides)
+        plan = Plan(person=self.path.stem, store=next_take(self.path))
+        feed = SessionFeed(Session(source, plan))
         navigator.hold(feed.close)
         try:
             page = Guided(Guide(protocol, table, feed.session, feed.drain))
@@ -48,9 +55,16 @@ class Calibration:
         page.paused.connect(self.back)
         page.failed.connect(lambda text: navigator.shell.tell(f"\u2717 {text} The trial was skipped."))
         navigator.show(page)
-        navigator.every(200, lambda: self._fail(feed.failure) if feed.failure else None)
+
+        def watch() -> None:
+            if feed.failure:
+                self._fail(feed.failure)
+
+        navigator.every(_WATCH_MILLISECONDS, watch)
 
     def learn(self, table: Path) -> None:
+        """Fit and validate a profile on a trials table, behind a page of progress, and store it over any other."""
+
         def work(progress: Progress) -> Profile:
             profile = calibrate_table(table, self.settings, Overrides(), progress, self.weights)
             save_profile(profile, self.path, overwrite=True)
@@ -64,10 +78,12 @@ class Calibration:
 
 
 def show_result(navigator: Navigator, path: Path, profile: Profile, actions: dict[str, Callable[[], None]]) -> None:
-    notes = [
-        *["This profile is from SIMULATED signal."] * profile.simulated,
-        *profile.warnings,
-        f"The profile is in {path}",
-    ]
+    """Go to the page that shows a profile's verdicts. `actions` are its buttons, by their text, the main one last."""
+    notes = []
+    if profile.simulated:
+        notes.append("This profile is from SIMULATED signal.")
+    notes += profile.warnings
+    notes.append(f"The profile is in {path}")
+    verdicts = {name: model.verdict for name, model in profile.models.items()}
     navigator.leave()
-    navigator.show(Result(path.stem, {name: model.verdict for name, model in profile.models.items()}, notes, actions))
+    navigator.show(Result(path.stem, verdicts, notes, actions))

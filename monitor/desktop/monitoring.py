@@ -1,4 +1,4 @@
-"""A session behind the dashboard."""
+"""Putting the dashboard in front of a session."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -13,15 +13,23 @@ from monitor.session.running import Session
 
 
 def make_dashboard(feed: SessionFeed, actions: ClinicianActions, finish: Callable[[], None] | None = None) -> Dashboard:
-    transport = TransportBar(feed.replay, can_seek=feed.session.plan.store is None) if feed.replay else None
+    """Build a session's dashboard. A replay gets a transport bar, and can seek unless it is being stored."""
+    transport = None
+    if feed.replay:
+        transport = TransportBar(feed.replay, can_seek=feed.session.plan.store is None)
     return Dashboard(feed, actions, transport, finish)
 
 
 def show_dashboard(session: Session, profile: Path | None, screenshot: Path | None) -> None:
+    """Run a session with the dashboard as the application's window, until the one ends or the other is closed.
+
+    `profile` is the file in which new ratings may be saved. An exception that ended the session is raised again here.
+    """
     application()
     feed = SessionFeed(session)
     try:
-        run_window(make_dashboard(feed, ClinicianActions(session, profile)), screenshot, lambda: feed.is_over)
+        dashboard = make_dashboard(feed, ClinicianActions(session, profile))
+        run_window(dashboard, screenshot, is_done=lambda: feed.is_over)
     finally:
         feed.close()
     if feed.failure:

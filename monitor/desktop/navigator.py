@@ -1,4 +1,4 @@
-"""The window with its pages, what each page holds open, and work that runs behind it."""
+"""Going from page to page in the application's window: what each page holds open, and work that runs behind it."""
 
 import threading
 import traceback
@@ -16,13 +16,19 @@ from gui.pages.shell import Busy, Shell
 from gui.theme import application
 
 T = TypeVar("T")
+_POLL_MILLISECONDS = 50  # how often work on another thread is looked at
 
 
 class _AbandonedError(Exception):
-    """Raised in work whose page has gone."""
+    """Ends work whose page has gone. It is raised in the work, when that next reports its progress."""
 
 
 class Navigator:
+    """Owns the application's window, `shell`, and whatever its current page has running.
+
+    To change page, call `leave`, start what the new page needs and `hold` it, and then `show` the page.
+    """
+
     def __init__(self) -> None:
         application()
         self.shell = Shell()
@@ -30,17 +36,19 @@ class Navigator:
         self._held = ExitStack()
 
     def leave(self) -> None:
-        """Stops whatever the page had running."""
+        """Stop whatever the page had running, the last that was held first. The page itself stays until `show`."""
         self._held.close()
 
     def show(self, page: QWidget, takes_files: bool = False) -> None:
+        """Put a page in place of the last. With `takes_files`, files may be dropped on it."""
         self.shell.show_page(page, takes_files)
 
     def hold(self, release: Callable[[], object]) -> None:
-        """Until the next `leave`."""
+        """Keep something running until the next `leave`, which calls `release`."""
         self._held.callback(release)
 
     def every(self, milliseconds: int, action: Callable[[], None]) -> QTimer:
+        """Call `action` at this interval until the next `leave`, or until the returned timer is stopped."""
         timer = QTimer(self.shell, interval=milliseconds)
         timer.timeout.connect(action)
         timer.start()
@@ -49,12 +57,14 @@ class Navigator:
         return timer
 
     def complain(self, error: Exception) -> None:
+        """Show an error above the page. One that is not the user's to mend also has its traceback printed."""
         self.last_error = error
-        if not isinstance(error, InputError):
+        if isinstance(error, InputError):
+            message = for_window(str(error))
+        else:
             traceback.print_exception(error)
-        self.shell.tell(
-            "\u2717 " + (for_window(str(error)) if isinstance(error, InputError) else f"An unexpected fault: {error!r}")
-        )
+            message = f"An unexpected fault: {error!r}"
+        self.shell.tell(f"\u2717 {message}")
 
     def behind(
         self,
@@ -63,8 +73,13 @@ class Navigator:
         failed: Callable[[Exception], None] | None = None,
         watcher: Progress | None = None,
     ) -> None:
-        """Runs `work` on a thread, then `done` or `failed` on this one."""
-        outcome: dict[str, Any] = {}
+        """Run `work` on a thread behind the page, then call `done` with its result or `failed` with its exception.
+
+        Those two, and `watcher`, which is told the latest progress, are called on Qt's thread. Without `failed`, the
+        error is shown. After a `leave` none is called, and the work ends when it next reports its progress.
+        """
+        outcome: dict[str, Any] = {}  # the thread leaves its "progress" here, and then its "result" or "error"
+        on_error = failed or self.complain
         abandoned = threading.Event()
 
         def progress(what: str, step: int, total: int) -> None:
@@ -75,30 +90,35 @@ class Navigator:
         def run() -> None:
             try:
                 outcome["result"] = work(progress)
-            except Exception as error:  # noqa: BLE001  (shown in the window)
+            except Exception as error:  # noqa: BLE001  (shown above the page)
                 outcome["error"] = error
 
         def poll() -> None:
             if watcher and "progress" in outcome:
                 watcher(*outcome["progress"])
-            if not thread.is_alive():
-                timer.stop()
-                (failed or self.complain)(outcome["error"]) if "error" in outcome else done(outcome["result"])
+            if thread.is_alive():
+                return
+            timer.stop()
+            if "error" in outcome:
+                on_error(outcome["error"])
+            else:
+                done(outcome["result"])
 
         thread = threading.Thread(target=run, daemon=True)
         thread.start()
-        timer = self.every(50, poll)
+        timer = self.every(_POLL_MILLISECONDS, poll)
         self.hold(abandoned.set)
 
     def work(
         self, title: str, work: Callable[[Progress], T], done: Callable[[T], None], back: Callable[[], None]
     ) -> None:
-        """The same on a page of its own. Cancelling or failing goes `back`."""
+        """Leave the page, and run `work` as `behind` does on a page of progress. Cancelling or failing goes `back`."""
 
         def failed(error: Exception) -> None:
             back()
             self.complain(error)
 
         self.leave()
-        self.show(page := Busy(title, back))
+        page = Busy(title, back)
+        self.show(page)
         self.behind(work, done, failed, page.show_progress)

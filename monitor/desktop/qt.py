@@ -1,37 +1,54 @@
-"""Showing a window until it is closed."""
+"""Showing the application's window until it is closed."""
 
 import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QSize, QTimer
 from PySide6.QtWidgets import QWidget
 
 from gui.theme import application
 from monitor.storage.files import replacing
 
-_SIZE = 1440, 860
+_PREFERRED_SIZE = QSize(1440, 860)  # pixels; less on a smaller screen
+_OFFSCREEN_SIZE = QSize(1366, 768)  # pixels, where there is no screen to fit: a small laptop's
+_SWITCH_SECONDS = 0.001  # painting must hand the interpreter to acquisition and analysis promptly
+_POLL_MILLISECONDS = 100
 
 
 def run_window(window: QWidget, screenshot: Path | None = None, is_done: Callable[[], bool] = lambda: False) -> None:
+    """Show a widget as the application's window, and run Qt's event loop.
+
+    It returns when the user closes the window, `is_done` says so, or SIGINT or SIGTERM comes. With `screenshot`, the
+    window's last state is saved there as a PNG.
+    """
     app = application()
-    room = window.screen().availableGeometry()
     if app.platformName() == "offscreen":
-        window.resize(1366, 768)
+        window.resize(_OFFSCREEN_SIZE)
     else:
-        window.resize(min(_SIZE[0], room.width()), min(_SIZE[1], room.height()))
+        room = window.screen().availableGeometry().size()
+        window.resize(_PREFERRED_SIZE.boundedTo(room))
     window.setWindowTitle("EEG Emotion Monitor")
     window.show()
-    sys.setswitchinterval(0.001)  # painting must hand the interpreter to acquisition and analysis promptly
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: app.exit())
-    timer = QTimer(interval=100)
-    timer.timeout.connect(lambda: app.exit() if is_done() else None)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    for signal_number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(signal_number, lambda *_: app.exit())
+
+    def exit_if_done() -> None:
+        if is_done():
+            app.exit()
+
+    timer = QTimer(interval=_POLL_MILLISECONDS)
+    timer.timeout.connect(exit_if_done)
     timer.start()
     app.exec()
     if screenshot:
-        with replacing(screenshot) as target:
-            if not window.grab().save(str(target), "PNG"):
-                raise OSError("the picture could not be saved")
+        _save_screenshot(window, screenshot)
     window.close()
+
+
+def _save_screenshot(window: QWidget, path: Path) -> None:
+    with replacing(path) as target:
+        if not window.grab().save(str(target), "PNG"):
+            raise OSError("the picture could not be saved")

@@ -1,5 +1,6 @@
 """The review page, and exporting from it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
@@ -12,17 +13,20 @@ from monitor.session.review import SessionReview
 
 
 def show_review(navigator: Navigator, record: SessionReview, *others: QWidget) -> None:
+    """Go to the review page of a stored session. `others` are more buttons for its footer."""
     path = record.stored.path
+
+    def choose_file(ending: str) -> None:
+        suggestion = path.absolute().with_suffix(f".{ending}")
+        ask_file(navigator.shell, "Export", str(suggestion), write, saving=ending)
 
     def write(name: str) -> None:
         navigator.shell.tell(f"Writing {name}\u2026")
-        navigator.behind(
-            lambda _: export(path, Path(name), overwrite=True),
-            lambda paths: navigator.shell.tell(f"\u2713 Wrote {', '.join(map(str, paths))}"),
-        )
+        # The file dialog has already asked whether to overwrite.
+        navigator.behind(lambda _: export(path, Path(name), overwrite=True), tell_written)
 
-    def choose(ending: str) -> None:
-        ask_file(navigator.shell, "Export", str(path.absolute().with_suffix(f".{ending}")), write, ending)
+    def tell_written(paths: Sequence[Path]) -> None:
+        navigator.shell.tell(f"\u2713 Wrote {', '.join(map(str, paths))}")
 
     navigator.leave()
-    navigator.show(Review(record, choose, *others))
+    navigator.show(Review(record, choose_file, *others))

@@ -1,4 +1,7 @@
-"""Which columns are EEG, and what they are called."""
+"""Which columns are EEG, and what they are called.
+
+A column's "kind" says what it is if it is not EEG: "trigger", "EOG", "counter" and so on. For EEG it is "".
+"""
 
 import re
 from collections import Counter
@@ -12,6 +15,7 @@ from core.signal.montage import CAPS, is_bank_naming, site
 from monitor.sources.intake.header import Header
 
 TRIGGER = "trigger"
+# The labels and types by which each kind is known. The first kind that matches is taken.
 _KINDS = {
     TRIGGER: r"trig|^trg|^status|^sti(m|\b|\d|\s)|marker|^events?\b|^dig(ital)?\b|^code$",
     "counter": r"count|sample.?(index|num|no\b)|^sample$|^index$|packe?(t|age)|^seq",
@@ -23,93 +27,171 @@ _KINDS = {
     "auxiliary": r"aux|^exg?\s?\d+$|^ergo?|^acc|gyro|^mag|batt|valid|interpolat|^gsr|^eda|^resp|^plet|^ppg|^temp|"
     r"^analog|^other|not used|^misc|^photic|^sa?p?o2|^cq\b|^eq\b|rawcq|^hsi|headband|^-$",
 }
+# Labels that tell nothing: "", "3", "Ch3", "EXG Channel 3".
 _UNNAMED = re.compile(r"^((eeg|exg)?[\s_:-]*(ch|chan|channel)?[\s_:#-]*\d+)?$", re.IGNORECASE)
 _EARS = {"A1", "A2", "M1", "M2"}
 _ENOUGH_SITES = 4  # with so many standard names, the other names are not scalp electrodes
+
+# For telling columns apart by their values.
+_FEWEST_SAMPLES = 16  # fewer tell nothing
+_LARGEST_VALUE = 1e30  # values are clipped to this, so that their differences stay finite
+_COUNTER_MOVING = 0.4  # a counter changes at this share of samples or more,
+_COUNTER_REGULAR = 0.9  # and more than this share of its changes are one and the same step up
+_TIME_RISES = 8  # a clock rises more often than this, and never falls
 _FAINT = 0.05  # of the EEG's size: motion sensors and flags
+_RAILS = 1e3, 1e6  # a still column at a level between these is an electrode at its rail, such as OpenBCI's 187500 uV
+_STATUS_LEVELS = 1, 100  # a column that rests here is a validity flag or a full battery, and no trigger
+
+
+def identify(header: Header, sample: Floats, given: str | None) -> tuple[list[str], list[str], list[str]]:
+    """Work out every column's name and kind. Returns the names, the kinds, and warnings.
+
+    `sample` is the first (n_samples, n_columns) values, and `given` is the user's --channels. Raises InputError if
+    `given` does not fit the columns, or two EEG channels have one name.
+    """
+    labels = [label.strip() for label in header.labels]
+    declared = _kinds_by_declaration(header, labels)
+    kinds = _kinds_by_behaviour(labels, declared, sample)
+    warnings: list[str] = []
+    if given:
+        names = _given_names(given)
+        columns, warnings = _columns_meant(header, labels, kinds, declared, len(names))
+        kinds = [kind or "not named" for kind in kinds]
+        for column, name in zip(columns, names, strict=True):
+            kinds[column] = "" if site(name) else _kind(name)
+            if name != "-":
+                labels[column] = name
+
+    eeg = _eeg_columns(kinds)
+    labels, naming_warnings = _standard_names(labels, eeg)
+    counts = Counter(labels[index] for index in eeg)
+    if twice := [name for name, count in counts.items() if count > 1]:
+        raise InputError(
+            f'"{header.name}" has more than one channel called {listed(twice)}. Name them all with --channels.'
+        )
+    return _distinct(labels, kinds), kinds, warnings + naming_warnings
 
 
 def _kind(text: str) -> str:
-    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, text.strip().lower())), "")
+    """The kind that a label or a type suggests, or "" if it suggests none."""
+    text = text.strip().lower()
+    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, text)), "")
 
 
-def _by_declaration(header: Header, labels: Sequence[str]) -> list[str]:
-    """What each column is if it is not EEG, by its name, type and unit."""
-    banks = is_bank_naming(labels)
-    some_typed = any(kind.lower() == "eeg" for kind in header.types)  # some senders type their EEG as anything
-    kinds = []
-    for label, kind, unit in zip(labels, header.types, header.units, strict=True):
-        named = ("reference" if site(label) in _EARS and not banks else "") if site(label) else _kind(label)
-        typed = _kind(kind) or ("auxiliary" if kind and kind.lower() != "eeg" else "")
-        if typed == "auxiliary" and not some_typed:
-            typed = ""
-        kinds.append(named or typed or (TRIGGER if unit.lower() == "code" else ""))
-    sites = sum(bool(site(label)) for label, kind in zip(labels, kinds, strict=True) if not kind)
-    if not banks and (sites >= _ENOUGH_SITES or 2 * sites > kinds.count("")):
-        kinds = [kind or ("" if site(label) else "not a scalp site") for label, kind in zip(labels, kinds, strict=True)]
+def _eeg_columns(kinds: Sequence[str]) -> list[int]:
+    return [index for index, kind in enumerate(kinds) if not kind]
+
+
+def _kinds_by_declaration(header: Header, labels: Sequence[str]) -> list[str]:
+    """Each column's kind, from its label, or failing that its type, or failing that its unit."""
+    has_banks = is_bank_naming(labels)
+    some_typed_eeg = any(declared_type.lower() == "eeg" for declared_type in header.types)
+    kinds = [
+        _kind_by_label(label, has_banks) or _kind_by_type(declared_type, some_typed_eeg) or _kind_by_unit(unit)
+        for label, declared_type, unit in zip(labels, header.types, header.units, strict=True)
+    ]
+    eeg = _eeg_columns(kinds)
+    n_sites = sum(bool(site(labels[index])) for index in eeg)
+    if not has_banks and (n_sites >= _ENOUGH_SITES or 2 * n_sites > len(eeg)):
+        for index in eeg:
+            if not site(labels[index]):
+                kinds[index] = "not a scalp site"
     return kinds
 
 
-def _by_behaviour(labels: Sequence[str], kinds: Sequence[str], sample: Floats) -> list[str]:
-    """Counters, clocks, triggers and sensors among the columns that have no telling name."""
-    kinds = list(kinds)
+def _kind_by_label(label: str, has_banks: bool) -> str:
+    name = site(label)
+    if not name:
+        return _kind(label)
+    return "reference" if name in _EARS and not has_banks else ""  # in a bank, A1 and A2 are sockets and not ears
+
+
+def _kind_by_type(declared_type: str, some_typed_eeg: bool) -> str:
+    kind = _kind(declared_type)
+    if not kind and declared_type.lower() not in ("", "eeg"):
+        kind = "auxiliary"
+    if kind == "auxiliary" and not some_typed_eeg:  # some senders type their EEG as anything
+        return ""
+    return kind
+
+
+def _kind_by_unit(unit: str) -> str:
+    return TRIGGER if unit.lower() == "code" else ""
+
+
+def _kinds_by_behaviour(labels: Sequence[str], declared: Sequence[str], sample: Floats) -> list[str]:
+    """Add to the declared kinds the counters, clocks, triggers and sensors that have no telling name."""
+    kinds = list(declared)
     sample = sample[np.isfinite(sample).any(axis=1)]
-    if len(sample) < 16:
+    if len(sample) < _FEWEST_SAMPLES:
         return kinds
-    values = np.nan_to_num(sample.astype(float), posinf=0, neginf=0).clip(-1e30, 1e30)
+    values = np.nan_to_num(sample.astype(float), posinf=0, neginf=0).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
     steps = np.diff(values, axis=0)
-    unnamed = [index for index, label in enumerate(labels) if not kinds[index] and not site(label)]
-    for index in unnamed:
-        step, moves = steps[:, index], steps[steps[:, index] != 0, index]
-        if len(moves) >= 0.4 * len(step) and np.median(moves) > 0 and np.mean(moves == np.median(moves)) > 0.9:
-            kinds[index] = "counter"
-        elif len(moves) > 8 and (moves > 0).all():
-            kinds[index] = "time"
+    for index in _eeg_columns(kinds):
+        if not site(labels[index]):
+            kinds[index] = _kind_by_steps(steps[:, index])
+
+    sizes = np.median(abs(steps), axis=0)  # (n_columns,), each one's typical step
+    candidates = _eeg_columns(kinds)
+    eeg_size = np.percentile(sizes[candidates], 75) if candidates else 0
     # A still column among the EEG is a dead electrode, so only those before and after it are taken for others.
-    sizes = np.median(abs(steps), axis=0)
-    candidates = [index for index, kind in enumerate(kinds) if not kind]
-    typical = np.percentile(sizes[candidates], 75) if candidates else 0
-    for run in (candidates, candidates[::-1]):
-        for index in run:
-            level = abs(np.median(values[:, index]))
-            railed = 1e3 < level < 1e6
-            if not _UNNAMED.match(labels[index]) or sizes[index] >= _FAINT * typical or railed:
+    for inwards in (candidates, candidates[::-1]):
+        for index in inwards:
+            column = values[:, index]
+            level = abs(np.median(column))
+            is_railed = _RAILS[0] < level < _RAILS[1]
+            if not _UNNAMED.match(labels[index]) or sizes[index] >= _FAINT * eeg_size or is_railed:
                 break
-            whole = (values[:, index] == np.round(values[:, index])).all()
-            kinds[index] = TRIGGER if whole and level != 1 and level != 100 else "auxiliary"
+            is_whole = (column == np.round(column)).all()
+            kinds[index] = TRIGGER if is_whole and level not in _STATUS_LEVELS else "auxiliary"
     return kinds
+
+
+def _kind_by_steps(steps: Floats) -> str:
+    """Tell a counter or a clock from EEG by a column's changes from sample to sample."""
+    moves = steps[steps != 0]
+    if len(moves) >= _COUNTER_MOVING * len(steps):
+        usual_move = np.median(moves)
+        if usual_move > 0 and np.mean(moves == usual_move) > _COUNTER_REGULAR:
+            return "counter"
+    if len(moves) > _TIME_RISES and (moves > 0).all():
+        return "time"
+    return ""
 
 
 def _given_names(text: str) -> list[str]:
-    if text.strip().lower() in CAPS:
-        return list(CAPS[text.strip().lower()])
+    """The names in --channels, which is either a cap or a list."""
+    cap = text.strip().lower()
+    if cap in CAPS:
+        return list(CAPS[cap])
     names = [name for name in re.split(r"[,;\s]+", text) if name]
     if len(names) < 2:
         raise InputError(f'--channels "{text}" is neither a list of names nor a cap ({", ".join(CAPS)}).')
     return names
 
 
-def identify(header: Header, sample: Floats, given: str | None) -> tuple[list[str], list[str], list[str]]:
-    """For each column its name and, if it is not EEG, what it is; and warnings."""
-    labels, warnings = [label.strip() for label in header.labels], []
-    declared = _by_declaration(header, labels)
-    kinds = _by_behaviour(labels, declared, sample)
-    if given:
-        names = _given_names(given)
-        readings = [
-            [i for i, kind in enumerate(option) if not kind] for option in (kinds, declared, [""] * len(labels))
-        ]
-        columns = next((reading for reading in readings if len(reading) == len(names)), None)
-        if columns is None:
-            columns = _leading(header, labels, readings[0], len(names))
-            warnings.append(
-                f"--channels names {len(names)} of {len(readings[0])} channels; the first {len(names)} are used."
-            )
-        kinds = [kind or "not named" for kind in kinds]
-        for column, name in zip(columns, names, strict=True):
-            labels[column], kinds[column] = name if name != "-" else labels[column], "" if site(name) else _kind(name)
+def _columns_meant(
+    header: Header, labels: Sequence[str], kinds: Sequence[str], declared: Sequence[str], n_names: int
+) -> tuple[list[int], list[str]]:
+    """The columns to which the names in --channels belong, judged by how many there are, and warnings."""
+    eeg = _eeg_columns(kinds)
+    every_column = list(range(len(labels)))
+    for columns in (eeg, _eeg_columns(declared), every_column):
+        if len(columns) == n_names:
+            return columns, []
+    if n_names > len(eeg) or not all(_UNNAMED.match(labels[index]) for index in eeg):
+        raise InputError(
+            f'--channels has {n_names} names, but "{header.name}" has {len(eeg)} EEG channels among its '
+            f'{len(labels)}. Name either all EEG channels or all columns, with "-" for one to leave out.'
+        )
+    # Senders without labels put the EEG first and their other sensors after it.
+    return eeg[:n_names], [f"--channels names {n_names} of {len(eeg)} channels; the first {n_names} are used."]
 
-    eeg = [index for index, kind in enumerate(kinds) if not kind]
+
+def _standard_names(labels: Sequence[str], eeg: Sequence[int]) -> tuple[list[str], list[str]]:
+    """Name every column, the `eeg` ones by their 10-20 sites where the labels tell them, and warn where they do not."""
+    names = list(labels)
+    warnings = []
     if is_bank_naming([labels[index] for index in eeg]):
         warnings.append(
             "The channels are named by socket (A1, A2, ...) and not by site. "
@@ -120,29 +202,15 @@ def identify(header: Header, sample: Floats, given: str | None) -> tuple[list[st
             "The channels have no site names. Give them in order with --channels, as in --channels Fp1,Fp2,C3,C4."
         )
         for number, index in enumerate(eeg, 1):
-            labels[index] = f"Ch{number}"
+            names[index] = f"Ch{number}"
     else:
         for index in eeg:
-            labels[index] = site(labels[index]) or labels[index]
-    labels = [label or f"column {index + 1}" for index, label in enumerate(labels)]
-    if twice := [name for name, count in Counter(labels[index] for index in eeg).items() if count > 1]:
-        raise InputError(
-            f'"{header.name}" has more than one channel called {listed(twice)}. Name them all with --channels.'
-        )
-    return _distinct(labels, kinds), kinds, warnings
-
-
-def _leading(header: Header, labels: Sequence[str], columns: list[int], count: int) -> list[int]:
-    """Senders without labels put the EEG first and their other sensors after it."""
-    if count > len(columns) or not all(_UNNAMED.match(labels[index]) for index in columns):
-        raise InputError(
-            f'--channels has {count} names, but "{header.name}" has {len(columns)} EEG channels among its '
-            f'{len(labels)}. Name either all EEG channels or all columns, with "-" for one to leave out.'
-        )
-    return columns[:count]
+            names[index] = site(labels[index]) or labels[index]
+    return [name or f"column {number}" for number, name in enumerate(names, 1)], warnings
 
 
 def _distinct(labels: list[str], kinds: Sequence[str]) -> list[str]:
+    """Add its number to the label of each column that is not EEG and shares its label with another."""
     counts = Counter(labels)
     return [
         f"{label} ({index + 1})" if kinds[index] and counts[label] > 1 else label for index, label in enumerate(labels)

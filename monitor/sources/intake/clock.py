@@ -8,119 +8,165 @@ from core.arrays import Floats
 from core.live.alerts import RATE_MISMATCH
 from core.live.items import Dropout, Samples, Trouble
 
-RATE_TOLERANCE = 0.05
-_SHORTEST_GAP = 0.03  # seconds
-_OVER_JITTER = 2.5  # times the usual longest wait between chunks
+RATE_TOLERANCE = 0.05  # share by which the measured rate may differ from the declared one
+_SHORTEST_GAP = 0.03  # seconds; a shorter loss is not looked for
+_OVER_JITTER = 2.5  # a step is a jump at this many times the usual longest wait between chunks
+_LONGEST_JITTER = 1.5  # seconds; a longer step is a jump however chunks are spaced
 _CONFIRM_SECONDS = 0.5  # a late chunk is caught up with in this time; a lost one never is
-_HISTORY_SECONDS = 5.0
+_HISTORY_SECONDS = 5.0  # of stamps, from which jitter and rate are measured
 _STEP_BACK = 1.0  # seconds; more is a clock that was reset
 _LONGEST_GAP = 86_400.0  # seconds; more is a change of clock, as from the computer's to Unix time
 
 
 class Clock:
-    """Samples pass at once, unless their stamps jump: then they wait until it is clear whether any were lost."""
+    """Watches the time stamps of one run of samples for dropouts and for a rate other than the declared one.
+
+    Samples pass at once, unless their stamps jump: then they wait until it is clear whether any were lost.
+    """
 
     def __init__(self, rate: float) -> None:
         self._rate = rate
-        self._confirm = round(_CONFIRM_SECONDS * rate)
-        self._newest, self._offset = -np.inf, 0.0
+        self._n_confirm = round(_CONFIRM_SECONDS * rate)
+        self._n_history = round(_HISTORY_SECONDS * rate)
+        self._newest = -np.inf  # the highest mended stamp so far
+        self._offset = 0.0  # seconds added to every stamp, to undo resets of the sender's clock
         self._history = np.zeros(0)  # mended stamps of the samples passed on, with the gaps closed
-        self._waiting: tuple[Floats, Floats] | None = None
-        self._tolerance = np.inf
-        self._unmeasured = 0
-        self._mismatch = False
+        self._waiting: tuple[Floats, Floats] | None = None  # values and stamps from an unconfirmed jump on
+        self._tolerance = np.inf  # seconds; a longer step between stamps is a jump
+        self._n_unmeasured = 0  # samples passed on since jitter and rate were last measured
+        self._has_mismatch = False
 
     def push(self, values: Floats, stamps: Floats, last: bool = False) -> Iterator[Samples | Dropout | Trouble]:
+        """Yield (n_samples, n_columns) values with the dropouts among them, and any change in the rate's alert.
+
+        `stamps` are in seconds. With `last`, a jump is judged at once, without waiting for more samples.
+        """
         stamps = self._mend(stamps)
         if self._waiting:
-            values, stamps = np.concatenate([self._waiting[0], values]), np.concatenate([self._waiting[1], stamps])
+            held_values, held_stamps = self._waiting
+            values = np.concatenate([held_values, values])
+            stamps = np.concatenate([held_stamps, stamps])
             self._waiting = None
-        if len(self._history) < self._rate and len(stamps):
-            self._tolerance = self._jitter_tolerance(
-                np.append(self._history, stamps[: round(_HISTORY_SECONDS * self._rate)])
-            )
-        checked = 0
+        if len(self._history) < self._rate and len(stamps):  # too little history yet, so the new stamps count too
+            self._tolerance = self._jitter_tolerance(np.append(self._history, stamps[: self._n_history]))
+
+        n_judged = 0  # 1 once the jump to the first of `stamps` has been dealt with
         while len(stamps):
-            steps = np.diff(stamps, prepend=self._history[-1] if len(self._history) else stamps[0])
-            jumps = np.flatnonzero(steps[checked:] > self._tolerance) + checked
-            stop = int(jumps[0]) if len(jumps) else len(stamps)
+            stop = self._next_jump(stamps, n_judged)
             if stop:
-                yield from self._pass(values[:stop], stamps[:stop])
-                values, stamps, checked = values[stop:], stamps[stop:], 0
+                yield from self._pass_on(values[:stop], stamps[:stop])
+                values = values[stop:]
+                stamps = stamps[stop:]
+                n_judged = 0
                 continue
-            lost = self._lost_seconds(stamps[: self._confirm])
-            if lost and len(stamps) < self._confirm and not last:
+            lost = self._lost_seconds(stamps[: self._n_confirm])
+            if lost and len(stamps) < self._n_confirm and not last:
                 self._waiting = values, stamps
                 return
             if lost:
                 yield Dropout(lost, "samples lost") if lost < _LONGEST_GAP else Dropout(0, "the clock jumped")
                 self._history = self._history + lost
-            checked = 1
+            n_judged = 1
 
     @property
     def n_waiting(self) -> float:
-        """Samples held back, and those that seem to be lost before them."""
+        """The number of samples held back, with those that seem to be lost before them."""
         if not self._waiting:
             return 0
-        lost = self._lost_seconds(self._waiting[1])
-        return len(self._waiting[1]) + (lost * self._rate if lost < _LONGEST_GAP else 0)
+        _, stamps = self._waiting
+        lost = self._lost_seconds(stamps)
+        n_lost = lost * self._rate if lost < _LONGEST_GAP else 0
+        return len(stamps) + n_lost
 
     def flush(self) -> Iterator[Samples | Dropout | Trouble]:
+        """Yield the samples held back, judging their jump on what has come so far."""
         if self._waiting:
-            yield from self.push(self._waiting[0][:0], np.zeros(0), last=True)
+            values, _ = self._waiting
+            yield from self.push(values[:0], np.zeros(0), last=True)
 
     def _mend(self, stamps: Floats) -> Floats:
-        """Stamps that never fall. After a small step back they stand still; after a reset they go on from before."""
-        stamps = stamps + self._offset
-        if not (sound := np.isfinite(stamps)).all():
-            fallback = self._newest if np.isfinite(self._newest) else stamps[sound][0] if sound.any() else 0
-            stamps = np.append(fallback, stamps)[
-                np.maximum.accumulate(np.where(sound, np.arange(1, len(sound) + 1), 0))
-            ]
+        """Make stamps that never fall. After a small step back they stand still; after a reset they go on as before."""
+        stamps = self._fill_missing(stamps + self._offset)
         while len(stamps):
             highest = np.maximum(np.maximum.accumulate(stamps), self._newest)
             resets = np.flatnonzero(highest - stamps > _STEP_BACK)
             if not len(resets):
                 self._newest = highest[-1]
                 return np.asarray(highest)
-            shift = highest[resets[0]] - stamps[resets[0]]
-            stamps[resets[0]] = highest[resets[0]]
-            stamps[resets[0] + 1 :] += shift
+            reset = resets[0]
+            shift = highest[reset] - stamps[reset]
+            stamps[reset] = highest[reset]
+            stamps[reset + 1 :] += shift
             self._offset += shift
         return stamps
 
+    def _fill_missing(self, stamps: Floats) -> Floats:
+        """Replace each NaN or infinite stamp with the last finite one before it."""
+        is_finite = np.isfinite(stamps)
+        if is_finite.all():
+            return stamps
+        if np.isfinite(self._newest):
+            before_first = self._newest
+        elif is_finite.any():
+            before_first = stamps[is_finite][0]
+        else:
+            before_first = 0
+        padded = np.append(before_first, stamps)
+        own_index = np.where(is_finite, np.arange(1, len(padded)), 0)  # into `padded`
+        return padded[np.maximum.accumulate(own_index)]
+
+    def _next_jump(self, stamps: Floats, start: int) -> int:
+        """The index of the first stamp from `start` on that comes after a jump, or len(stamps) if none does."""
+        previous = self._history[-1] if len(self._history) else stamps[0]
+        steps = np.diff(stamps, prepend=previous)
+        jumps = np.flatnonzero(steps[start:] > self._tolerance) + start
+        return int(jumps[0]) if len(jumps) else len(stamps)
+
     def _jitter_tolerance(self, stamps: Floats) -> float:
-        """The longest two steps may be dropouts themselves, so the third longest tells how chunks are spaced."""
+        """The longest step between stamps, in seconds, that is still taken for jitter."""
         steps = np.sort(np.diff(stamps))
-        usual = float(steps[-3]) if len(steps) >= 3 else 0
-        return max(_SHORTEST_GAP + 1 / self._rate, min(_OVER_JITTER * usual, 1.5))
+        # The longest two steps may be dropouts themselves, so the third longest tells how chunks are spaced.
+        spacing = float(steps[-3]) if len(steps) >= 3 else 0
+        return max(_SHORTEST_GAP + 1 / self._rate, min(_OVER_JITTER * spacing, _LONGEST_JITTER))
 
     def _lost_seconds(self, after: Floats) -> float:
-        before = self._history[-self._confirm :]
-        earlier = before - np.arange(-len(before), 0) / self._rate
-        later = after - np.arange(len(after)) / self._rate
-        if later.min() - np.median(earlier) < self._tolerance / 2:
+        """How much signal is missing between the history and the stamps `after` a jump; 0 if they were only late."""
+        before = self._history[-self._n_confirm :]
+        # Counting at the declared rate, each stamp on either side gives a time for the first sample after the jump.
+        expected = before - np.arange(-len(before), 0) / self._rate
+        observed = after - np.arange(len(after)) / self._rate
+        has_caught_up = observed.min() - np.median(expected) < self._tolerance / 2
+        if has_caught_up:
             return 0
-        return float(np.median(later) - np.median(earlier))
+        return float(np.median(observed) - np.median(expected))
 
-    def _pass(self, values: Floats, stamps: Floats) -> Iterator[Samples | Trouble]:
+    def _pass_on(self, values: Floats, stamps: Floats) -> Iterator[Samples | Trouble]:
+        """Yield samples that have no gap among them. Once the history is full, measure jitter and rate each second."""
         yield Samples(values)
-        size = round(_HISTORY_SECONDS * self._rate)
-        self._history = np.concatenate([self._history, stamps])[-size:]
-        self._unmeasured += len(stamps)
-        if self._unmeasured < self._rate or len(self._history) < size:
+        self._history = np.concatenate([self._history, stamps])[-self._n_history :]
+        self._n_unmeasured += len(stamps)
+        if self._n_unmeasured < self._rate or len(self._history) < self._n_history:
             return
-        self._unmeasured, self._tolerance = 0, self._jitter_tolerance(self._history)
-        half = size // 2
-        if (span := float(np.median(self._history[-half:] - self._history[:half]))) <= 0:
+        self._n_unmeasured = 0
+        self._tolerance = self._jitter_tolerance(self._history)
+        yield from self._check_rate()
+
+    def _check_rate(self) -> Iterator[Trouble]:
+        """Measure the rate over the history, and yield a Trouble if a mismatch begins or ends."""
+        half = self._n_history // 2
+        lag = self._n_history - half  # samples between the stamps that are compared
+        span = float(np.median(self._history[-half:] - self._history[:half]))
+        if span <= 0:
             return  # stamps that stand still tell nothing
-        measured = (size - half) / span
+        measured = lag / span
+        hysteresis = 0.5 if self._has_mismatch else 1
         # A chunk's worth of jitter is not a wrong rate.
-        allowed = RATE_TOLERANCE * (0.5 if self._mismatch else 1) + self._tolerance / _OVER_JITTER / _HISTORY_SECONDS
-        if (mismatch := abs(measured / self._rate - 1) > allowed) != self._mismatch:
-            self._mismatch = mismatch
+        jitter_share = self._tolerance / _OVER_JITTER / _HISTORY_SECONDS
+        has_mismatch = abs(measured / self._rate - 1) > RATE_TOLERANCE * hysteresis + jitter_share
+        if has_mismatch != self._has_mismatch:
+            self._has_mismatch = has_mismatch
             message = (
                 f"The signal comes at {measured:.0f} samples a second and not {self._rate:g}, so estimates are "
                 f"unreliable. Check the link; if {measured:.0f} is the true rate, add --rate {measured:.0f}."
             )
-            yield Trouble(RATE_MISMATCH, message if mismatch else "")
+            yield Trouble(RATE_MISMATCH, message if has_mismatch else "")

@@ -4,36 +4,40 @@ from dataclasses import dataclass
 
 from core.errors import InputError
 
+CHANNEL_KEYS = "label", "type", "unit", "scaling_factor"  # the fields of a channel in LSL's and XDF's description
+
 
 @dataclass(frozen=True)
 class Header:
-    """What a sender or a file declares. Each tuple has an entry for every channel; "" is "not said"."""
+    """What a sender or a file declares. Labels, types and units have an entry for every column; "" is "not said"."""
 
     name: str
     labels: tuple[str, ...]
     types: tuple[str, ...]
     units: tuple[str, ...]
-    rate: float
-    scales: tuple[float, ...] = ()  # from stored numbers to `units`
+    rate: float  # Hz; 0 if not said
+    scales: tuple[float, ...] = ()  # each column's factor from stored numbers to `units`; empty if none is needed
     simulated: bool = False
     warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Overrides:
-    """What the user says that a source leaves out or gets wrong."""
+    """The user's --rate, --unit and --channels, for a source that leaves them out or gets them wrong."""
 
     rate: float | None = None
     unit: str | None = None
-    channels: str | None = None
-
-
-CHANNEL_KEYS = "label", "type", "unit", "scaling_factor"
+    channels: str | None = None  # the name of a cap, or a list of names
 
 
 def described_header(name: str, count: int, rate: float, rows: list[tuple[str, ...]], simulated: bool) -> Header:
-    """`rows` hold CHANNEL_KEYS. Senders may describe fewer or more channels than they send."""
-    labels, types, units, factors = zip(*[*rows, *[("",) * len(CHANNEL_KEYS)] * count][:count], strict=True)
+    """Make the header of an LSL or XDF stream of `count` channels from its description.
+
+    Each row holds one channel's CHANNEL_KEYS. Senders may describe fewer or more channels than they send.
+    """
+    undescribed = ("",) * len(CHANNEL_KEYS)
+    padded = rows + [undescribed] * count
+    labels, types, units, factors = zip(*padded[:count], strict=True)
     try:
         scales = tuple(float(factor or 1) for factor in factors)
     except ValueError as error:

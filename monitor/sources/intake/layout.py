@@ -15,7 +15,10 @@ FEWEST_CHANNELS = 2
 
 
 def checked_rate(header: Header, overrides: Overrides) -> float:
-    """Refuses what is out of bounds before any signal is read."""
+    """The sampling rate to use, in Hz: the user's if given, or else the declared one.
+
+    Refuses a rate or a number of columns that is out of bounds, before any signal is read.
+    """
     rate = header.rate if overrides.rate is None else overrides.rate
     if len(header.labels) > MOST_COLUMNS:
         raise InputError(f'"{header.name}" has {len(header.labels)} channels; the limit is {MOST_COLUMNS}.')
@@ -30,9 +33,12 @@ def checked_rate(header: Header, overrides: Overrides) -> float:
 
 
 def understand(header: Header, sample: Floats, overrides: Overrides) -> Layout:
-    """`sample` is the first (n_samples, n_columns) values."""
+    """Work out a source's rate, which of its columns are EEG, and their names and factors to microvolts.
+
+    `sample` is its first (n_samples, n_columns) values. Raises InputError if they cannot be read as EEG.
+    """
     rate = checked_rate(header, overrides)
-    labels, kinds, warnings = identify(header, sample, overrides.channels)
+    labels, kinds, channel_warnings = identify(header, sample, overrides.channels)
     picks = [index for index, kind in enumerate(kinds) if not kind]
     if len(picks) < FEWEST_CHANNELS:
         raise InputError(
@@ -40,16 +46,17 @@ def understand(header: Header, sample: Floats, overrides: Overrides) -> Layout:
             "needed. If some of these are EEG, name all columns with --channels."
         )
     scales = np.array(header.scales)[picks] if header.scales else np.ones(len(picks))
-    signal = sample.T[picks] * scales[:, None]
-    factors, doubts = gains(header.name, signal, rate, [header.units[index] for index in picks], overrides.unit)
+    signal = sample.T[picks] * scales[:, None]  # (n_channels, n_samples), in the declared units
+    units = [header.units[index] for index in picks]
+    to_microvolts, unit_warnings = gains(header.name, signal, rate, units, overrides.unit)
     return Layout(
-        header.name,
-        rate,
-        tuple(labels),
-        tuple(picks),
-        tuple(labels[index] for index in picks),
-        tuple((scales * factors).tolist()),
-        {label: kind for label, kind in zip(labels, kinds, strict=True) if kind},
-        (*header.warnings, *warnings, *doubts),
-        header.simulated,
+        name=header.name,
+        rate=rate,
+        labels=tuple(labels),
+        picks=tuple(picks),
+        channels=tuple(labels[index] for index in picks),
+        gains=tuple((scales * to_microvolts).tolist()),
+        ignored={label: kind for label, kind in zip(labels, kinds, strict=True) if kind},
+        warnings=(*header.warnings, *channel_warnings, *unit_warnings),
+        simulated=header.simulated,
     )

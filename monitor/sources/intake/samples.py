@@ -12,76 +12,101 @@ from monitor.sources.intake.clock import Clock
 
 _TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's status in the higher ones
 _BUSIEST_TRIGGER = 0.2  # share of samples at which a column may change and still be a trigger
+_PULSE_EDGES = 2  # changes allowed beyond that share, so that a short chunk may hold one pulse
+_LARGEST_CODE = 1e15  # trigger values are clipped to this, so that they fit an integer
 
 
 class Intake:
-    """For one unbroken run of samples with one layout."""
+    """Turns one unbroken run of samples with one layout into items, and advances `position` over them.
+
+    A sample is "empty" if none of its EEG channels is finite.
+    """
 
     def __init__(self, layout: Layout, position: Position) -> None:
-        self._layout, self._position = layout, position
+        self._layout = layout
+        self._position = position
         self._clock = Clock(layout.rate)
         self._triggers = [index for index, label in enumerate(layout.labels) if layout.ignored.get(label) == TRIGGER]
-        self._codes: Floats | None = None
-        self._idle: Floats | None = None
-        self._empty = 0
+        self._last_codes: Floats | None = None  # (1, n_triggers), at the end of the chunk before
+        self._idle_levels: Floats | None = None  # (n_triggers,)
+        self._n_empty = 0  # empty samples not yet reported as a dropout
 
     def push(self, values: Floats, stamps: Floats | None) -> Iterator[Item]:
-        """(n_samples, n_columns) values, with their stamps in seconds if they have any."""
+        """Yield the items in (n_samples, n_columns) values, whose stamps, if they have any, are in seconds."""
         return self._emit([Samples(values)] if stamps is None else self._clock.push(values, stamps))
 
     @property
     def n_held(self) -> float:
-        """Samples pushed whose time has not been counted yet."""
-        return self._empty + self._clock.n_waiting
+        """The number of samples pushed whose time has not been counted yet."""
+        return self._n_empty + self._clock.n_waiting
 
     def flush(self) -> Iterator[Item]:
+        """Yield whatever is still held back, when no more samples are expected."""
         yield from self._emit(self._clock.flush())
-        yield from self._end_empty()
+        yield from self._report_empty()
 
     def _emit(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Pass on the clock's items, looking among their samples for empty ones and for triggers."""
         for item in items:
             if isinstance(item, Samples):
-                yield from self._split(item.values)
+                yield from self._emit_samples(item.values)
             else:
                 self._position.advance(item)
                 yield item
 
-    def _split(self, values: Floats) -> Iterator[Item]:
-        """A sample with no finite EEG at all is a dropout. Single broken channels are the pipeline's to mend."""
-        if np.isfinite(values).all():
-            runs = [(values, True)]
-        else:
-            sound = np.asarray(np.isfinite(values[:, list(self._layout.picks)]).any(axis=1))
-            edges = np.flatnonzero(np.diff(sound)) + 1
-            runs = list(zip(np.split(values, edges), sound[np.append(0, edges)], strict=True))
-        for run, is_sound in runs:
-            if not is_sound:
-                self._empty += len(run)
-                if self._empty >= self._layout.rate:  # time must move on during a long one
-                    yield from self._end_empty()
-            elif len(run):
-                yield from self._end_empty()
-                markers, samples = self._markers(run), Samples(run)
+    def _emit_samples(self, values: Floats) -> Iterator[Item]:
+        """Yield empty samples as dropouts, and the others with their markers."""
+        for stretch, has_eeg in self._stretches(values):
+            if not has_eeg:
+                self._n_empty += len(stretch)
+                if self._n_empty >= self._layout.rate:  # time must move on during a long dropout
+                    yield from self._report_empty()
+            elif len(stretch):
+                yield from self._report_empty()
+                markers = self._markers(stretch)
+                samples = Samples(stretch)
                 self._position.advance(samples)
                 yield samples
                 yield from markers
 
-    def _end_empty(self) -> Iterator[Item]:
-        if self._empty:
-            dropout, self._empty = Dropout(self._empty / self._layout.rate, "NaN or infinite samples"), 0
+    def _stretches(self, values: Floats) -> list[tuple[Floats, bool]]:
+        """Cut values where empty samples begin or end, and say of each stretch whether it has EEG.
+
+        Single broken channels are left for the pipeline to mend.
+        """
+        if np.isfinite(values).all():
+            return [(values, True)]
+        eeg = values[:, list(self._layout.picks)]
+        has_eeg = np.asarray(np.isfinite(eeg).any(axis=1))
+        edges = np.flatnonzero(np.diff(has_eeg)) + 1
+        starts = np.append(0, edges)
+        return list(zip(np.split(values, edges), has_eeg[starts], strict=True))
+
+    def _report_empty(self) -> Iterator[Item]:
+        """Yield the empty samples counted so far as one dropout."""
+        if self._n_empty:
+            dropout = Dropout(self._n_empty / self._layout.rate, "NaN or infinite samples")
+            self._n_empty = 0
             self._position.advance(dropout)
             yield dropout
 
     def _markers(self, values: Floats) -> list[Marker]:
+        """A marker wherever a trigger column changes to a code other than 0. `values` begin at the present position."""
         if not self._triggers:
             return []
-        raw = np.nan_to_num(values[:, self._triggers].astype(float), posinf=0, neginf=0).clip(-1e15, 1e15)
-        if self._idle is None:  # some triggers rest at a negative number: BrainAmp's at -1, BioSemi's at -8191999
-            self._idle = raw[0].clip(max=0)
-        codes = np.where(raw == self._idle, 0, raw.astype(np.int64) & _TRIGGER_BITS)
-        changed = np.diff(codes, axis=0, prepend=codes[:1] if self._codes is None else self._codes) != 0
-        self._codes = codes[-1:]
-        rows, columns = np.nonzero(changed & (codes != 0) & (changed.sum(axis=0) <= 2 + _BUSIEST_TRIGGER * len(codes)))
+        levels = values[:, self._triggers].astype(float)  # (n_samples, n_triggers)
+        levels = np.nan_to_num(levels, posinf=0, neginf=0).clip(-_LARGEST_CODE, _LARGEST_CODE)
+        if (
+            self._idle_levels is None
+        ):  # some triggers rest at a negative number: BrainAmp's at -1, BioSemi's at -8191999
+            self._idle_levels = levels[0].clip(max=0)
+        codes = np.where(levels == self._idle_levels, 0, levels.astype(np.int64) & _TRIGGER_BITS)
+
+        previous = codes[:1] if self._last_codes is None else self._last_codes
+        self._last_codes = codes[-1:]
+        changed = np.diff(codes, axis=0, prepend=previous) != 0
+        is_trigger = changed.sum(axis=0) <= _PULSE_EDGES + _BUSIEST_TRIGGER * len(codes)
+        rows, columns = np.nonzero(changed & (codes != 0) & is_trigger)
         start = self._position.time
         return [
             Marker(start + row / self._layout.rate, str(codes[row, column]))

@@ -10,6 +10,7 @@ from core.signal.bandpass import BandPass
 from core.signal.resample import Resampler
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+# The bare numbers are powers of ten, which is how mne-lsl gives a unit.
 _SPELLINGS = {
     "V": r"v|volts?|0",
     "mV": r"mv|millivolts?|-3",
@@ -20,39 +21,61 @@ _SPELLINGS = {
 # shorted; a guess must land where EEG is. That range spans less than 1000, so at most one unit can fit.
 BELIEVABLE_UV = 0.05, 5000.0
 USUAL_UV = 1.0, 300.0
+_GUESSED_UNITS = "V", "mV", "uV"  # not nV: a cap that is off looks just like it
+_MEDIAN_TO_SD = 1.4826  # from the median absolute value of Gaussian noise to its standard deviation
+_LARGEST_VALUE = 1e30  # a larger one is left out, like NaN and infinity
 
 
 def unit_name(text: str) -> str | None:
-    return next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, text.strip().lower())), None)
+    """The key of MICROVOLTS_IN behind a spelling such as "microvolts", if there is one."""
+    spelling = text.strip().lower()
+    return next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, spelling)), None)
 
 
 def amplitudes(signal: Floats, rate: float) -> Floats:
-    """For each channel, 1.4826 times the median absolute value at 1-45 Hz: a standard deviation that blinks spare."""
+    """The typical amplitude at 1-45 Hz of each channel of (n_channels, n_samples), in the signal's own unit.
+
+    It is a standard deviation estimated from the median absolute value, so blinks hardly move it. A channel with no
+    usable sample gets 0.
+    """
     result = np.zeros(len(signal))
     for index, channel in enumerate(signal):
-        if len(sound := channel[abs(channel) < 1e30].astype(float)):
-            result[index] = 1.4826 * np.median(abs(BandPass(1).push(Resampler(rate).push(sound[None] - sound[0]))))
+        usable = channel[abs(channel) < _LARGEST_VALUE].astype(float)
+        if len(usable):
+            without_offset = usable[None] - usable[0]  # (1, n_samples)
+            resampled = Resampler(rate).push(without_offset)
+            filtered = BandPass(1).push(resampled)
+            result[index] = _MEDIAN_TO_SD * np.median(abs(filtered))
     return result
 
 
 def gains(name: str, signal: Floats, rate: float, units: list[str], given: str | None) -> tuple[Floats, list[str]]:
-    """Each EEG channel's factor to microvolts, and warnings."""
+    """Each EEG channel's factor to microvolts, and warnings.
+
+    The unit `given` by the user is always obeyed. The declared `units` are believed if they give the signal,
+    (n_channels, n_samples), a believable amplitude. Failing that the unit is guessed, or InputError raised.
+    """
     if given:
         if (unit := unit_name(given)) is None:
             raise InputError(f'--unit is "{given}", but must be one of {", ".join(MICROVOLTS_IN)}.')
         return np.full(len(signal), MICROVOLTS_IN[unit]), []
-    declared = np.array([MICROVOLTS_IN[unit_name(unit) or "uV"] for unit in units])
-    sizes = amplitudes(signal, rate)
-    if not (sizes > 0).any():
-        return declared, []
-    as_declared, size = np.median((sizes * declared)[sizes > 0]), np.median(sizes[sizes > 0])
-    if BELIEVABLE_UV[0] <= as_declared <= BELIEVABLE_UV[1]:
-        return declared, []
-    said = f"declares {unit}" if (unit := unit_name(units[0])) else "declares no unit, and microvolts are usual"
-    found = f'"{name}" {said}, which makes its amplitude {as_declared:.3g} uV.'
-    for unit in ("V", "mV", "uV"):  # not nV: a cap that is off looks just like it
-        if USUAL_UV[0] <= (amplitude := size * MICROVOLTS_IN[unit]) <= USUAL_UV[1]:
-            return np.full(len(signal), MICROVOLTS_IN[unit]), [
-                f"{found} It is read as {unit} ({amplitude:.3g} uV); --unit overrides that."
-            ]
+
+    declared_gains = np.array([MICROVOLTS_IN[unit_name(unit) or "uV"] for unit in units])
+    raw_amplitudes = amplitudes(signal, rate)
+    is_moving = raw_amplitudes > 0
+    if not is_moving.any():
+        return declared_gains, []
+    declared_uv = np.median((raw_amplitudes * declared_gains)[is_moving])
+    if BELIEVABLE_UV[0] <= declared_uv <= BELIEVABLE_UV[1]:
+        return declared_gains, []
+
+    declared_unit = unit_name(units[0])
+    said = f"declares {declared_unit}" if declared_unit else "declares no unit, and microvolts are usual"
+    found = f'"{name}" {said}, which makes its amplitude {declared_uv:.3g} uV.'
+    raw_amplitude = np.median(raw_amplitudes[is_moving])
+    for unit in _GUESSED_UNITS:
+        guessed_uv = raw_amplitude * MICROVOLTS_IN[unit]
+        if USUAL_UV[0] <= guessed_uv <= USUAL_UV[1]:
+            warning = f"{found} It is read as {unit} ({guessed_uv:.3g} uV); --unit overrides that."
+            return np.full(len(signal), MICROVOLTS_IN[unit]), [warning]
     raise InputError(f"{found} No usual unit makes that EEG. Check that the cap is on, or give the unit with --unit.")

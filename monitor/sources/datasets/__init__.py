@@ -13,64 +13,91 @@ from monitor.sources.datasets.clips import ClipRecording
 from monitor.sources.intake.header import Overrides
 from monitor.storage.trials_table import Row, read_table
 
-_SEED = r"\d+_\d{8}\.mat"
+_SEED_FILE = r"\d+_\d{8}\.mat"  # the participant's number and the date
+# A data set's name, the pattern of its files' names, and what reads one file's rows. The first that matches is taken.
 _PATTERNS = (
     ("DEAP", r"s\d\d\.dat", deap.rows),
     ("DEAP", r"s\d\d\.mat", deap.rows),
     ("DEAP", r"s\d\d\.bdf", deap.original_rows),
-    ("SEED", _SEED, seed.rows),
+    ("SEED", _SEED_FILE, seed.rows),
 )
 
 
 @dataclass(frozen=True)
 class DataSet:
-    """`sittings` are read one at a time. A sitting is one person's; in SEED each has three."""
+    """The rated trials of a data set or a trials table, to be read one sitting at a time.
+
+    A sitting is one person's; in SEED each person has three.
+    """
 
     name: str  # empty for a trials table
-    sittings: list[Callable[[], list[Row]]]
+    sittings: list[Callable[[], list[Row]]]  # each reads its rows when called
 
     def rated(self, index: int, baselines: bool = False) -> list[Row]:
-        """A sitting's rows for the two-class methods. SEED's neutral clips are neither low nor high.
+        """One sitting's rows for the two-class methods. A trials table's are given whole.
 
-        The data sets' few seconds of rest before each trial are too short to re-centre on singly.
+        A data set's rests are left out unless `baselines` is set: the few seconds before each trial are too short to
+        re-centre on singly. So are SEED's neutral clips, always, since they are neither low nor high.
         """
         rows = self.sittings[index]()
         if not self.name:
             return rows
-        neutral = {"valence": MIDDLE} if self.name == "SEED" else None
-        return [row for row in rows if (baselines if row.trial.is_baseline else row.trial.ratings != neutral)]
-
-
-def _in_order(path: Path) -> list[int]:
-    return [int(digits) for digits in re.findall(r"\d+", path.stem)]
+        if not baselines:
+            rows = [row for row in rows if not row.trial.is_baseline]
+        if self.name == "SEED":
+            rows = [row for row in rows if row.trial.ratings != {"valence": MIDDLE}]
+        return rows
 
 
 def open_data(path: Path) -> DataSet:
-    """A folder of a data set, one participant's file of it, or a trials table."""
+    """Open a folder of a data set, one participant's file of it, or a trials table or the folder that holds one."""
     if dreamer.is_named(path):
         return DataSet("DREAMER", dreamer.sittings(path))
-    files = [path] if not path.is_dir() else [*path.glob("*.*"), *path.glob("*/*.*")]
-    for name, pattern, rows in _PATTERNS:
+    files = [*path.glob("*.*"), *path.glob("*/*.*")] if path.is_dir() else [path]
+    for name, pattern, read_rows in _PATTERNS:
         if found := [file for file in files if re.fullmatch(pattern, file.name.lower())]:
-            folder = min({file.parent for file in found}, key=lambda parent: ("feature" in parent.name.lower(), parent))
-            return DataSet(
-                name, [partial(rows, file) for file in sorted(found, key=_in_order) if file.parent == folder]
-            )
-    if whole := next(filter(dreamer.is_named, files), None):
-        return open_data(whole)
-    if path.is_dir() and not (path / "trials.csv").is_file():
+            return DataSet(name, [partial(read_rows, file) for file in _sitting_files(found)])
+    for file in files:
+        if dreamer.is_named(file):
+            return open_data(file)
+    if not path.is_dir():
+        return _open_table(path)
+    if not (path / "trials.csv").is_file():
         raise InputError(
             f"{path} is not a folder of DEAP (s01.dat, s01.mat or s01.bdf), SEED (1_20131027.mat with label.mat) or "
             "DREAMER (DREAMER.mat), and has no trials.csv."
         )
-    rows_found = read_table(path / "trials.csv" if path.is_dir() else path)
-    subjects = dict.fromkeys(row.trial.subject for row in rows_found)
-    return DataSet("", [[row for row in rows_found if row.trial.subject == subject].copy for subject in subjects])
+    return _open_table(path / "trials.csv")
 
 
 def open_clips(path: Path, overrides: Overrides) -> ClipRecording:
-    """One participant's .dat or .mat file as a recording."""
-    load = (
-        dreamer.load if dreamer.is_named(path) else seed.load if re.fullmatch(_SEED, path.name.lower()) else deap.load
-    )
-    return ClipRecording(load(path), overrides)
+    """Open one participant's .dat or .mat file as a recording."""
+    if dreamer.is_named(path):
+        clips = dreamer.load(path)
+    elif re.fullmatch(_SEED_FILE, path.name.lower()):
+        clips = seed.load(path)
+    else:
+        clips = deap.load(path)
+    return ClipRecording(clips, overrides)
+
+
+def _sitting_files(found: list[Path]) -> list[Path]:
+    """Those of the files found that lie in one folder, in the order of their numbers.
+
+    A folder of extracted features is the last choice: SEED has one whose files are named like those of its EEG.
+    """
+    folders = {file.parent for file in found}
+    chosen = min(folders, key=lambda folder: ("feature" in folder.name.lower(), folder))
+    return sorted((file for file in found if file.parent == chosen), key=_numbers_in_name)
+
+
+def _numbers_in_name(path: Path) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", path.stem)]
+
+
+def _open_table(path: Path) -> DataSet:
+    """Open a trials table as a data set with one sitting for each subject."""
+    rows_by_subject: dict[str, list[Row]] = {}
+    for row in read_table(path):
+        rows_by_subject.setdefault(row.trial.subject, []).append(row)
+    return DataSet("", [partial(list, rows) for rows in rows_by_subject.values()])

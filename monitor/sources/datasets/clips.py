@@ -22,6 +22,8 @@ from monitor.storage.trials_table import Row
 
 @dataclass(frozen=True)
 class Clip:
+    """One trial's EEG, with any rest before its stimulus, and its ratings."""
+
     samples: Floats  # (n_samples, n_channels)
     rest: float  # seconds of it before the stimulus
     ratings: dict[str, float]
@@ -29,6 +31,8 @@ class Clip:
 
 @dataclass(frozen=True)
 class Clips:
+    """The trials of one sitting, laid end to end on one time line."""
+
     path: Path
     subject: str
     channels: Sequence[str]
@@ -36,10 +40,12 @@ class Clips:
     clips: Sequence[Clip]
 
     def starts(self) -> list[float]:
-        """Each clip begins on a whole second."""
-        return [0.0, *np.cumsum([np.ceil(len(clip.samples) / self.rate) for clip in self.clips]).tolist()]
+        """The time at which each clip begins, always a whole second, and lastly the time at which all have ended."""
+        whole_seconds = [np.ceil(len(clip.samples) / self.rate) for clip in self.clips]
+        return [0.0, *np.cumsum(whole_seconds).tolist()]
 
     def rows(self) -> list[Row]:
+        """The sitting as rows of a trials table."""
         spans = [
             (start, clip.rest, len(clip.samples) / self.rate - clip.rest)
             for start, clip in zip(self.starts(), self.clips, strict=False)
@@ -50,35 +56,45 @@ class Clips:
 def trial_rows(
     path: Path, subject: str, spans: Sequence[tuple[float, float, float]], ratings: Sequence[dict[str, float]]
 ) -> list[Row]:
-    """From each trial's start, seconds of rest, and seconds of stimulus."""
+    """Make the rows of a trials table: for each trial a baseline, if it has a rest, and a rated row.
+
+    A span is a trial's start, seconds of rest, and seconds of stimulus. Raises InputError for a rating off its scale.
+    """
     rows = []
-    for number, ((start, rest, seconds), rated) in enumerate(zip(spans, ratings, strict=True), 1):
+    for number, (span, rated) in enumerate(zip(spans, ratings, strict=True), 1):
+        start, rest, seconds = span
         place = f"{path}, trial {number}"
-        if wrong := [name for name, value in rated.items() if not LOWEST <= value <= HIGHEST]:
-            raise InputError(
-                f"{place}: {wrong[0]} is {rated[wrong[0]]:g}, outside its scale. Such copies circulate; "
-                "get the data set from its authors."
-            )
-        rows += [Row(Trial(f"rest {number}", {}, subject, is_baseline=True), path, start, rest, place)] * bool(rest)
+        for name, value in rated.items():
+            if not LOWEST <= value <= HIGHEST:
+                raise InputError(
+                    f"{place}: {name} is {value:g}, outside its scale. Such copies circulate; "
+                    "get the data set from its authors."
+                )
+        if rest:
+            rows.append(Row(Trial(f"rest {number}", {}, subject, is_baseline=True), path, start, rest, place))
         rows.append(Row(Trial(f"trial {number}", rated, subject), path, start + rest, seconds, place))
     return rows
 
 
 class ClipRecording:
+    """A sitting's clips as one recording, timed as its rows are."""
+
     def __init__(self, clips: Clips, overrides: Overrides) -> None:
-        self._clips, blank = clips, ("",) * len(clips.channels)
-        self.layout = understand(
-            Header(clips.path.name, tuple(clips.channels), blank, blank, clips.rate), clips.clips[0].samples, overrides
-        )
+        self._sitting = clips
+        not_said = ("",) * len(clips.channels)
+        header = Header(clips.path.name, tuple(clips.channels), types=not_said, units=not_said, rate=clips.rate)
+        self.layout = understand(header, clips.clips[0].samples, overrides)
         self.seconds: float | None = clips.starts()[-1]
 
     def items(self) -> Iterator[Item]:
+        """Yield the layout and then each clip, with a dropout between clips and a marker where each stimulus begins."""
         position = Position()
         position.advance(self.layout)
         yield self.layout
-        for number, (start, clip) in enumerate(zip(self._clips.starts(), self._clips.clips, strict=False), 1):
+        for number, (start, clip) in enumerate(zip(self._sitting.starts(), self._sitting.clips, strict=False), 1):
             if number > 1:
-                position.advance(gap := Dropout(max(0, start - position.time), "the next trial"))
+                gap = Dropout(max(0, start - position.time), "the next trial")
+                position.advance(gap)
                 yield gap
             yield Marker(start + clip.rest, f"trial {number}")
             intake = Intake(self.layout, position)
@@ -87,20 +103,19 @@ class ClipRecording:
 
 
 def read_mat(path: Path, **options: object) -> dict[str, Any]:
+    """Read the variables of a MATLAB file, with structs as dictionaries. Raises InputError if it cannot be read."""
     from scipy.io import loadmat
 
-    kind_of(path)
+    kind_of(path)  # refuses a file that is missing, empty or unreadable
     try:
-        return {
-            name: value
-            for name, value in loadmat(path, simplify_cells=True, **options).items()
-            if not name.startswith("__")
-        }
+        variables = loadmat(path, simplify_cells=True, **options)
     except Exception as error:  # noqa: BLE001  (SciPy raises many kinds on a damaged file)
         raise InputError(f"{path} cannot be read as a MATLAB file of version 7 or earlier: {error}") from None
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
 def version(path: Path) -> tuple[int, int]:
-    """Changes when the file does, for keeping the last one read."""
+    """A key that changes when a file does, for caching the last one read. Raises InputError if it cannot be read."""
     kind_of(path)
-    return path.stat().st_size, path.stat().st_mtime_ns
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns

@@ -15,77 +15,96 @@ from monitor.storage.text import read_text
 from monitor.storage.trials_table import Row
 
 _LABELS = "valence", "arousal", "dominance", "liking"  # valence comes first
-_RATE, _REST_SECONDS = 128, 3
-_FIXATION, _VIDEO = 3, 4  # status codes
-_FIXATION_SECONDS, _VIDEO_SECONDS = 5, 60
+
+# The preprocessed files.
+_RATE = 128  # Hz
+_REST_SECONDS = 3  # at the start of each trial
+_N_EEG = 32  # the first of the 40 channels
+
+# The original files.
+_FIXATION_CODE = 3  # on the status channel
+_VIDEO_CODE = 4
+_CODE_BITS = 0xFF  # later files have higher bits set
+_FIXATION_SECONDS = 5
+_VIDEO_SECONDS = 60
 _RATINGS = "participant_ratings.csv"
+
+
+def load(path: Path) -> Clips:
+    """Read one participant's preprocessed file. The last one read is cached."""
+    return _load(path.resolve(), version(path))
+
+
+def rows(path: Path) -> list[Row]:
+    """One participant's preprocessed file as rows of a trials table."""
+    return load(path).rows()
+
+
+def original_rows(path: Path) -> list[Row]:
+    """One participant's original BDF file as rows of a trials table. The fixation before a video is its rest."""
+    onsets = _video_onsets(path)
+    ratings = _ratings(path)
+    if len(onsets) != len(ratings) or not ratings:
+        raise InputError(
+            f"{path} marks {len(onsets)} videos, but {_RATINGS} rates {len(ratings)} for this participant."
+        )
+    spans = [(max(0, onset - _FIXATION_SECONDS), min(onset, _FIXATION_SECONDS), _VIDEO_SECONDS) for onset in onsets]
+    return trial_rows(path, path.stem.lower(), spans, ratings)
 
 
 @lru_cache(maxsize=1)
 def _load(path: Path, _version: object) -> Clips:
     arrays = read_arrays(path) if path.suffix.lower() == ".dat" else read_mat(path)
-    data, labels = (np.asarray(arrays.get(name, ())) for name in ("data", "labels"))
-    if data.ndim != 3 or data.shape[1] < 32 or data.shape[2] <= _RATE * _REST_SECONDS or labels.shape != (len(data), 4):
+    data = np.asarray(arrays.get("data", ()))  # (n_trials, n_channels, n_samples)
+    labels = np.asarray(arrays.get("labels", ()))  # (n_trials, 4)
+    has_trials = data.ndim == 3 and data.shape[1] >= _N_EEG and data.shape[2] > _RATE * _REST_SECONDS
+    if not has_trials or labels.shape != (len(data), len(_LABELS)):
         raise InputError(
             f'{path} is not a DEAP file: it needs "data" of trials x 40 channels x samples, and "labels" of trials x 4.'
         )
     clips = [
-        Clip(trial[:32].T.astype(np.float32), _REST_SECONDS, dict(zip(_LABELS, row, strict=True)))
-        for trial, row in zip(data, labels.tolist(), strict=True)
+        Clip(trial[:_N_EEG].T.astype(np.float32), _REST_SECONDS, dict(zip(_LABELS, ratings, strict=True)))
+        for trial, ratings in zip(data, labels.tolist(), strict=True)
     ]
     return Clips(path, path.stem.lower(), CAPS["deap"], _RATE, clips)
 
 
-def load(path: Path) -> Clips:
-    return _load(path.resolve(), version(path))
+def _video_onsets(path: Path) -> list[float]:
+    """The times, in seconds, at which a BDF file's status channel marks a video straight after a fixation."""
+    import edfio
 
-
-def rows(path: Path) -> list[Row]:
-    return load(path).rows()
+    version(path)  # refuses a file that is missing, empty or unreadable
+    try:
+        status = edfio.read_bdf(path).signals[-1]  # taken by its place, since in later files it has no name
+    except Exception as error:  # noqa: BLE001  (a damaged file raises many kinds)
+        raise InputError(f"{path} cannot be read as BDF: {error}") from None
+    codes = status.digital & _CODE_BITS
+    has_changed = np.diff(codes, prepend=0) != 0
+    event_rows = np.flatnonzero(has_changed & (codes != 0))
+    events = codes[event_rows]
+    is_video = (events[1:] == _VIDEO_CODE) & (events[:-1] == _FIXATION_CODE)
+    onsets: list[float] = (event_rows[1:][is_video] / status.sampling_frequency).tolist()
+    return onsets
 
 
 def _ratings(path: Path) -> list[dict[str, float]]:
-    """In the order of presentation."""
-    places = [
-        table
-        for folder in path.absolute().parents[:2]
-        for table in (folder / _RATINGS, *sorted(folder.glob(f"*/{_RATINGS}")))
-    ]
-    if not (table := next((place for place in places if place.is_file()), None)):
-        raise InputError(f"{path} needs DEAP's {_RATINGS}. Put it in the same folder.")
+    """The ratings given by the participant of a BDF file, in the order of presentation."""
+    table = _find_ratings(path)
     try:
-        own = [
-            row
-            for row in csv.DictReader(io.StringIO(read_text(table, "a table")))
-            if int(row["Participant_id"]) == int(path.stem[1:])
-        ]
-        return [
-            {name: float(row[name.capitalize()]) for name in _LABELS}
-            for row in sorted(own, key=lambda row: int(row["Trial"]))
-        ]
+        every_row = csv.DictReader(io.StringIO(read_text(table, "a table")))
+        own_rows = [row for row in every_row if int(row["Participant_id"]) == int(path.stem[1:])]
+        own_rows.sort(key=lambda row: int(row["Trial"]))
+        return [{name: float(row[name.capitalize()]) for name in _LABELS} for row in own_rows]
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{table} needs numbers under Participant_id, Trial, Valence, Arousal, Dominance and Liking: {error}"
         ) from None
 
 
-def original_rows(path: Path) -> list[Row]:
-    """The status channel is the last. In later files it has no name, and high bits set."""
-    import edfio
-
-    version(path)
-    try:
-        status = edfio.read_bdf(path).signals[-1]
-    except Exception as error:  # noqa: BLE001  (a damaged file raises many kinds)
-        raise InputError(f"{path} cannot be read as BDF: {error}") from None
-    codes = status.digital & 0xFF
-    starts = np.flatnonzero(np.diff(codes, prepend=0) * (codes != 0))
-    videos = starts[1:][(codes[starts[1:]] == _VIDEO) & (codes[starts[:-1]] == _FIXATION)] / status.sampling_frequency
-    if len(videos) != len(ratings := _ratings(path)) or not ratings:
-        raise InputError(
-            f"{path} marks {len(videos)} videos, but {_RATINGS} rates {len(ratings)} for this participant."
-        )
-    spans = [
-        (max(0, onset - _FIXATION_SECONDS), min(onset, _FIXATION_SECONDS), _VIDEO_SECONDS) for onset in videos.tolist()
-    ]
-    return trial_rows(path, path.stem.lower(), spans, ratings)
+def _find_ratings(path: Path) -> Path:
+    """Look for the table of ratings in a BDF file's folder, the folder above, and the folders in those two."""
+    for folder in path.absolute().parents[:2]:
+        for table in (folder / _RATINGS, *sorted(folder.glob(f"*/{_RATINGS}"))):
+            if table.is_file():
+                return table
+    raise InputError(f"{path} needs DEAP's {_RATINGS}. Put it in the same folder.")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,42 +13,19 @@ from core.signal.montage import CAPS
 from monitor.sources.datasets.clips import Clip, Clips, read_mat, version
 from monitor.storage.trials_table import Row
 
-_RATE = 128
+_RATE = 128  # Hz
+_CHANNELS = CAPS["emotiv14"]
+_RATED = "valence", "arousal", "dominance"
 _NAME = re.compile(r"(dreamer\.mat)(?:#(\d+))?", re.IGNORECASE)
 
 
 def is_named(path: Path) -> bool:
+    """Whether a path is named like DREAMER's file, with or without a participant's number."""
     return bool(_NAME.fullmatch(path.name))
 
 
-def _split(path: Path) -> tuple[Path, int | None]:
-    name, _, number = path.name.partition("#")
-    return path.with_name(name), int(number) if number else None
-
-
-@lru_cache(maxsize=1)
-def _everyone(file: Path, _version: object) -> list[Clips]:
-    content = read_mat(file)
-    try:
-        people, everyone = content["DREAMER"]["Data"], []
-        for number, person in enumerate([people] if isinstance(people, dict) else people, 1):
-            clips = []
-            for index, (rest, film) in enumerate(zip(person["EEG"]["baseline"], person["EEG"]["stimuli"], strict=True)):
-                # Ratings from 1 to 5 are spread over 1 to 9, so 3 counts as high.
-                ratings = {
-                    name: 2 * float(person[f"Score{name.capitalize()}"][index]) - 1
-                    for name in ("valence", "arousal", "dominance")
-                }
-                clips.append(
-                    Clip(np.concatenate([rest, film], dtype=np.float32).reshape(-1, 14), len(rest) / _RATE, ratings)
-                )
-            everyone.append(Clips(file.with_name(f"{file.name}#{number}"), str(number), CAPS["emotiv14"], _RATE, clips))
-    except (KeyError, TypeError, ValueError, IndexError) as error:
-        raise InputError(f"{file} does not have DREAMER's layout: {error!r}") from None
-    return everyone
-
-
 def load(path: Path) -> Clips:
+    """Read the participant whose number ends the path. Raises InputError if it has none, or there is no such person."""
     file, number = _split(path)
     everyone = _everyone(file.resolve(), version(file))
     if not number or number > len(everyone):
@@ -55,13 +33,48 @@ def load(path: Path) -> Clips:
     return everyone[number - 1]
 
 
+def sittings(path: Path) -> list[Callable[[], list[Row]]]:
+    """A reader of rows for every participant, or only for the one whose number ends the path."""
+    file, number = _split(path)
+    if number is not None:
+        return [partial(_rows, path)]
+    return [partial(_rows, person.path) for person in _everyone(file.resolve(), version(file))]
+
+
 def _rows(path: Path) -> list[Row]:
     return load(path).rows()
 
 
-def sittings(path: Path) -> list[Callable[[], list[Row]]]:
-    file, number = _split(path)
-    return [
-        partial(_rows, each)
-        for each in ([path] if number is not None else [c.path for c in _everyone(file.resolve(), version(file))])
-    ]
+def _split(path: Path) -> tuple[Path, int | None]:
+    """The file itself, and the participant's number if the path has one."""
+    name, _, number = path.name.partition("#")
+    return path.with_name(name), int(number) if number else None
+
+
+@lru_cache(maxsize=1)
+def _everyone(file: Path, _version: object) -> list[Clips]:
+    """Read every participant's clips. The last file read is cached."""
+    content = read_mat(file)
+    everyone = []
+    try:
+        people = content["DREAMER"]["Data"]
+        if isinstance(people, dict):  # SciPy unwraps a list of one
+            people = [people]
+        for number, person in enumerate(people, 1):
+            path = file.with_name(f"{file.name}#{number}")
+            everyone.append(Clips(path, str(number), _CHANNELS, _RATE, _clips(person)))
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{file} does not have DREAMER's layout: {error!r}") from None
+    return everyone
+
+
+def _clips(person: dict[str, Any]) -> list[Clip]:
+    """One participant's trials, each a baseline joined to its film."""
+    eeg = person["EEG"]
+    clips = []
+    for index, (rest, film) in enumerate(zip(eeg["baseline"], eeg["stimuli"], strict=True)):
+        # Ratings from 1 to 5 are spread over 1 to 9, so 3 counts as high.
+        ratings = {name: 2 * float(person[f"Score{name.capitalize()}"][index]) - 1 for name in _RATED}
+        samples = np.concatenate([rest, film], dtype=np.float32).reshape(-1, len(_CHANNELS))
+        clips.append(Clip(samples, len(rest) / _RATE, ratings))
+    return clips

@@ -27,8 +27,10 @@ class _CorrectedSession(StoredSession):
         n_columns = len(stored.labels)
         blocks = [block for block in self._blocks_after(row) if block.shape[1] == n_columns]
         sample = np.concatenate([np.zeros((0, n_columns)), *blocks])
+        # The stored gains lead to microvolts, but --unit speaks of the numbers as they were received.
         gains = {} if self._overrides.unit else dict(zip(stored.picks, stored.gains, strict=True))
         scales = tuple(gains.get(column, 1.0) for column in range(n_columns))
         types = tuple(stored.ignored.get(label, "eeg") for label in stored.labels)
-        header = Header(stored.name, stored.labels, types, ("uV",) * n_columns, stored.rate, scales, stored.simulated)
+        units = ("uV",) * n_columns
+        header = Header(stored.name, stored.labels, types, units, stored.rate, scales, stored.simulated)
         return understand(header, sample, self._overrides)

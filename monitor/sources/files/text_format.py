@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from core.errors import InputError
@@ -14,9 +15,11 @@ from monitor.sources.intake.layout import MOST_COLUMNS
 from monitor.sources.intake.units import unit_name
 from monitor.storage.text import number, split_line
 
-SNIFF_LINES = 4000
-EMPTY = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_PREAMBLE_LINES = 100
+SNIFF_LINES = 4000  # at the start of a file, from which its format is worked out
+EMPTY = {"", "na", "n/a", "#n/a", "null", "none", "-"}  # ways of writing a missing value
+_PREAMBLE_LINES = 100  # the samples must begin within so many lines, not counting comments and blank ones
+_DELIMITER_LINES = 50  # on which the delimiters are tried
+_PROBE_ROWS = 200  # at most, spread over the samples, to tell which columns hold numbers
 _NOTES = re.compile(
     r"^(elements|markers?|markervalueint|events?|annotations?|labels?|comments?|notes?|trigger|stim\w*)$", re.IGNORECASE
 )
@@ -25,104 +28,180 @@ _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|frequency)?|\bsrate|\bsfreq|\bfs)\s*[:=]\s*(?:eeg_)?(\d+(?:\.\d+)?)", re.IGNORECASE
 )
 _OPENBCI_COUNT = re.compile(r"^%Number of channels\s*=\s*(\d+)", re.MULTILINE)
-_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[](\w+)[)\]]|_([um\u00b5]V))")
+_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[](\w+)[)\]]|_([um\u00b5]V))")  # "Fp1 (mV)", "Fp1 [mV]" or "Fp1_mV"
 
 
 @dataclass(frozen=True)
 class TextFormat:
-    delimiter: str | None
+    """Where in a text file the samples, times and markers are, and how they are written. Indices count from 0."""
+
+    delimiter: str | None  # None for runs of spaces
     has_decimal_commas: bool
-    first_line: int  # of samples
-    width: int
-    heading: list[str]
-    columns: list[int]  # that have a number in most rows
-    labels: tuple[str, ...]  # of those
-    types: tuple[str, ...]
-    units: tuple[str, ...]
-    note_columns: list[int]  # that have a marker now and then
+    first_line: int  # the index of the first line of samples
+    width: int  # cells in a row
+    heading: list[str]  # the cells of the row of names; empty if there is none
+    columns: list[int]  # those that have a number in most rows, but for the time
+    labels: tuple[str, ...]  # one for each of `columns`
+    types: tuple[str, ...]  # likewise, or empty if the file gives none
+    units: tuple[str, ...]  # likewise
+    note_columns: list[int]  # those that have a marker now and then
     time: TimeColumn | None
-    rate: float
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(("%", "#", "//"))
-
-
-def _n_numbers(cells: Sequence[str]) -> int:
-    return sum(number(cell) is not None for cell in cells)
-
-
-def _delimiter(lines: Sequence[str]) -> str | None:
-    """The one that leaves the greatest share of numbers. Commas come last, since they may be decimal."""
-
-    def merit(delimiter: str | None) -> float:
-        rows = [[cell for cell in split_line(line, delimiter) if cell] for line in lines]
-        return round(sum(count / len(row) for row in rows if (count := _n_numbers(row)) > 1) / len(rows), 2)
-
-    if all(";" in line for line in lines):
-        return ";"
-    choices: tuple[str | None, ...] = "\t", ";", "|", ",", None
-    return max((choice for choice in choices if choice or not any(", " in line for line in lines)), key=merit)
-
-
-def _is_heading(cells: Sequence[str]) -> bool:
-    """Names, or the bare numbers 0, 1, 2, ... that data frames and some amplifiers give their columns."""
-    filled = [cell for cell in cells if cell.lower() not in {*EMPTY, "nan"}]
-    numbers = [cell for cell in filled if not math.isnan(read_time(cell))]
-    counts = any(numbers == [str(value) for value in range(first, first + len(numbers))] for first in (0, 1))
-    return counts or len(numbers) < len(filled) / 2
+    rate: float  # Hz; 0 if it is neither stated nor implied by a time column
 
 
 def sniff(path: Path, lines: Sequence[str]) -> TextFormat:
+    """Work out a file's format from its first lines. Raises InputError if they hold no table of samples."""
     content = [index for index, line in enumerate(lines) if line.strip(" \t\n,;\0\x1a") and not is_comment(line)]
     if not content:
         raise InputError(f"{path} holds no samples.")
-    delimiter = _delimiter([lines[index].strip("\n") for index in content[len(content) // 2 :][:50]])
+    middle = content[len(content) // 2 :][:_DELIMITER_LINES]  # well past any preamble
+    delimiter = _delimiter([lines[index].strip("\n") for index in middle])
     rows = {index: split_line(lines[index].strip("\n"), delimiter) for index in content}
-    usual = Counter(map(len, rows.values())).most_common(1)[0][0]
-    if usual > MOST_COLUMNS:
-        raise InputError(f"{path} has {usual} columns; the limit is {MOST_COLUMNS}. Each row must be one sample.")
-    starts = (
-        index for index in content[:_PREAMBLE_LINES] if len(rows[index]) >= usual - 1 and _n_numbers(rows[index]) > 1
-    )
-    first = next((index for index in starts if not _is_heading(rows[index])), None)
-    if first is None:
-        raise InputError(
-            f"{path} holds no rows of numbers. It must have a column for each channel and a row for each sample."
-        )
+    usual_width = _usual_width(path, rows)
+    first_line = _first_sample_line(path, rows, usual_width)
 
-    above = [split_line(line.strip("\n").lstrip("%#/ "), delimiter) for line in lines[:first]]
-    above = [cells for cells in above if len(cells) >= usual and sum(map(bool, cells)) >= usual / 2]
-    units_row = (
-        above.pop()
-        if len(above) > 1 and sum(bool(unit_name(cell.strip("()[]"))) for cell in above[-1]) > usual / 2
-        else []
-    )
-    heading = max(reversed(above), key=lambda cells: sum(map(bool, map(site, cells))), default=[])
-    width = max(usual, len(heading))
-    samples = [[*cells, *[""] * width][:width] for index, cells in rows.items() if index >= first]
-    names, preamble = [*heading, *[""] * width][:width], "".join(lines[:first])
+    heading, units_row = _heading_and_units(lines[:first_line], delimiter, usual_width)
+    width = max(usual_width, len(heading))
+    names = fit_to_width(heading, width)
+    unit_cells = fit_to_width(units_row, width)
+    samples = [fit_to_width(cells, width) for index, cells in rows.items() if index >= first_line]
 
     time = find_time(names, samples)
-    probe = samples[:: len(samples) // 200 + 1]
-    numeric = [sum(number(row[column]) is not None for row in probe) > len(probe) / 2 for column in range(width)]
-    columns = [column for column in range(width) if numeric[column] and not (time and column == time.column)]
-    notes = [column for column in range(width) if not numeric[column] and _NOTES.match(names[column])]
-    labels, units = (
-        zip(*(_label_and_unit(names[column], units_row[column : column + 1]) for column in columns), strict=True)
-        if columns
-        else ((), ())
+    time_column = time.column if time else None
+    probe = samples[:: len(samples) // _PROBE_ROWS + 1]
+    is_numeric = [_count_numbers([row[column] for row in probe]) > len(probe) / 2 for column in range(width)]
+    columns = [column for column in range(width) if is_numeric[column] and column != time_column]
+    labels_and_units = [_label_and_unit(names[column], unit_cells[column]) for column in columns]
+    preamble = "".join(lines[:first_line])
+    return TextFormat(
+        delimiter=delimiter,
+        has_decimal_commas=any("," in row[column] for row in probe for column in columns),
+        first_line=first_line,
+        width=width,
+        heading=heading,
+        columns=columns,
+        labels=tuple(label for label, _ in labels_and_units),
+        types=_openbci_types(preamble, columns),
+        units=tuple(unit for _, unit in labels_and_units),
+        note_columns=[column for column in range(width) if not is_numeric[column] and _NOTES.match(names[column])],
+        time=time,
+        rate=_rate(preamble, time),
     )
-    types: tuple[str, ...] = ()
-    if count := _OPENBCI_COUNT.search(preamble):
-        types = tuple("eeg" if 1 <= column <= int(count[1]) else "aux" if column else "counter" for column in columns)
-    rate = float(stated[1]) if (stated := _RATE.search(preamble)) else time.rate if time else 0
-    has_commas = any("," in row[column] for row in probe for column in columns)
-    return TextFormat(delimiter, has_commas, first, width, heading, columns, labels, types, units, notes, time, rate)
 
 
-def _label_and_unit(heading: str, below: Sequence[str]) -> tuple[str, str]:
-    """`Fp1 (mV)`, or the unit in a row of its own."""
-    if (match := _WITH_UNIT.fullmatch(heading)) and unit_name(unit := match[2] or match[3]):
-        return match[1], unit
-    return heading, below[0].strip("()[]") if below else ""
+def is_comment(line: str) -> bool:
+    """Whether a line begins with %, # or //, even inside quotes."""
+    return line.lstrip(' "').startswith(("%", "#", "//"))
+
+
+def fit_to_width(cells: list[str], width: int) -> list[str]:
+    """Cut a row to `width` cells, or pad it with empty ones."""
+    return (cells + [""] * width)[:width]
+
+
+def _count_numbers(cells: Sequence[str]) -> int:
+    return sum(number(cell) is not None for cell in cells)
+
+
+def _count_filled(cells: Sequence[str]) -> int:
+    return sum(bool(cell) for cell in cells)
+
+
+def _count_sites(cells: Sequence[str]) -> int:
+    return sum(bool(site(cell)) for cell in cells)
+
+
+def _count_units(cells: Sequence[str]) -> int:
+    return sum(bool(unit_name(cell.strip("()[]"))) for cell in cells)
+
+
+def _delimiter(lines: Sequence[str]) -> str | None:
+    """Choose the delimiter that leaves the greatest share of numbers; None stands for runs of spaces."""
+
+    def share_of_numbers(delimiter: str | None) -> float:
+        shares = []
+        for line in lines:
+            cells = [cell for cell in split_line(line, delimiter) if cell]
+            n_numbers = _count_numbers(cells)
+            if n_numbers > 1:
+                shares.append(n_numbers / len(cells))
+        return round(sum(shares) / len(lines), 2)
+
+    if all(";" in line for line in lines):
+        return ";"
+    choices: list[str | None] = ["\t", ";", "|", ","]  # the first wins a tie; commas are last, as they may be decimal
+    if not any(", " in line for line in lines):
+        choices.append(None)
+    return max(choices, key=share_of_numbers)
+
+
+def _usual_width(path: Path, rows: dict[int, list[str]]) -> int:
+    """The commonest number of cells in a row. Raises InputError if it is too many."""
+    widths = Counter(len(cells) for cells in rows.values())
+    width, _ = widths.most_common(1)[0]
+    if width > MOST_COLUMNS:
+        raise InputError(f"{path} has {width} columns; the limit is {MOST_COLUMNS}. Each row must be one sample.")
+    return width
+
+
+def _first_sample_line(path: Path, rows: dict[int, list[str]], usual_width: int) -> int:
+    """The index of the first line that is a row of numbers of about the usual width. `rows` are by line index."""
+    for index, cells in islice(rows.items(), _PREAMBLE_LINES):
+        if len(cells) >= usual_width - 1 and _count_numbers(cells) > 1 and not _is_heading(cells):
+            return index
+    raise InputError(
+        f"{path} holds no rows of numbers. It must have a column for each channel and a row for each sample."
+    )
+
+
+def _is_heading(cells: Sequence[str]) -> bool:
+    """Whether a row names the columns: in words, or as 0, 1, 2, ..., the way data frames and some amplifiers do."""
+    filled = [cell for cell in cells if cell.lower() not in {*EMPTY, "nan"}]
+    numbers = [cell for cell in filled if not math.isnan(read_time(cell))]
+    counts_up = any(numbers == [str(value) for value in range(first, first + len(numbers))] for first in (0, 1))
+    return counts_up or len(numbers) < len(filled) / 2
+
+
+def _heading_and_units(preamble: Sequence[str], delimiter: str | None, usual_width: int) -> tuple[list[str], list[str]]:
+    """Find the row of names and the row of units in the lines above the samples. One that is missing is empty."""
+    rows = [split_line(line.strip("\n").lstrip("%#/ "), delimiter) for line in preamble]
+    full_rows = [cells for cells in rows if len(cells) >= usual_width and _count_filled(cells) >= usual_width / 2]
+    units_row = []
+    if len(full_rows) > 1 and _count_units(full_rows[-1]) > usual_width / 2:
+        units_row = full_rows.pop()
+    heading = max(reversed(full_rows), key=_count_sites, default=[])  # on a tie, the row nearest the samples
+    return heading, units_row
+
+
+def _label_and_unit(name: str, unit_cell: str) -> tuple[str, str]:
+    """A column's label and unit. The unit is part of the name, as in `Fp1 (mV)`, or else in the row of units."""
+    if match := _WITH_UNIT.fullmatch(name):
+        label, in_brackets, after_underscore = match.groups()
+        unit = in_brackets or after_underscore
+        if unit_name(unit):
+            return label, unit
+    return name, unit_cell.strip("()[]")
+
+
+def _openbci_types(preamble: str, columns: Sequence[int]) -> tuple[str, ...]:
+    """The types of `columns` in an OpenBCI file, which says how many channels follow its counter. Empty for others."""
+    stated = _OPENBCI_COUNT.search(preamble)
+    if not stated:
+        return ()
+    n_channels = int(stated[1])
+    types = []
+    for column in columns:
+        if column == 0:
+            types.append("counter")
+        elif column <= n_channels:
+            types.append("eeg")
+        else:
+            types.append("aux")
+    return tuple(types)
+
+
+def _rate(preamble: str, time: TimeColumn | None) -> float:
+    """The rate that the preamble states, or else the one that the time column implies, or else 0."""
+    if stated := _RATE.search(preamble):
+        return float(stated[1])
+    return time.rate if time else 0

@@ -11,7 +11,7 @@ from monitor.sources.live import lsl_scope
 
 @cache
 def library() -> Any:
-    """pylsl, configured."""
+    """The pylsl module, imported on first use and told how far it may reach."""
     import pylsl
 
     if content := lsl_scope.configuration():
@@ -26,40 +26,46 @@ class Stream:
     name: str
     type: str
     n_channels: int
-    rate: float
+    rate: float  # Hz, as declared; 0 for an irregular stream
     host: str
-    source_id: str
-    uid: str
+    source_id: str  # chosen by the sender, so it may be empty or shared
+    uid: str  # of this outlet alone; a sender that restarts gets a new one
     is_numeric: bool
 
     @classmethod
     def of(cls, info: Any) -> "Stream":
-        numeric = info.channel_format() != library().cf_string
+        """The stream that a pylsl StreamInfo describes."""
         return cls(
-            info.name(),
-            info.type(),
-            info.channel_count(),
-            info.nominal_srate(),
-            info.hostname(),
-            info.source_id(),
-            info.uid(),
-            numeric,
+            name=info.name(),
+            type=info.type(),
+            n_channels=info.channel_count(),
+            rate=info.nominal_srate(),
+            host=info.hostname(),
+            source_id=info.source_id(),
+            uid=info.uid(),
+            is_numeric=info.channel_format() != library().cf_string,
         )
 
     @property
     def could_be_eeg(self) -> bool:
+        """Whether it has several channels of numbers, and is either typed as EEG or fast enough to be."""
         return self.is_numeric and self.n_channels > 1 and (self.type.lower() == "eeg" or self.rate >= RATE_LIMITS[0])
 
     def answers_to(self, wanted: str | None) -> bool:
-        return self.could_be_eeg if wanted is None else wanted in (self.name, self.source_id, self.uid)
+        """Whether `wanted` is its name, source id or uid. Any stream that could be EEG answers to None."""
+        if wanted is None:
+            return self.could_be_eeg
+        return wanted in (self.name, self.source_id, self.uid)
 
 
 def discover(seconds: float = 1.2) -> list[Stream]:
-    return sorted(map(Stream.of, library().resolve_streams(seconds)), key=lambda stream: (stream.name, stream.uid))
+    """List by name the streams that answer within `seconds`."""
+    streams = [Stream.of(info) for info in library().resolve_streams(seconds)]
+    return sorted(streams, key=lambda stream: (stream.name, stream.uid))
 
 
 def read_header(info: Any) -> Header:
-    """From an inlet's full description."""
+    """Read what a stream declares. `info` must be an inlet's, since discovery does not describe the channels."""
     rows: list[tuple[str, ...]] = []
     node = info.desc().child("channels").child("channel")
     while not node.empty():

@@ -18,17 +18,24 @@ _lan = False
 
 
 def choose(lan: bool) -> None:
-    """--lan may stand before or after the command."""
+    """Let LSL reach the local network if `lan` is set.
+
+    A later call does not take that back, since --lan may stand before or after the command.
+    """
     global _lan
     _lan |= lan
 
 
 def configuration() -> str | None:
-    """None where the user has a configuration of their own, which is left in force."""
+    """The configuration to give liblsl, or None where the user has one of their own, which is left in force.
+
+    Raises InputError if LSLAPICFG names a file that does not exist.
+    """
     if named := os.environ.get("LSLAPICFG"):
         if not Path(named).is_file():
             raise InputError(f"LSLAPICFG names {named}, which does not exist. Correct it or unset it.")
         return None
-    if any((folder / "lsl_api.cfg").is_file() for folder in (Path(), Path.home() / "lsl_api", Path("/etc/lsl_api"))):
+    searched_by_liblsl = Path(), Path.home() / "lsl_api", Path("/etc/lsl_api")
+    if any((folder / "lsl_api.cfg").is_file() for folder in searched_by_liblsl):
         return None
     return _QUIET if _lan else LOOPBACK

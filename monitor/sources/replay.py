@@ -10,23 +10,34 @@ from monitor.sources.recording import Recording
 
 _STEP_SECONDS = 1 / 32  # of the clock, between chunks
 _FAST_SECONDS = 16.0  # of signal in a chunk, at full speed
+_MOST_LAG_SECONDS = 0.5  # of the clock; after a longer stall, only so much is caught up with
+_REST_MARGIN_SECONDS = 1  # of signal played beyond the baseline, so that it is complete before a seek
 
 
 class Replay:
-    """`speed`, `paused` and `seek` may be set from another thread. With `hold`, it waits at the end for a seek."""
+    """A source that plays a recording at `speed` times real time; infinity is as fast as it is taken.
+
+    `speed`, `paused` and `seek` may be used from another thread. With `hold`, it waits at the end for a seek. The
+    first `rest` seconds are a baseline, which is played through before any seek.
+    """
 
     def __init__(self, recording: Recording, speed: float, hold: bool = False, rest: float = 0) -> None:
-        self.speed, self.paused, self.has_ended = speed, False, False
+        self.speed = speed
+        self.paused = False
+        self.has_ended = False
         self.seconds = recording.seconds
-        self._recording, self._hold = recording, hold
-        self._rest = rest  # a baseline at the start is played through before any seek
-        self._target: float | None = None
+        self._recording = recording
+        self._hold = hold
+        self._rest = rest
+        self._target: float | None = None  # the time of a seek that has not been made yet
         self._position = Position()
 
     def seek(self, time: float) -> None:
+        """Ask for the replay to go on from a time in the recording, in seconds."""
         self._target = max(0.0, time)
 
     def items(self) -> Iterator[Item | None]:
+        """Yield the recording's items as they fall due, a Jump at each seek, and None while paused or holding."""
         items = self._recording.items()
         while True:
             yield from self._paced(items)
@@ -36,50 +47,68 @@ class Replay:
                 yield None
             if self._target is None:
                 return
-            target, self._target, self.has_ended, self._rest = self._target, None, False, 0
-            items = self._from(target)
+            target = self._target
+            self._target = None
+            self.has_ended = False
+            self._rest = 0
+            items = self._items_from(target)
 
-    def _from(self, target: float) -> Iterator[Item]:
-        """The recording's items from a time on, after those that say what is in force by then."""
-        position, latest = Position(), dict[type, Item]()
+    def _items_from(self, target: float) -> Iterator[Item]:
+        """The recording's items from a time on, after a Jump and the layout, profile and rules in force by then."""
+        position = Position()
+        in_force: dict[type, Item] = {}
         items = self._recording.items()
         for item in items:
-            if isinstance(item, Samples) and (skipped := position.samples_until(target)) < len(item.values):
-                position.advance(Samples(item.values[:skipped]))
-                yield Jump(position.time)
-                yield from latest.values()
-                yield Samples(item.values[skipped:])
-                yield from items
-                return
-            if isinstance(item, Layout | UseProfile | UseRules):
-                latest[type(item)] = item
+            if isinstance(item, Samples):
+                n_skipped = position.samples_until(target)
+                if n_skipped < len(item.values):
+                    position.advance(Samples(item.values[:n_skipped]))
+                    yield Jump(position.time)
+                    yield from in_force.values()
+                    yield Samples(item.values[n_skipped:])
+                    yield from items
+                    return
+            elif isinstance(item, Layout | UseProfile | UseRules):
+                in_force[type(item)] = item
             position.advance(item)
 
     def _paced(self, items: Iterator[Item]) -> Iterator[Item | None]:
-        due, rate = time.monotonic(), self._recording.layout.rate
+        """Yield items at the chosen speed, with samples cut into chunks, until they end or a seek can be made."""
+        due = time.monotonic()
+        rate = self._recording.layout.rate
         for item in items:
+            if isinstance(item, Layout):
+                rate = item.rate
             if not isinstance(item, Samples):
-                rate = item.rate if isinstance(item, Layout) else rate
                 self._position.advance(item)
                 yield item
                 continue
-            done = 0
-            while done < len(item.values):
+            n_done = 0
+            while n_done < len(item.values):
                 is_seeking = self._target is not None
-                if is_seeking and self._position.time > self._rest + (1 if self._rest else -1):
+                if is_seeking and self._is_past_rest():
                     return
                 if self.paused and not is_seeking:
                     time.sleep(_STEP_SECONDS)
                     due = time.monotonic()
                     yield None
                     continue
-                speed = math.inf if is_seeking else self.speed
-                chunk = Samples(
-                    item.values[done : done + max(1, round(rate * min(_FAST_SECONDS, speed * _STEP_SECONDS)))]
-                )
-                done += len(chunk.values)
-                due = max(due + len(chunk.values) / rate / speed, time.monotonic() - 0.5)
-                if (wait := due - time.monotonic()) > 0:
-                    time.sleep(wait)
+                speed = math.inf if is_seeking else self.speed  # a seek hurries through the rest of the baseline
+                chunk_seconds = min(_FAST_SECONDS, speed * _STEP_SECONDS)
+                size = max(1, round(rate * chunk_seconds))
+                chunk = Samples(item.values[n_done : n_done + size])
+                n_done += len(chunk.values)
+                due = max(due + len(chunk.values) / rate / speed, time.monotonic() - _MOST_LAG_SECONDS)
+                _sleep_until(due)
                 self._position.advance(chunk)
                 yield chunk
+
+    def _is_past_rest(self) -> bool:
+        """Whether the baseline at the start, if there is one, has been played."""
+        return not self._rest or self._position.time > self._rest + _REST_MARGIN_SECONDS
+
+
+def _sleep_until(due: float) -> None:
+    wait = due - time.monotonic()
+    if wait > 0:
+        time.sleep(wait)

@@ -1,1 +1,1 @@
-"""Profiles, sessions, tables and rules on disk."""
+"""Reading and writing our own files (profiles, weights, sessions) and users' tables, rules and protocols."""

@@ -1,4 +1,6 @@
-"""Frozen dataclasses in a safetensors file: arrays as tensors, the rest as JSON. Loading runs no code.
+"""The file format that profiles, weights and checkpoints share: a frozen dataclass in a safetensors file.
+
+Arrays are stored as tensors and the rest as JSON, so loading runs no code.
 
 Field names are part of the format. A field added later needs a default, and one that is renamed keeps its old
 name in the file, as the `stored_as` of its metadata.
@@ -23,8 +25,11 @@ from core.models.decoders import DECODERS, Decoder
 from core.models.encoders import ENCODERS, Encoder
 from monitor.storage.kinds import kind_of
 
-MOST_BYTES = 2 << 30
-_TABLES: dict[Any, Any] = {Encoder: ENCODERS, Decoder: DECODERS}
+MOST_BYTES = 2 << 30  # 2 GiB of arrays in one file
+_OVERHEAD = 1.01  # a file is a little larger than its arrays, by its header and its JSON
+_LENGTH_BYTES = 8  # a safetensors file begins with the length of its JSON header
+# A field declared as one of these may hold any method of the table, so the method's name is stored with its state.
+_METHOD_TABLES: dict[Any, Any] = {Encoder: ENCODERS, Decoder: DECODERS}
 T = TypeVar("T")
 
 
@@ -33,25 +38,32 @@ def stored_name(field: Field[Any]) -> str:
     return str(field.metadata.get("stored_as", field.name))
 
 
-def _plain(hint: Any) -> Any:
-    """X, for X | None."""
+def _without_none(hint: Any) -> Any:
+    """The type X, for the hint X | None. Any other hint stays as it is."""
     if get_origin(hint) in (Union, types.UnionType):
         return next(option for option in get_args(hint) if option is not type(None))
     return hint
 
 
 def _pack(value: Any, hint: Any, path: str, arrays: dict[int, tuple[str, Floats]]) -> Any:
-    """An array is named by its path, and stored once however often it occurs."""
-    hint = _plain(hint)
+    """Turn a value of the type `hint` into what JSON can hold, moving its arrays into `arrays`.
+
+    `path` leads from the outermost dataclass to the value, as in `.front.cleaner`. An array is named by its path,
+    and stored once however often it occurs: `arrays` holds each name and array under the array's id.
+    """
+    hint = _without_none(hint)
     if isinstance(value, np.ndarray):
-        return {"array": arrays.setdefault(id(value), (path[1:], value))[0]}
+        array_name, _ = arrays.setdefault(id(value), (path.removeprefix("."), value))
+        return {"array": array_name}
     if is_dataclass(value):
         hints = get_type_hints(type(value))
         packed = {}
         for field in fields(value):
             name = stored_name(field)
             packed[name] = _pack(getattr(value, field.name), hints[field.name], f"{path}.{name}", arrays)
-        return {"method": _TABLES[hint].name_of(value), "state": packed} if hint in _TABLES else packed
+        if hint in _METHOD_TABLES:
+            return {"method": _METHOD_TABLES[hint].name_of(value), "state": packed}
+        return packed
     if isinstance(value, tuple):
         return [_pack(item, get_args(hint)[0], f"{path}.{index}", arrays) for index, item in enumerate(value)]
     if isinstance(value, Mapping):
@@ -60,15 +72,21 @@ def _pack(value: Any, hint: Any, path: str, arrays: dict[int, tuple[str, Floats]
 
 
 def _unpack(value: Any, hint: Any, arrays: Mapping[str, Floats]) -> Any:
-    hint = _plain(hint)
+    """Rebuild a value of the type `hint` from what `_pack` made of it, and the arrays by name."""
+    hint = _without_none(hint)
     if value is None:
         return None
-    if hint in _TABLES:
-        hint, value = _TABLES[hint].find(value["method"]), value["state"]
+    if hint in _METHOD_TABLES:
+        hint = _METHOD_TABLES[hint].find(value["method"])
+        value = value["state"]
     if isinstance(hint, type) and is_dataclass(hint):
         hints = get_type_hints(hint)
-        names = {stored_name(field): field.name for field in fields(hint)}
-        return hint(**{names[key]: _unpack(item, hints[names[key]], arrays) for key, item in value.items()})
+        field_names = {stored_name(field): field.name for field in fields(hint)}
+        arguments = {}
+        for key, item in value.items():
+            name = field_names[key]
+            arguments[name] = _unpack(item, hints[name], arrays)
+        return hint(**arguments)
     if get_origin(hint) is tuple:
         return tuple(_unpack(item, get_args(hint)[0], arrays) for item in value)
     if get_origin(hint) in (dict, Mapping):
@@ -77,18 +95,24 @@ def _unpack(value: Any, hint: Any, arrays: Mapping[str, Floats]) -> Any:
 
 
 def _checksum(content: str, arrays: Mapping[str, Floats]) -> str:
-    value = zlib.crc32(content.encode())
+    """The CRC-32, in hexadecimal, of the JSON and then of the arrays in the order of their names."""
+    crc = zlib.crc32(content.encode())
     for name in sorted(arrays):
-        value = zlib.crc32(arrays[name].reshape(-1).view(np.uint8).data, value)
-    return f"{value:08x}"
+        array_bytes = arrays[name].reshape(-1).view(np.uint8)
+        crc = zlib.crc32(array_bytes.data, crc)
+    return f"{crc:08x}"
 
 
 def dumps(value: Any, kind: str, version: int, **described: object) -> bytes:
-    """`described` is repeated in the header, for other programs to read."""
+    """Turn a dataclass into the bytes of a file of this `kind`: profile, weights or checkpoint.
+
+    `described` is repeated in the header, for other programs to read. Raises InputError if the arrays are too large.
+    """
     found: dict[int, tuple[str, Floats]] = {}
     content = json.dumps(_pack(value, type(value), "", found))
     arrays = {name: np.asarray(array, order="C") for name, array in found.values()}
-    if (size := sum(array.nbytes for array in arrays.values())) > MOST_BYTES:
+    size = sum(array.nbytes for array in arrays.values())
+    if size > MOST_BYTES:
         raise InputError(
             f"The {kind} would take {size >> 20} MB; the limit is {MOST_BYTES >> 20}. Use fewer trials or channels."
         )
@@ -98,10 +122,20 @@ def dumps(value: Any, kind: str, version: int, **described: object) -> bytes:
     return safetensors.numpy.save(tensors, {"about": json.dumps(label | described)})
 
 
+def _read_label(data: bytes) -> Any:
+    """The format's name, its version and the checksum, from the header of a file."""
+    (length,) = struct.unpack("<Q", data[:_LENGTH_BYTES])
+    header = json.loads(data[_LENGTH_BYTES : _LENGTH_BYTES + length])
+    return json.loads(header["__metadata__"]["about"])
+
+
 def loads(data: bytes, cls: type[T], kind: str, version: int, name: object) -> T:
+    """Rebuild the dataclass `cls` from the bytes of a file, which messages call `name`.
+
+    Raises InputError if the file is of another kind, is newer than `version`, or is damaged.
+    """
     try:
-        (length,) = struct.unpack("<Q", data[:8])
-        label = json.loads(json.loads(data[8 : 8 + length])["__metadata__"]["about"])
+        label = _read_label(data)
         if label["format"] != f"eeg-emotion-monitor {kind}":
             raise InputError(f"{name} is not a {kind} file.")
         if label["version"] > version:
@@ -114,7 +148,7 @@ def loads(data: bytes, cls: type[T], kind: str, version: int, name: object) -> T
         if _checksum(content, arrays) != label["crc32"]:
             raise InputError(f"{name} is damaged: its checksum does not match. Restore a copy, or make it again.")
         result: T = _unpack(json.loads(content), cls, arrays)
-    except InputError:
+    except InputError:  # a ValueError too, but it has its own message
         raise
     except (SafetensorError, struct.error, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{name} is damaged or cut short ({error}). Restore a copy, or make it again.") from None
@@ -122,8 +156,12 @@ def loads(data: bytes, cls: type[T], kind: str, version: int, name: object) -> T
 
 
 def read_bytes(path: Path, kind: str) -> bytes:
-    if (found := kind_of(path)) != kind:
-        raise InputError(f"{path} is not a {kind} file" + ("." if found == "other" else f" but a {found} file."))
-    if (size := path.stat().st_size) > MOST_BYTES * 1.01:
+    """Read a whole file for `loads`. Raises InputError first if it is of another kind, or too large."""
+    found = kind_of(path)
+    if found != kind:
+        instead = "" if found == "other" else f" but a {found} file"
+        raise InputError(f"{path} is not a {kind} file{instead}.")
+    size = path.stat().st_size
+    if size > MOST_BYTES * _OVERHEAD:
         raise InputError(f"{path} has {size >> 20} MB; the limit for a {kind} file is {MOST_BYTES >> 20}.")
     return path.read_bytes()

@@ -10,16 +10,20 @@ from pathlib import Path
 
 from core.errors import InputError
 
-HOME = Path("recordings")
+HOME = Path("recordings")  # in the current folder; files go there unless the user names another place
+OWNER_ONLY = 0o600  # the permissions of what is written, since it is personal health data
 
 
 def is_taken(path: Path) -> bool:
-    """An empty file has nothing to lose."""
+    """Whether writing to `path` would destroy something. An empty file has nothing to lose."""
     return path.exists() and not (path.is_file() and path.stat().st_size == 0)
 
 
 def check_target(path: Path, overwrite: bool) -> None:
-    """Before long work, so that it is not done in vain."""
+    """Raise InputError unless a file may be written at `path`.
+
+    Call it before long work, so that the work is not done in vain.
+    """
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if is_taken(path) and not overwrite:
@@ -31,14 +35,17 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to. It becomes `path`, readable by its owner only, once it is whole."""
+    """Write a file atomically: yields a temporary path, whose file becomes `path` once it is whole.
+
+    The file is readable by its owner only. An OSError on the way is raised as an InputError.
+    """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix=".writing-", dir=path.parent))
         try:
             yield folder / path.name
             for written in sorted(folder.iterdir()):  # a large FIF file comes in parts
-                written.chmod(0o600)
+                written.chmod(OWNER_ONLY)
                 with written.open("rb+") as file:
                     os.fsync(file.fileno())
                 written.replace(path.parent / written.name)
@@ -49,8 +56,9 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def unused(path: Path) -> Path:
-    """`path`, or else the same with a number."""
-    number, candidate = 1, path
+    """A name that no file has yet: `path` itself, or else the same with -2, -3, ... before its ending."""
+    candidate = path
+    number = 1
     while candidate.exists():
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")
@@ -58,4 +66,8 @@ def unused(path: Path) -> Path:
 
 
 def new_session(person: str) -> Path:
-    return unused(HOME / f"{datetime.now():%Y-%m-%d-%H%M%S}{f'-{person}' * bool(person)}.session")
+    """Where to store a session that starts now, named by the date, the time and the person, if there is one."""
+    name = f"{datetime.now():%Y-%m-%d-%H%M%S}"
+    if person:
+        name += f"-{person}"
+    return unused(HOME / f"{name}.session")

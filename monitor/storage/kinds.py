@@ -6,15 +6,19 @@ from pathlib import Path
 from core.errors import InputError
 
 _SQLITE = b"SQLite format 3\0"
+_START_BYTES = 4096  # enough to reach the format's name in a safetensors header
 
 
 def kind_of(path: Path) -> str:
-    """session, profile, weights, checkpoint or other."""
+    """Say what a file is, whatever its name: "session", "profile", "weights", "checkpoint" or "other".
+
+    Raises InputError if it is a folder, or is missing, unreadable or empty.
+    """
     if path.is_dir():
         raise InputError(f"{path} is a folder, and a file is needed.")
     try:
         with path.open("rb") as file:
-            start = file.read(4096)
+            start = file.read(_START_BYTES)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.") from None
     except OSError as error:
@@ -23,5 +27,7 @@ def kind_of(path: Path) -> str:
         raise InputError(f"{path} is empty.")
     if start.startswith(_SQLITE):
         return "session"
-    found = re.search(rb"eeg-emotion-monitor (profile|weights|checkpoint)", start) if start[8:9] == b"{" else None
-    return found[1].decode() if found else "other"
+    is_safetensors = start[8:9] == b"{"  # its JSON header follows eight bytes of length
+    if is_safetensors and (found := re.search(rb"eeg-emotion-monitor (profile|weights|checkpoint)", start)):
+        return found[1].decode()
+    return "other"

@@ -1,4 +1,4 @@
-"""The profile file."""
+"""Saving and loading a profile, as a file of its own or as bytes within a session."""
 
 from os import PathLike
 from pathlib import Path
@@ -11,20 +11,28 @@ VERSION = 1
 
 
 def profile_bytes(profile: Profile) -> bytes:
+    """A profile as the bytes of its file."""
     return container.dumps(profile, "profile", VERSION)
 
 
 def profile_from(data: bytes, name: object) -> Profile:
+    """Rebuild a profile from the bytes of its file. An InputError calls them `name`."""
     return container.loads(data, Profile, "profile", VERSION, name)
 
 
 def save_profile(profile: Profile, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write atomically, readable by the owner only."""
+    """Write a profile to a file, atomically and readable by its owner only.
+
+    Raises InputError if the file cannot be written, or exists and `overwrite` is not set.
+    """
     check_target(Path(path), overwrite)
     with replacing(Path(path)) as target:
         target.write_bytes(profile_bytes(profile))
 
 
 def load_profile(path: str | PathLike[str]) -> Profile:
-    """Read a profile. This runs no code from the file."""
+    """Read a profile from its file. This runs no code from the file.
+
+    Raises InputError if the file is not a profile, is damaged, or is from a newer version.
+    """
     return profile_from(container.read_bytes(Path(path), "profile"), path)

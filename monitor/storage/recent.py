@@ -7,27 +7,31 @@ from core.errors import InputError
 from monitor.storage.files import HOME, replacing
 from monitor.storage.kinds import kind_of
 
-_LIST = HOME / "recent.txt"  # those that were opened from elsewhere
-_MOST = 30
+_LIST = HOME / "recent.txt"  # the files that were opened from elsewhere, a path a line
+_MOST_FILES = 30  # that are remembered, and that are offered
 
 
 def _remembered() -> list[Path]:
     try:
-        return [Path(line) for line in _LIST.read_text(encoding="utf-8", errors="replace").splitlines()]
+        lines = _LIST.read_text(encoding="utf-8", errors="replace").splitlines()
     except OSError:
         return []
+    return [Path(line) for line in lines]
 
 
 def remember(path: Path) -> None:
-    paths = list(dict.fromkeys([path.absolute(), *_remembered()]))[:_MOST]
+    """Note that a file was opened, so that `recent` offers it wherever it lies."""
+    paths = list(dict.fromkeys([path.absolute(), *_remembered()]))[:_MOST_FILES]
     with suppress(InputError), replacing(_LIST) as target:  # a convenience must not stand in the way
         target.write_text("\n".join(map(str, paths)), encoding="utf-8", errors="replace")
 
 
 def recent(kind: str) -> list[Path]:
-    """The newest first. `kind` is profile or session."""
+    """The files of a `kind`, "profile" or "session", that lie in `HOME` or were remembered, the newest first."""
+    candidates = [*HOME.glob(f"*.{kind}"), *_remembered()]
     found = []
-    for path in dict.fromkeys(path.absolute() for path in (*HOME.glob(f"*.{kind}"), *_remembered())):
-        with suppress(InputError):
-            found += [path] * (kind_of(path) == kind)
-    return sorted(found, key=lambda path: -path.stat().st_mtime)[:_MOST]
+    for path in dict.fromkeys(candidate.absolute() for candidate in candidates):
+        with suppress(InputError):  # the file may be gone
+            if kind_of(path) == kind:
+                found.append(path)
+    return sorted(found, key=lambda path: -path.stat().st_mtime)[:_MOST_FILES]

@@ -1,4 +1,4 @@
-"""Alert rules in TOML. Each table changes the built-in rule of its name, or adds a rule."""
+"""Reading and writing alert rules as TOML. Each table changes the built-in rule of its name, or adds a rule."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -14,11 +14,13 @@ from core.live.rules import BUILT_IN, Priority, Rule, Side
 from monitor.storage.files import replacing
 from monitor.storage.text import describe_mistakes, read_toml
 
-_Seconds = Annotated[float, Field(ge=0, le=86_400)]
+_Seconds = Annotated[float, Field(ge=0, le=86_400)]  # up to a day
 _Chance = Annotated[float, Field(gt=0, lt=1)]
 
 
-class _Fields(BaseModel):
+class _RuleTable(BaseModel):
+    """What the table of one rule may hold."""
+
     model_config = ConfigDict(extra="forbid")
 
     when: Annotated[dict[Literal["arousal", "valence", "dominance", "liking"], Side], Field(min_length=1)]
@@ -37,12 +39,17 @@ class _Fields(BaseModel):
 
 
 def _tidy(value: Any) -> Any:
+    """Allow for the way people type: capitals, stray spaces, hyphens in keys, and decimal commas in text."""
     if isinstance(value, Mapping):
         return {key.strip().lower().replace("-", "_"): _tidy(item) for key, item in value.items()}
     return value.strip().lower().replace(",", ".") if isinstance(value, str) else value
 
 
 def parse_rules(tables: Mapping[str, Any], origin: object) -> tuple[Rule, ...]:
+    """The built-in rules, as changed and added to by `tables`, which holds the settings of each rule by its name.
+
+    Raises InputError, whose message begins with `origin`, for a table that is not a valid rule.
+    """
     rules = {rule.name: rule for rule in BUILT_IN}
     for title, table in tables.items():
         key = title.strip().lower()
@@ -55,23 +62,29 @@ def parse_rules(tables: Mapping[str, Any], origin: object) -> tuple[Rule, ...]:
         known = asdict(rules[key]) if key in rules else {"name": title.strip()}
         name = known.pop("name")
         try:
-            rules[key] = Rule(name, **_Fields.model_validate(known | _tidy(table)).model_dump())
+            settings = _RuleTable.model_validate(known | _tidy(table))
         except ValidationError as error:
             raise InputError(f"{origin}, rule [{title}]: {describe_mistakes(error.errors())}.") from None
+        rules[key] = Rule(name, **settings.model_dump())
     return tuple(rules.values())
 
 
 def load_rules(path: Path | None) -> tuple[Rule, ...]:
+    """The rules to monitor by: the built-in ones, with the changes in a rules file if one is given."""
     return parse_rules(read_toml(path, "a rules file"), path) if path else BUILT_IN
 
 
 def save_rules(path: Path, rules: Sequence[Rule]) -> None:
-    """JSON's strings, numbers and booleans are TOML's too."""
+    """Write rules, with all their settings, as a file that `load_rules` reads."""
     lines = []
     for rule in rules:
-        fields = asdict(rule)
-        when = ", ".join(f'{name} = "{side}"' for name, side in fields.pop("when").items())
-        lines += [f"[{json.dumps(fields.pop('name'), ensure_ascii=False)}]", f"when = {{ {when} }}"]
-        lines += [*(f"{key} = {json.dumps(value)}" for key, value in fields.items()), ""]
+        # JSON's strings, numbers and booleans are TOML's too.
+        settings = asdict(rule)
+        title = json.dumps(settings.pop("name"), ensure_ascii=False)
+        when = ", ".join(f'{dimension} = "{side}"' for dimension, side in settings.pop("when").items())
+        lines.append(f"[{title}]")
+        lines.append(f"when = {{ {when} }}")
+        lines.extend(f"{key} = {json.dumps(value)}" for key, value in settings.items())
+        lines.append("")
     with replacing(path) as target:
         target.write_text("\n".join(lines), encoding="utf-8")

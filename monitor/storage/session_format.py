@@ -1,4 +1,8 @@
-"""The session file's tables, and how items and events become rows and back."""
+"""The session file's tables, and how items and events become rows and back.
+
+A session is an SQLite database. `inputs` holds what the monitor received and what was done, in order, which is enough
+to replay it. `estimates`, `alerts` and `log` hold what the monitor made of that.
+"""
 
 import json
 from dataclasses import asdict, dataclass
@@ -24,7 +28,7 @@ from core.live.rules import Rule
 from monitor.storage.profile_file import profile_bytes, profile_from
 
 VERSION = 1
-APPLICATION_ID = int.from_bytes(b"EEGm")
+APPLICATION_ID = int.from_bytes(b"EEGm")  # tells a session from any other SQLite file
 READING_FIELDS = ("value", "p_high", "p_window", "validated", "lower", "upper")
 ESTIMATE_COLUMNS = (
     "time",
@@ -50,7 +54,7 @@ CREATE VIEW markers AS SELECT json_extract(detail, '$.time') AS time, json_extra
     FROM inputs WHERE kind = 'marker';
 COMMIT;
 """
-_KINDS: dict[str, type] = {
+_ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "layout": Layout,
     "samples": Samples,
     "gap": Dropout,
@@ -62,58 +66,73 @@ _KINDS: dict[str, type] = {
     "rules": UseRules,
     "profile": UseProfile,
 }
-_NAMES = {kind: name for name, kind in _KINDS.items()}
+_KINDS = {item_type: kind for kind, item_type in _ITEM_TYPES.items()}
 
 
 @dataclass(frozen=True)
 class About:
+    """When, of whom and with what timing a session was recorded. Each field is a row of the table `about`."""
+
     started: str  # ISO 8601, with the offset from UTC
     person: str
-    hop: float
-    baseline: float
+    hop: float  # seconds between estimates
+    baseline: float  # seconds of rest at the start, or 0
 
 
 def input_row(time: float, item: Item) -> tuple[float, str, str, bytes | None]:
+    """An item as a row of `inputs`, without the id: its time, kind, detail in JSON, and binary data if it has any."""
     if isinstance(item, Samples):
-        values = item.values.astype(item.values.dtype.newbyteorder("<"), copy=False)
-        return time, "samples", json.dumps({"dtype": values.dtype.name, "shape": values.shape}), values.tobytes()
+        little_endian = item.values.dtype.newbyteorder("<")
+        values = item.values.astype(little_endian, copy=False)
+        detail = json.dumps({"dtype": values.dtype.name, "shape": values.shape})
+        return time, "samples", detail, values.tobytes()
     if isinstance(item, UseProfile):
         return time, "profile", "{}", profile_bytes(item.profile)
-    return time, _NAMES[type(item)], json.dumps(asdict(item)), None
+    return time, _KINDS[type(item)], json.dumps(asdict(item)), None
 
 
 def input_item(kind: str, detail: str, data: bytes | None, origin: object) -> Item:
+    """The item that a row of `inputs` holds. `origin` names the session, should its profile be damaged."""
     fields = json.loads(detail)
     if kind == "samples":
-        return Samples(np.frombuffer(data or b"", np.dtype(fields["dtype"]).newbyteorder("<")).reshape(fields["shape"]))
+        little_endian = np.dtype(fields["dtype"]).newbyteorder("<")
+        values = np.frombuffer(data or b"", little_endian)
+        return Samples(values.reshape(fields["shape"]))  # (n_samples, n_columns)
     if kind == "profile":
         return UseProfile(profile_from(data or b"", f"The profile in {origin}"))
     if kind == "rules":
         return UseRules(tuple(Rule(**rule) for rule in fields["rules"]))
-    item: Item = _KINDS[kind](
-        **{key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
-    )
+    # JSON has made lists of the tuples.
+    arguments = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
+    item: Item = _ITEM_TYPES[kind](**arguments)
     return item
 
 
 def estimate_row(estimate: Estimate) -> tuple[Any, ...]:
+    """An estimate as a row of `ESTIMATE_COLUMNS`. A dimension without a reading has None in its columns."""
     readings = (getattr(estimate.readings.get(name), field, None) for name in DIMENSIONS for field in READING_FIELDS)
     return estimate.time, estimate.quality, estimate.outside, json.dumps(estimate.faults), *readings
 
 
 def row_estimate(row: tuple[Any, ...]) -> Estimate:
+    """The estimate that a row of `ESTIMATE_COLUMNS` holds."""
+    time, quality, outside, faults, *reading_cells = row
+    n_fields = len(READING_FIELDS)
     readings = {}
     for index, name in enumerate(DIMENSIONS):
-        value, p_high, p_window, validated, lower, upper = row[4 + index * len(READING_FIELDS) :][: len(READING_FIELDS)]
+        first = index * n_fields
+        value, p_high, p_window, validated, lower, upper = reading_cells[first : first + n_fields]
         if value is not None:
             readings[name] = Reading(value, p_high, p_window, bool(validated), lower, upper)
-    return Estimate(row[0], row[1], readings, json.loads(row[3]), bool(row[2]))
+    return Estimate(time, quality, readings, json.loads(faults), bool(outside))
 
 
 def alert_row(alert: Alert) -> tuple[Any, ...]:
+    """An alert as a row of `ALERT_COLUMNS`."""
     return tuple(getattr(alert, column) for column in ALERT_COLUMNS)
 
 
 def row_alert(row: tuple[Any, ...]) -> Alert:
+    """The alert that a row of `ALERT_COLUMNS` holds."""
     time, rule, kind, priority, state, message, note, reminder = row
     return Alert(time, rule, kind, priority, state, message, note, bool(reminder))

@@ -16,99 +16,128 @@ from core.live.rules import BUILT_IN, Rule
 from monitor.storage.kinds import kind_of
 from monitor.storage.session_format import APPLICATION_ID, VERSION, About, input_item, row_alert, row_estimate
 
-_ROWS = 64  # read at a time, so that a session still being written is never kept waiting
+# Rows are read so many at a time, so that a session still being written is never kept waiting.
+_INPUT_ROWS = 64
+_ESTIMATE_ROWS = 4096
+_LOCK_SECONDS = 10  # the longest wait for a writer to finish its commit
 
 
 class StoredSession:
-    """Also a source: its items are what the monitor received and what was done, in order."""
+    """A session file, opened for reading. It may still be being written.
+
+    It is also a source: its items are what the monitor received and what was done, in order. `layout` is the one that
+    the session began with. Raises InputError for a file that is not a session, is too new, damaged or without signal.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        if kind_of(path) != "session" or self._query("PRAGMA application_id")[0][0] != APPLICATION_ID:
-            raise InputError(f"{path} is not a session of this program.")
-        if (version := self._query("PRAGMA user_version")[0][0]) > VERSION:
-            raise InputError(
-                f"{path} is from a newer version (format {version}; this one reads up to {VERSION}). "
-                "Upgrade to open it."
-            )
-        pages, page_size = (self._query(f"PRAGMA {name}")[0][0] for name in ("page_count", "page_size"))
-        if path.stat().st_size < pages * page_size:
-            raise InputError(f"{path} is cut short. Restore a copy.")
+        self._check_file()
         self.about = About(**{key: json.loads(value) for key, value in self._query("SELECT * FROM about")})
-        if not (layouts := self._query("SELECT id, detail FROM inputs WHERE kind = 'layout' ORDER BY id LIMIT 1")):
+        layouts = self._query("SELECT id, detail FROM inputs WHERE kind = 'layout' ORDER BY id LIMIT 1")
+        if not layouts:
             raise InputError(f"{path} holds no signal.")
-        self.layout = self._layout(*layouts[0])
+        row, detail = layouts[0]
+        self.layout = self._layout(row, detail)
 
     @property
     def seconds(self) -> float:
-        """From the first sample to the last, gaps included."""
+        """The session's length, from the first sample to the last, gaps included."""
         last = self._query("SELECT id, time, detail FROM inputs WHERE kind = 'samples' ORDER BY time DESC LIMIT 1")
-        return (
-            float(last[0][1] + json.loads(last[0][2])["shape"][0] / self._layout_before(last[0][0]).rate)
-            if last
-            else 0.0
-        )
+        if not last:
+            return 0.0
+        row, start, detail = last[0]
+        n_samples = json.loads(detail)["shape"][0]
+        return float(start + n_samples / self._layout_before(row).rate)
 
     def profile(self, last: bool = False) -> Profile | None:
-        item = self._one("profile", last)
+        """The first profile that the session used, or the last; None if it had none."""
+        item = self._first_or_last("profile", last)
         return item.profile if isinstance(item, UseProfile) else None
 
     def rules(self, last: bool = False) -> tuple[Rule, ...]:
-        item = self._one("rules", last)
+        """The first alert rules that the session used, or the last; the built-in ones if it stored none."""
+        item = self._first_or_last("rules", last)
         return item.rules if isinstance(item, UseRules) else BUILT_IN
 
     def items(self) -> Iterator[Item]:
-        """Without the profile and rules of the start, which are the caller's to choose."""
-        ((done,),) = self._query("SELECT MIN(id) - 1 FROM inputs WHERE kind = 'layout'")
-        while rows := self._query(
-            "SELECT id, kind, detail, data FROM inputs WHERE id > ? ORDER BY id LIMIT ?", done, _ROWS
-        ):
-            for done, kind, detail, data in rows:
-                yield self._layout(done, detail) if kind == "layout" else input_item(kind, detail, data, self.path)
+        """What was received and done, in order, from the first layout on.
+
+        This leaves out the profile and rules of the start, which are the caller's to choose.
+        """
+        ((last_read,),) = self._query("SELECT MIN(id) - 1 FROM inputs WHERE kind = 'layout'")
+        query = "SELECT id, kind, detail, data FROM inputs WHERE id > ? ORDER BY id LIMIT ?"
+        while rows := self._query(query, last_read, _INPUT_ROWS):
+            for row, kind, detail, data in rows:
+                yield self._layout(row, detail) if kind == "layout" else input_item(kind, detail, data, self.path)
+                last_read = row
 
     def signal(self, start: float, stop: float) -> Iterator[tuple[float, Layout, Samples]]:
-        """The stored blocks that reach into a span of time, each with its start."""
-        ((first,),) = self._query("SELECT MAX(time) FROM inputs WHERE kind = 'samples' AND time <= ?", start)
+        """The stored blocks of signal that reach into a span of seconds, each with its start and its layout."""
+        ((first_time,),) = self._query("SELECT MAX(time) FROM inputs WHERE kind = 'samples' AND time <= ?", start)
         query = (
             "SELECT id, time, detail, data FROM inputs WHERE kind = 'samples' AND time >= ? AND time < ? ORDER BY time"
         )
-        for row, time, detail, data in self._query(query, first or 0, stop):
-            if isinstance(samples := input_item("samples", detail, data, self.path), Samples):
+        for row, time, detail, data in self._query(query, first_time or 0, stop):
+            samples = input_item("samples", detail, data, self.path)
+            if isinstance(samples, Samples):
                 yield time, self._layout_before(row), samples
 
     def estimates(self) -> Iterator[Estimate]:
-        done = 0
-        while rows := self._query("SELECT rowid, * FROM estimates WHERE rowid > ? ORDER BY rowid LIMIT 4096", done):
-            done = rows[-1][0]
+        """The estimates as they were made at the time, in order."""
+        last_read = 0
+        query = "SELECT rowid, * FROM estimates WHERE rowid > ? ORDER BY rowid LIMIT ?"
+        while rows := self._query(query, last_read, _ESTIMATE_ROWS):
+            last_read = rows[-1][0]
             yield from (row_estimate(row[1:]) for row in rows)
 
     def alerts(self) -> list[Alert]:
+        """Every raising, acknowledgement and clearing of an alert, in order."""
         return [row_alert(row) for row in self._query("SELECT * FROM alerts ORDER BY rowid")]
 
     def gaps(self) -> list[Gap]:
+        """The stretches for which there is no signal, each with its cause."""
         return [Gap(*row) for row in self._query("SELECT * FROM gaps")]
 
     def markers(self) -> list[Marker]:
+        """The markers that came with the signal or were set during the session."""
         return [Marker(*row) for row in self._query("SELECT * FROM markers")]
 
     def log(self) -> list[Notice]:
+        """The notices of what happened or was done, in order."""
         return [Notice(*row) for row in self._query("SELECT * FROM log ORDER BY rowid")]
 
-    def _one(self, kind: str, last: bool) -> Item | None:
+    def _check_file(self) -> None:
+        """Raise InputError unless the file is a whole session in a format that this version reads."""
+        if kind_of(self.path) != "session" or self._pragma("application_id") != APPLICATION_ID:
+            raise InputError(f"{self.path} is not a session of this program.")
+        version = self._pragma("user_version")
+        if version > VERSION:
+            raise InputError(
+                f"{self.path} is from a newer version (format {version}; this one reads up to {VERSION}). "
+                "Upgrade to open it."
+            )
+        whole_size = self._pragma("page_count") * self._pragma("page_size")
+        if self.path.stat().st_size < whole_size:
+            raise InputError(f"{self.path} is cut short. Restore a copy.")
+
+    def _first_or_last(self, kind: str, last: bool) -> Item | None:
+        """The earliest or the latest input of a kind, if there is one."""
         order = "DESC" if last else "ASC"
         chosen = f"SELECT id FROM inputs WHERE kind = ? ORDER BY time {order}, id {order} LIMIT 1"
         rows = self._query(f"SELECT detail, data FROM inputs WHERE id = ({chosen})", kind)
-        return input_item(kind, rows[0][0], rows[0][1], self.path) if rows else None
+        if not rows:
+            return None
+        detail, data = rows[0]
+        return input_item(kind, detail, data, self.path)
 
     def _layout_before(self, row: int) -> Layout:
-        return self._layout(
-            *self._query(
-                "SELECT id, detail FROM inputs WHERE kind = 'layout' AND id < ? ORDER BY id DESC LIMIT 1", row
-            )[0]
-        )
+        """The layout that is in force at a row of `inputs`."""
+        query = "SELECT id, detail FROM inputs WHERE kind = 'layout' AND id < ? ORDER BY id DESC LIMIT 1"
+        layout_row, detail = self._query(query, row)[0]
+        return self._layout(layout_row, detail)
 
     def _layout(self, row: int, detail: str) -> Layout:
-        """The layout stored in a row of `inputs`."""
+        """The layout stored in a row of `inputs`. `row` is for a subclass that reads the signal after it anew."""
         layout = input_item("layout", detail, None, self.path)
         assert isinstance(layout, Layout)
         return layout
@@ -119,10 +148,17 @@ class StoredSession:
         items = [input_item("samples", detail, data, self.path) for detail, data in rows]
         return [item.values for item in items if isinstance(item, Samples)]
 
+    def _pragma(self, name: str) -> int:
+        """One of the numbers that SQLite keeps about the file."""
+        value: int = self._query(f"PRAGMA {name}")[0][0]
+        return value
+
     def _query(self, query: str, *values: object) -> list[Any]:
+        """All the rows of a query, on a connection of its own that is closed at once."""
         # Not read-only where it can be helped: after a kill, the first reader rolls back the unfinished commit.
+        uri = f"{self.path.absolute().as_uri()}?mode=rw"
         try:
-            with closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=rw", uri=True, timeout=10)) as database:
+            with closing(sqlite3.connect(uri, uri=True, timeout=_LOCK_SECONDS)) as database:
                 return database.execute(query, values).fetchall()
         except sqlite3.Error as error:
             raise InputError(f"{self.path} is damaged or cut short ({error}). Restore a copy.") from None

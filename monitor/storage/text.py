@@ -1,4 +1,4 @@
-"""Text files as people save them."""
+"""Reading text files as people save them: in any usual encoding, with any line ends, and with decimal commas."""
 
 import codecs
 import csv
@@ -13,8 +13,9 @@ from core.errors import InputError
 from monitor.storage.kinds import kind_of
 
 MOST_BYTES = 64 << 20  # for tables, rules and protocols; signal files are read in blocks
-LEGACY = "cp1252"
-_MARKS = (
+LEGACY = "cp1252"  # what text that is not Unicode is taken to be: Windows' Western code page
+_MOST_MISTAKES = 3  # that one message lists
+_BYTE_ORDER_MARKS = (  # UTF-32 before UTF-16, whose little-endian mark begins the same
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,82 +25,113 @@ _MARKS = (
 
 
 def encoding_of(start: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Guess the encoding of a text file from its first bytes, or from all of them."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
+    # In UTF-16 without a mark, every other byte of Latin text is zero.
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > len(start) / 4:
             return encoding
-    # One stray byte does not make UTF-8 another encoding.
-    odd = re.sub("[\\x00-\\x7f]", "", codecs.getincrementaldecoder("utf-8")("replace").decode(start))
-    return LEGACY if 2 * odd.count("\ufffd") > len(odd) else "utf-8"
+    # One stray byte does not make UTF-8 another encoding: most of what is not ASCII must fail to decode.
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")  # `start` may end within a character
+    not_ascii = re.sub("[\\x00-\\x7f]", "", decoder.decode(start))
+    n_undecodable = not_ascii.count("\ufffd")
+    return LEGACY if 2 * n_undecodable > len(not_ascii) else "utf-8"
 
 
 def read_text(path: Path, what: str) -> str:
-    if (kind := kind_of(path)) != "other":
+    """Read a whole text file, with plain newlines whatever its encoding and line ends.
+
+    `what` says in messages what the file should be, as in "a protocol". Raises InputError if it is one of our own
+    files, is too large, or is not text.
+    """
+    kind = kind_of(path)
+    if kind != "other":
         raise InputError(f"{path} is a {kind} file, not {what}.")
-    if (size := path.stat().st_size) > MOST_BYTES:
+    size = path.stat().st_size
+    if size > MOST_BYTES:
         raise InputError(f"{path} has {size >> 20} MB; the limit for {what} is {MOST_BYTES >> 20}.")
     data = path.read_bytes()
-    text = data.decode(encoding_of(data), "surrogateescape" if encoding_of(data) == LEGACY else "replace")
+    encoding = encoding_of(data)
+    # The bytes that the Western code page lacks are kept, so that another one can still be tried on them.
+    text = data.decode(encoding, "surrogateescape" if encoding == LEGACY else "replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file, and {what} must be one.")
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r+\n?", "\n", text)
+    return text.lstrip("\ufeff").rstrip("\x1a")  # a byte order mark, and DOS's mark for the end of a file
 
 
 def read_toml(path: Path, what: str) -> dict[str, Any]:
-    text = read_text(path, what).replace("\u00a0", " ")
+    """Read the tables of a TOML file, with `what` as in `read_text`.
+
+    Raises InputError if it is not valid TOML, quoting the line at fault, or if its code page cannot be told.
+    """
+    text = read_text(path, what).replace("\u00a0", " ")  # no-break spaces come with pasted text
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        hint = ""
-        if re.search("[\u201c\u201d\u2018\u2019]", line):
-            hint = ' Use straight quotes (").'
-        elif re.search(r"\d,\d", line):
-            hint = " Write decimals with a point."
-        elif "\\" in line:
-            hint = " Write paths with / or in 'single quotes'."
-        raise InputError(f"{path} is not valid TOML: {error}{f': {line}' if line else ''}.{hint}") from None
+        quoted = f": {line}" if line else ""
+        raise InputError(f"{path} is not valid TOML: {error}{quoted}.{_toml_advice(line)}") from None
     # Western text has an accent here and there. Whole words of them are another code page, and which is not known.
-    odd = re.search("[^\\x00-\\x7f]{3,}|[\\udc80-\\udcff]", json.dumps(tables, ensure_ascii=False, default=str))
-    if odd and encoding_of(path.read_bytes()) == LEGACY:
+    content = json.dumps(tables, ensure_ascii=False, default=str)  # without the comments, which do no harm
+    looks_foreign = re.search("[^\\x00-\\x7f]{3,}|[\\udc80-\\udcff]", content)
+    if looks_foreign and encoding_of(path.read_bytes()) == LEGACY:
         raise InputError(f"{path} is in an old code page that cannot be told for sure. Save it as UTF-8.")
     return tables
 
 
+def _toml_advice(line: str) -> str:
+    """A sentence, after a space, on how to mend a line that has one of the usual mistakes; otherwise nothing."""
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return ' Use straight quotes (").'
+    if re.search(r"\d,\d", line):
+        return " Write decimals with a point."
+    if "\\" in line:
+        return " Write paths with / or in 'single quotes'."
+    return ""
+
+
 def split_line(line: str, delimiter: str | None) -> list[str]:
-    """None splits at runs of spaces."""
+    """Split a line of a table into its cells, heeding quotes. A `delimiter` of None splits at runs of spaces."""
     if delimiter is None:
         return line.split()
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        if '"' in line
-        else line.split(delimiter)
-    )
+    if '"' in line:
+        reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+        cells = next(reader, [])
+    else:
+        cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
 
 
 def number(text: str) -> float | None:
-    """With a decimal point or comma."""
+    """Read a number written with a decimal point or comma, and either minus sign. None if the text is not one."""
+    if "_" in text:  # Python would read 1_2 as 12
+        return None
     try:
-        return None if "_" in text else float(text.replace(",", ".").replace("\u2212", "-"))
+        return float(text.replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return None
 
 
 def describe_mistakes(errors: Sequence[Any]) -> str:
-    """Pydantic's errors in a line."""
-    parts = []
-    for error in errors[:3]:
-        place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in error["loc"] if part != "[key]")
-        if error["type"] == "extra_forbidden":
-            parts.append(f'"{place}" is not a known setting')
-        elif error["type"] == "missing":
-            parts.append(f'"{place}" is missing')
-        else:
-            message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-            found = "" if isinstance(error["input"], dict | list) else f" is {error['input']!r}, but"
-            parts.append(f"{place}{found or ':'} {message}" if place else message)
-    return "; ".join(parts)
+    """Put the first few of Pydantic's errors into one line for the user."""
+    return "; ".join(_describe_mistake(error) for error in errors[:_MOST_MISTAKES])
+
+
+def _describe_mistake(error: Any) -> str:
+    # The place reads like `stimulus.2.seconds`, with the entries of a list counted from 1.
+    parts = [part + 1 if isinstance(part, int) else part for part in error["loc"] if part != "[key]"]
+    place = ".".join(map(str, parts))
+    if error["type"] == "extra_forbidden":
+        return f'"{place}" is not a known setting'
+    if error["type"] == "missing":
+        return f'"{place}" is missing'
+    message: str = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not place:
+        return message
+    if isinstance(error["input"], dict | list):  # too long to quote
+        return f"{place}: {message}"
+    return f"{place} is {error['input']!r}, but {message}"

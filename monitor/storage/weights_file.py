@@ -1,4 +1,4 @@
-"""The weights file, and the checkpoint that stands beside it during training."""
+"""Saving and loading a network's weights, and the checkpoint that stands beside them during training."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,30 +14,40 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class _Unfinished:
+    """What a checkpoint file holds: the state of a run, and which run it is."""
+
     fingerprint: str  # of the data and the settings
     checkpoint: Checkpoint
 
 
 def save_weights(weights: Weights, path: Path) -> None:
+    """Write a trained network's weights, replacing any file at `path`. Its header names their channels and rate."""
     with replacing(path) as target:
         target.write_bytes(container.dumps(weights, "weights", VERSION, channels=weights.channels, rate=weights.rate))
 
 
 def load_weights(path: Path, encoders: str | None = None) -> Weights:
-    """With `encoders`, as in `fusenet+covariance`, refuses weights that none of them would use."""
-    weights = container.loads(container.read_bytes(path, "weights"), Weights, "weights", VERSION, path)
+    """Read a trained network's weights.
+
+    With `encoders`, as in `fusenet+covariance`, raises InputError for weights that none of them would use.
+    """
+    data = container.read_bytes(path, "weights")
+    weights = container.loads(data, Weights, "weights", VERSION, path)
     if encoders and weights.encoder not in map(method_name, encoders.split("+")):
         raise InputError(f"{path} holds weights for the encoder {weights.encoder}, not for {encoders}.")
     return weights
 
 
 def save_checkpoint(path: Path, fingerprint: str, checkpoint: Checkpoint) -> None:
+    """Write the state of training after an epoch, so that the run with this `fingerprint` can be resumed."""
     with replacing(path) as target:
         target.write_bytes(container.dumps(_Unfinished(fingerprint, checkpoint), "checkpoint", VERSION))
 
 
 def load_checkpoint(path: Path, fingerprint: str) -> Checkpoint:
-    stored = container.loads(container.read_bytes(path, "checkpoint"), _Unfinished, "checkpoint", VERSION, path)
+    """Read the state of a stopped run. Raises InputError if that run had another `fingerprint`."""
+    data = container.read_bytes(path, "checkpoint")
+    stored = container.loads(data, _Unfinished, "checkpoint", VERSION, path)
     if stored.fingerprint != fingerprint:
         raise InputError(
             f"{path} is from a run with other recordings or settings. Repeat those, or start anew with --overwrite."

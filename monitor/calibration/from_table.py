@@ -1,5 +1,6 @@
 """Making or extending a profile from a trials table."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from monitor.storage.trials_table import Row
 
 
 def _rows(path: Path) -> list[Row]:
+    """The rows to calibrate on, from a trials table or from one sitting of a public data set."""
     data = open_data(path)
     if data.name and len(data.sittings) > 1:
         raise InputError(
@@ -29,27 +31,41 @@ def _rows(path: Path) -> list[Row]:
 def calibrate_table(
     table: Path, settings: Settings, overrides: Overrides, progress: Progress = silent, weights: Weights | None = None
 ) -> Profile:
+    """Make a profile from the trials of a table, or of one participant's file of a data set.
+
+    `overrides` says how to read the recordings, and `weights` are for an encoder that is a trained network.
+    """
     material = load_trials(_rows(table), settings.window, overrides, progress)
-    profile = calibrate(material.stretches, settings, Context(material.channels, progress, weights), material.simulated)
+    context = Context(material.channels, progress, weights)
+    profile = calibrate(material.stretches, settings, context, material.simulated)
     return replace(profile, warnings=(*material.warnings, *profile.warnings))
 
 
 def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress: Progress = silent) -> Profile:
-    extractor, rows = profile.extractor, _rows(table)
+    """Make a profile that has the trials of a table besides those of `profile`, whose cleaning and encoders it keeps.
+
+    Raises InputError if the table's subjects or baselines do not go with the profile's.
+    """
+    extractor = profile.extractor
+    rows = _rows(table)
+    _check_compatible(profile, table, rows)
+    material = load_trials(rows, extractor.window, overrides, progress, extractor.channels)
+    stretches, warnings = usable(material.stretches)
+    encoded = encode_trials(extractor, stretches, progress)
+    extended = add_trials(profile, encoded, (*material.warnings, *warnings), progress)
+    return replace(extended, simulated=profile.simulated or material.simulated)
+
+
+def _check_compatible(profile: Profile, table: Path, rows: Sequence[Row]) -> None:
     if profile.is_cross_person and not rows[0].trial.subject:
         raise InputError(f"{table} has no subject column, which a profile of several people needs.")
     has_rest = any(row.trial.is_baseline for row in rows)
-    if has_rest and not extractor.relative_to_rest:
+    relative_to_rest = profile.extractor.relative_to_rest
+    if has_rest and not relative_to_rest:
         raise InputError(
             f"{table} has baseline rows and the profile has none. Remove them, or calibrate anew with both tables."
         )
-    if extractor.relative_to_rest and profile.is_cross_person and not has_rest:
+    if relative_to_rest and profile.is_cross_person and not has_rest:
         raise InputError(
             f"{table} has no baseline rows, and this profile's trials are relative to each subject's rest."
         )
-    material = load_trials(rows, extractor.window, overrides, progress, extractor.channels)
-    stretches, warnings = usable(material.stretches)
-    extended = add_trials(
-        profile, encode_trials(extractor, stretches, progress), (*material.warnings, *warnings), progress
-    )
-    return replace(extended, simulated=profile.simulated or material.simulated)

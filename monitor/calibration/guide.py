@@ -17,7 +17,8 @@ from monitor.storage.files import unused
 from monitor.storage.trials_table import records
 
 _COLUMNS = "file", "onset", "duration", "kind", *DIMENSIONS, "stimulus"
-_USABLE_SHARE = 0.6  # of a trial's windows
+_USABLE_SHARE = 0.6  # of a trial's windows; with fewer that are not poor, it must be repeated
+_TIMED_PHASES = "rest", "fixation", "stimulus"  # they end by themselves; the others wait for the person
 _WELCOME = (
     "You will rest for a moment, and then go through {count} short trials. After each, you rate how you felt.\n\n"
     "Some may be unpleasant. You can skip any of them, or stop at any time."
@@ -25,94 +26,135 @@ _WELCOME = (
 
 
 def folder_of(profile: Path) -> Path:
+    """The folder, beside a profile, that holds the recordings and the table of its guided calibration."""
     return profile.with_name(f"{profile.stem}-calibration")
 
 
 def table_of(profile: Path) -> Path:
+    """The trials table that the guided calibration of a profile writes."""
     return folder_of(profile) / "trials.csv"
 
 
 def next_take(profile: Path) -> Path:
-    """A calibration that has already become this profile is set aside, and not gone on with."""
-    folder, table = folder_of(profile), table_of(profile)
-    if profile.exists() and table.exists() and table.stat().st_mtime <= profile.stat().st_mtime:
+    """Choose the session file for the next take, which is one sitting of a guided calibration.
+
+    A calibration that has already become this profile is not gone on with: its folder is renamed, to set it aside.
+    """
+    folder = folder_of(profile)
+    table = table_of(profile)
+    is_finished = profile.exists() and table.exists() and table.stat().st_mtime <= profile.stat().st_mtime
+    if is_finished:
         folder.rename(unused(folder.with_name(f"{folder.name}-earlier")))
     return unused(folder / "take.session")
 
 
+def _earlier_rows(table: Path) -> list[list[str]]:
+    """The rows that earlier takes have left in the table, with their cells in the order of `_COLUMNS`."""
+    if not table.exists():
+        return []
+    return [[record.get(column, "") for column in _COLUMNS] for _, record in records(table)]
+
+
 class Guide:
-    """With a table from an earlier take, only the remaining stimuli are shown, after a new rest."""
+    """Leads a person through a protocol while `session` records, and writes each rated trial into `table`.
+
+    After the welcome and a rest, each stimulus goes through fixation, stimulus and rating. A phase that is paused, or
+    whose signal is lost or poor, leads to a retry. With a table from an earlier take, only the remaining stimuli are
+    shown, after a new rest. `drain` gives the session's events since it was last called.
+    """
 
     def __init__(self, protocol: Protocol, table: Path, session: Session, drain: Callable[[], Sequence[Event]]) -> None:
-        self._protocol, self._table, self._session, self._drain = protocol, table, session, drain
-        self._rows = (
-            [[record.get(column, "") for column in _COLUMNS] for _, record in records(table)] if table.exists() else []
-        )
-        done = {row[-1] for row in self._rows}
-        self._waiting = [stimulus for stimulus in protocol.stimuli if inert(stimulus.name) not in done]
+        self._protocol = protocol
+        self._table = table
+        self._session = session
+        self._drain = drain
+        self._board = Board()
+
+        self._rows = _earlier_rows(table)
+        rated_names = {row[-1] for row in self._rows}  # as `write_csv` stored them
+        self._waiting = [stimulus for stimulus in protocol.stimuli if inert(stimulus.name) not in rated_names]
         if protocol.shuffle:
             random.shuffle(self._waiting)
-        self._board, self._usable = Board(), list[float]()
+
         self._phase: Phase = "welcome" if self._waiting else "done"
-        self._start, self._has_rested = 0.0, False
+        self._start = 0.0  # the signal's time at which the latest timed phase began
+        self._usable_times: list[float] = []  # the ends of the windows since then that were not poor
+        self._has_rested = False
         self._message = _WELCOME.format(count=len(self._waiting))
 
     @property
     def _stimulus(self) -> Stimulus | None:
+        """The stimulus whose turn it is. There is none before the rest is over, or after the last."""
         return self._waiting[0] if self._has_rested and self._waiting else None
 
     @property
     def _length(self) -> float:
-        return {"rest": self._protocol.rest, "fixation": self._protocol.fixation}.get(
-            self._phase, self._stimulus.seconds if self._stimulus else 0
-        )
+        """The seconds that the present phase lasts, if it is a timed one."""
+        if self._phase == "rest":
+            return self._protocol.rest
+        if self._phase == "fixation":
+            return self._protocol.fixation
+        return self._stimulus.seconds if self._stimulus else 0
 
     def step(self) -> Step:
-        for event in self._drain():
-            self._board.update(event)
-            if isinstance(event, Estimate) and event.quality != "poor":
-                self._usable.append(event.time)
+        """Catch up with the session, move on if a phase is over, and say what to show now. Call it often."""
+        self._take_events()
         remaining = self._start + self._length - self._session.time
-        if self._phase in ("rest", "fixation", "stimulus"):
-            if fault := next((alert for alert in self._board.alerts if alert.rule in (NO_SIGNAL, NOT_STORED)), None):
-                self._retry(fault.message.partition(" Monitoring")[0])
+        if self._phase in _TIMED_PHASES:
+            faults = [alert for alert in self._board.alerts if alert.rule in (NO_SIGNAL, NOT_STORED)]
+            if faults:
+                # What the alert goes on to say about monitoring does not hold for a calibration.
+                cause, _, _ = faults[0].message.partition(" Monitoring")
+                self._retry(cause)
             elif remaining <= 0:
-                self._complete()
+                self._complete_phase()
         total = len(self._protocol.stimuli)
         return Step(
-            self._phase,
-            self._stimulus,
-            total - len(self._waiting),
-            total,
-            max(0, remaining),
-            self._message,
-            self._board.simulated,
-            self._board.latest is not None,
+            phase=self._phase,
+            stimulus=self._stimulus,
+            finished=total - len(self._waiting),
+            total=total,
+            remaining=max(0, remaining),
+            message=self._message,
+            simulated=self._board.simulated,
+            has_signal=self._board.latest is not None,
         )
 
     def proceed(self) -> None:
+        """Go on from the welcome or from a retry, provided that there is signal."""
         if self._phase in ("welcome", "retry") and self._board.latest:
             self._enter("fixation" if self._has_rested else "rest")
 
     def skip(self) -> None:
+        """Leave out the present stimulus. It gets a marker in the recording, and no row in the table."""
         if stimulus := self._stimulus:
             self._mark(f"skipped {stimulus.name}")
-            self._next()
+            self._next_stimulus()
 
     def interrupt(self) -> None:
-        if self._phase in ("rest", "fixation", "stimulus"):
+        """Pause. The rest or the trial that was under way begins again on `proceed`."""
+        if self._phase in _TIMED_PHASES:
             self._retry("Paused.")
 
     def rate(self, ratings: Mapping[str, float]) -> None:
-        if (
-            self._phase == "rating"
-            and (stimulus := self._stimulus)
-            and self._store("trial", stimulus.seconds, ratings, stimulus.name)
-        ):
-            self._next()
+        """Store the trial that has just ended with its ratings, from 1 to 9 by dimension, and go on to the next."""
+        stimulus = self._stimulus
+        if self._phase != "rating" or not stimulus:
+            return
+        if self._store("trial", stimulus.seconds, ratings, stimulus.name):
+            self._next_stimulus()
+
+    def _take_events(self) -> None:
+        for event in self._drain():
+            self._board.update(event)
+            if isinstance(event, Estimate) and event.quality != "poor":
+                self._usable_times.append(event.time)
 
     def _enter(self, phase: Phase) -> None:
-        self._phase, self._start, self._usable = phase, self._session.time, []
+        """Begin a phase now. The start of the rest and of a stimulus is marked in the recording."""
+        self._phase = phase
+        self._start = self._session.time
+        self._usable_times = []
         if phase in ("rest", "stimulus"):
             self._mark(self._stimulus.name if self._stimulus else "rest")
 
@@ -120,33 +162,45 @@ class Guide:
         self._session.request(Marker(self._session.time, text))
 
     def _retry(self, message: str) -> None:
-        self._phase, self._message = "retry", message
+        """Give up the present phase, and show why until the person proceeds."""
+        self._phase = "retry"
+        self._message = message
 
-    def _next(self) -> None:
+    def _next_stimulus(self) -> None:
         self._waiting.pop(0)
         self._enter("fixation" if self._waiting else "done")
 
-    def _complete(self) -> None:
-        usable = sum(self._start + WINDOW_SECONDS <= time <= self._start + self._length for time in self._usable)
+    def _complete_phase(self) -> None:
+        """Move on from a timed phase whose time is up."""
         if self._phase == "fixation":
             self._enter("stimulus")
-        elif usable * HOP_SECONDS < _USABLE_SHARE * (self._length - WINDOW_SECONDS):
+        elif self._was_signal_poor():
             faults = describe_faults(self._board.latest.faults) if self._board.latest else ""
+            detail = f" ({faults})" if faults else ""
             self._retry(
-                f"The signal was poor{f' ({faults})' * bool(faults)}, so that was not kept.\n\nCheck the cap, "
-                "sit still, and try again."
+                f"The signal was poor{detail}, so that was not kept.\n\nCheck the cap, sit still, and try again."
             )
         elif self._phase == "stimulus":
-            self._phase = "rating"
+            self._phase = "rating"  # not by `_enter`: `_start` must remain the trial's onset
         elif self._store("baseline", self._length, {}, ""):
             self._has_rested = True
             self._enter("fixation")
 
+    def _was_signal_poor(self) -> bool:
+        """Whether too few of the windows that lie wholly within the phase were usable."""
+        first_end = self._start + WINDOW_SECONDS
+        last_end = self._start + self._length
+        n_usable = sum(first_end <= time <= last_end for time in self._usable_times)
+        return n_usable * HOP_SECONDS < _USABLE_SHARE * (self._length - WINDOW_SECONDS)
+
     def _store(self, kind: str, seconds: float, ratings: Mapping[str, float], name: str) -> bool:
-        """The signal reaches the disk before the row that points at it."""
+        """Add a row for the rest or the trial that has just ended. If that fails, asks for a retry and returns False.
+
+        The signal reaches the disk before the row that points at it.
+        """
         writer = self._session.writer
         assert writer
-        scores = (f"{ratings[dimension]:g}" if dimension in ratings else "" for dimension in DIMENSIONS)
+        scores = [f"{ratings[dimension]:g}" if dimension in ratings else "" for dimension in DIMENSIONS]
         row = [writer.path.name, f"{self._start:.3f}", f"{seconds:g}", kind, *scores, name]
         try:
             writer.sync()

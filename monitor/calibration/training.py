@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,19 +20,34 @@ from core.signal.spatial import Cleaner
 from core.signal.windowing import WINDOW_SECONDS, Windower, Windows
 from monitor.calibration.trials import MOST_CHANNELS, MOST_WINDOWS, windows_of
 from monitor.sources.intake.header import Overrides
-from monitor.sources.recording import open_recording
+from monitor.sources.recording import Recording, open_recording
 from monitor.storage.files import check_target, replacing
 from monitor.storage.weights_file import load_checkpoint, save_checkpoint, save_weights
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _STRETCH_SECONDS = 20.0  # recordings are cut into stretches, and whole ones are held out
+_STRETCHES_PER_FILE = 1 << 32  # more than any file has, so that no two files share the number of a stretch
+_ROUNDING_SECONDS = 1e-6  # a window that ends just where a stretch does belongs to that stretch
 _FEWEST_WINDOWS = 8
+_SHOWN_CHANNELS = 6  # in the plot of the reconstruction
+_TRACE_SPACING = 6  # between them, in the units of the network's input
+_BLUE = "#2f6fd0"
 
 
 def load_windows(
     files: Sequence[Path], overrides: Overrides, progress: Progress
 ) -> tuple[Floats, Ints, tuple[str, ...]]:
-    """Cleaned windows, the stretch of each, and their channels, which are those of the first file."""
-    parts, numbers, channels = list[Windows](), list[Ints](), tuple[str, ...]()
+    """Read recordings into cleaned windows to train on.
+
+    Returns the (n_windows, n_channels, n_samples) microvolts, the (n_windows,) number of each window's stretch, and
+    the channels, which are those of the first file. Raises InputError for too many channels, and for too many or too
+    few windows.
+    """
+    parts: list[Windows] = []
+    stretch_parts: list[Ints] = []
+    channels: tuple[str, ...] = ()
     for index, file in enumerate(files):
         progress("Reading", index, len(files))
         recording = open_recording(file, overrides)
@@ -39,49 +55,86 @@ def load_windows(
         if len(channels) > MOST_CHANNELS:
             raise InputError(f"{file} has {len(channels)} EEG channels; the limit for training is {MOST_CHANNELS}.")
         try:
-            windows = Windows.join(
-                [
-                    part.usable()
-                    for part in windows_of(
-                        recording, Windower(channels, WINDOW_SECONDS, calibration_hop(WINDOW_SECONDS))
-                    )
-                ]
-            )
+            usable = _usable_windows(recording, channels)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-        first, last = (windows.times - WINDOW_SECONDS) // _STRETCH_SECONDS, (windows.times - 1e-6) // _STRETCH_SECONDS
-        parts.append(windows[first == last])
-        numbers.append(first[first == last].astype(int) + (index << 32))
+        windows, stretch = _within_stretches(usable)
+        parts.append(windows)
+        stretch_parts.append(stretch + index * _STRETCHES_PER_FILE)
         if sum(map(len, parts)) > MOST_WINDOWS:
             raise InputError(f"The recordings make more than {MOST_WINDOWS} windows, which is the limit. Give fewer.")
-    windows, stretch = Windows.join(parts), np.concatenate(numbers)
+
+    windows = Windows.join(parts)
+    stretch = np.concatenate(stretch_parts)
     if len(windows) < _FEWEST_WINDOWS:
         raise InputError(
             f"The recordings hold only {len(windows)} usable windows. Training needs minutes of good signal."
         )
-    used = windows[held_out_split(stretch, len(windows))[0]]
-    return Cleaner.fit(used.signal, used.states, channels).apply(windows.signal, windows.states), stretch, channels
+    # The cleaning, like the network, learns nothing from the windows that are held out.
+    is_training, _ = held_out_split(stretch, len(windows))
+    training_windows = windows[is_training]
+    cleaner = Cleaner.fit(training_windows.signal, training_windows.states, channels)
+    return cleaner.apply(windows.signal, windows.states), stretch, channels
+
+
+def _usable_windows(recording: Recording, channels: Sequence[str]) -> Windows:
+    windower = Windower(channels, WINDOW_SECONDS, calibration_hop(WINDOW_SECONDS))
+    return Windows.join([part.usable() for part in windows_of(recording, windower)])
+
+
+def _within_stretches(windows: Windows) -> tuple[Windows, Ints]:
+    """The windows of a recording that lie wholly within one stretch, and the number of that stretch for each."""
+    stretch_at_start = (windows.times - WINDOW_SECONDS) // _STRETCH_SECONDS
+    stretch_at_end = (windows.times - _ROUNDING_SECONDS) // _STRETCH_SECONDS
+    is_within = stretch_at_start == stretch_at_end
+    return windows[is_within], stretch_at_start[is_within].astype(int)
 
 
 @dataclass(frozen=True)
 class Job:
+    """One run of training: on which recordings, of which encoder, and where its weights go."""
+
     files: Sequence[Path]
     out: Path
-    encoder: str
+    encoder: str  # with its options, as in `fusenet:epochs=2`
     training: Training
 
     @property
     def checkpoint(self) -> Path:
+        """The file from which a stopped run can go on. It is removed when training ends."""
         return self.out.with_name(f"{self.out.name}.checkpoint")
 
     @property
     def plot(self) -> Path:
+        """The picture of the losses and of a reconstruction."""
         return self.out.with_name(f"{self.out.name}.png")
 
     def run(self, overrides: Overrides, resume: bool, overwrite: bool, progress: Progress) -> Checkpoint:
-        if not issubclass(ENCODERS.find(name := method_name(self.encoder)), Trainable):
+        """Train the network, write its weights and the plot, and return the last state, which has each epoch's losses.
+
+        Raises InputError before any long work if the encoder is no network, or if files are in the way.
+        """
+        name = method_name(self.encoder)
+        if not issubclass(ENCODERS.find(name), Trainable):
             raise InputError(f"The encoder {name} has no weights to train; `calibrate` fits it.")
         method, options = ENCODERS.parse(self.encoder)
+        self._check_files(resume, overwrite)
+
+        windows, stretch, channels = load_windows(self.files, overrides, progress)
+        fingerprint = self._fingerprint(windows, stretch, channels, options)
+        training = replace(
+            self.training,
+            resume=load_checkpoint(self.checkpoint, fingerprint) if resume else None,
+            save=partial(save_checkpoint, self.checkpoint, fingerprint),
+        )
+        trained: Trained = method.train(windows, options, Context(channels, progress, None, training, stretch))
+
+        save_weights(trained.weights, self.out)
+        _plot(trained, self.plot)
+        self.checkpoint.unlink(missing_ok=True)
+        return trained.course
+
+    def _check_files(self, resume: bool, overwrite: bool) -> None:
         for target in (self.out, self.plot):
             check_target(target, overwrite)
         if resume and not self.checkpoint.exists():
@@ -90,43 +143,46 @@ class Job:
             raise InputError(
                 f"{self.checkpoint} holds a stopped run. Add --resume to go on, or --overwrite to start anew."
             )
-        windows, stretch, channels = load_windows(self.files, overrides, progress)
-        settings = (
-            f"{channels} {replace(options, epochs=1)} {self.training.seed} {windows.shape} "
-            f"{windows.var(dtype=float):.3g}"
-        )
-        fingerprint = f"{zlib.crc32(settings.encode() + stretch.tobytes()):08x}"
-        training = replace(
-            self.training,
-            resume=load_checkpoint(self.checkpoint, fingerprint) if resume else None,
-            save=partial(save_checkpoint, self.checkpoint, fingerprint),
-        )
-        trained: Trained = method.train(windows, options, Context(channels, progress, None, training, stretch))
-        save_weights(trained.weights, self.out)
-        _plot(trained, self.plot)
-        self.checkpoint.unlink(missing_ok=True)
-        return trained.course
+
+    def _fingerprint(self, windows: Floats, stretch: Ints, channels: tuple[str, ...], options: Any) -> str:
+        """A checksum of the data and the settings, by which a checkpoint is known to be of the same run."""
+        any_length = replace(options, epochs=1)  # a run may go on with another number of epochs
+        variance = windows.var(dtype=float)
+        settings = f"{channels} {any_length} {self.training.seed} {windows.shape} {variance:.3g}"
+        return f"{zlib.crc32(settings.encode() + stretch.tobytes()):08x}"
 
 
 def _plot(trained: Trained, path: Path) -> None:
+    """Save a picture by which to judge the training."""
     from matplotlib.figure import Figure
 
-    figure, course, channels = Figure(figsize=(11, 4.5), layout="constrained"), trained.course, trained.weights.channels
-    losses, traces = figure.subplots(1, 2, width_ratios=[2, 3])
-    losses.plot(range(1, len(course.losses) + 1), course.losses, color="grey", linestyle="--", label="training")
-    losses.plot(course.held_out, color="#2f6fd0", label="held out")
-    losses.plot(np.argmin(course.held_out), min(course.held_out), "o", color="#2f6fd0", label="kept")
-    losses.set(xlabel="Epoch", ylabel="Mean squared error", title="Loss", ylim=(0, 1.5 * course.held_out[0]))
-    losses.legend()
-    shown = np.unique(np.linspace(0, len(channels) - 1, 6).astype(int))
-    time, offsets = np.arange(trained.original.shape[1]) / trained.weights.rate, -6 * np.arange(len(shown))
-    lines = [
-        traces.plot(time, signal[shown].T + offsets, color=colour, linewidth=width)[0]
-        for signal, colour, width in ((trained.original, "grey", 0.7), (trained.reconstruction, "#2f6fd0", 1.4))
-    ]
-    traces.set_yticks(offsets, [channels[index] for index in shown], parse_math=False)
-    traces.set(xlabel="Seconds", title="Held-out signal")
-    traces.legend(lines, ["original", "reconstructed"], loc="upper right", ncols=2)
-    traces.margins(y=0.12)
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
+    loss_axes, trace_axes = figure.subplots(1, 2, width_ratios=[2, 3])
+    _draw_losses(loss_axes, trained.course)
+    _draw_reconstruction(trace_axes, trained)
     with replacing(path) as target:
         figure.savefig(target, dpi=120)
+
+
+def _draw_losses(axes: "Axes", course: Checkpoint) -> None:
+    """Draw the losses by epoch. The held-out loss begins at epoch 0, with the untrained network."""
+    epochs = range(1, len(course.losses) + 1)
+    axes.plot(epochs, course.losses, color="grey", linestyle="--", label="training")
+    axes.plot(course.held_out, color=_BLUE, label="held out")
+    axes.plot(np.argmin(course.held_out), min(course.held_out), "o", color=_BLUE, label="kept")
+    axes.set(xlabel="Epoch", ylabel="Mean squared error", title="Loss", ylim=(0, 1.5 * course.held_out[0]))
+    axes.legend()
+
+
+def _draw_reconstruction(axes: "Axes", trained: Trained) -> None:
+    """Draw a few channels of held-out signal, with what the network makes of them."""
+    channels = trained.weights.channels
+    shown = np.unique(np.linspace(0, len(channels) - 1, _SHOWN_CHANNELS).astype(int))
+    time = np.arange(trained.original.shape[1]) / trained.weights.rate
+    offsets = -_TRACE_SPACING * np.arange(len(shown))
+    originals = axes.plot(time, trained.original[shown].T + offsets, color="grey", linewidth=0.7)
+    reconstructions = axes.plot(time, trained.reconstruction[shown].T + offsets, color=_BLUE, linewidth=1.4)
+    axes.set_yticks(offsets, [channels[index] for index in shown], parse_math=False)
+    axes.set(xlabel="Seconds", title="Held-out signal")
+    axes.legend([originals[0], reconstructions[0]], ["original", "reconstructed"], loc="upper right", ncols=2)
+    axes.margins(y=0.12)

@@ -3,8 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -17,25 +18,29 @@ from core.live.items import Dropout, Layout, Samples, Source
 from core.progress import Progress, silent
 from core.signal.windowing import Windower, Windows
 from monitor.sources.intake.header import Overrides
-from monitor.sources.recording import open_recording
+from monitor.sources.recording import Recording, open_recording
 from monitor.storage.trials_table import Row
 
 MOST_CHANNELS = 128
 MOST_WINDOWS = 200_000
-_END_SLACK = 0.5  # seconds that a trial may run past the end of its file
-_PUSH_SECONDS = 30
+_SLACK_SECONDS = 0.5  # that a trial may run past the end of its file, or into another trial
+_ROUNDING_SECONDS = 1e-6  # for times that are equal only up to rounding
+_PUSH_SECONDS = 30  # of signal cut into windows at a time, which bounds the memory needed
+_MOST_MARKERS_LISTED = 12  # in a message
 
 
 @dataclass(frozen=True)
 class Material:
+    """What a calibration learns from: each trial or baseline with its windows, and what reading them brought up."""
+
     stretches: list[Stretch]
     channels: tuple[str, ...]
-    simulated: bool
+    simulated: bool  # whether any of the recordings is
     warnings: tuple[str, ...]
 
 
 def windows_of(source: Source, windower: Windower) -> Iterator[Windows]:
-    """A whole source through the same front end as live signal."""
+    """Cut a whole source into windows, a batch at a time, by the same front end as live signal."""
     layout = None
     for item in source.items():
         if isinstance(item, Layout):
@@ -50,16 +55,20 @@ def windows_of(source: Source, windower: Windower) -> Iterator[Windows]:
 
 
 def cut(source: Source, windower: Windower, window: float, spans: Sequence[tuple[float, float]]) -> list[Windows]:
-    """The windows that lie wholly within each span. Reading stops after the last."""
-    parts: list[list[Windows]] = [[] for _ in spans]
+    """For each (start, stop) span of a source, in seconds, the windows that lie wholly within it.
+
+    `window` is their length in seconds. Reading stops after the last span.
+    """
+    parts_by_span: list[list[Windows]] = [[] for _ in spans]
     for windows in windows_of(source, windower):
-        for found, (start, stop) in zip(parts, spans, strict=True):
-            inside = (windows.times - window >= start - 1e-6) & (windows.times <= stop + 1e-6)
-            if inside.any() or not found:
-                found.append(windows[inside])
+        window_starts = windows.times - window
+        for parts, (start, stop) in zip(parts_by_span, spans, strict=True):
+            inside = (window_starts >= start - _ROUNDING_SECONDS) & (windows.times <= stop + _ROUNDING_SECONDS)
+            if inside.any() or not parts:  # one empty part gives a span without windows its shape
+                parts.append(windows[inside])
         if windower.time > max(stop for _, stop in spans):
             break
-    return [Windows.join(found) for found in parts]
+    return [Windows.join(parts) for parts in parts_by_span]
 
 
 def load_trials(
@@ -69,116 +78,180 @@ def load_trials(
     progress: Progress = silent,
     channels: tuple[str, ...] | None = None,
 ) -> Material:
-    """The channels are those of the first file, unless given."""
-    files = list(dict.fromkeys(row.file.resolve() for row in rows))
-    file_of = numbered([row.file.resolve() for row in rows])
+    """Read the recordings that a table's rows name, and cut out each row's windows of `window` seconds.
+
+    The channels are those of the first file, unless given. Raises InputError for a row that its recording cannot
+    supply, and for too many channels or windows.
+    """
+    row_files = [row.file.resolve() for row in rows]
+    files = list(dict.fromkeys(row_files))
+    file_of_row = numbered(row_files)
     if sum(row.duration or 0 for row in rows) > MOST_WINDOWS * calibration_hop(window):
         raise InputError(
             f"The trials make more than {MOST_WINDOWS} windows, which is the limit. Check the durations: "
             "they are seconds."
         )
-    spans = np.zeros((len(rows), 2))
-    found: dict[int, Windows] = {}
-    warnings, simulated = dict[str, None](), False
+
+    spans = np.zeros((len(rows), 2))  # each row's start and stop, in seconds of its file
+    windows_of_row: dict[int, Windows] = {}
+    warnings: list[str] = []
+    simulated = False
     for number, file in enumerate(files):
         progress("Reading", number, len(files))
-        indices = np.flatnonzero(file_of == number).tolist()
-        own = [rows[index] for index in indices]
-        try:
-            recording = open_recording(file, overrides)
-            channels = channels or recording.layout.channels
-            windower = Windower(channels, window, calibration_hop(window))
-            windower.connect(recording.layout.channels, recording.layout.rate)
-        except InputError as error:
-            raise InputError(f"{own[0].place}: {error}") from None
-        if len(channels) > MOST_CHANNELS:
-            raise InputError(
-                f"{file} has {len(channels)} EEG channels; a profile takes up to {MOST_CHANNELS}. "
-                'Leave some out with "-" in --channels.'
-            )
-        spans[indices] = [
-            (start, start + (row.duration or math.inf)) for row, start in zip(own, _onsets(own, recording), strict=True)
-        ]
-        found |= dict(zip(indices, cut(recording, windower, window, spans[indices].tolist()), strict=True))
-        for index in indices:
-            _check(rows[index], spans[index, 0], spans[index, 1], windower.time, window, found[index])
-        warnings |= dict.fromkeys(recording.layout.warnings)
+        indices = np.flatnonzero(file_of_row == number).tolist()
+        file_rows = [rows[index] for index in indices]
+        recording, windower = _open(file, overrides, channels, window, file_rows[0].place)
+        channels = windower.channels
+        spans[indices] = _spans(file_rows, recording)
+        file_windows = cut(recording, windower, window, spans[indices].tolist())
+        for index, windows in zip(indices, file_windows, strict=True):
+            start, stop = spans[index]
+            _check_span(rows[index], start, stop, windower.time, window, windows)
+            windows_of_row[index] = windows
+        warnings.extend(recording.layout.warnings)
         simulated |= recording.layout.simulated
     progress("Reading", len(files), len(files))
 
-    rows, overlaps = _group_overlaps(rows, file_of, spans)
-    # Within a file, time gives the order: it decides which baseline a trial follows, and whether ratings drift.
-    order = list(range(len(rows)))
-    for number in range(len(files)):
-        slots = np.flatnonzero(file_of == number)
-        for slot, index in zip(slots, slots[np.argsort(spans[slots, 0], kind="stable")], strict=True):
-            order[slot] = index
-    return Material(
-        [(rows[index].trial, found[index]) for index in order], channels or (), simulated, (*warnings, *overlaps)
-    )
+    rows, overlap_warnings = _group_overlaps(rows, file_of_row, spans)
+    order = _order_in_time(file_of_row, spans[:, 0])
+    stretches = [(rows[index].trial, windows_of_row[index]) for index in order]
+    return Material(stretches, channels or (), simulated, (*dict.fromkeys(warnings), *overlap_warnings))
 
 
-def _check(row: Row, start: float, stop: float, length: float, window: float, windows: Windows) -> None:
-    if start >= length or length + _END_SLACK < stop < math.inf:
-        end = f"ends at {stop:g} s" if stop < math.inf else f"begins at {start:g} s"
-        raise InputError(f"{row.place}: the trial {end}, but {row.file.name} is {length:.1f} s long.")
-    if not len(windows) and min(stop, length) - start < window + calibration_hop(window):
-        raise InputError(f"{row.place}: {min(stop, length) - start:g} s is too short for windows of {window:g} s.")
+def _open(
+    file: Path, overrides: Overrides, channels: tuple[str, ...] | None, window: float, place: str
+) -> tuple[Recording, Windower]:
+    """Open a recording, with a windower for these channels or else for its own. `place` is the row that names it."""
+    try:
+        recording = open_recording(file, overrides)
+        channels = channels or recording.layout.channels
+        windower = Windower(channels, window, calibration_hop(window))
+        windower.connect(recording.layout.channels, recording.layout.rate)  # refuses if channels are lacking
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if len(channels) > MOST_CHANNELS:
+        raise InputError(
+            f"{file} has {len(channels)} EEG channels; a profile takes up to {MOST_CHANNELS}. "
+            'Leave some out with "-" in --channels.'
+        )
+    return recording, windower
+
+
+def _spans(rows: Sequence[Row], recording: Source) -> list[tuple[float, float]]:
+    """The start and stop of each of a recording's rows, in seconds. A row without a duration stops at infinity."""
+    onsets = _onsets(rows, recording)
+    return [(onset, onset + (row.duration or math.inf)) for row, onset in zip(rows, onsets, strict=True)]
+
+
+def _check_span(row: Row, start: float, stop: float, length: float, window: float, windows: Windows) -> None:
+    """Raise InputError if a row reaches beyond its recording of `length` seconds, or is too short for a window."""
+    has_end = stop < math.inf
+    if start >= length or (has_end and stop > length + _SLACK_SECONDS):
+        extent = f"ends at {stop:g} s" if has_end else f"begins at {start:g} s"
+        raise InputError(f"{row.place}: the trial {extent}, but {row.file.name} is {length:.1f} s long.")
+    seconds = min(stop, length) - start
+    if not len(windows) and seconds < window + calibration_hop(window):
+        raise InputError(f"{row.place}: {seconds:g} s is too short for windows of {window:g} s.")
+
+
+def _order_in_time(file_of_row: Ints, starts: Floats) -> list[int]:
+    """The rows' indices, with those of each file sorted by their start among the places that they hold.
+
+    Within a file, time gives the order: it decides which baseline a trial follows, and whether ratings drift.
+    """
+    order = np.arange(len(starts))
+    for number in np.unique(file_of_row):
+        places = np.flatnonzero(file_of_row == number)
+        order[places] = places[np.argsort(starts[places], kind="stable")]
+    return [int(index) for index in order]
 
 
 def _onsets(rows: Sequence[Row], recording: Source) -> list[float]:
-    """Rows that name the same marker take its occurrences in turn; `name#3` takes the third."""
-    named = [row.onset for row in rows if isinstance(row.onset, str)]
-    times: dict[str, list[float]] = {}
-    for item in recording.items() if named else ():
-        if isinstance(item, Marker):
-            for name in {_marker_key(item.text), _marker_key(item.text.rpartition("/")[2])}:
-                times.setdefault(name, []).append(item.time)
-    uses, taken, onsets = Counter(map(_marker_key, named)), Counter[str](), []
+    """The onset of each of a recording's rows in seconds, looking up those that name a marker.
+
+    Rows that name the same marker take its occurrences in turn, and must be as many; `name#3` takes the third.
+    """
+    n_rows_naming = Counter(_marker_key(row.onset) for row in rows if isinstance(row.onset, str))
+    marker_times = _marker_times(recording) if n_rows_naming else {}
+    n_taken: Counter[str] = Counter()
+    onsets = []
     for row in rows:
         if not isinstance(row.onset, str):
             onsets.append(row.onset)
             continue
-        name, numeral = _marker_key(row.onset), None
-        if name not in times and (match := re.fullmatch(r"(.*?) ?#(\d+)", name)):
-            name, numeral = match[1], int(match[2])
-        if name not in times:
-            known = f"Its markers are {listed(times, 12)}." if times else "It has none."
-            raise InputError(
-                f'{row.place}: the onset "{row.onset}" is neither seconds nor a marker of {row.file.name}. {known}'
-            )
-        taken[name] += numeral is None
-        count = len(times[name])
-        if not 1 <= (taken[name] if numeral is None else numeral) <= count or (numeral is None and uses[name] != count):
+        name, occurrence = _named_marker(row, row.onset, marker_times)
+        count = len(marker_times[name])
+        is_ambiguous = False
+        if occurrence is None:
+            n_taken[name] += 1
+            occurrence = n_taken[name]
+            is_ambiguous = n_rows_naming[name] != count
+        if is_ambiguous or not 1 <= occurrence <= count:
             raise InputError(
                 f'{row.place}: "{row.onset}" is ambiguous or beyond the last: '
                 f"{row.file.name} has that marker {count} times. "
                 f'Give one row for each, or number them from "{name}#1" to "{name}#{count}".'
             )
-        onsets.append(times[name][(numeral or taken[name]) - 1])
+        onsets.append(marker_times[name][occurrence - 1])
     return onsets
 
 
+def _marker_times(recording: Source) -> dict[str, list[float]]:
+    """The times of a recording's markers, by name. A marker such as `Stimulus/S 1` also goes by its last part."""
+    times: dict[str, list[float]] = {}
+    for item in recording.items():
+        if isinstance(item, Marker):
+            _, _, last_part = item.text.rpartition("/")
+            for name in {_marker_key(item.text), _marker_key(last_part)}:
+                times.setdefault(name, []).append(item.time)
+    return times
+
+
+def _named_marker(row: Row, onset: str, marker_times: Mapping[str, list[float]]) -> tuple[str, int | None]:
+    """The marker that a row's onset names, and which occurrence of it, counted from 1, if the onset says."""
+    name = _marker_key(onset)
+    occurrence = None
+    if name not in marker_times and (match := re.fullmatch(r"(.*?) ?#(\d+)", name)):
+        name = match[1]
+        occurrence = int(match[2])
+    if name not in marker_times:
+        known = f"Its markers are {listed(marker_times, _MOST_MARKERS_LISTED)}." if marker_times else "It has none."
+        raise InputError(
+            f'{row.place}: the onset "{onset}" is neither seconds nor a marker of {row.file.name}. {known}'
+        )
+    return name, occurrence
+
+
 def _marker_key(text: str) -> str:
+    """A marker's name in the form in which names are compared: without capitals, and with single spaces."""
     return " ".join(text.casefold().split())
 
 
-def _group_overlaps(rows: Sequence[Row], file_of: Ints, spans: Floats) -> tuple[Sequence[Row], list[str]]:
-    """Trials that share signal must not lie on both sides of a split."""
+def _group_overlaps(rows: Sequence[Row], file_of_row: Ints, spans: Floats) -> tuple[Sequence[Row], list[str]]:
+    """Put trials that share signal into one group, since they must not lie on both sides of a split.
+
+    Returns the rows, and a warning if any groups had to be joined.
+    """
     is_trial = np.array([not row.trial.is_baseline for row in rows])
     starts, stops = spans.T
-    shared = (file_of[:, None] == file_of) & (starts[:, None] < stops - _END_SLACK) & is_trial & is_trial[:, None]
-    shared &= shared.T
     group = numbered([(row.trial.subject, row.trial.group or index) for index, row in enumerate(rows)])
-    crossing = (shared & (group[:, None] != group)).any(axis=1)
-    if not crossing.any():
+
+    # Each of these is (n_rows, n_rows).
+    same_file = file_of_row[:, None] == file_of_row
+    both_trials = is_trial[:, None] & is_trial
+    starts_before_end = starts[:, None] < stops - _SLACK_SECONDS
+    share_signal = same_file & both_trials & starts_before_end & starts_before_end.T
+    same_group = group[:, None] == group
+
+    overlaps_other_group = (share_signal & ~same_group).any(axis=1)  # (n_rows,)
+    if not overlaps_other_group.any():
         return rows, []
-    _, joined = connected_components(shared | (group[:, None] == group))
-    names = listed(row.trial.name for row, crosses in zip(rows, crossing, strict=True) if crosses)
-    rows = [
-        replace(row, trial=replace(row.trial, group=f"overlap {number}", overlaps=True))
-        if number in joined[crossing]
-        else row
-        for row, number in zip(rows, joined, strict=True)
-    ]
-    return rows, [f"Trials that overlap are left out together in validation: {names}."]
+    _, joined_group = connected_components(share_signal | same_group)
+    grown_groups = joined_group[overlaps_other_group]
+    regrouped = list(rows)
+    for index, number in enumerate(joined_group):
+        if number in grown_groups:
+            trial = replace(rows[index].trial, group=f"overlap {number}", overlaps=True)
+            regrouped[index] = replace(rows[index], trial=trial)
+    names = listed(row.trial.name for row, overlaps in zip(rows, overlaps_other_group, strict=True) if overlaps)
+    return regrouped, [f"Trials that overlap are left out together in validation: {names}."]

@@ -1,4 +1,4 @@
-"""A stored session as a table, as signal, or as a report."""
+"""Exporting a stored session as a table, as signal, or as a report."""
 
 from pathlib import Path
 
@@ -10,15 +10,23 @@ from monitor.storage.signal_file import ENDINGS, check_ending
 
 
 def export(session: Path, out: Path, overwrite: bool) -> list[Path]:
-    """The format follows the ending. Returns what was written."""
+    """Write a session in the format that the ending of `out` chooses, and return the files that were written.
+
+    Signal whose channels or rate change on the way makes several files. Raises InputError for an unknown ending, or
+    a file that is in the way. The session itself is never overwritten.
+    """
     check_ending(out, (".csv", *ENDINGS, ".html", ".pdf"))
-    check_target(out, overwrite and not (out.exists() and session.exists() and out.samefile(session)))
+    would_replace_session = overwrite and out.exists() and session.exists() and out.samefile(session)
+    check_target(out, overwrite and not would_replace_session)
     ending = out.suffix.lower()
     if ending in (".html", ".pdf"):
+        # Only a report needs Matplotlib, which is slow to load.
         from monitor.export import pages
         from monitor.export.report import make_report
 
-        (pages.write_html if ending == ".html" else pages.write_pdf)(make_report(SessionReview(session)), out)
+        report = make_report(SessionReview(session))
+        write_report = pages.write_html if ending == ".html" else pages.write_pdf
+        write_report(report, out)
     elif ending == ".csv":
         table.write(StoredSession(session), out)
     else:

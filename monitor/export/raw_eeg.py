@@ -1,6 +1,6 @@
-"""The EEG as it was received, in microvolts, with alerts, markers and gaps as annotations."""
+"""Exporting a session's EEG as it was received, in microvolts, with alerts, markers and gaps as annotations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -14,17 +14,45 @@ from monitor.storage.files import check_target
 from monitor.storage.session_reader import StoredSession
 from monitor.storage.signal_file import GAP, Annotation, write_signal
 
+_NOT_FINITE = "BAD_not_finite"  # an annotation over samples that arrived as NaN or infinity
+_ROUNDING_SECONDS = 1e-3  # so that an annotation at the very end of a part is kept
+
 
 @dataclass
 class _Part:
     """Signal of one form. A stream that returns with other channels or another rate begins a new part."""
 
     layout: Layout
-    blocks: list[tuple[float, Floats]]
+    blocks: list[tuple[float, Floats]]  # each one's start in seconds, and its (n_channels, n_samples) microvolts
+
+
+def write(session: StoredSession, out: Path, overwrite: bool) -> list[Path]:
+    """Write a session's EEG as FIF, BDF or EDF, and return the files that were written.
+
+    Each change of channels or rate begins another file, named like `out` with `part2-`, `part3-`, ... in front.
+    """
+    notes = _annotations(session)
+    written: list[Path] = []
+    for part in _parts(session):
+        if not part.blocks:
+            continue
+        path = out.with_name(f"part{len(written) + 1}-{out.name}") if written else out
+        check_target(path, overwrite)
+        layout = part.layout
+        start = part.blocks[0][0]
+        signal, bad_stretches = _join(part)
+        stop = start + signal.shape[1] / layout.rate + _ROUNDING_SECONDS
+        part_notes = [*_notes_between(notes, start, stop), *bad_stretches]
+        started = datetime.fromisoformat(session.about.started) + timedelta(seconds=round(start))
+        write_signal(path, signal, layout.channels, layout.rate, part_notes, layout.simulated, started)
+        written.append(path)
+    return written
 
 
 def _parts(session: StoredSession) -> Iterator[_Part]:
-    position, layout = Position(), session.layout
+    """A session's signal, split wherever its channels or its rate change. A part may have no blocks."""
+    position = Position()
+    layout = session.layout
     part = _Part(layout, [])
     for item in session.items():
         if isinstance(item, Layout):
@@ -39,54 +67,57 @@ def _parts(session: StoredSession) -> Iterator[_Part]:
 
 
 def _join(part: _Part) -> tuple[Floats, list[Annotation]]:
-    """Neither format can leave a sample out, so the last value is held over each gap, which is marked."""
-    rate, start, notes, end = part.layout.rate, part.blocks[0][0], [], 0
-    last_time, last = part.blocks[-1]
-    signal = np.zeros((len(last), round((last_time - start) * rate) + last.shape[1]), np.float32)
+    """Join a part's blocks into one (n_channels, n_samples) array, with annotations of where it is filled in.
+
+    None of the formats can leave a sample out, so the last value is held over each gap, and over values that are not
+    finite. The part is emptied on the way, to free its memory.
+    """
+    rate = part.layout.rate
+    start = part.blocks[0][0]
+    last_time, last_block = part.blocks[-1]
+    n_samples = round((last_time - start) * rate) + last_block.shape[1]
+    signal = np.zeros((len(last_block), n_samples), np.float32)
+    notes = []
+    end = 0  # the index after the last sample that is filled in
     part.blocks.reverse()
     while part.blocks:
         time, block = part.blocks.pop()
-        if (first := round((time - start) * rate)) > end:
+        first = round((time - start) * rate)
+        if first > end:
             signal[:, end:first] = signal[:, end - 1, None]
             notes.append(Annotation(end / rate, (first - end) / rate, GAP))
         end = first + block.shape[1]
-        if (broken := ~np.isfinite(block)).any():
+        broken = ~np.isfinite(block)
+        if broken.any():
             columns = np.flatnonzero(broken.any(axis=0))
-            notes.append(Annotation((first + columns[0]) / rate, (np.ptp(columns) + 1) / rate, "BAD_not_finite"))
-            block = np.where(broken, signal[:, max(0, first - 1), None], block)
+            notes.append(Annotation((first + columns[0]) / rate, (np.ptp(columns) + 1) / rate, _NOT_FINITE))
+            before_block = signal[:, max(0, first - 1), None]  # (n_channels, 1)
+            block = np.where(broken, before_block, block)
         signal[:, first:end] = block
     return signal, notes
 
 
 def _annotations(session: StoredSession) -> list[Annotation]:
+    """A session's markers, log, alerts and acknowledgements as annotations, in the session's time."""
     history = History()
     history.add(session.alerts())
     notes = [Annotation(marker.time, 0, marker.text) for marker in session.markers()]
     notes += [Annotation(notice.time, 0, notice.text) for notice in session.log()]
     for episode in history.episodes:
         alert = episode.alert
-        notes.append(Annotation(alert.time, (episode.end or session.seconds) - alert.time, f"alert/{alert.rule}"))
-        for response in (response for response in episode.responses if response.state == "acknowledged"):
-            notes.append(
-                Annotation(response.time, 0, f"acknowledged/{alert.rule}" + f": {response.note}" * bool(response.note))
-            )
+        end = episode.end or session.seconds
+        notes.append(Annotation(alert.time, end - alert.time, f"alert/{alert.rule}"))
+        for response in episode.responses:
+            if response.state == "acknowledged":
+                remark = f": {response.note}" if response.note else ""
+                notes.append(Annotation(response.time, 0, f"acknowledged/{alert.rule}{remark}"))
     return notes
 
 
-def write(session: StoredSession, out: Path, overwrite: bool) -> list[Path]:
-    notes, written = _annotations(session), list[Path]()
-    for part in (part for part in _parts(session) if part.blocks):
-        path = out.with_name(f"part{len(written) + 1}-{out.name}") if written else out
-        check_target(path, overwrite)
-        start, rate = part.blocks[0][0], part.layout.rate
-        signal, gaps = _join(part)
-        stop = start + signal.shape[1] / rate + 1e-3
-        own = [
-            Annotation(max(0, n.time - start), n.end - max(n.time, start), n.text)
-            for n in notes
-            if n.end >= start and n.time <= stop
-        ]
-        started = datetime.fromisoformat(session.about.started) + timedelta(seconds=round(start))
-        write_signal(path, signal, part.layout.channels, rate, [*own, *gaps], part.layout.simulated, started)
-        written.append(path)
-    return written
+def _notes_between(notes: Sequence[Annotation], start: float, stop: float) -> list[Annotation]:
+    """The annotations that reach into a span of the session, timed from its start and cut off there."""
+    return [
+        Annotation(max(0, note.time - start), note.end - max(note.time, start), note.text)
+        for note in notes
+        if note.end >= start and note.time <= stop
+    ]

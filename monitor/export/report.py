@@ -1,11 +1,13 @@
-"""What a session's report says."""
+"""What a session's report says, apart from how it is laid out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
+from core.arrays import Floats
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.live.rules import Rule
 from core.status.history import LOWER, UPPER, VALUE
@@ -14,135 +16,165 @@ from monitor.session.review import SessionReview
 
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _MOST_EVENTS = 15
+_MOST_POINTS = 700  # in a line of the plot; more estimates are averaged
+_MOST_TIME_TICKS = 10
+_WORST_CHANNELS = 3  # that are named
 
 
 @dataclass(frozen=True)
 class Section:
+    """One table of a report, as text."""
+
     heading: str
-    widths: tuple[float, ...]  # shares of the page
+    widths: tuple[float, ...]  # of the columns, as shares of the page
     rows: Sequence[Sequence[str]]  # the first has the columns' headings
 
 
 @dataclass(frozen=True)
 class Report:
+    """The content of a session's report: a title, opening lines, a plot and tables."""
+
     title: str
     lines: Sequence[str]
     sections: Sequence[Section]
     record: SessionReview
 
     def draw_trends(self, figure: Figure | SubFigure) -> None:
-        record, length = self.record, max(1.0, self.record.seconds)
-        times, values = record.history.between(0, length, 700)
-        for index, (name, axes) in enumerate(
-            zip(DIMENSIONS, figure.subplots(len(DIMENSIONS), sharex=True), strict=True)
-        ):
-            verdict = record.verdicts.get(name)
-            is_valid = bool(verdict and verdict.validated)
-            tint = _COLOURS[name] if is_valid else "grey"
-            axes.fill_between(
-                times, values[:, index, LOWER], values[:, index, UPPER], color=tint, alpha=0.13, linewidth=0
-            )
-            axes.plot(times, values[:, index, VALUE], color=tint, linewidth=1.2 if is_valid else 0.6)
-            axes.axhline(MIDDLE, color="grey", linewidth=0.5, linestyle=":")
-            for episode in record.history.episodes:
-                span = episode.alert.time, episode.end or length
-                if episode.alert.kind == "emotional":
-                    axes.axvspan(*span, color="#f0b900", alpha=0.25, linewidth=0)
-                else:
-                    axes.axvspan(*span, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)
-            axes.set(xlim=(0, length), ylim=(1, 9), yticks=[1, 5, 9])
-            axes.set_ylabel(
-                name.capitalize() + ("" if is_valid else "\nnot validated" if verdict else "\nnot rated"), fontsize=8
-            )
-            axes.tick_params(labelsize=7)
-            axes.spines[["top", "right"]].set_visible(False)
-        axes.xaxis.set_major_locator(MultipleLocator(tick_seconds(length, 10)))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda time, _: clock(time)))
-        axes.set_xlabel("Time. Band: uncertainty. Shaded: emotional alert. Hatched: technical alert.", fontsize=8)
+        """Plot the whole session, with a lane for each dimension and the alerts across them."""
+        length = max(1.0, self.record.seconds)
+        times, values = self.record.history.between(0, length, _MOST_POINTS)  # values: (n_times, n_dimensions, 3)
+        lanes = figure.subplots(len(DIMENSIONS), sharex=True)
+        for index, (name, axes) in enumerate(zip(DIMENSIONS, lanes, strict=True)):
+            self._draw_lane(axes, name, times, values[:, index], length)
+        bottom = lanes[-1]
+        bottom.xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
+        bottom.xaxis.set_major_formatter(FuncFormatter(lambda time, _: clock(time)))
+        bottom.set_xlabel("Time. Band: uncertainty. Shaded: emotional alert. Hatched: technical alert.", fontsize=8)
+
+    def _draw_lane(self, axes: Axes, name: str, times: Floats, values: Floats, length: float) -> None:
+        """Draw one dimension from its (n_times, 3) values and band. Unless validated, it is thin and grey."""
+        verdict = self.record.verdicts.get(name)
+        is_validated = bool(verdict and verdict.validated)
+        colour = _COLOURS[name] if is_validated else "grey"
+        axes.fill_between(times, values[:, LOWER], values[:, UPPER], color=colour, alpha=0.13, linewidth=0)
+        axes.plot(times, values[:, VALUE], color=colour, linewidth=1.2 if is_validated else 0.6)
+        axes.axhline(MIDDLE, color="grey", linewidth=0.5, linestyle=":")
+        self._draw_alerts(axes, length)
+
+        label = name.capitalize()
+        if not verdict:
+            label += "\nnot rated"
+        elif not is_validated:
+            label += "\nnot validated"
+        axes.set(xlim=(0, length), ylim=(1, 9), yticks=[1, 5, 9])
+        axes.set_ylabel(label, fontsize=8)
+        axes.tick_params(labelsize=7)
+        axes.spines[["top", "right"]].set_visible(False)
+
+    def _draw_alerts(self, axes: Axes, length: float) -> None:
+        for episode in self.record.history.episodes:
+            start = episode.alert.time
+            end = episode.end or length
+            if episode.alert.kind == "emotional":
+                axes.axvspan(start, end, color="#f0b900", alpha=0.25, linewidth=0)
+            else:
+                axes.axvspan(start, end, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)
 
 
 def make_report(record: SessionReview) -> Report:
-    stored, profile = record.stored, record.profile
-    lines = [
-        f"{record.started}, {clock(record.seconds)} long. {stored.layout.name}: "
-        f"{len(stored.layout.channels)} channels at {stored.layout.rate:g} Hz."
-    ]
-    if record.simulated or (profile and profile.simulated):
-        lines.insert(
-            0,
-            "SIMULATED: "
-            + ("this is no person's EEG." if record.simulated else "the profile is from simulated signal."),
-        )
+    """Sum up a session for its report. A table that would have only headings is left out."""
+    heading = f"EEG session: {record.person}" if record.person else "EEG session"
     sections = [_states(record), _quality(record), _validation(record), _alerts(record), _events(record)]
-    return Report(
-        f"EEG session{f': {record.person}' * bool(record.person)}",
-        lines,
-        [s for s in sections if len(s.rows) > 1],
-        record,
+    filled = [section for section in sections if len(section.rows) > 1]
+    return Report(heading, _opening_lines(record), filled, record)
+
+
+def _opening_lines(record: SessionReview) -> list[str]:
+    """When and from what the session was recorded, after a warning if anything in it is simulated."""
+    lines = []
+    if record.simulated:
+        lines.append("SIMULATED: this is no person's EEG.")
+    elif record.profile and record.profile.simulated:
+        lines.append("SIMULATED: the profile is from simulated signal.")
+    layout = record.stored.layout
+    lines.append(
+        f"{record.started}, {clock(record.seconds)} long. {layout.name}: "
+        f"{len(layout.channels)} channels at {layout.rate:g} Hz."
     )
+    return lines
 
 
-def _share(record: SessionReview, seconds: float) -> str:
-    return f"{clock(seconds)} ({min(1, max(0, seconds) / max(record.seconds, 1e-9)):.0%})"
+def _time_and_share(record: SessionReview, seconds: float) -> str:
+    """A length of time, followed by its share of the session in brackets."""
+    share = max(0, seconds) / max(record.seconds, 1e-9)  # the session may be empty
+    return f"{clock(seconds)} ({min(1, share):.0%})"
 
 
 def _states(record: SessionReview) -> Section:
-    rows = [("", "Low", "Uncertain", "High", "Not known")]
+    """How long each rated dimension was low, uncertain, high and not known."""
+    hop = record.stored.about.hop  # each estimate stands for so many seconds
+    rows: list[Sequence[str]] = [("", "Low", "Uncertain", "High", "Not known")]
     for name in record.verdicts:
-        low, middle, high = (
-            record.sides[name, side] * record.stored.about.hop for side in ("low", "uncertain", "high")
-        )
-        rows.append(
-            (
-                name.capitalize(),
-                _share(record, low),
-                _share(record, middle),
-                _share(record, high),
-                _share(record, record.seconds - low - middle - high),
-            )
-        )
+        low = record.sides[name, "low"] * hop
+        uncertain = record.sides[name, "uncertain"] * hop
+        high = record.sides[name, "high"] * hop
+        unknown = record.seconds - low - uncertain - high
+        cells = [_time_and_share(record, seconds) for seconds in (low, uncertain, high, unknown)]
+        rows.append((name.capitalize(), *cells))
     return Section(f"Time in each state (low or high: a probability of {Rule.raise_at} or more)", (0.2,) * 5, rows)
 
 
 def _quality(record: SessionReview) -> Section:
+    """How long the signal had each grade, its gaps, and the channels that were faulty the longest."""
     hop = record.stored.about.hop
-    grades = [_share(record, record.grades[grade] * hop) for grade in ("good", "fair", "poor")]
-    gaps = f"{len(record.gaps)}, {clock(sum(gap.seconds for gap in record.gaps))} in all" if record.gaps else "none"
-    worst = ", ".join(f"{name} {fault} {clock(count * hop)}" for (name, fault), count in record.faults.most_common(3))
+    grades = [_time_and_share(record, record.grades[grade] * hop) for grade in ("good", "fair", "poor")]
+    lost_seconds = sum(gap.seconds for gap in record.gaps)
+    gaps = f"{len(record.gaps)}, {clock(lost_seconds)} in all" if record.gaps else "none"
+    commonest = record.faults.most_common(_WORST_CHANNELS)
+    worst = ", ".join(f"{channel} {fault} {clock(count * hop)}" for (channel, fault), count in commonest)
     rows = [("Good", "Fair", "Poor", "Gaps", "Worst channels"), (*grades, gaps, worst or "none")]
     return Section("Signal quality", (0.16, 0.16, 0.16, 0.16, 0.36), rows)
 
 
 def _validation(record: SessionReview) -> Section:
+    """Which dimensions were validated and on what evidence, which rules could not fire, and the profile's warnings."""
     rows = [("", "Result", "Evidence (chance is 50%)")]
     for name, verdict in record.verdicts.items():
+        result = "validated" if verdict.validated else "not validated"
         counts = f"{verdict.n_low} low and {verdict.n_high} high trials"
-        rows.append(
-            (name.capitalize(), "validated" if verdict.validated else "not validated", f"{counts}; {evidence(verdict)}")
-        )
-    inactive = [f"{rule.name} ({reason})" for rule in record.rules if (reason := rule.obstacle(record.verdicts))]
-    rows.append(
-        (
-            "Rules",
-            f"{len(record.rules) - len(inactive)} of {len(record.rules)} active",
-            "Inactive: " + "; ".join(inactive) if inactive else "",
-        )
-    )
-    rows += [("Warning", "", warning) for warning in (record.profile.warnings if record.profile else ())]
+        rows.append((name.capitalize(), result, f"{counts}; {evidence(verdict)}"))
+
+    inactive = []
+    for rule in record.rules:
+        if reason := rule.obstacle(record.verdicts):
+            inactive.append(f"{rule.name} ({reason})")
+    n_active = len(record.rules) - len(inactive)
+    reasons = "Inactive: " + "; ".join(inactive) if inactive else ""
+    rows.append(("Rules", f"{n_active} of {len(record.rules)} active", reasons))
+
+    if record.profile:
+        rows += [("Warning", "", warning) for warning in record.profile.warnings]
     return Section("The profile's validation", (0.16, 0.16, 0.68), rows)
 
 
 def _alerts(record: SessionReview) -> Section:
-    rows = [
-        (clock(e.alert.time), title(e.alert.rule), clock((e.end or record.seconds) - e.alert.time), episode_text(e))
-        for e in record.history.episodes
-    ]
-    rows = [("Raised", "Alert", "Lasted", "Course and response"), *(rows or [("", "None", "", "")])]
+    """Each alert, how long it lasted, and what was done about it."""
+    rows = [("Raised", "Alert", "Lasted", "Course and response")]
+    for episode in record.history.episodes:
+        alert = episode.alert
+        lasted = (episode.end or record.seconds) - alert.time
+        rows.append((clock(alert.time), title(alert.rule), clock(lasted), episode_text(episode)))
+    if not record.history.episodes:
+        rows.append(("", "None", "", ""))
     return Section("Alerts and responses", (0.09, 0.2, 0.09, 0.62), rows)
 
 
 def _events(record: SessionReview) -> Section:
-    events = [*((n.time, n.text) for n in record.log), *((m.time, f"Marker: {m.text}") for m in record.history.markers)]
-    rows = [(clock(time), text) for time, text in sorted(events[:_MOST_EVENTS])]
-    more = [("", f"{len(events) - _MOST_EVENTS} more are in the CSV export.")] * (len(events) > _MOST_EVENTS)
-    return Section("Events", (0.09, 0.91), [("Time", "Event"), *rows, *more])
+    """The log and the markers, in order of time. If there are too many, the log has precedence."""
+    events = [(notice.time, notice.text) for notice in record.log]
+    events += [(marker.time, f"Marker: {marker.text}") for marker in record.history.markers]
+    rows = [("Time", "Event")]
+    rows += [(clock(time), text) for time, text in sorted(events[:_MOST_EVENTS])]
+    if len(events) > _MOST_EVENTS:
+        rows.append(("", f"{len(events) - _MOST_EVENTS} more are in the CSV export."))
+    return Section("Events", (0.09, 0.91), rows)

@@ -1,4 +1,4 @@
-"""A row for each estimate, with what happened up to it."""
+"""Exporting a session as CSV: a row for each estimate, with what happened up to it."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -13,27 +13,32 @@ from monitor.storage.session_format import ESTIMATE_COLUMNS, estimate_row
 from monitor.storage.session_reader import StoredSession
 
 
+def write(session: StoredSession, out: Path) -> None:
+    """Write a session's estimates as CSV, each with the alerts that stand and the events since the row before."""
+    write_csv(out, (*ESTIMATE_COLUMNS, "alerts", "events", "simulated"), _rows(session))
+
+
 def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
-    happenings: list[Event] = [*session.alerts(), *session.markers(), *session.gaps(), *session.log()]
-    waiting, board, simulated = (
-        deque(sorted(happenings, key=lambda event: event.time)),
-        Board(),
-        session.layout.simulated,
-    )
-
-    def until(time: float) -> tuple[str, str, bool]:
-        lines = []
-        while waiting and waiting[0].time <= time:
-            board.update(waiting[0])
-            lines += log_lines(waiting.popleft())
-        return "; ".join(alert.rule for alert in board.alerts), " | ".join(lines), simulated
-
+    events: list[Event] = [*session.alerts(), *session.markers(), *session.gaps(), *session.log()]
+    waiting = deque(sorted(events, key=lambda event: event.time))
+    board = Board()
+    simulated = session.layout.simulated
     for estimate in session.estimates():
         time, quality, outside, _, *readings = estimate_row(estimate)
-        yield time, quality, outside, describe_faults(estimate.faults), *readings, *until(time)
-    if waiting:
-        yield waiting[-1].time, *[None] * (len(ESTIMATE_COLUMNS) - 1), *until(waiting[-1].time)
+        alerts, happened = _catch_up(board, waiting, time)
+        yield time, quality, outside, describe_faults(estimate.faults), *readings, alerts, happened, simulated
+    if waiting:  # what happened after the last estimate gets a row of its own
+        time = waiting[-1].time
+        no_estimate = [None] * (len(ESTIMATE_COLUMNS) - 1)
+        alerts, happened = _catch_up(board, waiting, time)
+        yield time, *no_estimate, alerts, happened, simulated
 
 
-def write(session: StoredSession, out: Path) -> None:
-    write_csv(out, (*ESTIMATE_COLUMNS, "alerts", "events", "simulated"), _rows(session))
+def _catch_up(board: Board, waiting: deque[Event], time: float) -> tuple[str, str]:
+    """Move the events up to `time` onto the board. Returns two cells: the alerts that then stand, and those events."""
+    lines: list[str] = []
+    while waiting and waiting[0].time <= time:
+        event = waiting.popleft()
+        board.update(event)
+        lines += log_lines(event)
+    return "; ".join(alert.rule for alert in board.alerts), " | ".join(lines)

@@ -11,12 +11,16 @@ if TYPE_CHECKING:
 
 __all__ = ["Alert", "Estimate", "InputError", "Monitor", "calibrate", "load_profile", "read_recording", "save_profile"]
 
+# Where the public names are, from the lightest module to the heaviest.
+_MODULES = ("core.errors", "core.live.events", "monitor.storage.profile_file", "monitor.api")
+
 
 def __getattr__(name: str) -> Any:
-    """Loaded on first use, so that the command line starts without NumPy."""
+    """Import a public name on its first use, so that the command line starts without NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'monitor' has no attribute {name!r}")
-    for module in ("core.errors", "core.live.events", "monitor.storage.profile_file", "monitor.api"):
-        if hasattr(loaded := import_module(module), name):
+    for module_name in _MODULES:
+        module = import_module(module_name)
+        if hasattr(module, name):
             break
-    return getattr(loaded, name)
+    return getattr(module, name)

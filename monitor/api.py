@@ -1,4 +1,4 @@
-"""The public functions and classes. Their signatures are kept for ever."""
+"""The public Python API: reading a recording, calibrating and monitoring. Its signatures are kept for ever."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,18 +25,26 @@ from monitor.storage.weights_file import load_weights
 
 @dataclass(frozen=True)
 class Signal:
+    """The EEG of a whole recording, as one array."""
+
     samples: Floats  # (n_channels, n_samples) microvolts; NaN where samples were lost
     channels: tuple[str, ...]
-    rate: float
+    rate: float  # Hz
 
 
 def read_recording(
     path: str | PathLike[str], *, rate: float | None = None, unit: str | None = None, channels: str | None = None
 ) -> Signal:
-    """The EEG of a file or a stored session, whole. The keywords are the command line's flags."""
+    """Read the whole EEG of a file or a stored session into memory.
+
+    The keywords are the command line's flags of the same names. Raises InputError if the file cannot be understood, or
+    changes its channels or its rate on the way.
+    """
     recording = open_recording(Path(path), Overrides(rate, unit, channels))
-    first = layout = recording.layout
-    parts = [np.zeros((len(first.channels), 0))]
+    first = recording.layout
+    layout = first  # a later one may have other columns or gains
+    n_channels = len(first.channels)
+    parts = [np.zeros((n_channels, 0))]
     for item in recording.items():
         if isinstance(item, Layout):
             if (item.channels, item.rate) != (first.channels, first.rate):
@@ -45,7 +53,8 @@ def read_recording(
         elif isinstance(item, Samples):
             parts.append(layout.microvolts(item.values))
         elif isinstance(item, Dropout):
-            parts.append(np.full((len(first.channels), round(item.seconds * first.rate)), np.nan))
+            n_lost = round(item.seconds * first.rate)
+            parts.append(np.full((n_channels, n_lost), np.nan))
     return Signal(np.concatenate(parts, axis=1), first.channels, first.rate)
 
 
@@ -57,13 +66,22 @@ def calibrate(
     window: float = Settings.window,
     weights: str | PathLike[str] | None = None,
 ) -> Profile:
-    """Build a profile from a trials table."""
+    """Build a profile from a trials table, testing each dimension on trials left out.
+
+    `window` is in seconds, and `weights` is the file of a trained network for the encoder. Raises InputError for a
+    table, a recording or a setting that must be mended.
+    """
     network = load_weights(Path(weights), encoder) if weights else None
     return calibrate_table(Path(trials), Settings(encoder, decoder, window), Overrides(), weights=network)
 
 
 class Monitor:
-    """Push samples, get events. The result depends neither on the size of the chunks nor on their timing."""
+    """Turns EEG into estimates and alerts: push samples, and get the events that they complete.
+
+    The result depends neither on the size of the chunks nor on their timing. `channels` and `rate` (Hz) describe the
+    samples to come. `hop` is the seconds between estimates, `baseline` the seconds of rest at the start on which the
+    profile is re-centred, and `rules` a rules file. Without a profile, estimates tell only of the signal's quality.
+    """
 
     def __init__(
         self,
@@ -77,16 +95,20 @@ class Monitor:
     ) -> None:
         blank = ("",) * len(channels)
         header = Header("the signal", tuple(channels), blank, blank, rate)
-        self._layout = understand(header, np.zeros((0, len(channels))), Overrides(unit="uV"))
-        chosen = load_rules(Path(rules) if rules else None)
-        self._pipeline = Pipeline(profile, self._layout.channels, rate, rules=chosen, hop=hop, baseline=baseline)
+        no_samples = np.zeros((0, len(channels)))  # the unit is given, so none are needed to judge it by
+        self._layout = understand(header, no_samples, Overrides(unit="uV"))
+        alert_rules = load_rules(Path(rules) if rules else None)
+        self._pipeline = Pipeline(profile, self._layout.channels, rate, rules=alert_rules, hop=hop, baseline=baseline)
 
     def push(self, samples: Floats) -> list[Estimate | Alert]:
-        """(n_channels, n_samples) microvolts, with NaN for samples that were lost."""
+        """Analyse the next samples, and return the new estimates and alerts.
+
+        `samples` is (n_channels, n_samples) microvolts, with NaN for those that were lost. Raises InputError for
+        another shape.
+        """
         samples = np.asarray(samples)
-        if samples.ndim != 2 or len(samples) != len(self._layout.labels):
-            raise InputError(
-                f"The samples have the shape {samples.shape}, but must be ({len(self._layout.labels)}, n_samples)."
-            )
+        n_channels = len(self._layout.labels)
+        if samples.ndim != 2 or len(samples) != n_channels:
+            raise InputError(f"The samples have the shape {samples.shape}, but must be ({n_channels}, n_samples).")
         events = self._pipeline.push(self._layout.microvolts(samples.T))
         return [event for event in events if isinstance(event, Estimate | Alert)]

@@ -1,11 +1,12 @@
 """Comparing encoders and decoders on a table's or a data set's trials."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from core.calibration.fitting import Stretch, numbered
+from core.calibration.fitting import Stretch, calibration_hop, numbered
 from core.calibration.permutation import follows_order, refitted_p
 from core.calibration.profile import Trial
 from core.dimensions import DIMENSIONS, MIDDLE
@@ -16,7 +17,7 @@ from core.models.training import Weights
 from core.progress import Progress, silent
 from core.signal.windowing import Windows
 from monitor.calibration.trials import Material, load_trials
-from monitor.evaluation.crossvalidation import Tested, run_folds
+from monitor.evaluation.crossvalidation import UNDECIDED, Tested, run_folds
 from monitor.evaluation.folds import Fold, make_folds, units
 from monitor.evaluation.scores import Score, figures
 from monitor.sources.datasets import DataSet
@@ -25,44 +26,58 @@ from monitor.sources.intake.header import Overrides
 _MOST_WINDOWS = 16_000  # of a data set across people, which must be in memory together
 
 
-def _thinned(material: Material, share: int) -> list[Stretch]:
-    """Evenly fewer windows of each trial, after one baseline made of all the sitting's rest."""
-    rests = [(trial, windows) for trial, windows in material.stretches if trial.is_baseline]
-    step = -(-sum(len(windows) for _, windows in material.stretches) // share)
-    pooled = [(rests[0][0], Windows.join([windows for _, windows in rests]))] if rests else []
-    return [
-        (trial, windows[np.arange(0, len(windows), step)])
-        for trial, windows in (*pooled, *(s for s in material.stretches if not s[0].is_baseline))
-    ]
-
-
 def materials(data: DataSet, split: str, window: float, overrides: Overrides, progress: Progress) -> Iterator[Material]:
-    """One sitting at a time; across people, all together."""
-    count = len(data.sittings)
+    """Read the trials as windows, in the lots that are cross-validated together.
+
+    Within people, a lot is one sitting. Across people, there is one lot of everybody.
+    """
+    n_sittings = len(data.sittings)
     if split != "subject":
-        for index in range(count):
-            yield load_trials(data.rated(index), window, overrides, progress if count == 1 else silent)
-    elif not data.name:
-        yield load_trials([row for index in range(count) for row in data.rated(index)], window, overrides, progress)
+        for index in range(n_sittings):
+            yield load_trials(data.rated(index), window, overrides, progress if n_sittings == 1 else silent)
+    elif data.name:
+        yield _whole_data_set(data, window, overrides, progress)
     else:
-        stretches, first = list[Stretch](), None
-        for index in range(count):
-            progress("Reading", index, count)
-            rows = [
-                row
-                for row in data.rated(index, baselines=True)
-                if not row.trial.is_baseline or (row.duration or 0) >= 1.5 * window
-            ]
-            material = load_trials(rows, window, overrides, channels=first.channels if first else None)
-            first = first or replace(material, stretches=[])
-            stretches += _thinned(material, _MOST_WINDOWS // count)
-        assert first
-        yield replace(first, stretches=stretches)
+        rows = [row for index in range(n_sittings) for row in data.rated(index)]
+        yield load_trials(rows, window, overrides, progress)
+
+
+def _whole_data_set(data: DataSet, window: float, overrides: Overrides, progress: Progress) -> Material:
+    """Every sitting, thinned to fit in memory, on the channels of the first."""
+    n_sittings = len(data.sittings)
+    shortest_rest = window + calibration_hop(window)  # `load_trials` may refuse less
+    stretches: list[Stretch] = []
+    first: Material | None = None
+    for index in range(n_sittings):
+        progress("Reading", index, n_sittings)
+        rows = [
+            row
+            for row in data.rated(index, baselines=True)
+            if not row.trial.is_baseline or (row.duration or 0) >= shortest_rest
+        ]
+        material = load_trials(rows, window, overrides, channels=first.channels if first else None)
+        if first is None:
+            first = replace(material, stretches=[])
+        stretches += _thinned(material, _MOST_WINDOWS // n_sittings)
+    assert first
+    return replace(first, stretches=stretches)
+
+
+def _thinned(sitting: Material, n_wanted: int) -> list[Stretch]:
+    """A sitting cut down to about `n_wanted` evenly spaced windows: one baseline of all its rest, then its trials."""
+    rests = [(trial, windows) for trial, windows in sitting.stretches if trial.is_baseline]
+    stretches = [(trial, windows) for trial, windows in sitting.stretches if not trial.is_baseline]
+    if rests:
+        baseline, _ = rests[0]
+        stretches.insert(0, (baseline, Windows.join([windows for _, windows in rests])))
+    n_windows = sum(len(windows) for _, windows in sitting.stretches)
+    step = math.ceil(n_windows / n_wanted)
+    return [(trial, windows[np.arange(0, len(windows), step)]) for trial, windows in stretches]
 
 
 @dataclass
 class Comparison:
-    """Gathers the folds of one material after another."""
+    """A cross-validation of every encoder with every decoder: `add` each material in turn, then `finish`."""
 
     encoders: Sequence[Settings]
     decoders: Sequence[str]
@@ -70,33 +85,64 @@ class Comparison:
     weights: Weights | None = None
     simulated: bool = False
     _warnings: list[str] = field(default_factory=list)
-    _trials: list[Trial] = field(default_factory=list)
-    _folds: list[Fold] = field(default_factory=list)
+    _trials: list[Trial] = field(default_factory=list)  # of every material so far
+    _folds: list[Fold] = field(default_factory=list)  # as indices into `_trials`
+    # By encoder, decoder and dimension, then by index into `_folds`.
     _results: dict[tuple[str, str, str], dict[int, Tested]] = field(default_factory=dict)
 
     def add(self, material: Material, progress: Progress) -> None:
+        """Split one material into folds, and test every method on them."""
         trials = [trial for trial, _ in material.stretches]
-        folds, context = make_folds(trials, self.split), Context(material.channels, silent, self.weights)
+        folds = make_folds(trials, self.split)
+        context = Context(material.channels, silent, self.weights)
         for settings in self.encoders:
-            # Decoders that need the same of the encoder share its fit.
-            for needs in dict.fromkeys(replace(settings, decoder=decoder).encoders for decoder in self.decoders):
-                decoders = [
-                    decoder for decoder in self.decoders if replace(settings, decoder=decoder).encoders == needs
-                ]
-                results = run_folds(
-                    material.stretches, folds, replace(settings, decoder=decoders[0]), decoders, context, progress
-                )
-                for number, result in enumerate(results, len(self._folds)):
-                    for key, tested in result.items():
-                        self._results.setdefault((settings.encoder, *key), {})[number] = tested
-        self._folds += [Fold(fold.train + len(self._trials), fold.test + len(self._trials)) for fold in folds]
+            for decoders in self._decoders_sharing_a_fit(settings):
+                shared = replace(settings, decoder=decoders[0])
+                results = run_folds(material.stretches, folds, shared, decoders, context, progress)
+                for number, result in enumerate(results, start=len(self._folds)):
+                    for (decoder, dimension), tested in result.items():
+                        self._results.setdefault((settings.encoder, decoder, dimension), {})[number] = tested
+        offset = len(self._trials)
+        self._folds += [Fold(fold.train + offset, fold.test + offset) for fold in folds]
         self._trials += trials
         self._warnings += material.warnings
         self.simulated |= material.simulated
 
     def finish(self) -> tuple[list[Score], list[str]]:
-        """The scores, and warnings."""
-        warnings, dimensions = list(dict.fromkeys(self._warnings)), []
+        """The score of every method on every dimension that can be decoded, and warnings about reading them.
+
+        Raises InputError if no dimension has both low and high ratings.
+        """
+        dimensions, rating_warnings = self._decodable_dimensions()
+        if not dimensions:
+            raise InputError("No dimension has both low and high ratings, so there is nothing to decode.")
+        warnings = [*dict.fromkeys(self._warnings), *rating_warnings]
+        if self.split == "trial" and any(trial.group and not trial.overlaps for trial in self._trials):
+            warnings.append(
+                "--split trial lets the trials of one group lie on both sides; --split group keeps them together."
+            )
+        if self.weights:
+            warnings.append("The figures hold only if the weights were not trained on these recordings.")
+        scores = [
+            self._score(settings.encoder, decoder, dimension)
+            for settings in self.encoders
+            for decoder in self.decoders
+            for dimension in dimensions
+        ]
+        return scores, warnings
+
+    def _decoders_sharing_a_fit(self, settings: Settings) -> list[list[str]]:
+        """The decoders, grouped by the options that they need of this encoder, which is fitted once for each group."""
+        groups: dict[str, list[str]] = {}
+        for decoder in self.decoders:
+            needs = replace(settings, decoder=decoder).encoders
+            groups.setdefault(needs, []).append(decoder)
+        return list(groups.values())
+
+    def _decodable_dimensions(self) -> tuple[list[str], list[str]]:
+        """The dimensions that have both low and high ratings, and warnings about the ratings."""
+        dimensions = []
+        warnings = []
         for name in DIMENSIONS:
             rated = [trial for trial in self._trials if name in trial.ratings]
             high = np.array([trial.ratings[name] >= MIDDLE for trial in rated])
@@ -108,35 +154,40 @@ class Comparison:
                     )
             elif rated:
                 warnings.append(f"Every rating of {name} is {'high' if high.all() else 'low'}, so it is left out.")
-        if not dimensions:
-            raise InputError("No dimension has both low and high ratings, so there is nothing to decode.")
-        if self.split == "trial" and any(trial.group and not trial.overlaps for trial in self._trials):
-            warnings.append(
-                "--split trial lets the trials of one group lie on both sides; --split group keeps them together."
-            )
-        if self.weights:
-            warnings.append("The figures hold only if the weights were not trained on these recordings.")
-        return [
-            self._score(each.encoder, decoder, name)
-            for each in self.encoders
-            for decoder in self.decoders
-            for name in dimensions
-        ], warnings
+        return dimensions, warnings
 
-    def _score(self, encoder: str, decoder: str, name: str) -> Score:
+    def _pooled(self, encoder: str, decoder: str, dimension: str) -> Tested:
+        """All folds' results as one, whose rows and columns are all of `_trials`, baselines too."""
+        n_trials = len(self._trials)
+        said_high = np.full(n_trials, UNDECIDED)
+        influence = np.zeros((n_trials, n_trials))
+        scores = np.zeros(n_trials)
+        has_scores = False
+        is_trial = np.array([not trial.is_baseline for trial in self._trials])
+        for number, tested in self._results.get((encoder, decoder, dimension), {}).items():
+            fold = self._folds[number]
+            train = fold.train[is_trial[fold.train]]
+            test = fold.test[is_trial[fold.test]]
+            said_high[test] = tested.said_high
+            influence[np.ix_(test, train)] = tested.influence
+            if tested.scores is not None:
+                scores[test] = tested.scores
+                has_scores = True
+        return Tested(said_high, influence, scores if has_scores else None)
+
+    def _score(self, encoder: str, decoder: str, dimension: str) -> Score:
         trials = self._trials
-        said, scores, influence = np.full(len(trials), 0.5), np.zeros(len(trials)), np.zeros((len(trials), len(trials)))
-        is_trial, is_own = np.array([not trial.is_baseline for trial in trials]), True
-        for number, result in self._results.get((encoder, decoder, name), {}).items():
-            train, test = (side[is_trial[side]] for side in (self._folds[number].train, self._folds[number].test))
-            said[test], influence[np.ix_(test, train)] = result.said_high, result.influence
-            if result.scores is not None:
-                scores[test], is_own = result.scores, False
-        rated = np.array([name in trial.ratings for trial in trials])
-        high = np.array([trial.ratings[name] >= MIDDLE for trial in trials if name in trial.ratings])
+        rated = np.array([dimension in trial.ratings for trial in trials])
+        high = np.array([trial.ratings[dimension] >= MIDDLE for trial in trials if dimension in trial.ratings])
         person = numbered([trial.subject for trial in trials])[rated]
-        unit = np.unique(units(trials, self.split)[rated], return_inverse=True)[1]
-        within = None if self.split == "subject" else person
-        p_value = refitted_p(influence[np.ix_(rated, rated)], high, unit, within, None if is_own else scores[rated])
-        found = figures(said[rated], high, person if np.ptp(person) else unit)
-        return Score(encoder, decoder, name, self.split, len(high), p_value=p_value, **found)
+        _, unit = np.unique(units(trials, self.split)[rated], return_inverse=True)
+
+        tested = self._pooled(encoder, decoder, dimension)
+        influence = tested.influence[np.ix_(rated, rated)]
+        scores = None if tested.scores is None else tested.scores[rated]
+        shuffled_within = None if self.split == "subject" else person
+        p_value = refitted_p(influence, high, unit, shuffled_within, scores)
+
+        has_several_people = np.ptp(person) > 0
+        found = figures(tested.said_high[rated], high, person if has_several_people else unit)
+        return Score(encoder, decoder, dimension, self.split, len(high), p_value=p_value, **found)

@@ -1,4 +1,4 @@
-"""The I-Con map: all people's trials pooled, ten folds, an SVM. The templates are chosen inside each fold."""
+"""The I-Con protocol: all people's trials pooled, ten folds, an SVM. The templates are chosen inside each fold."""
 
 import numpy as np
 
@@ -8,53 +8,77 @@ from core.models.decoders.icon_map import active_channels, extremes
 from core.models.encoders.iaf_features import spectral_features
 from core.models.encoders.icon import Icon, relative
 from monitor.evaluation.papers.classifying import classify
-from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
+from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study, on_deap
 
 FOLDS = 10
+_SEGMENT_SECONDS = 2
 _SVM = "svm:sigma=3:balanced=off"
-_PUBLISHED = {"I-Con map": on_deap(liking=70.82), "without the map": on_deap(liking=66.87)}
-
-
-def _features(trials: list[Segmented]) -> Arrays:
-    """Where the data has no rest, a trial's first two seconds stand in for it."""
-    rests = [Icon.at(trial.windows[:1] if trial.rest is None else trial.rest) for trial in trials]
-    found = [
-        relative(spectral_features(trial.windows, rest.iaf).mean(axis=0), rest.rest)
-        for trial, rest in zip(trials, rests, strict=True)
-    ]
-    return {"features": np.array(found), "has_rest": np.array([trial.rest is not None for trial in trials])}
-
-
-def _fold(features: Floats, ratings: Floats, classes: Ints, person: Ints, test: Bools, n_classes: int) -> Arrays:
-    train = ~test & (classes >= 0)
-    active = active_channels(features[train], *extremes(ratings[train], person[train]))
-    said = {}
-    for method, kept in zip(_PUBLISHED, (features[:, active], features.reshape(len(features), -1)), strict=True):
-        points = Components.fit(kept[train]).apply(kept)
-        said[method] = classify(_SVM, points[train], classes[train], points[test], n_classes)
-    return said
+_WITH_MAP = "I-Con map"
+_WITHOUT_MAP = "without the map"
+_PUBLISHED = {_WITH_MAP: on_deap(liking=70.82), _WITHOUT_MAP: on_deap(liking=66.87)}
 
 
 def run(study: Study) -> list[PaperScore]:
-    sittings = study.features("icon", 2, _features)
-    if not all(each["has_rest"].all() for each in sittings):
+    """Score the SVM with and without the map on every dimension, and leave each one's map in `study.maps`."""
+    sittings = study.features("icon", _SEGMENT_SECONDS, _features)
+    if not all(sitting["has_rest"].all() for sitting in sittings):
         study.notes.append("The data has no rest before its trials, so the first two seconds of each stand in for it.")
-    features, scores = np.concatenate([each["features"] for each in sittings]), []
+    features = np.concatenate([sitting["features"] for sitting in sittings])
+    scores = []
     for index, name in study.dimensions.items():
-        ratings, classes = study.ratings[:, index], study.classes(index)
-        rated, fold = classes >= 0, np.full(len(classes), -1)
-        fold[rated] = np.random.default_rng(0).permutation(rated.sum()) % FOLDS
-        jobs = [
-            (_fold, features, ratings, classes, study.person, fold == number, study.n_classes)
-            for number in range(fold.max() + 1)
-        ]
-        results = study.folds(f"icon {name}", range(len(jobs)), jobs.__getitem__)
-        for method, published in _PUBLISHED.items():
-            said = np.zeros((len(classes), study.n_classes))
-            for number, result in enumerate(results):
-                said[fold == number] = result[method]
-            scores.append(study.score(method, index, said, published))
-        study.maps[name] = active_channels(
-            features[rated], *extremes(ratings[rated], study.person[rated])
-        )  # only drawn
+        scores += _cross_validate(study, features, index)
+        # This map has seen every rating, so it is only drawn.
+        rated = study.classes(index) != UNRATED
+        study.maps[name] = _map(features[rated], study.ratings[rated, index], study.person[rated])
     return scores
+
+
+def _features(trials: list[Segmented]) -> Arrays:
+    """Each trial's spectral features as their change from rest, (n_trials, n_channels, n_features).
+
+    Where the data has no rest, a trial's first two seconds stand in for it.
+    """
+    features = []
+    for trial in trials:
+        at_rest = Icon.at(trial.windows[:1] if trial.rest is None else trial.rest)
+        in_trial = spectral_features(trial.windows, at_rest.iaf).mean(axis=0)
+        features.append(relative(in_trial, at_rest.rest))
+    return {"features": np.array(features), "has_rest": np.array([trial.rest is not None for trial in trials])}
+
+
+def _map(features: Floats, ratings: Floats, person: Ints) -> Bools:
+    """The (n_channels, n_features) I-Con map, with each person's lowest- and highest-rated trials as templates."""
+    lowest, highest = extremes(ratings, person)
+    return active_channels(features, lowest, highest)
+
+
+def _cross_validate(study: Study, features: Floats, index: int) -> list[PaperScore]:
+    """Deal one dimension's rated trials at random into folds, and score both methods."""
+    classes = study.classes(index)
+    rated = classes != UNRATED
+    fold = np.full(len(classes), -1)  # an unrated trial is in none
+    fold[rated] = np.random.default_rng(0).permutation(rated.sum()) % FOLDS
+
+    def job(number: int) -> tuple[object, ...]:
+        return _fold, features, study.ratings[:, index], classes, study.person, fold == number, study.n_classes
+
+    results = study.folds(f"icon {study.dimensions[index]}", range(fold.max() + 1), job)
+    scores = []
+    for method, published in _PUBLISHED.items():
+        said = np.zeros((len(classes), study.n_classes))
+        for number, result in enumerate(results):
+            said[fold == number] = result[method]
+        scores.append(study.score(method, index, said, published))
+    return scores
+
+
+def _fold(features: Floats, ratings: Floats, classes: Ints, person: Ints, test: Bools, n_classes: int) -> Arrays:
+    """Fit the map, PCA and the SVM without the `test` trials. Gives (n_test, n_classes) choices by method."""
+    train = ~test & (classes != UNRATED)
+    active = _map(features[train], ratings[train], person[train])
+    vectors_by_method = {_WITH_MAP: features[:, active], _WITHOUT_MAP: features.reshape(len(features), -1)}
+    said = {}
+    for method, vectors in vectors_by_method.items():
+        points = Components.fit(vectors[train]).apply(vectors)
+        said[method] = classify(_SVM, points[train], classes[train], points[test], n_classes)
+    return said

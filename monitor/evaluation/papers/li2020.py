@@ -1,4 +1,4 @@
-"""Li 2020: each person left out in turn; an LSTM over each trial's latent factors, beside an L1-SVM."""
+"""The protocol of Li 2020: each person left out in turn; an LSTM over each trial's latent factors, beside an L1-SVM."""
 
 import numpy as np
 
@@ -11,85 +11,101 @@ from core.models.encoders.scaling import Scaler, channel_gains
 from core.models.training import held_out_split
 from monitor.evaluation.papers import liang2019
 from monitor.evaluation.papers.classifying import classify
-from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study
+from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study
 
-
-def _features(trials: list[Segmented]) -> Arrays:
-    """A standardised sample every 0.25 s, as far as the shortest trial goes, and features for the baseline."""
-    gains, length = (
-        channel_gains(np.concatenate([trial.windows for trial in trials])),
-        min(len(trial.windows) for trial in trials),
-    )
-    samples = np.array(
-        [(trial.windows[:length, :, ::STEP] * gains).swapaxes(1, 2).reshape(-1, len(gains)) for trial in trials]
-    )
-    return {"samples": samples, "handcrafted": liang2019.trial_features(trials)["mean"]}
-
-
-def _fold(
-    samples: Floats, handcrafted: Floats, test: Bools, classes: dict[int, Ints], kind: str, count: int, epochs: int
-) -> Arrays:
-    n_channels = samples.shape[2]
-    used, held = (
-        samples[~test][rows].reshape(-1, n_channels)
-        for rows in held_out_split(np.flatnonzero(~test), int((~test).sum()))
-    )
-    factors, _ = Factors.fit(kind, used, held, count, epochs, Context(()))
-    sequences = factors.of(samples)
-    sequences = (sequences - sequences[~test].mean(axis=(0, 1))).reshape(len(samples), -1)
-    handcrafted = Scaler.fit(handcrafted[~test]).apply(handcrafted)
-    said = {"r": factors.correlations(samples[test].reshape(-1, n_channels))}
-    for index, known in classes.items():
-        said[f"lstm {index}"] = classify(
-            f"lstm:epochs={epochs}",
-            sequences[~test],
-            known[~test],
-            sequences[test],
-            2,
-            sequences.shape[1] // samples.shape[1],
-        )
-        said[f"svm {index}"] = classify("l1svm", handcrafted[~test], known[~test], handcrafted[test], 2)
-    return said
+_N_CLASSES = 2
+_PAPER_DIMENSIONS = "arousal", "valence"
 
 
 def run(study: Study) -> list[PaperScore]:
+    """Score the LSTM and the L1-SVM across people, and note how well the factors reconstruct each channel."""
     method, options = ENCODERS.parse(study.encoder or "vae")
     if not issubclass(method, Latent):
         raise InputError("With --paper li2020, --encoder must be ae, vae, rbm, ica or pca.")
     sittings = study.features("li2020", liang2019.SEGMENT_SECONDS, _features)
     study.need_people()
-    length = min(each["samples"].shape[1] for each in sittings)
-    samples, handcrafted = (
-        np.concatenate([each["samples"][:, :length] for each in sittings]),
-        np.concatenate([each["handcrafted"] for each in sittings]),
-    )
-    # The paper has two classes, above and below 5, for arousal and valence; so SEED's neutral clips are left out.
-    classes = {
-        index: np.where(abs(study.ratings[:, index] - MIDDLE) > 0, study.ratings[:, index] > MIDDLE, -1)
-        for index in study.dimensions
-    }
-    classes = {index: known for index, known in classes.items() if index < 2 or not study.data.name}
-    count, epochs, people = (
-        options.factors or samples.shape[2] // 2,
-        study.epochs or options.epochs,
-        range(study.person.max() + 1),
-    )
-    results = study.folds(
-        "li2020",
-        people,
-        lambda person: (_fold, samples, handcrafted, study.person == person, classes, method.kind, count, epochs),
-    )
+    n_steps = min(sitting["samples"].shape[1] for sitting in sittings)
+    samples = np.concatenate([sitting["samples"][:, :n_steps] for sitting in sittings])
+    handcrafted = np.concatenate([sitting["handcrafted"] for sitting in sittings])
+    n_trials, _, n_channels = samples.shape
+    classes = _two_classes(study)
+    n_factors = options.factors or n_channels // 2
+    epochs = study.epochs or options.epochs
 
-    correlations = zip(study.channels, np.mean([result["r"] for result in results], axis=0), strict=True)
-    study.notes.append(
-        "Reconstruction of the people left out, r by channel: "
-        + ", ".join(f"{name} {r:.2f}" for name, r in correlations)
-    )
+    def job(person: int) -> tuple[object, ...]:
+        return _fold, samples, handcrafted, study.person == person, classes, method.kind, n_factors, epochs
+
+    people = range(study.person.max() + 1)
+    results = study.folds("li2020", people, job)
+
+    correlations = np.mean([result["r"] for result in results], axis=0)
+    by_channel = ", ".join(f"{name} {r:.2f}" for name, r in zip(study.channels, correlations, strict=True))
+    study.notes.append(f"Reconstruction of the people left out, r by channel: {by_channel}")
+
     scores = []
     for key, label in (("lstm", f"{method.kind.upper()} and LSTM"), ("svm", "L1-SVM")):
         for index, known in classes.items():
-            said = np.zeros((len(samples), 2))
+            said = np.zeros((n_trials, _N_CLASSES))
             for person, result in zip(people, results, strict=True):
                 said[study.person == person] = result[f"{key} {index}"]
-            scores.append(study.score(label, index, said, {}, known))
+            scores.append(study.score(label, index, said, published={}, classes=known))
     return scores
+
+
+def _features(trials: list[Segmented]) -> Arrays:
+    """The two methods' input from one sitting.
+
+    "samples" is (n_trials, n_steps, n_channels): a standardised sample every 0.25 s, as far as the shortest trial goes.
+    "handcrafted" is (n_trials, n_features), for the L1-SVM that serves as the baseline.
+    """
+    gains = channel_gains(np.concatenate([trial.windows for trial in trials]))
+    n_channels = len(gains)
+    n_windows = min(len(trial.windows) for trial in trials)
+    samples = []
+    for trial in trials:
+        windows = trial.windows[:n_windows, :, ::STEP] * gains  # (n_windows, n_channels, steps in a window)
+        samples.append(windows.swapaxes(1, 2).reshape(-1, n_channels))
+    return {"samples": np.array(samples), "handcrafted": liang2019.trial_features(trials)["mean"]}
+
+
+def _two_classes(study: Study) -> dict[int, Ints]:
+    """Each trial's class by dimension, as the paper has them: below or above 5, so SEED's neutral clips are left out.
+
+    Of a data set, only the paper's dimensions are decoded. Of a trials table, all are.
+    """
+    classes = {}
+    for index, name in study.dimensions.items():
+        if name in _PAPER_DIMENSIONS or not study.data.name:
+            ratings = study.ratings[:, index]
+            takes_a_side = (ratings < MIDDLE) | (ratings > MIDDLE)  # false for NaN too
+            classes[index] = np.where(takes_a_side, ratings > MIDDLE, UNRATED)
+    return classes
+
+
+def _fold(
+    samples: Floats, handcrafted: Floats, test: Bools, classes: dict[int, Ints], kind: str, n_factors: int, epochs: int
+) -> Arrays:
+    """Fit the factors and both classifiers without the `test` trials, which are one person's.
+
+    Gives (n_test, 2) choices by classifier and dimension, and as "r" how well each channel is reconstructed.
+    """
+    n_trials, _, n_channels = samples.shape
+    train = ~test
+    # Some whole training trials are held out, to tell when training should stop.
+    is_used, is_held_out = held_out_split(np.flatnonzero(train), int(train.sum()))
+    used = samples[train][is_used].reshape(-1, n_channels)
+    held_out = samples[train][is_held_out].reshape(-1, n_channels)
+    factors, _ = Factors.fit(kind, used, held_out, n_factors, epochs, Context(channels=()))
+
+    sequences = factors.of(samples)  # (n_trials, n_steps, n_found)
+    n_found = sequences.shape[2]  # ICA and PCA may find fewer factors than were asked for
+    sequences = sequences - sequences[train].mean(axis=(0, 1))
+    sequences = sequences.reshape(n_trials, -1)
+    handcrafted = Scaler.fit(handcrafted[train]).apply(handcrafted)
+
+    said = {"r": factors.correlations(samples[test].reshape(-1, n_channels))}
+    lstm = f"lstm:epochs={epochs}"
+    for index, known in classes.items():
+        said[f"lstm {index}"] = classify(lstm, sequences[train], known[train], sequences[test], _N_CLASSES, n_found)
+        said[f"svm {index}"] = classify("l1svm", handcrafted[train], known[train], handcrafted[test], _N_CLASSES)
+    return said

@@ -1,10 +1,11 @@
-"""Liang 2019: within each person, one vertex a trial, each trial left out in turn."""
+"""The protocol of Liang 2019: within each person, one vertex a trial, each trial left out in turn."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.dimensions import DIMENSIONS
 from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
 from core.models.encoders.iaf import Iaf, Reduction
 from core.models.encoders.iaf_features import alpha_frequency, iaf_features
@@ -12,7 +13,10 @@ from core.models.encoders.scaling import Scaler
 from monitor.evaluation.papers.classifying import majority, partition
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
 
-SEGMENT_SECONDS, FEATURES, NEIGHBOURS, EIGENVECTORS = 2, 31, 2, 3
+SEGMENT_SECONDS = 2  # one of the ten lengths that the paper tries
+FEATURES = 31  # left after the reduction
+NEIGHBOURS = 2  # that join a vertex in its hyperedge
+EIGENVECTORS = 3  # on which the vertices are clustered; a graph needs more vertices than this
 _GRAPHS = {"hypergraph": Laplacian, "simple graph": GraphLaplacian}
 _PUBLISHED = {
     "hypergraph": on_deap(arousal=62.34, valence=56.25, dominance=64.22, liking=66.09),
@@ -20,39 +24,10 @@ _PUBLISHED = {
 }
 
 
-def trial_features(trials: list[Segmented]) -> Arrays:
-    """Each trial's mean and variance over its segments, with its IAF from its own rest."""
-    iafs = (alpha_frequency(trial.windows if trial.rest is None else trial.rest) for trial in trials)
-    features = [
-        iaf_features(trial.windows, iaf).reshape(len(trial.windows), -1)
-        for trial, iaf in zip(trials, iafs, strict=True)
-    ]
-    return {
-        "mean": np.array([each.mean(axis=0) for each in features]),
-        "variance": np.array([each.var(axis=0) for each in features]),
-    }
-
-
-def _person(means: Floats, variances: Floats, classes: dict[int, Ints], n_classes: int) -> Arrays:
-    said = {method: np.full((len(means), 4, n_classes), 1 / n_classes) for method in _GRAPHS}
-    for test in range(len(means) if len(means) > EIGENVECTORS else 0):
-        train = np.delete(np.arange(len(means)), test)
-        spread = np.sqrt(means[train].var(axis=0) + variances[train].mean(axis=0))  # that of the training segments
-        scaler = Scaler(means[train].mean(axis=0), (spread > 0) / np.maximum(spread, 1e-12))
-        steps = replace(
-            Reduction.fit(scaler.apply(means[train]), Iaf.Options(normalise=False, features=FEATURES)), scaler=scaler
-        )
-        points = steps.apply(means[np.append(train, test)])
-        for method, kind in _GRAPHS.items():
-            cluster = partition(points, NEIGHBOURS, EIGENVECTORS, n_classes, kind)
-            for index, known in classes.items():
-                said[method][test, index] = majority(cluster, known[train], n_classes)[0]
-    return said
-
-
 def run(study: Study) -> list[PaperScore]:
+    """Score the partition of a hypergraph and of a simple graph within each sitting, on every dimension."""
     sittings = study.features("liang2019", SEGMENT_SECONDS, trial_features)
-    if min(len(each["mean"]) for each in sittings) <= EIGENVECTORS:
+    if min(len(sitting["mean"]) for sitting in sittings) <= EIGENVECTORS:
         study.notes.append(
             f"People with {EIGENVECTORS} trials or fewer cannot be partitioned, and are scored at chance."
         )
@@ -62,8 +37,50 @@ def run(study: Study) -> list[PaperScore]:
         return _person, sittings[number]["mean"], sittings[number]["variance"], classes, study.n_classes
 
     results = study.folds("liang2019", range(len(sittings)), job)
-    return [
-        study.score(method, index, np.concatenate([result[method][:, index] for result in results]), _PUBLISHED[method])
-        for method in _GRAPHS
-        for index in study.dimensions
-    ]
+    scores = []
+    for method, published in _PUBLISHED.items():
+        said = np.concatenate([result[method] for result in results])
+        scores += [study.score(method, index, said[:, index], published) for index in study.dimensions]
+    return scores
+
+
+def trial_features(trials: list[Segmented]) -> Arrays:
+    """The "mean" and "variance" of each trial's features over its segments, both (n_trials, n_features).
+
+    A trial's individual alpha frequency (IAF) comes from its own rest, or from the trial itself where it has none.
+    """
+    means = []
+    variances = []
+    for trial in trials:
+        iaf = alpha_frequency(trial.windows if trial.rest is None else trial.rest)
+        features = iaf_features(trial.windows, iaf).reshape(len(trial.windows), -1)  # (n_segments, n_features)
+        means.append(features.mean(axis=0))
+        variances.append(features.var(axis=0))
+    return {"mean": np.array(means), "variance": np.array(variances)}
+
+
+def _person(means: Floats, variances: Floats, classes: dict[int, Ints], n_classes: int) -> Arrays:
+    """Leave out each of one person's trials in turn. Gives (n_trials, n_dimensions, n_classes) choices by method."""
+    n_trials = len(means)
+    said = {method: np.full((n_trials, len(DIMENSIONS), n_classes), 1 / n_classes) for method in _GRAPHS}
+    if n_trials <= EIGENVECTORS:
+        return said
+    for test in range(n_trials):
+        train = np.delete(np.arange(n_trials), test)
+        reduction = _fit_reduction(means[train], variances[train])
+        points = reduction.apply(means[np.append(train, test)])  # `majority` wants the tested vertex last
+        for method, kind in _GRAPHS.items():
+            cluster = partition(points, NEIGHBOURS, EIGENVECTORS, n_classes, kind)
+            for index, known in classes.items():
+                said[method][test, index] = majority(cluster, known[train], n_classes)[0]
+    return said
+
+
+def _fit_reduction(means: Floats, variances: Floats) -> Reduction:
+    """Fit the standardising and the reduction of features to the training trials."""
+    # The standard deviation is that of the segments: their variance between trials, and that within them.
+    spread = np.sqrt(means.var(axis=0) + variances.mean(axis=0))
+    scale = (spread > 0) / np.maximum(spread, 1e-12)  # zero for a constant feature
+    scaler = Scaler(means.mean(axis=0), scale)
+    reduction = Reduction.fit(scaler.apply(means), Iaf.Options(normalise=False, features=FEATURES))
+    return replace(reduction, scaler=scaler)

@@ -12,19 +12,21 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from core.arrays import Floats, Ints
-from core.calibration.fitting import numbered
+from core.calibration.fitting import calibration_hop, numbered
+from core.calibration.profile import Trial
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import InputError
 from core.progress import Progress
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windows
-from monitor.calibration.trials import load_trials
+from monitor.calibration.trials import Material, load_trials
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
 from monitor.storage.files import replacing
 from monitor.storage.trials_table import Row
 
-Arrays: TypeAlias = dict[str, Floats]
+Arrays: TypeAlias = dict[str, Floats]  # results by name, in the form that the cache can keep
+UNRATED = -1  # the class of a trial that is neither trained on nor scored
 _REVISION = 1  # raised when a change to the code makes kept results stale
 
 
@@ -32,12 +34,14 @@ _REVISION = 1  # raised when a change to the code makes kept results stale
 class Segmented:
     """One trial as cleaned windows that do not overlap, with the rest before it if there is any."""
 
-    windows: Floats
-    rest: Floats | None
+    windows: Floats  # (n_windows, n_channels, n_samples)
+    rest: Floats | None  # the same, but its windows overlap by half
 
 
 @dataclass(frozen=True)
 class PaperScore:
+    """How well one of a paper's methods decoded one dimension here, beside the figure that the paper gives."""
+
     method: str
     dimension: str
     classes: int
@@ -45,122 +49,108 @@ class PaperScore:
     accuracy: float
     balanced_accuracy: float
     f1: float  # of the highest class; the mean over classes where there are three
-    majority: float
-    published_accuracy: float | None
+    majority: float  # the accuracy of always answering the commonest class
+    published_accuracy: float | None  # None unless the paper gives one for this data set and dimension
 
 
 @dataclass
 class Study:
-    """After `features`, `ratings` (n_trials, 4), `person` and `sitting` describe every trial."""
+    """One run of a protocol on one data set, with a cache from which a stopped run resumes.
+
+    A protocol calls `features`, `folds` and `score`, in that order. The first fills in `channels`, `simulated`,
+    `ratings`, `person` and `sitting`. A dimension's `index` is its place in `DIMENSIONS`.
+    """
 
     data: DataSet
     overrides: Overrides
-    cache: Path
+    cache: Path  # a folder
     progress: Progress
-    encoder: str | None = None
+    encoder: str | None = None  # with `epochs`, the user's choice in place of the protocol's own
     epochs: int | None = None
     channels: tuple[str, ...] = ()
     simulated: bool = False
-    ratings: Floats = field(default_factory=lambda: np.zeros((0, 4)))
-    person: Ints = field(default_factory=lambda: np.zeros(0, int))
-    sitting: Ints = field(default_factory=lambda: np.zeros(0, int))
+    ratings: Floats = field(default_factory=lambda: np.zeros((0, len(DIMENSIONS))))  # (n_trials, 4), NaN if not rated
+    person: Ints = field(default_factory=lambda: np.zeros(0, int))  # (n_trials,), from 0
+    sitting: Ints = field(default_factory=lambda: np.zeros(0, int))  # (n_trials,), from 0
     maps: Arrays = field(default_factory=dict)  # I-Con maps by dimension
-    notes: list[str] = field(default_factory=list)
-    _identity: str = ""
+    notes: list[str] = field(default_factory=list)  # for the user, beside the scores
+    _identity: str = ""  # a digest of all the data
 
     @property
     def n_classes(self) -> int:
+        """The number of classes: low and high, and in SEED neutral between them."""
         return 3 if self.data.name == "SEED" else 2
 
     def classes(self, index: int) -> Ints:
-        """Of one dimension, from 0 for low; -1 where it is not rated."""
+        """Each trial's class on one dimension, as (n_trials,): from 0 for low, or `UNRATED`."""
         ratings = self.ratings[:, index]
-        return np.where(
-            np.isnan(ratings), -1, (ratings >= MIDDLE).astype(int) + (self.n_classes == 3) * (ratings > MIDDLE)
-        )
+        classes = (ratings >= MIDDLE).astype(int)
+        if self.n_classes == 3:
+            classes += ratings > MIDDLE
+        return np.where(np.isnan(ratings), UNRATED, classes)
 
     @property
     def dimensions(self) -> dict[int, str]:
-        return {index: name for index, name in enumerate(DIMENSIONS) if len(set(self.classes(index)) - {-1}) > 1}
+        """The dimensions that can be decoded, by index: those with trials of more than one class."""
+        return {index: name for index, name in enumerate(DIMENSIONS) if len(set(self.classes(index)) - {UNRATED}) > 1}
 
     def need_people(self) -> None:
+        """Raise InputError unless the data has several people."""
         if not self.person.any():
             raise InputError("This protocol leaves out one person at a time, and the data has only one.")
 
     def features(self, name: str, window: float, compute: Callable[[list[Segmented]], Arrays]) -> list[Arrays]:
-        """`compute` of each sitting's trials."""
-        results, trials, identities = [], [], []
+        """Apply `compute` to each sitting's trials, cut into windows of `window` seconds, and give the results in turn.
+
+        They are cached under `name`, so a sitting's signal is not read again. Raises InputError if it has no window.
+        """
+        shortest_rest = window + calibration_hop(window)  # `load_trials` may refuse less
+        results = []
+        identities = []
         for index, read in enumerate(self.data.sittings):
             self.progress("Reading and encoding", index, len(self.data.sittings))
-            rows = [row for row in read() if not row.trial.is_baseline or (row.duration or np.inf) >= 1.5 * window]
-            files = [
-                Path(str(file).rpartition("#")[0]) if not file.exists() else file
-                for file in dict.fromkeys(row.file for row in rows)
-            ]
-            identities.append(
-                _digest(
-                    rows,
-                    [(file.resolve(), file.stat().st_size, file.stat().st_mtime_ns) for file in files],
-                    self.overrides,
-                )
-            )
+            rows = [row for row in read() if not row.trial.is_baseline or (row.duration or np.inf) >= shortest_rest]
+            identities.append(_digest(rows, _file_stamps(rows), self.overrides))
+            # Every result depends on the first sitting too, since that one sets the channels.
             path = self.cache / f"{_digest(identities[0], identities[-1], name, window)}.npz"
-            found = _recall(path) or _keep(path, self._compute(rows, window, compute, index))
-            self.channels, self.simulated = (
-                tuple(found["channels"].tolist()),
-                self.simulated or bool(found["simulated"]),
-            )
-            results.append(found)
-            trials += [
-                (index, subject, rated)
-                for subject, rated in zip(found["subjects"].tolist(), found["ratings"], strict=True)
-            ]
-        sitting, subjects, ratings = zip(*trials, strict=True)
-        self.sitting, self.person, self.ratings, self._identity = (
-            np.array(sitting),
-            numbered(subjects),
-            np.array(ratings),
-            _digest(identities),
-        )
+            result = _recall(path)
+            if not result:
+                result = _keep(path, self._compute(rows, window, compute, is_first=index == 0))
+            self.channels = tuple(result["channels"].tolist())
+            self.simulated |= bool(result["simulated"])
+            results.append(result)
+        self.ratings = np.concatenate([result["ratings"] for result in results])
+        self.person = numbered([subject for result in results for subject in result["subjects"].tolist()])
+        self.sitting = np.repeat(np.arange(len(results)), [len(result["ratings"]) for result in results])
+        self._identity = _digest(identities)
         return results
 
     def _compute(
-        self, rows: Sequence[Row], window: float, compute: Callable[[list[Segmented]], Arrays], index: int
+        self, rows: Sequence[Row], window: float, compute: Callable[[list[Segmented]], Arrays], is_first: bool
     ) -> Arrays:
-        """Eye removal is fitted on rest, which is never tested. As in the papers, no window is withheld."""
-        material = load_trials(rows, window, self.overrides, channels=self.channels if index else None)
-        rests = [
-            usable for trial, windows in material.stretches if trial.is_baseline and len(usable := windows.usable())
-        ]
-        cleaner = Cleaner.unfitted(material.channels)
-        if rests:
-            pooled = Windows.join(rests)
-            cleaner = Cleaner.fit(pooled.signal, pooled.states, material.channels)
-        trials, segments, rest = [], [], None
-        for trial, windows in (stretch for stretch in material.stretches if len(stretch[1])):
-            if trial.is_baseline:
-                rest = cleaner.apply(windows.signal, windows.states)
-            else:
-                trials.append(trial)
-                segments.append(Segmented(cleaner.apply(windows.signal[::2], windows.states[::2]), rest))
+        """Read one sitting and apply `compute`. The result also holds all that `features` must know of the trials."""
+        material = load_trials(rows, window, self.overrides, channels=None if is_first else self.channels)
+        trials, segments = _segment(material)
         if not trials:
             raise InputError(f"{rows[0].place}: no trial has an unbroken {window:g} s of signal.")
-        self.channels = material.channels
-        ratings = [[trial.ratings.get(name, np.nan) for name in DIMENSIONS] for trial in trials]
+        self.channels = material.channels  # `compute` may look at them
         facts = {
-            "ratings": ratings,
-            "subjects": [trial.subject for trial in trials],
-            "channels": material.channels,
-            "simulated": material.simulated,
+            "ratings": np.array([[trial.ratings.get(name, np.nan) for name in DIMENSIONS] for trial in trials]),
+            "subjects": np.array([trial.subject for trial in trials]),
+            "channels": np.array(material.channels),
+            "simulated": np.array(material.simulated),
         }
-        return compute(segments) | {name: np.array(value) for name, value in facts.items()}
+        return compute(segments) | facts
 
     def path(self, *key: object) -> Path:
         """Where to keep something that depends on all the data, the flags and `key`."""
         return self.cache / _digest(self._identity, self.encoder, self.epochs, key)
 
     def folds(self, name: str, keys: Sequence[int], job: Callable[[int], tuple[Any, ...]]) -> list[Arrays]:
-        """`job` gives a function and its arguments. Folds that an earlier run finished are not run again."""
+        """Run a fold for each key, in parallel where there are workers, and give the results in the keys' order.
+
+        `job(key)` gives a function and its arguments. Folds that an earlier run finished are not run again.
+        """
         paths = [self.path(name, key).with_suffix(".npz") for key in keys]
         results = [_recall(path) for path in paths]
         missing = [index for index, result in enumerate(results) if not result]
@@ -170,10 +160,12 @@ class Study:
                 function, *arguments = job(int(keys[index]))
                 yield delayed(function)(*arguments)
 
-        self.progress("Testing folds", len(keys) - len(missing), len(keys))
-        for done, result in enumerate(Parallel(return_as="generator")(calls())):
-            results[missing[done]] = _keep(paths[missing[done]], result)
-            self.progress("Testing folds", len(keys) - len(missing) + done + 1, len(keys))
+        n_done = len(keys) - len(missing)
+        self.progress("Testing folds", n_done, len(keys))
+        for result, index in zip(Parallel(return_as="generator")(calls()), missing, strict=True):
+            results[index] = _keep(paths[index], result)
+            n_done += 1
+            self.progress("Testing folds", n_done, len(keys))
         return results
 
     def score(
@@ -184,48 +176,95 @@ class Study:
         published: Mapping[tuple[str, str], float],
         classes: Ints | None = None,
     ) -> PaperScore:
-        """`said` is (n_trials, n_classes) shares of decisions. `published` is by data set and dimension."""
-        classes = self.classes(index) if classes is None else classes
-        said, classes = said[classes >= 0], classes[classes >= 0]
-        confusion = np.eye(said.shape[1])[classes].T @ said
-        truth, right = np.bincount(classes, minlength=said.shape[1]), confusion.diagonal()
-        f1 = 2 * right / np.maximum(truth + confusion.sum(axis=0), 1e-12)
-        found = (
-            right.sum() / len(classes),
-            np.mean(right[truth > 0] / truth[truth > 0]),
-            f1[1] if len(f1) == 2 else f1.mean(),
-            truth.max() / len(classes),
-        )
-        accuracy, balanced, f_score, majority = map(float, found)
-        name = DIMENSIONS[index]
+        """Score a method's decisions on one dimension against `classes`, which by default are the study's own.
+
+        `said` is (n_trials, n_classes) shares of decisions. `published` is by data set and dimension.
+        """
+        if classes is None:
+            classes = self.classes(index)
+        is_rated = classes != UNRATED
+        said = said[is_rated]
+        classes = classes[is_rated]
+        n_trials, n_classes = said.shape
+
+        confusion = np.eye(n_classes)[classes].T @ said  # (true class, class said)
+        n_true = np.bincount(classes, minlength=n_classes)
+        n_said = confusion.sum(axis=0)
+        n_right = confusion.diagonal()
+        recalls = n_right[n_true > 0] / n_true[n_true > 0]
+        f1 = 2 * n_right / np.maximum(n_true + n_said, 1e-12)
+        dimension = DIMENSIONS[index]
         return PaperScore(
-            method,
-            name,
-            len(truth),
-            len(classes),
-            accuracy,
-            balanced,
-            f_score,
-            majority,
-            published.get((self.data.name, name)),
+            method=method,
+            dimension=dimension,
+            classes=n_classes,
+            trials=n_trials,
+            accuracy=float(n_right.sum() / n_trials),
+            balanced_accuracy=float(recalls.mean()),
+            f1=float(f1[1] if n_classes == 2 else f1.mean()),
+            majority=float(n_true.max() / n_trials),
+            published_accuracy=published.get((self.data.name, dimension)),
         )
 
 
 def on_deap(**percentages: float) -> dict[tuple[str, str], float]:
+    """A paper's accuracies on DEAP, given in per cent by dimension, as the fractions that `Study.score` takes."""
     return {("DEAP", name): round(value / 100, 4) for name, value in percentages.items()}
 
 
+def _segment(material: Material) -> tuple[list[Trial], list[Segmented]]:
+    """A sitting's trials that have signal, and that signal cleaned. As in the papers, no window is withheld."""
+    cleaner = _fit_cleaner(material)
+    trials = []
+    segments = []
+    rest = None
+    for trial, windows in material.stretches:
+        if not len(windows):
+            continue
+        if trial.is_baseline:
+            rest = cleaner.apply(windows.signal, windows.states)
+        else:
+            # Calibration windows overlap by half, so every second one is taken.
+            cleaned = cleaner.apply(windows.signal[::2], windows.states[::2])
+            trials.append(trial)
+            segments.append(Segmented(cleaned, rest))
+    return trials, segments
+
+
+def _fit_cleaner(material: Material) -> Cleaner:
+    """Fit the eye removal on a sitting's usable rest, which is never tested. Without any, it is left unfitted."""
+    rests = [windows.usable() for trial, windows in material.stretches if trial.is_baseline]
+    rests = [windows for windows in rests if len(windows)]
+    if not rests:
+        return Cleaner.unfitted(material.channels)
+    pooled = Windows.join(rests)
+    return Cleaner.fit(pooled.signal, pooled.states, material.channels)
+
+
+def _file_stamps(rows: Sequence[Row]) -> list[tuple[Path, int, int]]:
+    """The path, size and time of change of each file that the rows name, by which the cache notices a change."""
+    stamps = []
+    for named in dict.fromkeys(row.file for row in rows):
+        file = named if named.exists() else Path(str(named).rpartition("#")[0])  # as in DREAMER.mat#3
+        status = file.stat()
+        stamps.append((file.resolve(), status.st_size, status.st_mtime_ns))
+    return stamps
+
+
 def _digest(*parts: object) -> str:
+    """A name for a cached file, which changes when the `repr` of any part does."""
     return hashlib.sha256(repr((_REVISION, parts)).encode(errors="replace")).hexdigest()[:24]
 
 
 def _recall(path: Path) -> Arrays:
+    """The arrays in a cached file, or none if it is missing or damaged."""
     with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), path.open("rb") as file, np.load(file) as arrays:
         return dict(arrays)
     return {}
 
 
 def _keep(path: Path, arrays: Arrays) -> Arrays:
+    """Write the arrays to the cache, and hand them back."""
     with replacing(path) as target:
         np.savez(target, allow_pickle=False, **arrays)
     return arrays

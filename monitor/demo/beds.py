@@ -4,6 +4,7 @@ import threading
 import time
 from functools import partial
 
+from core.calibration.profile import Profile
 from core.live.events import Connected
 from core.live.items import Samples
 from core.live.pipeline import Pipeline
@@ -16,32 +17,55 @@ from monitor.ward.listener import Listener
 from monitor.ward.reports import Reporter
 
 _PERSON = Participant(channels=CAPS["biosemi16"], rate=128, effect=1.2)
+_HOP_SECONDS = 0.5  # between a bed's estimates
+_START_SECONDS = 26  # the first bed's place in the story: where the distress begins
 _OFFSET_SECONDS = 37  # between the beds' places in the story
 
 
 def simulate_beds(listener: Listener, count: int, progress: Progress) -> None:
+    """Calibrate one simulated person, and start a thread in which `count` beds of them report to `listener`.
+
+    The beds keep to real time until `listener.stopping` is set.
+    """
     profile = calibrate_participant(_PERSON, Settings("bandpower"), progress)
+    threading.Thread(target=_run, args=(listener, count, profile), name="beds", daemon=True).start()
 
-    def send(label: str, text: str) -> None:
-        listener.heard.append((label, label, text, time.monotonic()))
 
-    def script(number: int, now: float) -> list[float]:
-        return story(now + 26 + number * _OFFSET_SECONDS)
+def _run(listener: Listener, count: int, profile: Profile) -> None:
+    """Step all the beds together, whenever the clock has caught up with their signal."""
+    beds = [_Bed(number, profile, listener) for number in range(count)]
+    start = time.monotonic()
+    while True:
+        due = start + beds[0].pipeline.time
+        if listener.stopping.wait(max(0, due - time.monotonic())):
+            return
+        for bed in beds:
+            bed.step()
 
-    def run() -> None:
-        beds = []
-        for number in range(count):
-            pipeline, reporter = (
-                Pipeline(profile, _PERSON.channels, _PERSON.rate, hop=0.5),
-                Reporter(partial(send, f"Bed {number + 1}")),
-            )
-            reporter.listen([Connected(0, "", _PERSON.rate, True, ()), pipeline.setup()])
-            items = Simulation(_PERSON, partial(script, number), take=number + 1).items()
-            beds.append((pipeline, reporter, (item.values for item in items if isinstance(item, Samples))))
-        start = time.monotonic()
-        while not listener.stopping.wait(max(0, start + beds[0][0].time - time.monotonic())):
-            for pipeline, reporter, blocks in beds:
-                reporter.listen(pipeline.push(next(blocks).T))
-                reporter.tick()
 
-    threading.Thread(target=run, name="beds", daemon=True).start()
+class _Bed:
+    """One simulated bed: its signal, its pipeline and its reports. `number` counts from 0."""
+
+    def __init__(self, number: int, profile: Profile, listener: Listener) -> None:
+        self.pipeline = Pipeline(profile, _PERSON.channels, _PERSON.rate, hop=_HOP_SECONDS)
+        self._reporter = Reporter(partial(_send, listener, f"Bed {number + 1}"))
+        connected = Connected(time=0, name="", rate=_PERSON.rate, simulated=True, warnings=())
+        self._reporter.listen([connected, self.pipeline.setup()])
+        simulation = Simulation(_PERSON, partial(_script, number), take=number + 1)
+        self._blocks = (item.values for item in simulation.items() if isinstance(item, Samples))
+
+    def step(self) -> None:
+        """Analyse the next block of signal, and report if a report is due."""
+        block = next(self._blocks)  # (n_samples, n_channels)
+        self._reporter.listen(self.pipeline.push(block.T))
+        self._reporter.tick()
+
+
+def _send(listener: Listener, label: str, text: str) -> None:
+    """Hand a report straight to the ward, with the bed's label for its sender too."""
+    listener.heard.append((label, label, text, time.monotonic()))
+
+
+def _script(number: int, now: float) -> list[float]:
+    """The story as one bed lives it, from its own place."""
+    return story(now + _START_SECONDS + number * _OFFSET_SECONDS)

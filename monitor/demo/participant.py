@@ -6,6 +6,7 @@ import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from monitor.calibration.trials import cut
 from monitor.sources.live.outlet import play
 from monitor.sources.simulator import Participant, Simulation
 
-PERSON = "Demo"
+PERSON = "Demo"  # the name under which the participant is shown and stored
+_STOP_SECONDS = 0.5  # to wait for the outlet's thread to end
 # Seconds, then arousal, valence, dominance and liking: at ease, interested, distressed, recovering, low, at ease.
 _STORY = np.array(
     [
@@ -41,49 +43,62 @@ _STORY = np.array(
 
 
 def story(time: float) -> list[float]:
-    return [float(np.interp(time % _STORY[-1, 0], _STORY[:, 0], column)) for column in _STORY.T[1:]]
+    """The participant's true arousal, valence, dominance and liking, from 1 to 9, `time` seconds into the demo.
+
+    They move in straight lines between the rows of the story, which begins again when it ends.
+    """
+    times, *dimensions = _STORY.T
+    time_in_story = time % times[-1]
+    return [float(np.interp(time_in_story, times, ratings)) for ratings in dimensions]
 
 
 def trial_ratings(count: int, seed: int) -> Floats:
-    """(count, 4): every corner of the four dimensions in turn, mildly or strongly, in a shuffled order."""
+    """Ratings for the trials of a simulated calibration, (count, 4).
+
+    They take every corner of the four dimensions in turn, mildly or strongly, in a shuffled order.
+    """
     rng = np.random.default_rng(seed)
+    # Sorted by their product, each eight corners are balanced on every dimension, with no two dimensions correlated.
     corners = sorted(itertools.product((-1, 1), repeat=len(DIMENSIONS)), key=np.prod)
     sides = rng.permutation(np.resize(corners, (count, len(DIMENSIONS))))
-    return np.asarray(MIDDLE + sides * rng.integers(1, 5, sides.shape), float)
+    strengths = rng.integers(1, 5, sides.shape)  # 1 to 4 points from the middle
+    return np.asarray(MIDDLE + sides * strengths, float)
 
 
 def calibrate_participant(
     participant: Participant, settings: Settings, progress: Progress = silent, n_trials: int = 24, seconds: float = 12
 ) -> Profile:
+    """Make a simulated participant's profile, from `n_trials` trials of `seconds` each, without a pause between."""
     ratings = trial_ratings(n_trials, participant.seed)
 
     def script(time: float) -> Sequence[float]:
-        return list(ratings[min(int(time // seconds), n_trials - 1)])
+        trial = min(int(time // seconds), n_trials - 1)
+        return list(ratings[trial])
 
     progress("Simulating a calibration", 0, 1)
     windower = Windower(participant.channels, settings.window, calibration_hop(settings.window))
     spans = [(index * seconds, (index + 1) * seconds) for index in range(n_trials)]
-    windows = cut(Simulation(participant, script, n_trials * seconds), windower, settings.window, spans)
+    simulation = Simulation(participant, script, n_trials * seconds)
+    windows = cut(simulation, windower, settings.window, spans)
     progress("Simulating a calibration", 1, 1)
     trials = [
         Trial(f"trial {index + 1}", dict(zip(DIMENSIONS, row.tolist(), strict=True)))
         for index, row in enumerate(ratings)
     ]
-    return calibrate(
-        list(zip(trials, windows, strict=True)), settings, Context(participant.channels, progress), simulated=True
-    )
+    stretches = list(zip(trials, windows, strict=True))
+    return calibrate(stretches, settings, Context(participant.channels, progress), simulated=True)
 
 
 @contextmanager
 def streaming(simulation: Simulation, speed: float = 1) -> Iterator[str]:
-    """Publishes the simulation from the moment that somebody listens, and gives the stream's name."""
-    name, stopping = f"Simulator {os.getpid()}-{uuid.uuid4().hex[:4]}", threading.Event()
-    thread = threading.Thread(
-        target=play, args=(simulation, name, stopping, speed, True), name="simulator", daemon=True
-    )
+    """Publish the simulation as an LSL stream, and give the stream's name. The signal begins when somebody listens."""
+    name = f"Simulator {os.getpid()}-{uuid.uuid4().hex[:4]}"
+    stopping = threading.Event()
+    publish = partial(play, simulation, name, stopping, speed, await_listener=True)
+    thread = threading.Thread(target=publish, name="simulator", daemon=True)
     thread.start()
     try:
         yield name
     finally:
         stopping.set()
-        thread.join(0.5)
+        thread.join(_STOP_SECONDS)

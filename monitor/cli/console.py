@@ -15,21 +15,27 @@ from core.errors import listed
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
+    from core.calibration.validation import Verdict
     from core.progress import Progress
     from monitor.evaluation.papers.study import PaperScore
     from monitor.evaluation.scores import Score
     from monitor.export.report import Report
 
+_MOST_MARKERS = 12  # named in the description of a recording
+
 
 def console(stderr: bool = False) -> Console:
+    """A console that prints text as it is, so that nothing in a name is taken for markup or an emoji."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def tell(text: str) -> None:
+    """Give the user a notice on stderr, where it cannot mix with results."""
     console(stderr=True).print(text, soft_wrap=True)
 
 
 def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    """Print a table on stdout. Without `headings`, it must have at least one row."""
     table = Table(
         box=box.SIMPLE_HEAD if headings else None, show_header=bool(headings), pad_edge=False, show_edge=False
     )
@@ -43,7 +49,7 @@ def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal. Elsewhere, a line for each stage."""
+    """Show the progress of long work on stderr: as a bar on a terminal, and elsewhere as a line for each stage."""
     terminal = console(stderr=True)
     columns = (
         progress.TextColumn("{task.description}", markup=False),
@@ -51,7 +57,7 @@ def progress_bar() -> Iterator[Progress]:
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
-    stages: set[str] = set()
+    announced: set[str] = set()
     with progress.Progress(
         *columns, console=terminal, transient=True, redirect_stdout=False, disable=not terminal.is_terminal
     ) as bar:
@@ -59,64 +65,76 @@ def progress_bar() -> Iterator[Progress]:
 
         def report(what: str, done: int, total: int) -> None:
             bar.update(task, description=what, completed=done, total=total or None)
-            if not terminal.is_terminal and what not in stages:
-                stages.add(what)
+            if not terminal.is_terminal and what not in announced:
+                announced.add(what)
                 terminal.print(f"{what}...")
 
         yield report
 
 
 def print_profile(profile: Profile) -> None:
+    """Print what a profile was made from, whether each dimension is validated, and its warnings."""
     extractor = profile.extractor
-    kind = (
-        "Simulated profile" if profile.simulated else "Cross-person profile" if profile.is_cross_person else "Profile"
-    )
     console().print(
-        f"{kind}: {len(profile.trials)} trials, {len(profile.vectors)} windows of {extractor.window:g} s, "
+        f"{_profile_kind(profile)}: {len(profile.trials)} trials, "
+        f"{len(profile.vectors)} windows of {extractor.window:g} s, "
         f"{len(extractor.channels)} channels; {extractor.encoder}, {profile.decoder}.\n"
     )
-    rows = []
-    for name, model in profile.models.items():
-        verdict = model.verdict
-        accuracy = "-" if verdict.balanced_accuracy is None else f"{verdict.balanced_accuracy:.2f}"
-        chance = "-" if verdict.p_value is None else f"{verdict.p_value:.4f}"
-        result = "validated" if verdict.validated else f"not validated: {verdict.reason}"
-        rows.append((name, verdict.n_low, verdict.n_high, accuracy, chance, result))
+    rows = [_verdict_row(name, model.verdict) for name, model in profile.models.items()]
     print_table(("Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"), rows)
     if correlations := extractor.encoding.reconstruction:
-        console().print(
-            "\nReconstruction, r by channel: " + ", ".join(f"{name} {r:.2f}" for name, r in correlations.items())
-        )
+        by_channel = ", ".join(f"{name} {r:.2f}" for name, r in correlations.items())
+        console().print(f"\nReconstruction, r by channel: {by_channel}")
     for warning in profile.warnings:
         console().print(f"\nWarning: {warning}")
 
 
+def _profile_kind(profile: Profile) -> str:
+    if profile.simulated:
+        return "Simulated profile"
+    return "Cross-person profile" if profile.is_cross_person else "Profile"
+
+
+def _verdict_row(dimension: str, verdict: Verdict) -> tuple[object, ...]:
+    accuracy = "-" if verdict.balanced_accuracy is None else f"{verdict.balanced_accuracy:.2f}"
+    p_value = "-" if verdict.p_value is None else f"{verdict.p_value:.4f}"
+    result = "validated" if verdict.validated else f"not validated: {verdict.reason}"
+    return dimension, verdict.n_low, verdict.n_high, accuracy, p_value, result
+
+
 def print_scores(scores: Sequence[Score]) -> None:
-    for name in dict.fromkeys(score.dimension for score in scores):
-        own = [score for score in scores if score.dimension == name]
+    """Print a comparison of methods, as a table for each dimension."""
+    for dimension in dict.fromkeys(score.dimension for score in scores):
+        of_dimension = [score for score in scores if score.dimension == dimension]
+        first = of_dimension[0]  # every method was tested on the same trials
         console().print(
-            f"\n{name.capitalize()}: {own[0].trials} trials, split by {own[0].split}; "
-            f"majority rate {own[0].majority:.3f}\n"
+            f"\n{dimension.capitalize()}: {first.trials} trials, split by {first.split}; "
+            f"majority rate {first.majority:.3f}\n"
         )
         rows = [
             (
                 f"{score.encoder}\n  {score.decoder}",
-                *(f"{value:.3f}" for value in (score.accuracy, score.balanced_accuracy)),
+                f"{score.accuracy:.3f}",
+                f"{score.balanced_accuracy:.3f}",
                 f"{score.lower:.2f}-{score.upper:.2f}",
                 f"{score.f1:.3f}",
                 f"{score.p_value:.4f}",
             )
-            for score in own
+            for score in of_dimension
         ]
         print_table(("Method", "Accuracy", "Balanced", "95 %", "F1", "p"), rows)
 
 
 def print_paper(scores: Sequence[PaperScore]) -> None:
+    """Print the results of a paper's protocol beside the published ones."""
     rows = [
         (
             f"{score.method}\n  {score.dimension}",
             "-" if score.published_accuracy is None else f"{score.published_accuracy:.3f}",
-            *(f"{value:.3f}" for value in (score.accuracy, score.majority, score.balanced_accuracy, score.f1)),
+            f"{score.accuracy:.3f}",
+            f"{score.majority:.3f}",
+            f"{score.balanced_accuracy:.3f}",
+            f"{score.f1:.3f}",
         )
         for score in scores
     ]
@@ -128,11 +146,13 @@ def print_paper(scores: Sequence[PaperScore]) -> None:
 
 
 def print_notes(notes: Sequence[str]) -> None:
+    """Print what the reader of an evaluation should bear in mind, a paragraph for each note."""
     for note in notes:
         console().print(f"\nNote: {note}")
 
 
 def print_report(report: Report) -> None:
+    """Print a stored session's report, with a table for each section."""
     console().print("\n".join([report.title, *report.lines]))
     for section in report.sections:
         console().print(f"\n{section.heading}\n", style="bold")
@@ -140,12 +160,15 @@ def print_report(report: Report) -> None:
 
 
 def print_recording(record: Mapping[str, Any]) -> None:
+    """Print how a recording or stream is understood, from the record that `inspect --json` would give."""
+    label = " (simulated)" if record["simulated"] else ""
+    markers = (f"{name} (x{count})" for name, count in record["markers"].items())
     rows = [
-        ("Source", record["name"] + " (simulated)" * record["simulated"]),
+        ("Source", record["name"] + label),
         ("Signal", f"{record['seconds']:g} s at {record['rate']:g} Hz, amplitude {record['amplitude_uv']:g} uV"),
         ("EEG", f"{len(record['channels'])} channels: {' '.join(record['channels'])}"),
         ("Ignored", ", ".join(f"{name} ({kind})" for name, kind in record["ignored"].items())),
-        ("Markers", listed((f"{name} (x{count})" for name, count in record["markers"].items()), 12)),
+        ("Markers", listed(markers, _MOST_MARKERS)),
         *(("Warning", warning) for warning in record["warnings"]),
     ]
-    print_table(None, [row for row in rows if row[1]])
+    print_table(None, [(heading, text) for heading, text in rows if text])

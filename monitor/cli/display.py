@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 
-_TRY = "from PySide6.QtWidgets import QApplication; QApplication([])"
+_START_QT = "from PySide6.QtWidgets import QApplication; QApplication([])"
 # Library name: its package on Debian and Ubuntu, and on Fedora.
 _PACKAGES = {
     "libEGL": ("libegl1", "libglvnd-egl"),
@@ -29,26 +29,27 @@ _PACKAGES = {
 
 
 def explain(output: str) -> str:
-    """From what Qt printed as it failed."""
-    if not (found := re.search(r"(lib[\w.+-]+?)\.so[.\d]*: cannot open shared object", output)):
+    """Say why Qt could not start, from what it printed as it failed, with the package to install if it is known."""
+    missing = re.search(r"(lib[\w.+-]+?)\.so[.\d]*: cannot open shared object", output)
+    if not missing:
         return "Qt cannot open the display"
-    if found[1] not in _PACKAGES:
-        return f"Qt lacks the system library {found[1]}; install the package that provides it"
-    debian, fedora = _PACKAGES[found[1]]
+    library = missing[1]
+    if library not in _PACKAGES:
+        return f"Qt lacks the system library {library}; install the package that provides it"
+    debian, fedora = _PACKAGES[library]
     return (
-        f"Qt lacks the system library {found[1]}; "
+        f"Qt lacks the system library {library}; "
         f"run `sudo apt install {debian}` (on Fedora, `sudo dnf install {fedora}`)"
     )
 
 
 def obstacle() -> str:
-    """Why no window can open, or nothing."""
+    """Why no window can open, or an empty string if one can. Only Linux is checked."""
     if sys.platform != "linux":
         return ""
     if not any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")):
         return "There is no display"
-    environment = os.environ | {"QT_DEBUG_PLUGINS": "1"}
-    trial = subprocess.run(
-        [sys.executable, "-c", _TRY], capture_output=True, text=True, errors="replace", env=environment, check=False
-    )
-    return explain(trial.stderr) if trial.returncode else ""
+    environment = os.environ | {"QT_DEBUG_PLUGINS": "1"}  # makes Qt name the library that a plugin lacks
+    command = [sys.executable, "-c", _START_QT]
+    child = subprocess.run(command, capture_output=True, text=True, errors="replace", env=environment, check=False)
+    return explain(child.stderr) if child.returncode else ""

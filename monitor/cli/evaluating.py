@@ -1,7 +1,7 @@
-"""The evaluate command."""
+"""The evaluate command: comparing methods, or following a paper's protocol."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -9,9 +9,10 @@ from core.errors import InputError
 from monitor.cli import flags
 from monitor.cli.flags import given
 
+if TYPE_CHECKING:
+    from core.models.settings import Settings
 
-def _each(values: list[str] | None, default: str) -> list[str]:
-    return list(dict.fromkeys(name.strip() for value in values or [default] for name in value.split(",")))
+_PAPERS_WITH_ENCODER = "li2020", "eegfusenet"  # in which --encoder chooses among the paper's own models
 
 
 def evaluate(
@@ -59,46 +60,75 @@ def evaluate(
     from monitor.storage.signal_file import check_ending
     from monitor.storage.weights_file import load_weights
 
-    if not jobs:
-        raise InputError("--jobs is 0, but must be at least 1, or -1 for every core.")
-    fixed = given(
-        decoder=decoder,
-        split=split,
-        window=window,
-        weights=weights,
-        encoder=None if paper in ("li2020", "eegfusenet") else encoder,
-    )
-    if paper and fixed:
-        raise InputError(f"--paper follows the paper's own settings. Leave out --{next(iter(fixed))}.")
-    if epochs and not paper:
-        raise InputError(
-            "--epochs goes with --paper. Otherwise give it to the encoder, as in --encoder fusenet:epochs=20."
-        )
-    out, overrides = (
-        out or unused(HOME / f"{paper if paper and paper.isalnum() else 'evaluation'}.csv"),
-        Overrides(rate, unit, channels),
-    )
+    method_flags = given(decoder=decoder, split=split, window=window, weights=weights, encoder=encoder)
+    _check_flags(paper, epochs, jobs, list(method_flags))
+    if out is None:
+        stem = paper if paper and paper.isalnum() else "evaluation"  # the paper's name has not been checked yet
+        out = unused(HOME / f"{stem}.csv")
+    overrides = Overrides(rate, unit, channels)
     check_ending(out, [".csv"])
-    for target in (out, plot_path(out)):
+    targets = out, plot_path(out)
+    for target in targets:
         check_target(target, overwrite)
 
     with console.progress_bar() as progress, workers(jobs, scheduler):
         if paper:
-            study = Study(open_data(data), overrides, HOME / "cache", progress, encoder[0] if encoder else None, epochs)
-            results = run_paper(paper, study, out)
-            records = [{"type": "paper", "paper": paper, **asdict(result)} for result in results]
-            notes, simulated = study.notes, study.simulated
+            variant = encoder[0] if encoder else None
+            study = Study(open_data(data), overrides, HOME / "cache", progress, variant, epochs)
+            paper_scores = run_paper(paper, study, out)
+            records = [{"type": "paper", "paper": paper, **asdict(score)} for score in paper_scores]
+            notes = study.notes
+            simulated = study.simulated
         else:
-            names, decoders = _each(encoder, Settings.encoder), _each(decoder, Settings.decoder)
-            methods = [[Settings(name, other, **given(window=window)) for other in decoders] for name in names]
-            network = load_weights(weights, "+".join(names)) if weights else None
+            encoders = _names(encoder, Settings.encoder)
+            decoders = _names(decoder, Settings.decoder)
+            settings = _encoder_settings(encoders, decoders, window)
+            network = load_weights(weights, "+".join(encoders)) if weights else None
             scores, notes, simulated = compare(
-                open_data(data), [own[0] for own in methods], decoders, split, network, overrides, out, progress
+                open_data(data), settings, decoders, split, network, overrides, out, progress
             )
             records = [{"type": "evaluation", **asdict(score)} for score in scores]
+
     if json:
         json_lines.print_records(record | {"simulated": simulated, "warnings": notes} for record in records)
     else:
-        console.print_paper(results) if paper else console.print_scores(scores)
-        console.print_notes([*["The signal is simulated."] * simulated, *notes])
-    console.tell(f"\nThe results are in {' and '.join(str(path) for path in (out, plot_path(out)) if path.exists())}")
+        if paper:
+            console.print_paper(paper_scores)
+        else:
+            console.print_scores(scores)
+        if simulated:
+            notes = ["The signal is simulated.", *notes]
+        console.print_notes(notes)
+    written = " and ".join(str(target) for target in targets if target.exists())
+    console.tell(f"\nThe results are in {written}")
+
+
+def _check_flags(paper: str | None, epochs: int | None, jobs: int, method_flags: list[str]) -> None:
+    """Refuse flags that do not go together. `method_flags` names those given that a paper's protocol settles."""
+    if not jobs:
+        raise InputError("--jobs is 0, but must be at least 1, or -1 for every core.")
+    if paper in _PAPERS_WITH_ENCODER:
+        method_flags = [name for name in method_flags if name != "encoder"]
+    if paper and method_flags:
+        raise InputError(f"--paper follows the paper's own settings. Leave out --{method_flags[0]}.")
+    if epochs and not paper:
+        raise InputError(
+            "--epochs goes with --paper. Otherwise give it to the encoder, as in --encoder fusenet:epochs=20."
+        )
+
+
+def _names(values: list[str] | None, default: str) -> list[str]:
+    """The distinct names in a flag that may be repeated, and may list several with commas."""
+    names = [name.strip() for value in values or [default] for name in value.split(",")]
+    return list(dict.fromkeys(names))
+
+
+def _encoder_settings(encoders: list[str], decoders: list[str], window: float | None) -> list["Settings"]:
+    """The settings of each encoder with the first decoder. Raises InputError if any pair does not go together."""
+    from core.models.settings import Settings
+
+    settings = []
+    for encoder in encoders:
+        with_each_decoder = [Settings(encoder, decoder, **given(window=window)) for decoder in decoders]
+        settings.append(with_each_decoder[0])
+    return settings

@@ -9,8 +9,12 @@ from typer import Argument, BadParameter, Option
 
 from core.errors import InputError
 
+_SLOWEST = 0.01  # times real time
+_FASTEST_STREAM = 1000  # times real time, for signal that goes out over LSL
+
 
 def _positive(value: float | None) -> float | None:
+    """Refuse a flag's value unless it is finite and above zero."""
     if value is not None and not 0 < value < float("inf"):
         raise BadParameter("it must be above zero")
     return value
@@ -49,11 +53,7 @@ Encoder = Annotated[
 ]
 Decoder = Annotated[str | None, Option(metavar="NAME", help="Such as partition.  [default: hypergraph]")]
 Window = Annotated[float | None, Option(metavar="S", help="Seconds in a window.  [default: 2]")]
-
-
 Weights = Annotated[Path | None, Option(metavar="W", help="A neural encoder's weights, made by train.")]
-
-
 Publish = Annotated[
     str | None,
     Option(
@@ -64,23 +64,29 @@ Publish = Annotated[
 
 
 def parse_speed(text: str, allow_max: bool = True) -> float:
+    """Read --speed, such as "2" or "2x", as a multiple of real time. "max" is infinity, where that is allowed.
+
+    Raises InputError for anything else, or a speed out of range.
+    """
+    if allow_max and text.lower() == "max":
+        return float("inf")
     try:
-        speed = float("inf") if text.lower() == "max" and allow_max else float(text.lower().removesuffix("x"))
+        speed = float(text.lower().removesuffix("x"))
     except ValueError:
-        speed = 0
-    if not 0.01 <= speed <= (float("inf") if allow_max else 1000):
-        raise InputError(
-            f'--speed is "{text}", but must be a number from 0.01 {"up, or max" if allow_max else "to 1000"}.'
-        )
+        speed = 0  # refused below
+    fastest = float("inf") if allow_max else _FASTEST_STREAM
+    if not _SLOWEST <= speed <= fastest:
+        upper_end = "up, or max" if allow_max else f"to {fastest}"
+        raise InputError(f'--speed is "{text}", but must be a number from {_SLOWEST} {upper_end}.')
     return speed
 
 
 def after(seconds: float | None) -> Callable[[], bool]:
-    """Whether so long has passed since this call; never, for None."""
+    """Start a timer: a function that tells whether `seconds` have passed since this call. For None, they never have."""
     start = time.monotonic()
     return lambda: seconds is not None and time.monotonic() - start >= seconds
 
 
 def given(**values: object) -> dict[str, Any]:
-    """The flags that were given, so that the rest keep their defaults."""
+    """Keep only the flags that were given, to pass on as keywords, so that the rest keep their defaults."""
     return {name: value for name, value in values.items() if value is not None}

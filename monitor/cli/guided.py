@@ -20,21 +20,29 @@ def calibrate_live(
     settings: Settings,
     weights: Weights | None,
 ) -> Profile | None:
-    """The profile, which is stored by then, or None if the calibration was stopped."""
-    navigator, results, stops = Navigator(), list[Profile](), list[None]()
+    """Guide a person through the protocol on an LSL stream, and store their profile at `path`.
+
+    Returns the profile, or None if the calibration was stopped. If an error stopped it, that error is raised.
+    """
+    navigator = Navigator()
+    profiles: list[Profile] = []
+    is_stopped = False
 
     def stop() -> None:
-        stops.append(None)
+        nonlocal is_stopped
+        is_stopped = True
 
     def done(profile: Profile) -> None:
-        results.append(profile)
+        profiles.append(profile)
         show_result(navigator, path, profile, {"Close": stop})
 
     Calibration(navigator, path, done, stop, settings, weights).guide(stream, overrides, protocol)
     try:
-        run_window(navigator.shell, None, lambda: bool(stops))
+        run_window(navigator.shell, None, lambda: is_stopped)
     finally:
         navigator.leave()
-    if stops and not results and navigator.last_error:
+    if profiles:
+        return profiles[0]
+    if is_stopped and navigator.last_error:
         raise navigator.last_error
-    return results[0] if results else None
+    return None

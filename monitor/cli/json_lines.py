@@ -1,4 +1,4 @@
-"""The JSON lines. Fields may be added, and never removed or renamed."""
+"""The lines that --json prints for other programs. Fields may be added, and never removed or renamed."""
 
 from __future__ import annotations
 
@@ -13,6 +13,16 @@ from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Not
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
+
+# The "type" of each event whose line is just its fields.
+_PLAIN_EVENTS = {
+    Alert: "alert",
+    Resting: "baseline",
+    Gap: "gap",
+    Marker: "marker",
+    Notice: "notice",
+    Connected: "source",
+}
 
 
 def _reading(reading: Reading | None) -> dict[str, Any] | None:
@@ -29,6 +39,7 @@ def _reading(reading: Reading | None) -> dict[str, Any] | None:
 
 
 def event_record(event: Event) -> dict[str, Any] | None:
+    """The fields of an event's line, or None for a kind of event that has no line."""
     time = round(event.time, 4)
     match event:
         case Estimate():
@@ -42,7 +53,10 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "faults": event.faults,
             }
         case Setup():
-            inactive = {rule.name: reason for rule in event.rules if (reason := rule.obstacle(event.verdicts))}
+            inactive = {}
+            for rule in event.rules:
+                if reason := rule.obstacle(event.verdicts):
+                    inactive[rule.name] = reason
             active = [rule.name for rule in event.rules if rule.name not in inactive]
             return {
                 "type": "setup",
@@ -51,11 +65,13 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "active_rules": active,
                 "inactive_rules": inactive,
             }
-    names = {Alert: "alert", Resting: "baseline", Gap: "gap", Marker: "marker", Notice: "notice", Connected: "source"}
-    return {"type": names[type(event)], **asdict(event), "time": time} if type(event) in names else None
+    if type(event) not in _PLAIN_EVENTS:
+        return None
+    return {"type": _PLAIN_EVENTS[type(event)], **asdict(event), "time": time}
 
 
 def calibration_record(profile: Profile) -> dict[str, Any]:
+    """The fields of the `calibration` line: what a profile was made from, and each dimension's verdict."""
     extractor = profile.extractor
     return {
         "type": "calibration",
@@ -75,10 +91,13 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
 
 
 def print_records(records: Iterable[Mapping[str, Any] | None]) -> None:
-    if text := "".join(json.dumps(record) + "\n" for record in records if record):
+    """Print each record as a line, skipping any None, and flush so that a reading program has them at once."""
+    text = "".join(json.dumps(record) + "\n" for record in records if record)
+    if text:
         sys.stdout.write(text)
         sys.stdout.flush()
 
 
 def print_events(events: Sequence[Event]) -> None:
+    """Print the line of every event that has one. It can serve as a session's listener."""
     print_records(map(event_record, events))

@@ -30,15 +30,21 @@ def demo(
     from monitor.sources.simulator import Participant, Simulation
     from monitor.storage.rules_file import load_rules
 
-    settings, pace = Settings(**given(encoder=encoder, decoder=decoder)), flags.parse_speed(speed, allow_max=False)
-    chosen = given(rules=load_rules(rules), hop=hop, seconds=seconds, store=session_path(session, no_record, "demo"))
-    view, participant = View.choose(json, headless, screenshot, overwrite), Participant()
+    settings = Settings(**given(encoder=encoder, decoder=decoder))
+    pace = flags.parse_speed(speed, allow_max=False)
+    alert_rules = load_rules(rules)
+    store = session_path(session, no_record, "demo")
+    view = View.choose(json, headless, screenshot, overwrite)
+    participant = Participant()
     with progress_bar() as progress:
         profile = calibrate_participant(participant, settings, progress)
     if json:
         json_lines.print_records([json_lines.calibration_record(profile)])
-    with streaming(Simulation(participant, story, take=1), pace) as name:
-        watch(LiveSource(name, Overrides()), Plan(profile, PERSON, **chosen), view)
+    simulation = Simulation(participant, story, take=1)  # another sitting than the calibration's
+    with streaming(simulation, pace) as name:
+        source = LiveSource(name, Overrides())
+        plan = Plan(profile, PERSON, alert_rules, **given(hop=hop, seconds=seconds, store=store))
+        watch(source, plan, view)
 
 
 def live(
@@ -71,10 +77,13 @@ def live(
 
     lsl_scope.choose(lan)
     person = profile.stem if profile else ""
-    chosen = given(hop=hop, baseline=baseline, seconds=seconds, store=session_path(session, no_record, person))
-    plan = Plan(load_profile(profile) if profile else None, person, load_rules(rules), **chosen)
+    store = session_path(session, no_record, person)
+    chosen = given(hop=hop, baseline=baseline, seconds=seconds, store=store)
+    loaded_profile = load_profile(profile) if profile else None
+    plan = Plan(loaded_profile, person, load_rules(rules), **chosen)
     view = View.choose(json, headless, screenshot, overwrite)
-    watch(LiveSource(stream, Overrides(rate, unit, channels)), plan, view, profile, publish)
+    source = LiveSource(stream, Overrides(rate, unit, channels))
+    watch(source, plan, view, profile, publish)
 
 
 def replay(
@@ -108,9 +117,13 @@ def replay(
     from monitor.sources.replay import Replay
 
     lsl_scope.choose(lan)
-    pace, recording = flags.parse_speed(speed), open_recording(file, Overrides(rate, unit, channels))
+    pace = flags.parse_speed(speed)
+    recording = open_recording(file, Overrides(rate, unit, channels))
     plan = replay_plan(recording, profile, rules, hop, baseline)
-    plan = replace(plan, seconds=seconds, store=session and session_path(session, no_record, ""))
+    store = session_path(session, no_record, "") if session else None  # a replay is stored only on request
+    plan = replace(plan, seconds=seconds, store=store)
     view = View.choose(json, headless, screenshot, overwrite)
-    hold = view.kind == "window" and not (screenshot or seconds or session)
-    watch(Replay(recording, pace, hold, plan.baseline), plan, view, profile, publish)
+    # A window waits at the end for the user to seek back, unless a flag needs the session to finish.
+    holds_at_end = view.kind == "window" and not (screenshot or seconds or session)
+    source = Replay(recording, pace, holds_at_end, plan.baseline)
+    watch(source, plan, view, profile, publish)

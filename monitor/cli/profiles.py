@@ -1,7 +1,7 @@
-"""The commands that learn."""
+"""The commands that learn: calibrate makes a profile, and train a network's weights."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -9,7 +9,13 @@ from core.errors import InputError
 from monitor.cli import flags
 from monitor.cli.flags import given
 
-_LEARNT = 0.98  # of the untrained loss
+if TYPE_CHECKING:
+    from core.calibration.profile import Profile
+    from core.models.settings import Settings
+    from core.models.training import Weights
+    from monitor.sources.intake.header import Overrides
+
+_LEARNT = 0.98  # of the untrained loss: a network that stays above it has learnt next to nothing
 
 
 def calibrate(
@@ -39,18 +45,24 @@ def calibrate(
     from monitor.cli import json_lines
     from monitor.cli.console import print_profile, progress_bar, tell
     from monitor.sources.intake.header import Overrides
-    from monitor.storage.files import check_target, unused
+    from monitor.storage.files import check_target
     from monitor.storage.profile_file import load_profile, save_profile
     from monitor.storage.weights_file import load_weights
 
-    chosen, overrides = given(encoder=encoder, decoder=decoder, window=window), Overrides(rate, unit, channels)
+    chosen = given(encoder=encoder, decoder=decoder, window=window)
+    overrides = Overrides(rate, unit, channels)
     if add and (chosen or weights):
-        raise InputError(f"--add keeps the profile's own settings. Leave out --{next(iter(chosen), 'weights')}.")
+        unwanted = next(iter(chosen), "weights")
+        raise InputError(f"--add keeps the profile's own settings. Leave out --{unwanted}.")
     network = load_weights(weights, encoder) if weights else None
-    settings = Settings(**given(encoder=network and network.encoder) | chosen)
+    if network:
+        chosen.setdefault("encoder", network.encoder)
+    settings = Settings(**chosen)
     check_target(profile, overwrite or add)
-    if bool(trials) == bool(stream or protocol) or (add and not trials):
+    is_guided = bool(stream or protocol)
+    if bool(trials) == is_guided or (add and not trials):
         raise InputError("Give either a trials table, or --stream NAME for a guided calibration. --add needs a table.")
+
     if trials:
         with progress_bar() as progress:
             if add:
@@ -59,33 +71,59 @@ def calibrate(
                 result = calibrate_table(trials, settings, overrides, progress, network)
         save_profile(result, profile, overwrite=overwrite or add)
     else:
-        from monitor.cli.watching import need_window
-        from monitor.sources.live import lsl_scope
-        from monitor.storage.protocol_file import DEFAULT, load_protocol
-
-        lsl_scope.choose(lan)
-        stimuli = load_protocol(protocol or DEFAULT)
-        need_window("A guided calibration")
-        from monitor.cli.guided import calibrate_live
-
-        if (guided := calibrate_live(stream, overrides, stimuli, profile, settings, network)) is None:
+        guided = _guide(stream, lan, overrides, protocol, profile, settings, network)
+        if guided is None:
             tell("Stopped. The finished trials are stored, and the same command goes on from there.")
             return
         result = guided
-    if maps := {
-        name: model.decoder.active
-        for name, model in result.models.items()
-        if model.decoder and hasattr(model.decoder, "active")
-    }:
-        from monitor.calibration.icon_plot import plot_maps
 
-        plot_maps(picture := unused(profile.with_name(f"{profile.stem}-map.png")), maps, result.extractor.channels)
-        tell(f"The I-Con map is drawn in {picture}")
+    _draw_icon_maps(result, profile)
     if json:
         json_lines.print_records([json_lines.calibration_record(result)])
     else:
         print_profile(result)
         tell(f"\nThe profile is in {profile}")
+
+
+def _guide(
+    stream: str | None,
+    lan: bool,
+    overrides: "Overrides",
+    protocol: Path | None,
+    path: Path,
+    settings: "Settings",
+    weights: "Weights | None",
+) -> "Profile | None":
+    """Run a guided calibration in a window, which stores the profile at `path`. Gives None if it was stopped."""
+    from monitor.cli.watching import need_window
+    from monitor.sources.live import lsl_scope
+    from monitor.storage.protocol_file import DEFAULT, load_protocol
+
+    lsl_scope.choose(lan)
+    stimuli = load_protocol(protocol or DEFAULT)
+    need_window("A guided calibration")
+    from monitor.cli.guided import calibrate_live  # loads Qt, which is only now known to work
+
+    return calibrate_live(stream, overrides, stimuli, path, settings, weights)
+
+
+def _draw_icon_maps(profile: "Profile", path: Path) -> None:
+    """Draw a profile's I-Con maps, if it has any, beside its file at `path`."""
+    from monitor.cli.console import tell
+    from monitor.storage.files import unused
+
+    maps = {
+        name: model.decoder.active
+        for name, model in profile.models.items()
+        if model.decoder and hasattr(model.decoder, "active")
+    }
+    if not maps:
+        return
+    from monitor.calibration.icon_plot import plot_maps
+
+    picture = unused(path.with_name(f"{path.stem}-map.png"))
+    plot_maps(picture, maps, profile.extractor.channels)
+    tell(f"The I-Con map is drawn in {picture}")
 
 
 def train(
@@ -109,20 +147,24 @@ def train(
     from monitor.cli.console import progress_bar, tell
     from monitor.sources.intake.header import Overrides
 
-    job = Job(files, out, encoder + f":epochs={epochs}" * bool(epochs), Training(seed, device))
+    if epochs:
+        encoder += f":epochs={epochs}"
+    job = Job(files, out, encoder, Training(seed, device))
     try:
         with progress_bar() as progress:
             course = job.run(Overrides(rate, unit, channels), resume, overwrite, progress)
     except KeyboardInterrupt:
         tell("Stopped. Run the same command with --resume to go on." if job.checkpoint.exists() else "Stopped.")
         return
-    before, after = course.held_out[0], min(course.held_out)
+    n_epochs = len(course.losses)
+    untrained_loss = course.held_out[0]
+    best_loss = min(course.held_out)
     if json:
-        figures = {"epochs": len(course.losses), "held_out_loss": after, "untrained_loss": before}
+        figures = {"epochs": n_epochs, "held_out_loss": best_loss, "untrained_loss": untrained_loss}
         json_lines.print_records([{"type": "training", "path": str(out), **figures}])
     tell(
-        f"The held-out loss went from {before:.3f} to {after:.3f} in {len(course.losses)} epochs. "
+        f"The held-out loss went from {untrained_loss:.3f} to {best_loss:.3f} in {n_epochs} epochs. "
         f"Wrote {out} and {job.plot}"
     )
-    if after > _LEARNT * before:
+    if best_loss > _LEARNT * untrained_loss:
         tell("Warning: the network has learnt next to nothing. Give it more epochs or more signal.")

@@ -1,4 +1,4 @@
-"""The commands about streams and files."""
+"""The commands about streams and files: streams, inspect, play and clean."""
 
 from pathlib import Path
 from typing import Annotated
@@ -26,7 +26,8 @@ def streams(lan: flags.Lan = False, json: flags.Json = False) -> None:
     elif rows:
         print_table(("Name", "Type", "Channels", "Rate", "Host", "Source id"), rows)
     else:
-        tell("No streams were found." + " Add --lan to look beyond this computer." * (not lan))
+        advice = "" if lan else " Add --lan to look beyond this computer."
+        tell(f"No streams were found.{advice}")
 
 
 def inspect(
@@ -48,22 +49,13 @@ def inspect(
     overrides = Overrides(rate, unit, channels)
     if bool(file) == bool(stream):
         raise InputError("Give either a file or --stream NAME.")
-    if file and kind_of(file) == "profile":
-        from monitor.storage.profile_file import load_profile
-
-        profile = load_profile(file)
-        return (
-            json_lines.print_records([json_lines.calibration_record(profile)])
-            if json
-            else console.print_profile(profile)
-        )
-    if file and kind_of(file) == "weights":
-        from monitor.storage.weights_file import load_weights
-
-        network = load_weights(file)
-        facts = {name: getattr(network, name) for name in ("encoder", "variant", "rate", "channels")}
-        rows = (facts | {"channels": " ".join(network.channels)}).items()
-        return json_lines.print_records([{"type": "weights", **facts}]) if json else console.print_table(None, rows)
+    kind = kind_of(file) if file else None
+    if file and kind == "profile":
+        _inspect_profile(file, json)
+        return
+    if file and kind == "weights":
+        _inspect_weights(file, json)
+        return
     if file:
         record = describe(open_recording(file, overrides))
     else:
@@ -72,7 +64,33 @@ def inspect(
 
         lsl_scope.choose(lan)
         record = describe(LiveSource(stream, overrides), STREAM_SECONDS)
-    return json_lines.print_records([record]) if json else console.print_recording(record)
+    if json:
+        json_lines.print_records([record])
+    else:
+        console.print_recording(record)
+
+
+def _inspect_profile(file: Path, json: bool) -> None:
+    from monitor.cli import console, json_lines
+    from monitor.storage.profile_file import load_profile
+
+    profile = load_profile(file)
+    if json:
+        json_lines.print_records([json_lines.calibration_record(profile)])
+    else:
+        console.print_profile(profile)
+
+
+def _inspect_weights(file: Path, json: bool) -> None:
+    from monitor.cli import console, json_lines
+    from monitor.storage.weights_file import load_weights
+
+    weights = load_weights(file)
+    facts = {"encoder": weights.encoder, "variant": weights.variant, "rate": weights.rate}
+    if json:
+        json_lines.print_records([{"type": "weights", **facts, "channels": weights.channels}])
+    else:
+        console.print_table(None, [*facts.items(), ("channels", " ".join(weights.channels))])
 
 
 def play(
@@ -99,20 +117,12 @@ def play(
     lsl_scope.choose(lan)
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name.")
-    pace, recording = flags.parse_speed(speed, allow_max=False), open_recording(file, Overrides(rate, unit, channels))
+    pace = flags.parse_speed(speed, allow_max=False)
+    recording = open_recording(file, Overrides(rate, unit, channels))
     layout = recording.layout
     if json:
-        json_lines.print_records(
-            [
-                {
-                    "type": "stream",
-                    "name": name,
-                    "content": "EEG",
-                    "n_channels": len(layout.channels),
-                    "rate": layout.rate,
-                }
-            ]
-        )
+        facts = {"name": name, "content": "EEG", "n_channels": len(layout.channels), "rate": layout.rate}
+        json_lines.print_records([{"type": "stream", **facts}])
     tell(f'Playing {file} as "{name}". Ctrl-C stops.')
     with suppress(KeyboardInterrupt):
         outlet.play(recording, name, threading.Event(), pace, seconds=seconds)
@@ -142,7 +152,9 @@ def clean(
     check_target(out, overwrite)
     recording = open_recording(file, Overrides(rate, unit, channels))
     with progress_bar() as progress:
-        n_eyes = cleaned_eeg.clean(recording, load_profile(profile) if profile else None, out, progress)
+        loaded_profile = load_profile(profile) if profile else None
+        n_removed = cleaned_eeg.clean(recording, loaded_profile, out, progress)
     if json:
-        json_lines.print_records([{"type": "written", "path": str(out), "eye_components": n_eyes}])
-    tell(f"Wrote {out}, with {n_eyes} eye component{'s' * (n_eyes != 1)} removed.")
+        json_lines.print_records([{"type": "written", "path": str(out), "eye_components": n_removed}])
+    components = "component" if n_removed == 1 else "components"
+    tell(f"Wrote {out}, with {n_removed} eye {components} removed.")

@@ -1,5 +1,6 @@
 """The commands about stored sessions: review and export."""
 
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from typer import Argument
 from monitor.cli import flags
 
 Session = Annotated[Path, Argument(metavar="SESSION", help="A stored session.")]
+_SCREENSHOT_SECONDS = 0.5  # for the window to be drawn before it is saved
 
 
 def review(
@@ -25,13 +27,14 @@ def review(
     from monitor.cli.watching import View
     from monitor.session.review import SessionReview
 
-    record, view = SessionReview(session), View.choose(json, headless, screenshot, overwrite)
+    record = SessionReview(session)
+    view = View.choose(json, headless, screenshot, overwrite)
     if view.kind == "json":
         stored = record.stored
         events: list[Event] = [*stored.alerts(), *stored.markers(), *stored.gaps(), *stored.log()]
-        json_lines.print_events(
-            list(merge(stored.estimates(), sorted(events, key=lambda e: e.time), key=lambda e: e.time))
-        )
+        by_time = attrgetter("time")
+        events.sort(key=by_time)
+        json_lines.print_events(list(merge(stored.estimates(), events, key=by_time)))
     elif view.kind == "terminal":
         from monitor.cli.console import print_report
         from monitor.export.report import make_report
@@ -42,8 +45,9 @@ def review(
         from monitor.desktop.qt import run_window
         from monitor.desktop.reviewing import show_review
 
-        show_review(navigator := Navigator(), record)
-        run_window(navigator.shell, screenshot, flags.after(0.5 if screenshot else None))
+        navigator = Navigator()
+        show_review(navigator, record)
+        run_window(navigator.shell, screenshot, flags.after(_SCREENSHOT_SECONDS if screenshot else None))
 
 
 def export(

@@ -1,4 +1,4 @@
-"""The live view in a terminal."""
+"""The live views in a terminal: of one session, and of the ward."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
-from core.live.events import Event, Reading
+from core.live.events import Alert, Event, Reading
 from core.status.board import Board
 from core.status.wording import DISCLAIMER, clock, log_lines, title
 from monitor.cli.console import console
@@ -19,100 +19,124 @@ from monitor.cli.json_lines import event_record, print_records
 from monitor.session.running import Listener
 from monitor.ward.listener import Listener as WardListener
 
-_BAR = 33  # characters from 1 to 9
+_BAR_CELLS = 33  # characters from 1 to 9
 _PLAIN_SECONDS = 5.0  # between lines where the output is not a terminal
-
-
-def _bar(reading: Reading | None) -> str:
-    cells = [" "] * _BAR
-    cells[_BAR // 2] = ":"
-    if reading:
-        lower, at, upper = (
-            round((value - LOWEST) / (HIGHEST - LOWEST) * (_BAR - 1))
-            for value in (reading.lower, reading.value, reading.upper)
-        )
-        cells[lower : upper + 1] = "-" * (upper + 1 - lower)
-        cells[at] = "O"
-    return f"1 [{''.join(cells)}] 9"
+_WARD_SECONDS = 0.1  # between looks at the beds' reports
 
 
 def render(board: Board, person: str) -> Group:
-    heading = "  |  ".join(filter(None, [person, board.source, "SIMULATED" * board.simulated, clock(board.time)]))
-    table = Table.grid(padding=(0, 2))
-    for name in DIMENSIONS:
-        reading = board.readings.get(name)
-        style = "bold" if reading and reading.validated else "dim"
-        table.add_row(
-            name.capitalize(),
-            f"{reading.value:.1f}" if reading else " - ",
-            Text(_bar(reading)),
-            board.standing(name),
-            style=style,
-        )
-    alerts = [
-        Text(
-            f"{'!!' if alert.state == 'raised' else 'ok'} {title(alert.rule)}: {alert.message}",
-            "bold black on yellow" if alert.priority == "medium" else "bold black on cyan",
-        )
-        for alert in board.alerts
-    ]
-    inactive = [
-        Text(f"Inactive: {name} ({reason})", "dim") for name, reason in board.inactive.items() if board.verdicts
-    ]
+    """Lay out one frame of the live view: a heading, the alerts, a bar for each dimension, and the signal's state."""
+    parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time)]
+    heading = "  |  ".join(part for part in parts if part)
+    alerts = [_alert_line(alert) for alert in board.alerts] or [Text(board.calm)]
+    inactive = []
+    if board.verdicts:
+        inactive = [Text(f"Inactive: {name} ({reason})", "dim") for name, reason in board.inactive.items()]
     return Group(
         Text(""),
         Text(heading, "bold"),
-        *(alerts or [Text(board.calm)]),
-        table,
+        *alerts,
+        _dimension_table(board),
         Text(board.signal),
         *inactive,
         Text(f"{DISCLAIMER} Ctrl-C stops.", "dim"),
     )
 
 
+def _alert_line(alert: Alert) -> Text:
+    mark = "!!" if alert.state == "raised" else "ok"
+    style = "bold black on yellow" if alert.priority == "medium" else "bold black on cyan"
+    return Text(f"{mark} {title(alert.rule)}: {alert.message}", style)
+
+
+def _dimension_table(board: Board) -> Table:
+    """A row for each dimension, dimmed unless it has a validated reading."""
+    table = Table.grid(padding=(0, 2))
+    for name in DIMENSIONS:
+        reading = board.readings.get(name)
+        value = f"{reading.value:.1f}" if reading else " - "
+        style = "bold" if reading and reading.validated else "dim"
+        table.add_row(name.capitalize(), value, Text(_bar(reading)), board.standing(name), style=style)
+    return table
+
+
+def _bar(reading: Reading | None) -> str:
+    """Draw the rating scale with a colon at its middle, and a reading as an O among the dashes of its interval."""
+    cells = [" "] * _BAR_CELLS
+    cells[_BAR_CELLS // 2] = ":"
+    if reading:
+        lower = _cell(reading.lower)
+        upper = _cell(reading.upper)
+        cells[lower : upper + 1] = "-" * (upper + 1 - lower)
+        cells[_cell(reading.value)] = "O"
+    return f"1 [{''.join(cells)}] 9"
+
+
+def _cell(rating: float) -> int:
+    """Where a rating falls on the bar."""
+    return round((rating - LOWEST) / (HIGHEST - LOWEST) * (_BAR_CELLS - 1))
+
+
+def _plain_line(board: Board) -> str:
+    """The readings and the signal's state on one line, for output that cannot be redrawn."""
+    parts = [clock(board.time)]
+    for name, reading in board.readings.items():
+        caveat = "" if reading.validated else " (not validated)"
+        parts.append(f"{name} {reading.value:.1f}{caveat}")
+    return "  ".join([*parts, board.signal])
+
+
 @contextmanager
 def terminal_view(person: str) -> Iterator[Listener]:
-    board, terminal = Board(), console()
-    view, due = render(board, person), _PLAIN_SECONDS
+    """Show the live view under a scrolling log, and give the listener through which a session feeds both.
+
+    Where the output is not a terminal, the readings join the log every few seconds of signal.
+    """
+    board = Board()
+    terminal = console()
+    frame = render(board, person)
+    next_line_at = _PLAIN_SECONDS
 
     def listen(events: Sequence[Event]) -> None:
-        nonlocal view, due
+        nonlocal frame, next_line_at
         for event in events:
             board.update(event)
             for line in log_lines(event):
                 terminal.print(f"{clock(event.time)}  {line}", soft_wrap=True)
-            if not terminal.is_terminal and board.time >= due:
-                due = board.time + _PLAIN_SECONDS
-                values = (
-                    f"{name} {reading.value:.1f}{'' if reading.validated else ' (not validated)'}"
-                    for name, reading in board.readings.items()
-                )
-                terminal.print(f"{clock(board.time)}  {'  '.join([*values, board.signal])}", soft_wrap=True)
-        view = render(board, person)
+            if not terminal.is_terminal and board.time >= next_line_at:
+                next_line_at = board.time + _PLAIN_SECONDS
+                terminal.print(_plain_line(board), soft_wrap=True)
+        frame = render(board, person)
 
-    with Live(get_renderable=lambda: view, console=terminal, refresh_per_second=4):
+    with Live(get_renderable=lambda: frame, console=terminal, refresh_per_second=4):
         yield listen
     if not terminal.is_terminal:
         terminal.line()
 
 
 def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) -> None:
-    """Each change of an alert, and each bed as it is first heard or, in JSON, whenever it reports."""
-    heard: dict[str, float] = {}
+    """Follow the ward as lines of text or JSON until `is_done`.
+
+    Each change of an alert has a line. So has each bed as it is first heard or, in JSON, whenever it reports.
+    """
+    last_heard: dict[str, float] = {}
     while not is_done():
         changes = listener.update()
         for key, bed in listener.ward.beds.items():
-            if json and heard.get(key) != bed.heard:
+            if json and last_heard.get(key) != bed.heard:
                 print_records([{"type": "bed", "bed": bed.label, **asdict(bed.status)}])
-            elif key not in heard:
-                console().print(
-                    f"{time.strftime('%H:%M:%S')}  {bed.label}{' (simulated)' * bed.status.simulated}: "
-                    f"{bed.status.summary}"
-                )
-            heard[key] = bed.heard
+            elif key not in last_heard:
+                name = f"{bed.label} (simulated)" if bed.status.simulated else bed.label
+                _print_bed_line(name, bed.status.summary)
+            last_heard[key] = bed.heard
         for label, alert in changes:
             if json:
-                print_records([(event_record(alert) or {}) | {"bed": label}])
+                record = event_record(alert) or {}
+                print_records([record | {"bed": label}])
             else:
-                console().print(f"{time.strftime('%H:%M:%S')}  {label}: {log_lines(alert)[0]}")
-        time.sleep(0.1)
+                _print_bed_line(label, log_lines(alert)[0])
+        time.sleep(_WARD_SECONDS)
+
+
+def _print_bed_line(bed: str, text: str) -> None:
+    console().print(f"{time.strftime('%H:%M:%S')}  {bed}: {text}")

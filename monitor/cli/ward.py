@@ -1,4 +1,4 @@
-"""The ward command."""
+"""The ward command: many beds, real or simulated, in one view."""
 
 from typing import Annotated
 
@@ -26,7 +26,8 @@ def ward(
     from monitor.ward.listener import Listener
 
     lsl_scope.choose(lan)
-    view, listener = View.choose(json, headless, screenshot, overwrite), Listener()
+    view = View.choose(json, headless, screenshot, overwrite)
+    listener = Listener()
     if demo:
         from monitor.demo.beds import simulate_beds
 
@@ -40,7 +41,7 @@ def ward(
             from gui.theme import application
             from monitor.desktop.qt import run_window
 
-            application()
+            application()  # must exist before any widget
             run_window(WardView(listener.ward, listener.update), screenshot, flags.after(seconds))
         else:
             print_ward(listener, json, flags.after(seconds))

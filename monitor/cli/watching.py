@@ -1,4 +1,4 @@
-"""Running a session before one of the three views."""
+"""Running a session and showing it: in a window, in the terminal, or as JSON lines."""
 
 import os
 import signal
@@ -16,11 +16,17 @@ from monitor.storage.files import check_target, is_taken, new_session
 
 @dataclass(frozen=True)
 class View:
+    """How a command shows its results, and where its window is saved on leaving, if it is."""
+
     kind: str  # json, terminal or window
     screenshot: Path | None = None
 
     @classmethod
     def choose(cls, json: bool, headless: bool, screenshot: Path | None, overwrite: bool) -> "View":
+        """Choose the view from the flags. If a window is wanted and none can open, say why and use the terminal.
+
+        Raises InputError if the flags conflict, or the screenshot cannot be made.
+        """
         if screenshot and (json or headless):
             raise InputError("--screenshot saves the window, and --json and --headless open none. Leave one out.")
         if screenshot:
@@ -30,11 +36,15 @@ class View:
             return cls("json" if json else "terminal")
         if reason := display.obstacle():
             tell(f"{reason}. The terminal view is used instead.")
-        return cls("terminal" if reason else "window")
+            return cls("terminal")
+        return cls("window")
 
 
 def need_window(what: str, screenshot: Path | None = None, overwrite: bool = False, advice: str = "") -> None:
-    """A window that is only to be saved needs no display."""
+    """Make sure that a window can open, or raise InputError, naming `what` needs one and ending with `advice`.
+
+    A window that is only to be saved as `screenshot` needs no display: Qt is then set to draw off screen.
+    """
     reason = display.obstacle()
     if screenshot:
         check_target(screenshot, overwrite)
@@ -46,7 +56,11 @@ def need_window(what: str, screenshot: Path | None = None, overwrite: bool = Fal
 
 
 def session_path(session: Path | None, no_record: bool, person: str) -> Path | None:
-    """A place that cannot be written is not refused: it becomes a technical alert, and monitoring goes on."""
+    """Where to store the session: at --session, nowhere with --no-record, or else in a new file named for `person`.
+
+    Raises InputError if the flags conflict or the name is taken. A place that cannot be written is not refused: it
+    becomes a technical alert, and monitoring goes on.
+    """
     if session and no_record:
         raise InputError("--session says where to store the session, and --no-record not to store it. Leave one out.")
     if session and is_taken(session):
@@ -57,20 +71,17 @@ def session_path(session: Path | None, no_record: bool, person: str) -> Path | N
 
 
 def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, publish: str | None = None) -> None:
+    """Run a session in a view until it ends or is stopped, and then say where it is stored.
+
+    `profile` is the file of the plan's profile, for the dashboard. `publish` is the bed's label on the ward.
+    """
     session = Session(source, plan, traces=view.kind == "window")
     if publish is not None:
         from monitor.ward.publisher import Publisher
 
         Publisher(publish).attach(session)
         tell(f'Publishing as "{publish}". Anyone on the network can read the estimates and alerts.')
-
-    def stop(number: int, _frame: object) -> None:
-        """Between two chunks, so that none is half stored. A second Ctrl-C does not wait."""
-        signal.signal(number, signal.default_int_handler)
-        session.stop()
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
+    _stop_on_signals(session)
     with suppress(KeyboardInterrupt):
         if view.kind == "window":
             from monitor.desktop.monitoring import show_dashboard
@@ -86,8 +97,21 @@ def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, p
                 session.listeners.append(listener)
                 session.run()
     if writer := session.writer:
-        tell(
-            f"Warning: the session is incomplete: {writer.failure}"
-            if writer.failure
-            else f"The session is in {writer.path}"
-        )
+        if writer.failure:
+            tell(f"Warning: the session is incomplete: {writer.failure}")
+        else:
+            tell(f"The session is in {writer.path}")
+
+
+def _stop_on_signals(session: Session) -> None:
+    """Let Ctrl-C or SIGTERM stop the session between two chunks, so that none is half stored.
+
+    A second Ctrl-C does not wait.
+    """
+
+    def stop(number: int, _frame: object) -> None:
+        signal.signal(number, signal.default_int_handler)
+        session.stop()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)

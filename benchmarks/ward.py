@@ -7,7 +7,7 @@ import numpy as np
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Reading
-from monitor.ward.listener import Listener
+from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
 
 N_BEDS, ALERTS_EACH, SECONDS_EACH = 50, 4, 6
@@ -61,7 +61,7 @@ def ward():
                     )
 
     application()
-    (listener := Listener()).listen_to_network()
+    (listener := WardListener()).listen_to_network()
     end = [time.monotonic() + 60]
     try:
         run_window(Timed(listener.ward, listener.update), None, lambda: time.monotonic() > end[0])

@@ -126,7 +126,7 @@ class Label(QLabel):
             self.setStyleSheet(f"{self._font_style} color: {tint}; background: transparent;")
 
 
-class Line(Label):
+class ElidedLabel(Label):
     """One line that takes the room it is given, and ends in an ellipsis if that is too little."""
 
     def __init__(self, text: str = "", size: int = 13, tint: str = TEXT, bold: bool = False) -> None:

@@ -18,7 +18,7 @@ class Stimulus:
 
 
 @dataclass(frozen=True)
-class Protocol:
+class CalibrationProtocol:
     """The plan of a guided calibration: a rest, and then a fixation and a rated stimulus for each trial."""
 
     stimuli: tuple[Stimulus, ...]

@@ -85,7 +85,7 @@ def log_lines(event: Event) -> list[str]:
     return []
 
 
-def for_window(message: str) -> str:
+def flags_as_fields(message: str) -> str:
     """Reword a message for the desktop window, where the flags that it names are fields of the signal check."""
     for flag, field in _FIELD_OF_FLAG.items():
         message = message.replace(flag, f"\u201c{field}\u201d")

@@ -19,7 +19,7 @@ from gui.plots.hypergraph_map import HypergraphMap
 from gui.plots.lanes import Lanes
 from gui.plots.plane import Plane
 from gui.plots.traces import SPACING_UV, Traces
-from gui.theme import FAINT, MUTED, TEXT, Label, Line, chip, column, heading, panel, row
+from gui.theme import FAINT, MUTED, TEXT, ElidedLabel, Label, chip, column, heading, panel, row
 
 FRAME_MILLISECONDS = 32  # about 30 frames a second
 SPAN_SECONDS = 120.0  # of the timeline, once the session is that old
@@ -78,7 +78,7 @@ class Dashboard(QWidget):
     def _build_header(self) -> QLayout:
         person = Label(self._feed.person[:40] or "No profile", size=22, bold=True)
         self.simulated = chip("SIMULATED")
-        self.source = Line(size=15, tint=MUTED)
+        self.source = ElidedLabel(size=15, tint=MUTED)
         self.state = Label(size=15, bold=True)
         self.elapsed = Label(size=22, bold=True)
         self.elapsed.setFixedWidth(110)
@@ -97,7 +97,7 @@ class Dashboard(QWidget):
         return column((plane_panel, 1), (map_panel, 1))
 
     def _build_eeg_panel(self) -> QWidget:
-        self.quality = Line(size=12, tint=MUTED)
+        self.quality = ElidedLabel(size=12, tint=MUTED)
         self.traces = Traces()
         self.head = HeadMap()
         self.head.setFixedWidth(170)

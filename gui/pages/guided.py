@@ -13,7 +13,7 @@ from gui.interfaces import Guide
 from gui.panels.dialogs import Dialog
 from gui.panels.rating_scales import Scales
 from gui.panels.stimulus import StimulusView
-from gui.theme import DIMENSION, MUTED, TEXT, Label, Line, button, chip, column, panel, row
+from gui.theme import DIMENSION, MUTED, TEXT, ElidedLabel, Label, button, chip, column, panel, row
 
 _FRAME_MILLISECONDS = 30
 # By phase: what the participant reads, and what the main button says if not "Next".
@@ -83,7 +83,7 @@ class Guided(QWidget):
 
     def _build_footer(self) -> QLayout:
         self.stop = button("Stop", self._ask_to_stop, key="Esc")
-        self._status = Line(size=13, tint=MUTED)
+        self._status = ElidedLabel(size=13, tint=MUTED)
         self.skip = button("Skip this one", self._guide.skip)
         self.proceed = button("Begin", self._proceed, primary=True)
         self.proceed.setAutoDefault(True)  # so that Enter presses it

@@ -18,7 +18,7 @@ from gui.interfaces import ReviewedSession
 from gui.panels.banner import symbol
 from gui.plots.lanes import Lanes
 from gui.plots.traces import Traces
-from gui.theme import FAINT, MUTED, TEXT, Label, Line, button, chip, column, heading, panel, pen, row
+from gui.theme import FAINT, MUTED, TEXT, ElidedLabel, Label, button, chip, column, heading, panel, pen, row
 
 _EEG_SECONDS = 8.0  # shown around the cursor
 _CONTEXT_SECONDS = 60.0  # on each side of an alert
@@ -79,7 +79,7 @@ class Review(QWidget):
         names = [Label(record.person[:40] or "Session", size=22, bold=True)]
         if record.simulated:
             names.append(chip("SIMULATED"))
-        when = Line(f"{record.started}, {clock(record.seconds)} long", size=15, tint=MUTED)
+        when = ElidedLabel(f"{record.started}, {clock(record.seconds)} long", size=15, tint=MUTED)
         self.previous = button("\u25c0 Alert", lambda: self._go_to_alert(-1), key="PgUp")
         self.next = button("Alert \u25b6", lambda: self._go_to_alert(1), key="PgDown")
         for each in (self.previous, self.next):

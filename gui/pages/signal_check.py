@@ -9,12 +9,12 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLayout, QLineEdit, QPlainTe
 from core.live.events import Connected, Estimate, Event, Setup, Trace
 from core.signal.montage import CAPS
 from core.status.board import Board
-from core.status.wording import ADVICE, for_window
+from core.status.wording import ADVICE, flags_as_fields
 from gui.interfaces import Feed
 from gui.pages.dashboard import FRAME_MILLISECONDS
 from gui.plots.head_map import LETTERS, HeadMap
 from gui.plots.traces import Traces
-from gui.theme import MUTED, Label, Line, button, chip, column, heading, panel, row, sized
+from gui.theme import MUTED, ElidedLabel, Label, button, chip, column, heading, panel, row, sized
 
 _STEADY_WINDOWS = 12  # a fault is listed when it is in half of so many EEG windows, so that the list holds still
 _AS_SENT = "as sent"  # the choice that leaves a setting to the stream
@@ -64,7 +64,7 @@ class SignalCheck(QWidget):
     def _build_header(self) -> QLayout:
         self._simulated = chip("SIMULATED")
         self._simulated.hide()
-        self._source = Line(size=15, tint=MUTED)
+        self._source = ElidedLabel(size=15, tint=MUTED)
         return row(Label("Signal check", size=22, bold=True), self._simulated, (self._source, 1), spacing=12)
 
     def _build_head_panel(self) -> QWidget:
@@ -164,4 +164,4 @@ class SignalCheck(QWidget):
                 paragraphs.append(f"{', '.join(channels)}: {fault}. {remedy}")
         paragraphs += [alert.message for alert in self.board.alerts if alert.rule != "poor-signal"]
         paragraphs += self._warnings
-        return "\n\n".join(for_window(paragraph) for paragraph in paragraphs)
+        return "\n\n".join(flags_as_fields(paragraph) for paragraph in paragraphs)

@@ -24,8 +24,8 @@ from gui.theme import (
     PANEL,
     PRIORITY,
     TEXT,
+    ElidedLabel,
     Label,
-    Line,
     colour,
     column,
     font,
@@ -212,7 +212,7 @@ class WardView(QWidget):
         self._timer.start()
 
     def _build_header(self, others: Sequence[QWidget]) -> QLayout:
-        self.summary = Line(size=17)
+        self.summary = ElidedLabel(size=17)
         self.sound = SoundButton(self._log)
         return row(Label("Ward", size=22, bold=True), (self.summary, 1), self.sound, *others, spacing=14)
 
@@ -233,7 +233,7 @@ class WardView(QWidget):
         return area
 
     def _build_footer(self) -> QLayout:
-        self.latest = Line(size=13, tint=MUTED)
+        self.latest = ElidedLabel(size=13, tint=MUTED)
         hint = f"? not validated or unlike calibration.  Double-click a silent bed to remove it.  {DISCLAIMER}"
         return row((self.latest, 1), Label(hint, size=11, tint=FAINT))
 

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFrame
 
 from core.live.events import Alert
 from core.status.wording import title
-from gui.theme import BACKGROUND, LINE, MUTED, PANEL, PRIORITY, TEXT, Label, Line, column, row
+from gui.theme import BACKGROUND, LINE, MUTED, PANEL, PRIORITY, TEXT, ElidedLabel, Label, column, row
 
 
 def symbol(alert: Alert) -> str:
@@ -40,8 +40,8 @@ class Banner(QFrame):
         self.setFixedHeight(58)
         self.mark = Label(size=28, bold=True)
         self.mark.setFixedWidth(34)
-        self.headline = Line(size=21, bold=True)
-        self.detail = Line(size=13)
+        self.headline = ElidedLabel(size=21, bold=True)
+        self.detail = ElidedLabel(size=13)
         words = column(None, self.headline, self.detail, None, spacing=0)
         self.parts = row(self.mark, (words, 1))
         self.parts.setContentsMargins(14, 0, 10, 0)

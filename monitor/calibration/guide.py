@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from core.calibration.protocol import Phase, Protocol, Step, Stimulus
+from core.calibration.protocol import CalibrationProtocol, Phase, Step, Stimulus
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.alerts import NO_SIGNAL, NOT_STORED, describe_faults
@@ -63,7 +63,9 @@ class Guide:
     shown, after a new rest. `drain` gives the session's events since it was last called.
     """
 
-    def __init__(self, protocol: Protocol, table: Path, session: Session, drain: Callable[[], Sequence[Event]]) -> None:
+    def __init__(
+        self, protocol: CalibrationProtocol, table: Path, session: Session, drain: Callable[[], Sequence[Event]]
+    ) -> None:
         self._protocol = protocol
         self._table = table
         self._session = session

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from core.calibration.profile import Profile
-from core.calibration.protocol import Protocol
+from core.calibration.protocol import CalibrationProtocol
 from core.models.settings import Settings
 from core.models.training import Weights
 from monitor.desktop.calibration_flow import Calibration, show_result
@@ -15,7 +15,7 @@ from monitor.sources.intake.header import Overrides
 def calibrate_live(
     stream: str | None,
     overrides: Overrides,
-    protocol: Protocol,
+    protocol: CalibrationProtocol,
     path: Path,
     settings: Settings,
     weights: Weights | None,

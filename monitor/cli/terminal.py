@@ -16,8 +16,8 @@ from core.status.board import Board
 from core.status.wording import DISCLAIMER, clock, log_lines, title
 from monitor.cli.console import console
 from monitor.cli.json_lines import event_record, print_records
-from monitor.session.running import Listener
-from monitor.ward.listener import Listener as WardListener
+from monitor.session.running import EventListener
+from monitor.ward.listener import WardListener
 
 _BAR_CELLS = 33  # characters from 1 to 9
 _PLAIN_SECONDS = 5.0  # between lines where the output is not a terminal
@@ -87,7 +87,7 @@ def _plain_line(board: Board) -> str:
 
 
 @contextmanager
-def terminal_view(person: str) -> Iterator[Listener]:
+def terminal_view(person: str) -> Iterator[EventListener]:
     """Show the live view under a scrolling log, and give the listener through which a session feeds both.
 
     Where the output is not a terminal, the readings join the log every few seconds of signal.

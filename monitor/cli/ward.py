@@ -23,11 +23,11 @@ def ward(
     from monitor.cli.terminal import print_ward
     from monitor.cli.watching import View
     from monitor.sources.live import lsl_scope
-    from monitor.ward.listener import Listener
+    from monitor.ward.listener import WardListener
 
     lsl_scope.choose(lan)
     view = View.choose(json, headless, screenshot, overwrite)
-    listener = Listener()
+    listener = WardListener()
     if demo:
         from monitor.demo.beds import simulate_beds
 

@@ -13,7 +13,7 @@ from core.progress import Progress
 from core.signal.montage import CAPS
 from monitor.demo.participant import calibrate_participant, story
 from monitor.sources.simulator import Participant, Simulation
-from monitor.ward.listener import Listener
+from monitor.ward.listener import WardListener
 from monitor.ward.reports import Reporter
 
 _PERSON = Participant(channels=CAPS["biosemi16"], rate=128, effect=1.2)
@@ -22,7 +22,7 @@ _START_SECONDS = 26  # the first bed's place in the story: where the distress be
 _OFFSET_SECONDS = 37  # between the beds' places in the story
 
 
-def simulate_beds(listener: Listener, count: int, progress: Progress) -> None:
+def simulate_beds(listener: WardListener, count: int, progress: Progress) -> None:
     """Calibrate one simulated person, and start a thread in which `count` beds of them report to `listener`.
 
     The beds keep to real time until `listener.stopping` is set.
@@ -31,7 +31,7 @@ def simulate_beds(listener: Listener, count: int, progress: Progress) -> None:
     threading.Thread(target=_run, args=(listener, count, profile), name="beds", daemon=True).start()
 
 
-def _run(listener: Listener, count: int, profile: Profile) -> None:
+def _run(listener: WardListener, count: int, profile: Profile) -> None:
     """Step all the beds together, whenever the clock has caught up with their signal."""
     beds = [_Bed(number, profile, listener) for number in range(count)]
     start = time.monotonic()
@@ -46,7 +46,7 @@ def _run(listener: Listener, count: int, profile: Profile) -> None:
 class _Bed:
     """One simulated bed: its signal, its pipeline and its reports. `number` counts from 0."""
 
-    def __init__(self, number: int, profile: Profile, listener: Listener) -> None:
+    def __init__(self, number: int, profile: Profile, listener: WardListener) -> None:
         self.pipeline = Pipeline(profile, _PERSON.channels, _PERSON.rate, hop=_HOP_SECONDS)
         self._reporter = Reporter(partial(_send, listener, f"Bed {number + 1}"))
         connected = Connected(time=0, name="", rate=_PERSON.rate, simulated=True, warnings=())
@@ -61,7 +61,7 @@ class _Bed:
         self._reporter.tick()
 
 
-def _send(listener: Listener, label: str, text: str) -> None:
+def _send(listener: WardListener, label: str, text: str) -> None:
     """Hand a report straight to the ward, with the bed's label for its sender too."""
     listener.heard.append((label, label, text, time.monotonic()))
 

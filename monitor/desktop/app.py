@@ -42,7 +42,7 @@ from monitor.storage.recent import recent, remember
 from monitor.storage.rules_file import load_rules, save_rules
 from monitor.storage.text import number
 from monitor.storage.trials_table import is_trials_table
-from monitor.ward.listener import Listener
+from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher, check_label
 
 RULES = HOME / "rules.toml"  # as last edited on the dashboard
@@ -321,7 +321,7 @@ class App:
     def ward(self) -> None:
         """Go to the ward page, and listen for beds that publish."""
         self.navigator.leave()
-        listener = Listener()
+        listener = WardListener()
         listener.listen_to_network()
         self.navigator.hold(listener.stopping.set)
         self.navigator.show(WardView(listener.ward, listener.update, button("Start page", self.start)))

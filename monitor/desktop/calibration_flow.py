@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from core.calibration.profile import Profile
-from core.calibration.protocol import Protocol
+from core.calibration.protocol import CalibrationProtocol
 from core.errors import InputError
 from core.models.settings import Settings
 from core.models.training import Weights
@@ -37,7 +37,7 @@ class Calibration:
     settings: Settings = Settings()  # noqa: RUF009  (frozen)
     weights: Weights | None = None
 
-    def guide(self, stream: str | None, overrides: Overrides, protocol: Protocol) -> None:
+    def guide(self, stream: str | None, overrides: Overrides, protocol: CalibrationProtocol) -> None:
         """Record a stream while the participant goes through the protocol, and then `learn` from their trials."""
         navigator = self.navigator
         table = table_of(self.path)

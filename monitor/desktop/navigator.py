@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from core.errors import InputError
 from core.progress import Progress
-from core.status.wording import for_window
+from core.status.wording import flags_as_fields
 from gui.pages.shell import Busy, Shell
 from gui.theme import application
 
@@ -60,7 +60,7 @@ class Navigator:
         """Show an error above the page. One that is not the user's to mend also has its traceback printed."""
         self.last_error = error
         if isinstance(error, InputError):
-            message = for_window(str(error))
+            message = flags_as_fields(str(error))
         else:
             traceback.print_exception(error)
             message = f"An unexpected fault: {error!r}"

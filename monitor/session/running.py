@@ -34,7 +34,7 @@ from core.signal.windowing import HOP_SECONDS
 from monitor.storage.session_format import About
 from monitor.storage.session_writer import SessionWriter
 
-Listener: TypeAlias = Callable[[Sequence[Event]], None]
+EventListener: TypeAlias = Callable[[Sequence[Event]], None]
 
 _SIMULATED_PROFILE_WARNING = (
     "The profile was calibrated on simulated signal; its estimates mean nothing for a real person."
@@ -69,7 +69,7 @@ class Session:
     def __init__(self, source: Source, plan: Plan, traces: bool = False) -> None:
         self.source = source
         self.plan = plan
-        self.listeners: list[Listener] = []  # given each batch of events
+        self.listeners: list[EventListener] = []  # given each batch of events
         self.on_tick: list[Callable[[], None]] = []  # called after each item, and while the source waits
         self.on_end: list[Callable[[], None]] = []  # called once, even after an error
         # Both are made when the first Layout comes.

@@ -6,7 +6,7 @@ from typing import Annotated, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from core.calibration.protocol import Medium, Protocol, Stimulus
+from core.calibration.protocol import CalibrationProtocol, Medium, Stimulus
 from core.errors import InputError
 from monitor.storage.text import describe_mistakes, read_toml
 
@@ -66,7 +66,7 @@ def _stimulus(entry: _Stimulus, number: int, default_seconds: float, protocol_pa
     return Stimulus(entry.name or f"stimulus {number}", medium, content, entry.seconds or default_seconds)
 
 
-def load_protocol(path: Path = DEFAULT) -> Protocol:
+def load_protocol(path: Path = DEFAULT) -> CalibrationProtocol:
     """Read a protocol, by default the built-in one of guided recall.
 
     Raises InputError for a wrong setting, a file that is missing, or two stimuli of one name.
@@ -79,4 +79,4 @@ def load_protocol(path: Path = DEFAULT) -> Protocol:
     name_counts = Counter(stimulus.name for stimulus in stimuli)
     if repeated := [name for name, count in name_counts.items() if count > 1]:
         raise InputError(f'{path} has more than one stimulus called "{repeated[0]}". Give each its own name.')
-    return Protocol(tuple(stimuli), settings.rest, settings.fixation, settings.shuffle)
+    return CalibrationProtocol(tuple(stimuli), settings.rest, settings.fixation, settings.shuffle)

@@ -21,7 +21,7 @@ _MOST_WAITING_REPORTS = 100_000  # bounds memory if they come faster than they a
 _LONGEST_LABEL = 80  # characters; anyone on the network may have named the stream
 
 
-class Listener:
+class WardListener:
     """Collects the beds' reports on background threads, and keeps a `ward` up to date with them.
 
     Reports wait in `heard` as sender, label, text and time, until `update` takes them to the ward. Setting `stopping`

@@ -14,7 +14,7 @@ from core.live.events import Alert, Estimate, Reading
 from core.status.ward import BedStatus, Ward
 from gui.pages.ward import WardView
 from gui.theme import application
-from monitor.ward.listener import Listener
+from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
 from monitor.ward.reports import read_status
 from tests.gui.driving import look
@@ -68,7 +68,7 @@ def test_a_line_that_is_no_status_is_ignored(text):
 def test_a_ward_that_joins_late_shows_the_alert_and_then_the_silence(qtbot):
     application()
     label = f"<b>{unique_name()}</b>"
-    bed, listener = Publisher(label), Listener()
+    bed, listener = Publisher(label), WardListener()
     bed.listen([Estimate(20, "good", READINGS), DISTRESSED])
     qtbot.addWidget(view := WardView(listener.ward, listener.update))
     view.show()

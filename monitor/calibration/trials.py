@@ -202,7 +202,7 @@ def _marker_times(recording: Source) -> dict[str, list[float]]:
     for item in recording.items():
         if isinstance(item, Marker):
             _, _, last_part = item.text.rpartition("/")
-            for name in {_marker_key(item.text), _marker_key(last_part)}:
+            for name in dict.fromkeys([_marker_key(item.text), _marker_key(last_part)]):
                 times.setdefault(name, []).append(item.time)
     return times
 

@@ -139,7 +139,8 @@ class ClinicianActions:
                 self._learnt = learnt
                 session.request(UseProfile(learnt))
                 self.note(_describe_learnt(learnt))
-                became_simulated = learnt.simulated != profile.simulated
+                # Simulated trials must never reach the file of a real person's profile.
+                became_simulated = learnt.simulated and not (session.plan.profile and session.plan.profile.simulated)
                 if save and self._profile_path and not became_simulated:
                     save_profile(learnt, self._profile_path, overwrite=True)
                     self.note(f"Saved to {self._profile_path.name}.")

@@ -1,5 +1,7 @@
 """A probabilistic nearest-neighbour hypergraph that new windows join without a rebuild (Liang 2019, 3.6).
 
+This is the structure alone. The decoder called `hypergraph` is in `propagation.py`.
+
 A vertex is a calibration window, and a space is one encoder's view of the vertices. In each space, each vertex is the
 centroid of one hyperedge, which holds it and its nearest neighbours. In the paper's symbols:
 

@@ -58,6 +58,18 @@ class Controls(Protocol):
     def rate(self, ratings: Mapping[str, float], save: bool) -> None:
         """Learn the held stretch as a trial with these ratings, by dimension. `save` also stores it in the profile."""
 
+    def begin_check(self) -> None:
+        """Begin a check of the profile, dropping any that was not finished."""
+
+    def hold_check_trial(self, start: float) -> None:
+        """Take the signal from `start` until now as the check's next trial."""
+
+    def rate_check_trial(self, ratings: Mapping[str, float]) -> None:
+        """Give that trial its ratings, by dimension."""
+
+    def finish_check(self) -> None:
+        """Confirm the profile or withdraw its validation, by the trials so far. The log tells the outcome."""
+
     def set_rules(self, rules: Sequence[Rule]) -> str:
         """Replace the alert rules. Returns what is wrong with them, or "" if they were applied."""
 

@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit
 from core.arrays import Bools, Floats
 from core.calibration.validation import Verdict
 from core.dimensions import HIGHEST, LOWEST, MIDDLE
-from core.models.decoders import Decoder
+from core.models.decoders import Decoder, Graded
 from core.models.encoded_trials import EncodedTrials
 
 SMOOTHING_SECONDS = 3.0  # time constant of the exponential smoothing of probabilities
@@ -39,6 +39,7 @@ class DimensionModel:
     low_reach: float = _LEAST_REACH  # how far below the middle a certain "low" reads
     high_reach: float = _LEAST_REACH  # how far above it a certain "high" reads
     error: float = HIGHEST - MIDDLE  # half the width of the uncertainty band, in rating points
+    held_out_scores: Floats | None = None  # (n_windows,); profiles of format 1 have none
 
     @classmethod
     def fit(
@@ -55,6 +56,7 @@ class DimensionModel:
             slope=_fit_slope(examples, high, scores),
             low_reach=_reach(ratings[~high]),
             high_reach=_reach(ratings[high]),
+            held_out_scores=scores,
         )
 
         # The band comes from the errors that this model would have shown live, so the windows are smoothed as there.
@@ -63,6 +65,16 @@ class DimensionModel:
         errors = abs(values - ratings[examples.trial])
         error = np.quantile(errors, COVERAGE, weights=examples.weights(high), method="inverted_cdf")
         return replace(model, error=float(error))
+
+    @property
+    def unseen_levels(self) -> Floats | None:
+        """The (n_windows,) levels of the calibration windows, each from a fit without its trial, if they were kept."""
+        return self.decoder.unseen_levels if isinstance(self.decoder, Graded) else self.held_out_scores
+
+    @property
+    def is_focal(self) -> bool:
+        """Whether the decoder was fitted with a model of drift."""
+        return isinstance(self.decoder, Graded) and self.decoder.is_focal
 
     def probability(self, scores: Floats) -> Floats:
         """The probability of a high rating, for each of the decoder's scores."""

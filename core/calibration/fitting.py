@@ -11,17 +11,20 @@ from typing import TypeAlias
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.calibration.cautions import cautions
 from core.calibration.dimension_model import DimensionModel
 from core.calibration.novelty import Novelty
 from core.calibration.profile import FeatureExtractor, Profile, Trial
+from core.calibration.signature import Signature
 from core.calibration.validation import has_both_classes, hold_out, judge
-from core.dimensions import DIMENSIONS, MIDDLE
+from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders import Context
 from core.models.encoding import Encoding
 from core.models.settings import Settings
 from core.progress import Progress, silent
+from core.signal.muscle import muscle_level
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windows
 
@@ -46,7 +49,18 @@ def calibrate(stretches: Sequence[Stretch], settings: Settings, context: Context
         warnings.append(
             "The table has several subjects and no baseline rows; add each one's rest for better estimates."
         )
-    return learn(extractor, settings.decoder, encoded, simulated, warnings, context.progress)
+    profile = learn(extractor, settings.decoder, encoded, simulated, warnings, context.progress)
+    return with_signature(profile, stretches)
+
+
+def with_signature(profile: Profile, stretches: Sequence[Stretch]) -> Profile:
+    """Let a profile of one person recognise the sitting that these usable stretches are from."""
+    if profile.is_cross_person:
+        return replace(profile, signatures=())
+    extractor = profile.extractor
+    windows = _cleaned(extractor.cleaner, Windows.join([windows for _, windows in stretches]))
+    signature = Signature.fit(windows, calibration_hop(extractor.window))
+    return replace(profile, signatures=(*profile.signatures, signature)) if signature else profile
 
 
 def add_trials(
@@ -72,16 +86,20 @@ def add_trials(
             added = [(replace(trial, subject=subject), vectors) for trial, vectors in added]
 
     encoded = [*zip(profile.trials, old_vectors, strict=True), *added]
-    return learn(profile.extractor, profile.decoder, encoded, profile.simulated, warnings, progress)
+    learnt = learn(profile.extractor, profile.decoder, encoded, profile.simulated, warnings, progress)
+    return learnt if learnt.is_cross_person else replace(learnt, signatures=profile.signatures)
 
 
 def usable(stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
-    """Drop the poor windows. Returns the stretches that still have some, and a warning that names any others.
+    """Drop the poor windows, and note each trial's muscle.
 
-    Raises InputError if nothing but baselines is left.
+    Returns the stretches that still have some, and a warning that names any others. Raises InputError if nothing
+    but baselines is left.
     """
     stretches = [(trial, windows.usable()) for trial, windows in stretches]
-    kept = [(trial, windows) for trial, windows in stretches if len(windows)]
+    kept = [
+        (replace(trial, muscle=muscle_level(windows.signal)), windows) for trial, windows in stretches if len(windows)
+    ]
     lost = [trial.name for trial, windows in stretches if not len(windows)]
     if all(trial.is_baseline for trial, _ in kept):
         raise InputError("No trial has a window of usable signal. Run `inspect` on the recordings to see why.")
@@ -101,7 +119,13 @@ def fit_extractor(
     if rests:  # the last is the reference for a session that takes no baseline of its own
         encoding = encoding.recentred(_cleaned(cleaner, rests[-1]))
     extractor = FeatureExtractor(
-        context.channels, settings.window, settings.encoder, cleaner, encoding, relative_to_rest=bool(rests)
+        context.channels,
+        settings.window,
+        settings.encoder,
+        cleaner,
+        encoding,
+        relative_to_rest=bool(rests),
+        keeps_tense=True,
     )
     return _balance_encoders(extractor, encode_trials(extractor, stretches, context.progress))
 
@@ -157,7 +181,8 @@ def as_examples(extractor: FeatureExtractor, encoded: Sequence[Encoded]) -> Enco
     trial_of_window = np.repeat(np.arange(len(trials)), [len(vectors) for _, vectors in encoded])
     all_vectors = np.concatenate([vectors for _, vectors in encoded])
     encoding = extractor.encoding
-    return EncodedTrials.of(all_vectors, encoding.widths, trial_of_window, unit, encoding.row_width)
+    examples = EncodedTrials.of(all_vectors, encoding.widths, trial_of_window, unit, encoding.row_width)
+    return replace(examples, band_table=encoding.band_table(extractor.channels))
 
 
 def learn(
@@ -180,16 +205,9 @@ def learn(
         models |= _fit_models(rated_examples, rated_trials, names, settings, progress)
     models = {name: models[name] for name in DIMENSIONS if name in models}  # back in the usual order
 
-    if ordered := [name for name, model in models.items() if model.verdict.follows_order]:
-        drift = (
-            f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. "
-            "Mix the order."
-        )
-        warnings = [*warnings, drift]
     novelty = Novelty.fit(examples)
-    return Profile(
-        extractor, decoder, trials, examples.vectors, examples.trial, models, novelty, simulated, tuple(warnings)
-    )
+    profile = Profile(extractor, decoder, trials, examples.vectors, examples.trial, models, novelty, simulated, ())
+    return replace(profile, warnings=(*warnings, *cautions(profile)))
 
 
 def _is_copy(old: Floats, new: Floats) -> bool:
@@ -253,7 +271,7 @@ def _fit_models(
 
     models = {}
     for name, values in ratings.items():
-        verdict = judge(examples, values >= MIDDLE, person, held_out.get(name))
+        verdict = judge(examples, values, person, held_out.get(name))
         if name in decodable:
             decoder = method.fit(examples, values, options)
             models[name] = DimensionModel.fit(verdict, decoder, examples, values, held_out[name].scores, hop)

@@ -20,16 +20,23 @@ _TIE_TOLERANCE = 1e-9  # relative; statistics that differ only by rounding are t
 _SMALLEST_NORM = 1e-30  # so that a constant row has a correlation of 0, not NaN
 
 
-def shuffles(high: Bools, unit: Ints, person: Ints | None = None, count: int = N_PERMUTATIONS) -> Bools:
+def shuffles(
+    high: Bools, unit: Ints, person: Ints | None = None, count: int = N_PERMUTATIONS, ratings: Floats | None = None
+) -> Floats:
     """Draw the arrangements for a permutation test: (1 + count, n_trials) classes, the true ones first.
 
     Trials of one unit may resemble each other for any reason. So a unit with both classes is shuffled within itself,
     and units of one class swap it as wholes (within a `person`, if given). The seed is fixed, so a test is repeatable.
+    With `ratings`, those are shuffled in place of the classes; a unit that moves whole has its mean rating.
     """
     rng = np.random.default_rng(0)
-    arrangements = np.tile(high, (count + 1, 1))
-    shuffled = arrangements[1:]  # a view of all but the true one
     is_mixed = _is_mixed(high, unit)
+    values = high
+    if ratings is not None:
+        unit_means = np.bincount(unit, ratings) / np.bincount(unit)
+        values = np.where(is_mixed[unit], ratings, unit_means[unit])
+    arrangements = np.tile(values, (count + 1, 1))
+    shuffled = arrangements[1:]  # a view of all but the true one
 
     # Within each unit that has both classes, the trials swap classes.
     for mixed_unit in np.flatnonzero(is_mixed):
@@ -86,17 +93,22 @@ def correlations(scores: Floats, classes: Bools) -> Floats:
 
 
 def refitted_p(
-    influence: Floats, high: Bools, unit: Ints, person: Ints | None = None, scores: Floats | None = None
+    influence: Floats,
+    high: Bools,
+    unit: Ints,
+    person: Ints | None = None,
+    scores: Floats | None = None,
+    ratings: Floats | None = None,
 ) -> float:
     """The p-value of a decoder's held-out scores, against the same decoder refitted to shuffled classes.
 
     Row i of (n_trials, n_trials) `influence` turns the other folds' classes into trial i's held-out score.
-    Multiplying by shuffled classes is therefore a refit of every fold.
+    Multiplying by shuffled classes is therefore a refit of every fold. With `ratings`, their degree counts too.
 
     A decoder that cannot be refitted so borrows a linear one's influence, which keeps false positives at the test's
     level. It also gives its own (n_trials,) held-out `scores`, which must pass as well: the larger p is returned.
     """
-    arrangements = shuffles(high, unit, person)
+    arrangements = shuffles(high, unit, person, ratings=ratings)
     refitted_scores = arrangements @ influence.T  # (n_arrangements, n_trials)
     p_refitted = p_value(correlations(refitted_scores, arrangements))
     if scores is None:

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from core.arrays import Floats, Ints
 from core.calibration.dimension_model import DimensionModel
 from core.calibration.novelty import Novelty
+from core.calibration.signature import Signature
+from core.calibration.validation import Verdict
 from core.models.encoding import Encoding
 from core.signal.spatial import Cleaner
+from core.signal.windowing import Windower
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Trial:
     group: str = ""  # trials of one group are left out together in validation
     is_baseline: bool = False
     overlaps: bool = False  # shares signal with another trial of its group
+    muscle: float | None = None  # its `muscle_level`, where that was measured
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,11 @@ class FeatureExtractor:
     cleaner: Cleaner
     encoding: Encoding
     relative_to_rest: bool  # whether vectors are centred on a baseline, and not on the calibration's mean
+    keeps_tense: bool = False  # see `Windower`
+
+    def windower(self, hop: float) -> Windower:
+        """Make a windower that cuts and grades a stream as this extractor's calibration was."""
+        return Windower(self.channels, self.window, hop, self.keeps_tense)
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,12 @@ class Profile:
     novelty: Novelty
     simulated: bool
     warnings: tuple[str, ...]
+    signatures: tuple[Signature, ...] = ()  # one for each sitting; none for several people, or in format 1
+
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        """How each rated dimension fared in validation."""
+        return {name: model.verdict for name, model in self.models.items()}
 
     @property
     def is_cross_person(self) -> bool:

@@ -1,7 +1,7 @@
 """Testing each dimension on trials that its decoder has not seen."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,15 @@ class HeldOut:
     scores: Floats  # (n_windows,); zero where leaving the fold out left only one class
     influence: Floats  # (n_trials, n_trials), see permutation.refitted_p
     is_own: bool  # whether `influence` is the decoder's own
+
+
+def without_validation(verdicts: Mapping[str, Verdict], withdrawn: Collection[str]) -> dict[str, Verdict]:
+    """The verdicts of a session in which some dimensions failed the check of the profile."""
+    reason = "it failed the check of the profile in this session"
+    return {
+        name: replace(verdict, validated=False, reason=reason) if name in withdrawn else verdict
+        for name, verdict in verdicts.items()
+    }
 
 
 def has_both_classes(ratings: Floats) -> bool:
@@ -104,11 +113,12 @@ def balanced_accuracy(examples: EncodedTrials, scores: Floats, high: Bools) -> f
     return float(np.average(credit, weights=examples.weights(high)))
 
 
-def judge(examples: EncodedTrials, high: Bools, person: Ints, held_out: HeldOut | None) -> Verdict:
+def judge(examples: EncodedTrials, ratings: Floats, person: Ints, held_out: HeldOut | None) -> Verdict:
     """Decide whether one dimension is validated, and if it is not, say why.
 
-    `high` and `person` are (n_trials,). `held_out` is None if only one class was seen.
+    `ratings` and `person` are (n_trials,). `held_out` is None if only one class was seen.
     """
+    high = ratings >= MIDDLE
     n_low = int((~high).sum())
     n_high = int(high.sum())
     if held_out is None or min(n_low, n_high) < FEWEST_TRIALS:
@@ -123,7 +133,8 @@ def judge(examples: EncodedTrials, high: Bools, person: Ints, held_out: HeldOut 
 
     accuracy = balanced_accuracy(examples, held_out.scores, high)
     trial_scores = None if held_out.is_own else examples.trial_means(held_out.scores)
-    p_value = refitted_p(held_out.influence, high, examples.unit, scores=trial_scores)
+    p_value = refitted_p(held_out.influence, high, examples.unit, scores=trial_scores, ratings=ratings)
+    p_value = max(p_value, smallest_p(high, examples.unit))  # degrees add power, but stand in for no missing trials
     validated = p_value <= LEVEL and accuracy > 0.5
     reason = "" if validated else _why_test_failed(high, examples.unit)
     return Verdict(validated, n_low, n_high, accuracy, p_value, reason, is_ordered)

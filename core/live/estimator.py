@@ -9,6 +9,7 @@ from core.arrays import Floats, Ints
 from core.calibration.dimension_model import smoothing_gain
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
+from core.calibration.validation import Verdict, without_validation
 from core.live.events import Chart, Estimate, Placement, Reading
 from core.models.decoders import Decoded, Mapped
 from core.signal.quality import State, grade, is_poor
@@ -46,16 +47,24 @@ class Estimator:
     def __init__(self, profile: Profile, hop: float) -> None:
         self.profile = profile
         self._encoding = profile.extractor.encoding  # until a baseline recentres it
+        self.withdrawn: frozenset[str] = frozenset()  # dimensions that failed a check in this session
+        self.has_baseline = False
         self._hop = hop
         self._smoothed: dict[str, float] = {}  # the probability of "high", by dimension
         self._last_usable_time = -np.inf
         self._recent: deque[tuple[float, Floats]] = deque()  # each window's end and vector
+
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        """The profile's verdicts, less any validation that this session has withdrawn."""
+        return without_validation(self.profile.verdicts, self.withdrawn)
 
     def recentre(self, rest: Windows) -> None:
         """Take these windows as the baseline, to which all later ones are relative."""
         extractor = self.profile.extractor
         cleaned = extractor.cleaner.apply(rest.signal, rest.states)
         self._encoding = extractor.encoding.recentred(cleaned)
+        self.has_baseline = True
         self.forget()
 
     def forget(self) -> None:
@@ -70,6 +79,14 @@ class Estimator:
         """
         window = self.profile.extractor.window
         return np.array([vector for end, vector in self._recent if end - window >= since])
+
+    def recent_levels(self, since: float) -> dict[str, float]:
+        """Each dimension's mean level over the windows of `recent`; empty if there are none."""
+        vectors = self.recent(since)
+        if not len(vectors):
+            return {}
+        decoders = {name: model.decoder for name, model in self.profile.models.items() if model.decoder}
+        return {name: float(decoder.decode(vectors).levels.mean()) for name, decoder in decoders.items()}
 
     def estimate(self, windows: Windows) -> list[Estimate]:
         """Give an estimate for each window, in order. That of a poor window has no readings."""
@@ -97,6 +114,8 @@ class Estimator:
             decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
             probabilities[name] = model.probability(decoded[name].scores).tolist()
 
+        all_levels = {name: batch.levels.tolist() for name, batch in decoded.items()}
+
         estimates = []
         for row, time in enumerate(windows.times.tolist()):
             states = windows.states[row]
@@ -104,7 +123,8 @@ class Estimator:
             readings = self._smooth(time, p_windows, outside[row])
             channel_faults = faults(extractor.channels, states)
             placements = _placements(decoded, row)
-            estimates.append(Estimate(time, grade(states), readings, channel_faults, outside[row], placements))
+            levels = {name: values[row] for name, values in all_levels.items()}
+            estimates.append(Estimate(time, grade(states), readings, channel_faults, outside[row], placements, levels))
             self._remember(time, vectors[row])
         return estimates
 
@@ -131,7 +151,8 @@ class Estimator:
             model = self.profile.models[name]
             value = model.value(p_high)
             lower, upper = model.band(value)
-            readings[name] = Reading(value, p_high, p_window, model.verdict.validated, lower, upper)
+            is_validated = model.verdict.validated and name not in self.withdrawn
+            readings[name] = Reading(value, p_high, p_window, is_validated, lower, upper)
         return readings
 
     def _remember(self, time: float, vector: Floats) -> None:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from core.arrays import Floats, Ints
+from core.calibration.evidence import Evidence
 from core.calibration.validation import Verdict
+from core.live.outlook import RulePlan
 from core.live.rules import Priority, Rule
 from core.signal.quality import Grade
 
@@ -43,9 +45,10 @@ class Estimate:
     time: float  # of the window's end
     quality: Grade
     readings: Mapping[str, Reading]
-    faults: Mapping[str, str] = field(default_factory=dict)  # by channel: flat, railed, noisy, muscle, mains, missing
+    faults: Mapping[str, str] = field(default_factory=dict)  # by channel: a quality.State's name, in lower case
     outside: bool = False  # unlike anything in calibration
     placements: Mapping[str, Placement] = field(default_factory=dict, compare=False, repr=False)
+    levels: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)  # see `Decoded.levels`
 
 
 @dataclass(frozen=True)
@@ -115,13 +118,24 @@ class Chart:
 
 @dataclass(frozen=True)
 class Setup:
-    """What is being monitored. Sent at the start, and whenever the channels, the profile or the rules change."""
+    """What is being monitored. Sent at the start, and whenever the channels, profile, baseline or rules change."""
 
     time: float
     channels: tuple[str, ...]
     verdicts: Mapping[str, Verdict]
-    rules: tuple[Rule, ...]
+    plans: tuple[RulePlan, ...] = field(default=(), compare=False)
     charts: Mapping[str, Chart] = field(default_factory=dict, compare=False, repr=False)
+    evidence: Evidence | None = field(default=None, compare=False, repr=False)  # from which other plans follow
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """All the rules, active or not."""
+        return tuple(plan.rule for plan in self.plans)
+
+    @property
+    def inactive(self) -> dict[str, str]:
+        """The rules that cannot fire, with the reason."""
+        return {plan.rule.name: plan.obstacle for plan in self.plans if plan.obstacle}
 
 
 @dataclass(frozen=True)

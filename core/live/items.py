@@ -97,8 +97,26 @@ class UseProfile:
     profile: Profile
 
 
+@dataclass(frozen=True)
+class ProfileChecked:
+    """A few rated trials have tested the profile. These dimensions failed, and are not validated from here on."""
+
+    withdrawn: tuple[str, ...]
+
+
 Item: TypeAlias = (
-    Layout | Samples | Dropout | Marker | Jump | Trouble | TakeBaseline | Acknowledge | Note | UseRules | UseProfile
+    Layout
+    | Samples
+    | Dropout
+    | Marker
+    | Jump
+    | Trouble
+    | TakeBaseline
+    | Acknowledge
+    | Note
+    | UseRules
+    | UseProfile
+    | ProfileChecked
 )
 
 

@@ -1,16 +1,20 @@
 """Samples in, events out. It owns no thread, no clock and no I/O, so chunk size and speed change nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Floats
+from core.calibration.evidence import Evidence
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.alerts import Alerts
+from core.live.alerts import UNLIKE_PROFILE, Alerts
 from core.live.estimator import Estimator, charts, faults
-from core.live.events import Estimate, Event, Gap, Jump, Notice, Resting, Setup, Trace
+from core.live.events import Alert, Estimate, Event, Gap, Jump, Notice, Resting, Setup, Trace
+from core.live.identity import IdentityWatch
+from core.live.outlook import plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.signal.quality import State, grade
 from core.signal.resample import RATE
@@ -21,6 +25,10 @@ HOP_LIMITS = 1 / 64, 60.0  # seconds
 LONGEST_BASELINE = 1800.0  # seconds
 _BLOCK_SECONDS = 16.0  # longer pushes are cut, which bounds memory
 _SLACK = 1e-6  # seconds, for the rounding of window times
+_UNLIKE_ADVICE = (
+    "This EEG does not look like the profile's. Is it the right person? If so, the cap or the day differs: "
+    "check the profile."
+)
 
 
 def check_baseline(profile: Profile | None, seconds: float) -> None:
@@ -70,6 +78,7 @@ class Pipeline:
         self.alerts = Alerts(hop)
         self.estimator = Estimator(profile, hop) if profile else None
         self.rules = tuple(rules)
+        self._identity = IdentityWatch(profile, hop) if profile else None
         self._hop = hop
         self._wants_traces = traces
         self._window = profile.extractor.window if profile else WINDOW_SECONDS
@@ -78,7 +87,7 @@ class Pipeline:
 
         self._analyse_channels(profile.extractor.channels if profile else tuple(channels))
         self.connect(channels, rate)
-        self.alerts.configure(0, self.rules, self.setup().verdicts)
+        self.configure()
 
     @property
     def time(self) -> float:
@@ -87,12 +96,7 @@ class Pipeline:
 
     def setup(self) -> Setup:
         """Describe what is being monitored now."""
-        channels = self._windower.channels
-        profile = self._profile
-        if profile is None:
-            return Setup(self.time, channels, {}, self.rules)
-        verdicts = {name: model.verdict for name, model in profile.models.items()}
-        return Setup(self.time, channels, verdicts, self.rules, charts(profile))
+        return replace(self._setup, time=self.time, channels=self._windower.channels)
 
     def connect(self, channels: Sequence[str], rate: float) -> None:
         """Say which channels and rate the samples that follow have.
@@ -130,13 +134,16 @@ class Pipeline:
         self.alerts = Alerts(self._hop)
         if self.estimator:
             self.estimator.forget()
+        if self._identity:
+            self._identity.restart()
         return [Jump(time), *self.configure()]
 
-    def take_baseline(self, seconds: float) -> None:
+    def take_baseline(self, seconds: float) -> list[Event]:
         """Take the coming seconds as rest, with no estimates meanwhile. Raises InputError as `check_baseline` does."""
         check_baseline(self._profile, seconds)
         self._baseline = _Baseline(self.time, seconds, self._window, self._hop)
         self.alerts.skip(seconds)
+        return self._plan_rules(self.time)
 
     def configure(self, rules: Sequence[Rule] | None = None, profile: Profile | None = None) -> list[Event]:
         """Change the rules, or go on with the same profile after trials were added to it."""
@@ -144,8 +151,30 @@ class Pipeline:
             self.rules = tuple(rules)
         if profile and self.estimator:
             self.estimator.profile = profile
-        setup = self.setup()
-        return [setup, *self.alerts.configure(self.time, self.rules, setup.verdicts)]
+        return self._plan_rules(self.time)
+
+    def settle_check(self, withdrawn: Sequence[str]) -> list[Event]:
+        """Take the outcome of a check of the profile: these dimensions failed it, and the others are confirmed."""
+        if not (self.estimator and self._identity):
+            return []
+        self.estimator.withdrawn |= frozenset(withdrawn)
+        self._identity.accept()
+        cleared = [
+            replace(alert, note="The profile was checked.") for alert in self.alerts.clear(self.time, UNLIKE_PROFILE)
+        ]
+        return [*cleared, *self._plan_rules(self.time)]
+
+    def _plan_rules(self, time: float) -> list[Event]:
+        """Set the rules' thresholds for the profile and the baseline in force, and announce the new setup."""
+        channels = self._windower.channels
+        if estimator := self.estimator:
+            profile = estimator.profile
+            evidence = Evidence.of(profile, estimator.has_baseline or self._baseline is not None)
+            plans = plan_rules(self.rules, estimator.verdicts, evidence)
+            self._setup = Setup(time, channels, estimator.verdicts, plans, charts(profile), evidence)
+        else:
+            self._setup = Setup(time, channels, {}, plan_rules(self.rules, {}, None))
+        return [self._setup, *self.alerts.configure(time, self._setup.plans, self._setup.evidence)]
 
     @property
     def _profile(self) -> Profile | None:
@@ -153,33 +182,46 @@ class Pipeline:
 
     def _analyse_channels(self, channels: tuple[str, ...]) -> None:
         """Start windowing and cleaning afresh, for these channels."""
-        self._windower = Windower(channels, self._window, self._hop)
+        profile = self._profile
+        self._windower = (
+            profile.extractor.windower(self._hop) if profile else Windower(channels, self._window, self._hop)
+        )
         self._cleaner = self._fitted_cleaner or Cleaner.unfitted(channels)
-        self._latest_states = np.full((1, len(channels)), State.GOOD)
+        self._latest_states = np.full(len(channels), State.GOOD)
 
     def _push_block(self, samples: Floats) -> list[Event]:
         windows, filtered = self._windower.push(samples)
         events: list[Event] = []
         if len(windows):
-            self._latest_states = windows.states[-1:]
+            self._latest_states = windows.states[-1]
         if self._wants_traces and filtered.shape[1]:
             events.append(self._trace(filtered))
+
+        identity_changes = self._identity.observe(windows) if self._identity and len(windows) else {}
 
         # A baseline in progress takes windows until it is complete, and those that remain give estimates.
         while self._baseline and len(windows):
             windows = self._continue_baseline(self._baseline, windows, events)
+            if isinstance(events[-1], Resting | Alert):
+                events += self._report_identity(events[-1].time, identity_changes)
         if len(windows):
             estimates = self.estimator.estimate(windows) if self.estimator else self._grade(windows)
             for estimate in estimates:
                 events.append(estimate)
                 events += self.alerts.observe(estimate)
+                events += self._report_identity(estimate.time, identity_changes)
         return events
+
+    def _report_identity(self, time: float, changes: Mapping[float, bool]) -> list[Alert]:
+        """Raise or clear the alert about whose EEG this is, if the window that ends at this time changed that."""
+        if time not in changes:
+            return []
+        return self.alerts.report(time, UNLIKE_PROFILE, _UNLIKE_ADVICE if changes[time] else "")
 
     def _trace(self, filtered: Floats) -> Trace:
         """Clean the newest band-passed samples for drawing, with the channels' states in the latest window."""
         start = self._windower.analysed - filtered.shape[1] / RATE
-        cleaned = self._cleaner.apply(filtered[None], self._latest_states)  # (1, n_channels, n_samples)
-        return Trace(start, cleaned[0])
+        return Trace(start, self._cleaner.apply_to_chunk(filtered, self._latest_states))
 
     def _grade(self, windows: Windows) -> list[Estimate]:
         """Give estimates that hold only the quality of each window, and no readings."""

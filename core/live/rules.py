@@ -8,24 +8,28 @@ from core.calibration.validation import Verdict
 
 Side: TypeAlias = Literal["low", "high"]
 Priority: TypeAlias = Literal["medium", "low"]  # "high" is for immediate danger, which EEG of emotion cannot show
+SIGNS = {"low": -1, "high": 1}
+RELEASED_RAISE_AT = 0.7  # for a rule without `raise_at` that must be judged by probabilities all the same
 
 
 @dataclass(frozen=True)
 class Rule:
     """An unhealthy state to watch for, such as low valence with high arousal.
 
-    Its alert is raised once every dimension in `when` has been on its side for `persist` seconds, and cleared once
-    the least probable of those sides has been below `clear_at` for `clear_after` seconds.
+    Its alert is raised once every dimension in `when` has been on its side for `persist` seconds, and cleared once the
+    state has been gone for `clear_after` seconds. How sure the monitor must be follows from `false_per_hour`, or is
+    given as the probabilities `raise_at` and `clear_at`.
     """
 
     name: str
     when: Mapping[str, Side]
     persist: float = 15.0  # seconds
-    raise_at: float = 0.7  # smoothed probability of that side
+    raise_at: float | None = None  # smoothed probability of that side; it overrides `false_per_hour`
     clear_at: float = 0.55
     clear_after: float = 5.0  # seconds
     priority: Priority = "medium"
     enabled: bool = True
+    false_per_hour: float | None = None  # by default, a share of a budget that such rules have together
 
     @property
     def condition(self) -> str:

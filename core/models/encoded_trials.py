@@ -13,6 +13,16 @@ MOST_FOLDS = 12
 T = TypeVar("T")
 
 
+@dataclass(frozen=True)
+class BandTable:
+    """Where a vector holds log powers, band by band and channel by channel, for fits that use that layout."""
+
+    columns: slice
+    n_bands: int
+    sites: Floats  # (n_channels, 3) unit vectors; NaN where unknown
+    nats: Floats  # (n_bands * n_channels,) the log power that one unit of each column stands for
+
+
 @dataclass(frozen=True, eq=False)
 class EncodedTrials:
     """The vectors that a decoder is fitted on: some or all of the trials of one calibration.
@@ -28,6 +38,7 @@ class EncodedTrials:
     trial: Ints  # (n_windows,) the trial of each, as numbered in this subset
     unit: Ints  # (n_trials,): trials of one unit are never split between training and test
     row_width: int = 0  # where a vector is a table: the factors of a step, or the features of a channel
+    band_table: BandTable | None = None
     _common: dict[Hashable, Any] = field(default_factory=dict)
     _own: dict[Hashable, Any] = field(default_factory=dict)
 

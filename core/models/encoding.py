@@ -1,5 +1,6 @@
 """Several encoders side by side, on a common scale, relative to a reference state."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,8 +8,10 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats
+from core.models.encoded_trials import BandTable
 from core.models.encoders import ENCODERS, Context, Encoder, Recentrable
 from core.models.encoders.scaling import in_batches
+from core.signal.montage import positions
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,16 @@ class Encoding:
             if correlations:
                 return correlations
         return {}
+
+    def band_table(self, channels: Sequence[str]) -> BandTable | None:
+        """Find the log band powers among the features, if an encoder gives them."""
+        start = 0
+        for encoder, width, scale in zip(self.encoders, self.widths, self.scales, strict=True):
+            if layout := getattr(encoder, "band_layout", None):
+                n_bands, nats = layout
+                return BandTable(slice(start, start + len(nats)), n_bands, positions(channels), nats / scale)
+            start += width
+        return None
 
     def encode(self, windows: Floats) -> Floats:
         """Turn cleaned (n_windows, n_channels, n_samples) microvolts into (n_windows, n_features)."""

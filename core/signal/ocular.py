@@ -1,13 +1,16 @@
-"""Finding the eyes among independent components, by fractal dimension and weight on the forehead."""
+"""Finding the eyes among independent components, and the part of those components that is really the eyes."""
 
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.fft import dct, idct
+from scipy.ndimage import maximum_filter1d
 
 from core.arrays import Floats, thinned
 from core.signal.fractal import fractal_dimension
 from core.signal.montage import is_frontal
+from core.signal.resample import cosine_frequencies
 
 _MOST_COMPONENTS = 24  # the eyes are among the largest sources, and fewer components need less signal
 _FEWEST_COMPONENTS = 3  # with fewer, none can be an outlier
@@ -24,6 +27,8 @@ _PEAK_UV = 40.0  # the smallest blink worth the brain signal that goes with it
 _PEAK_OVER_TYPICAL = 5.0  # eyes move now and then; a rhythm's peaks are about three times its typical size
 _CHANNELS_PER_EYE = 8  # at most one component in so many is given up
 _MOST_EYES = 3
+_SLOW_HZ = 5.0, 8.0  # between blinks, a component counts as eye below the first, and as brain above the second
+_BLINK_SAMPLES = 17  # a blink's fast edges lie within this span around its slow swing: 0.13 s
 
 
 def eye_components(windows: Floats, channels: Sequence[str]) -> tuple[Floats, Floats]:
@@ -45,6 +50,21 @@ def eye_components(windows: Floats, channels: Sequence[str]) -> tuple[Floats, Fl
     filters = ica.components_
     eyes = _choose_eyes(filters @ windows, patterns, channels)
     return patterns[:, eyes], filters[eyes]
+
+
+def ocular_part(sources: Floats, patterns: Floats) -> Floats:
+    """Keep the part of the eye components that the eyes made, so that removing it spares the brain's rhythms.
+
+    No component is pure: each carries some alpha, which would be taken from the back of the head with it. The eyes
+    are slow, except at the edges of a blink. So the slow part always counts, and the rest only during a large swing.
+    `sources` and the result are (n_windows, n_eyes, n_samples), and `patterns` is (n_channels, n_eyes).
+    """
+    passed, stopped = _SLOW_HZ
+    low_pass = np.clip((stopped - cosine_frequencies(sources.shape[-1])) / (stopped - passed), 0, 1)
+    slow = idct(dct(sources) * low_pass)
+    swing_uv = maximum_filter1d(abs(slow), _BLINK_SAMPLES) * abs(patterns).max(axis=0)[:, None]
+    is_blinking = np.clip(swing_uv / _PEAK_UV - 1, 0, 1)  # rises from 0 to 1 between one and two smallest blinks
+    return np.asarray(slow + is_blinking * (sources - slow))
 
 
 def _supported_components(samples: Floats) -> int:

@@ -9,6 +9,7 @@ from scipy.fft import rfft
 
 from core.arrays import Bools, Floats, Ints
 from core.signal.montage import is_frontal
+from core.signal.muscle import MUSCLE_HZ, MUSCLE_UV
 from core.signal.resample import RATE
 
 Grade: TypeAlias = Literal["good", "fair", "poor"]
@@ -22,11 +23,12 @@ class State(IntEnum):
 
     GOOD = 0
     MAINS = 1  # a sign of poor contact, but the band-pass removes the hum itself
-    MUSCLE = 2
-    NOISY = 3
-    FLAT = 4
-    RAILED = 5
-    MISSING = 6
+    TENSE = 2  # much muscle, but near this person's usual; it is reduced, and the channel is kept
+    MUSCLE = 3
+    NOISY = 4
+    FLAT = 5
+    RAILED = 6
+    MISSING = 7
 
 
 MOST_BAD = 0.25  # share of channels; beyond it, interpolation invents more than it restores
@@ -38,7 +40,6 @@ NOISY_UV = 150.0  # rms
 BLINK_ALLOWANCE = 2.5  # frontal sites may exceed NOISY_UV by this factor: blinks are for eye removal
 ODD_RATIO = 5.0  # a channel this many times the median one is not brain...
 ODD_UV = 30.0  # ...if its rms is also this large
-MUSCLE_UV = 12.0  # rms at 30-45 Hz, where EEG has a few microvolts
 MAINS_UV = 30.0  # rms, beyond what all channels share
 
 
@@ -62,8 +63,12 @@ class Inspector:
         self._taper = np.hanning(n_samples + 2)[1:-1].astype(np.float32)  # without its two zeros
         self._band_weights = _band_weights(self._taper)
 
-    def states(self, filtered: Floats, local: Floats, steps: Floats, stuck: Bools, level: Floats) -> Ints:
-        """Give each channel of each window its State, as (n_windows, n_channels).
+    def states(
+        self, filtered: Floats, local: Floats, steps: Floats, stuck: Bools, level: Floats
+    ) -> tuple[Ints, Floats]:
+        """Give each channel of each window its State and its muscle in rms microvolts, both (n_windows, n_channels).
+
+        Every channel over the fixed limit is called MUSCLE. Which of those are only TENSE depends on earlier windows.
 
         The first four arguments are (n_windows, n_channels, n_samples). `filtered` is the band-passed signal, `local`
         is that without the common signal, and `steps` the same for the first differences of the unfiltered signal.
@@ -88,7 +93,7 @@ class Inspector:
         is_still = (_rms(filtered) < FLAT_UV) | (stuck.mean(axis=-1) > STUCK_SHARE)
         states[is_still] = State.FLAT
         states[is_still & ((abs(level) > RAIL_UV) | (size > NOISY_UV))] = State.RAILED
-        return states
+        return states, muscle
 
 
 def _band_weights(taper: Floats) -> Floats:
@@ -99,7 +104,7 @@ def _band_weights(taper: Floats) -> Floats:
     n_samples = len(taper)
     hertz = np.fft.rfftfreq(n_samples, 1 / RATE)
     alpha_beta = (hertz >= 8) & (hertz < 30)
-    muscle = (hertz >= 30) & (hertz <= 45)
+    muscle = (hertz >= MUSCLE_HZ[0]) & (hertz <= MUSCLE_HZ[1])
     mains = np.minimum(abs(hertz - 50), abs(hertz - 60)) <= 2
     bands = np.array([alpha_beta, muscle, mains])
     # Undo the power gain of differencing and of the taper, and double for the negative frequencies.

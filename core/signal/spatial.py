@@ -1,4 +1,4 @@
-"""The cleaning that mixes channels: interpolation, average reference and eye removal, as one matrix."""
+"""The cleaning that mixes channels: interpolation, average reference and eye removal."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.signal.montage import positions
-from core.signal.ocular import eye_components
+from core.signal.ocular import eye_components, ocular_part
 from core.signal.quality import is_bad
 
 _REACH = 0.5  # chord on the unit sphere over which scalp potentials stay alike
@@ -21,12 +21,13 @@ _MOST_WINDOWS = 400  # enough for a covariance and for ICA on 64 channels
 class Cleaner:
     """Interpolates a window's bad channels, takes the average reference, and removes the eyes.
 
-    Bad channels are predicted from the good ones by `covariance`; then `eye_patterns @ eye_filters` is removed.
+    Bad channels are predicted from the good ones by `covariance`; then the eye components are removed.
     """
 
     covariance: Floats  # (n_channels, n_channels)
     eye_patterns: Floats  # (n_channels, n_components)
     eye_filters: Floats  # (n_components, n_channels)
+    spares_rhythms: bool = False  # profiles of format 1 remove the components whole
 
     @classmethod
     def unfitted(cls, channels: Sequence[str]) -> Self:
@@ -44,12 +45,26 @@ class Cleaner:
         referenced = cls.unfitted(channels).apply(windows[chosen], states[chosen]).astype(float)
         covariance = (referenced @ referenced.swapaxes(1, 2)).mean(axis=0) / windows.shape[-1]
         eye_patterns, eye_filters = eye_components(referenced, channels)
-        return cls(covariance, eye_patterns, eye_filters)
+        return cls(covariance, eye_patterns, eye_filters, spares_rhythms=True)
 
     def apply(self, windows: Floats, states: Ints) -> Floats:
         """Clean (n_windows, n_channels, n_samples), each window according to its row of `states`."""
         if not len(windows):
             return windows
+        referenced = self._referenced(windows, states)
+        if not len(self.eye_filters):
+            return referenced
+        eyes = self.eye_filters @ referenced  # (n_windows, n_components, n_samples)
+        if self.spares_rhythms:
+            eyes = ocular_part(eyes, self.eye_patterns)
+        return np.asarray(referenced - (self.eye_patterns @ eyes).astype(np.float32))
+
+    def apply_to_chunk(self, chunk: Floats, states: Ints) -> Floats:
+        """Clean (n_channels, n_samples) for drawing. A chunk is too short to filter, so the eyes are removed whole."""
+        referenced = self._referenced(chunk[None], states[None])[0]
+        return np.asarray(referenced - self.eye_patterns @ (self.eye_filters @ referenced), np.float32)
+
+    def _referenced(self, windows: Floats, states: Ints) -> Floats:
         matrices = np.array([self._matrix(bad.tobytes()) for bad in is_bad(states)], np.float32)
         return np.asarray(matrices @ windows)
 
@@ -59,7 +74,7 @@ class Cleaner:
         return lru_cache(maxsize=256)(self._build_matrix)
 
     def _build_matrix(self, bad_mask: bytes) -> Floats:
-        """The (n_channels, n_channels) cleaning for one set of bad channels, given as bytes so that it can be a key."""
+        """The (n_channels, n_channels) interpolation and reference for some bad channels, given as bytes for a key."""
         bad = np.frombuffer(bad_mask, bool)
         good = ~bad
         identity = np.eye(len(bad))
@@ -74,8 +89,7 @@ class Cleaner:
             regression = np.linalg.solve(among_good, covariance[np.ix_(good, bad)]).T  # (n_bad, n_good)
             matrix[bad] = regression @ matrix[good]
             matrix -= matrix.mean(axis=0)  # the average reference again, now of all channels
-        without_eyes = identity - self.eye_patterns @ self.eye_filters
-        return np.asarray(without_eyes @ matrix)
+        return np.asarray(matrix)
 
     def __getstate__(self) -> dict[str, object]:
         """Pickle the arrays without the cache, for worker processes."""

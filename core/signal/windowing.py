@@ -15,6 +15,7 @@ from core.arrays import Bools, Floats, Ints
 from core.errors import InputError, listed
 from core.signal.bandpass import BandPass
 from core.signal.montage import is_bank_naming, site
+from core.signal.muscle import UsualMuscle, excess_muscle
 from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, is_poor, without_common
 from core.signal.resample import RATE, Resampler
 
@@ -89,13 +90,18 @@ class Windower:
     """Cuts a stream into graded windows of `window` seconds, one ending at every multiple of `hop` seconds.
 
     No window spans a gap. Until `connect` says otherwise, the stream is taken to have `channels`, at RATE.
+
+    Without `keeps_tense`, tense channels are interpolated like bad ones, and kept only where that would leave no
+    estimate. That is how profiles of format 1 were calibrated.
     """
 
-    def __init__(self, channels: Sequence[str], window: float, hop: float) -> None:
+    def __init__(self, channels: Sequence[str], window: float, hop: float, keeps_tense: bool = True) -> None:
         self.channels = tuple(channels)
         self._length = round(window * RATE)  # samples in a window
         self._hop = hop
         self._inspector = Inspector(channels, self._length)
+        self._keeps_tense = keeps_tense
+        self._usual_muscle = UsualMuscle()
         self._start = 0.0  # seconds, at which the present unbroken stretch began
         self._received = 0  # input samples since then
         self._rate = float(RATE)  # of the input
@@ -175,9 +181,10 @@ class Windower:
         stops = np.floor(times * RATE + _SLACK).astype(int) - tracks_start  # where each window ends in the tracks
 
         filtered = self._cut(tracks[_FILTERED], stops)
-        states = self._inspector.states(
+        local = self._cut(tracks[_LOCAL], stops)
+        states, muscle = self._inspector.states(
             filtered,
-            local=self._cut(tracks[_LOCAL], stops),
+            local,
             steps=self._cut(tracks[_STEPS], stops),
             stuck=self._cut(tracks[_STUCK], stops),
             level=tracks[_LEVEL][:, stops - 1].T,
@@ -185,7 +192,20 @@ class Windower:
         if broken.any():
             states[self._cut(broken, stops).any(axis=-1)] = State.MISSING
         states[:, self._picks < 0] = State.MISSING
-        return Windows(np.round(times, 6), filtered, states)
+        windows = Windows(np.round(times, 6), filtered, states)
+        self._keep_tense_channels(windows, local, muscle)
+        return windows
+
+    def _keep_tense_channels(self, windows: Windows, local: Floats, muscle: Floats) -> None:
+        """Regrade, in place, the channels whose muscle is near their usual level, and reduce that muscle."""
+        is_tense = (windows.states == State.MUSCLE) & (
+            muscle <= self._usual_muscle.clench_limits(windows.times, muscle)
+        )
+        if not self._keeps_tense:
+            is_tense &= is_poor(windows.states)[:, None]
+        if is_tense.any():
+            windows.states[is_tense] = State.TENSE
+            windows.signal[is_tense] -= excess_muscle(local[is_tense], muscle[is_tense])
 
     def _no_windows(self) -> Windows:
         n_channels = len(self.channels)

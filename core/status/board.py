@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 from core.calibration.validation import Verdict
-from core.live.alerts import NO_SIGNAL, WRONG_CHANNELS, describe_faults
+from core.live.alerts import NO_SIGNAL, UNLIKE_PROFILE, WRONG_CHANNELS, describe_faults
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup
+from core.live.outlook import Outlook
 
 
 def urgency(alert: Alert) -> tuple[bool, bool, bool]:
@@ -67,6 +68,19 @@ class Board:
         return isinstance(self.latest, Estimate) and self.latest.outside
 
     @property
+    def doubt(self) -> str:
+        """Why even validated readings cannot be believed just now, or nothing."""
+        if UNLIKE_PROFILE in self._active:
+            return "unlike the profile"
+        return "unlike calibration" if self.is_outside else ""
+
+    @property
+    def outlooks(self) -> dict[str, Outlook]:
+        """How well each active rule should work, where that is known."""
+        plans = self.setup.plans if self.setup else ()
+        return {plan.rule.name: plan.outlook for plan in plans if plan.outlook and not plan.obstacle}
+
+    @property
     def verdicts(self) -> Mapping[str, Verdict]:
         """How each rated dimension fared in validation; empty without a profile."""
         return self.setup.verdicts if self.setup else {}
@@ -74,13 +88,7 @@ class Board:
     @property
     def inactive(self) -> dict[str, str]:
         """The rules that cannot fire, with the reason."""
-        if self.setup is None:
-            return {}
-        reasons = {}
-        for rule in self.setup.rules:
-            if reason := rule.obstacle(self.verdicts):
-                reasons[rule.name] = reason
-        return reasons
+        return self.setup.inactive if self.setup else {}
 
     def standing(self, dimension: str) -> str:
         """Say in a word or two whether a dimension can be trusted. Empty until the setup is known."""
@@ -122,7 +130,7 @@ class Board:
         text = f"Signal {quality}"
         if faults:
             text += f": {describe_faults(faults)}"
-        if quality == "fair" and set(faults.values()) != {"mains"}:  # hum is filtered out, so its channel is kept
+        if quality == "fair" and not set(faults.values()) <= {"mains", "tense"}:  # those channels are kept
             text += " (interpolated)"
         if self.is_outside:
             text += "; unlike calibration"

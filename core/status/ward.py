@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 
 from core.live.events import Alert, Reading
+from core.live.outlook import Outlook
 from core.status.board import urgency
 
 SILENT = "bed-silent"
@@ -20,9 +21,10 @@ class BedStatus:
     readings: dict[str, Reading]
     alerts: tuple[Alert, ...]
     summary: str  # what to say when there is no alert
-    outside: bool = False  # unlike anything in calibration
+    outside: bool = False  # unlike calibration or unlike the profile, so the readings are in doubt
     simulated: bool = False
     ended: bool = False  # the last report of a session that was stopped
+    outlook: dict[str, Outlook] = field(default_factory=dict)  # of the active rules, by name
 
 
 @dataclass

@@ -8,6 +8,7 @@ from core.live.events import Alert, Connected, Event, Gap, Marker, Notice
 
 if TYPE_CHECKING:
     from core.calibration.validation import Verdict
+    from core.live.outlook import RulePlan
     from core.status.history import Episode
 
 DISCLAIMER = "Research software, not a medical device."
@@ -17,13 +18,20 @@ ADVICE = {
     "railed": "It has no contact: press it down and add gel. If all are railed, fix the ground and reference.",
     "noisy": "It is loose: part the hair, add gel and secure the lead.",
     "muscle": "Ask the person to relax their jaw, neck and forehead.",
+    "tense": "It is usable, with its muscle reduced. A relaxed jaw, neck and forehead would help.",
     "mains": "Improve its contact, and move power cables away.",
     "missing": "The amplifier sends no numbers for it.",
 }
 
+OUTLOOK_MEANS = (
+    "An episode is a state as strong as this person's typical rating, lasting 45 s beyond the rule's time. "
+    "The figures are estimates from a few trials."
+)
+
 _SLACK = 1e-6  # seconds, so that a time that is whole but for rounding does not read a second short
 _TICK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200  # seconds
 _DAY_SECONDS = 86_400
+_HOURS_IN_DAY = 24
 _FIELD_OF_FLAG = {"--channels": "Cap or names", "--unit": "Unit", "--rate": "Rate"}
 
 
@@ -52,6 +60,31 @@ def evidence(verdict: Verdict) -> str:
         return verdict.reason
     chance = "p < 0.001" if verdict.p_value < 0.001 else f"p = {verdict.p_value:.3f}"
     return f"{verdict.balanced_accuracy:.0%} on trials left out, {chance}"
+
+
+def catch_rate(detection: float) -> str:
+    """Put a share of episodes in plain words, as in `about 6 in 10`."""
+    tenths = round(10 * detection)
+    return "nearly all" if tenths == 10 else f"about {tenths} in 10"
+
+
+def false_rate(per_hour: float) -> str:
+    """Put a rate of false alerts in plain words, as in `1 false alert in 7 hours`."""
+    if per_hour >= 1.5:
+        return f"{per_hour:.0f} false alerts an hour"
+    hours = round(1 / per_hour)
+    if hours > _HOURS_IN_DAY:  # calibration is far too short to promise less
+        return "under 1 false alert a day"
+    return "1 false alert an hour" if hours == 1 else f"1 false alert in {hours} hours"
+
+
+def prospects(plan: RulePlan) -> str:
+    """Say what can be expected of a rule: how much it should catch and how often it should be wrong, or why nothing."""
+    if plan.obstacle:
+        return f"Inactive: {plan.obstacle}"
+    if plan.outlook is None:
+        return "Active, but how well is not known. Calibrate again to find out."
+    return f"Should catch {catch_rate(plan.outlook.detection)} episodes, with {false_rate(plan.outlook.false_per_hour)}"
 
 
 def episode_text(episode: Episode) -> str:

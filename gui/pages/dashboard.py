@@ -1,15 +1,16 @@
 """The page on which a session is monitored."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QComboBox, QLayout, QPlainTextEdit, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Event, Jump, Setup, Trace
+from core.live.outlook import RulePlan
 from core.status.board import Board
 from core.status.history import History
-from core.status.wording import DISCLAIMER, clock, log_lines, title
+from core.status.wording import DISCLAIMER, OUTLOOK_MEANS, catch_rate, clock, false_rate, log_lines, title
 from gui.interfaces import Controls, Feed
 from gui.panels.banner import Banner
 from gui.panels.toolbar import AcknowledgeBox, Toolbar
@@ -29,15 +30,22 @@ _LANE_POINTS = 240  # reached after a minute, so that no later frame costs more
 _LOG_LINES = 500
 
 
-def _describe_inactive(inactive: Mapping[str, str]) -> str:
-    """One sentence on the rules that cannot fire, grouped by the reason, or "" if there is none."""
-    if not inactive:
-        return ""
+def _describe_rules(plans: Sequence[RulePlan]) -> str:
+    """A line on what to expect of each active rule, and one on those that cannot fire, grouped by the reason."""
+    lines = []
     by_reason: dict[str, list[str]] = {}
-    for rule, reason in inactive.items():
-        by_reason.setdefault(reason, []).append(title(rule).lower())
-    groups = [f"{', '.join(rules)} ({reason})" for reason, rules in by_reason.items()]
-    return f"Inactive rules: {'; '.join(groups)}."
+    for plan in plans:
+        name = title(plan.rule.name)
+        if plan.obstacle:
+            by_reason.setdefault(plan.obstacle, []).append(name.lower())
+        elif plan.outlook:
+            lines.append(f"{name}: {catch_rate(plan.outlook.detection)}; {false_rate(plan.outlook.false_per_hour)}")
+        else:
+            lines.append(f"{name}: not known")
+    if by_reason:
+        groups = [f"{', '.join(rules)} ({reason})" for reason, rules in by_reason.items()]
+        lines.append(f"Inactive rules: {'; '.join(groups)}.")
+    return "\n".join(lines)
 
 
 class Dashboard(QWidget):
@@ -66,7 +74,7 @@ class Dashboard(QWidget):
         self.banner.parts.addWidget(self.response)
         self.lanes = Lanes()
         upper = row((panel(self.lanes), 3), (self._build_maps(), 1))
-        lower = row((self._build_eeg_panel(), 2), (self._build_log_panel(), 1))
+        lower = row((self._build_eeg_panel(), 7), (self._build_log_panel(), 4), (self._build_outlook_panel(), 4))
         footer = self._build_footer(controls, finish)
         self.setLayout(column(header, self.banner, (upper, 7), (lower, 3), footer, margin=10))
 
@@ -108,8 +116,14 @@ class Dashboard(QWidget):
     def _build_log_panel(self) -> QWidget:
         self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=_LOG_LINES)
         self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.inactive = Label(size=12, tint=MUTED, wrap=True)
-        return panel(heading("Alert log"), (self.log, 1), self.inactive)
+        return panel(heading("Alert log"), (self.log, 1))
+
+    def _build_outlook_panel(self) -> QWidget:
+        self.outlook = Label(size=12, tint=MUTED, wrap=True)
+        self.outlook.setToolTip(OUTLOOK_MEANS)
+        self.outlook.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.outlook.setMinimumHeight(1)  # many rules must not push the page beyond the screen
+        return panel(heading("Episodes that each rule should catch"), (self.outlook, 1))
 
     def _build_footer(self, controls: Controls, finish: Callable[[], None] | None) -> QLayout:
         self.tools = Toolbar(self.board, controls, finish)
@@ -155,9 +169,7 @@ class Dashboard(QWidget):
         self.lanes.timeline.set_verdicts(setup.verdicts)
         self.plane.invalidate()
         self.map.invalidate()
-        inactive = _describe_inactive(self.board.inactive)
-        self.inactive.show_text(inactive)
-        self.inactive.setVisible(bool(inactive))
+        self.outlook.show_text(_describe_rules(setup.plans))
 
     def redraw(self) -> None:
         """Show the board and the history as they now stand."""

@@ -8,12 +8,13 @@ from PySide6.QtWidgets import QGridLayout, QLayout, QProgressBar, QPushButton, Q
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
-from core.status.wording import evidence
+from core.live.outlook import RulePlan
+from core.status.wording import OUTLOOK_MEANS, evidence, prospects, title
 from gui.interfaces import Guide
 from gui.panels.dialogs import Dialog
 from gui.panels.rating_scales import Scales
 from gui.panels.stimulus import StimulusView
-from gui.theme import DIMENSION, MUTED, TEXT, ElidedLabel, Label, button, chip, column, panel, row
+from gui.theme import DIMENSION, MUTED, TEXT, ElidedLabel, Label, button, chip, column, heading, panel, row
 
 _FRAME_MILLISECONDS = 30
 # By phase: what the participant reads, and what the main button says if not "Next".
@@ -173,7 +174,8 @@ def _grounds(verdict: Verdict | None) -> str:
 def _verdict_table(verdicts: Mapping[str, Verdict]) -> QGridLayout:
     """A row for each dimension: its name, whether it is validated, and on what grounds."""
     grid = QGridLayout()
-    grid.setSpacing(18)
+    grid.setHorizontalSpacing(18)
+    grid.setVerticalSpacing(10)
     grid.setColumnStretch(2, 1)
     for index, name in enumerate(DIMENSIONS):
         verdict = verdicts.get(name)
@@ -184,6 +186,18 @@ def _verdict_table(verdicts: Mapping[str, Verdict]) -> QGridLayout:
     return grid
 
 
+def _outlook_table(plans: Sequence[RulePlan]) -> QGridLayout:
+    """A row for each rule: its name, and what can be expected of it for this person."""
+    grid = QGridLayout()
+    grid.setHorizontalSpacing(18)
+    grid.setColumnStretch(1, 1)
+    for index, plan in enumerate(plans):
+        tint = MUTED if plan.obstacle else TEXT
+        grid.addWidget(Label(title(plan.rule.name), size=15, tint=tint, bold=True), index, 0)
+        grid.addWidget(Label(prospects(plan), size=14, tint=tint, wrap=True), index, 1)
+    return grid
+
+
 class Result(QWidget):
     """Shows what calibration found for each dimension. `actions` are the buttons, by their text, the main one last."""
 
@@ -191,6 +205,7 @@ class Result(QWidget):
         self,
         person: str,
         verdicts: Mapping[str, Verdict],
+        plans: Sequence[RulePlan],
         notes: Sequence[str],
         actions: Mapping[str, Callable[[], None]],
     ) -> None:
@@ -202,10 +217,17 @@ class Result(QWidget):
         middle = column(
             None,
             Label(f"Calibration of {person[:40]}", size=26, bold=True),
-            panel(_verdict_table(verdicts), margin=20),
+            panel(_verdict_table(verdicts), margin=16),
+            panel(
+                heading("Alerts"),
+                _outlook_table(plans),
+                Label(OUTLOOK_MEANS, 12, MUTED, wrap=True),
+                spacing=8,
+                margin=16,
+            ),
             *remarks,
             row(None, *self.buttons.values()),
             None,
-            spacing=14,
+            spacing=10,
         )
-        self.setLayout(row(None, (middle, 5), None, margin=14))
+        self.setLayout(row(None, (middle, 8), None, margin=14))

@@ -96,7 +96,7 @@ class Review(QWidget):
         record = self._record
         self.lanes = Lanes(with_values=False)
         board = Board()  # holds only the verdicts, for the readouts
-        board.update(Setup(time=0, channels=(), verdicts=record.verdicts, rules=()))
+        board.update(Setup(time=0, channels=(), verdicts=record.verdicts))
         self.lanes.show_board(board)
         self.lanes.timeline.set_verdicts(record.verdicts)
 

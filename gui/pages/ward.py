@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from html import escape
 
 from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
@@ -11,7 +12,7 @@ from PySide6.QtWidgets import QGridLayout, QLayout, QScrollArea, QWidget
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.live.events import Alert
 from core.status.ward import TREND_SECONDS, Bed, Ward
-from core.status.wording import DISCLAIMER, title
+from core.status.wording import DISCLAIMER, catch_rate, false_rate, title
 from gui.panels.banner import symbol
 from gui.panels.sound import SoundButton
 from gui.plots.canvas import write
@@ -36,13 +37,14 @@ from gui.theme import (
 _FRAME_MILLISECONDS = 100
 # Sizes in pixels.
 _LEAST_TILE_WIDTH = 250
-_LEAST_TILE_HEIGHT = 150
+_LEAST_TILE_HEIGHT = 162
 _MOST_TILE_HEIGHT = 230
 _TILE_SPACING = 8
 _TILE_PADDING = 8  # on the left and right of a tile's contents
 _BESIDE_GRID = 30  # for the page's margins and the scroll bar
 _LABEL_HEIGHT = 26
 _HEADLINE_HEIGHT = 30
+_OUTLOOK_HEIGHT = 16
 _SIMULATED_WIDTH = 75
 
 _SHORTEST_TREND_SECONDS = 60
@@ -127,6 +129,23 @@ def _paint_headline(painter: QPainter, box: QRectF, headline: str, most_urgent: 
     write(painter, box, headline, 15 if fits_large else 11, BACKGROUND if is_raised else TEXT, _LEFT, bold=True)
 
 
+def _outlook_line(bed: Bed) -> str:
+    """What the bed's first active rule should catch, since a calm tile means little if that is little."""
+    if not bed.status.outlook:
+        return ""
+    name, outlook = next(iter(bed.status.outlook.items()))
+    return f"{title(name)}: catches {catch_rate(outlook.detection)}"
+
+
+def _outlook_tip(bed: Bed) -> str:
+    """The outlook of every active rule, as a tooltip's markup. The rules' names come from the network."""
+    lines = [
+        f"{title(name)}: catches {catch_rate(outlook.detection)} episodes, with {false_rate(outlook.false_per_hour)}"
+        for name, outlook in bed.status.outlook.items()
+    ]
+    return "".join(f"<div style='white-space: pre'>{escape(line)}</div>" for line in lines)
+
+
 class Tile(QWidget):
     """Shows one bed: its label, its alerts, and a trend of each dimension.
 
@@ -149,6 +168,7 @@ class Tile(QWidget):
         shown = (key, bed.heard, bed.silence)
         if shown != self._shown:
             self._shown = shown
+            self.setToolTip(_outlook_tip(bed))
             self.update()
 
     @property
@@ -175,7 +195,8 @@ class Tile(QWidget):
         label_box = QRectF(inside.left(), inside.top(), inside.width(), _LABEL_HEIGHT)
         headline_box = QRectF(inside.left(), label_box.bottom(), inside.width(), _HEADLINE_HEIGHT)
         rows_top = headline_box.bottom() + 2
-        row_height = (inside.bottom() - rows_top) / len(DIMENSIONS)
+        outlook_box = QRectF(inside.left(), inside.bottom() - _OUTLOOK_HEIGHT, inside.width(), _OUTLOOK_HEIGHT)
+        row_height = (outlook_box.top() - rows_top) / len(DIMENSIONS)
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(pen(PRIORITY[most_urgent.priority], 2) if most_urgent else Qt.PenStyle.NoPen)
@@ -183,6 +204,7 @@ class Tile(QWidget):
             painter.drawRoundedRect(card, 6, 6)
             _paint_headline(painter, headline_box, self.headline, most_urgent)
             _paint_label(painter, label_box, bed)
+            write(painter, outlook_box, _outlook_line(bed), 11, MUTED, _LEFT)
             for index, name in enumerate(DIMENSIONS):
                 box = QRectF(inside.left(), rows_top + index * row_height, inside.width(), row_height)
                 _paint_dimension(painter, box, bed, name)

@@ -1,14 +1,17 @@
-"""Editing the alert rules, with the reason beside each that cannot fire."""
+"""Editing the alert rules, with what can be expected of each beside it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import cast
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLineEdit, QScrollArea, QWidget
 
-from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
+from core.live.events import Setup
+from core.live.outlook import SHARED_BUDGET, RulePlan, plan_rules
 from core.live.rules import Priority, Rule, Side
+from core.status.wording import OUTLOOK_MEANS, prospects
 from gui.panels.dialogs import Dialog
 from gui.theme import MUTED, TEXT, Label, button, column, heading, row, sized
 
@@ -17,15 +20,18 @@ _HEADINGS = (
     "Name",
     *(name.capitalize() for name in DIMENSIONS),
     "For",
+    "False alerts\nan hour",
     "Raise at",
     "Clear at",
     "Priority",
-    "Status",
+    "Outlook",
 )
 _LONGEST_PERSIST_SECONDS = 86_400  # a day
+_REPLAN_MILLISECONDS = 150  # after the last edit
 _HINT = (
-    "An alert is raised when the probability of every chosen side has been above \u201cRaise at\u201d for so long. "
-    "It clears when one has fallen below \u201cClear at\u201d."
+    "Each rule is made as sensitive as its false alerts allow. Those set to \u201cshared\u201d have "
+    f"{SHARED_BUDGET:g} an hour between them. To fix a rule at a probability instead, set \u201cRaise at\u201d. "
+    f"{OUTLOOK_MEANS}"
 )
 
 
@@ -49,36 +55,50 @@ def _probability_box(probability: float) -> QDoubleSpinBox:
     return box
 
 
+class _OptionalBox(QDoubleSpinBox):
+    """A number, or a word for none at the bottom of its range."""
+
+    def __init__(self, number: float | None, word: str, least: float, most: float) -> None:
+        super().__init__(minimum=least, maximum=most, singleStep=0.05, decimals=2)
+        self.setSpecialValueText(word)
+        self.setValue(least if number is None else number)
+
+    @property
+    def number(self) -> float | None:
+        return None if self.value() == self.minimum() else self.value()
+
+
 class RuleRow:
     """The fields that edit one rule. `widgets` has them in the order of the headings. Only a new rule can be named."""
 
-    def __init__(self, rule: Rule, verdicts: Mapping[str, Verdict], is_new: bool) -> None:
+    def __init__(self, rule: Rule, is_new: bool, changed: Callable[[], object]) -> None:
         self._rule = rule
-        self._verdicts = verdicts
         self.enabled = QCheckBox()
         self.enabled.setChecked(rule.enabled)
         self.name = sized(QLineEdit(rule.name, maxLength=40, readOnly=not is_new), width=105)
         self.sides = {name: _choice_box(["any", "low", "high"], rule.when.get(name, "any")) for name in DIMENSIONS}
         self.persist = _seconds_box(rule.persist)
-        self.raise_at = _probability_box(rule.raise_at)
+        self.budget = _OptionalBox(rule.false_per_hour, "shared", 0, 60)
+        self.raise_at = _OptionalBox(rule.raise_at, "auto", 0.5, 0.99)
         self.clear_at = _probability_box(rule.clear_at)
         self.priority = _choice_box(["medium", "low"], rule.priority)
         self.status = Label(size=12, wrap=True)
-        self.status.setMinimumWidth(210)
+        self.status.setMinimumWidth(250)
         self.widgets = [
             self.enabled,
             self.name,
             *self.sides.values(),
             self.persist,
+            self.budget,
             self.raise_at,
             self.clear_at,
             self.priority,
             self.status,
         ]
-        self.enabled.toggled.connect(self._show_status)
-        for side in self.sides.values():
-            side.currentTextChanged.connect(self._show_status)
-        self._show_status()
+        edits = [self.enabled.toggled, *(side.currentTextChanged for side in self.sides.values())]
+        edits += [box.valueChanged for box in (self.persist, self.budget, self.raise_at)]
+        for edit in edits:
+            edit.connect(lambda *_: changed())
 
     @property
     def rule(self) -> Rule:
@@ -89,36 +109,34 @@ class RuleRow:
             name=self.name.text().strip(),
             when={name: cast(Side, side) for name, side in sides.items() if side != "any"},
             persist=self.persist.value(),
-            raise_at=self.raise_at.value(),
-            clear_at=self.clear_at.value(),
+            false_per_hour=self.budget.number,
+            raise_at=self.raise_at.number,
+            clear_at=Rule.clear_at if self.raise_at.number is None else self.clear_at.value(),
             priority=cast(Priority, self.priority.currentText()),
             enabled=self.enabled.isChecked(),
         )
 
-    def _show_status(self, *_: object) -> None:
-        """Say whether the rule can fire, and if not, why."""
-        rule = self.rule
-        reason = rule.obstacle(self._verdicts) if rule.when else "choose low or high"
-        if reason:
-            self.status.show_text(f"\u2717 Inactive: {reason}", MUTED)
+    def show_plan(self, plan: RulePlan | None) -> None:
+        """Say what to expect of the rule, or without a plan that it is unfinished. Fields without effect are greyed."""
+        is_fixed = self.raise_at.number is not None
+        self.budget.setEnabled(not is_fixed)
+        self.clear_at.setEnabled(is_fixed)
+        if plan is None:
+            self.status.show_text("\u2717 Inactive: choose low or high", MUTED)
+        elif plan.obstacle:
+            self.status.show_text(f"\u2717 {prospects(plan)}", MUTED)
         else:
-            self.status.show_text("\u2713 Active", TEXT)
+            self.status.show_text(f"\u2713 {prospects(plan)}", TEXT)
 
 
 class RulesEditor(Dialog):
     """The dialog with a table of the rules. `apply` takes the edited rules, and returns what is wrong, or ""."""
 
-    def __init__(
-        self,
-        parent: QWidget,
-        rules: Sequence[Rule],
-        verdicts: Mapping[str, Verdict],
-        apply: Callable[[Sequence[Rule]], str],
-    ) -> None:
+    def __init__(self, parent: QWidget, setup: Setup, apply: Callable[[Sequence[Rule]], str]) -> None:
         self.rows: list[RuleRow] = []
-        self._verdicts = verdicts
+        self._setup = setup
         self._grid = QGridLayout()
-        table = self._build_table(rules)
+        table = self._build_table(setup.rules)
         hint = Label(_HINT, tint=MUTED, wrap=True)
         add = button("Add a rule", self._add_new_rule)
 
@@ -127,24 +145,36 @@ class RulesEditor(Dialog):
 
         # Last, because a Dialog shows itself as soon as it is made.
         super().__init__(parent, "Alert rules", "Apply", apply_rows, hint, (table, 1), row(add, None))
+        self._replan_timer = QTimer(self, singleShot=True, interval=_REPLAN_MILLISECONDS)
+        self._replan_timer.timeout.connect(self._replan)
+        self._replan()
+
+    def _replan(self) -> None:
+        """Work out every row's outlook anew, since rules that share a budget affect each other."""
+        finished = [each for each in self.rows if each.rule.when]
+        plans = plan_rules([each.rule for each in finished], self._setup.verdicts, self._setup.evidence)
+        plan_of = dict(zip(finished, plans, strict=True))
+        for each in self.rows:
+            each.show_plan(plan_of.get(each))
 
     def _build_table(self, rules: Sequence[Rule]) -> QScrollArea:
         for index, text in enumerate(_HEADINGS):
             self._grid.addWidget(heading(text), 0, index)
-        self._grid.setColumnStretch(_HEADINGS.index("Status"), 1)
+        self._grid.setColumnStretch(_HEADINGS.index("Outlook"), 1)
         for rule in rules:
             self._add_row(rule, is_new=False)
         sheet = QWidget()
         sheet.setLayout(column(self._grid, None, margin=6))
-        area = sized(QScrollArea(widgetResizable=True), width=1120, height=290)
+        area = sized(QScrollArea(widgetResizable=True), width=1240, height=300)
         area.setWidget(sheet)
         return area
 
     def _add_new_rule(self) -> None:
         self._add_row(Rule(f"rule {len(self.rows) + 1}", {}), is_new=True)
+        self._replan()
 
     def _add_row(self, rule: Rule, is_new: bool) -> None:
-        rule_row = RuleRow(rule, self._verdicts, is_new)
+        rule_row = RuleRow(rule, is_new, lambda: self._replan_timer.start())
         self.rows.append(rule_row)
         for index, widget in enumerate(rule_row.widgets):
             self._grid.addWidget(widget, len(self.rows), index)  # row 0 has the headings

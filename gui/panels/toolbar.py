@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
+from core.live.alerts import UNLIKE_PROFILE
 from core.live.events import Estimate
 from core.status.board import Board
 from core.status.wording import clock
 from gui.interfaces import Controls
 from gui.panels.dialogs import Dialog, ask_ratings, ask_text
+from gui.panels.profile_check import ProfileCheck
 from gui.panels.rules_editor import RulesEditor
 from gui.panels.sound import SoundButton
 from gui.theme import Label, button, row
@@ -49,7 +51,9 @@ class Toolbar(QWidget):
         self.baseline = button("New baseline", self._ask_for_baseline)
         self.rate = button("Rate now", self._ask_for_ratings)
         self.rules = button("Rules", self._edit_rules)
-        buttons = [self.sound, self.mark, self.baseline, self.rate, self.rules]
+        self.check = button("Check the profile", lambda: ProfileCheck(self, board, controls), primary=True)
+        self.check.hide()
+        buttons = [self.sound, self.mark, self.baseline, self.rate, self.rules, self.check]
         if finish:
             buttons.append(button("Stop", lambda: self._ask_to_stop(finish)))
         self.setLayout(row(*buttons, spacing=6))
@@ -61,6 +65,8 @@ class Toolbar(QWidget):
         has_profile = bool(board.verdicts)
         self.baseline.setEnabled(has_profile)
         self.rate.setEnabled(has_profile and isinstance(board.latest, Estimate))
+        self.check.setVisible(any(alert.rule == UNLIKE_PROFILE for alert in board.alerts))
+        self.check.setEnabled(isinstance(board.latest, Estimate))
         for control in (self.mark, self.rules):
             control.setEnabled(board.setup is not None)
 
@@ -84,7 +90,7 @@ class Toolbar(QWidget):
 
     def _edit_rules(self) -> None:
         if setup := self._board.setup:
-            RulesEditor(self, setup.rules, setup.verdicts, self._controls.set_rules)
+            RulesEditor(self, setup, self._controls.set_rules)
 
     def _ask_to_stop(self, finish: Callable[[], None]) -> None:
         text = Label("No more alerts will be raised for this person.")

@@ -11,7 +11,8 @@ from core.signal.montage import flat_positions
 from gui.plots.canvas import Canvas, write
 from gui.theme import BACKGROUND, FAINT, LINE, MUTED, PANEL, PRIORITY, colour, pen
 
-LETTERS = {"flat": "F", "railed": "R", "noisy": "N", "muscle": "M", "mains": "~", "missing": "?"}  # by fault
+# The letter of each fault.
+LETTERS = {"flat": "F", "railed": "R", "noisy": "N", "muscle": "M", "tense": "T", "mains": "~", "missing": "?"}
 _GOOD = "#4f9d73"
 _NAMED_FROM_PIXELS = 300  # a smaller map has no room for names
 _MOST_LARGE_NAMES = 40  # the names of more channels need smaller type

@@ -260,10 +260,10 @@ class Readout(QWidget):
         """Show the latest reading, faint unless it is validated and like calibration. The tooltip has the evidence."""
         reading = board.readings.get(self._name)
         is_validated = bool(reading and reading.validated)
-        is_sure = is_validated and not board.is_outside
+        is_sure = is_validated and not board.doubt
         self.value.show_text(f"{reading.value:.1f}" if reading else "\u2013", TEXT if is_sure else FAINT)
-        if is_validated and board.is_outside:
-            self.standing.show_text("? unlike calibration")
+        if is_validated and board.doubt:
+            self.standing.show_text(f"? {board.doubt}")
         else:
             standing = board.standing(self._name)
             self.standing.show_text(_STANDING_MARKS.get(standing, "") + standing)

@@ -90,7 +90,7 @@ class Plane(Canvas):
         valence = self._board.readings.get("valence")
         arousal = self._board.readings.get("arousal")
         are_validated = all(reading and reading.validated for reading in (valence, arousal))
-        is_sure = are_validated and not self._board.is_outside
+        is_sure = are_validated and not self._board.doubt
         tint = TEXT if is_sure else FAINT
         self._draw_trail(painter, tint)
         if valence and arousal:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from core.calibration.fitting import add_trials, calibrate, encode_trials, usable
+from core.calibration.fitting import add_trials, calibrate, encode_trials, usable, with_signature
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.models.encoders import Context
@@ -49,11 +49,11 @@ def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress
     extractor = profile.extractor
     rows = _rows(table)
     _check_compatible(profile, table, rows)
-    material = load_trials(rows, extractor.window, overrides, progress, extractor.channels)
+    material = load_trials(rows, extractor.window, overrides, progress, extractor.channels, extractor.keeps_tense)
     stretches, warnings = usable(material.stretches)
     encoded = encode_trials(extractor, stretches, progress)
     extended = add_trials(profile, encoded, (*material.warnings, *warnings), progress)
-    return replace(extended, simulated=profile.simulated or material.simulated)
+    return replace(with_signature(extended, stretches), simulated=profile.simulated or material.simulated)
 
 
 def _check_compatible(profile: Profile, table: Path, rows: Sequence[Row]) -> None:

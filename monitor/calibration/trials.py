@@ -77,11 +77,12 @@ def load_trials(
     overrides: Overrides,
     progress: Progress = silent,
     channels: tuple[str, ...] | None = None,
+    keeps_tense: bool = True,
 ) -> Material:
     """Read the recordings that a table's rows name, and cut out each row's windows of `window` seconds.
 
-    The channels are those of the first file, unless given. Raises InputError for a row that its recording cannot
-    supply, and for too many channels or windows.
+    The channels are those of the first file, unless given, and `keeps_tense` is the Windower's. Raises InputError for
+    a row that its recording cannot supply, and for too many channels or windows.
     """
     row_files = [row.file.resolve() for row in rows]
     files = list(dict.fromkeys(row_files))
@@ -100,7 +101,7 @@ def load_trials(
         progress("Reading", number, len(files))
         indices = np.flatnonzero(file_of_row == number).tolist()
         file_rows = [rows[index] for index in indices]
-        recording, windower = _open(file, overrides, channels, window, file_rows[0].place)
+        recording, windower = _open(file, overrides, channels, window, keeps_tense, file_rows[0].place)
         channels = windower.channels
         spans[indices] = _spans(file_rows, recording)
         file_windows = cut(recording, windower, window, spans[indices].tolist())
@@ -119,13 +120,13 @@ def load_trials(
 
 
 def _open(
-    file: Path, overrides: Overrides, channels: tuple[str, ...] | None, window: float, place: str
+    file: Path, overrides: Overrides, channels: tuple[str, ...] | None, window: float, keeps_tense: bool, place: str
 ) -> tuple[Recording, Windower]:
     """Open a recording, with a windower for these channels or else for its own. `place` is the row that names it."""
     try:
         recording = open_recording(file, overrides)
         channels = channels or recording.layout.channels
-        windower = Windower(channels, window, calibration_hop(window))
+        windower = Windower(channels, window, calibration_hop(window), keeps_tense)
         windower.connect(recording.layout.channels, recording.layout.rate)  # refuses if channels are lacking
     except InputError as error:
         raise InputError(f"{place}: {error}") from None

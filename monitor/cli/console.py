@@ -73,7 +73,10 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def print_profile(profile: Profile) -> None:
-    """Print what a profile was made from, whether each dimension is validated, and its warnings."""
+    """Print what a profile was made from, whether each dimension is validated, the outlook, and its warnings."""
+    from core.live.outlook import built_in_plans
+    from core.status.wording import prospects
+
     extractor = profile.extractor
     console().print(
         f"{_profile_kind(profile)}: {len(profile.trials)} trials, "
@@ -82,6 +85,8 @@ def print_profile(profile: Profile) -> None:
     )
     rows = [_verdict_row(name, model.verdict) for name, model in profile.models.items()]
     print_table(("Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"), rows)
+    console().print()
+    print_table(("Rule", "Outlook"), [(plan.rule.name, prospects(plan)) for plan in built_in_plans(profile)])
     if correlations := extractor.encoding.reconstruction:
         by_channel = ", ".join(f"{name} {r:.2f}" for name, r in correlations.items())
         console().print(f"\nReconstruction, r by channel: {by_channel}")

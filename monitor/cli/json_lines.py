@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup
+from core.live.outlook import RulePlan, built_in_plans
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -38,6 +39,14 @@ def _reading(reading: Reading | None) -> dict[str, Any] | None:
     }
 
 
+def _outlook(plans: Sequence[RulePlan]) -> dict[str, dict[str, float]]:
+    return {
+        plan.rule.name: {key: round(value, 3) for key, value in asdict(plan.outlook).items()}
+        for plan in plans
+        if plan.outlook
+    }
+
+
 def event_record(event: Event) -> dict[str, Any] | None:
     """The fields of an event's line, or None for a kind of event that has no line."""
     time = round(event.time, 4)
@@ -53,17 +62,13 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "faults": event.faults,
             }
         case Setup():
-            inactive = {}
-            for rule in event.rules:
-                if reason := rule.obstacle(event.verdicts):
-                    inactive[rule.name] = reason
-            active = [rule.name for rule in event.rules if rule.name not in inactive]
             return {
                 "type": "setup",
                 "time": time,
                 "channels": event.channels,
-                "active_rules": active,
-                "inactive_rules": inactive,
+                "active_rules": [plan.rule.name for plan in event.plans if not plan.obstacle],
+                "inactive_rules": event.inactive,
+                "outlook": _outlook(event.plans),
             }
     if type(event) not in _PLAIN_EVENTS:
         return None
@@ -76,6 +81,7 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
     return {
         "type": "calibration",
         "dimensions": {name: asdict(model.verdict) for name, model in profile.models.items()},
+        "outlook": _outlook(built_in_plans(profile)),
         "encoder": extractor.encoder,
         "decoder": profile.decoder,
         "window": extractor.window,

@@ -13,7 +13,7 @@ from rich.text import Text
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.live.events import Alert, Event, Reading
 from core.status.board import Board
-from core.status.wording import DISCLAIMER, clock, log_lines, title
+from core.status.wording import DISCLAIMER, clock, log_lines, prospects, title
 from monitor.cli.console import console
 from monitor.cli.json_lines import event_record, print_records
 from monitor.session.running import EventListener
@@ -29,16 +29,15 @@ def render(board: Board, person: str) -> Group:
     parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time)]
     heading = "  |  ".join(part for part in parts if part)
     alerts = [_alert_line(alert) for alert in board.alerts] or [Text(board.calm)]
-    inactive = []
-    if board.verdicts:
-        inactive = [Text(f"Inactive: {name} ({reason})", "dim") for name, reason in board.inactive.items()]
+    plans = board.setup.plans if board.setup and board.verdicts else ()
+    rules = [Text(f"{title(plan.rule.name)}. {prospects(plan)}", "dim") for plan in plans]
     return Group(
         Text(""),
         Text(heading, "bold"),
         *alerts,
         _dimension_table(board),
         Text(board.signal),
-        *inactive,
+        *rules,
         Text(f"{DISCLAIMER} Ctrl-C stops.", "dim"),
     )
 

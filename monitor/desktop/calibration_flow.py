@@ -7,6 +7,7 @@ from pathlib import Path
 from core.calibration.profile import Profile
 from core.calibration.protocol import CalibrationProtocol
 from core.errors import InputError
+from core.live.outlook import built_in_plans
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress
@@ -84,6 +85,5 @@ def show_result(navigator: Navigator, path: Path, profile: Profile, actions: dic
         notes.append("This profile is from SIMULATED signal.")
     notes += profile.warnings
     notes.append(f"The profile is in {path}")
-    verdicts = {name: model.verdict for name, model in profile.models.items()}
     navigator.leave()
-    navigator.show(Result(path.stem, verdicts, notes, actions))
+    navigator.show(Result(path.stem, profile.verdicts, built_in_plans(profile), notes, actions))

@@ -31,17 +31,17 @@ def clean(recording: Recording, profile: Profile | None, out: Path, progress: Pr
     """
     progress("Fitting the cleaning", 0, 1)
     if profile:
-        channels = profile.extractor.channels
         window = profile.extractor.window
+        windower = profile.extractor.windower(_HOP_SECONDS)
         cleaner = profile.extractor.cleaner
     else:
-        channels = recording.layout.channels
         window = WINDOW_SECONDS
+        windower = Windower(recording.layout.channels, window, _HOP_SECONDS)
         cleaner = _fit_cleaner(recording)
     progress("Fitting the cleaning", 1, 1)
 
+    channels = windower.channels
     joined = _JoinedWindows(channels)
-    windower = Windower(channels, window, _HOP_SECONDS)
     for windows in windows_of(recording, windower):
         is_poor = ~np.isin(windows.times, windows.usable().times)
         cleaned = cleaner.apply(windows.signal, windows.states)

@@ -9,10 +9,9 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.live.rules import Rule
 from core.status.history import LOWER, UPPER, VALUE
-from core.status.wording import clock, episode_text, evidence, tick_seconds, title
-from monitor.session.review import SessionReview
+from core.status.wording import clock, episode_text, evidence, prospects, tick_seconds, title
+from monitor.session.review import SURE, SessionReview
 
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _MOST_EVENTS = 15
@@ -84,7 +83,14 @@ class Report:
 def make_report(record: SessionReview) -> Report:
     """Sum up a session for its report. A table that would have only headings is left out."""
     heading = f"EEG session: {record.person}" if record.person else "EEG session"
-    sections = [_states(record), _quality(record), _validation(record), _alerts(record), _events(record)]
+    sections = [
+        _states(record),
+        _quality(record),
+        _validation(record),
+        _rules(record),
+        _alerts(record),
+        _events(record),
+    ]
     filled = [section for section in sections if len(section.rows) > 1]
     return Report(heading, _opening_lines(record), filled, record)
 
@@ -121,7 +127,7 @@ def _states(record: SessionReview) -> Section:
         unknown = record.seconds - low - uncertain - high
         cells = [_time_and_share(record, seconds) for seconds in (low, uncertain, high, unknown)]
         rows.append((name.capitalize(), *cells))
-    return Section(f"Time in each state (low or high: a probability of {Rule.raise_at} or more)", (0.2,) * 5, rows)
+    return Section(f"Time in each state (low or high: a probability of {SURE} or more)", (0.2,) * 5, rows)
 
 
 def _quality(record: SessionReview) -> Section:
@@ -137,24 +143,25 @@ def _quality(record: SessionReview) -> Section:
 
 
 def _validation(record: SessionReview) -> Section:
-    """Which dimensions were validated and on what evidence, which rules could not fire, and the profile's warnings."""
+    """Which dimensions were validated and on what evidence, and the profile's warnings."""
     rows = [("", "Result", "Evidence (chance is 50%)")]
     for name, verdict in record.verdicts.items():
         result = "validated" if verdict.validated else "not validated"
         counts = f"{verdict.n_low} low and {verdict.n_high} high trials"
         rows.append((name.capitalize(), result, f"{counts}; {evidence(verdict)}"))
 
-    inactive = []
-    for rule in record.rules:
-        if reason := rule.obstacle(record.verdicts):
-            inactive.append(f"{rule.name} ({reason})")
-    n_active = len(record.rules) - len(inactive)
-    reasons = "Inactive: " + "; ".join(inactive) if inactive else ""
-    rows.append(("Rules", f"{n_active} of {len(record.rules)} active", reasons))
-
     if record.profile:
         rows += [("Warning", "", warning) for warning in record.profile.warnings]
     return Section("The profile's validation", (0.16, 0.16, 0.68), rows)
+
+
+def _rules(record: SessionReview) -> Section:
+    """What each rule could be expected to catch, so that a lack of alerts is not read as a lack of episodes."""
+    rows = [("Rule", "State", "Outlook")]
+    for plan in record.plans if record.verdicts else ():
+        rule = plan.rule
+        rows.append((title(rule.name), f"{rule.condition} for {rule.persist:g} s", prospects(plan)))
+    return Section("Alert rules", (0.16, 0.34, 0.5), rows)
 
 
 def _alerts(record: SessionReview) -> Section:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from core.live.events import Marker
 from core.live.items import Acknowledge, Note, TakeBaseline, UseProfile, UseRules
 from core.live.rules import Rule
 from core.status.wording import clock
+from monitor.session.profile_check import ProfileCheck
 from monitor.session.running import Session
 from monitor.storage.profile_file import save_profile
 from monitor.storage.rules_file import parse_rules
@@ -54,6 +56,7 @@ class ClinicianActions:
         self._rated_until = 0.0
         self._learning = threading.Lock()  # one rating at a time, so that each builds on the last
         self._learnt: Profile | None = None  # the newest profile, which the session may not have taken up yet
+        self._check = ProfileCheck(session)
 
     def acknowledge(self, rule: str, note: str) -> None:
         """Record that the alert of this rule has been seen."""
@@ -123,6 +126,22 @@ class ClinicianActions:
             learner.start()
 
         self._session.request(begin)
+
+    def begin_check(self) -> None:
+        """Begin a check of the profile, dropping any that was not finished."""
+        self._check = ProfileCheck(self._session)
+
+    def hold_check_trial(self, start: float) -> None:
+        """Take the signal from `start` until now as the check's next trial."""
+        self._session.request(partial(self._check.hold_trial, start))
+
+    def rate_check_trial(self, ratings: Mapping[str, float]) -> None:
+        """Give that trial its ratings."""
+        self._session.request(partial(self._check.rate_trial, dict(ratings)))
+
+    def finish_check(self) -> None:
+        """Settle the check by its trials so far. The log tells the outcome."""
+        self._session.request(self._check.finish)
 
     def _learn(self, span: str, ratings: dict[str, float], vectors: Floats, save: bool) -> None:
         """Refit the profile with one more trial, beside the analysis thread so that estimates and alerts go on."""

@@ -10,15 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.validation import Verdict
+from core.calibration.evidence import Evidence
+from core.calibration.validation import Verdict, without_validation
 from core.errors import InputError
 from core.live.events import Estimate, Event, Notice, Trace
+from core.live.outlook import plan_rules
 from core.live.pipeline import Pipeline
-from core.live.rules import Rule
 from core.signal.resample import RATE
 from core.status.history import History
 from monitor.storage.session_reader import StoredSession
 
+SURE = 0.7  # the probability from which a reading counts as low or high
 _WARM_SECONDS = 4.0  # before a stretch, for the filters to settle and the first window to be graded
 
 
@@ -36,9 +38,10 @@ class SessionReview:
         self.simulated = stored.layout.simulated
         self.started = f"{datetime.fromisoformat(stored.about.started):%Y-%m-%d %H:%M}"
         self.profile = stored.profile(last=True)
-        self.rules = stored.rules(last=True)
-        models = self.profile.models if self.profile else {}
-        self.verdicts: Mapping[str, Verdict] = {name: model.verdict for name, model in models.items()}
+        verdicts = self.profile.verdicts if self.profile else {}
+        self.verdicts: Mapping[str, Verdict] = without_validation(verdicts, stored.withdrawn())
+        evidence = Evidence.of(self.profile, stored.has_baseline()) if self.profile else None
+        self.plans = plan_rules(stored.rules(last=True), self.verdicts, evidence)
         self.log: Sequence[Notice] = stored.log()
         self.gaps = stored.gaps()
 
@@ -95,10 +98,10 @@ class SessionReview:
 
 
 def _side(p_high: float) -> str:
-    """Call a reading high or low only if it is as sure as a rule needs by default."""
-    if p_high >= Rule.raise_at:
+    """Call a reading high or low only if it is sure enough."""
+    if p_high >= SURE:
         return "high"
-    if 1 - p_high >= Rule.raise_at:
+    if 1 - p_high >= SURE:
         return "low"
     return "uncertain"
 

@@ -21,6 +21,7 @@ from core.live.items import (
     Layout,
     Note,
     Position,
+    ProfileChecked,
     Samples,
     Source,
     TakeBaseline,
@@ -38,6 +39,9 @@ EventListener: TypeAlias = Callable[[Sequence[Event]], None]
 
 _SIMULATED_PROFILE_WARNING = (
     "The profile was calibrated on simulated signal; its estimates mean nothing for a real person."
+)
+_NO_SIGNATURE_WARNING = (
+    "This profile cannot tell whether the EEG is its own person's. A minute or more of new trials would let it."
 )
 _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
 
@@ -182,8 +186,9 @@ class Session:
             case Jump():
                 return pipeline.jump(item.time)
             case TakeBaseline() if pipeline.estimator:
-                pipeline.take_baseline(item.seconds)
-                return [Notice(time, f"Baseline of {item.seconds:g} s begun.")]
+                return [Notice(time, f"Baseline of {item.seconds:g} s begun."), *pipeline.take_baseline(item.seconds)]
+            case ProfileChecked():
+                return pipeline.settle_check(item.withdrawn)
             case UseRules():
                 changed = ", ".join(rule.name for rule in item.rules if rule not in pipeline.rules)
                 return [*pipeline.configure(rules=item.rules), Notice(time, f"Rules changed: {changed or 'none'}.")]
@@ -196,6 +201,8 @@ class Session:
         warnings = layout.warnings
         if self.plan.profile and self.plan.profile.simulated and not layout.simulated:
             warnings += (_SIMULATED_PROFILE_WARNING,)
+        if self.plan.profile and not (self.plan.profile.signatures or self.plan.profile.is_cross_person):
+            warnings += (_NO_SIGNATURE_WARNING,)
         connected = Connected(self.time, layout.name, layout.rate, layout.simulated, warnings)
         self._layout = layout
         if self.pipeline is None:

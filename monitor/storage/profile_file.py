@@ -7,7 +7,7 @@ from core.calibration.profile import Profile
 from monitor.storage import container
 from monitor.storage.files import check_target, replacing
 
-VERSION = 1
+VERSION = 2
 
 
 def profile_bytes(profile: Profile) -> bytes:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from core.errors import InputError
 from core.live.alerts import TECHNICAL
-from core.live.rules import BUILT_IN, Priority, Rule, Side
+from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, Priority, Rule, Side
 from monitor.storage.files import replacing
 from monitor.storage.text import describe_mistakes, read_toml
 
@@ -25,15 +25,19 @@ class _RuleTable(BaseModel):
 
     when: Annotated[dict[Literal["arousal", "valence", "dominance", "liking"], Side], Field(min_length=1)]
     persist: _Seconds = Rule.persist
-    raise_at: Annotated[_Chance, Field(gt=0.5)] = Rule.raise_at
+    raise_at: Annotated[_Chance, Field(gt=0.5)] | None = None
     clear_at: _Chance = Rule.clear_at
     clear_after: _Seconds = Rule.clear_after
     priority: Priority = Rule.priority
     enabled: bool = True
+    false_per_hour: Annotated[float, Field(ge=0.01, le=60)] | None = None
 
     @model_validator(mode="after")
     def _has_hysteresis(self) -> Self:
-        if self.clear_at > self.raise_at:
+        # `clear_at` is a probability, so a rule that sets it without a budget is judged by probabilities.
+        if self.raise_at is None and self.false_per_hour is None and self.clear_at != Rule.clear_at:
+            self.raise_at = RELEASED_RAISE_AT
+        if self.raise_at is not None and self.clear_at > self.raise_at:
             raise ValueError(f"clear_at ({self.clear_at}) must not be above raise_at ({self.raise_at})")
         return self
 
@@ -84,7 +88,7 @@ def save_rules(path: Path, rules: Sequence[Rule]) -> None:
         when = ", ".join(f'{dimension} = "{side}"' for dimension, side in settings.pop("when").items())
         lines.append(f"[{title}]")
         lines.append(f"when = {{ {when} }}")
-        lines.extend(f"{key} = {json.dumps(value)}" for key, value in settings.items())
+        lines.extend(f"{key} = {json.dumps(value)}" for key, value in settings.items() if value is not None)
         lines.append("")
     with replacing(path) as target:
         target.write_text("\n".join(lines), encoding="utf-8")

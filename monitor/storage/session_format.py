@@ -18,6 +18,7 @@ from core.live.items import (
     Item,
     Layout,
     Note,
+    ProfileChecked,
     Samples,
     TakeBaseline,
     Trouble,
@@ -27,7 +28,7 @@ from core.live.items import (
 from core.live.rules import Rule
 from monitor.storage.profile_file import profile_bytes, profile_from
 
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"EEGm")  # tells a session from any other SQLite file
 READING_FIELDS = ("value", "p_high", "p_window", "validated", "lower", "upper")
 ESTIMATE_COLUMNS = (
@@ -65,6 +66,7 @@ _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "note": Note,
     "rules": UseRules,
     "profile": UseProfile,
+    "check": ProfileChecked,
 }
 _KINDS = {item_type: kind for kind, item_type in _ITEM_TYPES.items()}
 

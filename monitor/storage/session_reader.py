@@ -59,6 +59,15 @@ class StoredSession:
         item = self._first_or_last("rules", last)
         return item.rules if isinstance(item, UseRules) else BUILT_IN
 
+    def withdrawn(self) -> set[str]:
+        """The dimensions whose validation a check of the profile withdrew."""
+        checks = self._query("SELECT detail FROM inputs WHERE kind = 'check'")
+        return {name for (detail,) in checks for name in json.loads(detail)["withdrawn"]}
+
+    def has_baseline(self) -> bool:
+        """Whether a baseline was begun, at the start or later."""
+        return bool(self.about.baseline or self._query("SELECT 1 FROM inputs WHERE kind = 'baseline' LIMIT 1"))
+
     def items(self) -> Iterator[Item]:
         """What was received and done, in order, from the first layout on.
 

@@ -53,9 +53,10 @@ class Reporter:
             readings=dict(board.readings),
             alerts=tuple(_without_free_text(alert) for alert in board.alerts),
             summary=board.calm,
-            outside=board.is_outside,
+            outside=bool(board.doubt),
             simulated=board.simulated,
             ended=ended,
+            outlook=board.outlooks,
         )
         self._send(json.dumps({"type": "status", **asdict(status)}))
         self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
@@ -70,7 +71,8 @@ def read_status(text: str) -> BedStatus | None:
     except ValidationError:
         return None
     is_on_scale = all(LOWEST <= reading.value <= HIGHEST for reading in status.readings.values())
-    return status if is_on_scale else None
+    is_plausible = all(0 <= each.detection <= 1 and 0 < each.false_per_hour < 1e6 for each in status.outlook.values())
+    return status if is_on_scale and is_plausible else None
 
 
 def _without_free_text(alert: Alert) -> Alert:

@@ -75,3 +75,26 @@ def test_real_blinks_are_removed(real, name):
         for found in map(monitor.read_recording, (real / "files" / name, "c_raw.fif"))
     )
     assert np.ptp(after) < 0.35 * np.ptp(before)
+
+
+def test_a_stranger_is_unlike_the_profile_even_after_a_baseline(real):
+    run("calibrate", table(real, 8), "--profile", "p")
+
+    def alerts(name):
+        flags = "--profile", "p", "--speed", "max", "--baseline", 20, "--json"
+        return [line["rule"] for line in run("replay", real / "sam40" / name, *flags).lines("alert")]
+
+    assert "unlike-profile" not in alerts("sub-01_run-3.edf")
+    assert "unlike-profile" in alerts("sub-03_run-3.edf")
+
+
+def test_a_tense_person_gives_estimates_and_a_real_clench_gives_none(real):
+    def qualities(file, *flags):
+        lines = run("replay", file, "--speed", "max", "--hop", 1, "--json", *flags).lines("estimate")
+        return {line["time"]: line["quality"] for line in lines}
+
+    tense = qualities(real / "long" / "S009.edf", "--seconds", 200)
+    assert np.mean([quality != "poor" for quality in tense.values()]) > 0.9
+    clenching = qualities(real / "files" / "openbci-gui-v6.txt")
+    assert {clenching[time] for time in (86, 87, 88)} == {"poor"}
+    assert "poor" not in {clenching[time] for time in range(20, 80)}

@@ -31,6 +31,12 @@ class Decoded:
     scores: Floats  # (n_windows,): above zero for high
     points: Floats | None = None  # (n_windows, 2) on the decoder's map
     neighbours: Ints | None = None  # (n_windows, n_neighbours) calibration windows, in the order of the map
+    linear: Floats | None = None  # (n_windows,) places along a direction, where the scores level off
+
+    @property
+    def levels(self) -> Floats:
+        """The (n_windows,) values that best keep a state's degree, and so can be averaged over time."""
+        return self.scores if self.linear is None else self.linear
 
 
 class Decoder(Protocol):
@@ -54,6 +60,17 @@ class Mapped(Protocol):
     @property
     def map(self) -> Floats:
         """The calibration windows' places in the plane of `Decoded.points`, (n_calibration_windows, 2)."""
+
+
+@runtime_checkable
+class Graded(Protocol):
+    """A decoder that gives `Decoded.linear`, and knows those values for calibration windows that it had not seen."""
+
+    is_focal: bool  # whether its direction was fitted with a model of drift
+
+    @property
+    def unseen_levels(self) -> Floats:
+        """(n_calibration_windows,)."""
 
 
 @runtime_checkable

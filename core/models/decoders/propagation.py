@@ -2,7 +2,7 @@
 
 Fitting, for one dimension:
 
-1. Ridge regression finds the direction in which the rating rises (`ridge.py`).
+1. A regression finds the direction in which the rating rises (`direction.py`).
 2. Each calibration window becomes a vertex. Its place along that direction comes from a fit that left its trial out,
    so the classes overlap among the vertices about as much as they will among new windows.
 3. Each encoder gives a plane: the learned direction, and across it that encoder's leading principal component.
@@ -14,7 +14,8 @@ Decoding a new window:
 
 6. One matrix product puts it in the same planes.
 7. It gets its own hyperedges and joins those that reach it, and reads the amounts of low and high from them.
-8. Its score is (high - low) / (high + low), from -1 to 1.
+8. Its score is (high - low) / (high + low), from -1 to 1. Its place along the direction is its level, which alerts
+   average: unlike the score, it does not level off.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ import numpy as np
 from core.arrays import Bools, Floats
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoded
+from core.models.decoders.direction import learn_direction, steadied
 from core.models.decoders.hypergraph import Field, Hypergraph, Laplacian
 from core.models.decoders.ridge import RidgeFits, principal_axes
 from core.models.encoded_trials import EncodedTrials
@@ -44,12 +46,15 @@ class Propagation:
     ratings: Field  # two values at each vertex: the amounts of low and of high
     projection: Floats  # (n_features, 1 + n_encoders): the learned direction, then each encoder's own
     offset: Floats  # (1 + n_encoders,) added after the projection
+    unseen: Floats | None = None  # (n_windows,) the vertices' levels before they were steadied
+    is_focal: bool = False
 
     @dataclass(frozen=True)
     class Options:
-        """`neighbours` is the size of a hyperedge, without its centroid."""
+        """`neighbours` is the size of a hyperedge, without its centroid. `focal` lets the focal fit compete."""
 
         neighbours: int = 24
+        focal: bool = True
 
     @classmethod
     def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:
@@ -57,26 +62,27 @@ class Propagation:
         high = ratings >= MIDDLE
 
         # Steps 1 and 2: the learned direction, and the vertices along it.
-        fits = RidgeFits.of(examples)
-        direction, intercept = fits.direction(high)
-        scores = fits.unseen_scores(high)
+        direction = learn_direction(examples, ratings, options.focal)
+        scores = steadied(examples, direction, high)
         spread = max(float(scores.std()), 1e-9)
 
         # Step 3: the vertices as (n_windows, 1 + n_encoders), and the projection that puts new windows among them.
         own_axes, own_coordinates = examples.common("own axes", lambda: _own_axes(examples))
         points = np.column_stack([scores / spread, OWN_WEIGHT * own_coordinates[examples.rows]])
-        projection = np.column_stack([direction / spread, OWN_WEIGHT * own_axes]).astype(np.float32)
-        offset = np.append(intercept / spread, np.zeros(own_axes.shape[1]))
+        projection = np.column_stack([direction.weights / spread, OWN_WEIGHT * own_axes]).astype(np.float32)
+        offset = np.append(direction.intercept / spread, np.zeros(own_axes.shape[1]))
 
         # Steps 4 and 5: the hyperedges, and the ratings spread over them.
         most_neighbours = max(_FEWEST_NEIGHBOURS, len(points) // _PARTS)
         laplacian = Laplacian.build(_planes(points), examples.trial, min(options.neighbours, most_neighbours))
         amounts = laplacian.propagate(_seeds(examples, high), ALPHA)
-        return cls(laplacian.graph, laplacian.field(amounts), projection, offset)
+        return cls(
+            laplacian.graph, laplacian.field(amounts), projection, offset, direction.unseen / spread, direction.is_focal
+        )
 
     @classmethod
     def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:
-        """Give each trial's influence on the vectors' places along the learned direction. See `Linear.influence`."""
+        """Give each trial's influence on the vectors' places along the broad direction. See `Linear.influence`."""
         return RidgeFits.of(examples).influence(vectors)
 
     def decode(self, vectors: Floats) -> Decoded:
@@ -84,7 +90,12 @@ class Propagation:
         points = vectors @ self.projection + self.offset
         amounts, neighbours = self.graph.place(_planes(points), self.ratings)
         low, high = np.maximum(amounts, 1e-300).T  # both positive, so that the score is defined
-        return Decoded((high - low) / (high + low), points[:, :2], neighbours)
+        return Decoded((high - low) / (high + low), points[:, :2], neighbours, points[:, 0])
+
+    @property
+    def unseen_levels(self) -> Floats:
+        """See `Graded`. Profiles of format 1 kept only the vertices, which differ by a shift of each class."""
+        return self.map[:, 0] if self.unseen is None else self.unseen
 
     @property
     def map(self) -> Floats:

@@ -21,9 +21,6 @@ RIDGE = 0.007  # the penalty, as a share of the total variance, which is 1
 _COMPONENTS = 192  # leading principal components in which the regression is solved, besides the trial means
 _SPARE_AXES = 8  # that the range finder follows beyond those wanted, to find the last of them well
 _POWER_STEPS = 2  # of the range finder, after its first pass
-_PRIOR_TRIALS = 3.0  # the weight, in trials of each class, of the expectation below
-_PRIOR_SEPARATION = 0.4  # new trials lie about this far apart, as a share of how far the training trials do
-_LEAST_SEPARATION = 0.1  # the same share, below which the classes are never put
 
 
 def principal_axes(vectors: Floats, count: int) -> Floats:
@@ -73,19 +70,19 @@ class Ridge:
     centre: Floats  # (n_axes,) the mean training trial
     solution: Floats  # (n_axes, n_trials): (C + RIDGE I)^-1 M' / n_trials
 
-    def weights(self, high: Bools) -> Floats:
-        """Give the (n_axes,) weights that tell the high training trials from the low."""
-        return np.asarray(self.solution @ _contrast(high))
+    def weights(self, ratings: Floats) -> Floats:
+        """Give the (n_axes,) weights along which the training trials' ratings rise."""
+        return np.asarray(self.solution @ _targets(ratings))
 
-    def scores(self, points: Floats, high: Bools) -> Floats:
+    def scores(self, points: Floats, ratings: Floats) -> Floats:
         """Place (n_points, n_axes) along those weights, with the mean training trial at zero."""
-        return np.asarray((points - self.centre) @ self.weights(high))
+        return np.asarray((points - self.centre) @ self.weights(ratings))
 
 
 class RidgeFits:
     """The ridge fits of one set of trials, whole and without each fold, as far as they are free of the ratings.
 
-    Its methods take the ratings as `high`, the (n_trials,) class of each trial.
+    Its methods take the (n_trials,) ratings.
     """
 
     def __init__(self, examples: EncodedTrials) -> None:
@@ -114,53 +111,29 @@ class RidgeFits:
         """Give the (n_vectors, n_trials) weight of each trial's target in each vector's score."""
         return np.asarray((vectors @ self.axes - self.whole.centre) @ self.whole.solution)
 
-    def direction(self, high: Bools) -> tuple[Floats, float]:
+    def direction(self, ratings: Floats) -> tuple[Floats, float]:
         """Give the direction in which the rating rises, as (n_features,) weights and an offset.
 
         The offset puts the mean training trial at zero.
         """
-        weights = self.whole.weights(high)
+        weights = self.whole.weights(ratings)
         return self.axes @ weights, -float(self.whole.centre @ weights)
 
-    def unseen_scores(self, high: Bools) -> Floats:
-        """Estimate where each window would fall along the direction had its trial not been trained on: (n_windows,).
+    def seen_scores(self, ratings: Floats) -> Floats:
+        """Place each window along the direction: (n_windows,)."""
+        return self.whole.scores(self._points, ratings)
+
+    def unseen_scores(self, ratings: Floats) -> Floats:
+        """Place each window along the direction that was fitted without its trial's fold: (n_windows,).
 
         Scores are taken about the training mean and not the midpoint of the classes. The training mean's noise is
         independent of the weights', so leaving a trial out does not push it toward the other class.
         """
-        left_out = np.zeros(len(self._trial))
+        scores = np.zeros(len(self._trial))
         for fold, ridge in enumerate(self._without_fold):
             rows = self._window_fold == fold
-            left_out[rows] = ridge.scores(self._points[rows], high[self._trial_fold != fold])
-        seen = self.whole.scores(self._points, high)
-
-        n_low_folds = len(np.unique(self._trial_fold[~high]))
-        n_high_folds = len(np.unique(self._trial_fold[high]))
-        if min(n_low_folds, n_high_folds) < 2:
-            return np.asarray(_PRIOR_SEPARATION * seen)  # a class that lies in one fold cannot be left out
-        return self._steadied(left_out, seen, high)
-
-    def _steadied(self, left_out: Floats, seen: Floats, high: Bools) -> Floats:
-        """Shift each class of the left-out scores toward the mean that the seen scores lead one to expect.
-
-        A class mean from a handful of trials is noisy, and may even lie on the wrong side.
-        """
-        # Each of these is a pair: low, high.
-        n_trials = np.array([(~high).sum(), high.sum()])
-        measured = self._class_means(left_out, high)
-        trained = self._class_means(seen, high)
-        steadied = (n_trials * measured + _PRIOR_TRIALS * _PRIOR_SEPARATION * trained) / (n_trials + _PRIOR_TRIALS)
-        if np.diff(steadied) < _LEAST_SEPARATION * np.diff(trained):
-            steadied = _LEAST_SEPARATION * trained
-        shifts = steadied - measured
-
-        window_class = high[self._trial].astype(int)
-        return np.asarray(left_out + shifts[window_class])
-
-    def _class_means(self, scores: Floats, high: Bools) -> Floats:
-        """The mean score of the low trials and that of the high trials, from (n_windows,) scores."""
-        means = trial_means(scores, self._trial)
-        return np.array([means[~high].mean(), means[high].mean()])
+            scores[rows] = ridge.scores(self._points[rows], ratings[self._trial_fold != fold])
+        return scores
 
     def _solve(self, kept: Bools, scatter: Floats) -> Ridge:
         """Solve the module's equation for the `kept` trials, whose scatter is given."""
@@ -183,7 +156,6 @@ class RidgeFits:
         ]
 
 
-def _contrast(high: Bools) -> Floats:
-    """The targets y under which the weights follow the difference of class means, whatever the class sizes."""
-    share = high.mean()
-    return np.asarray((high - share) / max(share * (1 - share), 1e-9))
+def _targets(ratings: Floats) -> Floats:
+    """The targets y under which the weights follow the change for one rating point, however the ratings spread."""
+    return np.asarray((ratings - ratings.mean()) / max(ratings.var(), 1e-9))

@@ -1,6 +1,7 @@
 from core.calibration.validation import Verdict
 from core.live.alerts import Alerts
 from core.live.events import Estimate, Reading
+from core.live.outlook import plan_rules
 from core.live.rules import BUILT_IN, Rule
 
 RULE = Rule("tense", {"arousal": "high"}, persist=10, raise_at=0.7, clear_at=0.55, clear_after=3)
@@ -12,7 +13,7 @@ class Bench:
 
     def __init__(self, verdicts=VALID):
         self.alerts, self.time = Alerts(1), 0
-        self.alerts.configure(0, [RULE], verdicts)
+        self.alerts.configure(0, plan_rules([RULE], verdicts, None))
 
     def feed(self, *stretches, outside=False):
         events = []
@@ -81,4 +82,4 @@ def test_an_acknowledged_alert_reminds_after_five_minutes():
 def test_removing_a_rule_clears_its_alert():
     bench = Bench()
     bench.feed((10, 0.9))
-    assert [alert.state for alert in bench.alerts.configure(11, [], VALID)] == ["cleared"]
+    assert [alert.state for alert in bench.alerts.configure(11, [])] == ["cleared"]

@@ -76,3 +76,14 @@ def test_blinks_go_and_nothing_is_taken_from_clean_signal(seed):
     cleaned = Cleaner.fit(blinking.signal, blinking.states, CHANNELS).apply(blinking.signal, blinking.states)
     assert abs(cleaned[:, 0]).max() < 0.35 * abs(blinking.signal[:, 0]).max()
     assert len(Cleaner.fit(still.signal, still.states, CHANNELS).eye_filters) == 0
+
+
+def test_alpha_in_an_eye_component_is_left_between_blinks():
+    pattern = np.linspace(1, -1, 16)[:, None]
+    seconds = np.arange(256) / 128
+    alpha = 20 * np.sin(2 * np.pi * 10 * seconds)
+    blink = 200 * np.exp(-(((seconds - 0.5) / 0.06) ** 2))
+    cleaner = Cleaner(np.eye(16), pattern, np.linalg.pinv(pattern), spares_rhythms=True)
+    (cleaned,) = cleaner.apply((pattern * (alpha + blink))[None].astype(np.float32), np.zeros((1, 16), int))
+    np.testing.assert_allclose(cleaned[0, 128:224], alpha[128:224], atol=1)
+    assert abs(cleaned[0, 54:74]).max() < 1

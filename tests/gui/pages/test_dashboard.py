@@ -6,6 +6,7 @@ from PySide6.QtCore import Qt
 
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Connected, Estimate, Gap, Reading, Setup
+from core.live.outlook import plan_rules
 from core.live.pipeline import Pipeline
 from core.live.rules import BUILT_IN
 from gui.pages.dashboard import Dashboard
@@ -78,7 +79,7 @@ def test_curves_values_map_and_banner_follow_the_pipeline(show, profile):
 def test_what_is_not_known_is_not_shown(show):
     readings = {"arousal": Reading(7, 0.8, 0.8, True, 6, 8), "valence": Reading(4, 0.4, 0.4, False, 1, 8)}
     verdicts = {"arousal": Verdict(True, 5, 5), "valence": Verdict(False, 5, 5)}
-    dashboard = show(Setup(0, CHANNELS, verdicts, BUILT_IN), Estimate(2, "good", readings))
+    dashboard = show(Setup(0, CHANNELS, verdicts, plan_rules(BUILT_IN, verdicts, None)), Estimate(2, "good", readings))
     place = dashboard.banner.geometry()
     assert [readout.standing.text()[-9:] for readout in dashboard.lanes.readouts.values()] == [
         "validated",
@@ -88,7 +89,7 @@ def test_what_is_not_known_is_not_shown(show):
     ]
     assert "not validated" in dashboard.lanes.readouts["valence"].standing.text()
     assert dashboard.lanes.timeline.curves["valence"].opts["pen"].color().name() == FAINT
-    assert "distress, withdrawal (valence is not validated)" in dashboard.inactive.text()
+    assert "distress, withdrawal (valence is not validated)" in dashboard.outlook.text()
     assert "1 active of 5" in dashboard.banner.headline.text()
 
     show(

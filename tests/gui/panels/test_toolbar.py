@@ -56,8 +56,11 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
 
         press(qtbot, dashboard, "Rules")
         editor = dialog_of(dashboard)
+        assert "Should catch" in editor.rows[0].status.text()
         editor.rows[0].enabled.setChecked(False)
-        assert "Inactive: switched off" in editor.rows[0].status.text()
+        qtbot.waitUntil(lambda: "Inactive: switched off" in editor.rows[0].status.text())
+        editor.rows[1].raise_at.setValue(0.7)
+        editor.rows[2].budget.setValue(0.5)
         editor.rows[1].clear_at.setValue(0.9)
         press(qtbot, editor, "Apply")
         assert "must not be above" in editor.problem.text()

@@ -4,7 +4,7 @@ import pytest
 
 from core.live.rules import BUILT_IN, Rule
 from monitor import InputError
-from monitor.storage.rules_file import load_rules
+from monitor.storage.rules_file import load_rules, save_rules
 
 TEXT = (
     "# Gereizt: \u00e4\n[distress]\npersist = 20\n\n[dislike]\nenabled = false\n\n[Bored]\nwhen = { arousal = "
@@ -56,3 +56,20 @@ def test_rules_as_people_save_them(data):
 def test_a_mistake_is_named(text, cause):
     with pytest.raises(InputError, match=cause):
         loaded(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "raise_at", "budget"),
+    [
+        ("persist = 20", None, None),
+        ("false_per_hour = 0.5", None, 0.5),
+        ("raise_at = 0.8", 0.8, None),
+        ("clear_at = 0.6", 0.7, None),
+    ],
+)
+def test_a_rule_keeps_its_budget_or_its_probabilities_through_saving(text, raise_at, budget):
+    Path("r.toml").write_text(f"[distress]\n{text}\n")
+    rules = load_rules(Path("r.toml"))
+    assert (rules[0].raise_at, rules[0].false_per_hour) == (raise_at, budget)
+    save_rules(Path("again.toml"), rules)
+    assert load_rules(Path("again.toml")) == rules

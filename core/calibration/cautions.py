@@ -1,0 +1,75 @@
+"""Warnings about a profile whose dimensions may not mean what their names say."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.special import stdtr
+
+from core.arrays import Floats
+from core.calibration.evidence import ONE_SIGNAL, rated_windows, rating_correlation
+from core.calibration.permutation import LEVEL
+from core.calibration.profile import Profile
+from core.errors import listed
+from core.models.encoded_trials import trial_means
+
+_FEWEST_TRIALS = 6
+
+
+def cautions(profile: Profile) -> list[str]:
+    """Say where drift or muscle could pass as emotion, and which dimensions are one signal."""
+    warnings = []
+    if ordered := [name for name, model in profile.models.items() if model.verdict.follows_order]:
+        warnings.append(
+            f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. "
+            "Mix the order."
+        )
+    validated = [name for name, model in profile.models.items() if model.verdict.validated]
+    for first, second in combinations(validated, 2):
+        correlation = rating_correlation(profile, first, second)
+        if abs(correlation) >= ONE_SIGNAL:
+            warnings.append(
+                f"{first.capitalize()} and {second} were rated so {'alike' if correlation > 0 else 'oppositely'} "
+                f"(r = {correlation:.2f}) that they are one signal. Add trials in which they part."
+            )
+    if muscular := [name for name in validated if _is_muscle(profile, name)]:
+        warnings.append(
+            f"Muscle alone explains {listed(muscular)}: the person's tension followed those ratings, and the decoder "
+            "adds nothing to it. Tensing the jaw or neck for any reason may read as that feeling."
+        )
+    return warnings
+
+
+def _is_muscle(profile: Profile, name: str) -> bool:
+    """Whether the trials' muscle follows the ratings, and the held-out levels say nothing beyond it."""
+    levels = profile.models[name].unseen_levels
+    if levels is None:
+        return False
+    _, trial_of_window, ratings = rated_windows(profile, name)
+    trials = [trial for trial in profile.trials if name in trial.ratings]
+    muscle = np.array([np.nan if trial.muscle is None else trial.muscle for trial in trials])
+    subjects = np.array([trial.subject for trial in trials])
+    is_known = ~np.isnan(muscle)
+    if is_known.sum() < _FEWEST_TRIALS:
+        return False
+
+    # People differ in all three, so each person's own mean is taken out.
+    people = (subjects[is_known, None] == np.unique(subjects[is_known])).astype(float)
+    ratings = ratings[is_known]
+    muscle = muscle[is_known]
+    mean_levels = trial_means(levels, trial_of_window)[is_known]
+    follows = min(_partial_p(muscle, ratings, people), _partial_p(-muscle, ratings, people)) <= LEVEL / 2
+    adds = _partial_p(mean_levels, ratings, np.column_stack([people, muscle])) <= LEVEL
+    return follows and not adds
+
+
+def _partial_p(values: Floats, ratings: Floats, known: Floats) -> float:
+    """The one-sided p-value that values rise with the ratings, beyond what the (n_trials, n) `known` explain."""
+    both = np.column_stack([values, ratings])
+    left, right = (both - known @ np.linalg.lstsq(known, both)[0]).T
+    degrees_of_freedom = len(values) - known.shape[1] - 1
+    sizes = np.linalg.norm(left) * np.linalg.norm(right)
+    if degrees_of_freedom < 1 or sizes < 1e-12:
+        return 1.0
+    correlation = float(np.clip(left @ right / sizes, -0.999999, 0.999999))
+    t = correlation * np.sqrt(degrees_of_freedom / (1 - correlation**2))
+    return float(stdtr(degrees_of_freedom, -t))

@@ -1,0 +1,62 @@
+"""Recognising whose EEG this is, and from which cap, whatever their state.
+
+How the channels vary together is set by the head and by where the electrodes lie on it, far more than by mood. A
+baseline would centre anyone on any profile, so this is compared before it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from core.arrays import Floats, thinned
+from core.models.encoders.covariance import band_covariances
+from core.models.encoders.scaling import in_batches
+
+BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
+_PERSON_DISTANCE = 0.35  # beyond sampling noise; on real EEG a person's other runs lie nearer, and strangers farther
+_MOST_WINDOWS = 2000
+
+
+def window_shapes(windows: Floats) -> Floats:
+    """Each band's covariance without its size, as (n_windows, n_bands, n_channels, n_channels), of cleaned windows."""
+    covariances = band_covariances(windows)
+    return np.asarray(covariances / np.einsum("wbii->wb", covariances)[..., None, None])
+
+
+def windows_in_block(spacing: float) -> int:
+    """How many windows, so many seconds apart, make a block."""
+    return max(2, round(BLOCK_SECONDS / spacing) - 1)
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The mean shape of one sitting's EEG, and how far a block of the same person and cap may lie from it."""
+
+    shape: Floats  # (n_bands, n_channels, n_channels)
+    limit: float
+
+    @classmethod
+    def fit(cls, windows: Floats, spacing: float) -> Self | None:
+        """Learn from cleaned windows in the order of time, `spacing` seconds apart. None if they are too few."""
+        size = windows_in_block(spacing)
+        starts = thinned(np.arange(len(windows) // size + 1) * size, max(2, _MOST_WINDOWS // size))
+        blocks = [windows[start : start + size] for start in starts if start + size <= len(windows)]
+        if len(blocks) < 3:
+            return None
+        shapes = np.array([in_batches(window_shapes, block).mean(axis=0) for block in blocks])
+        unlimited = cls(shapes.mean(axis=0), np.inf)
+        # A block lies nearer to a mean that includes it than a new one will.
+        own_distance = np.median([unlimited.distance(shape) for shape in shapes])
+        noise = own_distance * np.sqrt((len(blocks) + 1) / (len(blocks) - 1))
+        return cls(unlimited.shape, float(np.hypot(noise, _PERSON_DISTANCE)))
+
+    def distance(self, shape: Floats) -> float:
+        """The affine-invariant distance to a block's mean shape, for each channel and averaged over the bands."""
+        relative = self._whitening @ shape @ self._whitening.swapaxes(1, 2)
+        return float(np.log(np.linalg.eigvalsh(relative)).std(axis=1).mean())
+
+    @cached_property
+    def _whitening(self) -> Floats:
+        return np.linalg.inv(np.linalg.cholesky(self.shape.astype(float)))

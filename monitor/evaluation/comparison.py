@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from core.arrays import Floats
 from core.calibration.fitting import Stretch, calibration_hop, numbered
 from core.calibration.permutation import follows_order, refitted_p
 from core.calibration.profile import Trial
@@ -23,6 +24,7 @@ from monitor.evaluation.scores import Score, figures
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
 
+_NEARLY_ALL = 0.95  # of a trial's windows; the rest may have been withheld
 _MOST_WINDOWS = 16_000  # of a data set across people, which must be in memory together
 
 
@@ -75,6 +77,12 @@ def _thinned(sitting: Material, n_wanted: int) -> list[Stretch]:
     return [(trial, windows[np.arange(0, len(windows), step)]) for trial, windows in stretches]
 
 
+def _is_one_answer(said_high: Floats) -> bool:
+    """Whether several trials were all called high, all low, or all neither, in nearly every window."""
+    all_one_side = said_high.min() >= _NEARLY_ALL or said_high.max() <= 1 - _NEARLY_ALL
+    return len(said_high) > 1 and bool(all_one_side or (said_high == UNDECIDED).all())
+
+
 @dataclass
 class Comparison:
     """A cross-validation of every encoder with every decoder: `add` each material in turn, then `finish`."""
@@ -123,6 +131,7 @@ class Comparison:
             )
         if self.weights:
             warnings.append("The figures hold only if the weights were not trained on these recordings.")
+        warnings += self._constant_warnings()
         scores = [
             self._score(settings.encoder, decoder, dimension)
             for settings in self.encoders
@@ -130,6 +139,23 @@ class Comparison:
             for dimension in dimensions
         ]
         return scores, warnings
+
+    def _constant_warnings(self) -> list[str]:
+        """Name each method that mostly gave all of a fold's trials one answer. Its accuracy would look like chance."""
+        warnings = []
+        for (encoder, decoder, dimension), by_fold in self._results.items():
+            # With one trial in a fold, a good decoder gives one answer too; there, all folds must agree.
+            answers = [tested.said_high for tested in by_fold.values()]
+            if all(len(said) == 1 for said in answers):
+                answers = [np.concatenate(answers)]
+            n_constant = sum(_is_one_answer(said) for said in answers)
+            if 2 * n_constant > len(answers):
+                where = f"{n_constant} of {len(answers)} folds" if len(answers) > 1 else "all folds"
+                warnings.append(
+                    f"{encoder} with {decoder} gave every window of {dimension} the same answer in {where}. "
+                    "Its output is constant, so its figures say nothing of the EEG."
+                )
+        return warnings
 
     def _decoders_sharing_a_fit(self, settings: Settings) -> list[list[str]]:
         """The decoders, grouped by the options that they need of this encoder, which is fitted once for each group."""

@@ -83,3 +83,11 @@ def test_a_dask_cluster_gives_the_same_scores(study):
         remote = run(*command, "--scheduler", cluster.scheduler_address).lines("evaluation")
         assert cluster.scheduler.n_tasks > 0
     assert remote == run(*command).lines("evaluation")
+
+
+def test_a_decoder_whose_output_is_constant_is_flagged_and_a_working_one_is_not(study):
+    flags = "--encoder", "bandpower", "--decoder", "logistic,kmeans:clusters=1", "--json"
+    warnings = run("evaluate", study, *flags).lines("evaluation")[0]["warnings"]
+    constant = [warning for warning in warnings if "constant" in warning]
+    assert len(constant) == 2
+    assert all("kmeans:clusters=1" in warning for warning in constant)

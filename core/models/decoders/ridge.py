@@ -17,7 +17,7 @@ from scipy.linalg import cho_factor, cho_solve, qr
 from core.arrays import Bools, Floats
 from core.models.encoded_trials import EncodedTrials, trial_means
 
-RIDGE = 0.007  # the penalty, as a share of the total variance, which is 1
+RIDGE = 0.005  # the penalty, as a share of the total variance, which is 1
 _COMPONENTS = 192  # leading principal components in which the regression is solved, besides the trial means
 _SPARE_AXES = 8  # that the range finder follows beyond those wanted, to find the last of them well
 _POWER_STEPS = 2  # of the range finder, after its first pass

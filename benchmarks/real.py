@@ -1,0 +1,72 @@
+"""Calibrating and monitoring on the real EEG in the folder that EMOTION_MONITOR_DATA names."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from core.calibration.fitting import calibrate
+from core.live.events import Alert, Estimate
+from core.models.encoders import Context
+from core.models.settings import Settings
+from monitor.calibration.trials import load_trials
+from monitor.session.running import Session
+from monitor.sources.intake.header import Overrides
+from monitor.sources.recording import open_recording
+from monitor.sources.replay import Replay
+from monitor.storage.trials_table import read_table
+
+BASELINE_SECONDS = 60  # of EEGMAT
+
+
+def folder(name):
+    if "EMOTION_MONITOR_DATA" not in os.environ:
+        raise SystemExit("Set EMOTION_MONITOR_DATA to the folder of real EEG.")
+    return Path(os.environ["EMOTION_MONITOR_DATA"]) / name
+
+
+def each(function, jobs):
+    """Call a function with each job's arguments, on every core."""
+    return Parallel(-1)(delayed(function)(*job) for job in jobs)
+
+
+def runs_left_out():
+    """SAM-40, within person: the rows to train on and those to test, for each run in turn."""
+    rows = read_table(folder("sam40") / "trials.csv")
+    for file in dict.fromkeys(row.file for row in rows):
+        test = [row for row in rows if row.file == file]
+        others = [row for row in rows if row.trial.subject == test[0].trial.subject and row.file != file]
+        yield [replace(row, trial=replace(row.trial, group="")) for row in others], test
+
+
+def people_left_out():
+    """EEGMAT, across people: the rows to train on and those to test, for each third of the people in turn."""
+    rows = read_table(folder("eegmat") / "trials.csv")
+    files = list(dict.fromkeys(row.file for row in rows))
+    for tested in (files[start::3] for start in range(3)):
+        yield [row for row in rows if row.file not in tested], [row for row in rows if row.file in tested]
+
+
+def fitted(rows, settings=None):
+    """The profile that `calibrate` makes of these rows."""
+    settings = settings or Settings()
+    material = load_trials(rows, settings.window, Overrides())
+    return calibrate(material.stretches, settings, Context(material.channels))
+
+
+def monitored(source, plan):
+    """The events of a session on a source, or on a file."""
+    if isinstance(source, Path):
+        source = Replay(open_recording(source), np.inf)
+    events = []
+    session = Session(source, plan)
+    session.listeners.append(events.extend)
+    session.run()
+    return [replace(event, placements={}) if isinstance(event, Estimate) else event for event in events]
+
+
+def raised(events, kind):
+    """The alerts of one kind, as each was first raised."""
+    return [e for e in events if isinstance(e, Alert) and e.state == "raised" and e.kind == kind and not e.reminder]

@@ -17,6 +17,7 @@ from core.models.decoders.ridge import RidgeFits
 from core.models.encoded_trials import EncodedTrials
 
 _FOCAL_COST = 16.0  # over the trials' degrees of freedom: the log-likelihood by which the focal fit must lead
+_FEWEST_FOCAL_TRIALS = 3  # a side; with one left out, a lone trial cannot tell its effect from its drift
 _WINDOW_NOISE_SHARE = 0.1  # of a single window's variance, in the error by which the two are compared
 _PRIOR_TRIALS = 3.0  # the weight, in trials of each class, of the expectation below
 _PRIOR_SEPARATION = 0.4  # new trials lie about this far apart, as a share of how far the training trials do
@@ -46,10 +47,9 @@ def learn_direction(examples: EncodedTrials, ratings: Floats, tries_focal: bool 
         return Direction(weights, intercept, seen, _PRIOR_SEPARATION * seen)
     broad = Direction(weights, intercept, seen, fits.unseen_scores(ratings))
 
-    # Even a perfect focal fit must have the trials to pay its cost with.
-    degrees_of_freedom = len(ratings) - 2
-    if not (tries_focal and examples.band_table) or degrees_of_freedom < 3:
+    if not (tries_focal and examples.band_table) or min(high.sum(), (~high).sum()) < _FEWEST_FOCAL_TRIALS:
         return broad
+    degrees_of_freedom = len(ratings) - 2
     focal = _focal_direction(examples, ratings)
     lead = _log_likelihood(examples, ratings, focal.unseen) - _log_likelihood(examples, ratings, broad.unseen)
     return focal if lead > _FOCAL_COST / degrees_of_freedom else broad

@@ -6,9 +6,11 @@ from typing import Protocol
 from core.arrays import Floats
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
-from core.live.events import Event, Notice
+from core.live.events import Alert, Event, Notice
 from core.live.rules import Rule
+from core.status.day_clock import DayClock
 from core.status.history import History
+from core.status.ward import Changes, Ward
 
 
 class Feed(Protocol):
@@ -22,8 +24,23 @@ class Feed(Protocol):
     def state(self) -> str:
         """What the session is doing, in words for the screen, such as "Live", "Paused" or "Ended"."""
 
+    @property
+    def is_watching(self) -> bool:
+        """Whether a person is being monitored live, so that leaving the page would end that."""
+
+    @property
+    def ward_state(self) -> str:
+        """Whether the session is published and a ward listens, in words for the screen. Empty if it cannot be."""
+
+    @property
+    def stranger(self) -> tuple[str, str] | None:
+        """The key and description of a sender that has the lost one's name, but may be another person's."""
+
     def drain(self) -> list[Event]:
         """Take the events that have come since the last call, oldest first."""
+
+    def note_shown(self) -> None:
+        """Say that the page is up to date. Once it has said so, an alert is raised if it stops saying it."""
 
 
 class Transport(Protocol):
@@ -49,6 +66,9 @@ class Controls(Protocol):
     def mark(self, time: float, text: str) -> None:
         """Put a marker on the timeline at `time`, in seconds of signal."""
 
+    def accept_sender(self, key: str) -> None:
+        """Go on with the feed's `stranger`, which the user knows to be this person's."""
+
     def take_baseline(self) -> None:
         """Begin a new resting baseline, during which nothing is estimated."""
 
@@ -72,6 +92,29 @@ class Controls(Protocol):
 
     def set_rules(self, rules: Sequence[Rule]) -> str:
         """Replace the alert rules. Returns what is wrong with them, or "" if they were applied."""
+
+
+class WardWatch(Protocol):
+    """A ward that is being listened to. Beds are named by their keys in `ward.beds`."""
+
+    ward: Ward
+    has_key: bool
+
+    @property
+    def caution(self) -> str:
+        """What is wrong that no tile shows, or nothing."""
+
+    def update(self) -> Changes:
+        """Bring the ward up to date, and return the alerts that changed."""
+
+    def can_acknowledge(self, sender: str, alert: Alert) -> bool:
+        """Whether this alert can be acknowledged from here."""
+
+    def acknowledge(self, sender: str, alert: Alert, note: str) -> None:
+        """Acknowledge an alert. A bed's shows as acknowledged only once the bed says so."""
+
+    def dismiss(self, sender: str) -> None:
+        """Take a silent bed off this ward."""
 
 
 class Guide(Protocol):
@@ -100,6 +143,7 @@ class ReviewedSession(Protocol):
     started: str  # date and time, ready to show
     seconds: float
     simulated: bool
+    day_clock: DayClock
     history: History
     verdicts: Mapping[str, Verdict]
     log: Sequence[Notice]

@@ -24,6 +24,7 @@ _folder = tempfile.TemporaryDirectory()
 _config = Path(_folder.name) / "lsl_api.cfg"
 _config.write_text(_LOOPBACK)
 os.environ |= {"LSLAPICFG": str(_config), "QT_QPA_PLATFORM": "offscreen", "OMP_NUM_THREADS": "1"}
+os.environ |= {"WAKEPY_FAKE_SUCCESS": "1", "XDG_DATA_HOME": _folder.name}  # leave the user's desktop and files alone
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

@@ -22,7 +22,13 @@ RATE_MISMATCH = "rate-mismatch"
 BEHIND = "falling-behind"
 NOT_STORED = "not-stored"
 UNLIKE_PROFILE = "unlike-profile"
-TECHNICAL = NO_SIGNAL, POOR_SIGNAL, OUTSIDE, UNLIKE_PROFILE, WRONG_CHANNELS, RATE_MISMATCH, BEHIND, NOT_STORED
+NO_ESTIMATES = "no-estimates"
+ANALYSIS_STOPPED = "analysis-stopped"
+NOT_SHOWN = "not-shown"
+NO_WARD = "no-ward"
+BLINDING = NO_SIGNAL, WRONG_CHANNELS, NO_ESTIMATES, ANALYSIS_STOPPED  # with these, the last estimate is not current
+TECHNICAL = *BLINDING, POOR_SIGNAL, OUTSIDE, UNLIKE_PROFILE, RATE_MISMATCH, BEHIND, NOT_STORED, NOT_SHOWN, NO_WARD
+WITHDRAWN_NOTE = "The rule is no longer in force."
 
 REMINDER_SECONDS = 300.0  # an alert that outlasts its acknowledgement by this much is raised again
 _POOR_SECONDS = 5.0  # of poor windows raise POOR_SIGNAL
@@ -75,7 +81,7 @@ class Alerts:
         self._counts = {POOR_SIGNAL: _Count(), OUTSIDE: _Count()}
 
     def configure(self, time: float, plans: Sequence[RulePlan], evidence: Evidence | None = None) -> list[Alert]:
-        """Put rules in force. Alerts of rules that can no longer fire are cleared, with the reason."""
+        """Put rules in force. Alerts of rules that can no longer fire, or mean another state, are withdrawn."""
         watches = {}
         for plan in plans:
             if not plan.obstacle:
@@ -83,13 +89,14 @@ class Alerts:
                 if plan.rule.name in self._watches:
                     watch.take_over(self._watches[plan.rule.name][1])
                 watches[plan.rule.name] = plan.rule, watch
-        dropped = self._watches.keys() - watches.keys()
+        states = {name: rule.when for name, (rule, _) in watches.items()}
+        dropped = [name for name, (rule, _) in self._watches.items() if states.get(name) != rule.when]
         self._watches = watches
 
         cleared = []
         for name in sorted(dropped):
             cleared += self.clear(time, name)
-        return [replace(alert, note="The rule is no longer in force.") for alert in cleared]
+        return [replace(alert, note=WITHDRAWN_NOTE, withdrawn=True) for alert in cleared]
 
     def observe(self, estimate: Estimate) -> list[Alert]:
         """Weigh the next estimate for the signal's technical alerts and for every rule, and give any reminders due."""
@@ -99,7 +106,7 @@ class Alerts:
             changes += self._judge_technical(time, OUTSIDE, estimate.outside, _OUTSIDE_SECONDS, _OUTSIDE_ADVICE)
         for rule, watch in self._watches.values():
             changes += self._judge_rule(rule, watch, estimate)
-        return changes + self._remind(time)
+        return changes + self.remind(time)
 
     def observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
         """Weigh the next window for the poor-signal alert alone, as during a baseline."""
@@ -124,19 +131,19 @@ class Alerts:
             del self.active[name]
         return self._raise(time, name, message)
 
-    def acknowledge(self, time: float, name: str, note: str = "") -> list[Alert]:
+    def acknowledge(self, time: float, name: str, note: str = "", place: str = "") -> list[Alert]:
         """Record that someone has seen a raised alert. It stays active until it clears."""
         alert = self.active.get(name)
         if alert is None or alert.state != "raised":
             return []
-        return self._announce(replace(alert, time=time, state="acknowledged", note=note, reminder=False))
+        return self._announce(replace(alert, time=time, state="acknowledged", note=note, reminder=False, place=place))
 
     def clear(self, time: float, name: str) -> list[Alert]:
         """End an alert, if it is active."""
         alert = self.active.pop(name, None)
         if alert is None:
             return []
-        return [replace(alert, time=time, state="cleared", note="", reminder=False)]
+        return [replace(alert, time=time, state="cleared", note="", reminder=False, place="")]
 
     def _judge_technical(self, time: float, name: str, holds: bool, persist: float, message: str) -> list[Alert]:
         """Raise a technical alert once its condition has held for `persist` seconds, and clear it on recovery."""
@@ -159,12 +166,13 @@ class Alerts:
             return self._raise(estimate.time, rule.name, message, "emotional", rule.priority)
         return []
 
-    def _remind(self, time: float) -> list[Alert]:
+    def remind(self, time: float) -> list[Alert]:
         """Raise again the alerts that were acknowledged long ago and are still active."""
         reminders = []
         for alert in list(self.active.values()):
             if alert.state == "acknowledged" and time - alert.time >= REMINDER_SECONDS:
-                reminders += self._announce(replace(alert, time=time, state="raised", note="", reminder=True))
+                reminder = replace(alert, time=time, state="raised", note="", reminder=True, place="")
+                reminders += self._announce(reminder)
         return reminders
 
     def _raise(

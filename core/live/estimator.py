@@ -23,7 +23,7 @@ _FAULT_NAMES = [state.name.lower() for state in State]
 
 def faults(channels: tuple[str, ...], states: Ints) -> dict[str, str]:
     """Name the fault of each channel that is not good, from one window's (n_channels,) states."""
-    return {channels[index]: _FAULT_NAMES[states[index]] for index in states.nonzero()[0]}
+    return {channels[index]: _FAULT_NAMES[states[index]] for index in np.flatnonzero(states > State.BRIDGED)}
 
 
 def charts(profile: Profile) -> dict[str, Chart]:

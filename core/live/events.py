@@ -63,6 +63,8 @@ class Alert:
     message: str = ""
     note: str = ""  # what was said on acknowledging it, or why it was cleared
     reminder: bool = False  # raised again because it has outlasted its acknowledgement
+    withdrawn: bool = False  # cleared because its rule was switched off or changed, and not because the state passed
+    place: str = ""  # from where it was acknowledged, if not at the bedside
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,22 @@ class Gap:
     time: float  # its start
     seconds: float
     cause: str
+    bridged: bool = False  # filled in, so that estimates go on
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Time has reached this point, while no signal comes."""
+
+    time: float
+
+
+@dataclass(frozen=True)
+class TimeOfDay:
+    """What the computer's clock showed at this time. It is sent again whenever the two have moved apart."""
+
+    time: float
+    shown: str  # ISO 8601, with the offset from UTC
 
 
 @dataclass(frozen=True)
@@ -156,4 +174,6 @@ class Jump:
     time: float
 
 
-Event: TypeAlias = Estimate | Alert | Resting | Gap | Marker | Notice | Trace | Setup | Connected | Jump
+Event: TypeAlias = (
+    Estimate | Alert | Resting | Gap | Marker | Notice | Trace | Setup | Connected | Jump | Tick | TimeOfDay
+)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 import numpy as np
 
 from core.arrays import Floats
-from core.live.events import Jump, Marker
+from core.live.events import Jump, Marker, TimeOfDay
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -51,6 +51,14 @@ class Dropout:
 
     seconds: float
     cause: str
+    bridged: bool = False  # short enough to be filled in, so that windows span it
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """No signal has come for so long. Time moves on, though it is not yet known whether any signal is lost."""
+
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,7 @@ class Acknowledge:
 
     rule: str
     note: str = ""
+    place: str = ""  # from where, if not at the bedside
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,8 @@ Item: TypeAlias = (
     Layout
     | Samples
     | Dropout
+    | Waiting
+    | TimeOfDay
     | Marker
     | Jump
     | Trouble

@@ -81,8 +81,8 @@ class Pipeline:
         self._identity = IdentityWatch(profile, hop) if profile else None
         self._hop = hop
         self._wants_traces = traces
-        self._window = profile.extractor.window if profile else WINDOW_SECONDS
-        self._baseline = _Baseline(0, baseline, self._window, hop) if baseline else None
+        self.window = profile.extractor.window if profile else WINDOW_SECONDS
+        self._baseline = _Baseline(0, baseline, self.window, hop) if baseline else None
         self._fitted_cleaner = profile.extractor.cleaner if profile else cleaner
 
         self._analyse_channels(profile.extractor.channels if profile else tuple(channels))
@@ -117,12 +117,19 @@ class Pipeline:
             events += self._push_block(samples[:, start : start + self._block_samples])
         return events
 
-    def skip(self, seconds: float, cause: str = "no samples") -> list[Event]:
-        """Let time pass without signal, and report the gap."""
-        gap = Gap(self.time, seconds, cause)
-        self._windower.skip(seconds)
-        self.alerts.skip(seconds)
+    def skip(self, seconds: float, cause: str = "no samples", bridged: bool = False) -> list[Event]:
+        """Let time pass without signal, and report the gap. Windows span one that is `bridged`."""
+        gap = Gap(self.time, seconds, cause, bridged)
+        if bridged:
+            self._windower.bridge(seconds)
+        else:
+            self._windower.skip(seconds)
+            self.alerts.skip(seconds)
         return [gap]
+
+    def resume(self, time: float) -> None:
+        """Go on from this time with fresh filters, after an exception left a push half done."""
+        self._windower.skip(time - self.time)
 
     def jump(self, time: float) -> list[Event]:
         """Go on from another time of the same recording.
@@ -141,7 +148,7 @@ class Pipeline:
     def take_baseline(self, seconds: float) -> list[Event]:
         """Take the coming seconds as rest, with no estimates meanwhile. Raises InputError as `check_baseline` does."""
         check_baseline(self._profile, seconds)
-        self._baseline = _Baseline(self.time, seconds, self._window, self._hop)
+        self._baseline = _Baseline(self.time, seconds, self.window, self._hop)
         self.alerts.skip(seconds)
         return self._plan_rules(self.time)
 
@@ -184,7 +191,7 @@ class Pipeline:
         """Start windowing and cleaning afresh, for these channels."""
         profile = self._profile
         self._windower = (
-            profile.extractor.windower(self._hop) if profile else Windower(channels, self._window, self._hop)
+            profile.extractor.windower(self._hop) if profile else Windower(channels, self.window, self._hop)
         )
         self._cleaner = self._fitted_cleaner or Cleaner.unfitted(channels)
         self._latest_states = np.full(len(channels), State.GOOD)
@@ -249,6 +256,7 @@ class Pipeline:
         remaining = max(0, baseline.end - graded.time)
         events.append(Resting(graded.time, remaining, graded.quality, graded.faults))
         events += self.alerts.observe_quality(graded.time, is_poor, graded.faults)
+        events += self.alerts.remind(graded.time)
         return windows[1:]
 
 

@@ -22,13 +22,14 @@ class State(IntEnum):
     """
 
     GOOD = 0
-    MAINS = 1  # a sign of poor contact, but the band-pass removes the hum itself
-    TENSE = 2  # much muscle, but near this person's usual; it is reduced, and the channel is kept
-    MUSCLE = 3
-    NOISY = 4
-    FLAT = 5
-    RAILED = 6
-    MISSING = 7
+    BRIDGED = 1  # good, but for a short loss of all channels that was filled in; the link's fault and not the channel's
+    MAINS = 2  # a sign of poor contact, but the band-pass removes the hum itself
+    TENSE = 3  # much muscle, but near this person's usual; it is reduced, and the channel is kept
+    MUSCLE = 4
+    NOISY = 5
+    FLAT = 6
+    RAILED = 7
+    MISSING = 8
 
 
 MOST_BAD = 0.25  # share of channels; beyond it, interpolation invents more than it restores

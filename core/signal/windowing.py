@@ -14,6 +14,7 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints
 from core.errors import InputError, listed
 from core.signal.bandpass import BandPass
+from core.signal.bridging import MOST_BRIDGED, Bridge
 from core.signal.montage import is_bank_naming, site
 from core.signal.muscle import UsualMuscle, excess_muscle
 from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, is_poor, without_common
@@ -89,7 +90,8 @@ def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:
 class Windower:
     """Cuts a stream into graded windows of `window` seconds, one ending at every multiple of `hop` seconds.
 
-    No window spans a gap. Until `connect` says otherwise, the stream is taken to have `channels`, at RATE.
+    No window spans a gap, unless it is bridged. Until `connect` says otherwise, the stream is taken to have
+    `channels`, at RATE.
 
     Without `keeps_tense`, tense channels are interpolated like bad ones, and kept only where that would leave no
     estimate. That is how profiles of format 1 were calibrated.
@@ -105,12 +107,13 @@ class Windower:
         self._start = 0.0  # seconds, at which the present unbroken stretch began
         self._received = 0  # input samples since then
         self._rate = float(RATE)  # of the input
+        self._bridge = Bridge(RATE, window)
         self.connect(channels, RATE)
 
     @property
     def time(self) -> float:
         """Seconds from the first sample to the end of the last, gaps included."""
-        return self._start + self._received / self._rate
+        return self._start + (self._received + self._bridge.n_owed) / self._rate
 
     @property
     def analysed(self) -> float:
@@ -126,6 +129,7 @@ class Windower:
         # Settle the time so far at the old rate.
         self._start = self.time
         self._received = 0
+        self._bridge.n_owed = 0
         self._rate = rate
         self.skip(0)
 
@@ -136,6 +140,7 @@ class Windower:
         self._received = 0
         self._resampler = Resampler(self._rate)
         self._bandpass = BandPass(n_channels)
+        self._bridge = Bridge(self._rate, memory=2 * self._length / RATE)
         self._end = math.ceil(self._start * RATE - _SLACK)  # index after the newest analysed sample
         self._next_hop = self._first_hop_from(self._end + self._length)  # at which the next window ends
 
@@ -149,12 +154,23 @@ class Windower:
         self._past_tracks = np.zeros((_N_TRACKS, n_channels, 0), np.float32)  # at most one window long
         self._past_broken = np.zeros((n_channels, 0), bool)  # likewise
 
+    def bridge(self, seconds: float) -> None:
+        """Let a short loss pass, to be filled in when the next sample comes. The filters go on."""
+        n_lost = round(seconds * self._rate)
+        if self._bridge.open(self.time, n_lost):
+            self._start += seconds - n_lost / self._rate
+        else:
+            self.skip(seconds)
+
     def push(self, samples: Floats) -> tuple[Windows, Floats]:
         """Take the next chunk, and return the windows that it completes and its band-passed samples.
 
         `samples` is (n_offered, n_samples) microvolts. The band-passed samples are (n_channels, n_new), at RATE.
         """
         signal, broken_inputs = self._mend(np.asarray(samples[self._picks], float))
+        if broken_inputs is not None:
+            broken_inputs = np.pad(broken_inputs, ((0, 0), (self._bridge.n_owed, 0)))
+        signal = self._bridge.fill(signal)
         new_broken = self._resample_flags(broken_inputs, signal.shape[1])
         self._received += signal.shape[1]
         new_tracks = self._tracks_of(self._resampler.push(signal))
@@ -193,8 +209,18 @@ class Windower:
             states[self._cut(broken, stops).any(axis=-1)] = State.MISSING
         states[:, self._picks < 0] = State.MISSING
         windows = Windows(np.round(times, 6), filtered, states)
+        self._grade_bridges(windows)
         self._keep_tense_channels(windows, local, muscle)
         return windows
+
+    def _grade_bridges(self, windows: Windows) -> None:
+        """Regrade, in place, the windows that span a loss: fair, or poor if too much of them is filled in."""
+        seconds = self._length / RATE
+        shares = self._bridge.seconds_in(windows.times, seconds) / seconds
+        if shares.any():
+            is_bridged = shares > _SLACK
+            windows.states[is_bridged] = windows.states[is_bridged].clip(min=State.BRIDGED)
+            windows.states[shares > MOST_BRIDGED] = State.MISSING
 
     def _keep_tense_channels(self, windows: Windows, local: Floats, muscle: Floats) -> None:
         """Regrade, in place, the channels whose muscle is near their usual level, and reduce that muscle."""

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from core.calibration.validation import Verdict
-from core.live.alerts import NO_SIGNAL, UNLIKE_PROFILE, WRONG_CHANNELS, describe_faults
-from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup
+from core.live.alerts import BLINDING, NO_SIGNAL, UNLIKE_PROFILE, describe_faults
+from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup, Tick, TimeOfDay
 from core.live.outlook import Outlook
+from core.status.day_clock import DayClock
 
 
 def urgency(alert: Alert) -> tuple[bool, bool, bool]:
@@ -25,6 +26,9 @@ class Board:
         self.simulated = False
         self.setup: Setup | None = None
         self.latest: Estimate | Resting | None = None  # None while nothing is current, as after a gap
+        self.day_clock = DayClock()
+        self.since: dict[str, float] = {}  # when each active alert was first raised
+        self.withdrawn: set[str] = set()  # the rules whose latest alert ended because they were switched off
         self._active: dict[str, Alert] = {}
 
     def update(self, event: Event) -> None:
@@ -33,24 +37,43 @@ class Board:
             case Estimate() | Resting():
                 self.time = event.time
                 self.latest = event
-            case Alert(state="cleared"):
-                self._active.pop(event.rule, None)
             case Alert():
-                self._active[event.rule] = event
-                if event.rule in (NO_SIGNAL, WRONG_CHANNELS):  # an old value must not stand as if it were current
-                    self.latest = None
-            case Gap():
+                self._take_alert(event)
+            case Tick():
+                self.time = event.time
+            case TimeOfDay():
+                self.day_clock.add(event)
+            case Gap(bridged=False):
                 self.time = event.time + event.seconds
                 self.latest = None
             case Jump():
                 self.time = event.time
                 self.latest = None
                 self._active = {}
+                self.since = {}
             case Setup():
                 self.setup = event
             case Connected():
                 self.source = event.name
                 self.simulated = event.simulated
+
+    def _take_alert(self, alert: Alert) -> None:
+        self.withdrawn.discard(alert.rule)
+        if alert.state == "cleared":
+            self._active.pop(alert.rule, None)
+            self.since.pop(alert.rule, None)
+            if alert.withdrawn:
+                self.withdrawn.add(alert.rule)
+            return
+        self._active[alert.rule] = alert
+        self.since.setdefault(alert.rule, alert.time)
+        if alert.rule in BLINDING:  # an old value must not stand as if it were current
+            self.latest = None
+
+    @property
+    def has_lost_signal(self) -> bool:
+        """Whether the source has stopped sending."""
+        return NO_SIGNAL in self._active
 
     @property
     def alerts(self) -> list[Alert]:
@@ -124,12 +147,14 @@ class Board:
     def signal(self) -> str:
         """The quality of the signal in words, as in `Signal fair: T7 noisy (interpolated)`."""
         if self.latest is None:
-            return "No signal" if NO_SIGNAL in self._active else "Signal pending"
+            return "No signal" if self.has_lost_signal else "Signal pending"
         faults = self.latest.faults
         quality = self.latest.quality
         text = f"Signal {quality}"
         if faults:
             text += f": {describe_faults(faults)}"
+        elif quality == "fair":
+            text += ": short losses are filled in"
         if quality == "fair" and not set(faults.values()) <= {"mains", "tense"}:  # those channels are kept
             text += " (interpolated)"
         if self.is_outside:

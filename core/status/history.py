@@ -22,6 +22,11 @@ class Episode:
     alert: Alert  # as it was first raised
     end: float | None = None  # None while it is active
     responses: list[Alert] = field(default_factory=list)  # acknowledgements, and each time that it was raised again
+    was_withdrawn: bool = False  # it ended because its rule was switched off
+
+    def end_or(self, time: float) -> float:
+        """When it ended, or `time` if it is still active."""
+        return time if self.end is None else self.end
 
 
 class History:
@@ -53,7 +58,7 @@ class History:
         for event in events:
             if isinstance(event, Estimate):
                 self._append_row(event.time, _numbers(event))
-            elif isinstance(event, Gap):
+            elif isinstance(event, Gap) and not event.bridged:
                 self._append_row(event.time, _NO_READING * len(DIMENSIONS))
             elif isinstance(event, Alert):
                 self._add_to_episode(event)
@@ -80,6 +85,7 @@ class History:
                 self.episodes.append(Episode(alert))
         elif alert.state == "cleared":
             episode.end = alert.time
+            episode.was_withdrawn = alert.withdrawn
         else:
             episode.responses.append(alert)
 

@@ -1,16 +1,23 @@
 """Many monitored people at once. The caller gives the time, in seconds of any steady clock."""
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
-from core.live.events import Alert, Reading
+from core.live.events import Alert, Estimate, Gap, Reading
 from core.live.outlook import Outlook
+from core.live.rules import Priority
 from core.status.board import urgency
+from core.status.history import History
 
 SILENT = "bed-silent"
+LABEL_SHARED = "label-shared"
 SILENCE_SECONDS = 3.5  # a bed reports every second
 TREND_SECONDS = 300  # at one point a second
 _TREND_SPACING_SECONDS = 0.9  # under a second, so that a report that comes a little early still adds a point
+_SHARED_ADVICE = "Another bed has this label, so it may be another person. Check both, and remove a silent one."
+
+Changes: TypeAlias = list[tuple[str, Alert]]  # alerts whose state has changed, each with its bed's label
 
 
 @dataclass(frozen=True)
@@ -25,60 +32,101 @@ class BedStatus:
     simulated: bool = False
     ended: bool = False  # the last report of a session that was stopped
     outlook: dict[str, Outlook] = field(default_factory=dict)  # of the active rules, by name
+    replay: bool = False  # a recording is being played
+    since: dict[str, float] = field(default_factory=dict)  # when each of the alerts was first raised
+    withdrawn: tuple[str, ...] = ()  # the rules whose latest alert ended because they were switched off
+
+    @property
+    def caveat(self) -> str:
+        """The words that keep a bed from passing for a person who is being monitored now, or nothing."""
+        return ", ".join(word for word, holds in (("SIMULATED", self.simulated), ("REPLAY", self.replay)) if holds)
 
 
 @dataclass
 class Bed:
-    """What the ward knows of one bed: its last report, its recent readings, and whether it has fallen silent."""
+    """What the ward knows of one bed: its last report, its recent course, and the ward's own alerts about it."""
 
     label: str
     status: BedStatus
     heard: float  # when the last report came, on the caller's clock
-    silence: Alert | None = None
+    own: dict[str, Alert] = field(default_factory=dict)  # by name
+    own_since: dict[str, float] = field(default_factory=dict)  # when each was raised, on the caller's clock
     trend: deque[tuple[float, dict[str, Reading]]] = field(default_factory=lambda: deque(maxlen=TREND_SECONDS))
+    history: History = field(default_factory=lambda: History(TREND_SECONDS))  # in the bed's time
+
+    @property
+    def silence(self) -> Alert | None:
+        """The alert that nothing comes from this bed, if nothing does."""
+        return self.own.get(SILENT)
 
     @property
     def alerts(self) -> list[Alert]:
         """The bed's alerts, the most urgent first. The last that were heard of stay up while the bed is silent."""
-        alerts = list(self.status.alerts)
-        if self.silence:
-            alerts.append(self.silence)
-        return sorted(alerts, key=urgency)
+        return sorted([*self.status.alerts, *self.own.values()], key=urgency)
 
     @property
     def readings(self) -> dict[str, Reading]:
         """The current readings, of which a silent bed has none."""
         return {} if self.silence else self.status.readings
 
+    def age(self, alert: Alert, now: float) -> float:
+        """The seconds since one of its alerts was first raised."""
+        if alert.rule in self.own:
+            return now - self.own_since[alert.rule]
+        raised = self.status.since.get(alert.rule, alert.time)
+        return self.status.time - raised + now - self.heard
+
+    def set_own(self, name: str, message: str, now: float, priority: Priority = "medium") -> None:
+        """Raise one of the ward's own alerts unless it is up already, or with no message end it."""
+        if not message:
+            self.own.pop(name, None)
+        elif name not in self.own:
+            self.own[name] = Alert(self.status.time, name, "technical", priority, "raised", message)
+            self.own_since[name] = now
+
 
 class Ward:
-    """Follows the reports of many beds, and notices when one falls silent. `beds` is keyed by sender."""
+    """Follows the reports of many beds, and notices when one falls silent. `beds` is keyed by sender.
+
+    A label is only a name that anyone may take, so a sender never inherits another's tile while that has anything
+    to say.
+    """
 
     def __init__(self) -> None:
         self.beds: dict[str, Bed] = {}
 
-    def hear(self, sender: str, label: str, status: BedStatus, now: float) -> list[tuple[str, Alert]]:
-        """Take in a bed's report. Returns the alerts that changed, each with the bed's label."""
+    def hear(self, sender: str, label: str, status: BedStatus, now: float) -> Changes:
+        """Take in a bed's report."""
         if sender not in self.beds:
             self._admit(sender, label, status, now)
         bed = self.beds[sender]
         alerts_before = bed.alerts
-
+        _add_to_course(bed, status, now)
         bed.status = status
         bed.heard = now
-        bed.silence = _silence(status.time, "Monitoring was stopped.") if status.ended else None
-        if not bed.trend or now - bed.trend[-1][0] >= _TREND_SPACING_SECONDS:
-            bed.trend.append((now, status.readings))
-        return [(label, alert) for alert in _changes(alerts_before, bed.alerts, status.time)]
+        bed.set_own(SILENT, "Monitoring was stopped." if status.ended else "", now)
+        return _changes(bed, alerts_before)
 
-    def check(self, now: float) -> list[tuple[str, Alert]]:
-        """Raise an alert for each bed that has newly fallen silent. Returns those, each with its bed's label."""
+    def check(self, now: float) -> Changes:
+        """Raise the ward's own alerts: for beds that have fallen silent, and for those that share a label."""
         changes = []
+        n_with_label = Counter(bed.label.casefold() for bed in self.beds.values())
         for bed in self.beds.values():
-            if not bed.silence and now - bed.heard > SILENCE_SECONDS:
-                bed.silence = _silence(bed.status.time, "Nothing is heard from this bed.")
-                changes.append((bed.label, bed.silence))
+            alerts_before = bed.alerts
+            if now - bed.heard > SILENCE_SECONDS:
+                bed.set_own(SILENT, "Nothing is heard from this bed.", now)
+            is_shared = n_with_label[bed.label.casefold()] > 1 and not bed.silence
+            bed.set_own(LABEL_SHARED, _SHARED_ADVICE if is_shared else "", now, "low")
+            changes += _changes(bed, alerts_before)
         return changes
+
+    def acknowledge_own(self, sender: str, name: str, note: str) -> Changes:
+        """Record that one of the ward's own alerts has been seen. The bedside knows nothing of it."""
+        bed = self.beds[sender]
+        alerts_before = bed.alerts
+        if name in bed.own:
+            bed.own[name] = replace(bed.own[name], state="acknowledged", note=note)
+        return _changes(bed, alerts_before)
 
     def dismiss(self, sender: str) -> None:
         """Take a silent bed off this ward. The bedside knows nothing of it."""
@@ -97,25 +145,37 @@ class Ward:
         return sorted(self.beds.items(), key=rank)
 
     def _admit(self, sender: str, label: str, status: BedStatus, now: float) -> None:
-        """Give a new sender a bed. One that was restarted takes its old place: the silent bed with its label."""
-        former_sender = next((key for key, bed in self.beds.items() if bed.label == label and bed.silence), None)
-        if former_sender:
-            self.beds[sender] = self.beds.pop(former_sender)
-        else:  # without alerts, so that those of the first report count as changes
-            self.beds[sender] = Bed(label, replace(status, alerts=()), now)
+        """Give a new sender a bed. It takes the place of one with its label that was stopped with no alert up."""
+        blank = replace(status, alerts=())  # so that the alerts of the first report count as changes
+        bed = Bed(label, blank, now)
+        for key, former in self.beds.items():
+            if former.label == label and former.status.ended and not former.status.alerts:
+                bed.own = self.beds.pop(key).own  # its silence, which the first report clears
+                break
+        self.beds[sender] = bed
 
 
-def _silence(time: float, message: str) -> Alert:
-    return Alert(time, SILENT, "technical", "medium", "raised", message)
+def _add_to_course(bed: Bed, status: BedStatus, now: float) -> None:
+    """Add a report's readings to the bed's trend and history, about once a second."""
+    if status.time < bed.status.time - SILENCE_SECONDS:  # a replay has gone back
+        bed.history = History(TREND_SECONDS)
+    if bed.silence:
+        bed.history.add([Gap(bed.status.time, status.time - bed.status.time, "silence")])
+    if not bed.trend or now - bed.trend[-1][0] >= _TREND_SPACING_SECONDS:
+        bed.trend.append((now, status.readings))
+        bed.history.add([Estimate(status.time, "good", status.readings)])
 
 
-def _changes(before: list[Alert], after: list[Alert], time: float) -> list[Alert]:
-    """The alerts that are new or different, and then those that have gone, as cleared at `time`."""
+def _changes(bed: Bed, before: list[Alert]) -> Changes:
+    """The bed's alerts that are new or different, and then those that have gone. They are added to its history."""
     unmatched = {alert.rule: alert for alert in before}
     changed = []
-    for alert in after:
+    for alert in bed.alerts:
         previous = unmatched.pop(alert.rule, None)
         if alert != previous:
             changed.append(alert)
-    cleared = [replace(alert, time=time, state="cleared") for alert in unmatched.values()]
-    return changed + cleared
+    for name, alert in unmatched.items():
+        is_withdrawn = name in bed.status.withdrawn
+        changed.append(replace(alert, time=bed.status.time, state="cleared", note="", place="", withdrawn=is_withdrawn))
+    bed.history.add(changed)
+    return [(bed.label, alert) for alert in changed]

@@ -9,6 +9,7 @@ from core.live.events import Alert, Connected, Event, Gap, Marker, Notice
 if TYPE_CHECKING:
     from core.calibration.validation import Verdict
     from core.live.outlook import RulePlan
+    from core.status.day_clock import DayClock
     from core.status.history import Episode
 
 DISCLAIMER = "Research software, not a medical device."
@@ -28,6 +29,7 @@ OUTLOOK_MEANS = (
     "The figures are estimates from a few trials."
 )
 
+_WITHDRAWN = "its rule is off or changed, and the state may go on."
 _SLACK = 1e-6  # seconds, so that a time that is whole but for rounding does not read a second short
 _TICK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200  # seconds
 _DAY_SECONDS = 86_400
@@ -41,6 +43,12 @@ def clock(seconds: float) -> str:
     whole_minutes, second = divmod(whole_seconds, 60)
     hour, minute = divmod(whole_minutes, 60)
     return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+
+
+def moment(time: float, day_clock: DayClock) -> str:
+    """Write a session's time with its time of day, where that is known, as in `4:05 (14:32:10)`."""
+    shown = day_clock.at(time)
+    return f"{clock(time)} ({shown:%H:%M:%S})" if shown else clock(time)
 
 
 def tick_seconds(span: float, most: float) -> int:
@@ -90,24 +98,35 @@ def prospects(plan: RulePlan) -> str:
 def episode_text(episode: Episode) -> str:
     """Say how long an alert lasted, and what was done about it."""
     sentences = [episode.alert.message] if episode.alert.message else []
-    sentences.append("Not cleared." if episode.end is None else f"Cleared at {clock(episode.end)}.")
+    if episode.end is None:
+        sentences.append("Not cleared.")
+    elif episode.was_withdrawn:
+        sentences.append(f"No longer watched from {clock(episode.end)}: {_WITHDRAWN}")
+    else:
+        sentences.append(f"Cleared at {clock(episode.end)}.")
     acknowledgements = [response for response in episode.responses if response.state == "acknowledged"]
     for response in acknowledgements:
         ending = f": {response.note}" if response.note else "."
-        sentences.append(f"Acknowledged at {clock(response.time)}{ending}")
+        sentences.append(f"Acknowledged{_from_where(response)} at {clock(response.time)}{ending}")
     if not acknowledgements:
         sentences.append("Not acknowledged.")
     return " ".join(sentences)
 
 
+def _from_where(alert: Alert) -> str:
+    return f" from {alert.place}" if alert.place else ""
+
+
 def log_lines(event: Event) -> list[str]:
-    """What the log says of an event, without its time."""
+    """What the log says of an event, without its time. Bridged gaps would flood it, and are left to the report."""
     match event:
         case Alert(state="raised"):
-            return [f"{title(event.rule)} {'reminder' if event.reminder else 'raised'}. {event.message}"]
+            return [f"{title(event.rule)} {'reminder' if event.reminder else 'raised'}. {event.message}".strip()]
+        case Alert(withdrawn=True):
+            return [f"{title(event.rule)} is no longer watched: {_WITHDRAWN}"]
         case Alert():
-            return [f"{title(event.rule)} {event.state}. {event.note}".strip()]
-        case Gap():
+            return [f"{title(event.rule)} {event.state}{_from_where(event)}. {event.note}".strip()]
+        case Gap(bridged=False):
             return [f"Gap of {event.seconds:.1f} s: {event.cause}."]
         case Marker():
             return [f"Marker: {event.text}"]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QComboBox, QLayout, QPlainTextEdit, QWidget
 
 from core.dimensions import DIMENSIONS
@@ -10,9 +11,10 @@ from core.live.events import Event, Jump, Setup, Trace
 from core.live.outlook import RulePlan
 from core.status.board import Board
 from core.status.history import History
-from core.status.wording import DISCLAIMER, OUTLOOK_MEANS, catch_rate, clock, false_rate, log_lines, title
+from core.status.wording import DISCLAIMER, OUTLOOK_MEANS, catch_rate, clock, false_rate, log_lines, moment, title
 from gui.interfaces import Controls, Feed
 from gui.panels.banner import Banner
+from gui.panels.dialogs import CloseGuard
 from gui.panels.toolbar import AcknowledgeBox, Toolbar
 from gui.panels.transport import TransportBar
 from gui.plots.head_map import HeadMap
@@ -67,6 +69,7 @@ class Dashboard(QWidget):
         self.board = Board()
         self.history = History(_KEPT_SECONDS)
         self._channels: tuple[str, ...] = ()
+        self._is_stale = False  # the plots do not yet show the latest events
 
         header = self._build_header()
         self.banner = Banner()
@@ -77,21 +80,24 @@ class Dashboard(QWidget):
         lower = row((self._build_eeg_panel(), 7), (self._build_log_panel(), 4), (self._build_outlook_panel(), 4))
         footer = self._build_footer(controls, finish)
         self.setLayout(column(header, self.banner, (upper, 7), (lower, 3), footer, margin=10))
+        self._close_guard = CloseGuard(self, self.tools.ask_to_stop)
 
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.frame)
         self._timer.start()
+        self._show_alerts()
         self.redraw()
 
     def _build_header(self) -> QLayout:
         person = Label(self._feed.person[:40] or "No profile", size=22, bold=True)
         self.simulated = chip("SIMULATED")
         self.source = ElidedLabel(size=15, tint=MUTED)
+        self.ward_state = Label(size=13, tint=MUTED)
         self.state = Label(size=15, bold=True)
         self.elapsed = Label(size=22, bold=True)
         self.elapsed.setFixedWidth(110)
         self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        return row(person, self.simulated, (self.source, 1), self.state, self.elapsed, spacing=12)
+        return row(person, self.simulated, (self.source, 1), self.ward_state, self.state, self.elapsed, spacing=12)
 
     def _build_maps(self) -> QLayout:
         """The valence-arousal plane, above the hypergraph of the chosen dimension."""
@@ -126,7 +132,7 @@ class Dashboard(QWidget):
         return panel(heading("Episodes that each rule should catch"), (self.outlook, 1))
 
     def _build_footer(self, controls: Controls, finish: Callable[[], None] | None) -> QLayout:
-        self.tools = Toolbar(self.board, controls, finish)
+        self.tools = Toolbar(self.board, self._feed, controls, finish)
         transport_or_room = (self.transport, 1) if self.transport else None
         return row(self.tools, transport_or_room, Label(DISCLAIMER, size=11, tint=FAINT), spacing=16)
 
@@ -134,11 +140,33 @@ class Dashboard(QWidget):
         """Take in the feed's new events, and bring the page up to date. The timer calls this."""
         events = self._feed.drain()
         for event in events:
-            self._take_event(event)
-        if any(not isinstance(event, Trace) for event in events):  # the EEG repaints its own strip
-            self.redraw()
+            self.board.update(event)
+        has_news = any(not isinstance(event, Trace) for event in events)  # the EEG repaints its own strip
+        self._is_stale |= has_news
+
+        # Alerts come first, so that they are seen and heard even if a plot fails.
+        if has_news:
+            self._show_alerts()
         self.tools.follow()
-        if self.board.signal == "No signal":
+        self._show_state()
+        for event in events:
+            self._take_event(event)
+        if self._is_stale:
+            self.redraw()
+            self._is_stale = False
+        self._feed.note_shown()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self._feed.is_watching:
+            self._close_guard.guard(event)
+
+    def _show_alerts(self) -> None:
+        self.banner.show_alerts(self.board.alerts, self.board.calm)
+        self.response.follow()
+
+    def _show_state(self) -> None:
+        self.ward_state.show_text(self._feed.ward_state)
+        if self.board.has_lost_signal:
             self.state.show_text("\u25cb No signal", MUTED)
         else:
             self.state.show_text(f"\u25cf {self._feed.state}", TEXT)
@@ -147,7 +175,6 @@ class Dashboard(QWidget):
         if isinstance(event, Trace):
             self.traces.add(event)
             return
-        self.board.update(event)
         self.history.add([event])
         if isinstance(event, Jump):  # what has been drawn no longer leads up to now
             self.history = History(_KEPT_SECONDS)
@@ -155,7 +182,7 @@ class Dashboard(QWidget):
         elif isinstance(event, Setup):
             self._show_setup(event)
         for line in log_lines(event):
-            self.log.appendPlainText(f"{clock(event.time)}  {line}")
+            self.log.appendPlainText(f"{moment(event.time, self.board.day_clock)}  {line}")
 
     def _show_setup(self, setup: Setup) -> None:
         """Follow a change of the channels, the profile or the rules."""
@@ -172,13 +199,11 @@ class Dashboard(QWidget):
         self.outlook.show_text(_describe_rules(setup.plans))
 
     def redraw(self) -> None:
-        """Show the board and the history as they now stand."""
+        """Draw the readings and the history as they now stand."""
         board = self.board
         self.source.show_text(board.source)
         self.simulated.setVisible(board.simulated)
         self.elapsed.show_text(clock(board.time))
-        self.banner.show_alerts(board.alerts, board.calm)
-        self.response.follow()
         if self.transport:
             self.transport.show_time(board.time)
 

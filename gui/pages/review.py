@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QLayout, QListWidget, QWidget
 
 from core.live.events import Setup
 from core.status.board import Board
-from core.status.wording import DISCLAIMER, clock, episode_text, title
+from core.status.wording import DISCLAIMER, clock, episode_text, moment, title
 from gui.interfaces import ReviewedSession
 from gui.panels.banner import symbol
 from gui.plots.lanes import Lanes
@@ -42,7 +42,7 @@ def _entries_of(record: ReviewedSession) -> list[_Entry]:
     for episode in record.history.episodes:
         alert = episode.alert
         text = f"{symbol(alert)} {title(alert.rule)}. {episode_text(episode)}"
-        entries.append(_Entry(alert.time, text, end=episode.end or record.seconds))
+        entries.append(_Entry(alert.time, text, end=episode.end_or(record.seconds)))
     for marker in record.history.markers[:_MOST_LISTED_MARKERS]:
         entries.append(_Entry(marker.time, f"Marker: {marker.text}"))
     for notice in record.log:
@@ -125,7 +125,7 @@ class Review(QWidget):
         self.entries = QListWidget()
         self.entries.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.entries.setWordWrap(True)
-        lines = [f"{clock(entry.time)}  {entry.text}" for entry in self._entries]
+        lines = [f"{moment(entry.time, self._record.day_clock)}  {entry.text}" for entry in self._entries]
         self.entries.addItems(lines or ["No alerts or events."])
         self.entries.currentRowChanged.connect(self._show_entry)
         return panel(heading("Alerts and events"), (self.entries, 1))

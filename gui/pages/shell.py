@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFrame, QProgressBar, QWidget
 
 from gui.theme import RAISED, TEXT, Label, button, column, row, sized
@@ -49,12 +49,16 @@ class Shell(QWidget):
         self.message.show_text(text)
         self._message_bar.setVisible(bool(text))
 
+    def closeEvent(self, event: QCloseEvent) -> None:
+        event.setAccepted(self.page.close())  # a page that is watching someone asks first
+
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.dropped.emit(event.mimeData().urls()[0].toLocalFile())
+        files = [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]
+        self.dropped.emit(files[0])
 
 
 class Busy(QWidget):

@@ -40,6 +40,7 @@ class SignalCheck(QWidget):
     back_chosen = Signal()
     calibrate_chosen = Signal()
     monitor_chosen = Signal()
+    key_chosen = Signal()
     settings_chosen = Signal(str, str, str)  # in the form of `settings`
 
     def __init__(self, feed: Feed, person: str, settings: tuple[str, str, str]) -> None:
@@ -96,10 +97,10 @@ class SignalCheck(QWidget):
     def _build_footer(self, person: str) -> QLayout:
         """The ways on from here. The main one is to monitor a person who has a profile, and otherwise to calibrate."""
         back = button("Back", self.back_chosen.emit)
-        self.publish = QCheckBox("Publish to the ward as")
-        self.publish.setToolTip("Anyone on the network can read the estimates and alerts.")
-        self.bed = QLineEdit(placeholderText="bed, not a name", maxLength=40)
-        self.bed.setFixedWidth(130)
+        self.bed = QLineEdit(placeholderText="a bed, not a name", maxLength=40)
+        self.bed.setToolTip("Leave this empty to publish nothing.")
+        self.bed.setFixedWidth(140)
+        self.ward_key = button("Ward key", self.key_chosen.emit)
         self.baseline = QCheckBox("Begin with a minute of rest")
         self.baseline.setChecked(True)
         self.baseline.setHidden(not person)
@@ -107,7 +108,8 @@ class SignalCheck(QWidget):
         name = person[:24].replace("&", "&&")  # on a button, a single & would mark a shortcut
         text = f"Monitor {name}" if person else "Record the signal only"
         self.monitor = button(text, self.monitor_chosen.emit, primary=bool(person))
-        return row(back, None, self.publish, self.bed, self.baseline, self.calibrate, self.monitor, spacing=12)
+        ward = row(Label("Publish to the ward as"), self.bed, self.ward_key)
+        return row(back, None, ward, self.baseline, self.calibrate, self.monitor, spacing=12)
 
     def _apply_settings(self) -> None:
         texts = [box.currentText().replace(_AS_SENT, "") for box in self.settings]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QCheckBox, QDialog, QFileDialog, QLineEdit, QWidget
 
 from gui.panels.rating_scales import Scales
@@ -32,6 +33,32 @@ class Dialog(QDialog):
             self.problem.show_text(f"\u2717 {problem}")
         else:
             self.accept()
+
+
+class CloseGuard:
+    """Makes the window's close button ask first. A page passes it each of its close events."""
+
+    def __init__(self, page: QWidget, ask: Callable[[Callable[[], None]], Dialog]) -> None:
+        self._page = page
+        self._ask = ask  # shows the question, and takes what to do if the user agrees
+        self._is_agreed = False
+        self._is_asking = False
+
+    def guard(self, event: QCloseEvent) -> None:
+        """Hold the closing back, unless the user has agreed to it."""
+        if self._is_agreed:
+            return
+        event.ignore()
+        if not self._is_asking:
+            self._is_asking = True
+            self._ask(self._agree).finished.connect(self._end_asking)
+
+    def _end_asking(self) -> None:
+        self._is_asking = False
+
+    def _agree(self) -> None:
+        self._is_agreed = True
+        self._page.window().close()
 
 
 def ask_text(parent: QWidget, title: str, hint: str, verb: str, action: Callable[[str], str | None]) -> Dialog:

@@ -8,7 +8,7 @@ from core.live.alerts import UNLIKE_PROFILE
 from core.live.events import Estimate
 from core.status.board import Board
 from core.status.wording import clock
-from gui.interfaces import Controls
+from gui.interfaces import Controls, Feed
 from gui.panels.dialogs import Dialog, ask_ratings, ask_text
 from gui.panels.profile_check import ProfileCheck
 from gui.panels.rules_editor import RulesEditor
@@ -42,9 +42,10 @@ class AcknowledgeBox(QWidget):
 class Toolbar(QWidget):
     """The dashboard's row of buttons. With `finish`, it has one to stop, which calls that once it is confirmed."""
 
-    def __init__(self, board: Board, controls: Controls, finish: Callable[[], None] | None) -> None:
+    def __init__(self, board: Board, feed: Feed, controls: Controls, finish: Callable[[], None] | None) -> None:
         super().__init__()
         self._board = board
+        self._feed = feed
         self._controls = controls
         self.sound = SoundButton(controls.note)
         self.mark = button("Mark event", self._ask_for_marker, key="Ctrl+M")
@@ -53,9 +54,11 @@ class Toolbar(QWidget):
         self.rules = button("Rules", self._edit_rules)
         self.check = button("Check the profile", lambda: ProfileCheck(self, board, controls), primary=True)
         self.check.hide()
-        buttons = [self.sound, self.mark, self.baseline, self.rate, self.rules, self.check]
+        self.other_sender = button("Use the other sender", self._ask_about_sender, primary=True)
+        self.other_sender.hide()
+        buttons = [self.sound, self.mark, self.baseline, self.rate, self.rules, self.check, self.other_sender]
         if finish:
-            buttons.append(button("Stop", lambda: self._ask_to_stop(finish)))
+            buttons.append(button("Stop", lambda: self.ask_to_stop(finish)))
         self.setLayout(row(*buttons, spacing=6))
 
     def follow(self) -> None:
@@ -67,6 +70,7 @@ class Toolbar(QWidget):
         self.rate.setEnabled(has_profile and isinstance(board.latest, Estimate))
         self.check.setVisible(any(alert.rule == UNLIKE_PROFILE for alert in board.alerts))
         self.check.setEnabled(isinstance(board.latest, Estimate))
+        self.other_sender.setVisible(self._feed.stranger is not None)
         for control in (self.mark, self.rules):
             control.setEnabled(board.setup is not None)
 
@@ -92,6 +96,13 @@ class Toolbar(QWidget):
         if setup := self._board.setup:
             RulesEditor(self, setup, self._controls.set_rules)
 
-    def _ask_to_stop(self, finish: Callable[[], None]) -> None:
+    def _ask_about_sender(self) -> None:
+        if stranger := self._feed.stranger:
+            key, description = stranger
+            text = Label(f"{description} may be another person's headset.\nUse it only if this person is wearing it.")
+            Dialog(self, "Change the sender?", "It is this person's", lambda: self._controls.accept_sender(key), text)
+
+    def ask_to_stop(self, finish: Callable[[], None]) -> Dialog:
+        """Ask whether monitoring is to end, and call `finish` if it is."""
         text = Label("No more alerts will be raised for this person.")
-        Dialog(self, "Stop monitoring?", "Stop monitoring", finish, text)
+        return Dialog(self, "Stop monitoring?", "Stop monitoring", finish, text)

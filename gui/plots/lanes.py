@@ -140,7 +140,7 @@ class _Scenery(pg.GraphicsObject):  # type: ignore[misc]
         painted = []
         for episode in self.history.episodes:
             alert = episode.alert
-            end = self.now if episode.end is None else episode.end
+            end = episode.end_or(self.now)
             if end < axis.start or alert.time > axis.stop:
                 continue
             left = axis.x(alert.time)

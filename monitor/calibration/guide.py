@@ -7,7 +7,7 @@ from pathlib import Path
 from core.calibration.protocol import CalibrationProtocol, Phase, Step, Stimulus
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.alerts import NO_SIGNAL, NOT_STORED, describe_faults
+from core.live.alerts import BLINDING, NOT_STORED, describe_faults
 from core.live.events import Estimate, Event, Marker
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS
 from core.status.board import Board
@@ -103,11 +103,10 @@ class Guide:
         self._take_events()
         remaining = self._start + self._length - self._session.time
         if self._phase in _TIMED_PHASES:
-            faults = [alert for alert in self._board.alerts if alert.rule in (NO_SIGNAL, NOT_STORED)]
+            faults = [alert for alert in self._board.alerts if alert.rule in (*BLINDING, NOT_STORED)]
             if faults:
-                # What the alert goes on to say about monitoring does not hold for a calibration.
-                cause, _, _ = faults[0].message.partition(" Monitoring")
-                self._retry(cause)
+                # What the storage alert goes on to say about monitoring does not hold for a calibration.
+                self._retry((self._session.writer and self._session.writer.failure) or faults[0].message)
             elif remaining <= 0:
                 self._complete_phase()
         total = len(self._protocol.stimuli)

@@ -46,6 +46,8 @@ def windows_of(source: Source, windower: Windower) -> Iterator[Windows]:
         if isinstance(item, Layout):
             windower.connect(item.channels, item.rate)
             layout = item
+        elif isinstance(item, Dropout) and item.bridged:
+            windower.bridge(item.seconds)
         elif isinstance(item, Dropout):
             windower.skip(item.seconds)
         elif isinstance(item, Samples) and layout:

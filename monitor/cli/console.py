@@ -34,6 +34,11 @@ def tell(text: str) -> None:
     console(stderr=True).print(text, soft_wrap=True)
 
 
+def warn(text: str) -> None:
+    """Tell the user of something that went less well than they may think."""
+    tell(f"Warning: {text}")
+
+
 def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
     """Print a table on stdout. Without `headings`, it must have at least one row."""
     table = Table(

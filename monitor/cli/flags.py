@@ -58,8 +58,11 @@ Publish = Annotated[
     str | None,
     Option(
         metavar="LABEL",
-        help="Send estimates and alerts to the ward. Open to the network: name the bed, not the person.",
+        help="Send estimates and alerts to the ward. Name the bed, not the person.",
     ),
+]
+WardKey = Annotated[
+    Path | None, Option(metavar="FILE", help="The key of `ward --new-key`. Without it, beds are open to the network.")
 ]
 
 

@@ -9,8 +9,9 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from core.dimensions import DIMENSIONS
-from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup
+from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup, TimeOfDay
 from core.live.outlook import RulePlan, built_in_plans
+from core.status.day_clock import DayClock
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -104,6 +105,20 @@ def print_records(records: Iterable[Mapping[str, Any] | None]) -> None:
         sys.stdout.flush()
 
 
-def print_events(events: Sequence[Event]) -> None:
-    """Print the line of every event that has one. It can serve as a session's listener."""
-    print_records(map(event_record, events))
+class EventPrinter:
+    """A session's listener that prints the line of every event that has one, with its time of day if known."""
+
+    def __init__(self, day_clock: DayClock | None = None) -> None:
+        self._day_clock = day_clock or DayClock()
+
+    def __call__(self, events: Sequence[Event]) -> None:
+        """Print the lines of these events."""
+        print_records(map(self._record, events))
+
+    def _record(self, event: Event) -> dict[str, Any] | None:
+        if isinstance(event, TimeOfDay):
+            self._day_clock.add(event)
+        record = event_record(event)
+        if record and (stamp := self._day_clock.stamp(event.time)):
+            record["time_of_day"] = stamp
+        return record

@@ -60,6 +60,7 @@ def live(
     unit: flags.Unit = None,
     channels: flags.Channels = None,
     publish: flags.Publish = None,
+    ward_key: flags.WardKey = None,
     lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
@@ -67,7 +68,7 @@ def live(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Monitor an amplifier. Without a profile: signal and quality only."""
-    from monitor.cli.watching import View, session_path, watch
+    from monitor.cli.watching import BedOnWard, View, session_path, watch
     from monitor.session.running import Plan
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live import lsl_scope
@@ -83,7 +84,7 @@ def live(
     plan = Plan(loaded_profile, person, load_rules(rules), **chosen)
     view = View.choose(json, headless, screenshot, overwrite)
     source = LiveSource(stream, Overrides(rate, unit, channels))
-    watch(source, plan, view, profile, publish)
+    watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key))
 
 
 def replay(
@@ -100,6 +101,7 @@ def replay(
     unit: flags.Unit = None,
     channels: flags.Channels = None,
     publish: flags.Publish = None,
+    ward_key: flags.WardKey = None,
     lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
@@ -109,7 +111,7 @@ def replay(
     """Monitor a recording or a stored session."""
     from dataclasses import replace
 
-    from monitor.cli.watching import View, session_path, watch
+    from monitor.cli.watching import BedOnWard, View, session_path, watch
     from monitor.session.replay_plan import replay_plan
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live import lsl_scope
@@ -126,4 +128,4 @@ def replay(
     # A window waits at the end for the user to seek back, unless a flag needs the session to finish.
     holds_at_end = view.kind == "window" and not (screenshot or seconds or session)
     source = Replay(recording, pace, holds_at_end, plan.baseline)
-    watch(source, plan, view, profile, publish)
+    watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key))

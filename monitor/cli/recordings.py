@@ -140,7 +140,7 @@ def clean(
 ) -> None:
     """Write the signal as the encoders see it."""
     from monitor.cli import json_lines
-    from monitor.cli.console import progress_bar, tell
+    from monitor.cli.console import progress_bar, tell, warn
     from monitor.export import cleaned_eeg
     from monitor.sources.intake.header import Overrides
     from monitor.sources.recording import open_recording
@@ -153,7 +153,9 @@ def clean(
     recording = open_recording(file, Overrides(rate, unit, channels))
     with progress_bar() as progress:
         loaded_profile = load_profile(profile) if profile else None
-        n_removed = cleaned_eeg.clean(recording, loaded_profile, out, progress)
+        n_removed, warnings = cleaned_eeg.clean(recording, loaded_profile, out, progress)
+    for warning in warnings:
+        warn(warning)
     if json:
         json_lines.print_records([{"type": "written", "path": str(out), "eye_components": n_removed}])
     components = "component" if n_removed == 1 else "components"

@@ -24,17 +24,20 @@ def review(
 
     from core.live.events import Event
     from monitor.cli import json_lines
+    from monitor.cli.console import warn
     from monitor.cli.watching import View
     from monitor.session.review import SessionReview
 
     record = SessionReview(session)
     view = View.choose(json, headless, screenshot, overwrite)
+    stored = record.stored
+    if stored.warning:
+        warn(stored.warning)
     if view.kind == "json":
-        stored = record.stored
         events: list[Event] = [*stored.alerts(), *stored.markers(), *stored.gaps(), *stored.log()]
         by_time = attrgetter("time")
         events.sort(key=by_time)
-        json_lines.print_events(list(merge(stored.estimates(), events, key=by_time)))
+        json_lines.EventPrinter(record.day_clock)(list(merge(stored.estimates(), events, key=by_time)))
     elif view.kind == "terminal":
         from monitor.cli.console import print_report
         from monitor.export.report import make_report
@@ -58,12 +61,12 @@ def export(
 ) -> None:
     """Write a session's estimates, signal or report."""
     from monitor.cli import json_lines
-    from monitor.cli.console import progress_bar, tell
+    from monitor.cli.console import progress_bar, tell, warn
     from monitor.export import export as write
 
     with progress_bar() as progress:
         progress("Exporting", 0, 0)
-        paths = write(session, out, overwrite)
+        paths = write(session, out, overwrite, warn)
     if json:
         json_lines.print_records({"type": "written", "path": str(path)} for path in paths)
     tell(f"Wrote {', '.join(map(str, paths))}")

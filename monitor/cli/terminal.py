@@ -13,10 +13,10 @@ from rich.text import Text
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.live.events import Alert, Event, Reading
 from core.status.board import Board
-from core.status.wording import DISCLAIMER, clock, log_lines, prospects, title
-from monitor.cli.console import console
+from core.status.wording import DISCLAIMER, clock, log_lines, moment, prospects, title
+from monitor.cli.console import console, tell
 from monitor.cli.json_lines import event_record, print_records
-from monitor.session.running import EventListener
+from monitor.session.desk import EventListener
 from monitor.ward.listener import WardListener
 
 _BAR_CELLS = 33  # characters from 1 to 9
@@ -24,9 +24,9 @@ _PLAIN_SECONDS = 5.0  # between lines where the output is not a terminal
 _WARD_SECONDS = 0.1  # between looks at the beds' reports
 
 
-def render(board: Board, person: str) -> Group:
+def render(board: Board, person: str, ward_state: str = "") -> Group:
     """Lay out one frame of the live view: a heading, the alerts, a bar for each dimension, and the signal's state."""
-    parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time)]
+    parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time), ward_state]
     heading = "  |  ".join(part for part in parts if part)
     alerts = [_alert_line(alert) for alert in board.alerts] or [Text(board.calm)]
     plans = board.setup.plans if board.setup and board.verdicts else ()
@@ -86,10 +86,11 @@ def _plain_line(board: Board) -> str:
 
 
 @contextmanager
-def terminal_view(person: str) -> Iterator[EventListener]:
+def terminal_view(person: str, ward_state: Callable[[], str]) -> Iterator[EventListener]:
     """Show the live view under a scrolling log, and give the listener through which a session feeds both.
 
-    Where the output is not a terminal, the readings join the log every few seconds of signal.
+    Where the output is not a terminal, the readings join the log every few seconds of signal. Where it is, an
+    alert rings its bell.
     """
     board = Board()
     terminal = console()
@@ -101,11 +102,13 @@ def terminal_view(person: str) -> Iterator[EventListener]:
         for event in events:
             board.update(event)
             for line in log_lines(event):
-                terminal.print(f"{clock(event.time)}  {line}", soft_wrap=True)
+                terminal.print(f"{moment(event.time, board.day_clock)}  {line}", soft_wrap=True)
+            if isinstance(event, Alert) and event.state == "raised":
+                terminal.bell()
             if not terminal.is_terminal and board.time >= next_line_at:
                 next_line_at = board.time + _PLAIN_SECONDS
                 terminal.print(_plain_line(board), soft_wrap=True)
-        frame = render(board, person)
+        frame = render(board, person, ward_state())
 
     with Live(get_renderable=lambda: frame, console=terminal, refresh_per_second=4):
         yield listen
@@ -119,13 +122,17 @@ def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) 
     Each change of an alert has a line. So has each bed as it is first heard or, in JSON, whenever it reports.
     """
     last_heard: dict[str, float] = {}
+    last_caution = ""
     while not is_done():
         changes = listener.update()
+        if listener.caution and listener.caution != last_caution:
+            tell(listener.caution)
+        last_caution = listener.caution
         for key, bed in listener.ward.beds.items():
             if json and last_heard.get(key) != bed.heard:
                 print_records([{"type": "bed", "bed": bed.label, **asdict(bed.status)}])
             elif key not in last_heard:
-                name = f"{bed.label} (simulated)" if bed.status.simulated else bed.label
+                name = f"{bed.label} ({bed.status.caveat.lower()})" if bed.status.caveat else bed.label
                 _print_bed_line(name, bed.status.summary)
             last_heard[key] = bed.heard
         for label, alert in changes:

@@ -1,15 +1,20 @@
 """The ward command: many beds, real or simulated, in one view."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from core.errors import InputError
 from monitor.cli import flags
 
 
 def ward(
     demo: Annotated[int | None, Option(metavar="N", min=1, max=200, help="Show N simulated beds.")] = None,
     seconds: Annotated[float | None, Option(metavar="N", min=0, help="Stop after N seconds.")] = None,
+    ward_key: flags.WardKey = None,
+    new_key: Annotated[Path | None, Option(metavar="FILE", help="Write a new ward key, and do no more.")] = None,
+    no_record: Annotated[bool, Option("--no-record", help="Keep no log.")] = False,
     lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
@@ -17,17 +22,25 @@ def ward(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Watch many monitored people in one window."""
-    from contextlib import suppress
+    if new_key:
+        _write_key(new_key, json, overwrite)
+        return
+    if demo and ward_key:
+        raise InputError("--demo shows beds that are not on the network, so it takes no --ward-key. Leave one out.")
+
+    from contextlib import closing, suppress
 
     from monitor.cli.console import progress_bar
     from monitor.cli.terminal import print_ward
     from monitor.cli.watching import View
     from monitor.sources.live import lsl_scope
-    from monitor.ward.listener import WardListener
+    from monitor.storage.key_file import load_key
+    from monitor.ward.listener import LOG_FOLDER, WardListener
 
     lsl_scope.choose(lan)
     view = View.choose(json, headless, screenshot, overwrite)
-    listener = WardListener()
+    key = load_key(ward_key) if ward_key else None
+    listener = WardListener(key, None if demo or no_record else LOG_FOLDER)
     if demo:
         from monitor.demo.beds import simulate_beds
 
@@ -35,14 +48,26 @@ def ward(
             simulate_beds(listener, demo, progress)
     else:
         listener.listen_to_network()
-    with suppress(KeyboardInterrupt):
+    with closing(listener), suppress(KeyboardInterrupt):
         if view.kind == "window":
             from gui.pages.ward import WardView
             from gui.theme import application
             from monitor.desktop.qt import run_window
 
             application()  # must exist before any widget
-            run_window(WardView(listener.ward, listener.update), screenshot, flags.after(seconds))
+            run_window(WardView(listener), screenshot, flags.after(seconds))
         else:
             print_ward(listener, json, flags.after(seconds))
-    listener.stopping.set()
+
+
+def _write_key(path: Path, json: bool, overwrite: bool) -> None:
+    from monitor.cli import json_lines
+    from monitor.cli.console import tell
+    from monitor.storage.files import check_target
+    from monitor.storage.key_file import write_new_key
+
+    check_target(path, overwrite)
+    write_new_key(path)
+    if json:
+        json_lines.print_records([{"type": "written", "path": str(path)}])
+    tell(f"Wrote {path}. Copy it to each bedside and ward, and give it with --ward-key. Keep it from everyone else.")

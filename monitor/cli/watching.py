@@ -1,17 +1,42 @@
 """Running a session and showing it: in a window, in the terminal, or as JSON lines."""
 
+from __future__ import annotations
+
 import os
 import signal
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from core.errors import InputError
 from core.live.items import Source
 from monitor.cli import display, json_lines
 from monitor.cli.console import tell
+from monitor.cli.relay import shown
 from monitor.session.running import Plan, Session
 from monitor.storage.files import check_target, is_taken, new_session
+from monitor.storage.key_file import load_key
+
+if TYPE_CHECKING:
+    from monitor.ward.publisher import Publisher
+
+
+@dataclass(frozen=True)
+class BedOnWard:
+    """The label under which a session is published, and the ward key if it has one."""
+
+    label: str
+    key: bytes | None
+
+    @classmethod
+    def choose(cls, label: str | None, key_file: Path | None) -> BedOnWard | None:
+        """Read --publish and --ward-key. Raises InputError for a key that is unreadable, or has no label."""
+        if label is None and key_file:
+            raise InputError("--ward-key protects what is published, and nothing is. Add --publish LABEL.")
+        if label is None:
+            return None
+        return cls(label, load_key(key_file) if key_file else None)
 
 
 @dataclass(frozen=True)
@@ -22,7 +47,7 @@ class View:
     screenshot: Path | None = None
 
     @classmethod
-    def choose(cls, json: bool, headless: bool, screenshot: Path | None, overwrite: bool) -> "View":
+    def choose(cls, json: bool, headless: bool, screenshot: Path | None, overwrite: bool) -> View:
         """Choose the view from the flags. If a window is wanted and none can open, say why and use the terminal.
 
         Raises InputError if the flags conflict, or the screenshot cannot be made.
@@ -70,37 +95,43 @@ def session_path(session: Path | None, no_record: bool, person: str) -> Path | N
     return new_session(person)
 
 
-def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, publish: str | None = None) -> None:
+def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, bed: BedOnWard | None = None) -> None:
     """Run a session in a view until it ends or is stopped, and then say where it is stored.
 
-    `profile` is the file of the plan's profile, for the dashboard. `publish` is the bed's label on the ward.
+    `profile` is the file of the plan's profile, for the dashboard. With `bed`, the session is published to the ward.
     """
     session = Session(source, plan, traces=view.kind == "window")
-    if publish is not None:
+    publisher = None
+    if bed:
         from monitor.ward.publisher import Publisher
 
-        Publisher(publish).attach(session)
-        tell(f'Publishing as "{publish}". Anyone on the network can read the estimates and alerts.')
+        publisher = Publisher(bed.label, bed.key)
+        publisher.attach(session)
+        readers = "Only wards with the key" if bed.key else "Anyone on the network"
+        tell(f'Publishing as "{bed.label}". {readers} can read the estimates and alerts.')
     _stop_on_signals(session)
-    with suppress(KeyboardInterrupt):
-        if view.kind == "window":
-            from monitor.desktop.monitoring import show_dashboard
+    try:
+        with suppress(KeyboardInterrupt):
+            _show(session, view, profile, publisher)
+    finally:
+        if session.writer:
+            tell(session.writer.outcome)
 
-            show_dashboard(session, profile, view.screenshot)
-        elif view.kind == "json":
-            session.listeners.append(json_lines.print_events)
+
+def _show(session: Session, view: View, profile: Path | None, publisher: Publisher | None) -> None:
+    if view.kind == "window":
+        from monitor.desktop.monitoring import show_dashboard
+
+        show_dashboard(session, profile, view.screenshot, publisher)
+    elif view.kind == "json":
+        with shown(session, json_lines.EventPrinter()):
             session.run()
-        else:
-            from monitor.cli.terminal import terminal_view
+    else:
+        from monitor.cli.terminal import terminal_view
 
-            with terminal_view(plan.person) as listener:
-                session.listeners.append(listener)
-                session.run()
-    if writer := session.writer:
-        if writer.failure:
-            tell(f"Warning: the session is incomplete: {writer.failure}")
-        else:
-            tell(f"The session is in {writer.path}")
+        ward_state = (lambda: publisher.state) if publisher else str
+        with terminal_view(session.plan.person, ward_state) as listener, shown(session, listener):
+            session.run()
 
 
 def _stop_on_signals(session: Session) -> None:

@@ -15,6 +15,7 @@ from monitor.demo.participant import calibrate_participant, story
 from monitor.sources.simulator import Participant, Simulation
 from monitor.ward.listener import WardListener
 from monitor.ward.reports import Reporter
+from monitor.ward.text_streams import Message
 
 _PERSON = Participant(channels=CAPS["biosemi16"], rate=128, effect=1.2)
 _HOP_SECONDS = 0.5  # between a bed's estimates
@@ -25,7 +26,7 @@ _OFFSET_SECONDS = 37  # between the beds' places in the story
 def simulate_beds(listener: WardListener, count: int, progress: Progress) -> None:
     """Calibrate one simulated person, and start a thread in which `count` beds of them report to `listener`.
 
-    The beds keep to real time until `listener.stopping` is set.
+    The beds keep to real time until `listener.inbox.stopping` is set.
     """
     profile = calibrate_participant(_PERSON, Settings("bandpower"), progress)
     threading.Thread(target=_run, args=(listener, count, profile), name="beds", daemon=True).start()
@@ -37,7 +38,7 @@ def _run(listener: WardListener, count: int, profile: Profile) -> None:
     start = time.monotonic()
     while True:
         due = start + beds[0].pipeline.time
-        if listener.stopping.wait(max(0, due - time.monotonic())):
+        if listener.inbox.stopping.wait(max(0, due - time.monotonic())):
             return
         for bed in beds:
             bed.step()
@@ -63,7 +64,7 @@ class _Bed:
 
 def _send(listener: WardListener, label: str, text: str) -> None:
     """Hand a report straight to the ward, with the bed's label for its sender too."""
-    listener.heard.append((label, label, text, time.monotonic()))
+    listener.inbox.messages.append(Message(label, label, text, time.monotonic()))
 
 
 def _script(number: int, now: float) -> list[float]:

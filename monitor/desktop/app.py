@@ -24,6 +24,7 @@ from monitor.desktop.feed import SessionFeed
 from monitor.desktop.monitoring import make_dashboard
 from monitor.desktop.navigator import Navigator
 from monitor.desktop.reviewing import show_review
+from monitor.desktop.ward_key import ask_for_key, chosen_key, key_caption
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
 from monitor.session.replay_plan import replay_plan
 from monitor.session.review import SessionReview
@@ -42,8 +43,8 @@ from monitor.storage.recent import recent, remember
 from monitor.storage.rules_file import load_rules, save_rules
 from monitor.storage.text import number
 from monitor.storage.trials_table import is_trials_table
-from monitor.ward.listener import WardListener
-from monitor.ward.publisher import Publisher, check_label
+from monitor.ward.listener import LOG_FOLDER, WardListener
+from monitor.ward.publisher import Publisher
 
 RULES = HOME / "rules.toml"  # as last edited on the dashboard
 _WATCH_MILLISECONDS = 200  # how often a session is checked for a failure
@@ -182,6 +183,8 @@ class App:
         page.settings_chosen.connect(self._change_settings)
         page.calibrate_chosen.connect(lambda: ask_calibration(page, self._calibrate_live))
         page.monitor_chosen.connect(lambda: self._monitor_live(page))
+        page.key_chosen.connect(lambda: ask_for_key(page, lambda: page.ward_key.setText(key_caption())))
+        page.ward_key.setText(key_caption())
 
         def watch() -> None:
             self._stream = source.identity or self._stream
@@ -225,19 +228,18 @@ class App:
 
     def _monitor_live(self, page: SignalCheck) -> None:
         """Monitor the checked stream as the page asks. If anything is wrong, the signal check stays and says so."""
-        bed_label = page.bed.text() if page.publish.isChecked() else None
+        bed_label = page.bed.text().strip()
         try:
             profile = load_profile(self._profile_path) if self._profile_path else None
             if profile and page.board.setup:
                 match_channels(profile.extractor.channels, page.board.setup.channels)  # raises if they do not match
-            if bed_label is not None:
-                check_label(bed_label)
             plan = self._live_plan(profile, wants_baseline=page.baseline.isChecked())
+            publisher = Publisher(bed_label, chosen_key()) if bed_label else None
         except InputError as error:
             self.navigator.complain(error)
             return
         self.navigator.leave()
-        self._monitor(LiveSource(self._stream, self._overrides), plan, self._profile_path, bed_label)
+        self._monitor(LiveSource(self._stream, self._overrides), plan, self._profile_path, publisher)
 
     def _live_plan(self, profile: Profile | None, wants_baseline: bool) -> Plan:
         """Plan a stored session under the user's rules. A cross-person profile always begins with a baseline."""
@@ -247,28 +249,33 @@ class App:
         return Plan(profile, self._person, rules, baseline=baseline, store=new_session(self._person))
 
     def _monitor(
-        self, source: Source, plan: Plan, profile_path: Path | None = None, bed_label: str | None = None
+        self, source: Source, plan: Plan, profile_path: Path | None = None, publisher: Publisher | None = None
     ) -> None:
         """Start a session, and go to its dashboard. The caller has left the last page.
 
-        New ratings may be saved to `profile_path`. With `bed_label`, the session is published to the ward.
+        New ratings may be saved to `profile_path`. With `publisher`, the session is published to the ward.
         """
         navigator = self.navigator
         session = Session(source, plan, traces=True)
-        if bed_label:
-            Publisher(bed_label).attach(session)
-        feed = SessionFeed(session)
+        if publisher:
+            publisher.attach(session)
+        feed = SessionFeed(session, publisher)
         navigator.hold(feed.close)
 
         def finish() -> None:
             navigator.leave()
-            if plan.store and plan.store.exists():
-                self.review(plan.store)
-            else:
-                self.start()
+            writer = session.writer
+            if writer and not writer.failure:
+                self.review(writer.path)
+                return
+            self.start()
+            if writer:
+                navigator.shell.tell(writer.outcome)
+            if writer and writer.rescued:
+                remember(writer.rescued)
 
         def watch() -> None:
-            if feed.failure:
+            if feed.failure and not feed.has_failed_midway:  # after that, the dashboard stays and sounds its alert
                 self.start()
                 navigator.complain(feed.failure)
 
@@ -320,11 +327,18 @@ class App:
 
     def ward(self) -> None:
         """Go to the ward page, and listen for beds that publish."""
+        try:
+            listener = WardListener(chosen_key(), LOG_FOLDER)
+        except InputError as error:
+            ask_for_key(self.navigator.shell, self.ward).problem.show_text(f"\u2717 {error}")
+            return
         self.navigator.leave()
-        listener = WardListener()
         listener.listen_to_network()
-        self.navigator.hold(listener.stopping.set)
-        self.navigator.show(WardView(listener.ward, listener.update, button("Start page", self.start)))
+        self.navigator.hold(listener.close)
+        to_key = button(key_caption(), lambda: ask_for_key(self.navigator.shell, self.ward))
+        to_start = button("Start page", lambda: page.leave_by(self.start))
+        page: WardView = WardView(listener, to_key, to_start)
+        self.navigator.show(page)
 
     def _ask_for_lan(self) -> None:
         self.wants_lan = True

@@ -10,6 +10,7 @@ from monitor.desktop.feed import SessionFeed
 from monitor.desktop.qt import run_window
 from monitor.session.actions import ClinicianActions
 from monitor.session.running import Session
+from monitor.ward.publisher import Publisher
 
 
 def make_dashboard(feed: SessionFeed, actions: ClinicianActions, finish: Callable[[], None] | None = None) -> Dashboard:
@@ -20,16 +21,20 @@ def make_dashboard(feed: SessionFeed, actions: ClinicianActions, finish: Callabl
     return Dashboard(feed, actions, transport, finish)
 
 
-def show_dashboard(session: Session, profile: Path | None, screenshot: Path | None) -> None:
+def show_dashboard(
+    session: Session, profile: Path | None, screenshot: Path | None, publisher: Publisher | None
+) -> None:
     """Run a session with the dashboard as the application's window, until the one ends or the other is closed.
 
-    `profile` is the file in which new ratings may be saved. An exception that ended the session is raised again here.
+    `profile` is the file in which new ratings may be saved. An exception that ended the session is raised again
+    here, but only once someone has seen its alert and closed the window, unless the run was to end by itself.
     """
     application()
-    feed = SessionFeed(session)
+    feed = SessionFeed(session, publisher)
+    is_attended = not (screenshot or session.plan.seconds)
     try:
         dashboard = make_dashboard(feed, ClinicianActions(session, profile))
-        run_window(dashboard, screenshot, is_done=lambda: feed.is_over)
+        run_window(dashboard, screenshot, is_done=lambda: feed.is_over and not (is_attended and feed.has_failed_midway))
     finally:
         feed.close()
     if feed.failure:

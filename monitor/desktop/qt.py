@@ -45,7 +45,7 @@ def run_window(window: QWidget, screenshot: Path | None = None, is_done: Callabl
     app.exec()
     if screenshot:
         _save_screenshot(window, screenshot)
-    window.close()
+    window.hide()  # closing would ask the user
 
 
 def _save_screenshot(window: QWidget, path: Path) -> None:

@@ -23,10 +23,13 @@ def show_review(navigator: Navigator, record: SessionReview, *others: QWidget) -
     def write(name: str) -> None:
         navigator.shell.tell(f"Writing {name}\u2026")
         # The file dialog has already asked whether to overwrite.
-        navigator.behind(lambda _: export(path, Path(name), overwrite=True), tell_written)
+        warnings: list[str] = []
 
-    def tell_written(paths: Sequence[Path]) -> None:
-        navigator.shell.tell(f"\u2713 Wrote {', '.join(map(str, paths))}")
+        def tell_written(paths: Sequence[Path]) -> None:
+            navigator.shell.tell("\n".join([f"\u2713 Wrote {', '.join(map(str, paths))}", *warnings]))
+
+        navigator.behind(lambda _: export(path, Path(name), overwrite=True, warn=warnings.append), tell_written)
 
     navigator.leave()
     navigator.show(Review(record, choose_file, *others))
+    navigator.shell.tell(record.stored.warning)

@@ -1,5 +1,6 @@
 """Exporting a stored session as a table, as signal, or as a report."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from monitor.export import raw_eeg, table
@@ -9,16 +10,19 @@ from monitor.storage.session_reader import StoredSession
 from monitor.storage.signal_file import ENDINGS, check_ending
 
 
-def export(session: Path, out: Path, overwrite: bool) -> list[Path]:
+def export(session: Path, out: Path, overwrite: bool, warn: Callable[[str], None]) -> list[Path]:
     """Write a session in the format that the ending of `out` chooses, and return the files that were written.
 
     Signal whose channels or rate change on the way makes several files. Raises InputError for an unknown ending, or
-    a file that is in the way. The session itself is never overwritten.
+    a file that is in the way. The session itself is never overwritten. `warn` is told of whatever is not kept.
     """
     check_ending(out, (".csv", *ENDINGS, ".html", ".pdf"))
     would_replace_session = overwrite and out.exists() and session.exists() and out.samefile(session)
     check_target(out, overwrite and not would_replace_session)
     ending = out.suffix.lower()
+    stored = StoredSession(session)
+    if stored.warning:
+        warn(stored.warning)
     if ending in (".html", ".pdf"):
         # Only a report needs Matplotlib, which is slow to load.
         from monitor.export import pages
@@ -28,7 +32,7 @@ def export(session: Path, out: Path, overwrite: bool) -> list[Path]:
         write_report = pages.write_html if ending == ".html" else pages.write_pdf
         write_report(report, out)
     elif ending == ".csv":
-        table.write(StoredSession(session), out)
+        table.write(stored, out)
     else:
-        return raw_eeg.write(StoredSession(session), out, overwrite)
+        return raw_eeg.write(stored, out, overwrite, warn)
     return [out]

@@ -23,8 +23,8 @@ _FIT_WINDOWS = 400  # a long recording's cleaning is fitted on between so many a
 _POOR = "BAD_signal"  # an annotation over signal from windows of poor quality
 
 
-def clean(recording: Recording, profile: Profile | None, out: Path, progress: Progress) -> int:
-    """Write a recording after cleaning, at the rate of analysis, and return the number of eye components removed.
+def clean(recording: Recording, profile: Profile | None, out: Path, progress: Progress) -> tuple[int, list[str]]:
+    """Write a recording after cleaning, at the rate of analysis. Returns how many eye components went, and warnings.
 
     The cleaning is the profile's, or else is fitted on the recording. Gaps, poor signal and markers become
     annotations. Raises InputError if the recording is nowhere as long as a window.
@@ -53,8 +53,8 @@ def clean(recording: Recording, profile: Profile | None, out: Path, progress: Pr
 
     markers = [Annotation(item.time, 0, item.text) for item in recording.items() if isinstance(item, Marker)]
     whole = np.concatenate(joined.parts, axis=1)
-    write_signal(out, whole, channels, RATE, [*joined.notes, *markers], recording.layout.simulated)
-    return len(cleaner.eye_filters)
+    warnings = write_signal(out, whole, channels, RATE, [*joined.notes, *markers], recording.layout.simulated)
+    return len(cleaner.eye_filters), warnings
 
 
 def _fit_cleaner(recording: Recording) -> Cleaner:

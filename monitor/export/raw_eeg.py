@@ -1,8 +1,7 @@
 """Exporting a session's EEG as it was received, in microvolts, with alerts, markers and gaps as annotations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +25,7 @@ class _Part:
     blocks: list[tuple[float, Floats]]  # each one's start in seconds, and its (n_channels, n_samples) microvolts
 
 
-def write(session: StoredSession, out: Path, overwrite: bool) -> list[Path]:
+def write(session: StoredSession, out: Path, overwrite: bool, warn: Callable[[str], None]) -> list[Path]:
     """Write a session's EEG as FIF, BDF or EDF, and return the files that were written.
 
     Each change of channels or rate begins another file, named like `out` with `part2-`, `part3-`, ... in front.
@@ -43,8 +42,12 @@ def write(session: StoredSession, out: Path, overwrite: bool) -> list[Path]:
         signal, bad_stretches = _join(part)
         stop = start + signal.shape[1] / layout.rate + _ROUNDING_SECONDS
         part_notes = [*_notes_between(notes, start, stop), *bad_stretches]
-        started = datetime.fromisoformat(session.about.started) + timedelta(seconds=round(start))
-        write_signal(path, signal, layout.channels, layout.rate, part_notes, layout.simulated, started)
+        started = session.day_clock().at(start)
+        whole_second = started and started.replace(microsecond=0)
+        for warning in write_signal(
+            path, signal, layout.channels, layout.rate, part_notes, layout.simulated, whole_second
+        ):
+            warn(warning)
         written.append(path)
     return written
 
@@ -105,7 +108,7 @@ def _annotations(session: StoredSession) -> list[Annotation]:
     notes += [Annotation(notice.time, 0, notice.text) for notice in session.log()]
     for episode in history.episodes:
         alert = episode.alert
-        end = episode.end or session.seconds
+        end = episode.end_or(session.seconds)
         notes.append(Annotation(alert.time, end - alert.time, f"alert/{alert.rule}"))
         for response in episode.responses:
             if response.state == "acknowledged":

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
@@ -10,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.status.history import LOWER, UPPER, VALUE
-from core.status.wording import clock, episode_text, evidence, prospects, tick_seconds, title
+from core.status.wording import clock, episode_text, evidence, moment, prospects, tick_seconds, title
 from monitor.session.review import SURE, SessionReview
 
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
@@ -73,7 +74,7 @@ class Report:
     def _draw_alerts(self, axes: Axes, length: float) -> None:
         for episode in self.record.history.episodes:
             start = episode.alert.time
-            end = episode.end or length
+            end = episode.end_or(length)
             if episode.alert.kind == "emotional":
                 axes.axvspan(start, end, color="#f0b900", alpha=0.25, linewidth=0)
             else:
@@ -102,6 +103,8 @@ def _opening_lines(record: SessionReview) -> list[str]:
         lines.append("SIMULATED: this is no person's EEG.")
     elif record.profile and record.profile.simulated:
         lines.append("SIMULATED: the profile is from simulated signal.")
+    if record.stored.warning:
+        lines.append(f"INCOMPLETE: the file is damaged, and only its first {clock(record.seconds)} could be read.")
     layout = record.stored.layout
     lines.append(
         f"{record.started}, {clock(record.seconds)} long. {layout.name}: "
@@ -169,11 +172,11 @@ def _alerts(record: SessionReview) -> Section:
     rows = [("Raised", "Alert", "Lasted", "Course and response")]
     for episode in record.history.episodes:
         alert = episode.alert
-        lasted = (episode.end or record.seconds) - alert.time
-        rows.append((clock(alert.time), title(alert.rule), clock(lasted), episode_text(episode)))
+        lasted = episode.end_or(record.seconds) - alert.time
+        rows.append((moment(alert.time, record.day_clock), title(alert.rule), clock(lasted), episode_text(episode)))
     if not record.history.episodes:
         rows.append(("", "None", "", ""))
-    return Section("Alerts and responses", (0.09, 0.2, 0.09, 0.62), rows)
+    return Section("Alerts and responses", (0.2, 0.18, 0.08, 0.54), rows)
 
 
 def _events(record: SessionReview) -> Section:
@@ -181,7 +184,7 @@ def _events(record: SessionReview) -> Section:
     events = [(notice.time, notice.text) for notice in record.log]
     events += [(marker.time, f"Marker: {marker.text}") for marker in record.history.markers]
     rows = [("Time", "Event")]
-    rows += [(clock(time), text) for time, text in sorted(events[:_MOST_EVENTS])]
+    rows += [(moment(time, record.day_clock), text) for time, text in sorted(events[:_MOST_EVENTS], key=itemgetter(0))]
     if len(events) > _MOST_EVENTS:
         rows.append(("", f"{len(events) - _MOST_EVENTS} more are in the CSV export."))
-    return Section("Events", (0.09, 0.91), rows)
+    return Section("Events", (0.2, 0.8), rows)

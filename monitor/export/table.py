@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from core.live.alerts import describe_faults
-from core.live.events import Event
+from core.live.events import Event, Gap
 from core.status.board import Board
 from core.status.wording import log_lines
 from monitor.storage.csv_file import write_csv
@@ -15,7 +15,7 @@ from monitor.storage.session_reader import StoredSession
 
 def write(session: StoredSession, out: Path) -> None:
     """Write a session's estimates as CSV, each with the alerts that stand and the events since the row before."""
-    write_csv(out, (*ESTIMATE_COLUMNS, "alerts", "events", "simulated"), _rows(session))
+    write_csv(out, (*ESTIMATE_COLUMNS, "alerts", "events", "simulated", "time_of_day"), _rows(session))
 
 
 def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
@@ -23,15 +23,17 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
     waiting = deque(sorted(events, key=lambda event: event.time))
     board = Board()
     simulated = session.layout.simulated
+    day_clock = session.day_clock()
     for estimate in session.estimates():
         time, quality, outside, _, *readings = estimate_row(estimate)
         alerts, happened = _catch_up(board, waiting, time)
-        yield time, quality, outside, describe_faults(estimate.faults), *readings, alerts, happened, simulated
+        faults = describe_faults(estimate.faults)
+        yield time, quality, outside, faults, *readings, alerts, happened, simulated, day_clock.stamp(time)
     if waiting:  # what happened after the last estimate gets a row of its own
         time = waiting[-1].time
         no_estimate = [None] * (len(ESTIMATE_COLUMNS) - 1)
         alerts, happened = _catch_up(board, waiting, time)
-        yield time, *no_estimate, alerts, happened, simulated
+        yield time, *no_estimate, alerts, happened, simulated, day_clock.stamp(time)
 
 
 def _catch_up(board: Board, waiting: deque[Event], time: float) -> tuple[str, str]:
@@ -40,5 +42,6 @@ def _catch_up(board: Board, waiting: deque[Event], time: float) -> tuple[str, st
     while waiting and waiting[0].time <= time:
         event = waiting.popleft()
         board.update(event)
-        lines += log_lines(event)
+        is_bridged = isinstance(event, Gap) and event.bridged
+        lines += ["A short gap was bridged."] if is_bridged else log_lines(event)
     return "; ".join(alert.rule for alert in board.alerts), " | ".join(lines)

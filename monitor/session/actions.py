@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,10 @@ from core.live.rules import Rule
 from core.status.wording import clock
 from monitor.session.profile_check import ProfileCheck
 from monitor.session.running import Session
+from monitor.sources.live.source import LiveSource
+from monitor.sources.replay import Replay
+from monitor.storage.csv_file import write_csv
+from monitor.storage.files import HOME, unused
 from monitor.storage.profile_file import save_profile
 from monitor.storage.rules_file import parse_rules
 
@@ -57,6 +61,8 @@ class ClinicianActions:
         self._learning = threading.Lock()  # one rating at a time, so that each builds on the last
         self._learnt: Profile | None = None  # the newest profile, which the session may not have taken up yet
         self._check = ProfileCheck(session)
+        self._marks: list[tuple[float, str]] = []
+        self._marks_file: Path | None = None
 
     def acknowledge(self, rule: str, note: str) -> None:
         """Record that the alert of this rule has been seen."""
@@ -67,8 +73,27 @@ class ClinicianActions:
         self._session.request(Note(text))
 
     def mark(self, time: float, text: str) -> None:
-        """Put a marker at a time of the signal."""
+        """Put a marker at a time of the signal. Those of a replay that is not stored go into a table of their own."""
         self._session.request(Marker(time, text))
+        if isinstance(self._session.source, Replay) and not self._session.plan.store:
+            self._keep_mark(self._session.source.name, time, text)
+
+    def _keep_mark(self, recording: str, time: float, text: str) -> None:
+        path = self._marks_file or unused(HOME / f"{PurePath(recording).stem}-marks.csv")
+        self._marks.append((time, text))
+        try:
+            write_csv(path, ("onset", "text"), sorted(self._marks))
+        except InputError as error:
+            self.note(f"The mark is not kept: {error}")
+            return
+        if self._marks_file is None:
+            self._marks_file = path
+            self.note(f"Marks are kept in {path}")
+
+    def accept_sender(self, key: str) -> None:
+        """Go on with another sender of the lost one's name, which the user knows to be this person's."""
+        if isinstance(self._session.source, LiveSource):
+            self._session.source.accept(key)
 
     def take_baseline(self) -> None:
         """Begin a baseline of the usual length, or of two windows if that is longer. Does nothing without a profile."""
@@ -163,7 +188,7 @@ class ClinicianActions:
                 if save and self._profile_path and not became_simulated:
                     save_profile(learnt, self._profile_path, overwrite=True)
                     self.note(f"Saved to {self._profile_path.name}.")
-            except InputError as error:
+            except Exception as error:  # noqa: BLE001  (on this thread, nobody else would hear of it)
                 self.note(f"The rating was not kept: {error}")
 
 

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from heapq import merge
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from core.errors import InputError
 from core.live.events import Estimate, Event, Notice, Trace
 from core.live.outlook import plan_rules
 from core.live.pipeline import Pipeline
+from core.signal.bridging import LONGEST_BRIDGE
 from core.signal.resample import RATE
 from core.status.history import History
 from monitor.storage.session_reader import StoredSession
@@ -36,7 +36,8 @@ class SessionReview:
         self.person = stored.about.person
         self.seconds = stored.seconds
         self.simulated = stored.layout.simulated
-        self.started = f"{datetime.fromisoformat(stored.about.started):%Y-%m-%d %H:%M}"
+        self.day_clock = stored.day_clock()
+        self.started = f"{self.day_clock.at(0):%Y-%m-%d %H:%M}"
         self.profile = stored.profile(last=True)
         verdicts = self.profile.verdicts if self.profile else {}
         self.verdicts: Mapping[str, Verdict] = without_validation(verdicts, stored.withdrawn())
@@ -67,8 +68,11 @@ class SessionReview:
         for block_start, layout, block in self.stored.signal(warm_start, stop):
             first = max(0, math.floor((warm_start - block_start) * layout.rate))
             end = math.ceil((stop - block_start) * layout.rate)
-            follows_gap = abs(block_start - pipeline.time) > 1 / RATE
-            if layout != connected_layout or follows_gap:
+            lost = block_start - pipeline.time
+            follows_gap = abs(lost) > 1 / RATE
+            if layout == connected_layout and 0 < lost <= LONGEST_BRIDGE and follows_gap:
+                pipeline.skip(lost, bridged=True)
+            elif layout != connected_layout or follows_gap:
                 try:
                     pipeline.connect(layout.channels, layout.rate)
                     pipeline.jump(block_start + first / layout.rate)

@@ -1,26 +1,27 @@
 """A running session: a source's items and the user's actions go through the pipeline and out to whoever listens."""
 
 import threading
+import time
+import traceback
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import TypeAlias
 
 from threadpoolctl import threadpool_limits
 
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.alerts import NO_SIGNAL, NOT_STORED, WRONG_CHANNELS, Alerts
-from core.live.events import Connected, Event, Jump, Marker, Notice
+from core.live.alerts import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
+from core.live.events import Connected, Event, Jump, Notice
 from core.live.items import (
     Acknowledge,
     Dropout,
     Item,
     Layout,
     Note,
-    Position,
     ProfileChecked,
     Samples,
     Source,
@@ -28,14 +29,17 @@ from core.live.items import (
     Trouble,
     UseProfile,
     UseRules,
+    Waiting,
 )
 from core.live.pipeline import Pipeline, check_start
 from core.live.rules import BUILT_IN, Rule
 from core.signal.windowing import HOP_SECONDS
+from monitor.session.awake import keep_awake
+from monitor.session.desk import Desk
+from monitor.session.supervisor import Heartbeat, Supervisor
+from monitor.sources.live.source import LiveSource
 from monitor.storage.session_format import About
 from monitor.storage.session_writer import SessionWriter
-
-EventListener: TypeAlias = Callable[[Sequence[Event]], None]
 
 _SIMULATED_PROFILE_WARNING = (
     "The profile was calibrated on simulated signal; its estimates mean nothing for a real person."
@@ -43,6 +47,7 @@ _SIMULATED_PROFILE_WARNING = (
 _NO_SIGNATURE_WARNING = (
     "This profile cannot tell whether the EEG is its own person's. A minute or more of new trials would let it."
 )
+_FAULT_SECONDS = 3.0  # without another exception, after which analysis counts as working again
 _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
 
 
@@ -66,33 +71,39 @@ class Plan:
 class Session:
     """Monitors one source according to a plan: runs the pipeline, stores the session, and hands out the events.
 
-    `run` is the analysis thread. `stop` and `request` may be called from any other. `listeners`, `on_tick` and
-    `on_end` are called on the analysis thread.
+    `run` is the analysis thread. `stop` and `request` may be called from any other. `listeners` are as the desk's.
+    A live session outlasts an exception in analysis, and the `supervisor` watches over it.
     """
 
     def __init__(self, source: Source, plan: Plan, traces: bool = False) -> None:
         self.source = source
         self.plan = plan
-        self.listeners: list[EventListener] = []  # given each batch of events
-        self.on_tick: list[Callable[[], None]] = []  # called after each item, and while the source waits
-        self.on_end: list[Callable[[], None]] = []  # called once, even after an error
-        # Both are made when the first Layout comes.
-        self.pipeline: Pipeline | None = None
-        self.writer: SessionWriter | None = None
+        self.is_live = isinstance(source, LiveSource)
+        self.desk = Desk(plan.hop)
+        self.supervisor = Supervisor(self.desk)
+        self.listeners = self.desk.listeners  # given each batch of events
+        self.on_end = ExitStack()  # closed once, even after an error
+        self.pipeline: Pipeline | None = None  # made when the first Layout comes, as is the writer
 
         self._wants_traces = traces
         self._layout: Layout | None = None
         self._has_right_channels = True
-        self._position = Position()
-        self._early_alerts = Alerts(plan.hop)  # a stream may be silent from the start
         self._requests: deque[Item | Callable[[], None]] = deque()
         self._stopping = threading.Event()
-        self._is_storage_failing = False
+        self._has_ended = False
+        self._heartbeat = Heartbeat()
+        self._fault = ""  # the latest exception in analysis,
+        self._fault_time = -_FAULT_SECONDS  # and when it came, on the monotonic clock
 
     @property
     def time(self) -> float:
-        """The signal's time: seconds since the first sample, gaps included."""
-        return self._position.time
+        """Seconds since the first sample, gaps included."""
+        return self.desk.time
+
+    @property
+    def writer(self) -> SessionWriter | None:
+        """What stores the session, if it is stored and has begun."""
+        return self.desk.writer
 
     @property
     def is_simulated(self) -> bool:
@@ -104,100 +115,142 @@ class Session:
         self._stopping.set()
 
     def request(self, action: Item | Callable[[], None]) -> None:
-        """Queue an item to take in, or a function to call, on the analysis thread between two chunks."""
-        self._requests.append(action)
+        """Have an item taken in, or a function called, on the analysis thread between two chunks.
+
+        What needs no analysis is done at once, so that it is neither late nor lost if analysis has stopped.
+        """
+        if self.pipeline and not callable(action) and self.desk.take(action):
+            return
+        if self._has_ended and isinstance(action, Acknowledge):
+            self._take(action)
+        else:
+            self._requests.append(action)
 
     def run(self) -> None:
         """Monitor until the source ends, the plan's time is up, or `stop` is called."""
-        items = self.source.items()
+        self.supervisor.start()
         try:
             # The matrices are small: more threads would only wait for each other, and for the window.
             with threadpool_limits(1):
-                for item in items:
-                    if item is not None and not isinstance(item, self.plan.overruled):
-                        self._take(item)
-                    self._serve_requests()
-                    self._watch_storage()
-                    for tick in self.on_tick:
-                        tick()
-                    if self._stopping.is_set():
-                        break
+                self._follow_source()
+        except Exception as error:
+            self.supervisor.stop()
+            if self.pipeline and not isinstance(error, BrokenPipeError):
+                self.desk.take(Trouble(ANALYSIS_STOPPED, f"Monitoring has ended. {_describe(error)}"))
+            raise
+        finally:
+            self.end()
+
+    def end(self) -> None:
+        """Close the session's file and whatever is in `on_end`. `run` does this, unless it hangs."""
+        if not self._has_ended:
+            self._has_ended = True
+            self.supervisor.stop()
+            with self.on_end:
+                if self.writer:
+                    self.writer.close()
+
+    def _follow_source(self) -> None:
+        items = self.source.items()
+        try:
+            for item in items:
+                if item is not None and not isinstance(item, self.plan.overruled):
+                    self._do(item)
+                while self._requests:
+                    self._do(self._requests.popleft())
+                if self.pipeline:
+                    self._heartbeat.beat()
+                if self._stopping.is_set():
+                    break
         finally:
             if close_source := getattr(items, "close", None):  # a generator, which may hold a stream or a file
                 close_source()
-            if self.writer:
-                self.writer.close()
-            for end in self.on_end:
-                end()
+        if self.desk.waited and NO_SIGNAL in self.desk.alerts.active:  # it ends in a gap
+            self._do(Dropout(self.desk.waited, "no signal"))
 
-    def _serve_requests(self) -> None:
-        while self._requests:
-            action = self._requests.popleft()
+    def _do(self, action: Item | Callable[[], None]) -> None:
+        """Take in an item or call a function. In a live session an exception is an alert, and the session goes on."""
+        pipeline = self.pipeline
+        announced = dict(pipeline.alerts.active) if pipeline else {}
+        n_recorded = self.desk.n_items
+        try:
             if callable(action):
                 action()
             else:
                 self._take(action)
+        except Exception as error:
+            if not (self.is_live and pipeline):
+                raise
+            self._note_fault(error)
+            if not callable(action) and self.desk.n_items == n_recorded:
+                pipeline.alerts.active = announced  # a change that nobody was told of must be made again
+                self.desk.record(action, [])  # the signal is stored all the same
+                pipeline.resume(self.desk.position.time)
+
+    def _note_fault(self, error: Exception) -> None:
+        """Keep an exception for the supervisor. The first of a series goes into the log, with where it came from."""
+        now = time.monotonic()
+        is_first = now - self._fault_time > _FAULT_SECONDS
+        self._fault = _describe(error)
+        self._fault_time = now
+        if is_first:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            self.desk.take(Note(f"{self._fault} It arose in {Path(frame.filename).name}, line {frame.lineno}."))
 
     def _take(self, item: Item) -> None:
         """Handle one item, store it with its events, and tell the listeners."""
+        if self.desk.take(item):
+            return
         if isinstance(item, Samples) and self.plan.seconds is not None:
-            samples_left = self._position.samples_until(self.plan.seconds)
+            samples_left = self.desk.position.samples_until(self.plan.seconds)
             if samples_left <= len(item.values):
                 item = Samples(item.values[:samples_left])
                 self.stop()
-        time = self.time
-        events = self._handle(item)
-        self._position.advance(item)
-        if self.writer:  # first, so that whatever was shown is stored
-            self.writer.add_input(time, item)
-            self.writer.add_events(events)
-        if events:
-            for listener in self.listeners:
-                listener(events)
+        if isinstance(item, Layout):
+            self._connect(item)
+        elif self.pipeline and self._layout:  # until then there is nothing to act on
+            self.desk.record(item, self._analyse(item, self.pipeline, self._layout))
 
-    def _handle(self, item: Item) -> list[Event]:
-        """Act on an item and return its events. Until there is a pipeline, the items that need one are ignored."""
-        time = self.time
-        alerts = self.pipeline.alerts if self.pipeline else self._early_alerts
-        match item:
-            case Layout():
-                return self._connect(item)
-            case Trouble():
-                return list(alerts.report(time, item.rule, item.message))
-            case Acknowledge():
-                return list(alerts.acknowledge(time, item.rule, item.note))
-            case Marker():
-                return [item]
-            case Note():
-                return [Notice(time, item.text)]
-        if self.pipeline is None or self._layout is None:
-            return []
-        return self._pass_to_pipeline(item, self.pipeline, self._layout)
-
-    def _pass_to_pipeline(self, item: Item, pipeline: Pipeline, layout: Layout) -> list[Event]:
-        time = self.time
+    def _analyse(self, item: Item, pipeline: Pipeline, layout: Layout) -> list[Event]:
+        """The events of an item that moves time on, or else of an action."""
         match item:
             case Samples() if self._has_right_channels:
                 return pipeline.push(layout.microvolts(item.values))
             case Samples():  # time passes, but no gap is reported for each chunk: an alert says what is wrong
                 pipeline.skip(len(item.values) / layout.rate)
+                return list(pipeline.alerts.remind(pipeline.time))
             case Dropout():
-                return pipeline.skip(item.seconds, item.cause)
+                return [*pipeline.skip(item.seconds, item.cause, item.bridged), *pipeline.alerts.remind(pipeline.time)]
+            case Waiting():
+                return list(pipeline.alerts.remind(pipeline.time + item.seconds))
             case Jump():
                 return pipeline.jump(item.time)
+        events = self._act(item, pipeline)
+        if self.desk.waited:  # the pipeline's own time stands still without signal
+            return [replace(event, time=self.time) for event in events]
+        return events
+
+    def _act(self, item: Item, pipeline: Pipeline) -> list[Event]:
+        now = self.time
+        match item:
+            case Acknowledge():
+                return list(pipeline.alerts.acknowledge(now, item.rule, item.note, item.place))
             case TakeBaseline() if pipeline.estimator:
-                return [Notice(time, f"Baseline of {item.seconds:g} s begun."), *pipeline.take_baseline(item.seconds)]
+                return [Notice(now, f"Baseline of {item.seconds:g} s begun."), *pipeline.take_baseline(item.seconds)]
             case ProfileChecked():
                 return pipeline.settle_check(item.withdrawn)
             case UseRules():
                 changed = ", ".join(rule.name for rule in item.rules if rule not in pipeline.rules)
-                return [*pipeline.configure(rules=item.rules), Notice(time, f"Rules changed: {changed or 'none'}.")]
+                return [*pipeline.configure(rules=item.rules), Notice(now, f"Rules changed: {changed or 'none'}.")]
             case UseProfile():
                 return pipeline.configure(profile=item.profile)
         return []
 
-    def _connect(self, layout: Layout) -> list[Event]:
-        """Begin with the first layout, or go on with a later one."""
+    def _connect(self, layout: Layout) -> None:
+        """Begin with the first layout, or go on with a later one.
+
+        Channels that do not fit the profile raise InputError at first. Later they raise an alert.
+        """
         warnings = layout.warnings
         if self.plan.profile and self.plan.profile.simulated and not layout.simulated:
             warnings += (_SIMULATED_PROFILE_WARNING,)
@@ -206,13 +259,21 @@ class Session:
         connected = Connected(self.time, layout.name, layout.rate, layout.simulated, warnings)
         self._layout = layout
         if self.pipeline is None:
-            return [connected, *self._begin(layout)]
-        return [connected, *self._reconnect(self.pipeline, layout)]
+            self._begin(layout, connected)
+            return
+        try:
+            self.pipeline.connect(layout.channels, layout.rate)
+            refusal = ""
+        except InputError as error:
+            refusal = str(error)
+        self._has_right_channels = not refusal
+        self.desk.record(layout, [connected, self.pipeline.setup()])
+        self.desk.take(Trouble(WRONG_CHANNELS, refusal))
 
-    def _begin(self, layout: Layout) -> list[Event]:
-        """Make the pipeline and the session file. Channels that do not fit the profile raise InputError."""
+    def _begin(self, layout: Layout, connected: Connected) -> None:
+        """Make the pipeline and the session file, and set the supervisor to work."""
         plan = self.plan
-        self.pipeline = Pipeline(
+        pipeline = Pipeline(
             plan.profile,
             layout.channels,
             layout.rate,
@@ -221,35 +282,35 @@ class Session:
             baseline=plan.baseline,
             traces=self._wants_traces,
         )
+        self.desk.take(Trouble(NO_SIGNAL))  # the stream may have been silent at first, which is no part of the session
         self._begin_recording()
-        return [*self._early_alerts.clear(self.time, NO_SIGNAL), self.pipeline.setup()]
-
-    def _reconnect(self, pipeline: Pipeline, layout: Layout) -> list[Event]:
-        """Go on with another layout. Channels that do not fit the profile raise an alert, and the session goes on."""
-        try:
-            pipeline.connect(layout.channels, layout.rate)
-            refusal = ""
-        except InputError as error:
-            refusal = str(error)
-        self._has_right_channels = not refusal
-        return [pipeline.setup(), *pipeline.alerts.report(self.time, WRONG_CHANNELS, refusal)]
+        self.desk.record(layout, [connected, pipeline.setup()])
+        self.pipeline = pipeline
+        if self.is_live:
+            self.supervisor.probes[ANALYSIS_STOPPED] = self._analysis_problem
+            self.supervisor.expect_estimates(pipeline.window, plan.hop)
+            self.on_end.callback(keep_awake(lambda text: self.request(Note(text))))
 
     def _begin_recording(self) -> None:
         """Open the session file, if one is wanted, and store the profile and rules of the start."""
         plan = self.plan
-        if plan.store:
-            started = datetime.now().astimezone().isoformat(timespec="seconds")
-            self.writer = SessionWriter(plan.store, About(started, plan.person, plan.hop, plan.baseline))
-            if plan.profile:
-                self.writer.add_input(0, UseProfile(plan.profile))
-            self.writer.add_input(0, UseRules(plan.rules))
-
-    def _watch_storage(self) -> None:
-        """Raise an alert when writing begins to fail, and clear it when writing works again."""
-        if self.writer is None:
+        if not plan.store:
             return
-        failure = self.writer.failure  # read once, since the writer's thread changes it
-        if bool(failure) != self._is_storage_failing:
-            self._is_storage_failing = bool(failure)
-            message = f"{failure} {_STORAGE_ADVICE}" if failure else ""
-            self._take(Trouble(NOT_STORED, message))
+        started = datetime.now().astimezone().isoformat(timespec="seconds")
+        writer = SessionWriter(plan.store, About(started, plan.person, plan.hop, plan.baseline))
+        if plan.profile:
+            writer.add_input(0, UseProfile(plan.profile))
+        writer.add_input(0, UseRules(plan.rules))
+        self.desk.writer = writer
+        self.supervisor.probes[NOT_STORED] = lambda: f"{cause} {_STORAGE_ADVICE}" if (cause := writer.failure) else ""
+
+    def _analysis_problem(self) -> str:
+        if time.monotonic() - self._fault_time < _FAULT_SECONDS:
+            return f"{self._fault} The signal is still received, and analysis is tried again."
+        if self._heartbeat.has_stopped:
+            return "Analysis does not answer, so nobody is being watched. If this lasts, start the program again."
+        return ""
+
+
+def _describe(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"An unexpected fault: {error!r}."

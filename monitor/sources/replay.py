@@ -4,9 +4,10 @@ import math
 import time
 from collections.abc import Iterator
 
-from core.live.events import Jump
+from core.live.events import Jump, TimeOfDay
 from core.live.items import Item, Layout, Position, Samples, UseProfile, UseRules
 from monitor.sources.recording import Recording
+from monitor.storage.session_reader import StoredSession
 
 _STEP_SECONDS = 1 / 32  # of the clock, between chunks
 _FAST_SECONDS = 16.0  # of signal in a chunk, at full speed
@@ -26,6 +27,7 @@ class Replay:
         self.paused = False
         self.has_ended = False
         self.seconds = recording.seconds
+        self.name = recording.path.name if isinstance(recording, StoredSession) else recording.layout.name
         self._recording = recording
         self._hold = hold
         self._rest = rest
@@ -68,7 +70,7 @@ class Replay:
                     yield Samples(item.values[n_skipped:])
                     yield from items
                     return
-            elif isinstance(item, Layout | UseProfile | UseRules):
+            elif isinstance(item, Layout | UseProfile | UseRules | TimeOfDay):
                 in_force[type(item)] = item
             position.advance(item)
 

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -41,7 +41,10 @@ def replacing(path: Path) -> Iterator[Path]:
     """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=".writing-", dir=path.parent))
+        # Not by `mkdtemp`: on Windows that tries for ever where writing is denied, and its permissions would follow
+        # the file, shutting out those who may read the folder that the user chose.
+        folder = path.with_name(f".writing-{uuid.uuid4().hex}")
+        folder.mkdir(0o777 if os.name == "nt" else 0o700)
         try:
             yield folder / path.name
             for written in sorted(folder.iterdir()):  # a large FIF file comes in parts
@@ -59,10 +62,40 @@ def unused(path: Path) -> Path:
     """A name that no file has yet: `path` itself, or else the same with -2, -3, ... before its ending."""
     candidate = path
     number = 1
-    while candidate.exists():
+    while os.path.lexists(candidate):
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")
     return candidate
+
+
+def move_to_unused(draft: Path, path: Path) -> Path:
+    """Give a finished file the name `path`, or if another file has taken that, the next unused one. Returns which.
+
+    Two programs that ask for one name at the same moment get two.
+    """
+    target = path
+    while True:
+        try:
+            _move_unless_taken(draft, target)
+        except FileExistsError:
+            target = unused(path)
+        else:
+            return target
+
+
+def _move_unless_taken(draft: Path, path: Path) -> None:
+    if path.exists() and not is_taken(path):
+        draft.replace(path)
+        return
+    try:
+        path.hardlink_to(draft)  # unlike a rename, this fails if the name is taken
+        draft.unlink()
+    except FileExistsError:
+        raise
+    except OSError:  # a file system without links, such as a memory stick's
+        with path.open("xb") as claim:
+            claim.write(b" ")
+        draft.replace(path)
 
 
 def new_session(person: str) -> Path:

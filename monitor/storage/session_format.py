@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from core.dimensions import DIMENSIONS
-from core.live.events import Alert, Estimate, Marker, Reading
+from core.live.alerts import WITHDRAWN_NOTE
+from core.live.events import Alert, Estimate, Marker, Reading, TimeOfDay
 from core.live.items import (
     Acknowledge,
     Dropout,
@@ -24,6 +25,7 @@ from core.live.items import (
     Trouble,
     UseProfile,
     UseRules,
+    Waiting,
 )
 from core.live.rules import Rule
 from monitor.storage.profile_file import profile_bytes, profile_from
@@ -38,7 +40,14 @@ ESTIMATE_COLUMNS = (
     "faults",
     *(f"{name}_{field}" for name in DIMENSIONS for field in READING_FIELDS),
 )
-ALERT_COLUMNS = ("time", "rule", "kind", "priority", "state", "message", "note", "reminder")
+ALERT_COLUMNS = ("time", "rule", "kind", "priority", "state", "message", "note", "reminder", "withdrawn", "place")
+COLUMNS = {  # by table, without any `id`
+    "about": ("key", "value"),
+    "inputs": ("time", "kind", "detail", "data"),
+    "estimates": ESTIMATE_COLUMNS,
+    "alerts": ALERT_COLUMNS,
+    "log": ("time", "text"),
+}
 SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
@@ -59,6 +68,8 @@ _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "layout": Layout,
     "samples": Samples,
     "gap": Dropout,
+    "waiting": Waiting,
+    "clock": TimeOfDay,
     "marker": Marker,
     "trouble": Trouble,
     "baseline": TakeBaseline,
@@ -135,6 +146,7 @@ def alert_row(alert: Alert) -> tuple[Any, ...]:
 
 
 def row_alert(row: tuple[Any, ...]) -> Alert:
-    """The alert that a row of `ALERT_COLUMNS` holds."""
-    time, rule, kind, priority, state, message, note, reminder = row
-    return Alert(time, rule, kind, priority, state, message, note, bool(reminder))
+    """The alert that a row of `ALERT_COLUMNS` holds. Format 1 lacks the last two."""
+    time, rule, kind, priority, state, message, note, reminder, *later = row
+    withdrawn, place = later or (state == "cleared" and note == WITHDRAWN_NOTE, "")
+    return Alert(time, rule, kind, priority, state, message, note, bool(reminder), bool(withdrawn), place)

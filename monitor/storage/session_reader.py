@@ -4,17 +4,21 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from core.arrays import Floats
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.events import Alert, Estimate, Gap, Marker, Notice
+from core.live.events import Alert, Estimate, Gap, Marker, Notice, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
 from core.live.rules import BUILT_IN, Rule
+from core.status.day_clock import DayClock
 from monitor.storage.kinds import kind_of
-from monitor.storage.session_format import APPLICATION_ID, VERSION, About, input_item, row_alert, row_estimate
+from monitor.storage.session_format import APPLICATION_ID, COLUMNS, VERSION, About, input_item, row_alert, row_estimate
+from monitor.storage.session_recovery import declared_size, recover
 
 # Rows are read so many at a time, so that a session still being written is never kept waiting.
 _INPUT_ROWS = 64
@@ -26,28 +30,51 @@ class StoredSession:
     """A session file, opened for reading. It may still be being written.
 
     It is also a source: its items are what the monitor received and what was done, in order. `layout` is the one that
-    the session began with. Raises InputError for a file that is not a session, is too new, damaged or without signal.
+    the session began with. Of a damaged file it gives what can be read, and has a `warning`. Raises InputError for
+    a file that is not a session, is too new, or has no signal.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.warning = ""
+        self._recovery: TemporaryDirectory[str] | None = None  # holds the copy that is read in a damaged file's place
+        self._readable = path.absolute()
         self._check_file()
-        self.about = About(**{key: json.loads(value) for key, value in self._query("SELECT * FROM about")})
+        about = self._query("SELECT * FROM about")
         layouts = self._query("SELECT id, detail FROM inputs WHERE kind = 'layout' ORDER BY id LIMIT 1")
+        if self.warning and not (about and layouts and self._signal_end()):
+            raise InputError(f"{path} is damaged or cut short, and no signal can be recovered. Restore a copy.")
         if not layouts:
             raise InputError(f"{path} holds no signal.")
-        row, detail = layouts[0]
-        self.layout = self._layout(row, detail)
+        self.about = About(**{key: json.loads(value) for key, value in about})
+        self._first_row, detail = layouts[0]
+        self.layout = self._layout(self._first_row, detail)
+        if self.warning:
+            self.warning += f" The first {self.seconds:.1f} s were recovered."
+            self.layout = replace(self.layout, warnings=(*self.layout.warnings, self.warning))
 
     @property
     def seconds(self) -> float:
-        """The session's length, from the first sample to the last, gaps included."""
+        """The session's length, from the first sample to the end, gaps included."""
+        ((last_wait,),) = self._query("SELECT MAX(time) FROM inputs WHERE kind = 'waiting'")
+        return max(self._signal_end(), last_wait or 0.0)
+
+    def _signal_end(self) -> float:
         last = self._query("SELECT id, time, detail FROM inputs WHERE kind = 'samples' ORDER BY time DESC LIMIT 1")
         if not last:
             return 0.0
         row, start, detail = last[0]
         n_samples = json.loads(detail)["shape"][0]
         return float(start + n_samples / self._layout_before(row).rate)
+
+    def day_clock(self) -> DayClock:
+        """The times of day. Where no clock was read, they count from the start of storing."""
+        day_clock = DayClock()
+        details = self._query("SELECT detail FROM inputs WHERE kind = 'clock' ORDER BY id")
+        readings = [TimeOfDay(**json.loads(detail)) for (detail,) in details]
+        for reading in readings or [TimeOfDay(0, self.about.started)]:
+            day_clock.add(reading)
+        return day_clock
 
     def profile(self, last: bool = False) -> Profile | None:
         """The first profile that the session used, or the last; None if it had none."""
@@ -73,12 +100,16 @@ class StoredSession:
 
         This leaves out the profile and rules of the start, which are the caller's to choose.
         """
-        ((last_read,),) = self._query("SELECT MIN(id) - 1 FROM inputs WHERE kind = 'layout'")
+        yield self.layout
+        last_read = self._first_row
         query = "SELECT id, kind, detail, data FROM inputs WHERE id > ? ORDER BY id LIMIT ?"
+        was_whole = not self.warning
         while rows := self._query(query, last_read, _INPUT_ROWS):
             for row, kind, detail, data in rows:
                 yield self._layout(row, detail) if kind == "layout" else input_item(kind, detail, data, self.path)
                 last_read = row
+        if was_whole and self.warning:
+            raise InputError(f"{self.warning} Nothing after this point can be read.")
 
     def signal(self, start: float, stop: float) -> Iterator[tuple[float, Layout, Samples]]:
         """The stored blocks of signal that reach into a span of seconds, each with its start and its layout."""
@@ -105,7 +136,8 @@ class StoredSession:
 
     def gaps(self) -> list[Gap]:
         """The stretches for which there is no signal, each with its cause."""
-        return [Gap(*row) for row in self._query("SELECT * FROM gaps")]
+        rows = self._query("SELECT time, detail FROM inputs WHERE kind = 'gap' ORDER BY id")
+        return [Gap(time, **json.loads(detail)) for time, detail in rows]
 
     def markers(self) -> list[Marker]:
         """The markers that came with the signal or were set during the session."""
@@ -116,18 +148,34 @@ class StoredSession:
         return [Notice(*row) for row in self._query("SELECT * FROM log ORDER BY rowid")]
 
     def _check_file(self) -> None:
-        """Raise InputError unless the file is a whole session in a format that this version reads."""
-        if kind_of(self.path) != "session" or self._pragma("application_id") != APPLICATION_ID:
+        """Raise InputError unless the file is a session in a format that this version reads. Recover a torn one."""
+        header = _header(self.path) if kind_of(self.path) == "session" else b""
+        if int.from_bytes(header[68:72]) != APPLICATION_ID:
             raise InputError(f"{self.path} is not a session of this program.")
-        version = self._pragma("user_version")
+        version = int.from_bytes(header[60:64])
         if version > VERSION:
             raise InputError(
                 f"{self.path} is from a newer version (format {version}; this one reads up to {VERSION}). "
                 "Upgrade to open it."
             )
-        whole_size = self._pragma("page_count") * self._pragma("page_size")
-        if self.path.stat().st_size < whole_size:
-            raise InputError(f"{self.path} is cut short. Restore a copy.")
+        for table in COLUMNS:  # a commit that was cut off spoils the ends of the tables
+            self._query(f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT 1")
+        self._query("SELECT detail FROM inputs WHERE kind = 'samples' ORDER BY time DESC LIMIT 1")
+        is_being_written = self.path.with_name(f"{self.path.name}-journal").exists()
+        if not (self.warning or is_being_written) and declared_size(self.path) > self.path.stat().st_size:
+            self._recover()
+
+    def _recover(self) -> None:
+        """Go on from a copy of all that can be read."""
+        self.warning = (
+            f"{self.path.name} is damaged or cut short. That happens when a session that was killed is copied without "
+            f"the file {self.path.name}-journal; with that beside it, it opens whole."
+        )
+        try:
+            self._recovery = TemporaryDirectory()
+            self._readable = recover(self.path, Path(self._recovery.name))
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{self.warning} Nothing can be recovered ({error}).") from None
 
     def _first_or_last(self, kind: str, last: bool) -> Item | None:
         """The earliest or the latest input of a kind, if there is one."""
@@ -157,17 +205,24 @@ class StoredSession:
         items = [input_item("samples", detail, data, self.path) for detail, data in rows]
         return [item.values for item in items if isinstance(item, Samples)]
 
-    def _pragma(self, name: str) -> int:
-        """One of the numbers that SQLite keeps about the file."""
-        value: int = self._query(f"PRAGMA {name}")[0][0]
-        return value
-
     def _query(self, query: str, *values: object) -> list[Any]:
         """All the rows of a query, on a connection of its own that is closed at once."""
-        # Not read-only where it can be helped: after a kill, the first reader rolls back the unfinished commit.
-        uri = f"{self.path.absolute().as_uri()}?mode=rw"
+        # Not read-only: after a kill, the first reader rolls back the unfinished commit. And by a plain path, since
+        # SQLite refuses the URI of a file on a Windows share.
         try:
-            with closing(sqlite3.connect(uri, uri=True, timeout=_LOCK_SECONDS)) as database:
+            self._readable.stat()  # connecting would make a file that has gone
+            with closing(sqlite3.connect(self._readable, timeout=_LOCK_SECONDS)) as database:
                 return database.execute(query, values).fetchall()
-        except sqlite3.Error as error:
-            raise InputError(f"{self.path} is damaged or cut short ({error}). Restore a copy.") from None
+        except (OSError, sqlite3.OperationalError) as error:
+            raise InputError(f"{self.path} cannot be read ({error}).") from None
+        except sqlite3.DatabaseError as error:
+            if self.warning:
+                raise InputError(f"{self.warning} Nothing can be recovered ({error}).") from None
+        self._recover()
+        return self._query(query, *values)
+
+
+def _header(path: Path) -> bytes:
+    """The start of an SQLite file, which has its application and its version even if the rest is damaged."""
+    with path.open("rb") as file:
+        return file.read(100)

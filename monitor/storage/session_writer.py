@@ -1,41 +1,46 @@
 """Writing a session on a thread of its own, so that a slow or full disk never holds up monitoring."""
 
-import json
-import os
 import sqlite3
+import tempfile
 import threading
-from collections import deque
+import time
+from collections import Counter, deque
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import asdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from platformdirs import user_data_path
 
 from core.arrays import Floats
 from core.errors import InputError
 from core.live.events import Alert, Estimate, Event, Notice
 from core.live.items import Dropout, Item, Layout, Samples
-from monitor.storage.files import OWNER_ONLY, is_taken
-from monitor.storage.session_format import SCHEMA, About, alert_row, estimate_row, input_row
+from monitor.storage.session_database import Row, SessionDatabase
+from monitor.storage.session_format import About, alert_row, estimate_row, input_row
 
 COMMIT_SECONDS = 0.4  # between commits, and so about the most that a kill loses
 MOST_PENDING_BYTES = 256 << 20  # of signal kept in memory while the disk fails: an hour of 32 channels at 512 Hz
+CLOSE_SECONDS = 10.0  # the longest wait for the last commit
+_HUNG_SECONDS = 4.0  # that a commit may take, before the disk counts as failing
 _SYNC_SECONDS = 5  # the longest that `sync` waits
-_LOCK_SECONDS = 2  # the longest that a commit waits for a reader
+_SETTINGS = "profile", "rules", "layout", "clock"  # kinds of input that stay in force, in the order of a file's start
 
 
 class SessionWriter:
     """Stores a running session's inputs and events in a session file. Adding to it never waits.
 
-    What cannot be written is kept and tried again. `failure` says why, for as long as it lasts, and is otherwise empty.
+    What cannot be written is kept and tried again. What is still unwritten at the end goes into a session of its own
+    in another place, which `rescued` names.
     """
 
     def __init__(self, path: Path, about: About) -> None:
-        self.path = path
-        self.failure = ""
+        self.rescued: Path | None = None
         self._about = about
+        self._database = SessionDatabase(path, about)
+        self._failure = ""
+        self._commit_began: float | None = None  # on the monotonic clock, while a commit is under way
 
         # Shared with the threads that add, sync and close.
         self._inbox: deque[tuple[float, Item] | Event] = deque()
@@ -43,14 +48,39 @@ class SessionWriter:
         self._closing = threading.Event()
         self._wake = threading.Event()
 
-        # The writing thread's own.
-        self._pending: list[tuple[str, tuple[Any, ...]]] = []  # (table, row), not yet committed
+        # The writing thread's own, until `close` takes over. The lock is never held while the disk is waited for.
+        self._lock = threading.Lock()
+        self._pending: list[Row] = []  # not yet committed
         self._pending_bytes = 0  # of signal in those rows
+        self._n_rows: Counter[str] = Counter()  # by table
+        self._settings: dict[str, Row] = {}  # the latest committed input of each of _SETTINGS
         self._rate = 0.0  # Hz, of the latest layout; 0 before the first
-        self._database: sqlite3.Connection | None = None
 
         self._thread = threading.Thread(target=self._run, name="writer", daemon=True)
         self._thread.start()
+
+    @property
+    def path(self) -> Path:
+        """The session's file. If another file took its name at the last moment, it has the next one."""
+        return self._database.path
+
+    @property
+    def failure(self) -> str:
+        """Why the session is not being written, for as long as that lasts; otherwise empty."""
+        began = self._commit_began
+        if began is not None and time.monotonic() - began > _HUNG_SECONDS:
+            return self._failure or f"{self.path} cannot be written (its disk does not answer)."
+        return self._failure
+
+    @property
+    def outcome(self) -> str:
+        """Where the session is, in words, once it is closed."""
+        if not self._failure:
+            return f"The session is in {self.path}"
+        if not self.rescued:
+            return f"Warning: the session is incomplete: {self._failure}"
+        part = "The rest of the session" if self._database.exists else "The session"
+        return f"Warning: {self._failure} {part} is in {self.rescued}"
 
     def add_input(self, time: float, item: Item) -> None:
         """Store something that the monitor received or that was done, at `time` seconds of the signal."""
@@ -69,10 +99,15 @@ class SessionWriter:
             raise InputError(self.failure or f"{self.path} is not being written.")
 
     def close(self) -> None:
-        """Make a last commit and end the thread. `failure` then says whether anything was left unwritten."""
+        """Make a last commit and end the thread. What that leaves unwritten is rescued, if any place will take it."""
         self._closing.set()
         self._wake.set()
-        self._thread.join()
+        self._thread.join(CLOSE_SECONDS)
+        with self._lock:
+            if self._rate and (self._pending or self._thread.is_alive()):
+                self._collect()
+                self._failure = self.failure or f"{self.path} cannot be written (its disk does not answer)."
+                self._rescue()
 
     def _run(self) -> None:
         """The writing thread: collect and commit, at intervals or when woken, until closed."""
@@ -81,101 +116,90 @@ class SessionWriter:
             # Read before collecting: this round answers only the requests whose data it is sure to write.
             is_last = self._closing.is_set()
             n_requests = len(self._sync_requests)
-            self._collect()
+            self._commit_began = time.monotonic()
             try:
                 self._commit()
-                self.failure = ""
-            except (sqlite3.Error, OSError) as error:
+                self._failure = ""
+            except Exception as error:  # noqa: BLE001  (whatever it is, it must become an alert and be tried again)
                 cause = error.strerror if isinstance(error, OSError) else error
-                self.failure = f"{self.path} cannot be written ({cause})."
+                self._failure = f"{self.path} cannot be written ({cause})."
+            self._commit_began = None
             for _ in range(n_requests):
                 self._sync_requests.popleft().set()
             if is_last:
                 break
             self._wake.wait(COMMIT_SECONDS)
-        if self._database:
-            self._database.close()
+        self._database.close()
+
+    def _commit(self) -> None:
+        """Write all that has been added, in one transaction. If that fails, it stays pending."""
+        with self._lock:
+            self._collect()
+            rows = list(self._pending)
+        if not (rows and self._rate):  # before the first layout, the file would not be a session
+            return
+        self._database.add(rows)
+        with self._lock:
+            del self._pending[: len(rows)]
+            self._pending_bytes = 0
+            self._settings |= {row.values[1]: row for row in rows if _is_input(row, *_SETTINGS)}
+
+    def _rescue(self) -> None:
+        """Write the pending rows as a session of their own, with a gap in place of what the first file has."""
+        rows = [self._settings[kind] for kind in _SETTINGS if kind in self._settings]
+        moves_time = (row for row in self._pending if _is_input(row, "samples", "gap"))
+        first = next(moves_time, None)
+        if first and (start := first.values[0]):
+            gap = Dropout(start, f"stored in {self.path.name}")
+            rows.append(Row("inputs", 0, input_row(0, gap)))
+        rows = [row._replace(number=number) for number, row in enumerate([*rows, *self._pending], start=1)]
+        name = f"{self.path.stem}-rest.session" if self._database.exists else f"{self.path.stem}.session"
+        for folder in (user_data_path("emotion-monitor", appauthor=False) / "rescued", Path(tempfile.gettempdir())):
+            with suppress(OSError, sqlite3.Error):
+                database = SessionDatabase(folder / name, self._about)
+                database.add(rows)
+                self.rescued = database.path
+                return
 
     def _collect(self) -> None:
         """Turn what is in the inbox into pending rows. Chunks of signal that follow each other become one row."""
         chunks: list[Floats] = []
-        start = 0.0  # the time of the first of them
+        start = 0.0  # of the first of them
         for _ in range(len(self._inbox)):
-            entry = self._inbox.popleft()
-            if isinstance(entry, Estimate):
-                self._pending.append(("estimates", estimate_row(entry)))
-            elif isinstance(entry, Alert):
-                self._pending.append(("alerts", alert_row(entry)))
-            elif isinstance(entry, Notice):
-                self._pending.append(("log", (entry.time, entry.text)))
-            elif isinstance(entry, tuple):
-                time, item = entry
-                if isinstance(item, Samples):
+            match self._inbox.popleft():
+                case Estimate() as estimate:
+                    self._queue("estimates", estimate_row(estimate))
+                case Alert() as alert:
+                    self._queue("alerts", alert_row(alert))
+                case Notice() as notice:
+                    self._queue("log", (notice.time, notice.text))
+                case (when, Samples() as samples):
                     if not chunks:
-                        start = time
-                    chunks.append(item.values)
-                    continue
-                self._queue_samples(start, chunks)
-                chunks = []
-                if isinstance(item, Layout):
-                    self._rate = item.rate
-                self._queue_input(time, item)
+                        start = when
+                    chunks.append(samples.values)
+                case (when, item):
+                    self._queue_samples(start, chunks)
+                    chunks = []
+                    if isinstance(item, Layout):
+                        self._rate = item.rate
+                    self._queue("inputs", input_row(when, item))
         self._queue_samples(start, chunks)
 
-    def _queue_samples(self, time: float, chunks: Sequence[Floats]) -> None:
+    def _queue_samples(self, start: float, chunks: Sequence[Floats]) -> None:
         """Join chunks into one pending row. When too much signal is pending already, a gap takes their place."""
         if not chunks:
             return
         values = np.concatenate(chunks)  # (n_samples, n_columns)
         if self._pending_bytes < MOST_PENDING_BYTES:
             self._pending_bytes += values.nbytes
-            self._queue_input(time, Samples(values))
+            self._queue("inputs", input_row(start, Samples(values)))
         else:
-            self._queue_input(time, Dropout(len(values) / self._rate, "the disk was full"))
+            self._queue("inputs", input_row(start, Dropout(len(values) / self._rate, "the disk was full")))
 
-    def _queue_input(self, time: float, item: Item) -> None:
-        row = (None, *input_row(time, item))  # SQLite fills in the id
-        self._pending.append(("inputs", row))
+    def _queue(self, table: str, values: tuple[Any, ...]) -> None:
+        self._n_rows[table] += 1
+        self._pending.append(Row(table, self._n_rows[table], values))
 
-    def _commit(self) -> None:
-        """Write the pending rows in one transaction. If that fails, they stay pending."""
-        if not (self._pending and self._rate):  # before the first layout, the file would not be a session
-            return
-        if self._database is None:
-            self._database = self._create()
-        with self._database:
-            self._insert_pending(self._database)
-        self._pending.clear()
-        self._pending_bytes = 0
 
-    def _insert_pending(self, database: sqlite3.Connection) -> None:
-        for table, row in self._pending:
-            placeholders = ", ".join("?" * len(row))
-            database.execute(f"INSERT INTO {table} VALUES ({placeholders})", row)
-
-    def _create(self) -> sqlite3.Connection:
-        """Make the session file, with the pending rows in it, and connect to it.
-
-        The file appears under its name with its tables made, so that a kill never leaves an empty one.
-        """
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_name(f".{self.path.name}.{os.getpid()}")
-        draft.touch(OWNER_ONLY)
-        try:
-            self._write_draft(draft)
-            if is_taken(self.path):
-                raise FileExistsError(0, "another file has taken its name")
-            draft.replace(self.path)
-        finally:
-            draft.unlink(missing_ok=True)
-        self._pending.clear()
-        # The rollback journal keeps every commit in the one file; a write-ahead log would leave them beside it.
-        return sqlite3.connect(self.path, timeout=_LOCK_SECONDS)
-
-    def _write_draft(self, draft: Path) -> None:
-        about_rows = [(key, json.dumps(value)) for key, value in asdict(self._about).items()]
-        with closing(sqlite3.connect(draft)) as database:
-            database.executescript(SCHEMA)
-            with database:
-                database.executemany("INSERT INTO about VALUES (?, ?)", about_rows)
-                self._insert_pending(database)
+def _is_input(row: Row, *kinds: str) -> bool:
+    return row.table == "inputs" and row.values[1] in kinds

@@ -9,15 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import InputError
+from core.errors import InputError, listed
 from monitor.storage.files import replacing
 
 ENDINGS = ".fif", ".fif.gz", ".bdf", ".edf"
 GAP = "BAD_gap"  # an annotation over samples that only fill in for lost ones
 SIMULATED = "simulated"  # an annotation at the start
 _PADDING = "BAD_ACQ_SKIP"  # MNE's name for samples that were added to fill a record
+_BITS = {".edf": 16, ".bdf": 24}  # of a stored sample
 _VOLTS_PER_MICROVOLT = 1e-6
 _LONGEST_RECORD_SECONDS = 100  # an EDF record lasts whole seconds here, and holds a whole number of samples
+_CLIPPED = "BAD_railed"  # an annotation over samples at the rails, whose level is not kept
+_COARSE_UV = 0.5  # a step between stored values that would show in the EEG
+_RAILED_SAMPLES = 5  # in a second, at a channel's very extreme
 _LABEL_CHARACTERS = 16  # EDF's room for a channel's name, in ASCII
 
 
@@ -49,18 +53,68 @@ def write_signal(
     notes: Sequence[Annotation],
     simulated: bool,
     started: datetime | None = None,
-) -> None:
+) -> list[str]:
     """Write EEG with its annotations, in the format that the ending of `path` chooses.
 
     `signal` is (n_channels, n_samples) finite microvolts at `rate` Hz. Annotations are cut off where it ends.
+    Returns warnings of what the format could not keep.
     """
     length = signal.shape[1] / rate
     annotations = [Annotation(0, 0, SIMULATED)] if simulated else []
     annotations += [_cut_off(note, length) for note in notes]
+    warnings: list[str] = []
+    bits = _BITS.get(path.suffix.lower())
+    if bits:
+        signal, clipped, warnings = _fit_to_bits(signal, channels, rate, bits)
+        annotations += [_cut_off(note, length) for note in clipped]
     annotations.sort(key=lambda note: note.time)
-    write = _write_edf if path.suffix.lower() in (".bdf", ".edf") else _write_fif
+    write = _write_edf if bits else _write_fif
     with replacing(path) as target:
         write(target, signal, channels, rate, annotations, started)
+    return warnings
+
+
+def _fit_to_bits(
+    signal: Floats, channels: Sequence[str], rate: float, bits: int
+) -> tuple[Floats, list[Annotation], list[str]]:
+    """Keep a moment at the rails from coarsening a whole channel, by bringing the rails in to the rest of its range.
+
+    Returns the signal, an annotation of each second that was changed, and warnings.
+    """
+
+    def step(channel: Floats) -> float:
+        return float(np.ptp(channel) / 2**bits)
+
+    if all(step(channel) <= _COARSE_UV / 4 for channel in signal):
+        return signal, [], []
+    second_of = (np.arange(signal.shape[1]) / rate).astype(int)
+    signal = signal.copy()
+    clipped_seconds: set[int] = set()
+    clipped_channels = []
+    for name, channel in zip(channels, signal, strict=True):
+        is_extreme = (channel == channel.min()) | (channel == channel.max())
+        is_railed = np.bincount(second_of, is_extreme) >= _RAILED_SAMPLES  # (n_seconds,)
+        is_near = np.convolve(is_railed, np.ones(3))[1:-1] > 0  # the way to the rail may lie in the next second
+        rest = channel[~is_near[second_of]]
+        if len(rest) and step(channel) > max(_COARSE_UV / 4, 2 * step(rest)):
+            margin = np.ptp(rest) / 2
+            inside = channel.clip(rest.min() - margin, rest.max() + margin)
+            clipped_seconds.update(np.unique(second_of[inside != channel]).tolist())
+            clipped_channels.append(name)
+            channel[:] = inside
+
+    warnings = []
+    if clipped_channels:
+        warnings.append(
+            f"The rails of {listed(clipped_channels)} are cut off, to keep the EEG's resolution. Those seconds are "
+            f"marked {_CLIPPED}. A .fif file keeps every value."
+        )
+    if coarse := [name for name, channel in zip(channels, signal, strict=True) if step(channel) > _COARSE_UV]:
+        warnings.append(
+            f"The range of {listed(coarse)} is so wide that values are stored in steps of up to "
+            f"{max(map(step, signal)):.1f} \u00b5V. A .fif file keeps every value."
+        )
+    return signal, [Annotation(second, 1, _CLIPPED) for second in sorted(clipped_seconds)], warnings
 
 
 def _cut_off(note: Annotation, length: float) -> Annotation:

@@ -1,80 +1,153 @@
-"""Hearing the beds. Nothing here can send to one."""
+"""The ward's side of the network: hearing the beds, and with a key answering them."""
 
-import threading
+import socket
 import time
-from collections import deque
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from core.live.events import Alert
-from core.status.ward import SILENCE_SECONDS, Ward
-from monitor.sources.live.lsl import library
-from monitor.ward.reports import ALERTS_TYPE, read_status
+from core.status.ward import Changes, Ward
+from core.status.wording import log_lines
+from monitor.session.awake import keep_awake
+from monitor.storage.files import HOME
+from monitor.ward.conversation import Response, WardEnd
+from monitor.ward.log import WardLog
+from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, HEARTBEAT_SECONDS, SEALED_TYPE, read_status
+from monitor.ward.text_streams import Inbox, Message, sealed_outlet, watch_for
 
-MOST_BEDS = 200
-_LOOK_SECONDS = 0.25  # between looks for new beds
-_FORGET_SECONDS = 5.0  # a stream that has not answered for so long is no longer listed
-_CONNECT_SECONDS = 2.0
-_PULL_SECONDS = 0.25  # the longest wait for a report, so that stopping and silence are noticed
-_MOST_REPORTS_A_PULL = 16
-_INLET_BUFFER = 10  # LSL counts this in hundreds of samples for a stream without a regular rate
-_MOST_WAITING_REPORTS = 100_000  # bounds memory if they come faster than they are read
+LOG_FOLDER = HOME / "ward"
 _LONGEST_LABEL = 80  # characters; anyone on the network may have named the stream
+_GREETING_SECONDS = 8.0  # within which a bed that has the key is heard
+_RESPONSE_SECONDS = 10.0  # for which an acknowledgement is sent again and again
 
 
 class WardListener:
-    """Collects the beds' reports on background threads, and keeps a `ward` up to date with them.
+    """Keeps a `ward` up to date with the reports that reach its `inbox`. Call `update` several times a second.
 
-    Reports wait in `heard` as sender, label, text and time, until `update` takes them to the ward. Setting `stopping`
-    ends the threads.
+    With a `key`, only beds that have it are heard, and their alerts can be acknowledged. With `log_folder`, each change
+    of an alert is stored there. `update` also calls the beds, so a ward whose screen hangs does not pass for listening.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, key: bytes | None = None, log_folder: Path | None = None) -> None:
         self.ward = Ward()
-        self.heard: deque[tuple[str, str, str, float]] = deque(maxlen=_MOST_WAITING_REPORTS)
-        self.stopping = threading.Event()
-
-    def update(self) -> list[tuple[str, Alert]]:
-        """Take the waiting reports to the ward and check for silent beds. Returns changed alerts with their labels."""
-        changes = []
-        for _ in range(len(self.heard)):  # only those here now, since other threads go on adding
-            sender, label, text, arrival = self.heard.popleft()
-            if status := read_status(text):
-                changes += self.ward.hear(sender, label, status, arrival)
-        return changes + self.ward.check(time.monotonic())
+        self.inbox = Inbox()
+        self.has_key = key is not None
+        self._end = WardEnd(key, socket.gethostname()) if key else None
+        self._log = WardLog(log_folder) if log_folder else None
+        self._outlet: Any = None  # of the calls
+        self._other_kind: Any = None  # discovery of the beds that have a key if this ward has none, and the reverse
+        self._heard_streams: set[str] = set()
+        self._responses: dict[Response, float] = {}  # that are on their way, each with the time of giving up
+        self._next_call = 0.0
+        self._own_changes: Changes = []
+        self._sleep_warning = ""
+        self._let_sleep: Callable[[], None] = lambda: None
 
     def listen_to_network(self) -> None:
         """Start finding and following the beds that publish over LSL. Returns at once."""
-        resolver = library().ContinuousResolver("type", ALERTS_TYPE, forget_after=_FORGET_SECONDS)
-        threading.Thread(target=self._look_for_beds, args=(resolver,), name="ward", daemon=True).start()
+        self.inbox.follow_all(SEALED_TYPE if self._end else ALERTS_TYPE)
+        self._other_kind = watch_for(ALERTS_TYPE if self._end else SEALED_TYPE)
+        if self._end:
+            self._outlet = sealed_outlet(CALLS_TYPE)
+        self._let_sleep = keep_awake(self._note_sleep_warning)
+        self._record("", "", "The ward was opened.")
 
-    def _look_for_beds(self, resolver: Any) -> None:
-        """Follow each bed that is found on a thread of its own, so that one whose link hangs delays no other."""
-        followers: dict[str, threading.Thread] = {}
-        while not self.stopping.wait(_LOOK_SECONDS):
-            followers = {sender: thread for sender, thread in followers.items() if thread.is_alive()}
-            for info in resolver.results():
-                carries_text = info.channel_format() == library().cf_string and info.channel_count() == 1
-                if carries_text and info.uid() not in followers and len(followers) < MOST_BEDS:
-                    follower = threading.Thread(target=self._follow, args=(info,), daemon=True)
-                    followers[info.uid()] = follower
-                    follower.start()
+    def close(self) -> None:
+        """Stop listening."""
+        self.inbox.stopping.set()
+        self._let_sleep()
+        self._outlet = None
+        self._other_kind = None
+        self._record("", "", "The ward was closed.")
+        if self._log:
+            self._log.close()
+            self._log = None
 
-    def _follow(self, info: Any) -> None:
-        """Receive one bed's reports until it falls silent: a link that was cut mends sooner with a new connection."""
-        lsl = library()
-        sender = info.uid()
-        label = info.name().removesuffix(" alerts")[:_LONGEST_LABEL]
-        inlet = lsl.StreamInlet(info, max_buflen=_INLET_BUFFER, recover=False)
-        last_heard = time.monotonic()
-        try:
-            inlet.open_stream(_CONNECT_SECONDS)
-            while not self.stopping.is_set() and time.monotonic() - last_heard < SILENCE_SECONDS:
-                reports, _ = inlet.pull_chunk(_PULL_SECONDS, _MOST_REPORTS_A_PULL, min_samples=1, as_numpy=True)
-                for (report,) in reports:
-                    text = report.decode(errors="replace")
-                    last_heard = time.monotonic()
-                    self.heard.append((sender, label, text, last_heard))
-        except (lsl.util.LostError, lsl.util.TimeoutError):
-            pass  # the ward notices the silence, and the bed is followed anew if it is still there
-        finally:
-            inlet.close_stream()
+    @property
+    def caution(self) -> str:
+        """What the tiles do not show: beds that cannot be heard, a log that fails, a computer that may sleep."""
+        cautions = [self._log.failure if self._log else "", self._sleep_warning]
+        if n_unheard := self._n_unheard():
+            senders = "1 bed is" if n_unheard == 1 else f"{n_unheard} beds are"
+            reason = "without this ward's key, or not answering" if self._end else "using a ward key"
+            cautions.insert(0, f"{senders} publishing but not shown: {reason}.")
+        return " ".join(filter(None, cautions))
+
+    def update(self) -> Changes:
+        """Take the waiting reports to the ward, check for silent beds, and call the beds if that is due."""
+        changes = self._own_changes
+        self._own_changes = []
+        for message in self.inbox.take():
+            changes += self._hear(message)
+        now = time.monotonic()
+        changes += self.ward.check(now)
+        self._call(now)
+        for label, alert in changes:
+            self._record(label, alert.rule, log_lines(alert)[0])
+        return changes
+
+    def can_acknowledge(self, sender: str, alert: Alert) -> bool:
+        """Whether an alert can be acknowledged from here: the ward's own always, and a bed's with a key and a link."""
+        bed = self.ward.beds.get(sender)
+        if bed is None or alert.state != "raised":
+            return False
+        return alert.rule in bed.own or (self.has_key and not bed.silence)
+
+    def acknowledge(self, sender: str, alert: Alert, note: str) -> None:
+        """Acknowledge an alert. A bed's shows as acknowledged only once the bed says so."""
+        if not self.can_acknowledge(sender, alert):
+            return
+        bed = self.ward.beds[sender]
+        if alert.rule in bed.own:
+            self._own_changes += self.ward.acknowledge_own(sender, alert.rule, note)
+            return
+        self._responses[Response(sender, alert.rule, alert.time, note)] = time.monotonic() + _RESPONSE_SECONDS
+        self._next_call = 0
+        self._record(bed.label, alert.rule, f"An acknowledgement was sent. {note}".strip())
+
+    def dismiss(self, sender: str) -> None:
+        """Take a silent bed off this ward."""
+        bed = self.ward.beds.get(sender)
+        if bed and bed.silence:
+            self.ward.dismiss(sender)
+            self._record(bed.label, "", "The silent bed was removed.")
+
+    def _hear(self, message: Message) -> Changes:
+        sender = message.stream
+        label = message.name.removesuffix(" alerts")
+        text = message.text
+        if self._end:
+            found = self._end.hear(text, message.arrival)
+            if found is None:
+                return []
+            sender, report = found
+            label = report.label
+            text = report.status
+        status = read_status(text)
+        if status is None:
+            return []
+        self._heard_streams.add(message.stream)
+        return self.ward.hear(sender, label[:_LONGEST_LABEL], status, message.arrival)
+
+    def _call(self, now: float) -> None:
+        if self._end and self._outlet and (now >= self._next_call or self._end.has_news):
+            self._responses = {response: until for response, until in self._responses.items() if now < until}
+            self._outlet.push_sample([self._end.call(tuple(self._responses), now)])
+            self._next_call = now + HEARTBEAT_SECONDS
+
+    def _n_unheard(self) -> int:
+        if self._other_kind is None:
+            return 0
+        long_ago = time.monotonic() - _GREETING_SECONDS
+        mute = [
+            uid for uid, seen in self.inbox.first_seen.items() if seen < long_ago and uid not in self._heard_streams
+        ]
+        return len(mute) + len(self._other_kind.results())
+
+    def _note_sleep_warning(self, text: str) -> None:
+        self._sleep_warning = text
+
+    def _record(self, bed: str, alert: str, event: str) -> None:
+        if self._log:
+            self._log.add(bed, alert, event)

@@ -1,21 +1,27 @@
-"""A session's estimates and alerts as two LSL streams. Outlets are open to the whole network."""
+"""The bed's side of the network: publishing a session, knowing whether a ward listens, and with a key hearing it."""
 
 import math
 import time
 import uuid
 from collections.abc import Sequence
+from typing import Any
 
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
+from core.live.alerts import NO_WARD
 from core.live.events import Estimate, Event
+from core.live.items import Acknowledge
+from core.status.ward import SILENCE_SECONDS
 from monitor.session.running import Session
 from monitor.sources.live.lsl import library
 from monitor.storage.session_format import READING_FIELDS
-from monitor.ward.reports import ALERTS_TYPE, ESTIMATES_TYPE, Reporter
+from monitor.ward.conversation import BedEnd, Call
+from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, ESTIMATES_TYPE, SEALED_TYPE, Reporter
+from monitor.ward.text_streams import IRREGULAR_RATE, Inbox, sealed_outlet
 
 CHANNELS = "time", "quality", "outside", *(f"{name}_{field}" for name in DIMENSIONS for field in READING_FIELDS)
 _QUALITY_CODES = {"poor": 0, "fair": 1, "good": 2}
-_IRREGULAR_RATE = 0  # LSL's nominal rate for a stream without a regular one
+_LONGEST_NOTE = 500  # characters
 _LONGEST_LABEL = 40  # characters
 _LAST_WORD_SECONDS = 0.2  # closing an outlet discards what has not been sent
 
@@ -29,40 +35,113 @@ def check_label(label: str) -> None:
 
 
 class Publisher:
-    """Publishes one bed: its estimates as a stream of numbers, and its alerts and status as a stream of JSON."""
+    """Publishes one bed.
 
-    def __init__(self, label: str) -> None:
+    Without a `key`, it sends its estimates as a stream of numbers, and its alerts and status as a stream of JSON, to
+    anyone. With one, it sends only its status, sealed, and takes acknowledgements from wards that have the key.
+    """
+
+    def __init__(self, label: str, key: bytes | None = None) -> None:
         check_label(label)
-        lsl = library()
-        label = label.strip()
-        identity = uuid.uuid4().hex
-        estimates_info = lsl.StreamInfo(
-            f"{label} estimates", ESTIMATES_TYPE, len(CHANNELS), _IRREGULAR_RATE, "double64", f"{identity}-estimates"
-        )
-        estimates_info.set_channel_labels(list(CHANNELS))
-        alerts_info = lsl.StreamInfo(f"{label} alerts", ALERTS_TYPE, 1, _IRREGULAR_RATE, "string", f"{identity}-alerts")
-        self._alerts_outlet = lsl.StreamOutlet(alerts_info)
-        self._estimates_outlet = lsl.StreamOutlet(estimates_info)
-        self.reporter = Reporter(lambda text: self._alerts_outlet.push_sample([text]))
+        self.label = label.strip()
+        self.reporter = Reporter(self._send, with_alert_lines=key is None)
+        self._end = BedEnd(key, self.label) if key else None
+        self._calls = Inbox()
+        self._session: Session | None = None
+        self._last_listened: float | None = None  # on the monotonic clock; None until a ward has
+        self._reports: Any = None
+        self._estimates: Any = None
+        if self._end:
+            self._reports = sealed_outlet(SEALED_TYPE)
+            self._calls.follow_all(CALLS_TYPE)
+        else:
+            self._open_plain_streams()
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether a ward is listening. Without a key, any program that takes the alerts counts as one."""
+        return self._last_listened is not None and time.monotonic() - self._last_listened < SILENCE_SECONDS
+
+    @property
+    def state(self) -> str:
+        """What is published and who listens, in words for the screen."""
+        protection = "with a key" if self._end else "open to all"
+        return f"{self.label}, {protection}: {'a ward is listening' if self.is_heard else 'no ward is listening'}"
 
     def attach(self, session: Session) -> None:
         """Publish a session for as long as it runs, and close when it ends."""
+        self._session = session
+        self.reporter.is_replay = not session.is_live
         session.listeners.append(self.listen)
-        session.on_tick.append(self.reporter.tick)
-        session.on_end.append(self.close)
+        session.supervisor.chores.append(self.tick)
+        if session.is_live:
+            session.supervisor.probes[NO_WARD] = self._problem
+        session.on_end.callback(self.close)
 
     def listen(self, events: Sequence[Event]) -> None:
         """Send the alerts and estimates among these events."""
         self.reporter.listen(events)
-        for event in events:
+        for event in events if self._estimates else ():
             if isinstance(event, Estimate):
-                self._estimates_outlet.push_sample(_as_sample(event))
+                self._estimates.push_sample(_as_sample(event))
+
+    def tick(self) -> None:
+        """Hear the wards, and send the status if it is due. Call this several times a second."""
+        if self._end:
+            self._hear_wards(self._end)
+        elif self._reports.have_consumers():
+            self._last_listened = time.monotonic()
+        self.reporter.tick()
 
     def close(self) -> None:
-        """Tell the ward that monitoring was stopped, and withdraw both streams."""
+        """Tell the ward that monitoring was stopped, and withdraw the streams."""
+        self._calls.stopping.set()
         self.reporter.report(ended=True)
         time.sleep(_LAST_WORD_SECONDS)
-        del self._alerts_outlet, self._estimates_outlet  # pylsl closes an outlet when its last reference goes
+        self._reports = None  # pylsl closes an outlet when its last reference goes
+        self._estimates = None
+
+    def _open_plain_streams(self) -> None:
+        lsl = library()
+        identity = uuid.uuid4().hex
+        estimates = lsl.StreamInfo(
+            f"{self.label} estimates",
+            ESTIMATES_TYPE,
+            len(CHANNELS),
+            IRREGULAR_RATE,
+            "double64",
+            f"{identity}-estimates",
+        )
+        estimates.set_channel_labels(list(CHANNELS))
+        alerts = lsl.StreamInfo(f"{self.label} alerts", ALERTS_TYPE, 1, IRREGULAR_RATE, "string", f"{identity}-alerts")
+        self._reports = lsl.StreamOutlet(alerts)
+        self._estimates = lsl.StreamOutlet(estimates)
+
+    def _send(self, text: str) -> None:
+        if self._reports:
+            self._reports.push_sample([self._end.report(text, time.monotonic()) if self._end else text])
+
+    def _hear_wards(self, end: BedEnd) -> None:
+        for message in self._calls.take():
+            if call := end.hear(message.text, message.arrival):
+                self._last_listened = message.arrival
+                self._take_responses(call)
+        if end.has_news:
+            self.reporter.report()
+
+    def _take_responses(self, call: Call) -> None:
+        """Acknowledge the alerts that are still up as the ward saw them."""
+        raised = {(alert.rule, alert.time) for alert in self.reporter.board.alerts if alert.state == "raised"}
+        for response in call.responses:
+            if self._session and (response.rule, response.raised) in raised:
+                place = f"the ward on {call.place[:_LONGEST_LABEL]}"
+                self._session.request(Acknowledge(response.rule, response.note[:_LONGEST_NOTE], place))
+
+    def _problem(self) -> str:
+        """A bed that no ward has heard yet only says so. One that has lost its ward raises an alert."""
+        if self._last_listened is None or self.is_heard:
+            return ""
+        return "The ward no longer hears this bed, so alerts are seen only here. Check the ward and the network."
 
 
 def _as_sample(estimate: Estimate) -> list[float]:

@@ -12,32 +12,38 @@ from core.live.events import Alert, Event
 from core.status.board import Board
 from core.status.ward import BedStatus
 
-# The LSL types of a bed's two streams.
+# The LSL types of a bed's two streams, and of a bed's and a ward's one stream if they have a key.
 ESTIMATES_TYPE = "EmotionEstimates"
 ALERTS_TYPE = "EmotionAlerts"
+SEALED_TYPE = "EmotionSealed"
+CALLS_TYPE = "EmotionWard"
 
 HEARTBEAT_SECONDS = 1.0
 _LONGEST_REPORT = 65_536  # characters
+_LATEST_TIME = 1e8  # seconds; no session lasts three years
 _STATUS_PARSER = TypeAdapter(BedStatus)
 
 
 class Reporter:
     """Reports on a session in lines of JSON: each change of an alert, and the whole status after it and every second.
 
-    It is driven by the analysis thread, so a bedside that hangs falls silent.
+    Without `with_alert_lines`, only the status is sent.
     """
 
-    def __init__(self, send: Callable[[str], None]) -> None:
+    def __init__(self, send: Callable[[str], None], with_alert_lines: bool = True) -> None:
+        self.board = Board()
+        self.is_replay = False
         self._send = send
-        self._board = Board()
+        self._with_alert_lines = with_alert_lines
         self._next_heartbeat = 0.0  # on the monotonic clock
 
     def listen(self, events: Sequence[Event]) -> None:
         """Follow the session's events, and report each alert among them at once."""
         for event in events:
-            self._board.update(event)
+            self.board.update(event)
             if isinstance(event, Alert):
-                self._send(json.dumps({"type": "alert", **asdict(_without_free_text(event))}))
+                if self._with_alert_lines:
+                    self._send(json.dumps({"type": "alert", **asdict(_without_free_text(event))}))
                 self.report()
 
     def tick(self) -> None:
@@ -47,7 +53,7 @@ class Reporter:
 
     def report(self, ended: bool = False) -> None:
         """Send the whole status now. `ended` says that it is the last."""
-        board = self._board
+        board = self.board
         status = BedStatus(
             time=board.time,
             readings=dict(board.readings),
@@ -57,6 +63,9 @@ class Reporter:
             simulated=board.simulated,
             ended=ended,
             outlook=board.outlooks,
+            replay=self.is_replay,
+            since=dict(board.since),
+            withdrawn=tuple(sorted(board.withdrawn)),
         )
         self._send(json.dumps({"type": "status", **asdict(status)}))
         self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
@@ -70,10 +79,13 @@ def read_status(text: str) -> BedStatus | None:
         status = _STATUS_PARSER.validate_json(text)
     except ValidationError:
         return None
-    is_on_scale = all(LOWEST <= reading.value <= HIGHEST for reading in status.readings.values())
+    ratings = [number for each in status.readings.values() for number in (each.value, each.lower, each.upper)]
+    times = [status.time, *status.since.values(), *(alert.time for alert in status.alerts)]
+    is_on_scale = all(LOWEST <= rating <= HIGHEST for rating in ratings)
+    is_in_time = all(0 <= each < _LATEST_TIME for each in times)
     is_plausible = all(0 <= each.detection <= 1 and 0 < each.false_per_hour < 1e6 for each in status.outlook.values())
-    return status if is_on_scale and is_plausible else None
+    return status if is_on_scale and is_in_time and is_plausible else None
 
 
 def _without_free_text(alert: Alert) -> Alert:
-    return replace(alert, message="", note="")
+    return replace(alert, message="", note="", place="a ward" if alert.place else "")

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Floats
 from core.live.alerts import RATE_MISMATCH
 from core.live.items import Dropout, Samples, Trouble
+from core.signal.bridging import LONGEST_BRIDGE
 
 RATE_TOLERANCE = 0.05  # share by which the measured rate may differ from the declared one
 _SHORTEST_GAP = 0.03  # seconds; a shorter loss is not looked for
@@ -14,6 +15,7 @@ _OVER_JITTER = 2.5  # a step is a jump at this many times the usual longest wait
 _LONGEST_JITTER = 1.5  # seconds; a longer step is a jump however chunks are spaced
 _CONFIRM_SECONDS = 0.5  # a late chunk is caught up with in this time; a lost one never is
 _HISTORY_SECONDS = 5.0  # of stamps, from which jitter and rate are measured
+_MOST_LOSSES = 0.02  # share of the steps between otherwise even stamps; more long ones are a habit of the sender
 _STEP_BACK = 1.0  # seconds; more is a clock that was reset
 _LONGEST_GAP = 86_400.0  # seconds; more is a change of clock, as from the computer's to Unix time
 
@@ -125,6 +127,10 @@ class Clock:
     def _jitter_tolerance(self, stamps: Floats) -> float:
         """The longest step between stamps, in seconds, that is still taken for jitter."""
         steps = np.sort(np.diff(stamps))
+        is_long = steps > 1.5 / self._rate
+        is_even = len(steps) > 0 and steps[0] > 0.5 / self._rate and is_long.mean() <= _MOST_LOSSES
+        if is_even:  # lost packets must not pass for jitter, however often they come
+            steps = steps[~is_long | (steps > LONGEST_BRIDGE + 1 / self._rate)]
         # The longest two steps may be dropouts themselves, so the third longest tells how chunks are spaced.
         spacing = float(steps[-3]) if len(steps) >= 3 else 0
         return max(_SHORTEST_GAP + 1 / self._rate, min(_OVER_JITTER * spacing, _LONGEST_JITTER))
@@ -138,7 +144,9 @@ class Clock:
         has_caught_up = observed.min() - np.median(expected) < self._tolerance / 2
         if has_caught_up:
             return 0
-        return float(np.median(observed) - np.median(expected))
+        next_jumps = np.flatnonzero(np.diff(after) > self._tolerance)  # each of those is a loss of its own
+        n_unbroken = next_jumps[0] + 1 if len(next_jumps) else len(after)
+        return float(np.median(observed[:n_unbroken]) - np.median(expected))
 
     def _pass_on(self, values: Floats, stamps: Floats) -> Iterator[Samples | Trouble]:
         """Yield samples that have no gap among them. Once the history is full, measure jitter and rate each second."""

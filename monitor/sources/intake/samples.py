@@ -1,12 +1,14 @@
 """The one door through which samples enter: dropouts, empty samples and triggers become items."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Floats
 from core.live.events import Marker
 from core.live.items import Dropout, Item, Layout, Position, Samples
+from core.signal.bridging import LONGEST_BRIDGE
 from monitor.sources.intake.channels import TRIGGER
 from monitor.sources.intake.clock import Clock
 
@@ -50,9 +52,19 @@ class Intake:
         for item in items:
             if isinstance(item, Samples):
                 yield from self._emit_samples(item.values)
+            elif isinstance(item, Dropout):
+                yield self._pass_loss(item)
             else:
-                self._position.advance(item)
                 yield item
+
+    def _pass_loss(self, dropout: Dropout) -> Dropout:
+        """Move past a loss, and return it. One that is short enough is bridged, and lasts whole samples."""
+        rate = self._layout.rate
+        n_lost = round(dropout.seconds * rate)
+        if 0 < n_lost <= LONGEST_BRIDGE * rate:
+            dropout = replace(dropout, seconds=n_lost / rate, bridged=True)
+        self._position.advance(dropout)
+        return dropout
 
     def _emit_samples(self, values: Floats) -> Iterator[Item]:
         """Yield empty samples as dropouts, and the others with their markers."""
@@ -87,8 +99,7 @@ class Intake:
         if self._n_empty:
             dropout = Dropout(self._n_empty / self._layout.rate, "NaN or infinite samples")
             self._n_empty = 0
-            self._position.advance(dropout)
-            yield dropout
+            yield self._pass_loss(dropout)
 
     def _markers(self, values: Floats) -> list[Marker]:
         """A marker wherever a trigger column changes to a code other than 0. `values` begin at the present position."""

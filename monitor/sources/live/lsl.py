@@ -31,6 +31,7 @@ class Stream:
     source_id: str  # chosen by the sender, so it may be empty or shared
     uid: str  # of this outlet alone; a sender that restarts gets a new one
     is_numeric: bool
+    created: float  # seconds, on its own computer's LSL clock
 
     @classmethod
     def of(cls, info: Any) -> "Stream":
@@ -44,7 +45,13 @@ class Stream:
             source_id=info.source_id(),
             uid=info.uid(),
             is_numeric=info.channel_format() != library().cf_string,
+            created=info.created_at(),
         )
+
+    @property
+    def description(self) -> str:
+        """Its name, id and computer, by which a person can tell it from its namesakes."""
+        return f'"{self.name}" ({self.source_id or "no source id"}, on {self.host})'
 
     @property
     def could_be_eeg(self) -> bool:

@@ -21,7 +21,8 @@ _DRAIN_SECONDS = 0.5  # closing an outlet discards what its consumers have not y
 def open_outlet(name: str, layout: Layout) -> Any:
     """Open an LSL outlet for a layout's EEG channels, as float32 microvolts."""
     lsl = library()
-    info = lsl.StreamInfo(name, "EEG", len(layout.channels), layout.rate, "float32", str(uuid.uuid4()))
+    source_id = uuid.uuid5(uuid.NAMESPACE_OID, ascii((name, layout.name)))  # the same file again is the same sender
+    info = lsl.StreamInfo(name, "EEG", len(layout.channels), layout.rate, "float32", str(source_id))
     info.set_channel_labels(list(layout.channels))
     info.set_channel_types("EEG")
     info.set_channel_units("microvolts")

@@ -1,24 +1,31 @@
-"""An LSL stream as a source."""
+"""A live signal as a source."""
 
 import time
 from collections.abc import Iterator
+from datetime import datetime
 
 import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
 from core.live.alerts import BEHIND, NO_SIGNAL, RATE_MISMATCH
-from core.live.items import Dropout, Item, Layout, Position, Samples, Trouble
+from core.live.events import TimeOfDay
+from core.live.items import Dropout, Item, Layout, Note, Position, Samples, Trouble, Waiting
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import checked_rate, understand
 from monitor.sources.intake.samples import Intake
-from monitor.sources.live.acquisition import SILENCE_SECONDS, Acquisition, Run
+from monitor.sources.live import elapsed
+from monitor.sources.live.acquisition import Acquisition
+from monitor.sources.live.runs import SILENCE_SECONDS, Run
 
 _PROBE_SECONDS = 1.0  # of signal, to judge units and channels by; no window is shorter, so no estimate waits for it
 _BEHIND_SECONDS = 3.0  # of unread signal, at which analysis counts as behind
 _CAUGHT_UP_SECONDS = 1.0  # of unread signal, below which it no longer does
 _UNUSABLE_SECONDS = 2 * SILENCE_SECONDS  # of samples that arrive but cannot be used, and the signal counts as lost
 _WAIT_SECONDS = 0.1  # the longest wait for samples, before None is yielded
+_LATE_SECONDS = 0.75  # without a sample, after which time moves on without the signal
+_TICK_SECONDS = 0.25  # between the items that say so
+_MOST_CLOCK_ERROR = 1.0  # seconds by which the signal's time and the time of day may move apart unremarked
 _JOIN_SECONDS = 0.5  # for the acquisition thread to end
 
 
@@ -38,12 +45,26 @@ class LiveSource:
         self._probe: list[tuple[Floats, Floats]] = []  # values and stamps gathered until then
         self._refusal = ""  # why the present run cannot be used
         self._troubles: dict[str, str] = {}  # the last message yielded, by rule
-        self._last_usable = time.monotonic()  # when samples were last yielded
+        self._last_usable = elapsed.now()  # when samples were last yielded
+        self._next_tick = 0.0
+        self._day_offset = -np.inf  # the Unix time of the signal's time 0, as last announced
+        self._next_clock_reading = 0.0
 
     @property
     def identity(self) -> str | None:
         """The uid by which the outlet now followed can be found again. It changes when a successor takes over."""
-        return self._acquisition.stream.uid if self._acquisition.stream else None
+        lineage = self._acquisition.lineage
+        return lineage.stream.uid if lineage else None
+
+    @property
+    def stranger(self) -> tuple[str, str] | None:
+        """The uid and description of a sender that has the lost one's name, but may be another person's."""
+        stream = self._acquisition.stranger
+        return (stream.uid, stream.description) if stream else None
+
+    def accept(self, uid: str) -> None:
+        """Go on with a stranger, which the user knows to be the right person's."""
+        self._acquisition.accepted = uid
 
     def items(self) -> Iterator[Item | None]:
         """Connect, and yield items until closed, with None several times a second. Can be called only once.
@@ -67,8 +88,10 @@ class LiveSource:
                     if not has_next_run:
                         break
                     run = acquisition.runs.popleft()
-                    dropout = Dropout(run.silence, "no signal") if run.silence else None
+                    dropout = Dropout(run.silence, run.cause) if run.silence else None
                     yield from self._clearing_no_signal(self._restart(dropout))
+                    if run.notice:
+                        yield Note(run.notice)
                     self._refusal = ""
                 yield from self._watch_silence()
                 yield None
@@ -80,13 +103,13 @@ class LiveSource:
         """Pass items on, and end the no-signal alert before any that are samples."""
         for item in items:
             if isinstance(item, Samples):
-                self._last_usable = time.monotonic()
+                self._last_usable = elapsed.now()
                 yield from self._trouble(NO_SIGNAL, "")
             yield item
 
     def _read(self, run: Run) -> Iterator[Item]:
         """Yield the items in a run's unread samples. Its first samples are held until there are enough to judge."""
-        values, stamps, n_overrun = run.read()
+        values, stamps, n_overrun, arrival = run.read()
         if not len(stamps):
             return
         rate = checked_rate(run.header, self._overrides)
@@ -106,7 +129,19 @@ class LiveSource:
             yield from self._open_intake(run.header, values)
             self._probe.clear()
         if self._intake:
+            yield from self._read_day_clock(arrival - (len(stamps) + self._intake.n_held) / rate)
             yield from self._intake.push(values, stamps)
+
+    def _read_day_clock(self, when: float) -> Iterator[Item]:
+        """Say the time of day if it has moved against the signal's. `when` is `elapsed.now` at the present position."""
+        now = elapsed.now()
+        unix_time = time.time() - (now - when)
+        offset = unix_time - self._position.time
+        if abs(offset - self._day_offset) > _MOST_CLOCK_ERROR and now >= self._next_clock_reading:
+            self._day_offset = offset
+            self._next_clock_reading = now + _MOST_CLOCK_ERROR
+            shown = datetime.fromtimestamp(unix_time).astimezone()
+            yield TimeOfDay(self._position.time, shown.isoformat(timespec="milliseconds"))
 
     def _open_intake(self, header: Header, probe: Floats) -> Iterator[Item]:
         """Begin taking samples in, yielding a new layout if the header has changed.
@@ -152,18 +187,28 @@ class LiveSource:
             yield from self._trouble(BEHIND, "")
 
     def _watch_silence(self) -> Iterator[Item]:
-        """Begin the no-signal alert if nothing arrives, or nothing that can be used."""
+        """Keep time moving while nothing arrives. Begin the no-signal alert if that lasts, or nothing can be used."""
         acquisition = self._acquisition
-        now = time.monotonic()
-        if acquisition.stream is None or self._probe:  # no samples are due yet
+        now = elapsed.now()
+        silence = now - acquisition.last_arrival
+        if self._layout and silence > _LATE_SECONDS and now >= self._next_tick:
+            self._next_tick = now + _TICK_SECONDS
+            yield Waiting(round(silence, 3))
+        if not acquisition.sender_name or self._probe:  # no samples are due yet
             self._last_usable = max(self._last_usable, acquisition.last_arrival)
-        is_silent = now - acquisition.last_arrival > SILENCE_SECONDS
+        is_silent = silence > SILENCE_SECONDS
         is_unusable = now - self._last_usable > _UNUSABLE_SECONDS
-        if acquisition.stream and (is_silent or is_unusable):
+        if acquisition.sender_name and (is_silent or is_unusable):
             if self._intake and is_silent:
                 yield from self._intake.flush()
-            advice = self._refusal or acquisition.obstacle or "Check the headset, its battery and its LSL program."
-            yield from self._trouble(NO_SIGNAL, f'No signal from "{acquisition.stream.name}". {advice}')
+            yield from self._trouble(NO_SIGNAL, f'No signal from "{acquisition.sender_name}". {self._advice()}')
+
+    def _advice(self) -> str:
+        """What to do about a lack of signal."""
+        if stranger := self.stranger:
+            _, description = stranger
+            return f"{description} has its name, but may be another person's, so it is not taken."
+        return self._refusal or self._acquisition.obstacle or "Check the headset, its battery and its program."
 
     def _trouble(self, rule: str, message: str) -> Iterator[Item]:
         """Yield a Trouble only if a rule's message has changed. An empty one ends the alert."""

@@ -22,7 +22,10 @@ from tests.support import CHANNELS, DISTRESS, RATE, eeg, estimates, write_fif
 
 
 class Script:
-    person, state = "<b>x</b>", "Live"
+    person, state, ward_state, stranger, is_watching = "<b>x</b>", "Live", "", None, False
+
+    def note_shown(self):
+        pass
 
     def __init__(self):
         self.events = []

@@ -68,7 +68,7 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         editor.problem.show_text("")
         look(qtbot, editor, "rules")
         press(qtbot, editor, "Apply")
-        logged("Distress cleared. The rule is no longer in force.")
+        logged("Distress is no longer watched")
         press(qtbot, dashboard, "New baseline")
         press(qtbot, dialog_of(dashboard), "Begin")
         replay.speed = 30

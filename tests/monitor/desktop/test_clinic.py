@@ -3,6 +3,7 @@ import random
 import threading
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,9 +19,12 @@ from gui.pages.signal_check import SignalCheck
 from gui.pages.start import Start
 from monitor import calibrate, load_profile
 from monitor.desktop.app import App
+from monitor.session import supervisor
 from monitor.sources.live.outlet import play
 from monitor.sources.simulator import Simulation
+from monitor.storage.key_file import load_key
 from monitor.storage.profile_file import profile_bytes
+from monitor.ward.listener import WardListener
 from tests.gui.driving import dialog_of, look, page, press
 from tests.support import DISTRESS, NEUTRAL, PERSON, STUDY, eeg, unique_name, write_fif
 
@@ -202,3 +206,64 @@ def test_dropped_files_open_by_their_kind_and_errors_appear_in_the_window(qtbot,
     dashboard.transport.speed.setCurrentText("max")
     qtbot.waitUntil(lambda: set(dashboard.board.readings) == {"arousal", "valence"}, timeout=20_000)
     look(qtbot, shell, "replay")
+
+
+def monitor_signal(qtbot, app, volunteer):
+    check_signal(qtbot, app, volunteer)
+    press(qtbot, app.navigator.shell, "Record the signal only")
+    dashboard = page(qtbot, app.navigator.shell, Dashboard)
+    qtbot.waitUntil(lambda: dashboard.board.latest is not None, timeout=20_000)
+    return dashboard
+
+
+def test_the_close_button_asks_what_stop_asks(qtbot, app, volunteer):
+    shell = app.navigator.shell
+    dashboard = monitor_signal(qtbot, app, volunteer)
+    assert dashboard.ward_state.text() == "Not published to a ward"
+    assert (shell.close(), shell.close(), dashboard.isVisible()) == (False, False, True)
+    press(qtbot, dialog_of(shell), "Stop monitoring")
+    assert not shell.isVisible()
+
+
+def test_an_exception_that_ends_the_session_leaves_the_dashboard_up_and_sounding(qtbot, app, volunteer):
+    dashboard = monitor_signal(qtbot, app, volunteer)
+    dashboard.tools.sound.play = mock.Mock()
+    dashboard._feed.session.source._acquisition.failure = RuntimeError("the driver is gone")
+    qtbot.waitUntil(lambda: "the driver is gone" in dashboard.banner.detail.whole)
+    qtbot.wait(400)
+    assert (app.navigator.shell.page, dashboard.tools.sound.play.called) == (dashboard, True)
+    look(qtbot, app.navigator.shell, "analysis-stopped")
+    press(qtbot, dashboard, "Acknowledge")
+    qtbot.waitUntil(lambda: "(acknowledged)" in dashboard.banner.headline.whole)
+
+
+@pytest.mark.qt_no_exception_capture
+def test_plots_that_fail_become_an_alert_in_the_banner(qtbot, app, volunteer, monkeypatch):
+    monkeypatch.setattr(supervisor, "PATIENCE_SECONDS", 1)
+    dashboard = monitor_signal(qtbot, app, volunteer)
+    with monkeypatch.context() as patch:
+        patch.setattr(dashboard.plane, "show_history", mock.Mock(side_effect=ValueError))
+        qtbot.waitUntil(lambda: "Not shown" in dashboard.banner.headline.whole)
+    qtbot.waitUntil(lambda: not dashboard.board.alerts)
+
+
+def test_a_label_alone_publishes_under_a_key_made_in_the_window(qtbot, app, volunteer):
+    shell = app.navigator.shell
+    check = check_signal(qtbot, app, volunteer)
+    qtbot.keyClicks(check.bed, "Bed 9")
+    press(qtbot, check, "Ward key: none")
+    press(qtbot, key_dialog := dialog_of(shell), "Make a new key")
+    dialog_of(key_dialog).accept()
+    look(qtbot, key_dialog, "ward-key")
+    press(qtbot, key_dialog, "Use this")
+    Path("ward.key").rename("moved.key")
+    press(qtbot, shell, "Record the signal only")
+    assert "ward.key does not exist" in shell.message.text()  # and nothing is published in the open
+    Path("moved.key").rename("ward.key")
+    press(qtbot, shell, "Record the signal only")
+    dashboard = page(qtbot, shell, Dashboard)
+    qtbot.waitUntil(lambda: dashboard.ward_state.text() == "Bed 9, with a key: no ward is listening")
+    (ward := WardListener(load_key(Path("ward.key")))).listen_to_network()
+    qtbot.waitUntil(lambda: ward.update() is None or ": a ward is" in dashboard.ward_state.text(), timeout=20_000)
+    assert [(bed.label, bed.status.replay) for bed in ward.ward.beds.values()] == [("Bed 9", False)]
+    ward.close()

@@ -94,7 +94,8 @@ def test_a_pdf_has_at_most_two_pages_however_many_alerts(session):
         item for _ in range(150) for item in (Trouble("no-signal", "Gone."), samples(0, 0.1), Trouble("no-signal"))
     ]
     Session(Given(PERSON.layout, *troubles), Plan(store=Path("busy"))).run()
-    for source, n_pages in ((session, 1), ("busy", 2)):
+    Session(Given(PERSON.layout, *troubles[:3]), Plan(store=Path("quiet"))).run()
+    for source, n_pages in (("quiet", 1), (session, 2), ("busy", 2)):
         assert run("export", source, "a.pdf", "--overwrite").status == 0
         assert len(re.findall(rb"/Type /Page\b", Path("a.pdf").read_bytes())) == n_pages
 

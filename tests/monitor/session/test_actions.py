@@ -16,12 +16,15 @@ def test_no_rating_of_simulated_signal_reaches_a_real_profile_s_file(profile):
     session = Session(Simulation(PERSON, lambda _: DISTRESS, 45, take=5), Plan(real))
     actions = ClinicianActions(session, Path("p"))
 
-    def rate_twice(events):
+    def await_learning():
         for learner in (thread for thread in threading.enumerate() if thread.name == "learning"):
             learner.join()
+
+    def rate_twice(events):
         if any(isinstance(event, Estimate) and event.time in (20, 40) for event in events):
             actions.hold_stretch()
             actions.rate({"arousal": 8}, save=True)
+            session.request(await_learning)
 
     session.listeners.append(rate_twice)
     session.run()

@@ -38,10 +38,12 @@ def test_a_session_is_private_and_replays_with_its_own_profile_and_settings(sess
 def test_a_truncated_foreign_or_newer_session_is_refused_by_name():
     data = Path("s").read_bytes()
     Path("cut").write_bytes(data[: len(data) // 2])
-    for name, change in (("s", "PRAGMA user_version = 2"), ("foreign", "CREATE TABLE t (x)")):
+    for name, change in (("s", "PRAGMA user_version = 99"), ("foreign", "CREATE TABLE t (x)")):
         with closing(sqlite3.connect(name)) as database:
             database.execute(change)
+    Path("stub").write_bytes(data[:5000])
     assert run("inspect", "cut").refused("cut is", "cut short")
+    assert run("inspect", "stub").refused("stub is", "cut short")
     assert run("inspect", "foreign").refused("foreign is not a session")
     assert run("replay", "s").refused("s is from a newer version")
 

@@ -1,10 +1,6 @@
-import contextlib
 import json
-import os
-import subprocess
-import threading
 import time
-import uuid
+from dataclasses import replace
 from pathlib import Path
 
 import pylsl
@@ -12,13 +8,15 @@ import pytest
 
 from core.live.events import Alert, Estimate, Reading
 from core.status.ward import BedStatus, Ward
+from core.status.wording import log_lines
 from gui.pages.ward import WardView
 from gui.theme import application
 from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
-from monitor.ward.reports import read_status
+from monitor.ward.reports import Reporter, read_status
 from tests.gui.driving import look
-from tests.support import COMMAND, DISTRESS, eeg, run, unique_name, wait_for, write_fif
+from tests.monitor.ward.hosts import two_hosts
+from tests.support import DISTRESS, eeg, run, unique_name, wait_for, write_fif
 
 DISTRESSED = Alert(20, "distress", "emotional", "medium", "raised", "Mrs X is tense.", "private note")
 READINGS = {"arousal": Reading(7, 0.8, 0.9, True, 6, 8)}
@@ -47,19 +45,56 @@ def test_order_silence_and_return():
         ["distress", "bed-silent"],
         {},
     )
-    assert changes(ward.hear("restarted", "calm", status(), 9)) == [("calm", "bed-silent", "cleared")]
+    assert changes(ward.hear("calm", "calm", status(), 9)) == [("calm", "bed-silent", "cleared")]
     assert changes(ward.hear("mild", "mild", status(ended=True), 9)) == [
         ("mild", "bed-silent", "raised"),
         ("mild", "dislike", "cleared"),
     ]
+    assert changes(ward.hear("restarted", "mild", status(), 9)) == [("mild", "bed-silent", "cleared")]
     for key in ("restarted", "urgent"):
         ward.dismiss(key)
-    assert set(ward.beds) == {"restarted", "mild"}
+    assert set(ward.beds) == {"restarted", "calm"}
+
+
+@pytest.mark.parametrize("last", [status(DISTRESSED), status(DISTRESSED, ended=True), status()])
+def test_a_new_sender_never_takes_the_tile_of_a_bed_that_fell_silent_or_had_an_alert(last):
+    ward = Ward()
+    ward.hear("old", "Bed 4", last, 0)
+    ward.check(5)
+    assert ward.hear("new", "Bed 4", status(), 6) == []
+    assert changes(ward.check(6)) == [("Bed 4", "label-shared", "raised")]
+    assert [alert.rule for alert in ward.beds["old"].alerts] == [*(alert.rule for alert in last.alerts), "bed-silent"]
+    ward.dismiss("old")
+    assert changes(ward.check(7)) == [("Bed 4", "label-shared", "cleared")]
+
+
+def test_two_live_beds_with_one_label_both_say_so():
+    ward = Ward()
+    ward.hear("a", "Bed 4", status(), 0), ward.hear("b", "bed 4", status(), 0)
+    assert changes(ward.check(1)) == [("Bed 4", "label-shared", "raised"), ("bed 4", "label-shared", "raised")]
+
+
+def test_the_ward_knows_an_alert_s_age_and_tells_a_rule_switched_off_from_a_recovery():
+    ward, sent = Ward(), []
+    reporter = Reporter(sent.append, with_alert_lines=False)
+    reporter.listen([DISTRESSED, Estimate(50, "good", READINGS), replace(DISTRESSED, time=50, state="acknowledged")])
+    ward.hear("a", "a", read_status(sent[-1]), 1000)
+    assert ward.beds["a"].age(ward.beds["a"].alerts[0], 1002) == 32
+    reporter.listen([replace(DISTRESSED, time=51, state="cleared", withdrawn=True)])
+    ((_, ending),) = ward.hear("a", "a", read_status(sent[-1]), 1003)
+    assert "no longer watched" in log_lines(ending)[0]
 
 
 @pytest.mark.parametrize(
     "text",
-    ["", "{", "[]", '{"type": "status"}', '{"time": 1, "readings": {"arousal": 3}, "alerts": [], "summary": ""}'],
+    [
+        "",
+        "{",
+        "[]",
+        '{"type": "status"}',
+        '{"time": 1, "readings": {"arousal": 3}, "alerts": [], "summary": ""}',
+        '{"time": 1e999, "readings": {}, "alerts": [], "summary": ""}',
+    ],
 )
 def test_a_line_that_is_no_status_is_ignored(text):
     assert read_status(text) is None
@@ -70,7 +105,7 @@ def test_a_ward_that_joins_late_shows_the_alert_and_then_the_silence(qtbot):
     label = f"<b>{unique_name()}</b>"
     bed, listener = Publisher(label), WardListener()
     bed.listen([Estimate(20, "good", READINGS), DISTRESSED])
-    qtbot.addWidget(view := WardView(listener.ward, listener.update))
+    qtbot.addWidget(view := WardView(listener))
     view.show()
     listener.listen_to_network()
 
@@ -80,7 +115,7 @@ def test_a_ward_that_joins_late_shows_the_alert_and_then_the_silence(qtbot):
     qtbot.waitUntil(lambda: bed.reporter.tick() or headlines() == ["!! Distress"], timeout=20_000)
     look(qtbot, view, "ward-one")
     qtbot.waitUntil(lambda: headlines() == ["!! Distress, Bed silent"], timeout=20_000)
-    listener.stopping.set()
+    listener.close()
 
 
 def test_other_software_can_record_both_streams_which_hold_no_free_text():
@@ -108,52 +143,6 @@ def test_the_demo_shows_simulated_beds():
     assert {(bed["bed"], bed["simulated"]) for bed in beds if bed["readings"]} == {
         (f"Bed {number}", True) for number in (1, 2, 3)
     }
-
-
-@contextlib.contextmanager
-def two_hosts():
-    """Two network namespaces joined by one link, and by nothing else."""
-
-    def ip(*words):
-        subprocess.run(["ip", *words], check=True, capture_output=True)
-
-    names = [f"emotion-{uuid.uuid4().hex[:8]}" for _ in range(2)]
-    with contextlib.ExitStack() as stack:
-        try:
-            for name in names:
-                ip("netns", "add", name)
-                stack.callback(ip, "netns", "delete", name)
-            ip("link", "add", "link0", "netns", names[0], "type", "veth", "peer", "link0", "netns", names[1])
-        except (OSError, subprocess.CalledProcessError):
-            pytest.skip("network namespaces cannot be made here")
-
-        def connect(state):
-            for name in names:
-                ip("-n", name, "link", "set", "link0", state)
-                if state == "up":
-                    ip("-n", name, "route", "replace", "default", "dev", "link0")
-
-        for number, name in enumerate(names, 1):
-            ip("-n", name, "link", "set", "lo", "up")
-            ip("-n", name, "address", "add", f"192.0.2.{number}/24", "dev", "link0")
-        connect("up")
-        environment = {key: value for key, value in os.environ.items() if key != "LSLAPICFG"} | {
-            "HOME": str(Path.cwd())
-        }
-
-        def launch(host, *arguments):
-            command = ["ip", "netns", "exec", names[host], *COMMAND, *map(str, arguments)]
-            process = stack.enter_context(
-                subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-            )
-            stack.callback(process.kill)
-            lines = []
-            threading.Thread(
-                target=lambda: lines.extend(json.loads(line) for line in process.stdout), daemon=True
-            ).start()
-            return lines
-
-        yield launch, connect
 
 
 def test_bedside_and_ward_on_two_hosts_with_the_link_cut_and_restored(profile_file):

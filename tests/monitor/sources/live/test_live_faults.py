@@ -10,7 +10,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from core.live.events import Gap
-from monitor.sources.live import acquisition
+from monitor.sources.live import runs
 from monitor.storage.session_reader import StoredSession
 from tests.support import (
     CHANNELS,
@@ -121,7 +121,7 @@ def test_two_streams_of_one_name_are_told_apart_and_the_other_is_never_taken_ove
 
 
 def test_analysis_that_falls_behind_alerts_counts_the_loss_and_catches_up(profile, monkeypatch):
-    monkeypatch.setattr(acquisition, "RING_SECONDS", 5)
+    monkeypatch.setattr(runs, "RING_SECONDS", 5)
     sender, stalled, released = Sender(), threading.Event(), threading.Event()
     with Watcher(sender.name, profile=profile) as watcher:
         sender.send(part(0, 3))

@@ -19,6 +19,11 @@ OFFSETS = np.linspace(-20_000, 20_000, 16)[:, None]
 CAP = Overrides(channels="biosemi16")
 
 
+def faults(events):
+    """The alerts and gaps. Senders here outrun real time, so on a busy computer analysis may rightly be behind."""
+    return [e for e in events if isinstance(e, Gap) or (isinstance(e, Alert) and e.rule != "falling-behind")]
+
+
 def stack(*rows):
     return np.vstack(rows)
 
@@ -98,7 +103,7 @@ def test_each_sender_gives_the_clean_streams_estimates(device, profile, clean):
         watcher.until(7)
     assert watcher.failure is None
     assert chances(watcher.events) == pytest.approx(clean, abs=0.02)
-    assert not [event for event in watcher.events if isinstance(event, Alert | Gap)]
+    assert faults(watcher.events) == []
     assert [marker.text for marker in watcher.events if isinstance(marker, Marker)] == ["5"] * (device == "BioSemi")
     (connected,) = (event for event in watcher.events if isinstance(event, Connected))
     assert any("read as mV" in warning for warning in connected.warnings) == device.startswith("millivolts")
@@ -128,7 +133,7 @@ def test_a_wrong_declared_rate_is_an_alert_that_names_the_flag_which_mends_it(pr
     assert [
         ("--rate 200" in e.message, e.kind) for e in plain.events if isinstance(e, Alert) and e.rule == "rate-mismatch"
     ] == [(True, "technical")]
-    assert not [event for event in told.events if isinstance(event, Alert)]
+    assert faults(told.events) == []
     assert chances(told.events) == pytest.approx(chances(Pipeline(profile, CHANNELS, 200).push(samples)), abs=0.02)
 
 

@@ -1,0 +1,100 @@
+"""One bed of the ward in full: its recent lanes and alerts, and what can be done about them."""
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
+
+from core.calibration.validation import Verdict
+from core.live.events import Alert, Estimate, Setup
+from core.status.board import Board
+from core.status.ward import TREND_SECONDS, Bed
+from core.status.wording import clock, episode_text, title
+from gui.interfaces import WardWatch
+from gui.panels.banner import Banner
+from gui.plots.lanes import Lanes
+from gui.theme import MUTED, Label, button, column, heading, panel, row
+
+_FRAME_MILLISECONDS = 250
+_SHORTEST_SPAN_SECONDS = 60.0
+
+
+def _board_of(bed: Bed) -> Board:
+    """The bed's report as the lanes' readouts take it. Of a verdict, only the outcome is known here."""
+    known = next((readings for _, readings in reversed(bed.trend) if readings), {})
+    verdicts = {name: Verdict(reading.validated, 0, 0) for name, reading in known.items()}
+    board = Board()
+    if verdicts:
+        board.update(Setup(0, (), verdicts))
+    board.update(Estimate(bed.status.time, "good", bed.readings, outside=bed.status.outside))
+    return board
+
+
+class BedDetail(QDialog):
+    """Follows the bed of one sender, and closes if that leaves the ward. It shows itself as soon as it is made."""
+
+    def __init__(self, parent: QWidget, watch: WardWatch, sender: str) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._watch = watch
+        self._sender = sender
+        self._offered: Alert | None = None  # the alert that the button names
+        bed = watch.ward.beds[sender]
+        self.setWindowTitle(bed.label)
+
+        self.banner = Banner()
+        self.lanes = Lanes()
+        self.alerts = QPlainTextEdit(readOnly=True)
+        self.note = QLineEdit(placeholderText="Note (optional)", maxLength=500)
+        self.hint = Label(tint=MUTED)
+        self.acknowledge = button("Acknowledge", self._acknowledge, primary=True)
+        self.acknowledge.setDefault(True)
+        self.remove = button("Remove this bed", lambda: watch.dismiss(sender))
+        header = row(Label(bed.label, size=22, bold=True), None, Label(bed.status.caveat, bold=True))
+        footer = row((self.hint, 1), (self.note, 2), self.acknowledge, self.remove, button("Close", self.reject))
+        recent = panel(heading("Recent alerts, in the bed's time"), (self.alerts, 1))
+        self.setLayout(column(header, self.banner, (panel(self.lanes), 3), (recent, 1), footer, margin=12))
+        self.resize(960, 620)
+
+        self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
+        self._timer.timeout.connect(self._frame)
+        self._timer.start()
+        self._frame()
+        self.show()
+        self.note.setFocus()
+
+    def _frame(self) -> None:
+        bed = self._watch.ward.beds.get(self._sender)
+        if bed is None:
+            self.reject()
+            return
+        self.banner.show_alerts(bed.alerts, bed.status.summary)
+        self._show_course(bed)
+        self._show_actions(bed)
+
+    def _show_course(self, bed: Bed) -> None:
+        board = _board_of(bed)
+        now = bed.status.time
+        stop = max(now, _SHORTEST_SPAN_SECONDS)
+        self.lanes.show_board(board)
+        self.lanes.timeline.set_verdicts(board.verdicts)
+        self.lanes.timeline.draw(bed.history, max(0, stop - TREND_SECONDS), stop, now)
+        newest_first = reversed(bed.history.episodes)
+        text = "\n".join(f"{clock(e.alert.time)}  {title(e.alert.rule)}. {episode_text(e)}" for e in newest_first)
+        if text != self.alerts.toPlainText():  # setting it again would lose the user's place in it
+            self.alerts.setPlainText(text)
+
+    def _show_actions(self, bed: Bed) -> None:
+        self._offered = next((alert for alert in bed.alerts if self._watch.can_acknowledge(self._sender, alert)), None)
+        if self._offered:
+            name = title(self._offered.rule).replace("&", "&&")  # a single & would mark a shortcut
+            self.acknowledge.setText(f"Acknowledge: {name}")
+        self.acknowledge.setVisible(self._offered is not None)
+        self.note.setVisible(self._offered is not None)
+        self.remove.setVisible(bed.silence is not None)
+        is_unanswered = self._offered is None and any(alert.state == "raised" for alert in bed.alerts)
+        reason = "the bed cannot be reached" if self._watch.has_key else "this ward has no key"
+        self.hint.show_text(f"Acknowledge at the bedside: {reason}." if is_unanswered else "")
+
+    def _acknowledge(self) -> None:
+        if self._offered:
+            self._watch.acknowledge(self._sender, self._offered, self.note.text().strip())
+            self.note.clear()

@@ -1,0 +1,209 @@
+"""The tile that shows one bed on the ward."""
+
+import math
+import time
+from collections.abc import Callable
+from html import escape
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QWidget
+
+from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
+from core.live.events import Alert
+from core.status.ward import TREND_SECONDS, Bed
+from core.status.wording import catch_rate, clock, false_rate, title
+from gui.panels.banner import symbol
+from gui.plots.canvas import write
+from gui.theme import BACKGROUND, DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, RAISED, TEXT, colour, font, pen
+
+_AGE_WIDTH = 52  # pixels
+# Sizes in pixels.
+LEAST_TILE_WIDTH = 250
+_LEAST_TILE_HEIGHT = 162
+_MOST_TILE_HEIGHT = 230
+_TILE_PADDING = 8  # on the left and right of a tile's contents
+_LABEL_HEIGHT = 26
+_HEADLINE_HEIGHT = 30
+_OUTLOOK_HEIGHT = 16
+
+_SHORTEST_TREND_SECONDS = 60
+_MOST_TREND_POINTS = 100  # more are thinned evenly
+_TREND_GAP_SECONDS = 5  # a trend's line is broken where its points are further apart
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+def _trend_runs(bed: Bed, name: str, now: float, span: float) -> list[list[tuple[float, float]]]:
+    """The times and values of one dimension in the last `span` seconds, oldest first, in runs that have no gap."""
+    step = len(bed.trend) // _MOST_TREND_POINTS + 1
+    newest_first = list(bed.trend)[::-step]  # thinned from the end, so that the newest is kept
+    runs: list[list[tuple[float, float]]] = []
+    previous = -math.inf
+    for when, readings in reversed(newest_first):
+        if name in readings and now - when <= span:
+            if when - previous > _TREND_GAP_SECONDS:
+                runs.append([])
+            runs[-1].append((when, readings[name].value))
+            previous = when
+    return runs
+
+
+def _paint_trend(painter: QPainter, area: QRectF, bed: Bed, name: str, tint: str) -> None:
+    """Paint the last minutes of one dimension, over a dotted line at the middle of the scale."""
+    now = time.monotonic()
+    oldest, _ = bed.trend[0]
+    span = min(TREND_SECONDS, max(_SHORTEST_TREND_SECONDS, now - oldest))
+
+    def point(when: float, value: float) -> QPointF:
+        return QPointF(
+            area.right() - (now - when) / span * area.width(),
+            area.bottom() - (value - LOWEST) / (HIGHEST - LOWEST) * area.height(),
+        )
+
+    painter.setPen(pen(LINE, style=Qt.PenStyle.DotLine))
+    painter.drawLine(point(now - span, MIDDLE), point(now, MIDDLE))
+    painter.setPen(pen(tint, 1))
+    for run in _trend_runs(bed, name, now, span):
+        painter.drawPolyline([point(when, value) for when, value in run])
+
+
+def _paint_dimension(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
+    """Paint a dimension's name, trend and value. A value that is not validated, or unlike calibration, gets a "?"."""
+    reading = bed.readings.get(name)
+    is_sure = bool(reading and reading.validated and not bed.status.outside)
+    if reading is None:
+        value = "\u2013"
+    elif is_sure:
+        value = f"{reading.value:.1f}"
+    else:
+        value = f"{reading.value:.1f}?"
+    write(painter, box, name.capitalize(), 11, DIMENSION[name], _LEFT)
+    write(painter, box, value, 14, TEXT if is_sure else FAINT, _RIGHT, bold=True)
+    between_words = box.adjusted(70, 1, -42, -1)
+    _paint_trend(painter, between_words, bed, name, DIMENSION[name] if is_sure else FAINT)
+
+
+def _paint_label(painter: QPainter, box: QRectF, bed: Bed) -> None:
+    """Paint the bed's label, shortened to fit, and beside it whether it is simulated or a replay."""
+    caveat = bed.status.caveat
+    painter.setFont(font(10, bold=True))
+    room = int(box.width()) - painter.fontMetrics().horizontalAdvance(f" {caveat}")
+    painter.setFont(font(17, bold=True))
+    label = painter.fontMetrics().elidedText(bed.label, Qt.TextElideMode.ElideRight, room)
+    write(painter, box, label, 17, TEXT, _LEFT, bold=True)
+    write(painter, box, caveat, 10, TEXT, _RIGHT, bold=True)
+
+
+def _paint_headline(painter: QPainter, box: QRectF, headline: str, most_urgent: Alert | None, age: str) -> None:
+    """Paint the headline and the alert's age: on a band of the priority's colour while that is raised."""
+    if most_urgent is None:
+        write(painter, box, headline, 11, MUTED, _LEFT)
+        return
+    is_raised = most_urgent.state == "raised"
+    if is_raised:
+        band = box.adjusted(-_TILE_PADDING, 0, _TILE_PADDING, 0)
+        painter.fillRect(band, colour(PRIORITY[most_urgent.priority]))
+    ink = BACKGROUND if is_raised else TEXT
+    room = box.width() - _AGE_WIDTH
+    size = 15 if len(headline) < room / 10 else 11  # about ten pixels a large letter
+    painter.setFont(font(size, bold=True))
+    shortened = painter.fontMetrics().elidedText(headline, Qt.TextElideMode.ElideRight, int(room))
+    write(painter, box, shortened, size, ink, _LEFT, bold=True)
+    write(painter, box, age, 13, ink, _RIGHT)
+
+
+def _outlook_line(bed: Bed) -> str:
+    """What the bed's first active rule should catch, since a calm tile means little if that is little."""
+    if not bed.status.outlook:
+        return ""
+    name, outlook = next(iter(bed.status.outlook.items()))
+    return f"{title(name)}: catches {catch_rate(outlook.detection)}"
+
+
+def _outlook_tip(bed: Bed) -> str:
+    """The outlook of every active rule, as a tooltip's markup. The rules' names come from the network."""
+    lines = [
+        f"{title(name)}: catches {catch_rate(outlook.detection)} episodes, with {false_rate(outlook.false_per_hour)}"
+        for name, outlook in bed.status.outlook.items()
+    ]
+    return "".join(f"<div style='white-space: pre'>{escape(line)}</div>" for line in lines)
+
+
+class Tile(QWidget):
+    """Shows one bed: its label, its alerts, and a trend of each dimension.
+
+    A click, Enter or Space calls `open_bed` with the key of the bed's sender.
+    """
+
+    def __init__(self, open_bed: Callable[[str], None]) -> None:
+        super().__init__()
+        self.setMinimumSize(LEAST_TILE_WIDTH, _LEAST_TILE_HEIGHT)
+        self.setMaximumHeight(_MOST_TILE_HEIGHT)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self._open_bed = open_bed
+        self.sender_key = ""
+        self.bed: Bed | None = None
+        self._shown: object = None
+
+    def show_bed(self, key: str, bed: Bed) -> None:
+        """Show a bed. The tile is repainted only if something on it has changed."""
+        self.sender_key = key
+        self.bed = bed
+        shown = (key, bed.heard, self.headline, self.age)
+        if shown != self._shown:
+            self._shown = shown
+            self.setToolTip(_outlook_tip(bed))
+            self.update()
+
+    @property
+    def headline(self) -> str:
+        """The bed's alerts, after the symbol of the most urgent, or its own summary if it has none."""
+        if self.bed is None:
+            return ""
+        alerts = self.bed.alerts
+        if not alerts:
+            return self.bed.status.summary
+        names = ", ".join(title(alert.rule) for alert in alerts)
+        return f"{symbol(alerts[0])} {names}"
+
+    @property
+    def age(self) -> str:
+        """For how long the most urgent alert has been up, or nothing if there is none."""
+        if self.bed is None or not self.bed.alerts:
+            return ""
+        return clock(self.bed.age(self.bed.alerts[0], time.monotonic()))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._open_bed(self.sender_key)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter, Qt.Key.Key_Space):
+            self._open_bed(self.sender_key)
+        else:
+            event.ignore()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        bed = self.bed
+        if bed is None:
+            return
+        most_urgent = bed.alerts[0] if bed.alerts else None
+        card = QRectF(self.rect()).adjusted(1, 1, -1, -1)
+        inside = card.adjusted(_TILE_PADDING, 3, -_TILE_PADDING, -5)
+        label_box = QRectF(inside.left(), inside.top(), inside.width(), _LABEL_HEIGHT)
+        headline_box = QRectF(inside.left(), label_box.bottom(), inside.width(), _HEADLINE_HEIGHT)
+        rows_top = headline_box.bottom() + 2
+        outlook_box = QRectF(inside.left(), inside.bottom() - _OUTLOOK_HEIGHT, inside.width(), _OUTLOOK_HEIGHT)
+        row_height = (outlook_box.top() - rows_top) / len(DIMENSIONS)
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(pen(PRIORITY[most_urgent.priority], 2) if most_urgent else Qt.PenStyle.NoPen)
+            painter.setBrush(colour(RAISED if self.hasFocus() else PANEL))
+            painter.drawRoundedRect(card, 6, 6)
+            _paint_headline(painter, headline_box, self.headline, most_urgent, self.age)
+            _paint_label(painter, label_box, bed)
+            write(painter, outlook_box, _outlook_line(bed), 11, MUTED, _LEFT)
+            for index, name in enumerate(DIMENSIONS):
+                box = QRectF(inside.left(), rows_top + index * row_height, inside.width(), row_height)
+                _paint_dimension(painter, box, bed, name)

@@ -1,0 +1,79 @@
+"""The part of a session that works whatever analysis does: its time, its record, and outside alerts."""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from core.live.alerts import Alerts
+from core.live.events import Event, Jump, Marker, Notice, Tick, TimeOfDay
+from core.live.items import Acknowledge, Dropout, Item, Note, Position, Samples, Trouble, Waiting
+from monitor.storage.session_writer import SessionWriter
+
+EventListener: TypeAlias = Callable[[Sequence[Event]], None]
+
+
+class Desk:
+    """Keeps a session's time, stores each item with its events, and hands those to the `listeners`.
+
+    Any thread may use it, so that an alert gets out while analysis hangs. Listeners are called with `lock` held, and
+    those of a live session must never wait.
+    """
+
+    def __init__(self, hop: float) -> None:
+        self.lock = threading.RLock()
+        self.listeners: list[EventListener] = []
+        self.writer: SessionWriter | None = None
+        self.alerts = Alerts(hop)  # only those that come as a Trouble
+        self.position = Position()
+        self.waited = 0.0  # seconds beyond the position, for which no signal has come
+        self.n_items = 0  # that analysis has had recorded
+
+    @property
+    def time(self) -> float:
+        """Seconds since the first sample, gaps and the present silence included."""
+        with self.lock:
+            return self.position.time + self.waited
+
+    def take(self, item: Item) -> bool:
+        """Deal with an item if it needs no pipeline, and say whether it did."""
+        with self.lock:
+            time = self.time
+            events: Sequence[Event]
+            match item:
+                case Trouble():
+                    events = self.alerts.report(time, item.rule, item.message)
+                    if not events:  # nothing has changed, so nothing need be stored
+                        return True
+                case Acknowledge() if item.rule in self.alerts.active:
+                    events = self.alerts.acknowledge(time, item.rule, item.note, item.place)
+                case Marker() | TimeOfDay():
+                    events = [item]
+                case Note():
+                    events = [Notice(time, item.text)]
+                case _:
+                    return False
+            self._hand_out(time, item, events)
+            return True
+
+    def record(self, item: Item, events: Sequence[Event]) -> None:
+        """Move past an item that was analysed, and hand out its events with any reminders that are due."""
+        with self.lock:
+            self.n_items += 1
+            start = self.position.time
+            self.position.advance(item)
+            if isinstance(item, Waiting):
+                self.waited = item.seconds
+                events = [Tick(self.time), *events]
+            elif isinstance(item, Samples | Dropout | Jump):
+                self.waited = 0
+            if isinstance(item, Jump):
+                self.alerts.active.clear()
+            self._hand_out(start + self.waited, item, [*events, *self.alerts.remind(self.time)])
+
+    def _hand_out(self, time: float, item: Item, events: Sequence[Event]) -> None:
+        if self.writer:  # first, so that whatever was shown is stored
+            self.writer.add_input(time, item)
+            self.writer.add_events(events)
+        if events:
+            for listener in self.listeners:
+                listener(events)

@@ -1,0 +1,151 @@
+"""Knowing at all times whether fresh estimates are made and reach the screen, the disk and the ward.
+
+The supervisor asks for outcomes and not for causes, so a fault that nobody foresaw raises an alert too. It has a thread
+of its own. That thread also sends the bed's reports, so if it stops, the ward finds the bed silent.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from core.live.alerts import ANALYSIS_STOPPED, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
+from core.live.events import Alert, Estimate, Event, Resting
+from core.live.items import Trouble
+from monitor.session.desk import Desk
+
+Probe: TypeAlias = Callable[[], str]  # says what is wrong now, or nothing; it must not wait
+
+PATIENCE_SECONDS = 4.0  # for which analysis, the screen or the disk may stand still
+_ROUND_SECONDS = 0.1
+_FROZEN_SECONDS = 2.0  # between two rounds, when the whole program stood still and no part of it is to blame
+_EXPLANATIONS = {NO_SIGNAL, WRONG_CHANNELS, POOR_SIGNAL, ANALYSIS_STOPPED}  # alerts that say why there is no estimate
+_GAP_ALLOWANCE = 2.25  # seconds without a window, beyond the one that must fill again after a gap
+_POOR_ALLOWANCE = 3.25  # the same without a usable window; a little more than `poor-signal` takes
+_SPARSE_SECONDS = 20.0  # over which windows are counted
+_SPARSE_SHARE = 0.5  # of the windows due; with fewer, the rules have too little to go by
+_RECOVERY_SECONDS = 4.0
+_RECOVERY_SHARE = 0.75
+_BROKEN_ADVICE = (
+    "The signal comes too broken for estimates. Move the receiver closer, and check the battery and the link."
+)
+
+
+class Heartbeat:
+    """Tells whether something that should happen all the time has stopped. It is not due before its first beat."""
+
+    def __init__(self) -> None:
+        self._last: float | None = None
+
+    def beat(self) -> None:
+        """Note that it has happened."""
+        self._last = time.monotonic()
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether the last beat is too long ago."""
+        return self._last is not None and time.monotonic() - self._last > PATIENCE_SECONDS
+
+
+class EstimateFlow:
+    """Follows a live session's events, and says when estimates have stopped or thinned and no alert tells why."""
+
+    def __init__(self, window: float, hop: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._window = window
+        self._hop = hop
+        self._clock = clock
+        self._arrivals: deque[float] = deque()  # of the windows of the last _SPARSE_SECONDS
+        self._last_window = self._last_usable = self._last_excuse = clock()
+        self._explanations: set[str] = set()
+        self._is_broken = False
+
+    def listen(self, events: Sequence[Event]) -> None:
+        """Note the windows and the alerts among these events."""
+        for event in events:
+            if isinstance(event, Estimate | Resting):
+                self._last_window = self._clock()
+                self._arrivals.append(self._last_window)
+                if event.quality != "poor":
+                    self._last_usable = self._last_window
+            elif isinstance(event, Alert) and event.state == "cleared":
+                self._explanations.discard(event.rule)
+            elif isinstance(event, Alert) and event.rule in _EXPLANATIONS:
+                self._explanations.add(event.rule)
+
+    def problem(self) -> str:
+        """The probe. Once it has found a problem, it keeps to that until windows come steadily again."""
+        now = self._clock()
+        while self._arrivals and self._arrivals[0] < now - max(_SPARSE_SECONDS, 2 * self._hop):
+            self._arrivals.popleft()
+        if self._explanations:
+            self._last_excuse = now
+        unexcused = now - self._last_excuse
+        refill = self._window + self._hop
+        is_stale = (
+            now - self._last_window > refill + _GAP_ALLOWANCE or now - self._last_usable > refill + _POOR_ALLOWANCE
+        )
+        is_sparse = unexcused > _SPARSE_SECONDS + refill and self._share(now, _SPARSE_SECONDS) < _SPARSE_SHARE
+        if not self._is_broken:
+            self._is_broken = (is_stale and unexcused > refill) or is_sparse
+        elif self._share(now, _RECOVERY_SECONDS) >= _RECOVERY_SHARE and (self._explanations or not is_stale):
+            self._is_broken = False
+            self._last_excuse = now  # the count of windows begins afresh
+        return _BROKEN_ADVICE if self._is_broken else ""
+
+    def _share(self, now: float, seconds: float) -> float:
+        """How many of the windows that were due in the last seconds have come."""
+        n_due = max(1, int(seconds / self._hop))
+        start = now - max(seconds, 2 * self._hop)
+        return sum(arrival >= start for arrival in self._arrivals) / n_due
+
+
+class Supervisor:
+    """Asks each of its `probes` several times a second, and keeps the technical alert of that name to match.
+
+    `chores` are done as often. Both are called with the desk's lock held.
+    """
+
+    def __init__(self, desk: Desk) -> None:
+        self.probes: dict[str, Probe] = {}
+        self.chores: list[Callable[[], None]] = []
+        self._desk = desk
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="supervisor", daemon=True)
+
+    def expect_estimates(self, window: float, hop: float) -> None:
+        """From now on, raise an alert if estimates do not come as often as they should."""
+        flow = EstimateFlow(window, hop)
+        with self._desk.lock:
+            self._desk.listeners.append(flow.listen)
+            self.probes[NO_ESTIMATES] = flow.problem
+
+    def start(self) -> None:
+        """Begin the rounds."""
+        self._thread.start()
+
+    def stop(self) -> None:
+        """End the rounds, and wait for the last."""
+        self._stopping.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        last_round = time.monotonic()
+        while not self._stopping.wait(_ROUND_SECONDS):
+            if time.monotonic() - last_round > _FROZEN_SECONDS:
+                self._stopping.wait(1)  # the other threads get a moment to catch up
+            last_round = time.monotonic()
+            with self._desk.lock:
+                for name, probe in list(self.probes.items()):
+                    self._report(name, probe)
+                for chore in self.chores:
+                    chore()
+
+    def _report(self, name: str, probe: Probe) -> None:
+        """Raise or clear one alert. It keeps its first message, so that it is not raised anew for each."""
+        try:
+            problem = probe()
+        except Exception as error:  # noqa: BLE001  (a check that cannot be made has not passed)
+            problem = f"This could not be checked: {error!r}"
+        if bool(problem) != (name in self._desk.alerts.active):
+            self._desk.take(Trouble(name, problem))

@@ -1,0 +1,138 @@
+"""What a bed and a ward that share a key say to each other, apart from how it is carried.
+
+Each sends a sealed message every second, which names the latest that it has heard from the other. A message counts
+only if it names one sent in the last few seconds. So a recording of an earlier day is worthless, even to a ward that
+has only just started, and no clocks need agree. The caller gives the time, in seconds of any steady clock.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from monitor.ward.sealing import Opened, Opener, Role, Sealer
+
+FRESH_SECONDS = 4.5  # from sending a message, to the last moment at which an answer to it counts
+_HEARD_SECONDS = 1.75  # after its latest report, for which a bed is told that it is heard
+_FORGET_SECONDS = 30.0  # a partner that has been silent for so long is no longer named
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Response:
+    """A ward's acknowledgement of one raising of one bed's alert."""
+
+    bed: str  # its sender
+    rule: str
+    raised: float  # the alert's time, so that it cannot stand for a later one
+    note: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """A bed's message."""
+
+    heard: dict[str, int]  # by ward, the number of its latest message
+    label: str
+    status: str  # the line that a bed without a key publishes
+
+
+@dataclass(frozen=True)
+class Call:
+    """A ward's message."""
+
+    heard: dict[str, int]  # by bed, the number of its latest message
+    place: str  # the name of the ward's computer
+    responses: tuple[Response, ...]
+
+
+_REPORT = TypeAdapter(Report)
+_CALL = TypeAdapter(Call)
+
+
+class _End:
+    """One side of the conversation."""
+
+    def __init__(self, key: bytes, role: Role, other: Role) -> None:
+        self._sealer = Sealer(key, role)
+        self._opener = Opener(key, other)
+        self.sender = self._sealer.sender
+        self.has_news = False  # a new partner waits to be named
+        self._sent: deque[tuple[int, float]] = deque()  # the number and time of each message that is still fresh
+        self._partners: dict[str, tuple[int, float]] = {}  # the same of each one's latest
+
+    def _heard(self, now: float) -> dict[str, int]:
+        self._partners = {name: last for name, last in self._partners.items() if now - last[1] < _FORGET_SECONDS}
+        return {name: number for name, (number, _) in self._partners.items()}
+
+    def _seal(self, content: bytes, now: float) -> str:
+        message = self._sealer.seal(content.decode())
+        self._sent.append((self._sealer.number, now))
+        while now - self._sent[0][1] > FRESH_SECONDS:
+            self._sent.popleft()
+        self.has_news = False
+        return message
+
+    def _open(self, message: str, parser: TypeAdapter[T], now: float) -> tuple[Opened, T] | None:
+        opened = self._opener.open(message)
+        if opened is None:
+            return None
+        try:
+            content = parser.validate_json(opened.text)
+        except ValidationError:
+            return None
+        _, last_heard = self._partners.get(opened.sender, (0, -_FORGET_SECONDS))
+        self.has_news |= now - last_heard > FRESH_SECONDS / 2
+        self._partners[opened.sender] = opened.number, now
+        return opened, content
+
+    def _is_fresh(self, heard: dict[str, int], now: float) -> bool:
+        """Whether a message that says this was written after one of ours that is only seconds old."""
+        answered = heard.get(self.sender)
+        return any(number == answered and now - sent <= FRESH_SECONDS for number, sent in self._sent)
+
+
+class BedEnd(_End):
+    """The bed's side."""
+
+    def __init__(self, key: bytes, label: str) -> None:
+        super().__init__(key, "bed", "ward")
+        self._label = label
+
+    def report(self, status: str, now: float) -> str:
+        """Seal a status for every ward that has been heard."""
+        return self._seal(_REPORT.dump_json(Report(self._heard(now), self._label, status)), now)
+
+    def hear(self, message: str, now: float) -> Call | None:
+        """The call of a ward that is listening to this bed now, with the responses that are meant for it. Else None."""
+        found = self._open(message, _CALL, now)
+        if found is None or not self._is_fresh(found[1].heard, now):
+            return None
+        _, call = found
+        return Call({}, call.place, tuple(each for each in call.responses if each.bed == self.sender))
+
+
+class WardEnd(_End):
+    """The ward's side."""
+
+    def __init__(self, key: bytes, place: str) -> None:
+        super().__init__(key, "ward", "bed")
+        self._place = place
+        self._accepted: dict[str, float] = {}  # when each bed's latest fresh report came
+
+    def call(self, responses: tuple[Response, ...], now: float) -> str:
+        """Seal a call to every bed. Only those whose reports are being accepted are told that they are heard."""
+        self._accepted = {bed: when for bed, when in self._accepted.items() if now - when <= _HEARD_SECONDS}
+        heard = {bed: number for bed, number in self._heard(now).items() if bed in self._accepted}
+        return self._seal(_CALL.dump_json(Call(heard, self._place, responses)), now)
+
+    def hear(self, message: str, now: float) -> tuple[str, Report] | None:
+        """The sender and the report in a message, if it is genuine and fresh."""
+        found = self._open(message, _REPORT, now)
+        if found is None or not self._is_fresh(found[1].heard, now):
+            return None
+        opened, report = found
+        self._accepted[opened.sender] = now
+        return opened.sender, report

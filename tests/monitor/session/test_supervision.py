@@ -1,0 +1,249 @@
+"""Faults that leave no other trace must become alerts, and time must go on without signal."""
+
+import threading
+import time
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from core.live import alerts as alert_names
+from core.live.events import Alert, Estimate, Gap, Notice, Tick
+from core.live.items import Acknowledge, Layout, Note, Samples, Trouble, UseRules, Waiting
+from core.live.rules import BUILT_IN
+from monitor import read_recording
+from monitor.cli import relay
+from monitor.export.report import make_report
+from monitor.session import supervisor
+from monitor.session.actions import ClinicianActions
+from monitor.session.awake import keep_awake
+from monitor.session.review import SessionReview
+from monitor.session.running import Plan, Session
+from monitor.session.supervisor import EstimateFlow
+from monitor.sources.live import elapsed
+from monitor.sources.recording import open_recording
+from monitor.sources.replay import Replay
+from monitor.storage.session_reader import StoredSession
+from monitor.ward.listener import WardListener
+from monitor.ward.publisher import Publisher
+from tests.support import (
+    CHANNELS,
+    DISTRESS,
+    RATE,
+    Sender,
+    Watcher,
+    alerts,
+    chances,
+    eeg,
+    estimates,
+    run,
+    start,
+    wait_for,
+    write_fif,
+)
+
+SIGNAL = eeg(40, DISTRESS)
+LAYOUT = Layout("a", RATE, CHANNELS, tuple(range(16)), CHANNELS, (1.0,) * 16)
+
+
+def part(start, stop):
+    return SIGNAL[:, round(start * RATE) : round(stop * RATE)]
+
+
+def stored(profile, *items):
+    session = Session(mock.Mock(items=lambda: iter([LAYOUT, *items])), Plan(profile, store=Path("s")))
+    session.run()
+    return StoredSession(Path("s"))
+
+
+def report_text():
+    sections = make_report(SessionReview(Path("s"))).sections
+    return " | ".join(" ".join(row) for section in sections for row in section.rows)
+
+
+def alert_spans(has_window, quality="good", seconds=60):
+    """The first and last time at which the flow has a problem, when windows come at the times that are chosen."""
+    now, bad = 0, []
+    flow = EstimateFlow(2, 0.25, lambda: now)
+    for now in (quarter / 4 for quarter in range(4 * seconds)):
+        if has_window(now):
+            flow.listen([Estimate(now, quality if now > 10 else "good", {})])
+        bad += [now] * bool(flow.problem())
+    return bad and (bad[0], bad[-1])
+
+
+def test_the_flow_of_estimates_bears_single_gaps_but_not_a_stop_or_a_trickle():
+    assert not alert_spans(lambda now: not 10 < now % 20 < 14)
+    assert alert_spans(lambda now: not 10 < now < 30) == (14.75, 32.5)
+    assert alert_spans(lambda now: True, "poor") == (15.75, 59.75)
+    first, last = alert_spans(lambda now: now < 10 or now % 3 < 0.75)
+    assert (first < 30, last) == (True, 59.75)
+
+
+def test_actions_in_an_outage_have_their_own_times_and_an_acknowledged_alert_reminds(profile):
+    session = stored(
+        profile,
+        Samples(part(0, 20).T),
+        *(Waiting(2), Trouble("no-signal", "Lost.")),
+        *(Waiting(10), Acknowledge("no-signal"), Note("Zero, the first")),
+        *(Waiting(20), Acknowledge("distress"), Note("And the second")),
+        *(Waiting(310), Waiting(320), Waiting(400)),
+    )
+    course = [(alert.time, alert.rule, alert.state) for alert in session.alerts()][1:]
+    assert course == [
+        (22, "no-signal", "raised"),
+        (30, "no-signal", "acknowledged"),
+        (40, "distress", "acknowledged"),
+        (330, "no-signal", "raised"),
+        (340, "distress", "raised"),
+    ]
+    assert (session.seconds, session.gaps()) == (420, [Gap(20, 400, "no signal")])
+    again = run("replay", "s", "--speed", "max", "--json")
+    assert [(line["time"], line["rule"], line["state"]) for line in again.lines("alert")][1:] == course
+    assert len(again.lines("gap")) == 1
+    assert report_text().index("Zero, the first") < report_text().index("And the second")
+
+
+def test_a_live_outage_moves_the_clock_and_every_event_has_its_time_of_day(profile):
+    sender = Sender()
+    with Watcher(sender.name, profile=profile, store=Path("s")) as watcher:
+        sender.send(part(0, 2.75))  # faster than the clock, which is then read again
+        time.sleep(1.5)
+        sender.send(part(2.75, 3))
+        wait_for(lambda: any(isinstance(event, Tick) and event.time > 5.5 for event in watcher.events))
+        watcher.session.request(Note("now"))
+        noted = time.time()
+    (line,) = run("review", "s", "--json").lines("notice")
+    assert line["time"] > 5.5
+    assert datetime.fromisoformat(line["time_of_day"]).timestamp() == pytest.approx(noted, abs=1.5)
+    assert line["time_of_day"][11:19] in report_text()
+
+
+def test_a_sleep_is_a_gap_of_its_length(monkeypatch):
+    sender, true_now = Sender(), elapsed.now
+    with Watcher(sender.name) as watcher:
+        sender.send(part(0, 3))
+        watcher.until(3)
+        monkeypatch.setattr(elapsed, "now", lambda: true_now() + 600)
+        sender.send(part(3, 7))
+        watcher.until(606)
+    (gap,) = (event for event in watcher.events if isinstance(event, Gap))
+    assert (gap.cause, gap.seconds) == ("the computer slept", pytest.approx(600, abs=2))
+
+
+def test_a_computer_that_cannot_be_kept_awake_says_so_and_one_that_can_is_held_until_the_end(monkeypatch):
+    with mock.patch("wakepy.keep.presenting") as presenting:
+        sender = Sender()
+        with Watcher(sender.name):
+            sender.send(part(0, 3))
+            wait_for(lambda: presenting.return_value.__enter__.called)
+            assert not presenting.return_value.__exit__.called
+        wait_for(lambda: presenting.return_value.__exit__.called)
+    monkeypatch.setenv("WAKEPY_FORCE_FAILURE", "1")
+    warnings = []
+    release = keep_awake(warnings.append)
+    assert "could not be kept awake" in wait_for(lambda: warnings)[0]
+    release()
+
+
+@pytest.mark.parametrize("change", [{"enabled": False}, {"when": {"arousal": "low"}}])
+def test_a_rule_switched_off_or_changed_during_its_alert_is_not_reported_as_a_recovery(profile, change):
+    session = stored(profile, Samples(part(0, 25).T), UseRules((replace(BUILT_IN[0], **change),)))
+    assert [(alert.state, alert.withdrawn) for alert in session.alerts()] == [("raised", False), ("cleared", True)]
+    assert ("No longer watched from 0:25" in report_text(), "Cleared" in report_text()) == (True, False)
+
+
+def test_an_exception_in_analysis_is_an_alert_loses_no_signal_and_hides_no_other_alert(profile):
+    sender = Sender()
+    with Watcher(sender.name, profile=profile, store=Path("s")) as watcher:
+        sender.send(part(0, 12))
+        watcher.until(12)
+        pipeline = watcher.session.pipeline
+        true_push = pipeline.push
+
+        def push(samples):
+            true_push(samples)  # so distress is raised, and nobody is told
+            raise ZeroDivisionError
+
+        pipeline.push = push
+        sender.send(part(12, 14))
+        pipeline.alerts.observe = lambda estimate: pipeline.alerts.report(estimate.time, "distress", "x")
+        pipeline.resume = lambda _: None
+        sender.send(part(14, 18))
+        wait_for(lambda: alerts(watcher.events, "analysis-stopped") and watcher.session.desk.position.time == 18)
+        pipeline.push = true_push
+        sender.send(part(18, 24))
+        wait_for(lambda: len(alerts(watcher.events, "analysis-stopped")) == 2)
+    assert alerts(watcher.events, "distress") == [("distress", "raised")]
+    assert max(chances(watcher.events)) == 24
+    assert "ZeroDivisionError" in next(event.text for event in watcher.events if isinstance(event, Notice))
+    assert (read_recording("s").samples[:, : 24 * RATE] == part(0, 24).astype("f4")).all()
+
+
+def test_analysis_that_hangs_is_an_alert_that_is_stored_and_can_be_acknowledged(monkeypatch):
+    monkeypatch.setattr(supervisor, "PATIENCE_SECONDS", 1)
+    sender, released = Sender(), threading.Event()
+    with Watcher(sender.name, store=Path("s")) as watcher:
+        sender.send(part(0, 3))
+        watcher.until(3)
+        watcher.session.request(released.wait)
+        try:
+            wait_for(lambda: alerts(watcher.events, "analysis-stopped"))
+            watcher.session.request(Acknowledge("analysis-stopped"))
+            watcher.session.writer.sync()
+            assert [alert.state for alert in StoredSession(Path("s")).alerts()] == ["raised", "acknowledged"]
+        finally:
+            released.set()
+
+
+def test_a_reader_that_stops_reading_stops_neither_analysis_nor_recording():
+    sender = Sender()
+    process = start("live", "--stream", sender.name, "--session", "s", "--hop", 1 / 64, "--json")
+    try:
+        for second in range(0, 20, 2):  # far more lines than a pipe holds
+            sender.send(part(second, second + 2))
+            time.sleep(0.1)
+        wait_for(lambda: Path("s").exists())
+        wait_for(lambda: "not-shown" in [alert.rule for alert in StoredSession(Path("s")).alerts()])
+        assert max(estimate.time for estimate in StoredSession(Path("s")).estimates()) == 20
+    finally:
+        process.terminate()
+    out, _ = process.communicate(timeout=30)
+    assert out.count('"estimate"') == 18 * 64 + 1
+
+
+def test_an_output_held_for_hours_drops_estimates_and_says_so_but_keeps_alerts(monkeypatch):
+    monkeypatch.setattr(relay, "MOST_WAITING", 2)
+    session, shown, released = Session(mock.Mock(), Plan()), [], threading.Event()
+    console = relay.Relay(session, lambda events: released.wait() and shown.extend(events))
+    (listen,) = session.listeners
+    for second in range(10):
+        listen([Estimate(second, "good", {})])
+    listen([alert := Alert(10, "distress", "emotional", "medium", "raised")])
+    released.set()
+    wait_for(lambda: alert in shown)
+    listen([Estimate(11, "good", {})])
+    console.close()
+    assert f"{11 - len(estimates(shown))} estimates were not printed" in shown[-2].text
+
+
+def test_a_bed_that_loses_its_ward_raises_an_alert():
+    sender, key = Sender(), b"lost ward".ljust(32)
+    watcher = Watcher(sender.name)
+    (bed := Publisher("Bed 1", key)).attach(watcher.session)
+    (ward := WardListener(key)).listen_to_network()
+    with watcher:
+        sender.send(part(0, 3))
+        wait_for(lambda: ward.update() is None or bed.is_heard)
+        assert alerts(watcher.events, alert_names.NO_WARD) == []
+        wait_for(lambda: alerts(watcher.events, alert_names.NO_WARD))  # the ward's screen hangs: it is not updated
+    ward.close()
+
+
+def test_marks_made_in_a_file_s_replay_are_kept():
+    session = Session(Replay(open_recording(write_fif(Path("a_raw.fif"), part(0, 3))), 1), Plan())
+    actions = ClinicianActions(session)
+    actions.mark(2.5, "door"), actions.mark(1, "=cough")
+    assert Path("recordings/a_raw-marks.csv").read_text().split() == ["onset,text", "1,'=cough", "2.5,door"]

@@ -1,6 +1,6 @@
 """What the alerts catch and how often they are false, on real EEG.
 
-python -m benchmarks.alerts [ordinary] [strong] [tasks] [strangers] [tension]
+python -m benchmarks.alerts [ordinary] [moderate] [strong] [tasks] [strangers] [tension]
 """
 
 import sys
@@ -22,7 +22,7 @@ from core.signal.windowing import Windower
 from monitor.calibration.trials import cut
 from monitor.session.running import Plan
 
-STRENGTHS = {"ordinary": 0.03, "strong": 0.065}
+STRENGTHS = {"ordinary": 0.03, "moderate": 0.045, "strong": 0.065}
 SEEDS = 0, 1
 REST_SECONDS = 40
 TRIAL_SECONDS = 20

@@ -74,7 +74,7 @@ def replay():
 
     def run():
         session = Session(Replay(open_recording(path), np.inf), Plan(profile))
-        session.listeners.append(json_lines.print_events)
+        session.listeners.append(json_lines.EventPrinter())
         with contextlib.redirect_stdout(io.StringIO()):
             session.run()
 

@@ -64,9 +64,9 @@ def ward():
     (listener := WardListener()).listen_to_network()
     end = [time.monotonic() + 60]
     try:
-        run_window(Timed(listener.ward, listener.update), None, lambda: time.monotonic() > end[0])
+        run_window(Timed(listener), None, lambda: time.monotonic() > end[0])
     finally:
-        listener.stopping.set()
+        listener.close()
         process.kill()
     delays = [at - raised[index] for index, at in shown.items()] or [np.inf]
     counts = {"beds": len(listener.ward.beds), "missed": len(raised) - len(shown), "falsely_silent": len(silent)}

@@ -1,0 +1,283 @@
+"""One bed and its ward, made of the real parts, with a way to break each. The headset and the console are mocks."""
+
+import shutil
+import sqlite3
+import threading
+import time
+import uuid
+from contextlib import ExitStack
+from unittest import mock
+
+import numpy as np
+
+from core.live.events import Estimate
+from core.status.board import Board
+from monitor.cli.relay import Relay
+from monitor.session.running import Plan, Session
+from monitor.sources.intake.header import Overrides
+from monitor.sources.live import elapsed
+from monitor.sources.live.lsl import library
+from monitor.sources.live.source import LiveSource
+from monitor.storage.session_reader import StoredSession
+from monitor.ward.listener import WardListener
+from monitor.ward.publisher import Publisher
+
+RATE = 128
+PACKET = 8  # samples
+
+
+class Headset(threading.Thread):
+    """Sends (n_samples, n_channels) in real time, round and round."""
+
+    def __init__(self, name, source_id, channels, signal):
+        super().__init__(daemon=True)
+        self.arrives = lambda _seconds: True
+        self.alter = lambda packet: packet
+        self.pace = 1.0
+        self.stamp_offset = 0.0
+        self.off = threading.Event()
+        self._info = library().StreamInfo(name, "EEG", len(channels), RATE, "float32", source_id)
+        self._info.set_channel_labels(list(channels))
+        self._info.set_channel_units("microvolts")
+        self._signal = np.ascontiguousarray(signal[:, : len(channels)], np.float32)
+        self.start()
+
+    def run(self):
+        lsl = library()
+        outlet = lsl.StreamOutlet(self._info)
+        due = lsl.local_clock()
+        index = 0
+        while not self.off.wait(max(0, due - lsl.local_clock())):
+            if self.arrives(due):
+                outlet.push_chunk(self.alter(self._signal[index : index + PACKET]), due + self.stamp_offset)
+            index = (index + PACKET) % len(self._signal)
+            due += PACKET / RATE / self.pace
+
+
+class Rig(ExitStack):
+    """A distressed person at a published bed. `stranger` is the signal of a contented one."""
+
+    def __init__(self, profile, signal, stranger, folder, is_supervised):
+        super().__init__()
+        self.name = uuid.uuid4().hex
+        self.signal = signal
+        self.stranger = stranger
+        self.channels = profile.extractor.channels
+        self.drive = folder / self.name
+        self.is_rate_wrong = False
+        self.released = threading.Event()  # ends whatever was made to hang
+        self.headset = self.open_headset(self.name, signal)
+
+        key = uuid.uuid4().bytes * 2
+        self.session = Session(LiveSource(self.name, Overrides()), Plan(profile, store=self.drive / "a.session"))
+        self.publisher = Publisher("Bed", key)
+        self.publisher.attach(self.session)
+        self.board = Board()  # the bed's state, whether or not its console shows it
+        self.usable = []  # the arrival of each estimate with readings, and the estimate
+        self.is_console_held = False
+        self.session.listeners.append(self._listen)
+        relay = Relay(self.session, lambda _: self.is_console_held and self.released.wait())
+        if not is_supervised:
+            self.session.supervisor._report = lambda *_: None
+        self.ward = WardListener(key)
+        self.ward.listen_to_network()
+        analysis = threading.Thread(target=self.session.run, daemon=True)
+        analysis.start()
+        for step in (self.ward.close, relay.close, analysis.join, self.session.stop, self.released.set):
+            self.callback(step)
+
+    def open_headset(self, source_id, signal, channels=None):
+        headset = Headset(self.name, source_id, channels or self.channels, signal)
+        self.callback(headset.off.set)
+        return headset
+
+    def later(self, seconds, action):
+        timer = threading.Timer(seconds, action)
+        timer.start()
+        self.callback(timer.cancel)
+
+    def patch(self, owner, name, value):
+        self.enter_context(mock.patch.object(owner, name, value))
+
+    def wait(self, seconds):
+        """Let time pass, with the ward at work."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            time.sleep(min(0.1, left))
+            self.ward.update()
+
+    def _listen(self, events):
+        for event in events:
+            self.board.update(event)
+            if isinstance(event, Estimate) and event.readings:
+                self.usable.append((time.monotonic(), event))
+
+    def is_alerting(self):
+        """Whether a technical alert is up at the bed and on the ward."""
+        on_ward = [alert for bed in self.ward.ward.beds.values() for alert in bed.alerts]
+        return all(any(alert.kind == "technical" for alert in alerts) for alerts in (self.board.alerts, on_ward))
+
+    def is_of_stranger(self):
+        """Whether the latest estimates are the contented person's."""
+        chances = [estimate.readings["valence"].p_window for _, estimate in self.usable[-8:]]
+        return np.median(chances) > 0.5
+
+    def is_well(self):
+        """Whether estimates of the last 3 s are right, printed, on the ward and on the disk."""
+        now = time.monotonic()
+        is_fresh = bool(self.usable) and now - self.usable[-1][0] < 3
+        is_on_ward = any(not bed.silence for bed in self.ward.ward.beds.values())
+        if not (is_fresh and is_on_ward) or self.is_rate_wrong or self.is_console_held:
+            return False
+        due = max((estimate.time for arrival, estimate in self.usable if arrival < now - 1.5), default=0)
+        try:
+            return max(estimate.time for estimate in StoredSession(self.session.writer.path).estimates()) >= due
+        except ValueError:
+            return False
+
+
+def _fail(*_):
+    raise sqlite3.OperationalError("database or disk is full")
+
+
+def dies(rig):
+    rig.headset.off.set()
+
+
+def stalls(rig):
+    rig.headset.arrives = lambda _: False
+
+
+def restarts(rig, source_id=None, signal=None, channels=None):
+    dies(rig)
+    rig.later(1, lambda: rig.open_headset(source_id or rig.name, rig.signal if signal is None else signal, channels))
+
+
+def gives_way_to_a_namesake(rig):
+    restarts(rig, "another", rig.stranger)
+
+
+def returns_with_other_channels(rig):
+    restarts(rig, channels=("TP9", "AF7", "AF8", "TP10"))
+
+
+def freezes(rig):
+    rig.headset.alter = np.ones_like
+
+
+def sends_nan(rig):
+    rig.headset.alter = lambda packet: packet * np.nan
+
+
+def halves_its_rate(rig):
+    rig.headset.pace = 0.5
+    rig.is_rate_wrong = True
+
+
+def loses_a_twentieth(rig):
+    rng = np.random.default_rng(0)
+    rig.headset.arrives = lambda _: rng.random() > 0.05
+
+
+def loses_half_of_each_second(rig):
+    rig.headset.arrives = lambda seconds: seconds % 1 < 0.5
+
+
+def hiccups_every_two_seconds(rig):
+    rig.headset.arrives = lambda seconds: seconds % 2 > 0.3
+
+
+def comes_in_bursts(rig):
+    rig.headset.arrives = lambda seconds: seconds % 3.6 < 1.3
+
+
+def drops_the_reports(rig):
+    rig.publisher.reporter._send = lambda _: None
+
+
+def drops_the_calls(rig):
+    rig.publisher._calls.stopping.set()
+
+
+def goes(rig):
+    shutil.move(rig.drive, rig.drive.with_suffix(".away"))
+
+
+def goes_and_returns(rig):
+    goes(rig)
+    rig.later(2, lambda: shutil.move(rig.drive.with_suffix(".away"), rig.drive))
+
+
+def fills(rig):
+    database = rig.session.writer._database
+    rig.patch(database, "add", _fail)
+
+
+def never_answers(rig):
+    database = rig.session.writer._database
+    add = database.add
+    database.add = lambda rows: rig.released.wait() and add(rows)
+
+
+def raises_once(rig):
+    rig.session.request(lambda: 1 / 0)
+
+
+def raises_always(rig):
+    rig.session.pipeline.estimator.estimate = lambda _: 1 / 0
+
+
+def hangs(rig):
+    rig.session.request(rig.released.wait)
+
+
+def gives_nothing(rig):
+    rig.session.pipeline.estimator.estimate = lambda _: []
+
+
+def is_held(rig):
+    rig.is_console_held = True
+
+
+def stamps_jump_on(rig):
+    rig.headset.stamp_offset += 3600
+
+
+def stamps_jump_back(rig):
+    rig.headset.stamp_offset -= 3600
+
+
+def is_set_back(rig):
+    unix_time = time.time
+    rig.patch(time, "time", lambda: unix_time() - 3600)
+
+
+def counts_a_sleep(rig):
+    now = elapsed.now
+    rig.patch(elapsed, "now", lambda: now() + 600)
+
+
+FAULTS = {
+    "sender": (
+        dies,
+        stalls,
+        restarts,
+        gives_way_to_a_namesake,
+        returns_with_other_channels,
+        freezes,
+        sends_nan,
+        halves_its_rate,
+    ),
+    "link": (
+        loses_a_twentieth,
+        loses_half_of_each_second,
+        hiccups_every_two_seconds,
+        comes_in_bursts,
+        drops_the_reports,
+        drops_the_calls,
+    ),
+    "disk": (goes, goes_and_returns, fills, never_answers),
+    "analysis": (raises_once, raises_always, hangs, gives_nothing),
+    "console": (is_held,),
+    "clock": (stamps_jump_on, stamps_jump_back, is_set_back, counts_a_sleep),
+}

@@ -43,6 +43,16 @@ def feeling(ratings):
     return np.concatenate([item.values for item in items if isinstance(item, Samples)])
 
 
+def isolate(folder, n_started):
+    """Give this process LSL ports of its own on loopback, so that no bed or ward has to sift the others' streams."""
+    with n_started.get_lock():
+        number = n_started.value = n_started.value + 1
+    settings = LOOPBACK.replace("PortRange = 128", f"PortRange = 12\nBasePort = {17_000 + 12 * number}")
+    settings = settings.replace("[ports]", f"[ports]\nMulticastPort = {16_900 + number}")
+    (path := folder / f"{number}.cfg").write_text(settings)
+    os.environ |= {"LSLAPICFG": str(path), "XDG_DATA_HOME": str(folder), "WAKEPY_FAKE_SUCCESS": "1"}
+
+
 def trial(folder, is_supervised, seed):
     """Returns the faults, and "well", "alert" or "silent"."""
     rng = random.Random(seed)
@@ -75,12 +85,11 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "lsl_api.cfg").write_text(LOOPBACK)
-        os.environ |= {"LSLAPICFG": str(folder / "lsl_api.cfg"), "XDG_DATA_HOME": scratch, "WAKEPY_FAKE_SUCCESS": "1"}
         save_profile(calibrate_participant(PERSON, Settings(), n_trials=16, seconds=10), folder / "a.profile")
         seeds = [f"{arguments.seed}-{number}" for number in range(arguments.trials)]
         outcomes = Counter()
-        with ProcessPoolExecutor(arguments.beds, get_context("spawn")) as pool:
+        context = get_context("spawn")
+        with ProcessPoolExecutor(arguments.beds, context, isolate, (folder, context.Value("i", 0))) as pool:
             for names, outcome, looks in pool.map(partial(trial, folder, not arguments.unsupervised), seeds):
                 outcomes.update([outcome, "pairs"] if len(names) > 1 else [outcome])
                 if outcome == "silent":

@@ -33,14 +33,19 @@ class Signal:
 
 
 def read_recording(
-    path: str | PathLike[str], *, rate: float | None = None, unit: str | None = None, channels: str | None = None
+    path: str | PathLike[str],
+    *,
+    rate: float | None = None,
+    unit: str | None = None,
+    channels: str | None = None,
+    stream: str | None = None,
 ) -> Signal:
     """Read the whole EEG of a file or a stored session into memory.
 
     The keywords are the command line's flags of the same names. Raises InputError if the file cannot be understood, or
     changes its channels or its rate on the way.
     """
-    recording = open_recording(Path(path), Overrides(rate, unit, channels))
+    recording = open_recording(Path(path), Overrides(rate, unit, channels, stream))
     first = recording.layout
     layout = first  # a later one may have other columns or gains
     n_channels = len(first.channels)

@@ -148,9 +148,9 @@ class Sender:
 class Watcher:
     """A live session on a thread, with its events."""
 
-    def __init__(self, name, overrides=None, **plan):
+    def __init__(self, name, overrides=None, markers=None, **plan):
         self.events, self.failure = [], None
-        self.session = Session(LiveSource(name, overrides or Overrides()), Plan(**plan))
+        self.session = Session(LiveSource(name, overrides or Overrides(), markers), Plan(**plan))
         self.session.listeners.append(self.events.extend)
         self._thread = threading.Thread(target=self._run, daemon=True)
 

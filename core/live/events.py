@@ -108,6 +108,7 @@ class Marker:
 
     time: float
     text: str
+    typed: bool = False  # by the user, so that it may hold a name
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Electrode sites of the 10-20 system and its 10-10 and 10-5 extensions, on a unit sphere."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
@@ -14,6 +15,8 @@ _TEMPORAL = {"FFC": "FFT", "FC": "FT", "FCC": "FTT", "C": "T", "CCP": "TTP", "CP
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "O9": "I1", "O10": "I2"}
 # What recorders add to a site's name: a prefix, the name of the reference, or padding.
 _DECORATION = re.compile(r"^(EEG|RAW)[\s._:-]*|[\s_:-]+(REF|LE|RE|AR|AVG|AV|CAR|A1|A2|A1A2|M1|M2|AA)$|[.\s]+$")
+
+_MOST_LABELS = 0.75  # share of the labels with a reference that must agree on it, for it to be common
 
 _DEAP = "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
 # The sites of common caps and headsets, in the order of their channels.
@@ -114,6 +117,33 @@ def site(label: str) -> str | None:
     """Find the standard name behind a label such as `EEG FP1-REF`, `Fp1.` or `T3`, if there is one."""
     bare = _DECORATION.sub("", label.strip().upper())
     return _spellings().get(bare)
+
+
+def without_common_reference(labels: Sequence[str]) -> list[str]:
+    """Take off the reference that most sites' labels end in, as in `C3-Pz`, `C4-Pz`, `O1-Pz`."""
+    pairs = [_site_and_reference(label) for label in labels]
+    references = Counter(pair[1] for pair in pairs if pair)
+    if not references:
+        return list(labels)
+    reference, count = references.most_common(1)[0]
+    if count < 2 or count < _MOST_LABELS * references.total():
+        return list(labels)
+    ending = re.compile(rf"\s*[-:]\s*{re.escape(reference)}\s*$", re.IGNORECASE)
+    return [ending.sub("", label) for label in labels]
+
+
+def is_bipolar(labels: Sequence[str]) -> bool:
+    """Whether most labels name the difference of two sites, as in `Fp1-F7`, `F7-T7`, with no reference in common."""
+    pairs = [_site_and_reference(label) for label in without_common_reference(labels)]
+    return 2 * sum(bool(pair and site(pair[1])) for pair in pairs) > len(labels)
+
+
+def _site_and_reference(label: str) -> tuple[str, str] | None:
+    """The two halves of a label that is a site and then something that is no known decoration."""
+    match = re.fullmatch(r"(.+?)\s*[-:]\s*(\w+)(?:-\d)?", re.sub(r"(?i)^EEG[\s._:-]*", "", label.strip()))
+    if site(label) or not (match and site(match[1])):
+        return None
+    return match[1], match[2].upper()
 
 
 def positions(channels: Sequence[str]) -> Floats:

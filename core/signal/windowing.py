@@ -15,7 +15,7 @@ from core.arrays import Bools, Floats, Ints
 from core.errors import InputError, listed
 from core.signal.bandpass import BandPass
 from core.signal.bridging import MOST_BRIDGED, Bridge
-from core.signal.montage import is_bank_naming, site
+from core.signal.montage import is_bank_naming, site, without_common_reference
 from core.signal.muscle import UsualMuscle, excess_muscle
 from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, is_poor, without_common
 from core.signal.resample import RATE, Resampler
@@ -71,7 +71,10 @@ def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:
     index_of = {name.casefold(): index for index, name in enumerate(offered)}
     if is_bank_naming(wanted) != is_bank_naming(offered):
         index_of = {}  # the socket C3 is not the site C3
-    picks = np.array([index_of.get(name.casefold(), -1) for name in wanted])
+    # A profile of format 1 may have kept the reference in its names.
+    sites = [site(name) or name for name in without_common_reference(wanted)]
+    spellings = zip(wanted, sites, strict=True)
+    picks = np.array([index_of.get(name.casefold(), index_of.get(bare.casefold(), -1)) for name, bare in spellings])
     missing = [name for name, pick in zip(wanted, picks, strict=True) if pick < 0]
     if len(missing) <= MOST_BAD * len(wanted):
         return picks

@@ -34,7 +34,7 @@ _SLACK = 1e-6  # seconds, so that a time that is whole but for rounding does not
 _TICK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200  # seconds
 _DAY_SECONDS = 86_400
 _HOURS_IN_DAY = 24
-_FIELD_OF_FLAG = {"--channels": "Cap or names", "--unit": "Unit", "--rate": "Rate"}
+_FIELD_OF_FLAG = {"--channels": "Cap or names", "--unit": "Unit", "--rate": "Rate", "--address": "Port or address"}
 
 
 def clock(seconds: float) -> str:

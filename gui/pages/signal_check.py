@@ -90,9 +90,25 @@ class SignalCheck(QWidget):
         rate_box = _setting_box(_COMMON_RATES, rate, width=80)
         self.settings = [channels_box, unit_box, rate_box]
         self.apply = button("Apply", self._apply_settings)
-        return row(
+        self.markers = sized(QComboBox(), 170)
+        self.markers.addItem("none")
+        self._markers_hint = Label(tint=MUTED)
+        signal = row(
             Label("Cap or names"), channels_box, Label("Unit"), unit_box, Label("Rate"), rate_box, self.apply, None
         )
+        return column(signal, row(Label("Marker stream"), self.markers, (self._markers_hint, 1)))
+
+    @property
+    def chosen_markers(self) -> list[str]:
+        """The name of the marker stream that is to be recorded, if one is."""
+        return [self.markers.currentText()] if self.markers.currentIndex() > 0 else []
+
+    def offer_markers(self, names: Iterable[str]) -> None:
+        """Add marker streams to the choice. One that goes stays in it, since its program may be started again."""
+        offered = [self.markers.itemText(index) for index in range(1, self.markers.count())]
+        self.markers.addItems(sorted(set(names) - set(offered)))
+        is_overlooked = self.markers.count() > 1 and not self.chosen_markers
+        self._markers_hint.show_text("One is there. Choose it to record it." if is_overlooked else "")
 
     def _build_footer(self, person: str) -> QLayout:
         """The ways on from here. The main one is to monitor a person who has a profile, and otherwise to calibrate."""

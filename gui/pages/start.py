@@ -48,9 +48,9 @@ def _bind(choices: Choices, action: QPushButton) -> None:
     choices.itemActivated.connect(action.click)
 
 
-def _list_panel(title: str, hint: Label, choices: Choices, *actions: QWidget) -> QWidget:
-    """One of the page's three panels: a list under its title and hint, with its buttons below."""
-    return panel(Label(title, size=18, bold=True), hint, (choices, 1), row(None, *actions), spacing=8, margin=14)
+def _list_panel(title: str, hint: Label, choices: Choices, *buttons: QLayout) -> QWidget:
+    """One of the page's three panels: a list under its title and hint, with rows of buttons below."""
+    return panel(Label(title, size=18, bold=True), hint, (choices, 1), *buttons, spacing=8, margin=14)
 
 
 class Start(QWidget):
@@ -61,6 +61,7 @@ class Start(QWidget):
 
     stream_chosen = Signal(str)  # the stream's key
     file_chosen = Signal(str)  # the file's path
+    headset_chosen = Signal()
     demo_chosen = Signal()
     ward_chosen = Signal()
     lan_chosen = Signal()
@@ -93,14 +94,15 @@ class Start(QWidget):
         lan.setHidden(is_on_lan)
         self.check = button("Check the signal", lambda: self.stream_chosen.emit(self.streams.key), primary=True)
         _bind(self.streams, self.check)
-        return _list_panel("2  Amplifier", self._streams_hint, self.streams, lan, self.check)
+        others = row(button("Connect a headset\u2026", self.headset_chosen.emit), lan, None)
+        return _list_panel("2  Amplifier", self._streams_hint, self.streams, others, row(None, self.check))
 
     def _build_sessions_panel(self) -> QWidget:
         self.sessions = Choices()
         self.review = button("Review", lambda: self.file_chosen.emit(self.sessions.key))
         _bind(self.sessions, self.review)
         hint = Label("Review one, and export it.", tint=MUTED)
-        return _list_panel("Earlier sessions", hint, self.sessions, self.review)
+        return _list_panel("Earlier sessions", hint, self.sessions, row(None, self.review))
 
     def _build_footer(self, home: str) -> QLayout:
         self.demo = button("Try the demo", self.demo_chosen.emit)
@@ -115,4 +117,6 @@ class Start(QWidget):
         if lines:
             self._streams_hint.show_text(f"EEG streams {self._where}:")
         else:
-            self._streams_hint.show_text(f"No EEG stream {self._where} yet. Start the amplifier's LSL program.")
+            self._streams_hint.show_text(
+                f"No EEG stream {self._where} yet. Start the amplifier's LSL program, or connect a headset."
+            )

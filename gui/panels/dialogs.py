@@ -1,10 +1,10 @@
 """Small dialogs. None blocks: monitoring goes on behind them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QCheckBox, QDialog, QFileDialog, QLineEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QLineEdit, QWidget
 
 from gui.panels.rating_scales import Scales
 from gui.theme import MUTED, Label, Part, button, column, panel, row, sized
@@ -105,6 +105,20 @@ def ask_calibration(parent: QWidget, action: Callable[[str, str], str]) -> Dialo
     dialog: Dialog = Dialog(parent, "Calibrate", "Go on", go_on, person, row((protocol, 1), browse), hint)
     person.setFocus()
     return dialog
+
+
+def ask_headset(parent: QWidget, boards: Sequence[str], action: Callable[[str, str], str]) -> Dialog:
+    """Ask for a kind of headset and where it is. `action` takes the two, and returns what is wrong with them, or ""."""
+    board = QComboBox(editable=True)
+    board.addItems(list(boards))
+    address = sized(QLineEdit(placeholderText="COM3, /dev/ttyUSB0, a MAC or IP address, or a serial number"), 440)
+    hint = Label("Without an address, a Bluetooth headset is whichever of its kind answers first.", tint=MUTED)
+
+    def connect() -> str:
+        return action(board.currentText().strip(), address.text().strip())
+
+    fields = column(Label("Headset"), board, Label("Port or address"), address, spacing=4)
+    return Dialog(parent, "Connect a headset", "Connect", connect, fields, hint)
 
 
 def ask_file(parent: QWidget, title: str, start: str, action: Callable[[str], object], saving: str = "") -> QFileDialog:

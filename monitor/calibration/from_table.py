@@ -11,15 +11,15 @@ from core.models.encoders import Context
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
+from monitor.calibration.rated_data import open_rated
 from monitor.calibration.trials import load_trials
-from monitor.sources.datasets import open_data
 from monitor.sources.intake.header import Overrides
 from monitor.storage.trials_table import Row
 
 
-def _rows(path: Path) -> list[Row]:
-    """The rows to calibrate on, from a trials table or from one sitting of a public data set."""
-    data = open_data(path)
+def _rows(path: Path, overrides: Overrides) -> list[Row]:
+    """The rows to calibrate on, from anything that `open_rated` takes. Of a public data set, one sitting only."""
+    data = open_rated(path, overrides)
     if data.name and len(data.sittings) > 1:
         raise InputError(
             f"{path} holds {len(data.sittings)} sittings of {data.name}. "
@@ -35,7 +35,7 @@ def calibrate_table(
 
     `overrides` says how to read the recordings, and `weights` are for an encoder that is a trained network.
     """
-    material = load_trials(_rows(table), settings.window, overrides, progress)
+    material = load_trials(_rows(table, overrides), settings.window, overrides, progress)
     context = Context(material.channels, progress, weights)
     profile = calibrate(material.stretches, settings, context, material.simulated)
     return replace(profile, warnings=(*material.warnings, *profile.warnings))
@@ -47,7 +47,7 @@ def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress
     Raises InputError if the table's subjects or baselines do not go with the profile's.
     """
     extractor = profile.extractor
-    rows = _rows(table)
+    rows = _rows(table, overrides)
     _check_compatible(profile, table, rows)
     material = load_trials(rows, extractor.window, overrides, progress, extractor.channels, extractor.keeps_tense)
     stretches, warnings = usable(material.stretches)

@@ -17,6 +17,7 @@ from core.live.events import Marker
 from core.live.items import Dropout, Layout, Samples, Source
 from core.progress import Progress, silent
 from core.signal.windowing import Windower, Windows
+from monitor.sources.files.file_recording import FileRecording
 from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import Recording, open_recording
 from monitor.storage.trials_table import Row
@@ -180,7 +181,10 @@ def _onsets(rows: Sequence[Row], recording: Source) -> list[float]:
     onsets = []
     for row in rows:
         if not isinstance(row.onset, str):
-            onsets.append(row.onset)
+            if row.counts_samples and isinstance(recording, FileRecording):
+                onsets.append(recording.time_of(row.onset))
+            else:
+                onsets.append(row.onset)
             continue
         name, occurrence = _named_marker(row, row.onset, marker_times)
         count = len(marker_times[name])

@@ -42,6 +42,7 @@ def evaluate(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    stream: flags.XdfStream = None,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -49,12 +50,12 @@ def evaluate(
     from dataclasses import asdict
 
     from core.models.settings import Settings
+    from monitor.calibration.rated_data import open_rated
     from monitor.cli import console, json_lines
     from monitor.evaluation.commands import compare, run_paper
     from monitor.evaluation.crossvalidation import workers
     from monitor.evaluation.output import plot_path
     from monitor.evaluation.papers.study import Study
-    from monitor.sources.datasets import open_data
     from monitor.sources.intake.header import Overrides
     from monitor.storage.files import HOME, check_target, unused
     from monitor.storage.signal_file import check_ending
@@ -65,7 +66,7 @@ def evaluate(
     if out is None:
         stem = paper if paper and paper.isalnum() else "evaluation"  # the paper's name has not been checked yet
         out = unused(HOME / f"{stem}.csv")
-    overrides = Overrides(rate, unit, channels)
+    overrides = Overrides(rate, unit, channels, stream)
     check_ending(out, [".csv"])
     targets = out, plot_path(out)
     for target in targets:
@@ -74,7 +75,7 @@ def evaluate(
     with console.progress_bar() as progress, workers(jobs, scheduler):
         if paper:
             variant = encoder[0] if encoder else None
-            study = Study(open_data(data), overrides, HOME / "cache", progress, variant, epochs)
+            study = Study(open_rated(data, overrides), overrides, HOME / "cache", progress, variant, epochs)
             paper_scores = run_paper(paper, study, out)
             records = [{"type": "paper", "paper": paper, **asdict(score)} for score in paper_scores]
             notes = study.notes
@@ -85,7 +86,7 @@ def evaluate(
             settings = _encoder_settings(encoders, decoders, window)
             network = load_weights(weights, "+".join(encoders)) if weights else None
             scores, notes, simulated = compare(
-                open_data(data), settings, decoders, split, network, overrides, out, progress
+                open_rated(data, overrides), settings, decoders, split, network, overrides, out, progress
             )
             records = [{"type": "evaluation", **asdict(score)} for score in scores]
 

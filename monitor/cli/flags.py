@@ -36,6 +36,22 @@ Session = Annotated[Path | None, Option(metavar="PATH", help="Where to store the
 NoRecord = Annotated[bool, Option("--no-record", help="Store no session.")]
 Rules = Annotated[Path | None, Option(metavar="F", help="Alert rules, in TOML.")]
 Stream = Annotated[str | None, Option(metavar="NAME", help="The LSL stream's name or source id.")]
+XdfStream = Annotated[
+    str | None, Option("--stream", metavar="NAME", help="Which stream of an XDF file to read, by name or source id.")
+]
+Markers = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="An LSL marker stream to record, by name or source id. May be repeated."),
+]
+Board = Annotated[
+    str | None, Option(metavar="NAME", help="A BrainFlow board in place of --stream, such as cyton or muse-2.")
+]
+Address = Annotated[
+    str | None,
+    Option(
+        "--address", "--port", metavar="WHERE", help="The board's serial port, MAC or IP address, or serial number."
+    ),
+]
 Lan = Annotated[bool, Option("--lan", help="Use LSL beyond this computer.")]
 Rate = Annotated[
     float | None,

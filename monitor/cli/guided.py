@@ -10,10 +10,11 @@ from monitor.desktop.calibration_flow import Calibration, show_result
 from monitor.desktop.navigator import Navigator
 from monitor.desktop.qt import run_window
 from monitor.sources.intake.header import Overrides
+from monitor.sources.live.headset import Headset
 
 
 def calibrate_live(
-    stream: str | None,
+    stream: str | Headset | None,
     overrides: Overrides,
     protocol: CalibrationProtocol,
     path: Path,

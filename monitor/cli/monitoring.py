@@ -49,6 +49,9 @@ def demo(
 
 def live(
     stream: flags.Stream = None,
+    board: flags.Board = None,
+    address: flags.Address = None,
+    markers: flags.Markers = None,
     profile: flags.Profile = None,
     baseline: flags.Baseline = None,
     rules: flags.Rules = None,
@@ -68,6 +71,7 @@ def live(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Monitor an amplifier. Without a profile: signal and quality only."""
+    from monitor.cli.senders import chosen_sender
     from monitor.cli.watching import BedOnWard, View, session_path, watch
     from monitor.session.running import Plan
     from monitor.sources.intake.header import Overrides
@@ -83,12 +87,13 @@ def live(
     loaded_profile = load_profile(profile) if profile else None
     plan = Plan(loaded_profile, person, load_rules(rules), **chosen)
     view = View.choose(json, headless, screenshot, overwrite)
-    source = LiveSource(stream, Overrides(rate, unit, channels))
+    source = LiveSource(chosen_sender(stream, board, address), Overrides(rate, unit, channels), markers or [])
     watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key))
 
 
 def replay(
     file: flags.File,
+    stream: flags.XdfStream = None,
     profile: flags.Profile = None,
     speed: flags.Speed = "1",
     baseline: flags.Baseline = None,
@@ -120,7 +125,7 @@ def replay(
 
     lsl_scope.choose(lan)
     pace = flags.parse_speed(speed)
-    recording = open_recording(file, Overrides(rate, unit, channels))
+    recording = open_recording(file, Overrides(rate, unit, channels, stream))
     plan = replay_plan(recording, profile, rules, hop, baseline)
     store = session_path(session, no_record, "") if session else None  # a replay is stored only on request
     plan = replace(plan, seconds=seconds, store=store)

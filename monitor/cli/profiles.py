@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from core.models.settings import Settings
     from core.models.training import Weights
     from monitor.sources.intake.header import Overrides
+    from monitor.sources.live.headset import Headset
 
 _LEARNT = 0.98  # of the untrained loss: a network that stays above it has learnt next to nothing
 
@@ -21,9 +22,21 @@ _LEARNT = 0.98  # of the untrained loss: a network that stays above it has learn
 def calibrate(
     profile: Annotated[Path, Option(metavar="P", help="The profile to write.")],
     trials: Annotated[
-        Path | None, Argument(metavar="[TRIALS]", help="A trials table (CSV, TSV or xlsx), or one DEAP or SEED file.")
+        Path | None,
+        Argument(
+            metavar="[TRIALS]",
+            help="A trials table, a recording with trial markers, a BIDS folder, or a DEAP or SEED file.",
+        ),
     ] = None,
-    stream: Annotated[str | None, Option(metavar="NAME", help="Guide a live calibration on this LSL stream.")] = None,
+    stream: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Guide a live calibration on this LSL stream; with TRIALS, which stream of an XDF file to read.",
+        ),
+    ] = None,
+    board: flags.Board = None,
+    address: flags.Address = None,
     protocol: Annotated[
         Path | None, Option(metavar="F", help="Its stimuli, in TOML.  [default: guided recall]")
     ] = None,
@@ -44,13 +57,14 @@ def calibrate(
     from monitor.calibration.from_table import calibrate_table, extend_profile
     from monitor.cli import json_lines
     from monitor.cli.console import print_profile, progress_bar, tell
+    from monitor.cli.senders import chosen_sender
     from monitor.sources.intake.header import Overrides
     from monitor.storage.files import check_target
     from monitor.storage.profile_file import load_profile, save_profile
     from monitor.storage.weights_file import load_weights
 
     chosen = given(encoder=encoder, decoder=decoder, window=window)
-    overrides = Overrides(rate, unit, channels)
+    overrides = Overrides(rate, unit, channels, stream if trials else None)
     if add and (chosen or weights):
         unwanted = next(iter(chosen), "weights")
         raise InputError(f"--add keeps the profile's own settings. Leave out --{unwanted}.")
@@ -59,7 +73,7 @@ def calibrate(
         chosen.setdefault("encoder", network.encoder)
     settings = Settings(**chosen)
     check_target(profile, overwrite or add)
-    is_guided = bool(stream or protocol)
+    is_guided = bool(board or protocol or (stream and not trials))
     if bool(trials) == is_guided or (add and not trials):
         raise InputError("Give either a trials table, or --stream NAME for a guided calibration. --add needs a table.")
 
@@ -71,7 +85,7 @@ def calibrate(
                 result = calibrate_table(trials, settings, overrides, progress, network)
         save_profile(result, profile, overwrite=overwrite or add)
     else:
-        guided = _guide(stream, lan, overrides, protocol, profile, settings, network)
+        guided = _guide(chosen_sender(stream, board, address), lan, overrides, protocol, profile, settings, network)
         if guided is None:
             tell("Stopped. The finished trials are stored, and the same command goes on from there.")
             return
@@ -86,7 +100,7 @@ def calibrate(
 
 
 def _guide(
-    stream: str | None,
+    stream: "str | Headset | None",
     lan: bool,
     overrides: "Overrides",
     protocol: Path | None,

@@ -32,7 +32,11 @@ def streams(lan: flags.Lan = False, json: flags.Json = False) -> None:
 
 def inspect(
     file: Annotated[Path | None, Argument(metavar="[FILE]", help="A recording, session or profile.")] = None,
-    stream: flags.Stream = None,
+    stream: Annotated[
+        str | None, Option(metavar="NAME", help="An LSL stream's name or source id: live, or in an XDF file.")
+    ] = None,
+    board: flags.Board = None,
+    address: flags.Address = None,
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
@@ -46,10 +50,9 @@ def inspect(
     from monitor.sources.recording import open_recording
     from monitor.storage.kinds import kind_of
 
-    overrides = Overrides(rate, unit, channels)
-    if bool(file) == bool(stream):
-        raise InputError("Give either a file or --stream NAME.")
-    kind = kind_of(file) if file else None
+    if (file and board) or not (file or stream or board):
+        raise InputError("Give either a file or --stream NAME or --board NAME.")
+    kind = kind_of(file) if file and file.is_file() else None
     if file and kind == "profile":
         _inspect_profile(file, json)
         return
@@ -57,13 +60,15 @@ def inspect(
         _inspect_weights(file, json)
         return
     if file:
-        record = describe(open_recording(file, overrides))
+        record = describe(open_recording(file, Overrides(rate, unit, channels, stream)))
     else:
+        from monitor.cli.senders import chosen_sender
         from monitor.sources.live import lsl_scope
         from monitor.sources.live.source import LiveSource
 
         lsl_scope.choose(lan)
-        record = describe(LiveSource(stream, overrides), STREAM_SECONDS)
+        source = LiveSource(chosen_sender(stream, board, address), Overrides(rate, unit, channels))
+        record = describe(source, STREAM_SECONDS)
     if json:
         json_lines.print_records([record])
     else:
@@ -101,6 +106,7 @@ def play(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    stream: flags.XdfStream = None,
     lan: flags.Lan = False,
     json: flags.Json = False,
 ) -> None:
@@ -118,7 +124,7 @@ def play(
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name.")
     pace = flags.parse_speed(speed, allow_max=False)
-    recording = open_recording(file, Overrides(rate, unit, channels))
+    recording = open_recording(file, Overrides(rate, unit, channels, stream))
     layout = recording.layout
     if json:
         facts = {"name": name, "content": "EEG", "n_channels": len(layout.channels), "rate": layout.rate}
@@ -135,6 +141,7 @@ def clean(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    stream: flags.XdfStream = None,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -150,7 +157,7 @@ def clean(
 
     check_ending(out)
     check_target(out, overwrite)
-    recording = open_recording(file, Overrides(rate, unit, channels))
+    recording = open_recording(file, Overrides(rate, unit, channels, stream))
     with progress_bar() as progress:
         loaded_profile = load_profile(profile) if profile else None
         n_removed, warnings = cleaned_eeg.clean(recording, loaded_profile, out, progress)

@@ -4,8 +4,9 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
+from core.errors import InputError
 from monitor.cli import flags
 
 Session = Annotated[Path, Argument(metavar="SESSION", help="A stored session.")]
@@ -54,19 +55,31 @@ def review(
 
 
 def export(
-    session: Session,
-    out: Annotated[Path, Argument(metavar="OUT", help=".csv estimates, .fif or .bdf signal, .html or .pdf report.")],
+    sessions: Annotated[list[Path], Argument(metavar="SESSION...", help="Stored sessions; several need --bids.")],
+    out: Annotated[
+        Path, Argument(metavar="OUT", help=".csv estimates, .fif or .bdf signal, .html or .pdf report, or a folder.")
+    ],
+    bids: Annotated[bool, Option("--bids", help="Add the sessions to the BIDS data set in the folder OUT.")] = False,
+    identified: Annotated[bool, Option("--identified", help="With --bids: keep names, dates and notes.")] = False,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a session's estimates, signal or report."""
     from monitor.cli import json_lines
     from monitor.cli.console import progress_bar, tell, warn
-    from monitor.export import export as write
 
+    if not bids and (identified or len(sessions) > 1):
+        raise InputError("Several sessions, and --identified, are for a data set. Add --bids.")
     with progress_bar() as progress:
         progress("Exporting", 0, 0)
-        paths = write(session, out, overwrite, warn)
+        if bids:
+            from monitor.export.bids import export_bids
+
+            paths = export_bids(sessions, out, identified, warn)
+        else:
+            from monitor.export import export as write
+
+            paths = write(sessions[0], out, overwrite, warn)
     if json:
         json_lines.print_records({"type": "written", "path": str(path)} for path in paths)
     tell(f"Wrote {', '.join(map(str, paths))}")

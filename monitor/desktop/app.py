@@ -16,7 +16,7 @@ from core.signal.windowing import match_channels
 from gui.pages.signal_check import SignalCheck
 from gui.pages.start import Start
 from gui.pages.ward import WardView
-from gui.panels.dialogs import ask_calibration
+from gui.panels.dialogs import ask_calibration, ask_headset
 from gui.theme import button
 from monitor.demo import participant as demo
 from monitor.desktop.calibration_flow import Calibration, show_result
@@ -29,8 +29,11 @@ from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
 from monitor.session.replay_plan import replay_plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Plan, Session
+from monitor.sources.intake.boards import boards
 from monitor.sources.intake.header import Overrides
 from monitor.sources.live import lsl
+from monitor.sources.live.headset import Headset
+from monitor.sources.live.marker_streams import is_marker_stream
 from monitor.sources.live.source import LiveSource
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
@@ -50,6 +53,7 @@ RULES = HOME / "rules.toml"  # as last edited on the dashboard
 _WATCH_MILLISECONDS = 200  # how often a session is checked for a failure
 _STREAM_LIST_MILLISECONDS = 500  # how often the start page's streams are listed afresh
 _FORGET_STREAM_SECONDS = 3.0  # a stream that has not answered for so long leaves the list
+_COMMON_BOARDS = "cyton", "ganglion", "muse", "unicorn"  # are listed first
 _PERSON_PATTERN = r"\w[\w .'-]{0,39}"  # the name becomes that of a file
 
 
@@ -90,7 +94,7 @@ class App:
         self.wants_lan = False
         self._is_on_lan = is_on_lan
         self._profile_path: Path | None = None
-        self._stream = ""
+        self._stream: str | Headset = ""
         self._overrides = Overrides()
         self.navigator.shell.dropped.connect(self.open)
         self.start()
@@ -116,28 +120,40 @@ class App:
         page.demo_chosen.connect(self.demo)
         page.ward_chosen.connect(self.ward)
         page.lan_chosen.connect(self._ask_for_lan)
-        self._keep_listing_streams(page)
+        page.headset_chosen.connect(lambda: self._ask_for_headset(page))
+        self._keep_listing_streams(lambda streams: page.show_streams(_stream_lines(streams)))
 
     def _choose_profile(self, key: str) -> None:
         self._profile_path = Path(key) if key else None
 
-    def _choose_stream(self, stream: str) -> None:
+    def _choose_stream(self, stream: str | Headset) -> None:
         """Check a stream's signal. The settings that the user gave are kept only for the same stream."""
         overrides = self._overrides if stream == self._stream else Overrides()
         self.check(stream, overrides)
 
-    def _keep_listing_streams(self, page: Start) -> None:
+    def _ask_for_headset(self, page: Start) -> None:
+        def connect(board: str, address: str) -> str:
+            headset = Headset(board, address)
+            try:
+                self._choose_stream(headset)
+            except InputError as error:
+                return str(error)
+            return ""
+
+        try:
+            names = sorted(boards(), key=lambda name: (not name.startswith(_COMMON_BOARDS), name))
+        except InputError as error:
+            self.navigator.complain(error)
+            return
+        ask_headset(page, names, connect)
+
+    def _keep_listing_streams(self, show: Callable[[list[lsl.Stream]], None]) -> None:
         try:
             resolver = lsl.library().ContinuousResolver(forget_after=_FORGET_STREAM_SECONDS)
         except InputError as error:
             self.navigator.complain(error)
             return
-
-        def show_streams() -> None:
-            streams = [lsl.Stream.of(info) for info in resolver.results()]
-            page.show_streams(_stream_lines(streams))
-
-        self.navigator.every(_STREAM_LIST_MILLISECONDS, show_streams)
+        self.navigator.every(_STREAM_LIST_MILLISECONDS, lambda: show(list(map(lsl.Stream.of, resolver.results()))))
 
     def open(self, name: str) -> None:
         """Open a file by its kind: review a session, show a profile, calibrate on a trials table, or replay."""
@@ -167,13 +183,13 @@ class App:
         adopt = partial(self._adopt_profile, path)
         Calibration(self.navigator, path, done=adopt, back=self.start).learn(table)
 
-    def check(self, stream: str, overrides: Overrides) -> None:
-        """Go to the signal check of a stream. Nothing is stored meanwhile."""
+    def check(self, stream: str | Headset, overrides: Overrides) -> None:
+        """Go to the signal check of a stream. Nothing is stored meanwhile. Raises InputError for an unknown headset."""
         navigator = self.navigator
+        source = LiveSource(stream, overrides)
         self._stream = stream
         self._overrides = overrides
         navigator.leave()
-        source = LiveSource(stream, overrides)
         feed = SessionFeed(Session(source, Plan(), traces=True))
         navigator.hold(feed.close)
 
@@ -185,6 +201,7 @@ class App:
         page.monitor_chosen.connect(lambda: self._monitor_live(page))
         page.key_chosen.connect(lambda: ask_for_key(page, lambda: page.ward_key.setText(key_caption())))
         page.ward_key.setText(key_caption())
+        self._keep_listing_streams(lambda streams: page.offer_markers(s.name for s in streams if is_marker_stream(s)))
 
         def watch() -> None:
             self._stream = source.identity or self._stream
@@ -200,7 +217,10 @@ class App:
             self.navigator.complain(InputError(f'The rate is "{rate}", but must be a number of samples a second.'))
             return
         overrides = Overrides(rate=number(rate), unit=unit.strip() or None, channels=channels.strip() or None)
-        self.check(self._stream, overrides)
+        try:
+            self.check(self._stream, overrides)
+        except InputError as error:
+            self.navigator.complain(error)
 
     def _calibrate_live(self, person: str, protocol_path: str) -> str:
         """Begin a guided calibration on the checked stream. Returns what is wrong with the answers, or ""."""
@@ -239,7 +259,9 @@ class App:
             self.navigator.complain(error)
             return
         self.navigator.leave()
-        self._monitor(LiveSource(self._stream, self._overrides), plan, self._profile_path, publisher)
+        self._monitor(
+            LiveSource(self._stream, self._overrides, page.chosen_markers), plan, self._profile_path, publisher
+        )
 
     def _live_plan(self, profile: Profile | None, wants_baseline: bool) -> Plan:
         """Plan a stored session under the user's rules. A cross-person profile always begins with a baseline."""

@@ -18,6 +18,7 @@ from monitor.desktop.feed import SessionFeed
 from monitor.desktop.navigator import Navigator
 from monitor.session.running import Plan, Session
 from monitor.sources.intake.header import Overrides
+from monitor.sources.live.headset import Headset
 from monitor.sources.live.source import LiveSource
 from monitor.storage.profile_file import save_profile
 
@@ -38,7 +39,7 @@ class Calibration:
     settings: Settings = Settings()  # noqa: RUF009  (frozen)
     weights: Weights | None = None
 
-    def guide(self, stream: str | None, overrides: Overrides, protocol: CalibrationProtocol) -> None:
+    def guide(self, stream: str | Headset | None, overrides: Overrides, protocol: CalibrationProtocol) -> None:
         """Record a stream while the participant goes through the protocol, and then `learn` from their trials."""
         navigator = self.navigator
         table = table_of(self.path)

@@ -25,31 +25,46 @@ class _Part:
     blocks: list[tuple[float, Floats]]  # each one's start in seconds, and its (n_channels, n_samples) microvolts
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """A session's signal for as long as it keeps one form, ready to be written."""
+
+    layout: Layout
+    start: float  # seconds of the session
+    signal: Floats  # (n_channels, n_samples) finite microvolts
+    notes: list[Annotation]  # timed from its start
+
+
 def write(session: StoredSession, out: Path, overwrite: bool, warn: Callable[[str], None]) -> list[Path]:
     """Write a session's EEG as FIF, BDF or EDF, and return the files that were written.
 
     Each change of channels or rate begins another file, named like `out` with `part2-`, `part3-`, ... in front.
     """
-    notes = _annotations(session)
     written: list[Path] = []
-    for part in _parts(session):
-        if not part.blocks:
-            continue
+    for stretch in stretches(session):
         path = out.with_name(f"part{len(written) + 1}-{out.name}") if written else out
         check_target(path, overwrite)
-        layout = part.layout
-        start = part.blocks[0][0]
-        signal, bad_stretches = _join(part)
-        stop = start + signal.shape[1] / layout.rate + _ROUNDING_SECONDS
-        part_notes = [*_notes_between(notes, start, stop), *bad_stretches]
-        started = session.day_clock().at(start)
-        whole_second = started and started.replace(microsecond=0)
-        for warning in write_signal(
-            path, signal, layout.channels, layout.rate, part_notes, layout.simulated, whole_second
-        ):
+        layout = stretch.layout
+        moment = session.day_clock().at(stretch.start)
+        started = moment and moment.replace(microsecond=0)
+        warnings = write_signal(
+            path, stretch.signal, layout.channels, layout.rate, stretch.notes, layout.simulated, started
+        )
+        for warning in warnings:
             warn(warning)
         written.append(path)
     return written
+
+
+def stretches(session: StoredSession, with_words: bool = True) -> Iterator[Stretch]:
+    """A session's signal with its annotations. Without `with_words`, they hold nothing that a user typed."""
+    notes = _annotations(session, with_words)
+    for part in _parts(session):
+        if part.blocks:
+            start = part.blocks[0][0]
+            signal, bad_stretches = _join(part)
+            stop = start + signal.shape[1] / part.layout.rate + _ROUNDING_SECONDS
+            yield Stretch(part.layout, start, signal, [*_notes_between(notes, start, stop), *bad_stretches])
 
 
 def _parts(session: StoredSession) -> Iterator[_Part]:
@@ -100,19 +115,19 @@ def _join(part: _Part) -> tuple[Floats, list[Annotation]]:
     return signal, notes
 
 
-def _annotations(session: StoredSession) -> list[Annotation]:
+def _annotations(session: StoredSession, with_words: bool) -> list[Annotation]:
     """A session's markers, log, alerts and acknowledgements as annotations, in the session's time."""
     history = History()
     history.add(session.alerts())
-    notes = [Annotation(marker.time, 0, marker.text) for marker in session.markers()]
-    notes += [Annotation(notice.time, 0, notice.text) for notice in session.log()]
+    notes = [Annotation(m.time, 0, "mark" if m.typed and not with_words else m.text) for m in session.markers()]
+    notes += [Annotation(notice.time, 0, notice.text) for notice in session.log() if with_words]
     for episode in history.episodes:
         alert = episode.alert
         end = episode.end_or(session.seconds)
         notes.append(Annotation(alert.time, end - alert.time, f"alert/{alert.rule}"))
         for response in episode.responses:
             if response.state == "acknowledged":
-                remark = f": {response.note}" if response.note else ""
+                remark = f": {response.note}" if response.note and with_words else ""
                 notes.append(Annotation(response.time, 0, f"acknowledged/{alert.rule}{remark}"))
     return notes
 

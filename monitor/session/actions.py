@@ -74,7 +74,7 @@ class ClinicianActions:
 
     def mark(self, time: float, text: str) -> None:
         """Put a marker at a time of the signal. Those of a replay that is not stored go into a table of their own."""
-        self._session.request(Marker(time, text))
+        self._session.request(Marker(time, text, typed=True))
         if isinstance(self._session.source, Replay) and not self._session.plan.store:
             self._keep_mark(self._session.source.name, time, text)
 

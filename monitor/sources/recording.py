@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Protocol
 
 from core.errors import InputError
 from core.live.items import Item, Layout
 from monitor.sources.files.file_recording import FileRecording
+from monitor.sources.files.file_sets import missing_opener, opener_of
+from monitor.sources.files.reader import Reader
 from monitor.sources.intake.header import Overrides
 from monitor.storage.kinds import kind_of
 
 _DATA_SET_FILE = re.compile(r"\.(dat|mat(#\d+)?)$")  # DEAP, SEED or DREAMER
-_COMPANIONS = ".eeg", ".vmrk", ".fdt"  # of BrainVision and EEGLAB, which are opened through their header files
-# By file ending. Readers are named and not imported, so that only the library of the format in use is loaded.
-_READERS = {
-    (".edf", ".bdf", ".fif", ".fif.gz", ".vhdr", ".set"): "monitor.sources.files.mne_file:MneReader",
-    (".xdf", ".xdfz", ".xdf.gz"): "monitor.sources.files.xdf_file:XdfReader",
-    (".csv", ".tsv", ".txt"): "monitor.sources.files.text_file:TextReader",
-}
+_BCI2000_STARTS = b"BCI2000V=", b"HeaderLen="  # its files end in .dat too
+_NIHON_KOHDEN_STARTS = b"EEG-", b"QI-", b"DAE-"  # its files end in .eeg, like BrainVision's data
+_XDF_ENDINGS = ".xdf", ".xdfz", ".xdf.gz"
+_TEXT_ENDINGS = ".csv", ".tsv", ".txt", ".easy"
+_MNE_ENDINGS = (
+    ".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".ahdr", ".set", ".cnt", ".eeg", ".cdt", ".dap", ".mff", ".raw",
+    ".nedf", ".lay", ".data", ".nxe",
+)  # fmt: skip
 
 
 class Recording(Protocol):
@@ -38,26 +40,61 @@ class Recording(Protocol):
 def open_recording(path: Path, overrides: Overrides | None = None) -> Recording:
     """Open a signal file, a stored session or one participant's file of a data set. Raises InputError for any other."""
     overrides = overrides or Overrides()
+    path = opener_of(path)
     file_name = path.name.lower()
-    if _DATA_SET_FILE.search(file_name):
+    if overrides.stream and not file_name.endswith(_XDF_ENDINGS):
+        raise InputError(f"--stream chooses among the streams of an XDF file, and {path} is none. Leave it out.")
+    if _DATA_SET_FILE.search(file_name) and not _is_bci2000(path):
         from monitor.sources.datasets import open_clips
 
         return open_clips(path, overrides)
-    kind = kind_of(path)
+    kind = "other" if file_name.endswith(".mff") and path.is_dir() else kind_of(path)
     if kind == "session":
         from monitor.sources.files.session_file import open_session
 
         return open_session(path, overrides)
     if kind != "other":
         raise InputError(f"{path} is a {kind} file, not a recording.")
-    if path.suffix.lower() in _COMPANIONS:
-        for header in (path.with_suffix(".vhdr"), path.with_suffix(".set")):
-            if header.is_file():
-                return open_recording(header, overrides)
-    for endings, entry in _READERS.items():
-        if file_name.endswith(endings):
-            module_name, class_name = entry.split(":")
-            reader_class = getattr(import_module(module_name), class_name)
-            return FileRecording(reader_class(path), overrides)
-    known = ", ".join(ending for endings in _READERS for ending in endings)
+    return FileRecording(_reader(path, overrides), overrides)
+
+
+def may_hold_markers(path: Path) -> bool:
+    """Whether a file is a session, or of a format that cannot be a trials table or part of a data set."""
+    path = opener_of(path)
+    return path.name.lower().endswith((*_XDF_ENDINGS, *_MNE_ENDINGS, ".easy")) or (
+        path.is_file() and kind_of(path) == "session"
+    )
+
+
+def _reader(path: Path, overrides: Overrides) -> Reader:
+    """Open a signal file by its ending. Only the library of the format in use is loaded."""
+    file_name = path.name.lower()
+    if file_name.endswith(_XDF_ENDINGS):
+        from monitor.sources.files.xdf_file import XdfReader
+
+        return XdfReader(path, overrides.stream)
+    if file_name.endswith(_TEXT_ENDINGS):
+        from monitor.sources.files.text_file import TextReader
+
+        return TextReader(path)
+    is_lone_companion = missing_opener(path) and not (_is_bci2000(path) or _starts_with(path, _NIHON_KOHDEN_STARTS))
+    if is_lone_companion:
+        raise InputError(f"{path} is part of a set, and needs {missing_opener(path)} beside it.")
+    if file_name.endswith((*_MNE_ENDINGS, ".dat")):
+        from monitor.sources.files.mne_file import MneReader
+
+        return MneReader(path)
+    known = ", ".join([*_MNE_ENDINGS, *_XDF_ENDINGS, *_TEXT_ENDINGS])
     raise InputError(f"{path} is not a session, nor of a known format ({known}).")
+
+
+def _is_bci2000(path: Path) -> bool:
+    return path.suffix.lower() == ".dat" and _starts_with(path, _BCI2000_STARTS)
+
+
+def _starts_with(path: Path, starts: tuple[bytes, ...]) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(16).startswith(starts)
+    except OSError:
+        return False

@@ -140,8 +140,10 @@ class StoredSession:
         return [Gap(time, **json.loads(detail)) for time, detail in rows]
 
     def markers(self) -> list[Marker]:
-        """The markers that came with the signal or were set during the session."""
-        return [Marker(*row) for row in self._query("SELECT * FROM markers")]
+        """The markers that came with the signal or were set by hand. Format 1 does not say which: text may be typed."""
+        details = self._query("SELECT detail FROM inputs WHERE kind = 'marker' ORDER BY id")
+        stored = [json.loads(detail) for (detail,) in details]
+        return [Marker(**{"typed": not fields["text"].isdigit(), **fields}) for fields in stored]
 
     def log(self) -> list[Notice]:
         """The notices of what happened or was done, in order."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -123,14 +124,10 @@ def _cut_off(note: Annotation, length: float) -> Annotation:
     return Annotation(min(note.time, length), max(0, end - note.time), note.text)
 
 
-def _write_fif(
-    path: Path,
-    signal: Floats,
-    channels: Sequence[str],
-    rate: float,
-    notes: Sequence[Annotation],
-    started: datetime | None,
-) -> None:
+def as_raw(
+    signal: Floats, channels: Sequence[str], rate: float, notes: Sequence[Annotation], started: datetime | None
+) -> Any:
+    """Make MNE's Raw of (n_channels, n_samples) microvolts and their annotations."""
     import mne
 
     volts = np.multiply(signal, _VOLTS_PER_MICROVOLT, dtype=float)
@@ -141,7 +138,18 @@ def _write_fif(
         duration=[note.seconds for note in notes],
         description=[note.text for note in notes],
     )
-    raw.set_annotations(annotations, verbose="error")
+    return raw.set_annotations(annotations, verbose="error")
+
+
+def _write_fif(
+    path: Path,
+    signal: Floats,
+    channels: Sequence[str],
+    rate: float,
+    notes: Sequence[Annotation],
+    started: datetime | None,
+) -> None:
+    raw = as_raw(signal, channels, rate, notes, started)
     lower_case = path.with_suffix(path.suffix.lower())  # MNE refuses capitals
     raw.save(lower_case, fmt="single", verbose="error")
     lower_case.replace(path)

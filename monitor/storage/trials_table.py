@@ -52,6 +52,7 @@ class Row:
     onset: float | str  # seconds into the file, or the name of a marker
     duration: float | None  # seconds; None runs to the end of the file
     place: str  # where the row is, for messages
+    counts_samples: bool = False  # the onset leaves out the recording's pauses, as in BIDS
 
 
 def read_table(path: Path) -> list[Row]:
@@ -158,7 +159,7 @@ def _parse_row(table: Path, line: int, record: dict[str, str]) -> Row:
     if kind not in ("", "trial", "baseline"):
         raise InputError(f'{place}: kind is "{record["kind"]}", but must be trial or baseline.')
     is_baseline = kind == "baseline"
-    ratings = {} if is_baseline else _ratings(record, place)
+    ratings = {} if is_baseline else read_ratings(record, place)
     onset = _onset(record["onset"], place)
     duration = _duration(record["duration"], place)
     subject = _folded(_encodable(record["subject"]))
@@ -167,11 +168,11 @@ def _parse_row(table: Path, line: int, record: dict[str, str]) -> Row:
     return Row(trial, _locate(table.parent, record["file"], place), onset, duration, place)
 
 
-def _ratings(record: dict[str, str], place: str) -> dict[str, float]:
-    """The ratings that a record gives, by dimension."""
+def read_ratings(record: dict[str, str], place: str) -> dict[str, float]:
+    """The ratings that a record gives, by dimension. Raises InputError, naming `place`, for one off the scale."""
     ratings = {}
     for name in DIMENSIONS:
-        if record[name].lower() in _BLANKS:
+        if record.get(name, "").lower() in _BLANKS:
             continue
         rating = number(record[name])
         if rating is None or not LOWEST <= rating <= HIGHEST:
@@ -226,7 +227,7 @@ def _locate(folder: Path, name: str, place: str) -> Path:
     for spelling in _spellings(name):
         with suppress(OSError, ValueError):
             path = folder / Path(spelling.replace("\\", "/")).expanduser()
-            if path.is_file():
+            if path.is_file() or (path.suffix.lower() == ".mff" and path.is_dir()):
                 return path
             alike = [other for other in path.parent.iterdir() if _folded(other.name) == _folded(path.name)]
             if len(alike) == 1:

@@ -61,13 +61,18 @@ def open_data(path: Path) -> DataSet:
         if dreamer.is_named(file):
             return open_data(file)
     if not path.is_dir():
-        return _open_table(path)
+        return by_subject(read_table(path))
     if not (path / "trials.csv").is_file():
         raise InputError(
             f"{path} is not a folder of DEAP (s01.dat, s01.mat or s01.bdf), SEED (1_20131027.mat with label.mat) or "
-            "DREAMER (DREAMER.mat), and has no trials.csv."
+            "DREAMER (DREAMER.mat), and has neither a trials.csv nor BIDS's dataset_description.json."
         )
-    return _open_table(path / "trials.csv")
+    return by_subject(read_table(path / "trials.csv"))
+
+
+def is_data_set_file(path: Path) -> bool:
+    """Whether a file is named as one of DEAP's or SEED's."""
+    return any(re.fullmatch(pattern, path.name.lower()) for _, pattern, _ in _PATTERNS)
 
 
 def open_clips(path: Path, overrides: Overrides) -> ClipRecording:
@@ -95,9 +100,9 @@ def _numbers_in_name(path: Path) -> list[int]:
     return [int(digits) for digits in re.findall(r"\d+", path.stem)]
 
 
-def _open_table(path: Path) -> DataSet:
-    """Open a trials table as a data set with one sitting for each subject."""
+def by_subject(rows: list[Row]) -> DataSet:
+    """Take a table's rows as a data set with one sitting for each subject."""
     rows_by_subject: dict[str, list[Row]] = {}
-    for row in read_table(path):
+    for row in rows:
         rows_by_subject.setdefault(row.trial.subject, []).append(row)
-    return DataSet("", [partial(list, rows) for rows in rows_by_subject.values()])
+    return DataSet("", [partial(list, own) for own in rows_by_subject.values()])

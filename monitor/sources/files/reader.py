@@ -1,13 +1,29 @@
 """What each file format must offer."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from core.arrays import Floats
 from monitor.sources.intake.header import Header
 
 BLOCK_VALUES = 500_000  # numbers read at a time
+
+
+class RowMarker(NamedTuple):
+    """A marker, placed by the sample that it goes with."""
+
+    row: int
+    text: str
+    early: float = 0  # seconds before that sample, for one that lies in a gap
+
+
+class Pause(NamedTuple):
+    """A break in the recording, just before a sample."""
+
+    row: int
+    seconds: float  # 0 if the file does not tell
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -16,7 +32,7 @@ class Chunk:
 
     values: Floats  # (n_samples, n_columns)
     stamps: Floats | None = None  # seconds
-    notes: tuple[tuple[int, str], ...] = ()  # markers, by their row in `values`
+    markers: Sequence[RowMarker] = ()  # by their row in `values`
 
 
 class Reader(Protocol):
@@ -24,6 +40,18 @@ class Reader(Protocol):
 
     header: Header
     n_samples: int | None  # if it is known without reading the file
+    pauses: Sequence[Pause]  # by their row in the file, in order
 
     def chunks(self) -> Generator[Chunk, None, None]:
         """Read the file a block at a time. Each call starts again from the first sample."""
+
+
+def markers_between(markers: Sequence[RowMarker], start: int, stop: int) -> list[RowMarker]:
+    """The markers of a block of a file, with their rows counted from its start."""
+    return [marker._replace(row=marker.row - start) for marker in markers if start <= marker.row < stop]
+
+
+def outside_warning(count: int, origin: str) -> str:
+    """The warning for markers that cannot be placed."""
+    markers = "1 marker" if count == 1 else f"{count} markers"
+    return f"Left out, for lying outside the EEG's time: {markers} of {origin}."

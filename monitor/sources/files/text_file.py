@@ -1,16 +1,17 @@
-"""Signal in text: OpenBCI GUI, BrainFlow, muse-lsl, Mind Monitor, EmotivPRO, and plain CSV or TSV."""
+"""Signal in text: OpenBCI GUI, BrainFlow, muse-lsl, Mind Monitor, Emotiv, Neuroelectrics, and plain CSV or TSV."""
 
-from collections.abc import Generator, Iterator
-from itertools import islice
+from collections.abc import Generator, Iterator, Sequence
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import InputError
-from monitor.sources.files.reader import BLOCK_VALUES, Chunk
-from monitor.sources.files.text_format import EMPTY, SNIFF_LINES, fit_to_width, is_comment, sniff
+from core.errors import InputError, listed
+from monitor.sources.files.reader import BLOCK_VALUES, Chunk, Pause, RowMarker
+from monitor.sources.files.text_format import EMPTY, SNIFF_LINES, find_delimiter, fit_to_width, is_comment, sniff
+from monitor.sources.files.text_layouts import with_known_layout
 from monitor.sources.files.text_time import read_time
 from monitor.sources.intake.header import Header
 from monitor.storage.text import encoding_of, number, split_line
@@ -19,40 +20,71 @@ _Line: TypeAlias = tuple[int, str]  # its number from 1, for messages, and its t
 
 _LONGEST_LINE = 1 << 16  # characters
 _ENCODING_BYTES = 1 << 16  # at the start of the file, from which its encoding is told
+_FEWEST_ROW_SAMPLES = 300  # in a row that may be a channel: more than any amplifier has channels
 _FEWEST_BLOCK_LINES = 256
 _TEXT_COST = 4  # a number takes more memory as text, so a block holds this many times fewer
 
 
 class TextReader:
-    """A Reader of text with a row for each sample. The format is worked out from the first lines."""
+    """A Reader of text with a row for each sample, or for each channel. Its first lines tell the format."""
 
     n_samples: int | None = None
+    pauses: Sequence[Pause] = ()  # a time column shows them
 
     def __init__(self, path: Path) -> None:
         self._path = path
         with path.open("rb") as file:
             self._encoding = encoding_of(file.read(_ENCODING_BYTES))
+        self._turned = self._turned_lines()
         first_lines = [line for _, line in islice(self._lines(), SNIFF_LINES)]
         form = sniff(path, first_lines)
         self._format = form
-        types = form.types or ("",) * len(form.columns)
-        self.header = Header(path.name, form.labels, types, form.units, form.rate)
+        warnings = [f"Not read as markers, though it holds text: {listed(form.unread)}."] if form.unread else []
+        if self._turned:
+            warnings.append("Each row is read as a channel, and each column as a sample.")
+        header = Header(
+            path.name, form.labels, ("",) * len(form.columns), form.units, form.rate, warnings=tuple(warnings)
+        )
+        self.header = with_known_layout(header, path, form)
+
+    def _turned_lines(self) -> list[str] | None:
+        """For a file with a few very long rows, which are channels, its lines with rows and columns swapped."""
+        with self._path.open(encoding=self._encoding, errors="replace") as file:
+            starts = iter(lambda: file.readline(_LONGEST_LINE), "")
+            first = next((line for line in starts if line.strip() and not is_comment(line)), "")
+            if len(first) < 2 * _FEWEST_ROW_SAMPLES or "\0" in first:
+                return None
+            delimiter = find_delimiter([first[:_ENCODING_BYTES].strip()])
+            if len(split_line(first.strip(), delimiter)) < _FEWEST_ROW_SAMPLES:
+                return None
+            file.seek(0)
+            lines = islice(
+                (line.strip() for line in file if line.strip() and not is_comment(line)), _FEWEST_ROW_SAMPLES
+            )
+            rows = [line.split(delimiter) for line in lines]
+        if not 1 < len(rows) < _FEWEST_ROW_SAMPLES:
+            return None
+        return ["\t".join(cells) + "\n" for cells in zip_longest(*rows, fillvalue="")]
 
     def chunks(self) -> Generator[Chunk, None, None]:
         """Read the file a block of lines at a time. Raises InputError on reaching a cell that is not a number."""
         lines = islice(self._lines(), self._format.first_line, None)
         n_lines = max(_FEWEST_BLOCK_LINES, BLOCK_VALUES // _TEXT_COST // self._format.width)
+        held: dict[int, str] = {}  # what each column of markers had in the last row
         block = list(islice(lines, n_lines))
         while block:
             following = list(islice(lines, n_lines))
             _, last_line = block[-1]
             if not following and self._is_cut_short(last_line):
                 block.pop()
-            yield self._parse_quickly(block) or self._parse_carefully(block)
+            yield self._parse_quickly(block) or self._parse_carefully(block, held)
             block = following
 
     def _lines(self) -> Iterator[_Line]:
         """Yield the file's lines from the start. Raises InputError at one that shows it not to be text."""
+        if self._turned:
+            yield from enumerate(self._turned, 1)
+            return
         with self._path.open(encoding=self._encoding, errors="replace") as file:
             line_number = 0
             while line := file.readline(_LONGEST_LINE):
@@ -83,26 +115,32 @@ class TextReader:
             return Chunk(table[:, :-1], stamps=table[:, -1] * form.time.scale)
         return Chunk(table)
 
-    def _parse_carefully(self, block: list[_Line]) -> Chunk:
-        """Parse a block cell by cell, with its markers and empty cells, skipping comments and repeated headings."""
+    def _parse_carefully(self, block: list[_Line], held: dict[int, str]) -> Chunk:
+        """Parse a block cell by cell, with its markers and empty cells, skipping comments and repeated headings.
+
+        A label that stands in row after row is one marker, at its first. `held` carries those from block to block.
+        """
         form = self._format
         rows: list[list[float]] = []
         stamps: list[float] = []
-        notes: list[tuple[int, str]] = []
+        notes: list[RowMarker] = []
         for line_number, line in block:
             cells = split_line(line.strip("\0\x1a\n"), form.delimiter)
             if is_comment(line) or not any(cells) or cells == form.heading:
                 continue
             cells = fit_to_width(cells, form.width)
-            markers = [cells[column] for column in form.note_columns if cells[column] and number(cells[column]) != 0]
+            texts = {column: cells[column] for column in form.note_columns if _is_marker(cells[column])}
             # Mind Monitor gives a marker a row of its own.
-            is_sample = not markers or any(cells[column] for column in form.columns)
+            is_sample = not texts or any(cells[column] for column in form.columns)
+            markers = [text for column, text in texts.items() if text != held.get(column)]
+            held.clear()
+            held |= texts if is_sample else {}
             if is_sample:
                 rows.append([self._value(cells[column], line_number, column) for column in form.columns])
                 if form.time:
                     stamps.append(read_time(cells[form.time.column]) * form.time.scale)
             latest_row = max(0, len(rows) - 1)
-            notes += [(latest_row, text) for text in markers]
+            notes += [RowMarker(latest_row, text) for text in markers]
         values: Floats = np.array(rows).reshape(len(rows), len(form.columns))
         return Chunk(values, np.array(stamps) if form.time else None, tuple(notes))
 
@@ -113,3 +151,7 @@ class TextReader:
         if cell.lower() in EMPTY:
             return np.nan
         raise InputError(f'{self._path}, line {line_number}, column {column + 1}: "{cell[:40]}" is not a number.')
+
+
+def _is_marker(cell: str) -> bool:
+    return cell.lower() not in {*EMPTY, "nan"} and number(cell) != 0

@@ -21,13 +21,14 @@ _PREAMBLE_LINES = 100  # the samples must begin within so many lines, not counti
 _DELIMITER_LINES = 50  # on which the delimiters are tried
 _PROBE_ROWS = 200  # at most, spread over the samples, to tell which columns hold numbers
 _NOTES = re.compile(
-    r"^(elements|markers?|markervalueint|events?|annotations?|labels?|comments?|notes?|trigger|stim\w*)$", re.IGNORECASE
+    r"(elements|marker|event|annotation|label|comment|note|trigger|stim|condition|class|cue|tag|trial.?type)",
+    re.IGNORECASE,
 )
 # OpenBCI's "%Sample Rate = 250 Hz", EmotivPRO's "sampling rate:eeg_128;mot_64", and the like.
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|frequency)?|\bsrate|\bsfreq|\bfs)\s*[:=]\s*(?:eeg_)?(\d+(?:\.\d+)?)", re.IGNORECASE
 )
-_OPENBCI_COUNT = re.compile(r"^%Number of channels\s*=\s*(\d+)", re.MULTILINE)
+_LABELS = re.compile(r"\blabels:([^,\n]+)")  # Emotiv's older files name the columns inside their first line
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[](\w+)[)\]]|_([um\u00b5]V))")  # "Fp1 (mV)", "Fp1 [mV]" or "Fp1_mV"
 
 
@@ -42,9 +43,11 @@ class TextFormat:
     heading: list[str]  # the cells of the row of names; empty if there is none
     columns: list[int]  # those that have a number in most rows, but for the time
     labels: tuple[str, ...]  # one for each of `columns`
-    types: tuple[str, ...]  # likewise, or empty if the file gives none
     units: tuple[str, ...]  # likewise
     note_columns: list[int]  # those that have a marker now and then
+    unread: tuple[str, ...]  # the names of other columns that hold text
+    whole_columns: list[int]  # those of `columns` that hold only whole numbers
+    preamble: str  # all that stands above the samples
     time: TimeColumn | None
     rate: float  # Hz; 0 if it is neither stated nor implied by a time column
 
@@ -55,12 +58,15 @@ def sniff(path: Path, lines: Sequence[str]) -> TextFormat:
     if not content:
         raise InputError(f"{path} holds no samples.")
     middle = content[len(content) // 2 :][:_DELIMITER_LINES]  # well past any preamble
-    delimiter = _delimiter([lines[index].strip("\n") for index in middle])
+    delimiter = find_delimiter([lines[index].strip("\n") for index in middle])
     rows = {index: split_line(lines[index].strip("\n"), delimiter) for index in content}
     usual_width = _usual_width(path, rows)
     first_line = _first_sample_line(path, rows, usual_width)
 
     heading, units_row = _heading_and_units(lines[:first_line], delimiter, usual_width)
+    preamble = "".join(lines[:first_line])
+    if (stated := _LABELS.search(preamble)) and len(stated[1].split()) >= usual_width - 1:
+        heading = stated[1].split()
     width = max(usual_width, len(heading))
     names = fit_to_width(heading, width)
     unit_cells = fit_to_width(units_row, width)
@@ -72,7 +78,9 @@ def sniff(path: Path, lines: Sequence[str]) -> TextFormat:
     is_numeric = [_count_numbers([row[column] for row in probe]) > len(probe) / 2 for column in range(width)]
     columns = [column for column in range(width) if is_numeric[column] and column != time_column]
     labels_and_units = [_label_and_unit(names[column], unit_cells[column]) for column in columns]
-    preamble = "".join(lines[:first_line])
+    others = [column for column in range(width) if not is_numeric[column] and column != time_column]
+    note_columns = [column for column in others if _NOTES.match(names[column])]
+    wordy = [column for column in others if any(_is_words(row[column]) for row in samples)]
     return TextFormat(
         delimiter=delimiter,
         has_decimal_commas=any("," in row[column] for row in probe for column in columns),
@@ -81,9 +89,11 @@ def sniff(path: Path, lines: Sequence[str]) -> TextFormat:
         heading=heading,
         columns=columns,
         labels=tuple(label for label, _ in labels_and_units),
-        types=_openbci_types(preamble, columns),
         units=tuple(unit for _, unit in labels_and_units),
-        note_columns=[column for column in range(width) if not is_numeric[column] and _NOTES.match(names[column])],
+        note_columns=note_columns,
+        unread=tuple(names[column] or f"column {column + 1}" for column in wordy if column not in note_columns),
+        whole_columns=[column for column in columns if all(_is_whole(row[column]) for row in probe)],
+        preamble=preamble,
         time=time,
         rate=_rate(preamble, time),
     )
@@ -97,6 +107,15 @@ def is_comment(line: str) -> bool:
 def fit_to_width(cells: list[str], width: int) -> list[str]:
     """Cut a row to `width` cells, or pad it with empty ones."""
     return (cells + [""] * width)[:width]
+
+
+def _is_words(cell: str) -> bool:
+    return cell.lower() not in {*EMPTY, "nan"} and math.isnan(read_time(cell))
+
+
+def _is_whole(cell: str) -> bool:
+    value = number(cell)
+    return value is not None and value.is_integer()
 
 
 def _count_numbers(cells: Sequence[str]) -> int:
@@ -115,7 +134,7 @@ def _count_units(cells: Sequence[str]) -> int:
     return sum(bool(unit_name(cell.strip("()[]"))) for cell in cells)
 
 
-def _delimiter(lines: Sequence[str]) -> str | None:
+def find_delimiter(lines: Sequence[str]) -> str | None:
     """Choose the delimiter that leaves the greatest share of numbers; None stands for runs of spaces."""
 
     def share_of_numbers(delimiter: str | None) -> float:
@@ -181,23 +200,6 @@ def _label_and_unit(name: str, unit_cell: str) -> tuple[str, str]:
         if unit_name(unit):
             return label, unit
     return name, unit_cell.strip("()[]")
-
-
-def _openbci_types(preamble: str, columns: Sequence[int]) -> tuple[str, ...]:
-    """The types of `columns` in an OpenBCI file, which says how many channels follow its counter. Empty for others."""
-    stated = _OPENBCI_COUNT.search(preamble)
-    if not stated:
-        return ()
-    n_channels = int(stated[1])
-    types = []
-    for column in columns:
-        if column == 0:
-            types.append("counter")
-        elif column <= n_channels:
-            types.append("eeg")
-        else:
-            types.append("aux")
-    return tuple(types)
 
 
 def _rate(preamble: str, time: TimeColumn | None) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from core.arrays import Floats
 from monitor.sources.intake.layout import RATE_LIMITS
+from monitor.sources.intake.rates import rate_of
 from monitor.storage.text import number
 
 _USUAL_RATES = np.array([
@@ -85,12 +86,10 @@ def measured_rate(stamps: Floats) -> float:
 
     It comes from spans of many samples, whose median neither jitter nor a few gaps can move.
     """
-    lag = max(1, len(stamps) // 8)
-    span = float(np.median(stamps[lag:] - stamps[:-lag]))
-    if span <= 0:
+    rate = rate_of(stamps, lag=max(1, len(stamps) // 8))
+    if not 0 < rate < math.inf:
         return 0
-    rate = lag / span
-    log_distances = abs(np.log(_USUAL_RATES * span / lag))
+    log_distances = abs(np.log(_USUAL_RATES / rate))
     nearest = float(_USUAL_RATES[log_distances.argmin()])
     if abs(rate / nearest - 1) < _SNAP:
         return nearest

@@ -1,131 +1,126 @@
-"""XDF files with their markers, through pyxdf, which reads a file whole."""
+"""XDF files: one stream's EEG, with the markers of the others."""
 
-import logging
-from collections.abc import Generator
+import re
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
 
 import numpy as np
-import pyxdf
 
+from core.arrays import Floats
 from core.errors import InputError, listed
-from monitor.sources.files.reader import BLOCK_VALUES, Chunk
-from monitor.sources.intake.header import CHANNEL_KEYS, Header, described_header
-from monitor.sources.intake.layout import RATE_LIMITS
-
-_Stream: TypeAlias = dict[str, Any]  # as pyxdf gives it, with "info", "time_series" and "time_stamps"
+from core.signal.montage import site, without_common_reference
+from monitor.sources.files.reader import BLOCK_VALUES, Chunk, Pause, RowMarker, markers_between, outside_warning
+from monitor.sources.files.xdf_streams import XdfStream, load
+from monitor.sources.intake.header import described_header
+from monitor.sources.intake.layout import FEWEST_CHANNELS, RATE_LIMITS
+from monitor.sources.intake.markers import MarkerTexts, holds_markers, is_called_markers
 
 _EARLIEST_MARKER = 1  # seconds before the first sample; a marker within them is put on that sample
 _STAMP_ROUNDING = 1e-6  # seconds; a marker so little after a sample is on that sample and not the next
+_IN_A_GAP = 0.5  # seconds before the next sample; a marker so early keeps its own time
+_OTHER_SENSORS = re.compile(r"audio|video|gaze|eye|pupil|mocap|acc|gyro|imu|ppg|e[cmo]g|gsr|eda|nirs", re.IGNORECASE)
 
 
 class XdfReader:
-    """A Reader of the largest EEG stream in an XDF file. Streams of text, or with no regular rate, give its markers."""
+    """A Reader of the EEG in an XDF file: the `wanted` stream, by its name or source id, or else the likeliest."""
 
-    def __init__(self, path: Path) -> None:
-        streams, is_damaged = _load(path)
-        candidates = _eeg_streams(path, streams)
-        eeg = max(candidates, key=lambda stream: stream["time_series"].size)
-        self._values = eeg["time_series"]
-        self._stamps = eeg["time_stamps"]
-        self.n_samples: int | None = len(self._values)
+    pauses: Sequence[Pause] = ()  # the stamps show them
 
-        warnings = []
-        if is_damaged:
-            warnings.append("The file is damaged or cut short; what can be read of it is used.")
+    def __init__(self, path: Path, wanted: str | None = None) -> None:
+        streams, is_damaged = load(path)
+        warnings = ["The file is damaged or cut short; what can be read of it is used."] if is_damaged else []
+        candidates = _named(path, streams, wanted) if wanted else _likeliest(path, streams)
+        eeg = max(candidates, key=lambda stream: len(stream.stamps) * stream.n_channels)
         if len(candidates) > 1:
-            warnings.append(f'The file has {len(candidates)} EEG streams. The largest, "{_name(eeg)}", is used.')
-        self.header = replace(_header(path, eeg), warnings=tuple(warnings))
-        self._notes = _notes(eeg, streams)
+            warnings.append(
+                f"The file has {len(candidates)} EEG streams, which may be of different people: "
+                f'{_described(candidates)}. The largest, "{eeg.name}", is used. Choose with --stream.'
+            )
+        self._eeg = eeg
+        self.n_samples: int | None = len(eeg.stamps)
+
+        self._markers: list[RowMarker] = []
+        rising_stamps = np.maximum.accumulate(eeg.stamps)
+        for stream in streams:
+            if stream is not eeg:
+                markers, doubts = _markers(stream, rising_stamps)
+                self._markers += markers
+                warnings += doubts
+        simulated = eeg.field("desc", "simulated") == "true"
+        header = described_header(path.name, eeg.n_channels, eeg.rate, eeg.channels, simulated)
+        self.header = replace(header, warnings=tuple(warnings))
 
     def chunks(self) -> Generator[Chunk, None, None]:
         """Yield the EEG stream a block at a time, with its stamps and markers."""
-        n_rows = max(1, BLOCK_VALUES // self._values.shape[1])
-        for start in range(0, len(self._values), n_rows):
+        eeg = self._eeg
+        n_rows = max(1, BLOCK_VALUES // eeg.n_channels)
+        for start in range(0, len(eeg.stamps), n_rows):
             stop = start + n_rows
-            notes = tuple((row - start, text) for row, text in self._notes if start <= row < stop)
-            yield Chunk(self._values[start:stop], self._stamps[start:stop], notes)
+            yield Chunk(eeg.rows(start, stop), eeg.stamps[start:stop], markers_between(self._markers, start, stop))
 
 
-class _ErrorCounter(logging.Handler):
-    """Counts the errors that pyxdf logs as it skips damage."""
+def _described(streams: Sequence[XdfStream]) -> str:
+    def details(stream: XdfStream) -> str:
+        return ", ".join(filter(None, [stream.type, f"{stream.rate:g} Hz", stream.field("source_id")]))
 
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.count = 0
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.count += 1
+    return listed(f'"{stream.name}" ({details(stream)})' for stream in streams) or "none"
 
 
-def _load(path: Path) -> tuple[list[_Stream], bool]:
-    """Read a file's streams, and say whether pyxdf had to skip damage."""
-    logger = logging.getLogger("pyxdf")
-    errors = _ErrorCounter()
-    logger.addHandler(errors)
-    try:
-        # Dejittering would smear a dropout over the samples around it.
-        streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
-    except Exception as error:  # noqa: BLE001  (a damaged file raises every kind)
-        raise InputError(f"{path} cannot be read as XDF; it may be damaged or cut short: {error}") from None
-    finally:
-        logger.removeHandler(errors)
-    return streams, errors.count > 0
-
-
-def _field(node: Any, *path: str) -> Any:
-    """The value at a path through a stream's XML, or "" if there is none. pyxdf wraps every child in a list."""
-    for key in path:
-        if not isinstance(node, dict) or not node.get(key):
-            return ""
-        node = node[key][0]
-    return node or ""
-
-
-def _name(stream: _Stream) -> Any:
-    return _field(stream["info"], "name")
-
-
-def _type(stream: _Stream) -> Any:
-    return _field(stream["info"], "type")
-
-
-def _rate(stream: _Stream) -> float:
-    return float(_field(stream["info"], "nominal_srate") or 0)
-
-
-def _eeg_streams(path: Path, streams: list[_Stream]) -> list[_Stream]:
-    """The streams typed as EEG or, failing those, the ones fast enough to be EEG. Raises InputError if none is."""
-    numeric = [
-        stream for stream in streams if isinstance(stream["time_series"], np.ndarray) and stream["time_series"].size
+def _named(path: Path, streams: Sequence[XdfStream], wanted: str) -> list[XdfStream]:
+    """The one EEG stream with this name or source id. Raises InputError if there is none, or several."""
+    matches = [
+        stream for stream in streams if wanted in (stream.name, stream.field("source_id")) and not stream.is_text
     ]
-    if typed := [stream for stream in numeric if _type(stream).lower() == "eeg"]:
-        return typed
-    if fast := [stream for stream in numeric if _rate(stream) >= RATE_LIMITS[0] and _type(stream).lower() != "audio"]:
-        return fast
-    found = listed(f'"{_name(stream)}" ({_type(stream)}, {_rate(stream):g} Hz)' for stream in streams)
-    raise InputError(f"{path} holds no EEG stream. Its streams are: {found or 'none'}.")
+    if not matches:
+        raise InputError(f'{path} has no stream of numbers called "{wanted}". Its streams are: {_described(streams)}.')
+    if len(matches) > 1 and len(matches := _likeliest(path, matches)) > 1:
+        raise InputError(f'{path} has several streams called "{wanted}": {_described(matches)}. Give a source id.')
+    return matches
 
 
-def _header(path: Path, eeg: _Stream) -> Header:
-    channels = _field(eeg["info"], "desc", "channels") or {}
-    rows = [tuple(_field(channel, key) for key in CHANNEL_KEYS) for channel in channels.get("channel") or []]
-    simulated = _field(eeg["info"], "desc", "simulated") == "true"
-    return described_header(path.name, eeg["time_series"].shape[1], _rate(eeg), rows, simulated)
+def _likeliest(path: Path, streams: Sequence[XdfStream]) -> list[XdfStream]:
+    """The streams with the best claim to be EEG. Raises InputError if none has any."""
+    claims = [_claim(stream) for stream in streams]
+    if not any(claims):
+        raise InputError(f"{path} holds no EEG stream. Its streams are: {_described(streams)}.")
+    return [stream for stream, claim in zip(streams, claims, strict=True) if claim == max(claims)]
 
 
-def _notes(eeg: _Stream, streams: list[_Stream]) -> list[tuple[int, str]]:
-    """The markers that fall within the EEG stream, as (row of its next sample, text)."""
-    rising_stamps = np.maximum.accumulate(eeg["time_stamps"])
-    notes = []
-    for stream in streams:
-        holds_markers = not _rate(stream) or isinstance(stream["time_series"], list)  # pyxdf gives text as a list
-        if stream is eeg or not holds_markers:
+def _claim(stream: XdfStream) -> int:
+    """How surely a stream is EEG, by its type, its channels' names and its rate. 0 if it cannot be."""
+    if stream.is_text or stream.n_channels < FEWEST_CHANNELS:
+        return 0
+    labels = without_common_reference([label for label, *_ in stream.channels])
+    has_sites = sum(bool(site(label)) for label in labels) >= FEWEST_CHANNELS
+    is_fast = stream.rate >= RATE_LIMITS[0]
+    if stream.type.lower() == "eeg" or has_sites:
+        # Headsets also send band powers and contact quality under their sites' names, but slowly.
+        is_other = not has_sites and 2 * sum(bool(_OTHER_SENSORS.search(label)) for label in labels) > len(labels) > 0
+        return 3 if is_fast and not is_other else 1
+    is_other = bool(_OTHER_SENSORS.search(stream.type)) or is_called_markers(stream.name, stream.type)
+    return 2 if is_fast and not is_other else 0
+
+
+def _markers(stream: XdfStream, eeg_stamps: Floats) -> tuple[list[RowMarker], list[str]]:
+    """A stream's markers, each at the next sample of the EEG, and warnings about what is not taken."""
+    if not holds_markers(stream.name, stream.type, stream.is_text, stream.rate, stream.n_channels):
+        is_doubtful = stream.is_text or not stream.rate
+        return [], [f"The stream {_described([stream])} is not read as markers."] if is_doubtful else []
+    texts = MarkerTexts(stream.rate)
+    markers = []
+    n_outside = 0
+    for stamp, values in zip(stream.stamps.tolist(), stream.rows(0, len(stream.stamps)), strict=True):
+        text = texts.text_of(values, stamp)
+        if text is None:
             continue
-        for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=True):
-            if rising_stamps[0] - _EARLIEST_MARKER <= stamp <= rising_stamps[-1]:
-                row = int(np.searchsorted(rising_stamps, stamp - _STAMP_ROUNDING))
-                text = " ".join(value if isinstance(value, str) else f"{value:g}" for value in values)
-                notes.append((row, text))
-    return notes
+        if not eeg_stamps[0] - _EARLIEST_MARKER <= stamp <= eeg_stamps[-1]:
+            n_outside += 1
+            continue
+        row = int(np.searchsorted(eeg_stamps, stamp - _STAMP_ROUNDING))
+        early = float(eeg_stamps[row] - stamp)
+        markers.append(RowMarker(row, text, early if early > _IN_A_GAP else 0))
+    if not n_outside:
+        return markers, []
+    hint = "" if markers else " That stream or the EEG may be stamped on another clock."
+    return markers, [outside_warning(n_outside, f'"{stream.name}"') + hint]

@@ -7,23 +7,22 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from core.arrays import Floats
 from core.errors import InputError, listed
-from core.signal.montage import CAPS, is_bank_naming, site
+from core.signal.montage import CAPS, is_bank_naming, is_bipolar, site, without_common_reference
+from monitor.sources.intake.behaviour import TRIGGER, kinds_by_behaviour
 from monitor.sources.intake.header import Header
 
-TRIGGER = "trigger"
 # The labels and types by which each kind is known. The first kind that matches is taken.
 _KINDS = {
-    TRIGGER: r"trig|^trg|^status|^sti(m|\b|\d|\s)|marker|^events?\b|^dig(ital)?\b|^code$",
+    TRIGGER: r"trig|^trg|^status|^sti(m|\b|\d|\s)|marker|^events?\b|^dig(ital)?\b|^code$|"
+    r"^(label|condition|class|cue|tag)s?$|^event.?(id|code|type)",
     "counter": r"count|sample.?(index|num|no\b)|^sample$|^index$|packe?(t|age)|^seq",
     "time": r"time",
     "EOG": r"eog",
     "ECG": r"e[ck]g",
     "EMG": r"emg",
-    "reference": r"^(re)?ref|^(cms|drl|gnd|ground)$",
+    "reference": r"^(re|v|vertex )?ref|^(cms|drl|gnd|ground)$",
     "auxiliary": r"aux|^exg?\s?\d+$|^ergo?|^acc|gyro|^mag|batt|valid|interpolat|^gsr|^eda|^resp|^plet|^ppg|^temp|"
     r"^analog|^other|not used|^misc|^photic|^sa?p?o2|^cq\b|^eq\b|rawcq|^hsi|headband|^-$",
 }
@@ -32,16 +31,6 @@ _UNNAMED = re.compile(r"^((eeg|exg)?[\s_:-]*(ch|chan|channel)?[\s_:#-]*\d+)?$", 
 _EARS = {"A1", "A2", "M1", "M2"}
 _ENOUGH_SITES = 4  # with so many standard names, the other names are not scalp electrodes
 
-# For telling columns apart by their values.
-_FEWEST_SAMPLES = 16  # fewer tell nothing
-_LARGEST_VALUE = 1e30  # values are clipped to this, so that their differences stay finite
-_COUNTER_MOVING = 0.4  # a counter changes at this share of samples or more,
-_COUNTER_REGULAR = 0.9  # and more than this share of its changes are one and the same step up
-_TIME_RISES = 8  # a clock rises more often than this, and never falls
-_FAINT = 0.05  # of the EEG's size: motion sensors and flags
-_RAILS = 1e3, 1e6  # a still column at a level between these is an electrode at its rail, such as OpenBCI's 187500 uV
-_STATUS_LEVELS = 1, 100  # a column that rests here is a validity flag or a full battery, and no trigger
-
 
 def identify(header: Header, sample: Floats, given: str | None) -> tuple[list[str], list[str], list[str]]:
     """Work out every column's name and kind. Returns the names, the kinds, and warnings.
@@ -49,13 +38,18 @@ def identify(header: Header, sample: Floats, given: str | None) -> tuple[list[st
     `sample` is the first (n_samples, n_columns) values, and `given` is the user's --channels. Raises InputError if
     `given` does not fit the columns, or two EEG channels have one name.
     """
-    labels = [label.strip() for label in header.labels]
+    labels = without_common_reference([label.strip() for label in header.labels])
+    names = _given_names(given) if given else []
     declared = _kinds_by_declaration(header, labels)
-    kinds = _kinds_by_behaviour(labels, declared, sample)
+    kinds = declared
     warnings: list[str] = []
-    if given:
-        names = _given_names(given)
-        columns, warnings = _columns_meant(header, labels, kinds, declared, len(names))
+    if not header.has_sure_types:
+        is_site = [bool(site(label)) for label in labels]
+        is_unnamed = [bool(_UNNAMED.match(label)) for label in labels]
+        kinds, warnings = kinds_by_behaviour(declared, is_site, is_unnamed, sample, len(names) or None)
+    if names:
+        columns, count_warnings = _columns_meant(header, labels, kinds, declared, len(names))
+        warnings = [] if len(names) == len(labels) else warnings + count_warnings
         kinds = [kind or "not named" for kind in kinds]
         for column, name in zip(columns, names, strict=True):
             kinds[column] = "" if site(name) else _kind(name)
@@ -119,46 +113,6 @@ def _kind_by_unit(unit: str) -> str:
     return TRIGGER if unit.lower() == "code" else ""
 
 
-def _kinds_by_behaviour(labels: Sequence[str], declared: Sequence[str], sample: Floats) -> list[str]:
-    """Add to the declared kinds the counters, clocks, triggers and sensors that have no telling name."""
-    kinds = list(declared)
-    sample = sample[np.isfinite(sample).any(axis=1)]
-    if len(sample) < _FEWEST_SAMPLES:
-        return kinds
-    values = np.nan_to_num(sample.astype(float), posinf=0, neginf=0).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
-    steps = np.diff(values, axis=0)
-    for index in _eeg_columns(kinds):
-        if not site(labels[index]):
-            kinds[index] = _kind_by_steps(steps[:, index])
-
-    sizes = np.median(abs(steps), axis=0)  # (n_columns,), each one's typical step
-    candidates = _eeg_columns(kinds)
-    eeg_size = np.percentile(sizes[candidates], 75) if candidates else 0
-    # A still column among the EEG is a dead electrode, so only those before and after it are taken for others.
-    for inwards in (candidates, candidates[::-1]):
-        for index in inwards:
-            column = values[:, index]
-            level = abs(np.median(column))
-            is_railed = _RAILS[0] < level < _RAILS[1]
-            if not _UNNAMED.match(labels[index]) or sizes[index] >= _FAINT * eeg_size or is_railed:
-                break
-            is_whole = (column == np.round(column)).all()
-            kinds[index] = TRIGGER if is_whole and level not in _STATUS_LEVELS else "auxiliary"
-    return kinds
-
-
-def _kind_by_steps(steps: Floats) -> str:
-    """Tell a counter or a clock from EEG by a column's changes from sample to sample."""
-    moves = steps[steps != 0]
-    if len(moves) >= _COUNTER_MOVING * len(steps):
-        usual_move = np.median(moves)
-        if usual_move > 0 and np.mean(moves == usual_move) > _COUNTER_REGULAR:
-            return "counter"
-    if len(moves) > _TIME_RISES and (moves > 0).all():
-        return "time"
-    return ""
-
-
 def _given_names(text: str) -> list[str]:
     """The names in --channels, which is either a cap or a list."""
     cap = text.strip().lower()
@@ -196,6 +150,11 @@ def _standard_names(labels: Sequence[str], eeg: Sequence[int]) -> tuple[list[str
         warnings.append(
             "The channels are named by socket (A1, A2, ...) and not by site. "
             "For a standard cap, add --channels biosemi32 or the like."
+        )
+    elif is_bipolar([labels[index] for index in eeg]):
+        warnings.append(
+            "The channels are a bipolar chain, each the difference of two sites. They are used as they are, without "
+            "places on the head, and fit only a profile of the same chain. Export against one reference if you can."
         )
     elif all(_UNNAMED.match(labels[index]) for index in eeg):
         warnings.append(

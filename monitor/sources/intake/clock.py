@@ -8,6 +8,7 @@ from core.arrays import Floats
 from core.live.alerts import RATE_MISMATCH
 from core.live.items import Dropout, Samples, Trouble
 from core.signal.bridging import LONGEST_BRIDGE
+from monitor.sources.intake.rates import rate_of
 
 RATE_TOLERANCE = 0.05  # share by which the measured rate may differ from the declared one
 _SHORTEST_GAP = 0.03  # seconds; a shorter loss is not looked for
@@ -161,12 +162,9 @@ class Clock:
 
     def _check_rate(self) -> Iterator[Trouble]:
         """Measure the rate over the history, and yield a Trouble if a mismatch begins or ends."""
-        half = self._n_history // 2
-        lag = self._n_history - half  # samples between the stamps that are compared
-        span = float(np.median(self._history[-half:] - self._history[:half]))
-        if span <= 0:
+        measured = rate_of(self._history, lag=self._n_history // 2)
+        if not measured:
             return  # stamps that stand still tell nothing
-        measured = lag / span
         hysteresis = 0.5 if self._has_mismatch else 1
         # A chunk's worth of jitter is not a wrong rate.
         jitter_share = self._tolerance / _OVER_JITTER / _HISTORY_SECONDS

@@ -19,15 +19,17 @@ class Header:
     scales: tuple[float, ...] = ()  # each column's factor from stored numbers to `units`; empty if none is needed
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+    has_sure_types: bool = False  # they come from the format's own layout, so no column is judged by its behaviour
 
 
 @dataclass(frozen=True)
 class Overrides:
-    """The user's --rate, --unit and --channels, for a source that leaves them out or gets them wrong."""
+    """The user's --rate, --unit and --channels, for a source that omits them or gets them wrong, and --stream."""
 
     rate: float | None = None
     unit: str | None = None
     channels: str | None = None  # the name of a cap, or a list of names
+    stream: str | None = None  # which stream of an XDF file to read, by its name or source id
 
 
 def described_header(name: str, count: int, rate: float, rows: list[tuple[str, ...]], simulated: bool) -> Header:

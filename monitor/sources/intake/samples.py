@@ -9,7 +9,7 @@ from core.arrays import Floats
 from core.live.events import Marker
 from core.live.items import Dropout, Item, Layout, Position, Samples
 from core.signal.bridging import LONGEST_BRIDGE
-from monitor.sources.intake.channels import TRIGGER
+from monitor.sources.intake.behaviour import TRIGGER
 from monitor.sources.intake.clock import Clock
 
 _TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's status in the higher ones
@@ -29,8 +29,10 @@ class Intake:
         self._position = position
         self._clock = Clock(layout.rate)
         self._triggers = [index for index, label in enumerate(layout.labels) if layout.ignored.get(label) == TRIGGER]
+        self._is_named_status = np.array([layout.labels[index].lower() == "status" for index in self._triggers], bool)
         self._last_codes: Floats | None = None  # (1, n_triggers), at the end of the chunk before
         self._idle_levels: Floats | None = None  # (n_triggers,)
+        self._masks = np.full(len(self._triggers), -1)  # of the bits that are the code: all, unless some are a status
         self._n_empty = 0  # empty samples not yet reported as a dropout
 
     def push(self, values: Floats, stamps: Floats | None) -> Iterator[Item]:
@@ -46,6 +48,13 @@ class Intake:
         """Yield whatever is still held back, when no more samples are expected."""
         yield from self._emit(self._clock.flush())
         yield from self._report_empty()
+
+    def pause(self, seconds: float, cause: str) -> Iterator[Item]:
+        """Yield a gap that the source knows of. What follows it is another stretch, so it is never bridged."""
+        yield from self.flush()
+        gap = Dropout(seconds, cause)
+        self._position.advance(gap)
+        yield gap
 
     def _emit(self, items: Iterable[Item]) -> Iterator[Item]:
         """Pass on the clock's items, looking among their samples for empty ones and for triggers."""
@@ -107,11 +116,12 @@ class Intake:
             return []
         levels = values[:, self._triggers].astype(float)  # (n_samples, n_triggers)
         levels = np.nan_to_num(levels, posinf=0, neginf=0).clip(-_LARGEST_CODE, _LARGEST_CODE)
-        if (
-            self._idle_levels is None
-        ):  # some triggers rest at a negative number: BrainAmp's at -1, BioSemi's at -8191999
+        if self._idle_levels is None:
+            # Some triggers rest at a negative number: BrainAmp's at -1, BioSemi's at -8191999.
             self._idle_levels = levels[0].clip(max=0)
-        codes = np.where(levels == self._idle_levels, 0, levels.astype(np.int64) & _TRIGGER_BITS)
+            has_status = (levels[0] < 0) | (levels[0] > _TRIGGER_BITS) | self._is_named_status
+            self._masks = np.where(has_status, _TRIGGER_BITS, -1)
+        codes = np.where(levels == self._idle_levels, 0, levels.astype(np.int64) & self._masks)
 
         previous = codes[:1] if self._last_codes is None else self._last_codes
         self._last_codes = codes[-1:]

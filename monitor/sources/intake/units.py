@@ -23,6 +23,7 @@ BELIEVABLE_UV = 0.05, 5000.0
 USUAL_UV = 1.0, 300.0
 _GUESSED_UNITS = "V", "mV", "uV"  # not nV: a cap that is off looks just like it
 _MEDIAN_TO_SD = 1.4826  # from the median absolute value of Gaussian noise to its standard deviation
+_LEAST_MOVING = 0.1  # share of its samples at which a live channel changes
 _LARGEST_VALUE = 1e30  # a larger one is left out, like NaN and infinity
 
 
@@ -35,13 +36,13 @@ def unit_name(text: str) -> str | None:
 def amplitudes(signal: Floats, rate: float) -> Floats:
     """The typical amplitude at 1-45 Hz of each channel of (n_channels, n_samples), in the signal's own unit.
 
-    It is a standard deviation estimated from the median absolute value, so blinks hardly move it. A channel with no
-    usable sample gets 0.
+    It is a standard deviation estimated from the median absolute value, so blinks hardly move it. A channel that
+    mostly stands still, as at its rail, gets 0.
     """
     result = np.zeros(len(signal))
     for index, channel in enumerate(signal):
-        usable = channel[abs(channel) < _LARGEST_VALUE].astype(float)
-        if len(usable):
+        usable = channel[abs(channel) < _LARGEST_VALUE][1:].astype(float)  # some recorders begin with a row of zeros
+        if np.count_nonzero(np.diff(usable)) > _LEAST_MOVING * len(usable):
             without_offset = usable[None] - usable[0]  # (1, n_samples)
             resampled = Resampler(rate).push(without_offset)
             filtered = BandPass(1).push(resampled)

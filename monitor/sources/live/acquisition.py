@@ -27,16 +27,13 @@ _CLOCK_SECONDS = 0.25  # between looks at the sender's clock
 class Acquisition(Receiver):
     """The thread that finds the `wanted` stream, pulls its samples, and finds it again when it is lost.
 
-    `wanted` is a name, source id or uid; None asks for the only EEG stream. A `stranger` is taken only once the user
-    has put its uid into `accepted`.
+    `wanted` is a name, source id or uid; None asks for the only EEG stream.
     """
 
     def __init__(self, wanted: str | None, overrides: Overrides) -> None:
         super().__init__()
         self.lineage: Lineage | None = None  # once the stream has been found
-        self.stranger: Stream | None = None  # has the lost stream's name, but may be another person's
-        self.accepted = ""
-        self.clock_offset: float | None = None  # what puts the sender's LSL clock on this computer's, once known
+        self._clock_offset: float | None = None
         self._wanted = wanted
         self._overrides = overrides
         self._lsl = library()
@@ -51,6 +48,10 @@ class Acquisition(Receiver):
                 stream = self._follow(stream) or self._find_again()
         finally:
             self._resolver = None
+
+    def clock_offset(self) -> float | None:
+        """See `Receiver.clock_offset`."""
+        return self._clock_offset
 
     def _visible(self) -> list[Stream]:
         """The streams that discovery knows now. Starts it if it is not running."""
@@ -99,7 +100,7 @@ class Acquisition(Receiver):
             if stream.uid == self.accepted:
                 self.break_run(f"The sender was changed by hand to {stream.description}.")
                 return stream
-        self.stranger = namesakes[0] if len(namesakes) == 1 else None
+        self.stranger = (namesakes[0].uid, namesakes[0].description) if len(namesakes) == 1 else None
         return None
 
     def _follow(self, stream: Stream) -> Stream | None:
@@ -110,7 +111,7 @@ class Acquisition(Receiver):
         assert self.lineage
         self.lineage.follow(stream)
         self.stranger = None
-        self.clock_offset = None
+        self._clock_offset = None
         self.break_run()
         if not stream.is_numeric:
             raise InputError(f'The stream "{stream.name}" carries text and not EEG. Run `streams` to see the others.')
@@ -119,6 +120,7 @@ class Acquisition(Receiver):
         try:
             header = read_header(inlet.info(_CALL_SECONDS))
             rate = checked_rate(header, self._overrides)
+            self._read_clock(inlet)  # the first call only starts the measuring
             inlet.open_stream(_CALL_SECONDS)
             return self._pull(inlet, header, rate)
         except (self._lsl.util.LostError, self._lsl.util.TimeoutError):
@@ -144,16 +146,17 @@ class Acquisition(Receiver):
                 self.deliver(header, rate, values, stamps, n_queued)
                 self._resolver = None
                 self.stranger = None
-                if self.last_arrival >= next_look:
-                    next_look = self.last_arrival + _CLOCK_SECONDS
-                    self._read_clock(inlet)
             elif elapsed.now() - self.last_arrival > SILENCE_SECONDS and (found := self._successor(self._visible())):
                 return found
+            if elapsed.now() >= next_look:
+                next_look = elapsed.now() + _CLOCK_SECONDS
+                self._read_clock(inlet)
         return None
 
     def _read_clock(self, inlet: Any) -> None:
-        """Note how the sender's clock stands, and that it was still sending then. Never waits for the measurement."""
+        """Note how the sender's clock stands, and until when it was sending. Never waits for the measurement."""
         assert self.lineage
         with suppress(self._lsl.util.TimeoutError):
-            self.clock_offset = inlet.time_correction(0)
-            self.lineage.sent_until = self._lsl.local_clock() - self.clock_offset
+            offset = inlet.time_correction(0)
+            self._clock_offset = offset
+            self.lineage.sent_until = self._lsl.local_clock() - offset - (elapsed.now() - self.last_arrival)

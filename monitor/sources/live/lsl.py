@@ -1,9 +1,11 @@
 """Loading liblsl, finding streams, and reading what they declare."""
 
+import os
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from core.errors import InputError
 from monitor.sources.intake.header import CHANNEL_KEYS, Header, described_header
 from monitor.sources.intake.layout import RATE_LIMITS
 from monitor.sources.live import lsl_scope
@@ -11,8 +13,14 @@ from monitor.sources.live import lsl_scope
 
 @cache
 def library() -> Any:
-    """The pylsl module, imported on first use and told how far it may reach."""
-    import pylsl
+    """The pylsl module, imported on first use and told how far it may reach. Raises InputError if it cannot load."""
+    try:
+        import pylsl
+    except (RuntimeError, OSError, ImportError, AttributeError) as error:
+        named = os.environ.get("PYLSL_LIB")
+        advice = f"PYLSL_LIB names {named}: correct or unset it" if named else "Install it, and name it in PYLSL_LIB"
+        cause = str(error).strip().splitlines()[0]
+        raise InputError(f"LSL's library, liblsl, cannot be loaded ({cause}). {advice}.") from None
 
     if content := lsl_scope.configuration():
         pylsl.set_config_content(content)

@@ -58,6 +58,9 @@ class Receiver(threading.Thread):
         self.failure: Exception | None = None  # why the signal cannot be had at all
         self.obstacle = ""  # why it cannot be had again
         self.sender_name = ""  # once one has been found
+        # The key and description of a sender that may be another person's. It is taken once its key is `accepted`.
+        self.stranger: tuple[str, str] | None = None
+        self.accepted = ""
         self.last_arrival = elapsed.now()
         self.has_samples = False
         self._run: Run | None = None
@@ -75,6 +78,10 @@ class Receiver(threading.Thread):
 
     def receive(self) -> None:
         """Find the sender, `deliver` its samples, and find it again when it is lost, until `stopping` is set."""
+        raise NotImplementedError
+
+    def clock_offset(self) -> float | None:
+        """What puts the samples' stamps on this computer's LSL clock, or None until that is known."""
         raise NotImplementedError
 
     def break_run(self, notice: str = "") -> None:

@@ -1,7 +1,7 @@
 """A live signal as a source."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -16,7 +16,11 @@ from monitor.sources.intake.layout import checked_rate, understand
 from monitor.sources.intake.samples import Intake
 from monitor.sources.live import elapsed
 from monitor.sources.live.acquisition import Acquisition
-from monitor.sources.live.runs import SILENCE_SECONDS, Run
+from monitor.sources.live.headset import Headset, HeadsetReceiver
+from monitor.sources.live.lsl import library
+from monitor.sources.live.marker_placement import MarkerPlacer
+from monitor.sources.live.marker_streams import MarkerStreams
+from monitor.sources.live.runs import SILENCE_SECONDS, Receiver, Run
 
 _PROBE_SECONDS = 1.0  # of signal, to judge units and channels by; no window is shorter, so no estimate waits for it
 _BEHIND_SECONDS = 3.0  # of unread signal, at which analysis counts as behind
@@ -26,17 +30,27 @@ _WAIT_SECONDS = 0.1  # the longest wait for samples, before None is yielded
 _LATE_SECONDS = 0.75  # without a sample, after which time moves on without the signal
 _TICK_SECONDS = 0.25  # between the items that say so
 _MOST_CLOCK_ERROR = 1.0  # seconds by which the signal's time and the time of day may move apart unremarked
+_MOST_UNANCHORED = 200  # chunks; a sender whose clock cannot be measured by then is taken to share ours
 _JOIN_SECONDS = 0.5  # for the acquisition thread to end
 
 
 class LiveSource:
     """The source of a live stream's items: its samples, and the dropouts and technical alerts of a real link.
 
-    `stream` is a name, source id or uid; None asks for the only EEG stream.
+    `stream` is a headset, or an LSL stream's name, source id or uid; None asks for the only EEG stream. `markers` name
+    the marker streams to record. Unless that is None, any others are pointed out.
     """
 
-    def __init__(self, stream: str | None, overrides: Overrides) -> None:
-        self._acquisition = Acquisition(stream, overrides)
+    def __init__(
+        self, stream: str | Headset | None, overrides: Overrides, markers: Sequence[str] | None = None
+    ) -> None:
+        self._acquisition: Receiver = (
+            HeadsetReceiver(stream, overrides) if isinstance(stream, Headset) else Acquisition(stream, overrides)
+        )
+        self._markers = MarkerStreams(markers or ())
+        self._looks_for_markers = markers is not None and (bool(markers) or not isinstance(stream, Headset))
+        self._placer = MarkerPlacer(self._markers.received) if markers else None
+        self._unanchored: list[tuple[float, float, float]] = []  # until the sender's clock is known
         self._overrides = overrides
         self._position = Position()
         self._header: Header | None = None  # the last that was understood,
@@ -53,18 +67,17 @@ class LiveSource:
     @property
     def identity(self) -> str | None:
         """The uid by which the outlet now followed can be found again. It changes when a successor takes over."""
-        lineage = self._acquisition.lineage
+        lineage = self._acquisition.lineage if isinstance(self._acquisition, Acquisition) else None
         return lineage.stream.uid if lineage else None
 
     @property
     def stranger(self) -> tuple[str, str] | None:
-        """The uid and description of a sender that has the lost one's name, but may be another person's."""
-        stream = self._acquisition.stranger
-        return (stream.uid, stream.description) if stream else None
+        """The key and description of a sender that has the lost one's name, but may be another person's."""
+        return self._acquisition.stranger
 
-    def accept(self, uid: str) -> None:
+    def accept(self, key: str) -> None:
         """Go on with a stranger, which the user knows to be the right person's."""
-        self._acquisition.accepted = uid
+        self._acquisition.accepted = key
 
     def items(self) -> Iterator[Item | None]:
         """Connect, and yield items until closed, with None several times a second. Can be called only once.
@@ -72,6 +85,9 @@ class LiveSource:
         Raises InputError if the stream cannot be found or understood at first. Later faults become Troubles.
         """
         acquisition = self._acquisition
+        if self._looks_for_markers:
+            library()  # so that it is loaded, or refused, on this thread
+            self._markers.start()
         acquisition.start()
         run = None
         try:
@@ -94,8 +110,10 @@ class LiveSource:
                         yield Note(run.notice)
                     self._refusal = ""
                 yield from self._watch_silence()
+                yield from self._place_markers()
                 yield None
         finally:
+            self._markers.stopping.set()
             acquisition.stopping.set()
             acquisition.join(_JOIN_SECONDS)
 
@@ -131,6 +149,24 @@ class LiveSource:
         if self._intake:
             yield from self._read_day_clock(arrival - (len(stamps) + self._intake.n_held) / rate)
             yield from self._intake.push(values, stamps)
+            if self._placer:
+                last_time = self._position.time + (self._intake.n_held - 1) / rate
+                self._unanchored.append((last_time, float(stamps[-1]), arrival))
+
+    def _place_markers(self) -> Iterator[Item]:
+        """Yield the markers that can be placed by now, and any news of their streams."""
+        if self._layout is None:
+            return
+        while self._markers.notices:
+            yield Note(self._markers.notices.popleft())
+        if self._placer is None:
+            return
+        offset = self._acquisition.clock_offset()
+        if offset is not None or len(self._unanchored) > _MOST_UNANCHORED:
+            for last_time, stamp, arrival in self._unanchored:
+                self._placer.anchor(last_time, stamp + (offset or 0), arrival)
+            self._unanchored.clear()
+        yield from self._placer.place(elapsed.now())
 
     def _read_day_clock(self, when: float) -> Iterator[Item]:
         """Say the time of day if it has moved against the signal's. `when` is `elapsed.now` at the present position."""
@@ -207,7 +243,7 @@ class LiveSource:
         """What to do about a lack of signal."""
         if stranger := self.stranger:
             _, description = stranger
-            return f"{description} has its name, but may be another person's, so it is not taken."
+            return f"{description} may be another person's, so it is not taken."
         return self._refusal or self._acquisition.obstacle or "Check the headset, its battery and its program."
 
     def _trouble(self, rule: str, message: str) -> Iterator[Item]:

@@ -6,10 +6,11 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pylsl
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
-from PySide6.QtWidgets import QLineEdit
+from PySide6.QtWidgets import QComboBox, QLineEdit
 
 from core.live.items import Samples
 from gui.pages.dashboard import Dashboard
@@ -267,3 +268,26 @@ def test_a_label_alone_publishes_under_a_key_made_in_the_window(qtbot, app, volu
     qtbot.waitUntil(lambda: ward.update() is None or ": a ward is" in dashboard.ward_state.text(), timeout=20_000)
     assert [(bed.label, bed.status.replay) for bed in ward.ward.beds.values()] == [("Bed 9", False)]
     ward.close()
+
+
+def test_a_headset_is_connected_and_a_marker_stream_chosen_in_the_window(qtbot, app):
+    shell = app.navigator.shell
+    cues = pylsl.StreamOutlet(pylsl.StreamInfo(name := unique_name(), "Markers", 1, 0, "string", name))
+    press(qtbot, shell, "Connect a headset")
+    dialog_of(shell).findChild(QComboBox).setCurrentText("synthetic")
+    look(qtbot, dialog_of(shell), "headset")
+    press(qtbot, dialog_of(shell), "Connect")
+    check = page(qtbot, shell, SignalCheck)
+    qtbot.waitUntil(lambda: check.markers.findText(name) > 0, timeout=20_000)
+    look(qtbot, shell, "markers")
+    check.markers.setCurrentText(name)
+    press(qtbot, shell, "Record the signal only")
+    dashboard = page(qtbot, shell, Dashboard)
+    qtbot.waitUntil(lambda: "Recording the markers" in dashboard.log.toPlainText(), timeout=20_000)
+    cues.push_sample(["<b>clip"])
+    sent = dashboard.board.time
+    qtbot.waitUntil(lambda: bool(dashboard.history.markers), timeout=20_000)
+    assert [(marker.text, marker.time) for marker in dashboard.history.markers] == [
+        ("<b>clip", pytest.approx(sent, abs=2))
+    ]
+    assert "different clocks" not in dashboard.log.toPlainText()

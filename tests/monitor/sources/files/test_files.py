@@ -1,5 +1,4 @@
 import json
-import struct
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -9,25 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from core.live.events import Marker
 from monitor import InputError, read_recording
 from monitor.sources.files import mne_file, text_file
 from monitor.sources.inspection import describe
 from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import open_recording
+from tests.monitor.sources.files.writing import markers, write_xdf
 from tests.support import CHANNELS, RATE, eeg, raw_of, run, write_fif
 
 SIGNAL = eeg(4).round(3)
 FOUR, NAMES = SIGNAL[:4], ("TP9", "AF7", "AF8", "TP10")
 TIMES = np.arange(SIGNAL.shape[1]) / RATE
-
-
-def markers(path, **overrides):
-    return [
-        (round(m.time, 2), m.text)
-        for m in open_recording(Path(path), Overrides(**overrides)).items()
-        if isinstance(m, Marker)
-    ]
 
 
 def table(heading, row, signal=FOUR):
@@ -189,36 +180,6 @@ def test_any_text_gives_a_result_or_a_clear_refusal(tmp_path_factory, rows, deli
     except InputError as error:
         outcome = str(error)
     assert "any.csv" in outcome
-
-
-def write_xdf(path, streams):
-    def chunk(tag, content):
-        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
-
-    data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (kind, rate, labels, stamps, rows) in enumerate(streams, 1):
-        form = "string" if isinstance(rows[0][0], str) else "double64"
-        channels = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
-        fields = {
-            "name": f"s{number}",
-            "type": kind,
-            "channel_count": len(labels),
-            "nominal_srate": rate,
-            "channel_format": form,
-        }
-        info = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
-        data += chunk(
-            2, struct.pack("<I", number) + f"<info>{info}<desc><channels>{channels}</channels></desc></info>".encode()
-        )
-        values = [
-            bytes([1, len(row[0])]) + row[0].encode() if form == "string" else struct.pack(f"<{len(row)}d", *row)
-            for row in rows
-        ]
-        samples = b"".join(struct.pack("<Bd", 8, stamp) + value for stamp, value in zip(stamps, values, strict=True))
-        data += chunk(3, struct.pack("<IBI", number, 4, len(rows)) + samples) + chunk(
-            4, struct.pack("<Idd", number, stamps[0], 0)
-        )
-    Path(path).write_bytes(data)
 
 
 def test_xdf_finds_the_eeg_among_its_streams_and_times_markers_across_a_gap():

@@ -1,0 +1,154 @@
+"""A headset without an LSL program, through BrainFlow. It is one more receiver, with the same faults and alerts."""
+
+import ipaddress
+import re
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from core.errors import InputError
+from core.signal.montage import site
+from monitor.sources.intake import boards
+from monitor.sources.intake.header import Header, Overrides
+from monitor.sources.intake.layout import checked_rate
+from monitor.sources.live import elapsed, lsl
+from monitor.sources.live.runs import RING_SECONDS, Receiver
+
+_PLAYBACK = "playback:"  # before a board's name, for a file that it wrote
+_SYNTHETIC = "synthetic"
+_WIRED_BY_HAND = "cyton", "pieeg", "ntl"  # BrainFlow gives these their makers' usual sites
+_POLL_SECONDS = 0.02
+_RECONNECT_SECONDS = 5.0  # of silence
+_IN_USE = threading.Lock()  # BrainFlow refuses a board that has not been released yet
+_ANY_HEADSET = "any"  # the key under which the user may accept whichever headset answers
+
+
+@dataclass(frozen=True)
+class Headset:
+    """Which board to open, and where: a serial port, a MAC or IP address, a serial number, or for playback a file."""
+
+    board: str
+    address: str = ""
+
+    @property
+    def is_playback(self) -> bool:
+        """Whether it is a file that BrainFlow plays."""
+        return self.board.lower().startswith(_PLAYBACK)
+
+    def kind(self) -> tuple[str, boards.Board]:
+        """The board's proper name and its description. Raises InputError for an unknown one, or a missing file."""
+        name = re.sub(r"[\s_]+", "-", self.board.strip().lower().removeprefix(_PLAYBACK)).replace("-board", "")
+        known = boards.boards()
+        if name not in known:
+            alike = [other for other in known if name and other.startswith(name)] or get_close_matches(name, known)
+            raise InputError(f'BrainFlow has no board "{self.board}". Choose one of: {", ".join(alike or known)}.')
+        if self.is_playback and not Path(self.address).is_file():
+            raise InputError(
+                f'Playback needs a file that BrainFlow wrote as its address, and "{self.address}" is none.'
+            )
+        return name, known[name]
+
+    def parameters(self) -> dict[str, object]:
+        """The address as BrainFlow's parameters, by what it looks like."""
+        address = self.address.strip()
+        if self.is_playback:
+            return {"file": address, "master_board": self.kind()[1].number}
+        if re.match(r"/|(\\\\\.\\)?COM\d+$", address, re.IGNORECASE):
+            return {"serial_port": address}
+        if re.fullmatch(r"([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|[0-9a-f-]{36}", address, re.IGNORECASE):  # macOS has UUIDs
+            return {"mac_address": address}
+        host, _, port = address.partition(":")
+        with suppress(ValueError):
+            ipaddress.IPv4Address(host)
+            return {"ip_address": host, "ip_port": int(port or 0)}
+        return {"serial_number": address} if address else {}
+
+
+class HeadsetReceiver(Receiver):
+    """The thread that opens a headset, takes its samples, and opens it again when they stop.
+
+    Without an address, a Bluetooth board takes whichever headset answers first. So then it is opened again only once
+    the user has accepted that.
+    """
+
+    def __init__(self, headset: Headset, overrides: Overrides) -> None:
+        super().__init__()
+        self._headset = headset
+        self._name, self._board = headset.kind()
+        self._header = self._describe(overrides)
+        self._rate = checked_rate(self._header, overrides)
+
+    def _describe(self, overrides: Overrides) -> Header:
+        board = self._board
+        warnings = []
+        if self._name.startswith(_WIRED_BY_HAND) and any(map(site, board.labels)) and not overrides.channels:
+            warnings.append(
+                "The sites are this board's usual ones. If it is wired otherwise, give them with --channels."
+            )
+        is_simulated = self._name == _SYNTHETIC
+        units = ("uV",) * len(board.types)
+        return Header(self._name, board.labels, board.types, units, board.rate, (), is_simulated, tuple(warnings), True)
+
+    def receive(self) -> None:
+        """Follow the headset. Raises InputError if it cannot be opened at first."""
+        shim = boards.library()
+        while not self.stopping.is_set():
+            try:
+                with _IN_USE:
+                    self._follow(shim)
+            except shim.BrainFlowError as error:
+                self.obstacle = f"{self._name} cannot be opened ({error}). {self._advice()}"
+                if not self.has_samples:
+                    raise InputError(self.obstacle) from None
+            self._await_leave_to_reopen()
+
+    def _advice(self) -> str:
+        if self._headset.address:
+            return f"Check that it is on, that no other program has it, and that {self._headset.address} is right."
+        return "Check that it is on, and give its port or address with --address."
+
+    def _await_leave_to_reopen(self) -> None:
+        self.stopping.wait(1)
+        if not self._headset.address and self._name != _SYNTHETIC:
+            self.stranger = _ANY_HEADSET, f"The nearest {self._name} headset"
+            while self.accepted != _ANY_HEADSET and not self.stopping.wait(0.1):
+                pass
+            self.accepted = ""
+            self.stranger = None
+        self.break_run(f"{self._name} was opened again.")
+
+    def _follow(self, shim: Any) -> None:
+        """Open the board and deliver its samples, until stopped or it has been silent for long. A file just ends."""
+        parameters = shim.BrainFlowInputParams()
+        vars(parameters).update(self._headset.parameters())
+        is_playback = self._headset.is_playback
+        board = shim.BoardShim(shim.BoardIds.PLAYBACK_FILE_BOARD if is_playback else self._board.number, parameters)
+        try:
+            board.prepare_session()
+            if is_playback:
+                board.config_board("old_timestamps")  # which have the file's gaps
+            board.start_stream(round(RING_SECONDS * self._rate))
+            opened = elapsed.now()
+            if not self.has_samples:
+                self.last_arrival = opened
+            self.sender_name = self._name
+            self.obstacle = ""
+            while not self.stopping.wait(_POLL_SECONDS):
+                self._take(board.get_board_data().T)
+                if not is_playback and elapsed.now() - max(opened, self.last_arrival) > _RECONNECT_SECONDS:
+                    return
+        finally:
+            with suppress(shim.BrainFlowError):
+                board.release_session()
+
+    def _take(self, values: Any) -> None:
+        if len(values):
+            self.deliver(self._header, self._rate, values, values[:, self._board.types.index("time")])
+
+    def clock_offset(self) -> float | None:
+        """BrainFlow stamps in Unix time."""
+        return float(lsl.library().local_clock()) - time.time()

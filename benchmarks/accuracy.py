@@ -8,7 +8,6 @@ several strengths of penalty, and its best result on the test side is the one re
 
 import sys
 from collections import defaultdict
-from functools import cache
 
 import numpy as np
 from pyriemann.estimation import Covariances
@@ -37,7 +36,6 @@ def is_high(row):
     return row.trial.ratings["arousal"] >= 5
 
 
-@cache
 def band_passed(file, band):
     signal = read_recording(file)
     referenced = signal.samples - signal.samples.mean(axis=0)

@@ -2,6 +2,9 @@
 
 How the channels vary together is set by the head and by where the electrodes lie on it, far more than by mood. A
 baseline would centre anyone on any profile, so this is compared before it.
+
+What changes within one sitting is kept out of the comparison: the bands of the eyes and of muscle, each channel's own
+size, which follows its contact, and whatever only a few electrodes do.
 """
 
 from dataclasses import dataclass
@@ -15,13 +18,15 @@ from core.models.encoders.covariance import band_covariances
 from core.models.encoders.scaling import in_batches
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
-_PERSON_DISTANCE = 0.35  # beyond sampling noise; on real EEG a person's other runs lie nearer, and strangers farther
+_BANDS = slice(1, 4)  # of the covariance encoder's: theta, alpha and beta
+_IQR_PER_SD = 1.35
+_PERSON_DISTANCE = 0.3  # beyond sampling noise; on real EEG a person's other runs lie nearer, and strangers farther
 _MOST_WINDOWS = 2000
 
 
 def window_shapes(windows: Floats) -> Floats:
     """Each band's covariance without its size, as (n_windows, n_bands, n_channels, n_channels), of cleaned windows."""
-    covariances = band_covariances(windows)
+    covariances = band_covariances(windows)[:, _BANDS]
     return np.asarray(covariances / np.einsum("wbii->wb", covariances)[..., None, None])
 
 
@@ -53,10 +58,19 @@ class Signature:
         return cls(unlimited.shape, float(np.hypot(noise, _PERSON_DISTANCE)))
 
     def distance(self, shape: Floats) -> float:
-        """The affine-invariant distance to a block's mean shape, for each channel and averaged over the bands."""
-        relative = self._whitening @ shape @ self._whitening.swapaxes(1, 2)
-        return float(np.log(np.linalg.eigvalsh(relative)).std(axis=1).mean())
+        """How far a block's mean shape lies: the spread of its correlations' log eigenvalues against the signature's.
+
+        That is the affine-invariant distance for each channel, made robust by quartiles, and averaged over the bands.
+        """
+        relative = self._whitening @ _correlations(shape) @ self._whitening.swapaxes(1, 2)
+        lower, upper = np.percentile(np.log(np.linalg.eigvalsh(relative)), [25, 75], axis=1)
+        return float((upper - lower).mean() / _IQR_PER_SD)
 
     @cached_property
     def _whitening(self) -> Floats:
-        return np.linalg.inv(np.linalg.cholesky(self.shape.astype(float)))
+        return np.linalg.inv(np.linalg.cholesky(_correlations(self.shape)))
+
+
+def _correlations(covariances: Floats) -> Floats:
+    sizes = np.sqrt(np.einsum("bii->bi", covariances).astype(float))  # (n_bands, n_channels)
+    return np.asarray(covariances / sizes[:, :, None] / sizes[:, None, :])

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from core.live.alerts import ANALYSIS_STOPPED, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
-from core.live.events import Alert, Estimate, Event, Resting
+from core.live.events import Alert, Estimate, Event, Gap, Resting
 from core.live.items import Trouble
 from monitor.session.desk import Desk
 
@@ -25,6 +25,9 @@ _GAP_ALLOWANCE = 2.25  # seconds without a window, beyond the one that must fill
 _POOR_ALLOWANCE = 3.25  # the same without a usable window; a little more than `poor-signal` takes
 _SPARSE_SECONDS = 20.0  # over which windows are counted
 _SPARSE_SHARE = 0.5  # of the windows due; with fewer, the rules have too little to go by
+_LOSSY_SECONDS = 3.0  # over which losses are added up
+_LOSSY_SHARE = 0.3  # of the signal; losing more, in several gaps, leaves no usable window
+_FEWEST_LOSSES = 3
 _RECOVERY_SECONDS = 4.0
 _RECOVERY_SHARE = 0.75
 _BROKEN_ADVICE = (
@@ -56,18 +59,23 @@ class EstimateFlow:
         self._hop = hop
         self._clock = clock
         self._arrivals: deque[float] = deque()  # of the windows of the last _SPARSE_SECONDS
-        self._last_window = self._last_usable = self._last_excuse = clock()
+        self._losses: deque[tuple[float, float]] = deque()  # when each recent gap was reported, and its length
+        self._last_window = clock()
+        self._last_usable = clock()
+        self._last_excuse = clock()
         self._explanations: set[str] = set()
         self._is_broken = False
 
     def listen(self, events: Sequence[Event]) -> None:
-        """Note the windows and the alerts among these events."""
+        """Note the windows, the gaps and the alerts among these events."""
         for event in events:
             if isinstance(event, Estimate | Resting):
                 self._last_window = self._clock()
                 self._arrivals.append(self._last_window)
                 if event.quality != "poor":
                     self._last_usable = self._last_window
+            elif isinstance(event, Gap):
+                self._losses.append((self._clock(), event.seconds))
             elif isinstance(event, Alert) and event.state == "cleared":
                 self._explanations.discard(event.rule)
             elif isinstance(event, Alert) and event.rule in _EXPLANATIONS:
@@ -86,12 +94,20 @@ class EstimateFlow:
             now - self._last_window > refill + _GAP_ALLOWANCE or now - self._last_usable > refill + _POOR_ALLOWANCE
         )
         is_sparse = unexcused > _SPARSE_SECONDS + refill and self._share(now, _SPARSE_SECONDS) < _SPARSE_SHARE
-        if not self._is_broken:
-            self._is_broken = (is_stale and unexcused > refill) or is_sparse
+        is_lossy = self._is_lossy(now)
+        if is_lossy or not self._is_broken:
+            self._is_broken = (is_stale and unexcused > refill) or is_sparse or is_lossy
         elif self._share(now, _RECOVERY_SECONDS) >= _RECOVERY_SHARE and (self._explanations or not is_stale):
             self._is_broken = False
             self._last_excuse = now  # the count of windows begins afresh
         return _BROKEN_ADVICE if self._is_broken else ""
+
+    def _is_lossy(self, now: float) -> bool:
+        """Whether so much is being lost that there is no need to wait for the estimates to stop."""
+        while self._losses and self._losses[0][0] < now - _LOSSY_SECONDS:
+            self._losses.popleft()
+        lost = sum(seconds for _, seconds in self._losses)
+        return len(self._losses) >= _FEWEST_LOSSES and lost > _LOSSY_SHARE * _LOSSY_SECONDS
 
     def _share(self, now: float, seconds: float) -> float:
         """How many of the windows that were due in the last seconds have come."""

@@ -27,6 +27,7 @@ _BEHIND_SECONDS = 3.0  # of unread signal, at which analysis counts as behind
 _CAUGHT_UP_SECONDS = 1.0  # of unread signal, below which it no longer does
 _UNUSABLE_SECONDS = 2 * SILENCE_SECONDS  # of samples that arrive but cannot be used, and the signal counts as lost
 _WAIT_SECONDS = 0.1  # the longest wait for samples, before None is yielded
+_STEADY_SECONDS = 2.0  # of signal after a silence, so that a link that comes and goes keeps its alert
 _LATE_SECONDS = 0.75  # without a sample, after which time moves on without the signal
 _TICK_SECONDS = 0.25  # between the items that say so
 _MOST_CLOCK_ERROR = 1.0  # seconds by which the signal's time and the time of day may move apart unremarked
@@ -60,6 +61,7 @@ class LiveSource:
         self._refusal = ""  # why the present run cannot be used
         self._troubles: dict[str, str] = {}  # the last message yielded, by rule
         self._last_usable = elapsed.now()  # when samples were last yielded
+        self._run_start = 0.0  # in the signal's time
         self._next_tick = 0.0
         self._day_offset = -np.inf  # the Unix time of the signal's time 0, as last announced
         self._next_clock_reading = 0.0
@@ -105,7 +107,8 @@ class LiveSource:
                         break
                     run = acquisition.runs.popleft()
                     dropout = Dropout(run.silence, run.cause) if run.silence else None
-                    yield from self._clearing_no_signal(self._restart(dropout))
+                    yield from self._restart(dropout)
+                    self._run_start = self._position.time
                     if run.notice:
                         yield Note(run.notice)
                     self._refusal = ""
@@ -118,11 +121,12 @@ class LiveSource:
             acquisition.join(_JOIN_SECONDS)
 
     def _clearing_no_signal(self, items: Iterator[Item]) -> Iterator[Item]:
-        """Pass items on, and end the no-signal alert before any that are samples."""
+        """Pass items on, and end the no-signal alert once samples have come for long enough to give an estimate."""
         for item in items:
             if isinstance(item, Samples):
                 self._last_usable = elapsed.now()
-                yield from self._trouble(NO_SIGNAL, "")
+                if self._position.time - self._run_start >= _STEADY_SECONDS:
+                    yield from self._trouble(NO_SIGNAL, "")
             yield item
 
     def _read(self, run: Run) -> Iterator[Item]:

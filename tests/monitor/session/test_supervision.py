@@ -247,3 +247,10 @@ def test_marks_made_in_a_file_s_replay_are_kept():
     actions = ClinicianActions(session)
     actions.mark(2.5, "door"), actions.mark(1, "=cough")
     assert Path("recordings/a_raw-marks.csv").read_text().split() == ["onset,text", "1,'=cough", "2.5,door"]
+
+
+@pytest.mark.parametrize(("losses", "is_alert"), [([0.06] * 20, True), ([0.05] * 4, False), ([1.5], False)])
+def test_a_link_that_loses_much_is_an_alert_before_the_estimates_have_stopped(losses, is_alert):
+    flow = EstimateFlow(2, 0.25, lambda: 0)
+    flow.listen([Gap(0, seconds, "samples lost") for seconds in losses])
+    assert bool(flow.problem()) == is_alert

@@ -20,7 +20,7 @@ from benchmarks.real import BASELINE_SECONDS, each, fitted, monitored, people_le
 from core.live.events import Estimate
 from core.models.settings import Settings
 from monitor import read_recording
-from monitor.session.running import Plan
+from monitor.session.plan import Plan
 
 WINDOW = 2
 PENALTIES = 0.01, 0.1, 1.0  # scikit-learn's C

@@ -20,7 +20,7 @@ from core.models.encoders import Context
 from core.models.settings import Settings
 from core.signal.windowing import Windower
 from monitor.calibration.trials import cut
-from monitor.session.running import Plan
+from monitor.session.plan import Plan
 
 STRENGTHS = {"ordinary": 0.03, "moderate": 0.045, "strong": 0.065}
 SEEDS = 0, 1

@@ -13,7 +13,8 @@ import numpy as np
 from core.live.events import Estimate
 from core.status.board import Board
 from monitor.cli.relay import Relay
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.live import elapsed
 from monitor.sources.live.lsl import library

@@ -16,7 +16,8 @@ from core.live.items import Layout, Samples
 from core.signal.bandpass import BandPass
 from core.signal.montage import CAPS
 from core.signal.resample import Resampler
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.live.outlet import open_outlet
 from monitor.sources.live.source import LiveSource

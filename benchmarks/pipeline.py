@@ -20,7 +20,8 @@ from core.models.encoders import iaf_features as features
 from core.models.settings import Settings
 from monitor.cli import json_lines
 from monitor.demo.participant import calibrate_participant
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.storage.signal_file import write_signal

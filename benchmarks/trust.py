@@ -11,7 +11,7 @@ from benchmarks.real import each, fitted, monitored, runs_left_out
 from core.live.events import Estimate
 from core.models.settings import Settings
 from monitor.demo.participant import calibrate_participant
-from monitor.session.running import Plan
+from monitor.session.plan import Plan
 from monitor.sources.simulator import Participant
 
 

@@ -19,7 +19,8 @@ from core.live.events import Alert, Estimate
 from core.live.items import Samples
 from core.signal.montage import CAPS
 from monitor.cli import main
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.live.source import LiveSource
 from monitor.sources.simulator import Participant, Simulation

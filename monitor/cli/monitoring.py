@@ -24,7 +24,7 @@ def demo(
     from monitor.cli.console import progress_bar
     from monitor.cli.watching import View, session_path, watch
     from monitor.demo.participant import PERSON, calibrate_participant, story, streaming
-    from monitor.session.running import Plan
+    from monitor.session.plan import Plan
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live.source import LiveSource
     from monitor.sources.simulator import Participant, Simulation
@@ -73,7 +73,7 @@ def live(
     """Monitor an amplifier. Without a profile: signal and quality only."""
     from monitor.cli.senders import chosen_sender
     from monitor.cli.watching import BedOnWard, View, session_path, watch
-    from monitor.session.running import Plan
+    from monitor.session.plan import Plan
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live import lsl_scope
     from monitor.sources.live.source import LiveSource

@@ -14,7 +14,8 @@ from core.live.items import Source
 from monitor.cli import display, json_lines
 from monitor.cli.console import tell
 from monitor.cli.relay import shown
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.storage.files import check_target, is_taken, new_session
 from monitor.storage.key_file import load_key
 

@@ -1,9 +1,8 @@
 """The whole job in the application's one window: choose, check the signal, calibrate, monitor, review."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -16,22 +15,22 @@ from core.signal.windowing import match_channels
 from gui.pages.signal_check import SignalCheck
 from gui.pages.start import Start
 from gui.pages.ward import WardView
-from gui.panels.dialogs import ask_calibration, ask_headset
+from gui.panels.dialogs import ask_calibration
 from gui.theme import button
 from monitor.demo import participant as demo
 from monitor.desktop.calibration_flow import Calibration, show_result
+from monitor.desktop.choices import ask_for_headset, keep_listing_streams, recent_lines, stream_lines
 from monitor.desktop.feed import SessionFeed
-from monitor.desktop.monitoring import make_dashboard
+from monitor.desktop.monitoring import make_dashboard, name_rescue
 from monitor.desktop.navigator import Navigator
 from monitor.desktop.reviewing import show_review
 from monitor.desktop.ward_key import ask_for_key, chosen_key, key_caption
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
+from monitor.session.plan import Plan
 from monitor.session.replay_plan import replay_plan
 from monitor.session.review import SessionReview
-from monitor.session.running import Plan, Session
-from monitor.sources.intake.boards import boards
+from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
-from monitor.sources.live import lsl
 from monitor.sources.live.headset import Headset
 from monitor.sources.live.marker_streams import is_marker_stream
 from monitor.sources.live.source import LiveSource
@@ -42,7 +41,7 @@ from monitor.storage.files import HOME, new_session, unused
 from monitor.storage.kinds import kind_of
 from monitor.storage.profile_file import load_profile
 from monitor.storage.protocol_file import DEFAULT, load_protocol
-from monitor.storage.recent import recent, remember
+from monitor.storage.recent import remember
 from monitor.storage.rules_file import load_rules, save_rules
 from monitor.storage.text import number
 from monitor.storage.trials_table import is_trials_table
@@ -51,29 +50,7 @@ from monitor.ward.publisher import Publisher
 
 RULES = HOME / "rules.toml"  # as last edited on the dashboard
 _WATCH_MILLISECONDS = 200  # how often a session is checked for a failure
-_STREAM_LIST_MILLISECONDS = 500  # how often the start page's streams are listed afresh
-_FORGET_STREAM_SECONDS = 3.0  # a stream that has not answered for so long leaves the list
-_COMMON_BOARDS = "cyton", "ganglion", "muse", "unicorn"  # are listed first
 _PERSON_PATTERN = r"\w[\w .'-]{0,39}"  # the name becomes that of a file
-
-
-def _recent_lines(kind: str) -> dict[str, str]:
-    """The start page's line for each recent "profile" or "session", by path: its name, and when it last changed."""
-    lines = {}
-    for path in recent(kind):
-        changed = datetime.fromtimestamp(path.stat().st_mtime)
-        lines[str(path)] = f"{path.stem}\n{changed:%Y-%m-%d %H:%M}"
-    return lines
-
-
-def _stream_lines(streams: Iterable[lsl.Stream]) -> dict[str, str]:
-    """The start page's line for each stream that could be EEG, by its uid, in order of name."""
-    candidates = [stream for stream in streams if stream.could_be_eeg]
-    candidates.sort(key=lambda stream: (stream.name, stream.uid))
-    return {
-        stream.uid: f"{stream.name}\n{stream.n_channels} channels, {stream.rate:g} Hz, on {stream.host}"
-        for stream in candidates
-    }
 
 
 def _as_settings(overrides: Overrides) -> tuple[str, str, str]:
@@ -109,10 +86,10 @@ class App:
         page = Start(str(HOME), self._is_on_lan)
         self.navigator.leave()
         self.navigator.show(page, takes_files=True)
-        profiles = {"": "New person\nno profile yet"} | _recent_lines("profile")
+        profiles = {"": "New person\nno profile yet"} | recent_lines("profile")
         chosen = str(self._profile_path.absolute()) if self._profile_path else ""
         page.profiles.offer(profiles, chosen)
-        page.sessions.offer(_recent_lines("session"))
+        page.sessions.offer(recent_lines("session"))
 
         page.profiles.currentRowChanged.connect(lambda: self._choose_profile(page.profiles.key))
         page.stream_chosen.connect(self._choose_stream)
@@ -120,8 +97,8 @@ class App:
         page.demo_chosen.connect(self.demo)
         page.ward_chosen.connect(self.ward)
         page.lan_chosen.connect(self._ask_for_lan)
-        page.headset_chosen.connect(lambda: self._ask_for_headset(page))
-        self._keep_listing_streams(lambda streams: page.show_streams(_stream_lines(streams)))
+        page.headset_chosen.connect(lambda: ask_for_headset(self.navigator, self._choose_stream))
+        keep_listing_streams(self.navigator, lambda streams: page.show_streams(stream_lines(streams)))
 
     def _choose_profile(self, key: str) -> None:
         self._profile_path = Path(key) if key else None
@@ -130,30 +107,6 @@ class App:
         """Check a stream's signal. The settings that the user gave are kept only for the same stream."""
         overrides = self._overrides if stream == self._stream else Overrides()
         self.check(stream, overrides)
-
-    def _ask_for_headset(self, page: Start) -> None:
-        def connect(board: str, address: str) -> str:
-            headset = Headset(board, address)
-            try:
-                self._choose_stream(headset)
-            except InputError as error:
-                return str(error)
-            return ""
-
-        try:
-            names = sorted(boards(), key=lambda name: (not name.startswith(_COMMON_BOARDS), name))
-        except InputError as error:
-            self.navigator.complain(error)
-            return
-        ask_headset(page, names, connect)
-
-    def _keep_listing_streams(self, show: Callable[[list[lsl.Stream]], None]) -> None:
-        try:
-            resolver = lsl.library().ContinuousResolver(forget_after=_FORGET_STREAM_SECONDS)
-        except InputError as error:
-            self.navigator.complain(error)
-            return
-        self.navigator.every(_STREAM_LIST_MILLISECONDS, lambda: show(list(map(lsl.Stream.of, resolver.results()))))
 
     def open(self, name: str) -> None:
         """Open a file by its kind: review a session, show a profile, calibrate on a trials table, or replay."""
@@ -201,7 +154,9 @@ class App:
         page.monitor_chosen.connect(lambda: self._monitor_live(page))
         page.key_chosen.connect(lambda: ask_for_key(page, lambda: page.ward_key.setText(key_caption())))
         page.ward_key.setText(key_caption())
-        self._keep_listing_streams(lambda streams: page.offer_markers(s.name for s in streams if is_marker_stream(s)))
+        keep_listing_streams(
+            self.navigator, lambda streams: page.offer_markers(s.name for s in streams if is_marker_stream(s))
+        )
 
         def watch() -> None:
             self._stream = source.identity or self._stream
@@ -282,6 +237,7 @@ class App:
         if publisher:
             publisher.attach(session)
         feed = SessionFeed(session, publisher)
+        navigator.hold(partial(name_rescue, session))
         navigator.hold(feed.close)
 
         def finish() -> None:
@@ -293,8 +249,6 @@ class App:
             self.start()
             if writer:
                 navigator.shell.tell(writer.outcome)
-            if writer and writer.rescued:
-                remember(writer.rescued)
 
         def watch() -> None:
             if feed.failure and not feed.has_failed_midway:  # after that, the dashboard stays and sounds its alert

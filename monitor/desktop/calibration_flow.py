@@ -16,7 +16,8 @@ from monitor.calibration.from_table import calibrate_table
 from monitor.calibration.guide import Guide, next_take, table_of
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.navigator import Navigator
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.live.headset import Headset
 from monitor.sources.live.source import LiveSource

@@ -1,5 +1,6 @@
 """Putting the dashboard in front of a session."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from monitor.desktop.feed import SessionFeed
 from monitor.desktop.qt import run_window
 from monitor.session.actions import ClinicianActions
 from monitor.session.running import Session
+from monitor.storage.recent import remember
 from monitor.ward.publisher import Publisher
 
 
@@ -39,3 +41,12 @@ def show_dashboard(
         feed.close()
     if feed.failure:
         raise feed.failure
+
+
+def name_rescue(session: Session) -> None:
+    """Say where a session went that could not be stored in its place, even if the window is closing."""
+    writer = session.writer
+    if writer and writer.failure:
+        print(writer.outcome, file=sys.stderr)
+    if writer and writer.rescued:
+        remember(writer.rescued)

@@ -5,7 +5,7 @@ from pathlib import Path
 from core.calibration.profile import Profile
 from core.live.items import UseProfile, UseRules
 from core.signal.windowing import HOP_SECONDS, match_channels
-from monitor.session.running import Plan
+from monitor.session.plan import Plan
 from monitor.sources.recording import Recording
 from monitor.storage.profile_file import load_profile, profile_bytes
 from monitor.storage.rules_file import load_rules

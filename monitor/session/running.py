@@ -6,13 +6,12 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.alerts import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
 from core.live.events import Connected, Event, Jump, Notice
@@ -31,11 +30,10 @@ from core.live.items import (
     UseRules,
     Waiting,
 )
-from core.live.pipeline import Pipeline, check_start
-from core.live.rules import BUILT_IN, Rule
-from core.signal.windowing import HOP_SECONDS
+from core.live.pipeline import Pipeline
 from monitor.session.awake import keep_awake
 from monitor.session.desk import Desk
+from monitor.session.plan import Plan
 from monitor.session.supervisor import Heartbeat, Supervisor
 from monitor.sources.live.source import LiveSource
 from monitor.storage.session_format import About
@@ -49,23 +47,6 @@ _NO_SIGNATURE_WARNING = (
 )
 _FAULT_SECONDS = 3.0  # without another exception, after which analysis counts as working again
 _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a session is run with. Raises InputError if the profile, hop and baseline cannot work together."""
-
-    profile: Profile | None = None
-    person: str = ""
-    rules: tuple[Rule, ...] = BUILT_IN
-    hop: float = HOP_SECONDS  # seconds between estimates
-    baseline: float = 0  # seconds of rest to begin with
-    seconds: float | None = None  # of signal, after which the session stops
-    store: Path | None = None  # the session file to write
-    overruled: tuple[type, ...] = ()  # kinds of item in a stored session that the user's flags replace
-
-    def __post_init__(self) -> None:
-        check_start(self.profile, self.hop, self.baseline)
 
 
 class Session:

@@ -11,6 +11,7 @@ from core.live.items import Item, Note
 from monitor.sources.live.marker_streams import Received
 
 _MOST_ANCHORS = 6000  # five minutes or more
+_MOST_UNCORRECTED = 200  # samples noted; a sender whose clock is not measured by then is taken to share ours
 _ANCHOR_SPACING = 0.05  # seconds of signal
 _NEIGHBOURS = 8  # anchors on each side, whose median evens out the jitter of the stamps
 _SAME_STRETCH = 0.1  # seconds by which anchors may disagree, with no gap between them
@@ -26,19 +27,29 @@ class MarkerPlacer:
     def __init__(self, received: deque[Received]) -> None:
         self._received = received
         self._anchors: deque[tuple[float, float, float]] = deque(maxlen=_MOST_ANCHORS)
+        self._uncorrected: list[tuple[float, float, float]] = []
         self._newest_stamp = -np.inf
         self._has_warned = False
 
-    def anchor(self, time: float, stamp: float, arrival: float) -> None:
-        """Note a sample's time in the session, its stamp on this computer's LSL clock, and when it came."""
-        if not np.isfinite(stamp):
-            return
-        self._newest_stamp = stamp
-        if not self._anchors or time - self._anchors[-1][0] >= _ANCHOR_SPACING:
-            self._anchors.append((time, stamp, arrival))
+    def note_sample(self, time: float, stamp: float, arrival: float) -> None:
+        """Note a sample's time in the session, its stamp on its sender's clock, and when it came."""
+        if np.isfinite(stamp):
+            self._uncorrected.append((time, stamp, arrival))
 
-    def place(self, now: float) -> Iterator[Item]:
-        """Yield, in order, the markers whose EEG has come or has been waited for long enough."""
+    def _anchor(self, offset: float) -> None:
+        for time, stamp, arrival in self._uncorrected:
+            self._newest_stamp = stamp + offset
+            if not self._anchors or time - self._anchors[-1][0] >= _ANCHOR_SPACING:
+                self._anchors.append((time, stamp + offset, arrival))
+        self._uncorrected.clear()
+
+    def place(self, offset: float | None, now: float) -> Iterator[Item]:
+        """Yield, in order, the markers whose EEG has come or has been waited for long enough.
+
+        `offset` puts the EEG's stamps on this computer's LSL clock, and is None until that is known.
+        """
+        if offset is not None or len(self._uncorrected) > _MOST_UNCORRECTED:
+            self._anchor(offset or 0)
         while self._anchors and self._received:
             marker = self._received[0]
             if marker.stamp > self._newest_stamp and now - marker.arrival < _PATIENCE_SECONDS:

@@ -31,7 +31,6 @@ _STEADY_SECONDS = 2.0  # of signal after a silence, so that a link that comes an
 _LATE_SECONDS = 0.75  # without a sample, after which time moves on without the signal
 _TICK_SECONDS = 0.25  # between the items that say so
 _MOST_CLOCK_ERROR = 1.0  # seconds by which the signal's time and the time of day may move apart unremarked
-_MOST_UNANCHORED = 200  # chunks; a sender whose clock cannot be measured by then is taken to share ours
 _JOIN_SECONDS = 0.5  # for the acquisition thread to end
 
 
@@ -51,7 +50,6 @@ class LiveSource:
         self._markers = MarkerStreams(markers or ())
         self._looks_for_markers = markers is not None and (bool(markers) or not isinstance(stream, Headset))
         self._placer = MarkerPlacer(self._markers.received) if markers else None
-        self._unanchored: list[tuple[float, float, float]] = []  # until the sender's clock is known
         self._overrides = overrides
         self._position = Position()
         self._header: Header | None = None  # the last that was understood,
@@ -155,7 +153,7 @@ class LiveSource:
             yield from self._intake.push(values, stamps)
             if self._placer:
                 last_time = self._position.time + (self._intake.n_held - 1) / rate
-                self._unanchored.append((last_time, float(stamps[-1]), arrival))
+                self._placer.note_sample(last_time, float(stamps[-1]), arrival)
 
     def _place_markers(self) -> Iterator[Item]:
         """Yield the markers that can be placed by now, and any news of their streams."""
@@ -163,14 +161,8 @@ class LiveSource:
             return
         while self._markers.notices:
             yield Note(self._markers.notices.popleft())
-        if self._placer is None:
-            return
-        offset = self._acquisition.clock_offset()
-        if offset is not None or len(self._unanchored) > _MOST_UNANCHORED:
-            for last_time, stamp, arrival in self._unanchored:
-                self._placer.anchor(last_time, stamp + (offset or 0), arrival)
-            self._unanchored.clear()
-        yield from self._placer.place(elapsed.now())
+        if self._placer:
+            yield from self._placer.place(self._acquisition.clock_offset(), elapsed.now())
 
     def _read_day_clock(self, when: float) -> Iterator[Item]:
         """Say the time of day if it has moved against the signal's. `when` is `elapsed.now` at the present position."""

@@ -15,7 +15,8 @@ from gui.theme import DIMENSION, FAINT, application
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.monitoring import make_dashboard
 from monitor.session.actions import ClinicianActions
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from tests.support import CHANNELS, DISTRESS, RATE, eeg, estimates, write_fif

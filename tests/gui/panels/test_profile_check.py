@@ -9,8 +9,9 @@ from gui.theme import application
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.monitoring import make_dashboard
 from monitor.session.actions import ClinicianActions
+from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
-from monitor.session.running import Plan, Session
+from monitor.session.running import Session
 from monitor.sources.simulator import Simulation
 from tests.gui.driving import dialog_of, look, press
 from tests.support import NEUTRAL, PERSON, run

@@ -18,7 +18,8 @@ from monitor import load_profile
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.monitoring import make_dashboard
 from monitor.session.actions import ClinicianActions
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.storage.rules_file import load_rules, save_rules

@@ -17,7 +17,8 @@ from core.live.events import Marker, Notice
 from core.live.items import Acknowledge, Dropout, Note, Samples, Trouble
 from monitor import InputError, calibrate, read_recording
 from monitor.calibration.marked_trials import marked_rows
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.live.headset import Headset
 from monitor.storage.profile_file import profile_bytes
 from monitor.storage.session_reader import StoredSession

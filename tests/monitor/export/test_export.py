@@ -12,8 +12,9 @@ import pytest
 from core.live.events import Marker
 from core.live.items import Acknowledge, Dropout, Layout, Note, Samples, Trouble
 from monitor import read_recording
+from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
-from monitor.session.running import Plan, Session
+from monitor.session.running import Session
 from tests.support import CHANNELS, DISTRESS, PERSON, RATE, eeg, run
 
 TEXTS = ["<b>x</b>", "=1+1", "'; --", "$\\frac$ \u00e9"]

@@ -5,7 +5,8 @@ from pathlib import Path
 from core.live.events import Estimate
 from monitor import load_profile, save_profile
 from monitor.session.actions import ClinicianActions
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.simulator import Simulation
 from tests.support import DISTRESS, PERSON
 

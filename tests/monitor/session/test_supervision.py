@@ -19,8 +19,9 @@ from monitor.export.report import make_report
 from monitor.session import supervisor
 from monitor.session.actions import ClinicianActions
 from monitor.session.awake import keep_awake
+from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
-from monitor.session.running import Plan, Session
+from monitor.session.running import Session
 from monitor.session.supervisor import EstimateFlow
 from monitor.sources.live import elapsed
 from monitor.sources.recording import open_recording

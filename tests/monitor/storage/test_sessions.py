@@ -89,7 +89,8 @@ def test_a_disk_that_fills_is_an_alert_and_leaves_a_readable_session():
 _KILLED = """
 import os, random, signal, sys, time
 from pathlib import Path
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.simulator import Participant, Simulation
 from monitor.storage import session_writer as writer
 

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from core.live.events import Alert
 from gui.pages.ward import WardView
 from gui.theme import application
-from monitor.session.running import Plan, Session
+from monitor.session.plan import Plan
+from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.storage.key_file import load_key

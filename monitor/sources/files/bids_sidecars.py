@@ -9,6 +9,7 @@ from core.errors import InputError
 from monitor.storage.text import number, read_text
 
 _RECORDING_NAME = re.compile(r"(.+)_eeg\.\w+", re.IGNORECASE)
+_HEADING_LINE = re.compile(r'^(.*[\t;,])?[ "]*(onset|name)[ "]*([\t;,].*)?$', re.IGNORECASE | re.MULTILINE)
 _NAMING_COLUMNS = "trial_type", "value", "stim_file"  # the first that is filled names an event
 
 
@@ -21,14 +22,18 @@ def sidecar(recording: Path, suffix: str) -> Path | None:
 
 def table_rows(path: Path) -> list[tuple[int, dict[str, str]]]:
     """A table's rows, each as its number in the file and its cells by heading in lower case. "n/a" is left empty."""
-    lines = read_text(path, "a BIDS table")
-    delimiter = next((mark for mark in "\t;," if mark in lines.lstrip().partition("\n")[0]), "\t")
+    text = read_text(path, "a BIDS table").encode(errors="replace").decode()  # without bytes that no encoding has
+    heading = _HEADING_LINE.search(text)
+    if heading is None:
+        raise InputError(f'{path} has no row of headings with "onset" or "name".')
+    delimiter = next((mark for mark in "\t;," if mark in heading[0]), "\t")
+    first_line = text.count("\n", 0, heading.start()) + 1
     try:
-        numbered = list(enumerate(csv.reader(io.StringIO(lines), delimiter=delimiter), 1))
+        numbered = list(enumerate(csv.reader(io.StringIO(text[heading.start() :]), delimiter=delimiter), first_line))
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as a table: {error}.") from None
     filled = [(line, [cell.strip() for cell in cells]) for line, cells in numbered if "".join(cells).strip()]
-    headings = [cell.lower() for cell in filled[0][1]] if filled else []
+    headings = ["_".join(cell.lower().split()) for cell in filled[0][1]]
     return [
         (line, {heading: "" if cell.lower() == "n/a" else cell for heading, cell in zip(headings, cells, strict=False)})
         for line, cells in filled[1:]

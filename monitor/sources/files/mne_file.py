@@ -43,11 +43,15 @@ class MneReader:
             )
         else:
             self._markers = self._inside(opened.markers, "the file")
-        self._read_bids_events()
+        bids_types: dict[str, str] = {}
+        try:
+            self._read_bids_events()
+            if table := bids_sidecars.sidecar(path, "channels"):
+                bids_types = bids_sidecars.channel_types(table)
+        except InputError as error:  # the signal can be read without them
+            self._warnings.append(f"{error} It is not used.")
         self.pauses: Sequence[Pause] = sorted(pause for row, pause in self._pauses.items() if 0 < row < self._n_rows)
 
-        bids_channels = bids_sidecars.sidecar(path, "channels")
-        bids_types = bids_sidecars.channel_types(bids_channels) if bids_channels else {}
         types = [bids_types.get(name, kind) for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
         self.header = Header(
             name=path.name,

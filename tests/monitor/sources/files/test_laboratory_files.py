@@ -168,6 +168,11 @@ def test_a_bids_recording_takes_its_events_and_channel_types_from_its_tables():
     assert (markers("sub-1_task-x_eeg.edf"), found["channels"]) == ([(1, "clip"), (2, "5")], SITES[1:])
     assert ("no onset" in found["warnings"][0], "1 marker of sub-1" in found["warnings"][1]) == (True, True)
 
+    Path("sub-1_task-x_events.tsv").write_text("My study\n\nOnset;Duration;Trial type\n1,5;3;clip\n")
+    Path("sub-1_task-x_channels.tsv").write_text("")
+    assert markers("sub-1_task-x_eeg.edf") == [(1.5, "clip")]
+    assert "is empty. It is not used." in seen("sub-1_task-x_eeg.edf")["warnings"][0]
+
 
 def test_xdf_takes_the_eeg_by_its_names_and_loses_or_invents_no_marker_without_a_word():
     held = np.where((INDEX >= 1000) & (INDEX < 1100), 9, 0)

@@ -1,7 +1,7 @@
 """Sets up a virtual environment with pinned versions, then runs the demo, the tests or any command.
 
 python run.py              the demo
-python run.py test ...     the tests; further arguments go to pytest
+python run.py test ...     the quick tests; further arguments go to pytest
 python run.py bench ...    the benchmarks; a name runs just that one
 python run.py ...          emotion-monitor ...
 """
@@ -58,7 +58,7 @@ def main() -> None:
     arguments, folder = sys.argv[1:] or ["demo"], Path.cwd()
     if arguments[0] == "test":
         set_up("test")
-        command, folder = ["pytest", "--numprocesses", "2", *arguments[1:]], ROOT
+        command, folder = ["pytest", "--numprocesses", "2", "-m", "not slow", *arguments[1:]], ROOT
     elif arguments[0] == "bench":
         set_up("bench")
         command, folder = ["benchmarks", *arguments[1:]], ROOT

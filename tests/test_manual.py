@@ -7,7 +7,11 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 from tests.support import run, start, unique_name
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 FIRST_PAGE = ROOT / "docs" / "getting-started.md"

@@ -80,6 +80,7 @@ def test_an_xdf_file_s_markers_give_the_table_s_profile():
     assert_as_the_table_gives("a.xdf", "a.xdf")
 
 
+@pytest.mark.slow
 def test_a_marker_stream_may_start_late_and_on_another_clock_and_an_unused_one_is_pointed_out():
     sender, unused, name = Sender(), marker_outlet(unused_name := unique_name()), unique_name()
     sender.clock = 1.7e9
@@ -169,6 +170,7 @@ def test_an_exported_data_set_reads_back_and_has_no_name_note_or_date_unless_ask
     assert run("export", "a", ".", "--bids").refused("neither a BIDS data set")
 
 
+@pytest.mark.slow
 def test_an_exported_data_set_passes_the_validator(sessions):
     validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     if not validator:

@@ -10,6 +10,8 @@ from monitor.calibration import training
 from monitor.storage.weights_file import load_weights
 from tests.support import CHANNELS, DISTRESS, eeg, run, write_fif
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):

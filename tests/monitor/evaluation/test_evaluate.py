@@ -69,6 +69,7 @@ def test_no_split_cuts_a_trial(study):
     assert run("evaluate", study, "--split", "subject").refused('"subject" column')
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_scores(study):
     from distributed import LocalCluster
 

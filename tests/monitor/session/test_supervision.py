@@ -199,6 +199,7 @@ def test_analysis_that_hangs_is_an_alert_that_is_stored_and_can_be_acknowledged(
             released.set()
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_reading_stops_neither_analysis_nor_recording():
     sender = Sender()
     process = start("live", "--stream", sender.name, "--session", "s", "--hop", 1 / 64, "--json")
@@ -230,6 +231,7 @@ def test_an_output_held_for_hours_drops_estimates_and_says_so_but_keeps_alerts(m
     assert f"{11 - len(estimates(shown))} estimates were not printed" in shown[-2].text
 
 
+@pytest.mark.slow
 def test_a_bed_that_loses_its_ward_raises_an_alert():
     sender, key = Sender(), b"lost ward".ljust(32)
     watcher = Watcher(sender.name)

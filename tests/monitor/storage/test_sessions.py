@@ -109,6 +109,7 @@ for index in range(20):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs fork")
+@pytest.mark.slow
 def test_twenty_kills_at_random_moments_leave_twenty_readable_sessions():
     from monitor.sources.simulator import Participant
 

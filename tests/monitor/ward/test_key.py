@@ -7,6 +7,7 @@ import threading
 import time
 from pathlib import Path
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -172,6 +173,7 @@ for turn in range(1000):
 """
 
 
+@pytest.mark.slow
 def test_between_two_hosts_an_outsider_reads_nothing_changes_no_tile_and_acknowledges_nothing(profile_file):
     run("ward", "--new-key", "a.key")
     recording = write_fif(Path("a_raw.fif"), eeg(400, DISTRESS))

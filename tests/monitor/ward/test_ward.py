@@ -145,6 +145,7 @@ def test_the_demo_shows_simulated_beds():
     }
 
 
+@pytest.mark.slow
 def test_bedside_and_ward_on_two_hosts_with_the_link_cut_and_restored(profile_file):
     recording = write_fif(Path("a_raw.fif"), eeg(400, DISTRESS))
     with two_hosts() as (launch, connect):

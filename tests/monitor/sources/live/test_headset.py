@@ -55,6 +55,7 @@ def test_a_board_that_stops_is_an_alert():
 
 
 @pytest.mark.parametrize("address", ["its serial number", ""])
+@pytest.mark.slow
 def test_a_lost_headset_is_opened_again_only_by_its_address_or_by_hand(address, monkeypatch):
     monkeypatch.setattr(headset, "_RECONNECT_SECONDS", 0.5)
     monkeypatch.setattr(headset, "_SYNTHETIC", "")  # so that it counts as a real one

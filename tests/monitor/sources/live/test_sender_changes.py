@@ -20,6 +20,7 @@ def sender(name, source_id):
 
 
 @pytest.mark.parametrize(("our_id", "their_id"), [("a", "b"), ("", ""), ("fixed", "fixed")])
+@pytest.mark.slow
 def test_a_namesake_that_started_later_is_taken_only_by_hand(our_id, their_id):
     name = unique_name()
     ours = sender(name, our_id)

@@ -6,7 +6,7 @@ from typing import Protocol
 from core.arrays import Floats
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
-from core.live.events import Alert, Event, Notice
+from core.live.events import Alert, Estimate, Event, Notice
 from core.live.rules import Rule
 from core.status.day_clock import DayClock
 from core.status.history import History
@@ -71,6 +71,9 @@ class Controls(Protocol):
 
     def take_baseline(self) -> None:
         """Begin a new resting baseline, during which nothing is estimated."""
+
+    def cancel_baseline(self) -> None:
+        """Give up the baseline in progress, and go on as before it."""
 
     def hold_stretch(self) -> None:
         """Set the last stretch of signal aside, for `rate` to use however long the rating takes."""
@@ -147,6 +150,9 @@ class ReviewedSession(Protocol):
     history: History
     verdicts: Mapping[str, Verdict]
     log: Sequence[Notice]
+
+    def estimate_at(self, time: float) -> Estimate:
+        """The estimate that was on the screen at a time. It has no readings if there was none."""
 
     def eeg(self, start: float, stop: float) -> tuple[Sequence[str], Floats]:
         """The channel names and the cleaned EEG between two times, in seconds.

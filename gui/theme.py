@@ -50,6 +50,8 @@ QListWidget, QPlainTextEdit {{ background: {PANEL}; border: none; }}
 QListWidget::item {{ padding: 5px; }}
 QListWidget::item:selected {{ background: {ACCENT}; color: white; }}
 QLineEdit {{ background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 4px; padding: 4px; }}
+QComboBox, QAbstractSpinBox {{ background: {RAISED}; padding: 3px 6px; }}
+QComboBox QAbstractItemView {{ background: {PANEL}; }}
 QToolTip {{ color: {TEXT}; background: {RAISED}; border: 1px solid {LINE}; }}
 """
 

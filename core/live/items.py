@@ -77,6 +77,11 @@ class TakeBaseline:
 
 
 @dataclass(frozen=True)
+class CancelBaseline:
+    """A request to give up the baseline in progress, and go on as before it."""
+
+
+@dataclass(frozen=True)
 class Acknowledge:
     """The user has seen the alert of this rule."""
 
@@ -123,6 +128,7 @@ Item: TypeAlias = (
     | Jump
     | Trouble
     | TakeBaseline
+    | CancelBaseline
     | Acknowledge
     | Note
     | UseRules

@@ -152,6 +152,15 @@ class Pipeline:
         self.alerts.skip(seconds)
         return self._plan_rules(self.time)
 
+    def cancel_baseline(self) -> list[Event]:
+        """Give up the baseline in progress. A cross-person profile's first one cannot be done without."""
+        if self._baseline is None or self.estimator is None:
+            return []
+        if self.estimator.profile.is_cross_person and not self.estimator.has_baseline:
+            return [Notice(self.time, "The baseline goes on: a profile of several people needs one.")]
+        self._baseline = None
+        return [Notice(self.time, "Baseline cancelled."), *self._plan_rules(self.time)]
+
     def configure(self, rules: Sequence[Rule] | None = None, profile: Profile | None = None) -> list[Event]:
         """Change the rules, or go on with the same profile after trials were added to it."""
         if rules is not None:

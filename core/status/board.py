@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from core.calibration.validation import Verdict
+from core.errors import listed
 from core.live.alerts import BLINDING, NO_SIGNAL, UNLIKE_PROFILE, describe_faults
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup, Tick, TimeOfDay
 from core.live.outlook import Outlook
@@ -140,7 +141,8 @@ class Board:
         if not self.readings:
             return "No estimate at the moment"
         if n_inactive:
-            return f"No alerts from the {n_rules - n_inactive} active of {n_rules} rules"
+            watched = [rule.name for rule in self.setup.rules if rule.name not in self.inactive]
+            return f"No alerts. Watching only for {listed(watched)}"
         return "No alerts"
 
     @property

@@ -42,6 +42,10 @@ class History:
         # A row is a time, and then the value, lower and upper of each dimension. The first `_n_rows` are in use.
         self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + 3 * len(DIMENSIONS)))
         self._n_rows = 0
+        # What a replay had reached before it went back.
+        self._later_rows = self._rows[:0].copy()
+        self._later_episodes: list[Episode] = []
+        self._later_markers: list[Marker] = []
 
     @property
     def times(self) -> Floats:
@@ -64,6 +68,26 @@ class History:
                 self._add_to_episode(event)
             elif isinstance(event, Marker):
                 self.markers.append(event)
+
+    def seek(self, now: float, target: float) -> None:
+        """Follow a replay from `now` to another time. What was seen before that stays, and what lies after it waits."""
+        now = max([now, *self.times[-1:].tolist()])
+        for episode in self.episodes:
+            episode.end = episode.end_or(now)
+        self._append_row(now, _NO_READING * len(DIMENSIONS))
+        rows = np.concatenate([self._rows[: self._n_rows], self._later_rows[self._later_rows[:, 0] > now]])
+        episodes = self.episodes + [episode for episode in self._later_episodes if episode.alert.time > now]
+        markers = self.markers + [marker for marker in self._later_markers if marker.time > now]
+
+        is_past = rows[:, 0] <= target
+        self._rows = rows[is_past]
+        self._n_rows = len(self._rows)
+        self._later_rows = rows[~is_past]
+        self.episodes = [episode for episode in episodes if episode.alert.time <= target]
+        self._later_episodes = [episode for episode in episodes if episode.alert.time > target]
+        self.markers = [marker for marker in markers if marker.time < target]
+        self._later_markers = [marker for marker in markers if marker.time >= target]
+        self._append_row(target, _NO_READING * len(DIMENSIONS))
 
     def between(self, start: float, stop: float, most: int) -> tuple[Floats, Floats]:
         """The `times` and `values` with which to draw a span of time, averaged into about `most` bins if need be.

@@ -113,6 +113,11 @@ def episode_text(episode: Episode) -> str:
     return " ".join(sentences)
 
 
+def _subject(alert: Alert) -> str:
+    """An alert as the subject of a sentence. "No signal raised" would read as though nothing had been."""
+    return title(alert.rule) if alert.kind == "emotional" else f"Alert \u201c{title(alert.rule)}\u201d"
+
+
 def _from_where(alert: Alert) -> str:
     return f" from {alert.place}" if alert.place else ""
 
@@ -121,11 +126,11 @@ def log_lines(event: Event) -> list[str]:
     """What the log says of an event, without its time. Bridged gaps would flood it, and are left to the report."""
     match event:
         case Alert(state="raised"):
-            return [f"{title(event.rule)} {'reminder' if event.reminder else 'raised'}. {event.message}".strip()]
+            return [f"{_subject(event)} {'reminder' if event.reminder else 'raised'}. {event.message}".strip()]
         case Alert(withdrawn=True):
             return [f"{title(event.rule)} is no longer watched: {_WITHDRAWN}"]
         case Alert():
-            return [f"{title(event.rule)} {event.state}{_from_where(event)}. {event.note}".strip()]
+            return [f"{_subject(event)} {event.state}{_from_where(event)}. {event.note}".strip()]
         case Gap(bridged=False):
             return [f"Gap of {event.seconds:.1f} s: {event.cause}."]
         case Marker():

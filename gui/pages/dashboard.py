@@ -1,5 +1,6 @@
 """The page on which a session is monitored."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt, QTimer
@@ -7,7 +8,7 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QComboBox, QLayout, QPlainTextEdit, QWidget
 
 from core.dimensions import DIMENSIONS
-from core.live.events import Event, Jump, Setup, Trace
+from core.live.events import Estimate, Event, Jump, Resting, Setup, Tick, Trace
 from core.live.outlook import RulePlan
 from core.status.board import Board
 from core.status.history import History
@@ -67,7 +68,8 @@ class Dashboard(QWidget):
         self._feed = feed
         self.transport = transport
         self.board = Board()
-        self.history = History(_KEPT_SECONDS)
+        self.history = History(math.inf if transport else _KEPT_SECONDS)  # a replay may go back to any of it
+        self._reached = 0.0  # the latest time that has been shown
         self._channels: tuple[str, ...] = ()
         self._is_stale = False  # the plots do not yet show the latest events
 
@@ -86,6 +88,7 @@ class Dashboard(QWidget):
         self._timer.timeout.connect(self.frame)
         self._timer.start()
         self._show_alerts()
+        self.tools.follow()
         self.redraw()
 
     def _build_header(self) -> QLayout:
@@ -176,8 +179,11 @@ class Dashboard(QWidget):
             self.traces.add(event)
             return
         self.history.add([event])
-        if isinstance(event, Jump):  # what has been drawn no longer leads up to now
-            self.history = History(_KEPT_SECONDS)
+        if isinstance(event, Estimate | Resting | Tick):
+            self._reached = event.time
+        elif isinstance(event, Jump):
+            self.history.seek(self._reached, event.time)
+            self._reached = event.time
             self.traces.set_channels(self._channels)
         elif isinstance(event, Setup):
             self._show_setup(event)

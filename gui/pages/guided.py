@@ -22,7 +22,9 @@ _WORDS = {"rest": "Rest.\n\nSit still and relaxed, with your eyes open.", "fixat
 _BUTTON_TEXTS = {"welcome": "Begin", "retry": "Try again"}
 _WAITING_PHASES = "welcome", "retry"  # these show the guide's message, until the participant goes on
 _HOW_TO_READ_RESULT = (
-    "Chance is 50%. A dimension that is not validated is drawn muted and raises no alert; more trials may validate it."
+    "Chance is 50%. A dimension is validated if shuffled ratings would seldom score as well (p of 0.05 or less). With "
+    "few or uneven trials, luck alone can give a high accuracy, so a lower one may pass where a higher one does not. "
+    "A dimension that is not validated is drawn muted and raises no alert; more trials may validate it."
 )
 
 

@@ -94,10 +94,9 @@ class Review(QWidget):
     def _build_timeline_panel(self) -> QWidget:
         """The lanes, which the mouse drags and zooms in time, with a cursor that a click moves."""
         record = self._record
-        self.lanes = Lanes(with_values=False)
-        board = Board()  # holds only the verdicts, for the readouts
-        board.update(Setup(time=0, channels=(), verdicts=record.verdicts))
-        self.lanes.show_board(board)
+        self.lanes = Lanes()
+        self._board = Board()  # holds the verdicts and the values at the cursor, for the readouts
+        self._board.update(Setup(time=0, channels=(), verdicts=record.verdicts))
         self.lanes.timeline.set_verdicts(record.verdicts)
 
         def draw_span(_view: object, span: Sequence[float]) -> None:
@@ -143,9 +142,10 @@ class Review(QWidget):
         self.cursor_line.setValue(time)
         channels, samples = self._record.eeg(start, stop)
         self.traces.show_still(channels, samples)
-        self._caption.show_text(
-            f"Cleaned EEG at the cursor, {clock(start)} to {clock(stop)}. Click the timeline to move it."
-        )
+        when = moment(time, self._record.day_clock)
+        self._caption.show_text(f"Cleaned EEG around the cursor, at {when}. Click the timeline to move it.")
+        self._board.update(self._record.estimate_at(time))
+        self.lanes.show_board(self._board)
 
     def _move_cursor(self, seconds: float) -> None:
         self.look_at(self.cursor_line.value() + seconds)

@@ -82,7 +82,7 @@ def ask_ratings(parent: QWidget, action: Callable[[Mapping[str, float], bool], N
         return None
 
     hint = Label("The person's own ratings of the last half minute. Keys 1 to 9 rate a row.", tint=MUTED)
-    dialog = Dialog(parent, "Rate now", "Add to the hypergraph", rate, hint, panel(scales), keep)
+    dialog = Dialog(parent, "Rate now", "Add as a trial", rate, hint, panel(scales), keep)
     scales.confirmed.connect(dialog.confirm.click)
     scales.setFocus()
     return dialog

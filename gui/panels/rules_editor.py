@@ -5,12 +5,21 @@ from dataclasses import replace
 from typing import cast
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLineEdit, QScrollArea, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDoubleSpinBox,
+    QGridLayout,
+    QLineEdit,
+    QPushButton,
+    QScrollArea,
+    QWidget,
+)
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Setup
 from core.live.outlook import SHARED_BUDGET, RulePlan, plan_rules
-from core.live.rules import Priority, Rule, Side
+from core.live.rules import BUILT_IN, Priority, Rule, Side
 from core.status.wording import OUTLOOK_MEANS, prospects
 from gui.panels.dialogs import Dialog
 from gui.theme import MUTED, TEXT, Label, button, column, heading, row, sized
@@ -25,6 +34,7 @@ _HEADINGS = (
     "Clear at",
     "Priority",
     "Outlook",
+    "",
 )
 _LONGEST_PERSIST_SECONDS = 86_400  # a day
 _REPLAN_MILLISECONDS = 150  # after the last edit
@@ -83,7 +93,8 @@ class RuleRow:
         self.clear_at = _probability_box(rule.clear_at)
         self.priority = _choice_box(["medium", "low"], rule.priority)
         self.status = Label(size=12, wrap=True)
-        self.status.setMinimumWidth(250)
+        self.status.setMinimumWidth(210)
+        self.delete = QPushButton("Delete", autoDefault=False)
         self.widgets = [
             self.enabled,
             self.name,
@@ -94,6 +105,7 @@ class RuleRow:
             self.clear_at,
             self.priority,
             self.status,
+            self.delete,
         ]
         edits = [self.enabled.toggled, *(side.currentTextChanged for side in self.sides.values())]
         edits += [box.valueChanged for box in (self.persist, self.budget, self.raise_at)]
@@ -136,7 +148,7 @@ class RulesEditor(Dialog):
         self.rows: list[RuleRow] = []
         self._setup = setup
         self._grid = QGridLayout()
-        table = self._build_table(setup.rules)
+        self._table = self._build_table(setup.rules)
         hint = Label(_HINT, tint=MUTED, wrap=True)
         add = button("Add a rule", self._add_new_rule)
 
@@ -144,7 +156,7 @@ class RulesEditor(Dialog):
             return apply([each.rule for each in self.rows])
 
         # Last, because a Dialog shows itself as soon as it is made.
-        super().__init__(parent, "Alert rules", "Apply", apply_rows, hint, (table, 1), row(add, None))
+        super().__init__(parent, "Alert rules", "Apply", apply_rows, hint, (self._table, 1), row(add, None))
         self._replan_timer = QTimer(self, singleShot=True, interval=_REPLAN_MILLISECONDS)
         self._replan_timer.timeout.connect(self._replan)
         self._replan()
@@ -165,16 +177,29 @@ class RulesEditor(Dialog):
             self._add_row(rule, is_new=False)
         sheet = QWidget()
         sheet.setLayout(column(self._grid, None, margin=6))
-        area = sized(QScrollArea(widgetResizable=True), width=1240, height=300)
+        area = sized(QScrollArea(widgetResizable=True), width=1240, height=390)
         area.setWidget(sheet)
         return area
 
     def _add_new_rule(self) -> None:
         self._add_row(Rule(f"rule {len(self.rows) + 1}", {}), is_new=True)
         self._replan()
+        name = self.rows[-1].name
+        name.setFocus()
+        QTimer.singleShot(_REPLAN_MILLISECONDS, self, lambda: self._table.ensureWidgetVisible(name))  # once laid out
 
     def _add_row(self, rule: Rule, is_new: bool) -> None:
         rule_row = RuleRow(rule, is_new, lambda: self._replan_timer.start())
         self.rows.append(rule_row)
+        grid_row = self._grid.rowCount()
         for index, widget in enumerate(rule_row.widgets):
-            self._grid.addWidget(widget, len(self.rows), index)  # row 0 has the headings
+            self._grid.addWidget(widget, grid_row, index)
+        rule_row.delete.clicked.connect(lambda: self._delete(rule_row))
+        if any(rule.name == built_in.name for built_in in BUILT_IN):  # those can only be switched off
+            rule_row.delete.hide()
+
+    def _delete(self, rule_row: RuleRow) -> None:
+        self.rows.remove(rule_row)
+        for widget in rule_row.widgets:
+            widget.hide()
+        self._replan()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from core.live.alerts import UNLIKE_PROFILE
-from core.live.events import Estimate
+from core.live.events import Estimate, Resting
 from core.status.board import Board
 from core.status.wording import clock
 from gui.interfaces import Controls, Feed
@@ -50,13 +50,16 @@ class Toolbar(QWidget):
         self.sound = SoundButton(controls.note)
         self.mark = button("Mark event", self._ask_for_marker, key="Ctrl+M")
         self.baseline = button("New baseline", self._ask_for_baseline)
+        self.cancel_baseline = button("Cancel the baseline", controls.cancel_baseline)
+        self.cancel_baseline.hide()
         self.rate = button("Rate now", self._ask_for_ratings)
         self.rules = button("Rules", self._edit_rules)
         self.check = button("Check the profile", lambda: ProfileCheck(self, board, controls), primary=True)
         self.check.hide()
         self.other_sender = button("Use the other sender", self._ask_about_sender, primary=True)
         self.other_sender.hide()
-        buttons = [self.sound, self.mark, self.baseline, self.rate, self.rules, self.check, self.other_sender]
+        buttons = [self.sound, self.mark, self.baseline, self.cancel_baseline, self.rate, self.rules]
+        buttons += [self.check, self.other_sender]
         if finish:
             buttons.append(button("Stop", lambda: self.ask_to_stop(finish)))
         self.setLayout(row(*buttons, spacing=6))
@@ -66,7 +69,10 @@ class Toolbar(QWidget):
         board = self._board
         self.sound.follow(board.alerts)
         has_profile = bool(board.verdicts)
+        is_resting = isinstance(board.latest, Resting)
         self.baseline.setEnabled(has_profile)
+        self.baseline.setVisible(not is_resting)
+        self.cancel_baseline.setVisible(is_resting)
         self.rate.setEnabled(has_profile and isinstance(board.latest, Estimate))
         self.check.setVisible(any(alert.rule == UNLIKE_PROFILE for alert in board.alerts))
         self.check.setEnabled(isinstance(board.latest, Estimate))

@@ -3,14 +3,31 @@
 import math
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QSlider, QWidget
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QComboBox, QSlider, QStyle, QWidget
 
 from core.status.wording import clock
 from gui.interfaces import Transport
 from gui.theme import MUTED, Label, button, row
 
 _SPEEDS = 0.5, 1, 2, 5, 10, 30, math.inf  # times real time
-_PAGE_SECONDS = 10  # how far a click beside the slider's handle moves it
+_PAGE_SECONDS = 10  # how far the page keys move the slider
+
+
+class _SeekBar(QSlider):
+    """A slider whose handle comes to wherever it is pressed."""
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        place = QStyle.sliderValueFromPosition(self.minimum(), self.maximum(), int(event.position().x()), self.width())
+        self.setSliderDown(True)
+        self.setSliderPosition(place)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.isSliderDown():
+            self.mousePressEvent(event)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self.setSliderDown(False)
 
 
 class TransportBar(QWidget):
@@ -41,7 +58,7 @@ class TransportBar(QWidget):
         return box
 
     def _build_slider(self, can_seek: bool) -> QSlider:
-        slider = QSlider(Qt.Orientation.Horizontal)
+        slider = _SeekBar(Qt.Orientation.Horizontal)
         slider.setEnabled(can_seek)
         slider.setTracking(False)  # seek once, when the handle is let go
         slider.setPageStep(_PAGE_SECONDS)

@@ -244,17 +244,17 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
 class Readout(QWidget):
     """A dimension's name, its value in large type, and whether it can be believed."""
 
-    def __init__(self, name: str, with_value: bool) -> None:
+    def __init__(self, name: str) -> None:
         super().__init__()
         self._name = name
         self.value = Label(size=38, bold=True)
         self.value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self.value.setFixedWidth(78 if with_value else 0)
+        self.value.setFixedWidth(78)
         self.standing = Label(size=12, tint=MUTED)
         name_label = Label(name.capitalize(), size=17, tint=DIMENSION[name], bold=True)
         words = column(None, name_label, self.standing, None, spacing=0)
         self.setLayout(row((words, 1), self.value, spacing=0))
-        self.setFixedWidth(200 if with_value else 122)
+        self.setFixedWidth(200)
 
     def show_board(self, board: Board) -> None:
         """Show the latest reading, faint unless it is validated and like calibration. The tooltip has the evidence."""
@@ -272,12 +272,12 @@ class Readout(QWidget):
 
 
 class Lanes(QWidget):
-    """The timeline, with a readout on the left of each lane. A review has no present value, and leaves it out."""
+    """The timeline, with a readout on the left of each lane."""
 
-    def __init__(self, with_values: bool = True) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.timeline = Timeline()
-        self.readouts = {name: Readout(name, with_values) for name in DIMENSIONS}
+        self.readouts = {name: Readout(name) for name in DIMENSIONS}
         side = column(*[(readout, 1) for readout in self.readouts.values()], spacing=0)
         side.addSpacing(_AXIS_PIXELS)
         self.setLayout(row(side, (self.timeline, 1), spacing=10))

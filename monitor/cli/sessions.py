@@ -55,7 +55,9 @@ def review(
 
 
 def export(
-    sessions: Annotated[list[Path], Argument(metavar="SESSION...", help="Stored sessions; several need --bids.")],
+    sessions: Annotated[
+        list[Path], Argument(metavar="SESSION...", help="Stored sessions; several go into one .csv, or --bids.")
+    ],
     out: Annotated[
         Path, Argument(metavar="OUT", help=".csv estimates, .fif or .bdf signal, .html or .pdf report, or a folder.")
     ],
@@ -68,14 +70,18 @@ def export(
     from monitor.cli import json_lines
     from monitor.cli.console import progress_bar, tell, warn
 
-    if not bids and (identified or len(sessions) > 1):
-        raise InputError("Several sessions, and --identified, are for a data set. Add --bids.")
+    if identified and not bids:
+        raise InputError("--identified is for a data set. Add --bids.")
     with progress_bar() as progress:
         progress("Exporting", 0, 0)
         if bids:
             from monitor.export.bids import export_bids
 
             paths = export_bids(sessions, out, identified, warn)
+        elif len(sessions) > 1:
+            from monitor.export import export_table
+
+            paths = export_table(sessions, out, overwrite, warn)
         else:
             from monitor.export import export as write
 

@@ -42,13 +42,12 @@ from monitor.storage.kinds import kind_of
 from monitor.storage.profile_file import load_profile
 from monitor.storage.protocol_file import DEFAULT, load_protocol
 from monitor.storage.recent import remember
-from monitor.storage.rules_file import load_rules, save_rules
+from monitor.storage.rules_file import rules_of, rules_path_of, save_rules
 from monitor.storage.text import number
 from monitor.storage.trials_table import is_trials_table
 from monitor.ward.listener import LOG_FOLDER, WardListener
 from monitor.ward.publisher import Publisher
 
-RULES = HOME / "rules.toml"  # as last edited on the dashboard
 _WATCH_MILLISECONDS = 200  # how often a session is checked for a failure
 _PERSON_PATTERN = r"\w[\w .'-]{0,39}"  # the name becomes that of a file
 
@@ -219,10 +218,10 @@ class App:
         )
 
     def _live_plan(self, profile: Profile | None, wants_baseline: bool) -> Plan:
-        """Plan a stored session under the user's rules. A cross-person profile always begins with a baseline."""
+        """Plan a stored session under the person's rules. A cross-person profile always begins with a baseline."""
         takes_baseline = profile is not None and (wants_baseline or profile.is_cross_person)
         baseline = BASELINE_SECONDS if takes_baseline else 0
-        rules = load_rules(RULES if RULES.exists() else None)
+        rules = rules_of(self._person)
         return Plan(profile, self._person, rules, baseline=baseline, store=new_session(self._person))
 
     def _monitor(
@@ -257,7 +256,7 @@ class App:
 
         # Rules that are tried out in a replay or in the demo do not outlast it.
         is_real_monitoring = isinstance(source, LiveSource) and plan.person != demo.PERSON
-        keep_rules = partial(save_rules, RULES) if is_real_monitoring else None
+        keep_rules = partial(save_rules, rules_path_of(plan.person)) if is_real_monitoring and plan.person else None
         actions = ClinicianActions(session, profile_path, keep_rules)
         navigator.show(make_dashboard(feed, actions, finish))
         navigator.every(_WATCH_MILLISECONDS, watch)

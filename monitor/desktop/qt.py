@@ -12,6 +12,7 @@ from gui.theme import application
 from monitor.storage.files import replacing
 
 _PREFERRED_SIZE = QSize(1440, 860)  # pixels; less on a smaller screen
+_FRAME_SIZE = QSize(16, 48)  # pixels that the system adds around a window, mostly its title bar
 _OFFSCREEN_SIZE = QSize(1366, 768)  # pixels, where there is no screen to fit: a small laptop's
 _SWITCH_SECONDS = 0.001  # painting must hand the interpreter to acquisition and analysis promptly
 _POLL_MILLISECONDS = 100
@@ -27,7 +28,7 @@ def run_window(window: QWidget, screenshot: Path | None = None, is_done: Callabl
     if app.platformName() == "offscreen":
         window.resize(_OFFSCREEN_SIZE)
     else:
-        room = window.screen().availableGeometry().size()
+        room = window.screen().availableGeometry().size() - _FRAME_SIZE
         window.resize(_PREFERRED_SIZE.boundedTo(room))
     window.setWindowTitle("EEG Emotion Monitor")
     window.show()

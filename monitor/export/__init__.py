@@ -1,8 +1,9 @@
 """Exporting a stored session as a table, as signal, or as a report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from core.errors import InputError
 from monitor.export import raw_eeg, table
 from monitor.session.review import SessionReview
 from monitor.storage.files import check_target
@@ -32,7 +33,22 @@ def export(session: Path, out: Path, overwrite: bool, warn: Callable[[str], None
         write_report = pages.write_html if ending == ".html" else pages.write_pdf
         write_report(report, out)
     elif ending == ".csv":
-        table.write(stored, out)
+        table.write([stored], out)
     else:
         return raw_eeg.write(stored, out, overwrite, warn)
+    return [out]
+
+
+def export_table(sessions: Sequence[Path], out: Path, overwrite: bool, warn: Callable[[str], None]) -> list[Path]:
+    """Write several sessions' estimates as one table. Raises InputError unless `out` can be a new CSV file."""
+    if out.suffix.lower() != ".csv":
+        raise InputError(
+            f"Several sessions go into one .csv table, or with --bids into a folder, and {out} is neither."
+        )
+    stored = [StoredSession(path) for path in sessions]
+    check_target(out, overwrite and not any(out.exists() and out.samefile(path) for path in sessions))
+    for session in stored:
+        if session.warning:
+            warn(session.warning)
+    table.write(stored, out)
     return [out]

@@ -66,7 +66,8 @@ def _trends_png(report: Report) -> bytes:
     figure = Figure(figsize=(7.8, 3.8), layout="constrained")
     report.draw_trends(figure)
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=170)
+    with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
+        figure.savefig(picture, format="png", dpi=170)
     return picture.getvalue()
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from core.arrays import Floats
-from core.dimensions import DIMENSIONS, MIDDLE
+from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.status.history import LOWER, UPPER, VALUE
 from core.status.wording import clock, episode_text, evidence, moment, prospects, tick_seconds, title
 from monitor.session.review import SURE, SessionReview
@@ -17,6 +17,9 @@ from monitor.session.review import SURE, SessionReview
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _MOST_EVENTS = 15
 _MOST_POINTS = 700  # in a line of the plot; more estimates are averaged
+_MOST_MARKERS = 100  # that are drawn; more are thinned evenly
+_LONGEST_NAME = 20  # letters, of an alert or a marker on the plot
+_LETTER_SHARE = 0.009  # of the plot's width
 _MOST_TIME_TICKS = 10
 _WORST_CHANNELS = 3  # that are named
 
@@ -46,10 +49,13 @@ class Report:
         lanes = figure.subplots(len(DIMENSIONS), sharex=True)
         for index, (name, axes) in enumerate(zip(DIMENSIONS, lanes, strict=True)):
             self._draw_lane(axes, name, times, values[:, index], length)
+        self._name_events(lanes[0], length)
         bottom = lanes[-1]
         bottom.xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
         bottom.xaxis.set_major_formatter(FuncFormatter(lambda time, _: clock(time)))
-        bottom.set_xlabel("Time. Band: uncertainty. Shaded: emotional alert. Hatched: technical alert.", fontsize=8)
+        bottom.set_xlabel(
+            "Time. Band: uncertainty. Shaded: emotional alert. Hatched: technical alert. Dashed: marker.", fontsize=8
+        )
 
     def _draw_lane(self, axes: Axes, name: str, times: Floats, values: Floats, length: float) -> None:
         """Draw one dimension from its (n_times, 3) values and band. Unless validated, it is thin and grey."""
@@ -71,7 +77,26 @@ class Report:
         axes.tick_params(labelsize=7)
         axes.spines[["top", "right"]].set_visible(False)
 
+    def _name_events(self, axes: Axes, length: float) -> None:
+        """Write the names of the alerts, and under them of the markers, above the top lane, where there is room."""
+        history = self.record.history
+        alerts = [(episode.alert.time, title(episode.alert.rule)) for episode in history.episodes]
+        markers = sorted((marker.time, marker.text) for marker in history.markers)
+        for height, weight, events in ((1.2, "bold", alerts), (1.02, "normal", markers)):
+            free_from = 0.0
+            for time, text in events:
+                name = " ".join(text.split())[:_LONGEST_NAME]
+                width = (len(name) + 1) * _LETTER_SHARE * length
+                left = min(time, length - width)
+                if left >= free_from:
+                    place = axes.get_xaxis_transform()
+                    axes.text(left, height, name, transform=place, fontsize=6.5, weight=weight, parse_math=False)
+                    free_from = left + width
+
     def _draw_alerts(self, axes: Axes, length: float) -> None:
+        markers = self.record.history.markers
+        times = [marker.time for marker in markers[:: len(markers) // _MOST_MARKERS + 1]]
+        axes.vlines(times, LOWEST, HIGHEST, colors="grey", linewidths=0.5, linestyles="dashed")
         for episode in self.record.history.episodes:
             start = episode.alert.time
             end = episode.end_or(length)
@@ -119,6 +144,16 @@ def _time_and_share(record: SessionReview, seconds: float) -> str:
     return f"{clock(seconds)} ({min(1, share):.0%})"
 
 
+def _percentages(parts: Sequence[float]) -> list[int]:
+    """Whole percentages that add up to 100: those that rounding down would cost most are rounded up."""
+    exact = [100 * part / max(sum(parts), 1e-9) for part in parts]
+    whole = [int(share) for share in exact]
+    by_loss = sorted(range(len(parts)), key=lambda index: whole[index] - exact[index])
+    for index in by_loss[: round(sum(exact)) - sum(whole)]:
+        whole[index] += 1
+    return whole
+
+
 def _states(record: SessionReview) -> Section:
     """How long each rated dimension was low, uncertain, high and not known."""
     hop = record.stored.about.hop  # each estimate stands for so many seconds
@@ -136,13 +171,15 @@ def _states(record: SessionReview) -> Section:
 def _quality(record: SessionReview) -> Section:
     """How long the signal had each grade, its gaps, and the channels that were faulty the longest."""
     hop = record.stored.about.hop
-    grades = [_time_and_share(record, record.grades[grade] * hop) for grade in ("good", "fair", "poor")]
+    seconds = [record.grades[grade] * hop for grade in ("good", "fair", "poor")]
+    seconds.append(max(0, record.seconds - sum(seconds)))
+    grades = [f"{clock(part)} ({percent}%)" for part, percent in zip(seconds, _percentages(seconds), strict=True)]
     lost_seconds = sum(gap.seconds for gap in record.gaps)
     gaps = f"{len(record.gaps)}, {clock(lost_seconds)} in all" if record.gaps else "none"
     commonest = record.faults.most_common(_WORST_CHANNELS)
     worst = ", ".join(f"{channel} {fault} {clock(count * hop)}" for (channel, fault), count in commonest)
-    rows = [("Good", "Fair", "Poor", "Gaps", "Worst channels"), (*grades, gaps, worst or "none")]
-    return Section("Signal quality", (0.16, 0.16, 0.16, 0.16, 0.36), rows)
+    rows = [("Good", "Fair", "Poor", "Baseline or gap", "Gaps", "Worst channels"), (*grades, gaps, worst or "none")]
+    return Section("Signal quality", (0.14, 0.14, 0.14, 0.17, 0.15, 0.26), rows)
 
 
 def _validation(record: SessionReview) -> Section:

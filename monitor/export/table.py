@@ -13,9 +13,17 @@ from monitor.storage.session_format import ESTIMATE_COLUMNS, estimate_row
 from monitor.storage.session_reader import StoredSession
 
 
-def write(session: StoredSession, out: Path) -> None:
-    """Write a session's estimates as CSV, each with the alerts that stand and the events since the row before."""
-    write_csv(out, (*ESTIMATE_COLUMNS, "alerts", "events", "simulated", "time_of_day"), _rows(session))
+def write(sessions: Sequence[StoredSession], out: Path) -> None:
+    """Write sessions' estimates as CSV, each with the alerts that stand and the events since the row before.
+
+    With several sessions, each row also says whose it is and from which file.
+    """
+    headings = *ESTIMATE_COLUMNS, "alerts", "events", "simulated", "time_of_day"
+    if len(sessions) == 1:
+        write_csv(out, headings, _rows(sessions[0]))
+        return
+    rows = ((session.about.person, session.path.stem, *row) for session in sessions for row in _rows(session))
+    write_csv(out, ("person", "session", *headings), rows)
 
 
 def _rows(session: StoredSession) -> Iterator[Sequence[object]]:

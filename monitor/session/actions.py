@@ -14,7 +14,7 @@ from core.calibration.fitting import add_trials
 from core.calibration.profile import Profile, Trial
 from core.errors import InputError
 from core.live.events import Marker
-from core.live.items import Acknowledge, Note, TakeBaseline, UseProfile, UseRules
+from core.live.items import Acknowledge, CancelBaseline, Note, TakeBaseline, UseProfile, UseRules
 from core.live.rules import Rule
 from core.status.wording import clock
 from monitor.session.profile_check import ProfileCheck
@@ -100,6 +100,10 @@ class ClinicianActions:
         if profile := self._session.plan.profile:
             seconds = max(BASELINE_SECONDS, 2 * profile.extractor.window)
             self._session.request(TakeBaseline(seconds))
+
+    def cancel_baseline(self) -> None:
+        """Give up the baseline in progress."""
+        self._session.request(CancelBaseline())
 
     def set_rules(self, rules: Sequence[Rule]) -> str:
         """Check edited rules and put them in force. Returns what is wrong with them, or nothing if they are applied."""
@@ -199,4 +203,4 @@ def _as_table(rule: Rule) -> dict[str, Any]:
 
 def _describe_learnt(profile: Profile) -> str:
     validated = [name for name, model in profile.models.items() if model.verdict.validated]
-    return f"The hypergraph now has {len(profile.trials)} trials. Validated: {', '.join(validated) or 'none'}."
+    return f"The profile now has {len(profile.trials)} trials. Validated: {', '.join(validated) or 'none'}."

@@ -53,6 +53,12 @@ class SessionReview:
         self.sides: Counter[tuple[str, str]] = Counter()  # by dimension and "low", "uncertain" or "high"
         self._read_events()
 
+    def estimate_at(self, time: float) -> Estimate:
+        """The estimate that was on the screen at a time. It has no readings if there was none."""
+        latest = self.stored.estimate_until(time)
+        is_current = latest is not None and time - latest.time <= self.stored.about.hop
+        return latest if latest and is_current else Estimate(time, "poor", {})
+
     def eeg(self, start: float, stop: float) -> tuple[Sequence[str], Floats]:
         """Clean the stored EEG between two times, for drawing.
 

@@ -17,6 +17,7 @@ from core.live.alerts import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHAN
 from core.live.events import Connected, Event, Jump, Notice
 from core.live.items import (
     Acknowledge,
+    CancelBaseline,
     Dropout,
     Item,
     Layout,
@@ -218,6 +219,8 @@ class Session:
                 return list(pipeline.alerts.acknowledge(now, item.rule, item.note, item.place))
             case TakeBaseline() if pipeline.estimator:
                 return [Notice(now, f"Baseline of {item.seconds:g} s begun."), *pipeline.take_baseline(item.seconds)]
+            case CancelBaseline():
+                return pipeline.cancel_baseline()
             case ProfileChecked():
                 return pipeline.settle_check(item.withdrawn)
             case UseRules():

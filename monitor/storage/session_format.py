@@ -15,6 +15,7 @@ from core.live.alerts import WITHDRAWN_NOTE
 from core.live.events import Alert, Estimate, Marker, Reading, TimeOfDay
 from core.live.items import (
     Acknowledge,
+    CancelBaseline,
     Dropout,
     Item,
     Layout,
@@ -73,6 +74,7 @@ _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "marker": Marker,
     "trouble": Trouble,
     "baseline": TakeBaseline,
+    "no baseline": CancelBaseline,
     "acknowledge": Acknowledge,
     "note": Note,
     "rules": UseRules,

@@ -130,6 +130,11 @@ class StoredSession:
             last_read = rows[-1][0]
             yield from (row_estimate(row[1:]) for row in rows)
 
+    def estimate_until(self, time: float) -> Estimate | None:
+        """The last estimate up to a time, if there was one."""
+        rows = self._query("SELECT * FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time)
+        return row_estimate(rows[0]) if rows else None
+
     def alerts(self) -> list[Alert]:
         """Every raising, acknowledgement and clearing of an alert, in order."""
         return [row_alert(row) for row in self._query("SELECT * FROM alerts ORDER BY rowid")]

@@ -2,7 +2,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Connected, Estimate, Gap, Reading, Setup
@@ -94,7 +94,7 @@ def test_what_is_not_known_is_not_shown(show):
     assert "not validated" in dashboard.lanes.readouts["valence"].standing.text()
     assert dashboard.lanes.timeline.curves["valence"].opts["pen"].color().name() == FAINT
     assert "distress, withdrawal (valence is not validated)" in dashboard.outlook.text()
-    assert "1 active of 5" in dashboard.banner.headline.text()
+    assert "Watching only for" in dashboard.banner.headline.text()
 
     show(
         Estimate(3, "poor", {}, {"Cz": "flat"}),
@@ -115,16 +115,27 @@ def test_a_replay_pauses_changes_speed_and_seeks(qtbot, profile, tmp_path):
     dashboard = make_dashboard(feed, ClinicianActions(feed.session))
     qtbot.addWidget(dashboard)
     bar = dashboard.transport
+    dashboard.resize(1366, 700)
+    dashboard.show()
+
+    def known():
+        return dashboard.history.times[~np.isnan(dashboard.history.values[:, 0, 0])]
+
     try:
         qtbot.waitUntil(lambda: dashboard.board.time > 5 and bar.slider.maximum() == 60)
         qtbot.mouseClick(bar.play, Qt.MouseButton.LeftButton)
         bar.slider.setValue(40)
         qtbot.waitUntil(lambda: dashboard.board.time == 40 and "Paused" in dashboard.state.text())
+        assert known()[0] == 2
         bar.speed.setCurrentText("max")
         qtbot.mouseClick(bar.play, Qt.MouseButton.LeftButton)
         qtbot.waitUntil(lambda: dashboard.board.time == 60)
-        assert curve(dashboard, "arousal")[0][0] == 42
-        bar.slider.setValue(10)
-        qtbot.waitUntil(lambda: len(curve(dashboard, "arousal")[0]) == 193)
+        assert (known()[0], known()[known() > 39][0]) == (2, 42)
+        qtbot.mouseClick(bar.play, Qt.MouseButton.LeftButton)
+        for time, last_known in ((3, 3), (50, 50)):  # back, and on again to what was seen before
+            place = QPoint(round(bar.slider.width() * time / 60), 5)
+            qtbot.mouseClick(bar.slider, Qt.MouseButton.LeftButton, pos=place)
+            qtbot.waitUntil(lambda time=time: dashboard.board.time == time)
+            assert (known()[0], known()[-1]) == (2, last_known)
     finally:
         feed.close()

@@ -52,7 +52,7 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         replay.speed = 2
         qtbot.keyClicks(dialog_of(dashboard).findChild(Scales), "82")
         look(qtbot, dialog_of(dashboard), "rate-now")
-        press(qtbot, dialog_of(dashboard), "Add to")
+        press(qtbot, dialog_of(dashboard), "Add as")
         logged("Saved to p")
 
         press(qtbot, dashboard, "Rules")

@@ -18,7 +18,7 @@ from gui.pages.guided import Guided, Result
 from gui.pages.review import Review
 from gui.pages.signal_check import SignalCheck
 from gui.pages.start import Start
-from monitor import calibrate, load_profile
+from monitor import calibrate, load_profile, save_profile
 from monitor.desktop.app import App
 from monitor.session import supervisor
 from monitor.sources.live.outlet import play
@@ -159,6 +159,7 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
     look(qtbot, shell, "start")
 
 
+@pytest.mark.slow
 def test_skipping_poor_signal_stopping_and_resuming(qtbot, app, volunteer):
     shell, states, table = app.navigator.shell, STUDY[:4], Path("recordings/P07-calibration/trials.csv")
     check_signal(qtbot, app, volunteer)
@@ -291,3 +292,29 @@ def test_a_headset_is_connected_and_a_marker_stream_chosen_in_the_window(qtbot, 
         ("<b>clip", pytest.approx(sent, abs=2))
     ]
     assert "different clocks" not in dashboard.log.toPlainText()
+
+
+def test_rules_edited_for_one_person_are_theirs_alone_and_an_added_one_can_be_deleted(qtbot, app, volunteer, profile):
+    shell = app.navigator.shell
+
+    def monitor(person):
+        save_profile(profile, path := Path(f"recordings/{person}.profile"), overwrite=True)
+        app.open(str(path))
+        page(qtbot, shell, Result)
+        press(qtbot, shell, "Use this profile")
+        check_signal(qtbot, app, volunteer)
+        press(qtbot, shell, f"Monitor {person}")
+        press(qtbot, dashboard := page(qtbot, shell, Dashboard), "Rules")
+        return dashboard, dialog_of(shell)
+
+    dashboard, editor = monitor("Ada")
+    editor.rows[0].persist.setValue(99)
+    press(qtbot, editor, "Add a rule")
+    look(qtbot, editor, "rules-added")
+    press(qtbot, editor, "Delete")
+    press(qtbot, editor, "Apply")
+    qtbot.waitUntil(lambda: [rule.persist for rule in dashboard.board.setup.rules] == [99, 30, 30, 60, 60])
+    for person, persist in (("Bo", 15), ("Ada", 99)):
+        _, editor = monitor(person)
+        assert editor.rows[0].persist.value() == persist
+        editor.reject()

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from core.live.events import Marker
-from core.live.items import Acknowledge, Dropout, Layout, Note, Samples, Trouble
+from core.live.items import Acknowledge, CancelBaseline, Dropout, Layout, Note, Samples, TakeBaseline, Trouble
 from monitor import read_recording
+from monitor.export.report import make_report
 from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Session
@@ -113,3 +114,33 @@ def test_a_session_that_changes_its_rate_is_exported_in_parts():
 def test_the_eeg_of_a_review_has_its_gaps_where_they_were(session):
     _, signal = SessionReview(session).eeg(26, 34)
     assert np.flatnonzero(np.isnan(signal[0])).tolist() == list(range(4 * 128, 6 * 128))
+
+
+def test_several_sessions_go_into_one_table(session):
+    Session(Given(PERSON.layout, samples(0, 3)), Plan(person="=Bo", store=Path("short"))).run()
+    run("export", session, "one.csv"), run("export", session, "short", "both.csv")
+    one, both = (list(csv.DictReader(Path(name).read_text("utf-8").splitlines())) for name in ("one.csv", "both.csv"))
+    assert [row["valence_value"] for row in both] == [row["valence_value"] for row in one] + [""] * 5
+    assert (both[-1]["person"], both[-1]["session"]) == ("'=Bo", "short")
+    assert run("export", session, "short", "a.pdf").refused("one .csv")
+
+
+def test_quality_shares_add_up_with_a_baseline_and_the_cursor_has_the_values_of_its_moment(profile):
+    Session(Given(PERSON.layout, samples(0, 21)), Plan(profile, baseline=7, store=Path("s"))).run()
+    record = SessionReview(Path("s"))
+    (quality,) = (section for section in make_report(record).sections if section.heading == "Signal quality")
+    shares = [int(share) for share in re.findall(r"(\d+)%", " ".join(quality.rows[1]))]
+    assert (sum(shares), shares[-1]) == (100, 33)
+    assert record.estimate_at(3).readings == {}
+    assert record.estimate_at(10.1) == next(each for each in record.stored.estimates() if each.time == 10)
+
+
+def test_a_cancelled_baseline_changes_nothing_and_replays(profile):
+    for name, actions in (("plain", ()), ("cancelled", (TakeBaseline(60), samples(5, 8), CancelBaseline()))):
+        rest = samples(8, 12) if actions else samples(5, 12)
+        Session(Given(PERSON.layout, samples(0, 5), *actions, rest), Plan(profile, store=Path(name))).run()
+    plain, cancelled = (
+        run("replay", name, "--speed", "max", "--json").lines("estimate") for name in ("plain", "cancelled")
+    )
+    assert len(cancelled) == len(plain) - 12
+    assert cancelled[-1]["arousal"]["p_window"] == pytest.approx(plain[-1]["arousal"]["p_window"], abs=1e-4)

@@ -3,10 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from core.arrays import Floats
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
-from core.live.events import Alert, Estimate, Event, Notice
+from core.live.events import Alert, Estimate, Event, Notice, Trace
 from core.live.rules import Rule
 from core.status.day_clock import DayClock
 from core.status.history import History
@@ -81,6 +80,13 @@ class Controls(Protocol):
     def rate(self, ratings: Mapping[str, float], save: bool) -> None:
         """Learn the held stretch as a trial with these ratings, by dimension. `save` also stores it in the profile."""
 
+    @property
+    def can_undo_rating(self) -> bool:
+        """Whether a rating has been learnt that can still be taken back."""
+
+    def undo_rating(self) -> None:
+        """Take the latest rating out of the profile, and out of its file if it was stored."""
+
     def begin_check(self) -> None:
         """Begin a check of the profile, dropping any that was not finished."""
 
@@ -146,6 +152,8 @@ class ReviewedSession(Protocol):
     started: str  # date and time, ready to show
     seconds: float
     simulated: bool
+    channels: tuple[str, ...]
+    measurable: Sequence[str]  # the signs that it has stored
     day_clock: DayClock
     history: History
     verdicts: Mapping[str, Verdict]
@@ -154,8 +162,5 @@ class ReviewedSession(Protocol):
     def estimate_at(self, time: float) -> Estimate:
         """The estimate that was on the screen at a time. It has no readings if there was none."""
 
-    def eeg(self, start: float, stop: float) -> tuple[Sequence[str], Floats]:
-        """The channel names and the cleaned EEG between two times, in seconds.
-
-        The EEG is (n_channels, n_samples) in microvolts at 128 Hz, with NaN where there is none.
-        """
+    def eeg(self, start: float, stop: float) -> Trace:
+        """The EEG of `channels` between two times, in seconds, with NaN where there is none."""

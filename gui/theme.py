@@ -1,13 +1,14 @@
 """Colours, type and the few widgets that every page is made of."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterable
+from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QPalette, QPen, QResizeEvent
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
+    QComboBox,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -17,6 +18,8 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+
+from gui.scaling import rescale_for, scaled
 
 # Surfaces, from the back to the front.
 BACKGROUND = "#10151c"
@@ -30,28 +33,50 @@ FAINT = "#76859a"
 # Yellow and cyan are kept for alerts, and red is not used: it means immediate danger.
 PRIORITY = {"medium": "#ffd23f", "low": "#5fe0ee"}
 DIMENSION = {"arousal": "#ff9d66", "valence": "#7fd69a", "dominance": "#b6a2ff", "liking": "#f590c0"}
+SIGN = "#a9c7e8"  # one quiet colour for all that is measured, so that none passes for an emotion
 # Calibration windows that were rated low, and high.
 LOW = "#6aa9ff"
 HIGH = "#ff9d66"
 # The main button of a page, and whatever is selected.
 ACCENT = "#2f6fd0"
 
-W = TypeVar("W", bound=QWidget)
-_STYLE = f"""
-QWidget {{ font-size: 13px; }}
+_TYPE_SIZES = range(10, 41)  # pixels, that a Label may have
+_ICONS = (Path(__file__).parent / "icons").as_posix()
+_LEAST_WINDOW = QSize(1024, 640)  # pixels
+
+
+def _style_sheet() -> str:
+    """The look of every widget, at the present scale."""
+    sizes = "".join(f'QLabel[pixels="{size}"] {{ font-size: {scaled(size)}px; }}\n' for size in _TYPE_SIZES)
+    box = f"background: {RAISED}; border: 1px solid {LINE}; border-radius: 5px;"
+    arrow = f"width: {scaled(10)}px; height: {scaled(10)}px;"
+    return f"""
+QWidget {{ font-size: {scaled(13)}px; }}
+{sizes}
 QFrame#panel {{ background: {PANEL}; border-radius: 6px; }}
-QPushButton {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 5px; padding: 5px 12px; }}
-QPushButton:hover {{ border-color: {MUTED}; }}
-QPushButton:focus {{ border: 1px solid {TEXT}; }}
+QPushButton {{ {box} padding: {scaled(5)}px {scaled(12)}px; }}
 QPushButton:checked, QPushButton#primary {{ background: {ACCENT}; border-color: {ACCENT}; color: white; }}
-QPushButton#primary:focus {{ border-color: {TEXT}; }}
 QPushButton:disabled, QPushButton#primary:disabled {{ background: {PANEL}; border-color: {RAISED}; color: {FAINT}; }}
-QListWidget, QPlainTextEdit {{ background: {PANEL}; border: none; }}
-QListWidget::item {{ padding: 5px; }}
-QListWidget::item:selected {{ background: {ACCENT}; color: white; }}
-QLineEdit {{ background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 4px; padding: 4px; }}
-QComboBox, QAbstractSpinBox {{ background: {RAISED}; padding: 3px 6px; }}
-QComboBox QAbstractItemView {{ background: {PANEL}; }}
+QPushButton#rating {{ font-size: {scaled(17)}px; padding: {scaled(5)}px 0; }}
+QPushButton#rating:checked {{ background: {TEXT}; color: black; }}
+QComboBox, QAbstractSpinBox {{ {box} padding: {scaled(5)}px {scaled(6)}px; }}
+QComboBox#small {{ font-size: {scaled(12)}px; padding: {scaled(2)}px {scaled(6)}px; }}
+QComboBox#lane {{ font-size: {scaled(15)}px; font-weight: bold; padding: 0; }}
+QComboBox#lane {{ background: {PANEL}; border-color: {PANEL}; }}
+QComboBox::drop-down, QAbstractSpinBox::up-button, QAbstractSpinBox::down-button {{
+    border: none; width: {scaled(18)}px; }}
+QComboBox::down-arrow, QAbstractSpinBox::down-arrow {{ image: url("{_ICONS}/down.svg"); {arrow} }}
+QAbstractSpinBox::up-arrow {{ image: url("{_ICONS}/up.svg"); {arrow} }}
+QComboBox QAbstractItemView {{ background: {PANEL}; selection-background-color: {ACCENT}; }}
+QLineEdit {{ background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 5px; padding: {scaled(5)}px; }}
+QPushButton:hover, QComboBox:hover, QComboBox#lane:hover {{ border-color: {MUTED}; }}
+QPushButton:focus, QPushButton#primary:focus, QComboBox:focus, QComboBox#lane:focus, QAbstractSpinBox:focus,
+QLineEdit:focus {{ border-color: {TEXT}; }}
+QListWidget, QTreeWidget, QPlainTextEdit {{ background: {PANEL}; border: 1px solid {PANEL}; }}
+QListWidget:focus, QTreeWidget:focus, QPlainTextEdit:focus {{ border-color: {LINE}; }}
+QListWidget::item, QTreeWidget::item {{ padding: {scaled(4)}px; }}
+QListWidget::item:selected, QTreeWidget::item:selected {{ background: {ACCENT}; color: white; }}
+QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: none; padding: {scaled(4)}px; }}
 QToolTip {{ color: {TEXT}; background: {RAISED}; border: 1px solid {LINE}; }}
 """
 
@@ -60,11 +85,18 @@ def application() -> QApplication:
     """The one QApplication, created and given the dark theme if need be. Call this before making any widget."""
     app = QApplication.instance() or QApplication(["emotion-monitor"])
     assert isinstance(app, QApplication)
-    if app.styleSheet() != _STYLE:
+    if not app.styleSheet():
         app.setStyle("Fusion")
         app.setPalette(_dark_palette())
-        app.setStyleSheet(_STYLE)
+        app.setStyleSheet(_style_sheet())
     return app
+
+
+def fit_type(window: QWidget) -> None:
+    """Let the type grow or shrink to suit the size of the application's window."""
+    window.setMinimumSize(_LEAST_WINDOW)  # or large type would keep the window from getting small again
+    if rescale_for(window.size()):
+        application().setStyleSheet(_style_sheet())
 
 
 def _dark_palette() -> QPalette:
@@ -95,9 +127,9 @@ def pen(name: str, width: float = 1, alpha: float = 1, style: Qt.PenStyle = Qt.P
 
 
 def font(pixels: int, bold: bool = False) -> QFont:
-    """The application's typeface at a size in pixels."""
+    """The application's typeface at a size in pixels, which grows with the window."""
     result = QFont()
-    result.setPixelSize(pixels)
+    result.setPixelSize(scaled(pixels))
     result.setBold(bold)
     return result
 
@@ -115,9 +147,15 @@ class Label(QLabel):
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(wrap)
         weight = "bold" if bold else "normal"
-        self._font_style = f"font-size: {size}px; font-weight: {weight};"
+        self._font_style = f"font-weight: {weight};"
         self._tint = ""
+        self.setProperty("pixels", size)
         self.show_text(text, tint)
+
+    def set_size(self, pixels: int) -> None:
+        """Change the size of the type."""
+        self.setProperty("pixels", pixels)
+        self.setStyleSheet(self.styleSheet())  # makes Qt look at the property again
 
     def show_text(self, text: str, tint: str | None = None) -> None:
         """Change the text, and its colour if one is given. Cheap if nothing changes, so any frame may call it."""
@@ -145,16 +183,16 @@ class ElidedLabel(Label):
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.show_text(self.whole)
 
-
-def sized(widget: W, width: int = 0, height: int = 0) -> W:
-    """Give a widget a minimum size in pixels, and return it."""
-    widget.setMinimumSize(width, height)
-    return widget
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.FontChange:
+            self.show_text(self.whole)
 
 
 def button(text: str, action: Callable[[], object], primary: bool = False, key: str = "") -> QPushButton:
     """A button that calls `action`. `primary` marks the main one of a page, and `key` is a keyboard shortcut."""
     result = QPushButton(text)
+    result.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # after a click, Enter still takes the main button
     result.clicked.connect(lambda: action())  # keeps Qt's `checked` argument from the action
     if primary:
         result.setObjectName("primary")
@@ -162,6 +200,26 @@ def button(text: str, action: Callable[[], object], primary: bool = False, key: 
         result.setShortcut(key)
         result.setToolTip(f"Key: {key}")
     return result
+
+
+def set_primary(target: QPushButton, is_primary: bool) -> None:
+    """Mark a button as the main one, or as one among others."""
+    target.setObjectName("primary" if is_primary else "")
+    target.style().polish(target)
+
+
+def button_text(text: str) -> str:
+    """Make a user's text fit for a button, on which a single & would mark a shortcut."""
+    return text.replace("&", "&&")
+
+
+def choice_box(options: Iterable[str], current: str, tip: str = "") -> QComboBox:
+    """A drop-down list, with `current` chosen."""
+    box = QComboBox()
+    box.setToolTip(tip)
+    box.addItems(list(options))
+    box.setCurrentText(current)
+    return box
 
 
 # What `row`, `column` and `panel` lay out. In a pair, the number is a stretch factor: the part's share of the room.
@@ -193,10 +251,17 @@ def column(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
     return _fill(QVBoxLayout(), parts, spacing, margin)
 
 
+class Card(QFrame):
+    """A rounded surface, on which related things lie together."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setObjectName("panel")
+
+
 def panel(*parts: Part, spacing: int = 4, margin: int = 8) -> QFrame:
     """A column of parts on a rounded card."""
-    frame = QFrame()
-    frame.setObjectName("panel")
+    frame = Card()
     frame.setLayout(column(*parts, spacing=spacing, margin=margin))
     return frame
 

@@ -1,10 +1,12 @@
 """A guided calibration: what is shown, and the steps that it goes through."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 Medium: TypeAlias = Literal["text", "image", "audio", "video", "elsewhere"]
 Phase: TypeAlias = Literal["welcome", "rest", "fixation", "stimulus", "rating", "retry", "done"]
+SHORTEST_SECONDS = 4  # of a stimulus or of the rest
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,8 @@ class Stimulus:
     name: str
     medium: Medium
     content: str  # the words, or the path of the file
-    seconds: float
+    seconds: float  # 0 for a clip that is to play to its end, until its length is known
+    aim: Mapping[str, str] = field(default_factory=dict)  # "low" or "high", by dimension: what it should bring about
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class CalibrationProtocol:
     rest: float  # seconds
     fixation: float  # seconds
     shuffle: bool  # whether the stimuli come in a random order
+    spares: tuple[Stimulus, ...] = ()  # shown only if more trials are needed
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,13 +12,13 @@ from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.calibration.validation import Verdict, without_validation
 from core.live.events import Chart, Estimate, Placement, Reading
+from core.live.spacing import Spacing
 from core.models.decoders import Decoded, Mapped
-from core.signal.quality import State, grade, is_poor
+from core.signal.quality import State, grade
 from core.signal.windowing import Windows
 
 FADING_SECONDS = 10.0  # time constant with which a probability returns to 0.5 while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
-_SLACK = 1e-6  # seconds, for the rounding of window times
 _FAULT_NAMES = [state.name.lower() for state in State]
 
 
@@ -53,6 +54,7 @@ class Estimator:
         self._smoothed: dict[str, float] = {}  # the probability of "high", by dimension
         self._last_usable_time = -np.inf
         self._recent: deque[tuple[float, Floats]] = deque()  # each window's end and vector
+        self.forget()
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
@@ -71,6 +73,7 @@ class Estimator:
         """Drop the smoothed probabilities and the recent vectors, when they no longer lead up to what comes next."""
         self._smoothed.clear()
         self._recent.clear()
+        self._spacing = Spacing(calibration_hop(self.profile.extractor.window))
 
     def recent(self, since: float) -> Floats:
         """The (n_windows, n_features) vectors of usable windows that began at `since` or later, for rating.
@@ -88,20 +91,13 @@ class Estimator:
         decoders = {name: model.decoder for name, model in self.profile.models.items() if model.decoder}
         return {name: float(decoder.decode(vectors).levels.mean()) for name, decoder in decoders.items()}
 
-    def estimate(self, windows: Windows) -> list[Estimate]:
-        """Give an estimate for each window, in order. That of a poor window has no readings."""
-        usable = ~is_poor(windows.states)
-        usable_estimates = iter(self._estimate_usable(windows[usable]))
-        estimates = []
-        for time, states, is_usable in zip(windows.times.tolist(), windows.states, usable, strict=True):
-            if is_usable:
-                estimates.append(next(usable_estimates))
-            else:
-                estimates.append(Estimate(time, "poor", {}, faults(self.profile.extractor.channels, states)))
-        return estimates
+    def estimate(
+        self, windows: Windows, signs: Sequence[Mapping[str, float] | None], rest: Mapping[str, float]
+    ) -> list[Estimate]:
+        """Give an estimate for each of some usable windows, with its `signs` and those of the `rest`.
 
-    def _estimate_usable(self, windows: Windows) -> list[Estimate]:
-        """Decode the windows in one batch, and then smooth them one by one."""
+        The windows are decoded in one batch, and then smoothed one by one.
+        """
         if not len(windows):
             return []
         extractor = self.profile.extractor
@@ -121,10 +117,13 @@ class Estimator:
             states = windows.states[row]
             p_windows = {name: values[row] for name, values in probabilities.items()}
             readings = self._smooth(time, p_windows, outside[row])
+            quality = grade(states)
             channel_faults = faults(extractor.channels, states)
             placements = _placements(decoded, row)
             levels = {name: values[row] for name, values in all_levels.items()}
-            estimates.append(Estimate(time, grade(states), readings, channel_faults, outside[row], placements, levels))
+            estimates.append(
+                Estimate(time, quality, readings, channel_faults, outside[row], placements, levels, signs[row], rest)
+            )
             self._remember(time, vectors[row])
         return estimates
 
@@ -157,8 +156,7 @@ class Estimator:
 
     def _remember(self, time: float, vector: Floats) -> None:
         """Keep a vector for `recent`, if it is a calibration hop after the last one kept, and drop those too old."""
-        spacing = calibration_hop(self.profile.extractor.window)
-        if not self._recent or time - self._recent[-1][0] >= spacing - _SLACK:
+        if self._spacing.takes(time):
             self._recent.append((time, vector.copy()))  # a view would keep its whole batch alive
         while self._recent[0][0] < time - RECALL_SECONDS:
             self._recent.popleft()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from core.arrays import Floats, Ints
+from core.arrays import Bools, Floats, Ints
 from core.calibration.evidence import Evidence
 from core.calibration.validation import Verdict
 from core.live.outlook import RulePlan
@@ -49,6 +49,8 @@ class Estimate:
     outside: bool = False  # unlike anything in calibration
     placements: Mapping[str, Placement] = field(default_factory=dict, compare=False, repr=False)
     levels: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)  # see `Decoded.levels`
+    signs: Mapping[str, float] | None = field(default=None, compare=False)  # by their names in SIGNS; None if poor
+    signs_at_rest: Mapping[str, float] = field(default_factory=dict, compare=False)  # of the latest baseline
 
 
 @dataclass(frozen=True)
@@ -121,10 +123,12 @@ class Notice:
 
 @dataclass(frozen=True)
 class Trace:
-    """The newest piece of cleaned EEG, for drawing."""
+    """A piece of EEG, for drawing. Its arrays are (n_channels, n_samples) at 128 Hz."""
 
     time: float  # of the first sample
-    samples: Floats  # (n_channels, n_samples) microvolts at 128 Hz
+    samples: Floats  # microvolts, cleaned
+    raw: Floats  # microvolts, as received but for their slow drift
+    interpolated: Bools  # where a cleaned sample comes from the neighbouring channels
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.calibration.signature import window_shapes, windows_in_block
 from core.dimensions import MIDDLE
+from core.live.spacing import Spacing
 from core.signal.windowing import Windows
 
 CHECK_TRIAL_SECONDS = 20.0
 _PLAINLY_UNLIKE = 1.4  # times the limit: one such block is enough, where otherwise two of three are needed
-_SLACK = 1e-6  # seconds, for the rounding of window times
 _CONFIRMING_ODDS = 5.0  # that the levels follow the ratings as in calibration, against not following them
 _PRIOR_TRIALS = 2  # the weight of the error that calibration leads one to expect
 
@@ -28,22 +28,23 @@ class IdentityWatch:
         self.is_unlike = False
         self._signatures = profile.signatures
         self._cleaner = profile.extractor.cleaner
-        self._spacing = max(calibration_hop(profile.extractor.window), hop)
-        self._next_time = -np.inf
+        self._spacing = Spacing(max(calibration_hop(profile.extractor.window), hop))
         self._shapes: list[Floats] = []  # of the block in progress
         self._last_block: Floats | None = None
         self._excesses: deque[float] = deque(maxlen=3)  # the latest blocks' distances over their limit
 
     def observe(self, windows: Windows) -> dict[float, bool]:
         """Take the next windows. Returns the times at which `is_unlike` changed, each with its new value."""
-        changes = {}
-        due = self._due(windows.usable()) if self._signatures else windows[:0]
-        if not len(due):
+        usable = windows.usable()
+        due_rows = [row for row, time in enumerate(usable.times.tolist()) if self._spacing.takes(time)]
+        if not (due_rows and self._signatures):
             return {}
+        due = usable[np.array(due_rows)]
+        changes = {}
         shapes = window_shapes(self._cleaner.apply(due.signal, due.states))
         for time, shape in zip(due.times.tolist(), shapes, strict=True):
             self._shapes.append(shape)
-            if len(self._shapes) == windows_in_block(self._spacing) and self._close_block():
+            if len(self._shapes) == windows_in_block(self._spacing.seconds) and self._close_block():
                 changes[time] = self.is_unlike
         return changes
 
@@ -56,7 +57,7 @@ class IdentityWatch:
     def restart(self) -> None:
         """Forget the blocks so far."""
         self.is_unlike = False
-        self._next_time = -np.inf
+        self._spacing = Spacing(self._spacing.seconds)
         self._shapes = []
         self._excesses.clear()
 
@@ -64,15 +65,6 @@ class IdentityWatch:
     def _block_to_block(self) -> float:
         """The limit for a signature of a single block, which has sampling noise of its own."""
         return self._signatures[0].limit * float(np.sqrt(2))
-
-    def _due(self, windows: Windows) -> Windows:
-        """The windows that are spaced as in calibration."""
-        rows = []
-        for row, time in enumerate(windows.times.tolist()):
-            if time >= self._next_time - _SLACK:
-                rows.append(row)
-                self._next_time = time + self._spacing
-        return windows[np.array(rows, int)]
 
     def _close_block(self) -> bool:
         """Judge a finished block, and say whether `is_unlike` has changed."""

@@ -12,12 +12,14 @@ from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.alerts import UNLIKE_PROFILE, Alerts
 from core.live.estimator import Estimator, charts, faults
-from core.live.events import Alert, Estimate, Event, Gap, Jump, Notice, Resting, Setup, Trace
+from core.live.events import Alert, Estimate, Event, Gap, Jump, Notice, Resting, Setup
 from core.live.identity import IdentityWatch
 from core.live.outlook import plan_rules
 from core.live.rules import BUILT_IN, Rule
+from core.live.sign_meter import SignMeter
+from core.live.spacing import Spacing
+from core.live.tracer import Tracer
 from core.signal.quality import State, grade
-from core.signal.resample import RATE
 from core.signal.spatial import Cleaner
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower, Windows
 
@@ -32,10 +34,8 @@ _UNLIKE_ADVICE = (
 
 
 def check_baseline(profile: Profile | None, seconds: float) -> None:
-    """Raise InputError unless a baseline of this length can be taken for this profile."""
-    if profile is None:
-        raise InputError("A baseline re-centres a profile, and none was given. Add --profile.")
-    shortest = 2 * profile.extractor.window
+    """Raise InputError unless a baseline of this length can be taken, with this profile or none."""
+    shortest = 2 * (profile.extractor.window if profile else WINDOW_SECONDS)
     if not shortest <= seconds <= LONGEST_BASELINE:
         raise InputError(
             f"The baseline is {seconds:g} s, but must be from {shortest:g} to {LONGEST_BASELINE:g} s; 60 is usual."
@@ -59,7 +59,7 @@ class Pipeline:
     """Turns pushed samples into an estimate every `hop` seconds, and into alerts.
 
     The first `baseline` seconds are taken as rest. With `traces`, the cleaned signal is reported too. Without a
-    profile it reports signal and quality alone, for any channels, or for those of a given `cleaner`.
+    profile it reports signal, quality and signs alone, for any channels, or for those of a given `cleaner`.
     """
 
     def __init__(
@@ -143,20 +143,22 @@ class Pipeline:
             self.estimator.forget()
         if self._identity:
             self._identity.restart()
+        self._meter.forget()
         return [Jump(time), *self.configure()]
 
     def take_baseline(self, seconds: float) -> list[Event]:
         """Take the coming seconds as rest, with no estimates meanwhile. Raises InputError as `check_baseline` does."""
         check_baseline(self._profile, seconds)
         self._baseline = _Baseline(self.time, seconds, self.window, self._hop)
+        self._meter.begin_rest()
         self.alerts.skip(seconds)
         return self._plan_rules(self.time)
 
     def cancel_baseline(self) -> list[Event]:
         """Give up the baseline in progress. A cross-person profile's first one cannot be done without."""
-        if self._baseline is None or self.estimator is None:
+        if self._baseline is None:
             return []
-        if self.estimator.profile.is_cross_person and not self.estimator.has_baseline:
+        if self.estimator and self.estimator.profile.is_cross_person and not self.estimator.has_baseline:
             return [Notice(self.time, "The baseline goes on: a profile of several people needs one.")]
         self._baseline = None
         return [Notice(self.time, "Baseline cancelled."), *self._plan_rules(self.time)]
@@ -202,7 +204,8 @@ class Pipeline:
         self._windower = (
             profile.extractor.windower(self._hop) if profile else Windower(channels, self.window, self._hop)
         )
-        self._cleaner = self._fitted_cleaner or Cleaner.unfitted(channels)
+        self._tracer = Tracer(self._fitted_cleaner or Cleaner.unfitted(channels))
+        self._meter = SignMeter(channels, self.window)
         self._latest_states = np.full(len(channels), State.GOOD)
 
     def _push_block(self, samples: Floats) -> list[Event]:
@@ -211,7 +214,8 @@ class Pipeline:
         if len(windows):
             self._latest_states = windows.states[-1]
         if self._wants_traces and filtered.shape[1]:
-            events.append(self._trace(filtered))
+            windower = self._windower
+            events.append(self._tracer.trace(windower.analysed, windower.unfiltered, filtered, self._latest_states))
 
         identity_changes = self._identity.observe(windows) if self._identity and len(windows) else {}
 
@@ -221,8 +225,7 @@ class Pipeline:
             if isinstance(events[-1], Resting | Alert):
                 events += self._report_identity(events[-1].time, identity_changes)
         if len(windows):
-            estimates = self.estimator.estimate(windows) if self.estimator else self._grade(windows)
-            for estimate in estimates:
+            for estimate in self._estimate(windows):
                 events.append(estimate)
                 events += self.alerts.observe(estimate)
                 events += self._report_identity(estimate.time, identity_changes)
@@ -234,39 +237,48 @@ class Pipeline:
             return []
         return self.alerts.report(time, UNLIKE_PROFILE, _UNLIKE_ADVICE if changes[time] else "")
 
-    def _trace(self, filtered: Floats) -> Trace:
-        """Clean the newest band-passed samples for drawing, with the channels' states in the latest window."""
-        start = self._windower.analysed - filtered.shape[1] / RATE
-        return Trace(start, self._cleaner.apply_to_chunk(filtered, self._latest_states))
-
-    def _grade(self, windows: Windows) -> list[Estimate]:
-        """Give estimates that hold only the quality of each window, and no readings."""
+    def _estimate(self, windows: Windows) -> list[Estimate]:
+        """Give an estimate for each window, in order. It has readings if there is a profile and it is not poor."""
+        signs = self._meter.measure(windows)
+        rest = self._meter.rest
+        decoded: dict[float, Estimate] = {}
+        if self.estimator:
+            usable_signs = [each for each in signs if each is not None]
+            decoded = {each.time: each for each in self.estimator.estimate(windows.usable(), usable_signs, rest)}
         channels = self._windower.channels
         return [
-            Estimate(time, grade(states), {}, faults(channels, states))
-            for time, states in zip(windows.times.tolist(), windows.states, strict=True)
+            decoded.get(time)
+            or Estimate(time, grade(states), {}, faults(channels, states), signs=own_signs, signs_at_rest=rest)
+            for time, states, own_signs in zip(windows.times.tolist(), windows.states, signs, strict=True)
         ]
 
     def _continue_baseline(self, baseline: "_Baseline", windows: Windows, events: list[Event]) -> Windows:
         """Use the first window for the baseline, or end the baseline. Adds to `events`; returns the windows left."""
-        (graded,) = self._grade(windows[:1])
-        if self.estimator and baseline.is_complete(graded.time):
-            self.estimator.recentre(Windows.join(baseline.windows))
-            self._baseline = None
-            text = "Baseline taken."
-            if not self.estimator.profile.extractor.relative_to_rest:
-                text += " The profile has no rest of its own, so this rest now reads as its average trial."
-            events.append(Notice(graded.time, text))
+        time = float(windows.times[0])
+        if baseline.is_complete(time):
+            events.append(Notice(time, self._end_baseline(baseline)))
             return windows
 
-        is_poor = graded.quality == "poor"
-        if not is_poor:
-            baseline.add(windows[np.arange(1)])  # a copy, since a slice would keep the whole block alive
-        remaining = max(0, baseline.end - graded.time)
-        events.append(Resting(graded.time, remaining, graded.quality, graded.faults))
-        events += self.alerts.observe_quality(graded.time, is_poor, graded.faults)
-        events += self.alerts.remind(graded.time)
+        first = windows[np.arange(1)]  # a copy, since a slice would keep the whole block alive
+        quality = grade(first.states[0])
+        channel_faults = faults(self._windower.channels, first.states[0])
+        self._meter.measure(first, is_resting=baseline.holds(time))
+        if quality != "poor":
+            baseline.add(first)
+        events.append(Resting(time, max(0, baseline.end - time), quality, channel_faults))
+        events += self.alerts.observe_quality(time, quality == "poor", channel_faults)
+        events += self.alerts.remind(time)
         return windows[1:]
+
+    def _end_baseline(self, baseline: "_Baseline") -> str:
+        """Make a complete baseline the reference. Returns what the log says of that."""
+        self._baseline = None
+        self._meter.end_rest()
+        if self.estimator:
+            self.estimator.recentre(Windows.join(baseline.windows))
+            if not self.estimator.profile.extractor.relative_to_rest:
+                return "Baseline taken. The profile has no rest of its own, so this one reads as its average trial."
+        return "Baseline taken."
 
 
 class _Baseline:
@@ -275,18 +287,20 @@ class _Baseline:
     def __init__(self, start: float, seconds: float, window: float, hop: float) -> None:
         self.end = start + seconds
         self.windows: list[Windows] = []
-        self._next_time = start + window  # the end of the first window that lies wholly in the baseline
-        self._spacing = max(calibration_hop(window), hop)
+        self._first_time = start + window  # the end of the first window that lies wholly in the baseline
+        self._spacing = Spacing(max(calibration_hop(window), hop), self._first_time)
         self._needed_seconds = (seconds - window) / 2
+
+    def holds(self, time: float) -> bool:
+        """Whether the window that ends at this time began after the baseline did."""
+        return time >= self._first_time - _SLACK
 
     def add(self, window: Windows) -> None:
         """Keep a usable window if the next one is due, so that they are spaced as in calibration."""
-        time = float(window.times[0])
-        if time >= self._next_time - _SLACK:
+        if self._spacing.takes(float(window.times[0])):
             self.windows.append(window)
-            self._next_time = time + self._spacing
 
     def is_complete(self, time: float) -> bool:
         """Whether the baseline's time is up, and enough of it was usable."""
-        usable_seconds = len(self.windows) * self._spacing
+        usable_seconds = len(self.windows) * self._spacing.seconds
         return time > self.end + _SLACK and usable_seconds >= self._needed_seconds

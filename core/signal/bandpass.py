@@ -15,6 +15,7 @@ _SECTIONS = np.vstack(
         butter(_LOW_PASS_ORDER, BAND_HZ[1], "low", fs=RATE, output="sos"),
     ]
 )
+DRIFT_ONLY = butter(1, 0.5, "high", fs=RATE, output="sos")  # for drawing the raw signal, which would leave its lane
 
 
 class BandPass:
@@ -23,8 +24,9 @@ class BandPass:
     Each channel's first sample is taken as its zero, so that an electrode's offset does not ring.
     """
 
-    def __init__(self, n_channels: int) -> None:
-        self._state = np.zeros((len(_SECTIONS), n_channels, 2))
+    def __init__(self, n_channels: int, sections: Floats = _SECTIONS) -> None:
+        self._sections = sections
+        self._state = np.zeros((len(sections), n_channels, 2))
         self._offset: Floats | None = None
 
     def push(self, samples: Floats) -> Floats:
@@ -33,5 +35,5 @@ class BandPass:
             return samples
         if self._offset is None:
             self._offset = samples[:, :1].copy()
-        filtered, self._state = sosfilt(_SECTIONS, samples - self._offset, zi=self._state)
+        filtered, self._state = sosfilt(self._sections, samples - self._offset, zi=self._state)
         return np.asarray(filtered)

@@ -42,12 +42,13 @@ class Windows:
     times: Floats  # (n_windows,) seconds, at each window's end
     signal: Floats  # (n_windows, n_channels, n_samples), band-passed and not yet referenced
     states: Ints  # (n_windows, n_channels) of quality.State
+    muscle: Floats  # (n_windows, n_channels) rms microvolts, before any of it was reduced
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, index: Ints | Bools | slice) -> Self:
-        return type(self)(self.times[index], self.signal[index], self.states[index])
+        return type(self)(self.times[index], self.signal[index], self.states[index], self.muscle[index])
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -56,11 +57,13 @@ class Windows:
             np.concatenate([part.times for part in parts]),
             np.concatenate([part.signal for part in parts]),
             np.concatenate([part.states for part in parts]),
+            np.concatenate([part.muscle for part in parts]),
         )
 
     def usable(self) -> Self:
         """Keep the windows that have enough good channels to give an estimate."""
-        return self[~is_poor(self.states)]
+        poor = is_poor(self.states)
+        return self[~poor] if poor.any() else self
 
 
 def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:
@@ -102,6 +105,7 @@ class Windower:
 
     def __init__(self, channels: Sequence[str], window: float, hop: float, keeps_tense: bool = True) -> None:
         self.channels = tuple(channels)
+        self.unfiltered: Floats = np.zeros((len(channels), 0))  # the latest chunk at RATE, before the band-pass
         self._length = round(window * RATE)  # samples in a window
         self._hop = hop
         self._inspector = Inspector(channels, self._length)
@@ -178,6 +182,7 @@ class Windower:
         self._received += signal.shape[1]
         new_tracks = self._tracks_of(self._resampler.push(signal))
         self._end += new_tracks.shape[-1]
+        self.unfiltered = new_tracks[_LEVEL]
 
         tracks = np.concatenate([self._past_tracks, new_tracks], axis=-1)
         broken = np.concatenate([self._past_broken, new_broken], axis=-1)
@@ -211,9 +216,9 @@ class Windower:
         if broken.any():
             states[self._cut(broken, stops).any(axis=-1)] = State.MISSING
         states[:, self._picks < 0] = State.MISSING
-        windows = Windows(np.round(times, 6), filtered, states)
+        windows = Windows(np.round(times, 6), filtered, states, muscle)
         self._grade_bridges(windows)
-        self._keep_tense_channels(windows, local, muscle)
+        self._keep_tense_channels(windows, local)
         return windows
 
     def _grade_bridges(self, windows: Windows) -> None:
@@ -225,8 +230,9 @@ class Windower:
             windows.states[is_bridged] = windows.states[is_bridged].clip(min=State.BRIDGED)
             windows.states[shares > MOST_BRIDGED] = State.MISSING
 
-    def _keep_tense_channels(self, windows: Windows, local: Floats, muscle: Floats) -> None:
+    def _keep_tense_channels(self, windows: Windows, local: Floats) -> None:
         """Regrade, in place, the channels whose muscle is near their usual level, and reduce that muscle."""
+        muscle = windows.muscle
         is_tense = (windows.states == State.MUSCLE) & (
             muscle <= self._usual_muscle.clench_limits(windows.times, muscle)
         )
@@ -239,7 +245,7 @@ class Windower:
     def _no_windows(self) -> Windows:
         n_channels = len(self.channels)
         signal = np.zeros((0, n_channels, self._length), np.float32)
-        return Windows(np.zeros(0), signal, np.zeros((0, n_channels), np.int8))
+        return Windows(np.zeros(0), signal, np.zeros((0, n_channels), np.int8), np.zeros((0, n_channels)))
 
     def _cut(self, track: Floats, stops: Ints) -> Floats:
         """The (n_windows, n_channels, n_samples) windows of one track that end just before each of `stops`."""

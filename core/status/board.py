@@ -87,6 +87,16 @@ class Board:
         return self.latest.readings if isinstance(self.latest, Estimate) else {}
 
     @property
+    def signs(self) -> Mapping[str, float]:
+        """The current signs; empty while the signal is poor or absent."""
+        return (self.latest.signs or {}) if isinstance(self.latest, Estimate) else {}
+
+    @property
+    def signs_at_rest(self) -> Mapping[str, float]:
+        """The signs of the latest baseline, beside the current ones; empty if none was taken."""
+        return self.latest.signs_at_rest if isinstance(self.latest, Estimate) else {}
+
+    @property
     def is_outside(self) -> bool:
         """Whether the current window is unlike anything in calibration."""
         return isinstance(self.latest, Estimate) and self.latest.outside

@@ -8,8 +8,11 @@ import numpy as np
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Event, Gap, Marker
+from core.signal.signs import SIGNS
 
 VALUE, LOWER, UPPER = range(3)  # along the last axis of `History.values`
+REST = LOWER  # where a sign, which has no band, keeps its value at rest
+SERIES = *DIMENSIONS, *SIGNS  # along the middle axis
 _NO_READING = (np.nan, np.nan, np.nan)
 _FEWEST_SPARE_ROWS = 256  # added whenever the table is full
 _WIDEST_JOIN = 2  # bins; points that are farther apart are not joined by a line
@@ -39,8 +42,8 @@ class History:
         self.episodes: list[Episode] = []
         self.markers: list[Marker] = []
         self._span = span
-        # A row is a time, and then the value, lower and upper of each dimension. The first `_n_rows` are in use.
-        self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + 3 * len(DIMENSIONS)))
+        # A row is a time, and then the value, lower and upper of each series. The first `_n_rows` are in use.
+        self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + 3 * len(SERIES)))
         self._n_rows = 0
         # What a replay had reached before it went back.
         self._later_rows = self._rows[:0].copy()
@@ -54,8 +57,8 @@ class History:
 
     @property
     def values(self) -> Floats:
-        """The readings at `times`, as (n_times, n_dimensions, 3): VALUE, LOWER and UPPER, or NaN where unknown."""
-        return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(DIMENSIONS), 3)
+        """The SERIES at `times`, as (n_times, n_series, 3): VALUE, LOWER and UPPER, or NaN where unknown."""
+        return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(SERIES), 3)
 
     def add(self, events: Iterable[Event]) -> None:
         """Record the estimates, gaps, alerts and markers among these events."""
@@ -63,7 +66,7 @@ class History:
             if isinstance(event, Estimate):
                 self._append_row(event.time, _numbers(event))
             elif isinstance(event, Gap) and not event.bridged:
-                self._append_row(event.time, _NO_READING * len(DIMENSIONS))
+                self._append_row(event.time, _NO_READING * len(SERIES))
             elif isinstance(event, Alert):
                 self._add_to_episode(event)
             elif isinstance(event, Marker):
@@ -74,7 +77,7 @@ class History:
         now = max([now, *self.times[-1:].tolist()])
         for episode in self.episodes:
             episode.end = episode.end_or(now)
-        self._append_row(now, _NO_READING * len(DIMENSIONS))
+        self._append_row(now, _NO_READING * len(SERIES))
         rows = np.concatenate([self._rows[: self._n_rows], self._later_rows[self._later_rows[:, 0] > now]])
         episodes = self.episodes + [episode for episode in self._later_episodes if episode.alert.time > now]
         markers = self.markers + [marker for marker in self._later_markers if marker.time > now]
@@ -87,7 +90,7 @@ class History:
         self._later_episodes = [episode for episode in episodes if episode.alert.time > target]
         self.markers = [marker for marker in markers if marker.time < target]
         self._later_markers = [marker for marker in markers if marker.time >= target]
-        self._append_row(target, _NO_READING * len(DIMENSIONS))
+        self._append_row(target, _NO_READING * len(SERIES))
 
     def between(self, start: float, stop: float, most: int) -> tuple[Floats, Floats]:
         """The `times` and `values` with which to draw a span of time, averaged into about `most` bins if need be.
@@ -136,12 +139,21 @@ class History:
         self.markers = [marker for marker in self.markers if marker.time >= oldest]
 
 
+def latest_rest(sign: Floats) -> float:
+    """The last value at rest among one sign's (n_times, 3) `History.values`, or NaN if no rest was taken."""
+    rests = sign[~np.isnan(sign[:, REST]), REST]
+    return float(rests[-1]) if len(rests) else np.nan
+
+
 def _numbers(estimate: Estimate) -> list[float]:
-    """The value, lower and upper of each dimension in turn."""
+    """The value, lower and upper of each dimension in turn, and then each sign with its rest."""
     numbers: list[float] = []
     for name in DIMENSIONS:
         reading = estimate.readings.get(name)
         numbers += (reading.value, reading.lower, reading.upper) if reading else _NO_READING
+    signs = estimate.signs or {}
+    for name in SIGNS:
+        numbers += signs.get(name, np.nan), estimate.signs_at_rest.get(name, np.nan), np.nan
     return numbers
 
 
@@ -151,7 +163,7 @@ def _average_in_bins(times: Floats, values: Floats, bin_seconds: float) -> tuple
     starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))  # (n_bins,): the first point of each bin that has any
     sizes = np.diff(starts, append=len(times))
 
-    n_known = np.add.reduceat(~np.isnan(values), starts, dtype=int)  # (n_bins, n_dimensions, 3)
+    n_known = np.add.reduceat(~np.isnan(values), starts, dtype=int)  # (n_bins, n_series, 3)
     sums = np.add.reduceat(np.nan_to_num(values), starts)
     means = sums / np.maximum(n_known, 1)
     means[2 * n_known <= sizes[:, None, None]] = np.nan

@@ -34,7 +34,13 @@ _SLACK = 1e-6  # seconds, so that a time that is whole but for rounding does not
 _TICK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200  # seconds
 _DAY_SECONDS = 86_400
 _HOURS_IN_DAY = 24
-_FIELD_OF_FLAG = {"--channels": "Cap or names", "--unit": "Unit", "--rate": "Rate", "--address": "Port or address"}
+_FIELD_OF_FLAG = {
+    "--stream": "Stream",
+    "--channels": "Cap or names",
+    "--unit": "Unit",
+    "--rate": "Rate",
+    "--address": "Port or address",
+}
 
 
 def clock(seconds: float) -> str:
@@ -140,6 +146,11 @@ def log_lines(event: Event) -> list[str]:
         case Connected():
             return [f"Connected to {event.name} at {event.rate:g} Hz.", *event.warnings]
     return []
+
+
+def names_a_field(message: str) -> bool:
+    """Whether a message asks for a flag that the window has a field for."""
+    return any(flag in message for flag in _FIELD_OF_FLAG)
 
 
 def flags_as_fields(message: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QComboBox, QLayout, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QLayout, QPlainTextEdit, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Estimate, Event, Jump, Resting, Setup, Tick, Trace
@@ -14,16 +14,18 @@ from core.status.board import Board
 from core.status.history import History
 from core.status.wording import DISCLAIMER, OUTLOOK_MEANS, catch_rate, clock, false_rate, log_lines, moment, title
 from gui.interfaces import Controls, Feed
+from gui.pages.page import Page
 from gui.panels.banner import Banner
 from gui.panels.dialogs import CloseGuard
+from gui.panels.lanes import Lanes
+from gui.panels.signal_panel import SignalPanel
 from gui.panels.toolbar import AcknowledgeBox, Toolbar
 from gui.panels.transport import TransportBar
-from gui.plots.head_map import HeadMap
 from gui.plots.hypergraph_map import HypergraphMap
-from gui.plots.lanes import Lanes
 from gui.plots.plane import Plane
-from gui.plots.traces import SPACING_UV, Traces
-from gui.theme import FAINT, MUTED, TEXT, ElidedLabel, Label, chip, column, heading, panel, row
+from gui.plots.sign_table import SignTable
+from gui.scaling import fixed
+from gui.theme import FAINT, MUTED, TEXT, ElidedLabel, Label, chip, choice_box, column, heading, panel, row
 
 FRAME_MILLISECONDS = 32  # about 30 frames a second
 SPAN_SECONDS = 120.0  # of the timeline, once the session is that old
@@ -31,6 +33,22 @@ _SHORTEST_SPAN_SECONDS = 30.0  # of the timeline, when the session begins
 _KEPT_SECONDS = SPAN_SECONDS + 10  # of history: a little more than is shown, so that curves reach the left edge
 _LANE_POINTS = 240  # reached after a minute, so that no later frame costs more
 _LOG_LINES = 500
+_HELP = """
+The banner: names the active alerts. Without one it says what is being watched, so read it before you trust its silence.
+
+Lanes: a coloured lane is an emotional dimension from 1 to 9 that passed its test in calibration. The shading is its \
+uncertainty, and a gap means poor or no signal. Click a lane's name to show something else.
+
+Measured signs: take the lanes that no validated dimension needs. They describe the EEG, not feelings, and raise no \
+alert. Take a baseline to see them against the person's own rest.
+
+The EEG: is cleaned or raw. A yellow trace with a star is from a faulty electrode. The wheel, or Up and Down, go \
+through the channels that do not fit.
+
+Rate now: adds the last half minute to the profile, with the person's own ratings. The latest one can be undone.
+
+Keys: Ctrl+K acknowledges, Ctrl+M marks an event, Space pauses a replay, and Tab reaches everything else.
+"""
 
 
 def _describe_rules(plans: Sequence[RulePlan]) -> str:
@@ -51,7 +69,7 @@ def _describe_rules(plans: Sequence[RulePlan]) -> str:
     return "\n".join(lines)
 
 
-class Dashboard(QWidget):
+class Dashboard(Page):
     """Shows a live or replayed session: its alerts, estimates, EEG and log, with the clinician's controls.
 
     It reads the feed on a timer of its own. A replay comes with a `transport`. With `finish`, it has a button to stop.
@@ -64,7 +82,7 @@ class Dashboard(QWidget):
         transport: TransportBar | None = None,
         finish: Callable[[], None] | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__("Monitoring", _HELP)
         self._feed = feed
         self.transport = transport
         self.board = Board()
@@ -79,9 +97,11 @@ class Dashboard(QWidget):
         self.banner.parts.addWidget(self.response)
         self.lanes = Lanes()
         upper = row((panel(self.lanes), 3), (self._build_maps(), 1))
-        lower = row((self._build_eeg_panel(), 7), (self._build_log_panel(), 4), (self._build_outlook_panel(), 4))
+        self.eeg = SignalPanel()
+        self._outlook_panel = self._build_outlook_panel()
+        lower = row((self.eeg, 8), (self._build_log_panel(), 4), (self._outlook_panel, 4))
         footer = self._build_footer(controls, finish)
-        self.setLayout(column(header, self.banner, (upper, 7), (lower, 3), footer, margin=10))
+        self.setLayout(column(header, self.banner, (upper, 13), (lower, 7), footer, margin=10))
         self._close_guard = CloseGuard(self, self.tools.ask_to_stop)
 
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
@@ -97,34 +117,29 @@ class Dashboard(QWidget):
         self.source = ElidedLabel(size=15, tint=MUTED)
         self.ward_state = Label(size=13, tint=MUTED)
         self.state = Label(size=15, bold=True)
-        self.elapsed = Label(size=22, bold=True)
-        self.elapsed.setFixedWidth(110)
+        self.elapsed = fixed(Label(size=22, bold=True), width=110)
         self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         return row(person, self.simulated, (self.source, 1), self.ward_state, self.state, self.elapsed, spacing=12)
 
     def _build_maps(self) -> QLayout:
-        """The valence-arousal plane, above the hypergraph of the chosen dimension."""
+        """The valence-arousal plane or else the signs, above the hypergraph. `_show_setup` hides what is empty."""
         self.plane = Plane(self.board)
+        self.signs = SignTable(self.board)
         self.map = HypergraphMap(self.board)
-        self.choice = QComboBox()
-        self.choice.addItems(DIMENSIONS)
+        self.choice = choice_box(DIMENSIONS, DIMENSIONS[0])
+        self.choice.setObjectName("small")
         self.choice.currentTextChanged.connect(self.map.choose)
-        plane_panel = panel(heading("Valence and arousal"), (self.plane, 1))
-        map_panel = panel(row(heading("Hypergraph"), None, self.choice), (self.map, 1))
-        return column((plane_panel, 1), (map_panel, 1))
-
-    def _build_eeg_panel(self) -> QWidget:
-        self.quality = ElidedLabel(size=12, tint=MUTED)
-        self.traces = Traces()
-        self.head = HeadMap()
-        self.head.setFixedWidth(170)
-        caption = row(heading(f"Cleaned EEG, {SPACING_UV:g} \u00b5V apart"), (self.quality, 1), spacing=16)
-        plots = row((self.traces, 1), self.head)
-        return panel(caption, (plots, 1))
+        self._rest_heading = heading("")
+        self._plane_panel = panel(heading("Valence and arousal"), (self.plane, 1))
+        self._signs_panel = panel(row(heading("Measured signs"), None, self._rest_heading), (self.signs, 1))
+        self._map_panel = panel(row(heading("Among the calibration"), None, self.choice), (self.map, 1))
+        self._plane_panel.hide()
+        self._map_panel.hide()
+        return column((self._plane_panel, 1), (self._signs_panel, 1), (self._map_panel, 1))
 
     def _build_log_panel(self) -> QWidget:
         self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=_LOG_LINES)
-        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.log.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         return panel(heading("Alert log"), (self.log, 1))
 
     def _build_outlook_panel(self) -> QWidget:
@@ -137,7 +152,8 @@ class Dashboard(QWidget):
     def _build_footer(self, controls: Controls, finish: Callable[[], None] | None) -> QLayout:
         self.tools = Toolbar(self.board, self._feed, controls, finish)
         transport_or_room = (self.transport, 1) if self.transport else None
-        return row(self.tools, transport_or_room, Label(DISCLAIMER, size=11, tint=FAINT), spacing=16)
+        disclaimer = Label(DISCLAIMER.replace(", ", ",\n"), size=11, tint=FAINT)
+        return row(self.tools, transport_or_room, disclaimer, self.help, spacing=12)
 
     def frame(self) -> None:
         """Take in the feed's new events, and bring the page up to date. The timer calls this."""
@@ -176,7 +192,7 @@ class Dashboard(QWidget):
 
     def _take_event(self, event: Event) -> None:
         if isinstance(event, Trace):
-            self.traces.add(event)
+            self.eeg.add(event)
             return
         self.history.add([event])
         if isinstance(event, Estimate | Resting | Tick):
@@ -184,7 +200,7 @@ class Dashboard(QWidget):
         elif isinstance(event, Jump):
             self.history.seek(self._reached, event.time)
             self._reached = event.time
-            self.traces.set_channels(self._channels)
+            self.eeg.set_channels(self._channels)
         elif isinstance(event, Setup):
             self._show_setup(event)
         for line in log_lines(event):
@@ -194,12 +210,16 @@ class Dashboard(QWidget):
         """Follow a change of the channels, the profile or the rules."""
         if setup.channels != self._channels:
             self._channels = setup.channels
-            self.traces.set_channels(setup.channels)
-            self.head.set_channels(setup.channels)
-        if setup.charts and self.map.dimension not in setup.charts:
-            first_with_map = next(iter(setup.charts))
-            self.choice.setCurrentText(first_with_map)
-        self.lanes.timeline.set_verdicts(setup.verdicts)
+            self.eeg.set_channels(setup.channels)
+        validated = [name for name, verdict in setup.verdicts.items() if verdict.validated]
+        mapped = [name for name in validated if name in setup.charts]
+        if mapped and self.map.dimension not in mapped:
+            self.choice.setCurrentText(mapped[0])
+        has_plane = {"valence", "arousal"} <= set(validated)
+        self._plane_panel.setVisible(has_plane)
+        self._signs_panel.setVisible(not has_plane)
+        self._map_panel.setVisible(bool(mapped))
+        self._outlook_panel.setVisible(bool(setup.verdicts))
         self.plane.invalidate()
         self.map.invalidate()
         self.outlook.show_text(_describe_rules(setup.plans))
@@ -219,7 +239,10 @@ class Dashboard(QWidget):
         self.lanes.timeline.draw(self.history, start, stop, board.time, _LANE_POINTS)
         self.plane.show_history(self.history)
         self.map.update()
+        self.signs.update()
+        if board.signs:
+            self._rest_heading.show_text("on rest" if board.signs_at_rest else "no baseline yet")
 
         faults = board.latest.faults if board.latest else None
-        self.head.set_faults(faults)
-        self.quality.show_text(board.signal, TEXT if faults else MUTED)
+        self.eeg.set_faults(faults)
+        self.eeg.caption.show_text(board.signal, TEXT if faults else MUTED)

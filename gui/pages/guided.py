@@ -1,235 +1,154 @@
-"""The participant's page in a guided calibration, and the page that shows the result."""
+"""The page of a guided calibration: the operator's view of the signal, and the participant's of the stimuli."""
 
-from collections.abc import Callable, Mapping, Sequence
-
-from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QGridLayout, QLayout, QProgressBar, QPushButton, QStackedWidget, QWidget
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
+from PySide6.QtGui import QGuiApplication, QKeyEvent, QScreen, QShortcut
+from PySide6.QtWidgets import QLayout, QStackedWidget, QWidget
 
 from core.calibration.protocol import Step
-from core.calibration.validation import Verdict
-from core.dimensions import DIMENSIONS
-from core.live.outlook import RulePlan
-from core.status.wording import OUTLOOK_MEANS, evidence, prospects, title
-from gui.interfaces import Guide
+from core.live.events import Setup, Trace
+from gui.interfaces import Feed, Guide
+from gui.pages.page import Page
 from gui.panels.dialogs import Dialog
-from gui.panels.rating_scales import Scales
-from gui.panels.stimulus import StimulusView
-from gui.theme import DIMENSION, MUTED, TEXT, ElidedLabel, Label, button, chip, column, heading, panel, row
+from gui.panels.electrodes import Electrodes
+from gui.panels.participant_view import WAITING_PHASES, ParticipantView, progress_text
+from gui.panels.signal_panel import SignalPanel
+from gui.theme import MUTED, ElidedLabel, Label, button, chip, column, row
 
 _FRAME_MILLISECONDS = 30
-# By phase: what the participant reads, and what the main button says if not "Next".
-_WORDS = {"rest": "Rest.\n\nSit still and relaxed, with your eyes open.", "fixation": "+", "done": "Thank you."}
-_BUTTON_TEXTS = {"welcome": "Begin", "retry": "Try again"}
-_WAITING_PHASES = "welcome", "retry"  # these show the guide's message, until the participant goes on
-_HOW_TO_READ_RESULT = (
-    "Chance is 50%. A dimension is validated if shuffled ratings would seldom score as well (p of 0.05 or less). With "
-    "few or uneven trials, luck alone can give a high accuracy, so a lower one may pass where a higher one does not. "
-    "A dimension that is not validated is drawn muted and raises no alert; more trials may validate it."
-)
+_HELP = """
+A trial: is a cross to look at, a stimulus, and four ratings of how the person felt during it. Any can be skipped.
+
+Poor signal: a trial with too little usable signal is offered again.
+
+Two screens: the person sees only the stimuli on the second, while this one shows the signal. With one screen, \
+\u201cSignal\u201d pauses the calibration and shows it.
+
+Stopping: loses nothing but the trial under way. The start page offers to go on, today or another day.
+
+Keys: 1 to 9 rate a row, Enter goes on, F2 shows the signal, and Esc stops.
+"""
 
 
-def _progress_text(step: Step) -> str:
-    if not step.stimulus:
-        return "Calibration"
-    return f"Trial {min(step.finished + 1, step.total)} of {step.total}"
+def other_screen(window: QWidget) -> QScreen | None:
+    """A screen that this window is not on, if there is one."""
+    return next((screen for screen in QGuiApplication.screens() if screen is not window.screen()), None)
 
 
-def _status_text(step: Step) -> str:
-    if step.phase == "rest":
-        return f"{step.remaining:.0f} s"
-    return "" if step.has_signal else "Waiting for the signal\u2026"
+def _status_text(step: Step, signal: str, is_private: bool) -> str:
+    """What the operator is told. On a screen that the participant shares, nothing moves during a trial."""
+    if not step.has_signal:
+        return "Waiting for the signal\u2026"
+    if step.phase in (*WAITING_PHASES, "rating"):
+        waiting = "The person is rating" if step.phase == "rating" else " ".join(step.message.split())
+        return f"{progress_text(step)}. {waiting}" if is_private else signal
+    if is_private and step.stimulus:
+        return f"{progress_text(step)}: {step.stimulus.name}, {step.remaining:.0f} s left"
+    return f"Rest, {step.remaining:.0f} s left" if step.phase == "rest" else ""
 
 
-class Guided(QWidget):
-    """Takes the participant through a calibration: shows each step of the guide, and hands it their ratings."""
+class Guided(Page):
+    """Takes a participant through a calibration. With a second `screen`, their view fills that."""
 
     finished = Signal()  # the trials so far are to become a profile
     paused = Signal()  # the calibration was stopped, to go on later
     failed = Signal(str)  # why a stimulus could not be shown; its trial is skipped
 
-    def __init__(self, guide: Guide) -> None:
-        super().__init__()
+    def __init__(self, guide: Guide, feed: Feed, screen: QScreen | None = None) -> None:
+        super().__init__("Calibration", _HELP)
         self._guide = guide
+        self._feed = feed
         self.step: Step | None = None
+        self.participant = ParticipantView(guide)
+        self.electrodes = Electrodes()
+        self.eeg = SignalPanel(is_raw=True, has_electrodes=False)
+        self._operator = QWidget()
+        self._operator.setLayout(row((self.electrodes, 1), (self.eeg, 2)))
+        self._views = QStackedWidget()
+        self._views.addWidget(self._operator)
+        self.setLayout(column((self._views, 1), self._build_footer(), margin=10))
+        self.main_button = self.participant.proceed
+        if screen:
+            self._move_participant_to(screen)
+        else:
+            self._views.setCurrentIndex(self._views.addWidget(self.participant))
 
-        header = self._build_header()
-        self.view = StimulusView()
-        self.view.setContentsMargins(120, 0, 120, 0)
-        self._rating_form = self._build_rating_form()
-        self._stack = QStackedWidget()
-        self._stack.addWidget(self.view)
-        self._stack.addWidget(self._rating_form)
-        footer = self._build_footer()
-        self.setLayout(column(header, (self._stack, 1), footer, margin=14))
-
-        self.scales.confirmed.connect(self.proceed.click)
-        self.scales.changed.connect(self._frame)
         self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
         self._timer.timeout.connect(self._frame)
         self._timer.start()
 
-    def _build_header(self) -> QLayout:
-        self._simulated = chip("SIMULATED")
-        self._simulated.hide()
-        self._count = Label(size=15, tint=MUTED)
-        self._progress_bar = QProgressBar(textVisible=False)
-        self._progress_bar.setFixedHeight(8)
-        return row(self._simulated, self._count, (self._progress_bar, 1), spacing=12)
-
-    def _build_rating_form(self) -> QWidget:
-        self.scales = Scales()
-        hint = Label("Rate how you felt just now. Keys 1 to 9 rate a row, and Enter goes on.", size=15, tint=MUTED)
-        middle = column(None, hint, panel(self.scales, margin=12), None)
-        form = QWidget()
-        form.setLayout(row(None, middle, None))
-        return form
-
     def _build_footer(self) -> QLayout:
         self.stop = button("Stop", self._ask_to_stop, key="Esc")
-        self._status = ElidedLabel(size=13, tint=MUTED)
+        self._simulated = chip("SIMULATED")
+        self._simulated.hide()
+        self.status = ElidedLabel(size=14, tint=MUTED)
         self.skip = button("Skip this one", self._guide.skip)
-        self.proceed = button("Begin", self._proceed, primary=True)
-        self.proceed.setAutoDefault(True)  # so that Enter presses it
-        return row(self.stop, (self._status, 1), self.skip, self.proceed, spacing=12)
+        self.signal_view = button("Signal", self._switch_views, key="F2")
+        self.signal_view.setCheckable(True)
+        return row(self.stop, self._simulated, (self.status, 1), self.skip, self.signal_view, self.help, spacing=10)
+
+    def _move_participant_to(self, screen: QScreen) -> None:
+        view = self.participant
+        view.setParent(self, Qt.WindowType.Window)
+        view.setContentsMargins(24, 24, 24, 24)
+        view.setScreen(screen)
+        view.setGeometry(screen.geometry())
+        view.installEventFilter(self)
+        QShortcut("Esc", view, self._ask_to_stop)
+        view.showFullScreen()
+        self.signal_view.hide()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """The participant's window must not be closed while trials go on unseen."""
+        if event.type() == QEvent.Type.Close and event.spontaneous():
+            event.ignore()
+            self._ask_to_stop()
+            return True
+        return False
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if self.participant.isWindow() and event.text().isdigit():
+            self.participant.keyPressEvent(event)
+        else:
+            super().keyPressEvent(event)
+
+    def _switch_views(self) -> None:
+        """On one screen, look at the signal or go back. A trial that the participant cannot see must not run."""
+        shows_signal = self.signal_view.isChecked()
+        if shows_signal:
+            self._guide.interrupt()
+        self._views.setCurrentWidget(self._operator if shows_signal else self.participant)
 
     def _frame(self) -> None:
         """Ask the guide where the calibration stands, and show that."""
-        previous = self.step
-        step = self._guide.step()
-        self.step = step
-        if previous is None or (previous.phase, previous.stimulus) != (step.phase, step.stimulus):
-            self._enter_phase(step)
-        self._show_progress(step)
-
-        if step.phase == "rating":
-            self.proceed.setEnabled(len(self.scales.ratings) == len(DIMENSIONS))
-        else:
-            self.proceed.setEnabled(step.has_signal)
-        if step.phase in _WAITING_PHASES:
-            self.view.label.show_text(step.message)
-            had_signal = previous is not None and previous.has_signal
-            if step.has_signal and not had_signal:  # the button lost the focus while it was disabled
-                self.proceed.setFocus()
-        if step.phase == "stimulus" and self.view.problem:  # a trial without its stimulus must not be rated
-            self.failed.emit(self.view.problem)
-            self._guide.skip()
-
-    def _show_progress(self, step: Step) -> None:
-        self._count.show_text(_progress_text(step))
+        self._show_signal()
+        step = self.step = self._guide.step()
+        self.participant.show_step(step)
         self._simulated.setVisible(step.simulated)
-        self._progress_bar.setRange(0, step.total)
-        self._progress_bar.setValue(step.finished)
-        self._status.show_text(_status_text(step))
-
-    def _enter_phase(self, step: Step) -> None:
-        """Do what is done once, when the phase or the stimulus changes."""
-        self._stack.setCurrentWidget(self._rating_form if step.phase == "rating" else self.view)
-        self.view.show_words(_WORDS.get(step.phase, ""))
-        self.proceed.setText(_BUTTON_TEXTS.get(step.phase, "Next"))
-        self.proceed.setVisible(step.phase in (*_WAITING_PHASES, "rating"))
-        self.skip.setVisible(step.stimulus is not None)
-        if step.phase == "stimulus" and step.stimulus:
-            self.view.present(step.stimulus)
-        elif step.phase == "rating":
-            self.scales.reset()
-            self.scales.setFocus()
+        self.skip.setVisible(step.stimulus is not None and self.participant.isVisible())
+        self.status.show_text(_status_text(step, self.electrodes.board.signal, self.participant.isWindow()))
+        if step.phase == "stimulus" and self.participant.stimulus.problem:  # such a trial must not be rated
+            self.failed.emit(self.participant.stimulus.problem)
+            self._guide.skip()
         elif step.phase == "done":
             self._timer.stop()
             self.finished.emit()
-        elif step.phase in _WAITING_PHASES:
-            self.proceed.setEnabled(True)
-            self.proceed.setFocus()
 
-    def _proceed(self) -> None:
-        if self.step and self.step.phase == "rating":
-            self._guide.rate(self.scales.ratings)
-        else:
-            self._guide.proceed()
+    def _show_signal(self) -> None:
+        for event in self._feed.drain():
+            self.electrodes.take(event)
+            if isinstance(event, Trace):
+                self.eeg.add(event)
+            elif isinstance(event, Setup):
+                self.eeg.set_channels(event.channels)
+        self.electrodes.refresh(has_ended=self._feed.state == "Ended")
 
     def _ask_to_stop(self) -> None:
         """Offer to stop for now, or to finish early. The stimulus ends at once, before any question is asked."""
         self._guide.interrupt()
-        text = Label("The finished trials are stored. Calibrating under the same name goes on from here.")
+        text = Label("The finished trials are stored, and the calibration can go on from here.")
         finish = button("Finish with the trials so far", self.finished.emit)
         finish.setEnabled(bool(self.step and self.step.finished))
         dialog = Dialog(
             self, "Stop the calibration?", "Stop, and go on later", self.paused.emit, text, row(finish, None)
         )
         finish.clicked.connect(dialog.close)
-
-
-def _standing(verdict: Verdict | None) -> str:
-    if verdict is None:
-        return "not rated"
-    return "\u2713 validated" if verdict.validated else "\u2717 not validated"
-
-
-def _grounds(verdict: Verdict | None) -> str:
-    """What a verdict rests on: the trials on each side, the accuracy, and why it failed if it did."""
-    if verdict is None:
-        return ""
-    facts = [f"{verdict.n_low} low and {verdict.n_high} high trials", evidence(verdict), verdict.reason]
-    distinct = dict.fromkeys(fact for fact in facts if fact)  # without an accuracy, the evidence is the reason
-    return "; ".join(distinct)
-
-
-def _verdict_table(verdicts: Mapping[str, Verdict]) -> QGridLayout:
-    """A row for each dimension: its name, whether it is validated, and on what grounds."""
-    grid = QGridLayout()
-    grid.setHorizontalSpacing(18)
-    grid.setVerticalSpacing(10)
-    grid.setColumnStretch(2, 1)
-    for index, name in enumerate(DIMENSIONS):
-        verdict = verdicts.get(name)
-        tint = TEXT if verdict and verdict.validated else MUTED
-        grid.addWidget(Label(name.capitalize(), size=20, tint=DIMENSION[name], bold=True), index, 0)
-        grid.addWidget(Label(_standing(verdict), size=20, tint=tint, bold=True), index, 1)
-        grid.addWidget(Label(_grounds(verdict), size=14, tint=MUTED, wrap=True), index, 2)
-    return grid
-
-
-def _outlook_table(plans: Sequence[RulePlan]) -> QGridLayout:
-    """A row for each rule: its name, and what can be expected of it for this person."""
-    grid = QGridLayout()
-    grid.setHorizontalSpacing(18)
-    grid.setColumnStretch(1, 1)
-    for index, plan in enumerate(plans):
-        tint = MUTED if plan.obstacle else TEXT
-        grid.addWidget(Label(title(plan.rule.name), size=15, tint=tint, bold=True), index, 0)
-        grid.addWidget(Label(prospects(plan), size=14, tint=tint, wrap=True), index, 1)
-    return grid
-
-
-class Result(QWidget):
-    """Shows what calibration found for each dimension. `actions` are the buttons, by their text, the main one last."""
-
-    def __init__(
-        self,
-        person: str,
-        verdicts: Mapping[str, Verdict],
-        plans: Sequence[RulePlan],
-        notes: Sequence[str],
-        actions: Mapping[str, Callable[[], None]],
-    ) -> None:
-        super().__init__()
-        self.buttons: dict[str, QPushButton] = {}
-        for number, (text, action) in enumerate(actions.items(), start=1):
-            self.buttons[text] = button(text, action, primary=number == len(actions))
-        remarks = [Label(text, size=14, tint=MUTED, wrap=True) for text in (_HOW_TO_READ_RESULT, *notes)]
-        middle = column(
-            None,
-            Label(f"Calibration of {person[:40]}", size=26, bold=True),
-            panel(_verdict_table(verdicts), margin=16),
-            panel(
-                heading("Alerts"),
-                _outlook_table(plans),
-                Label(OUTLOOK_MEANS, 12, MUTED, wrap=True),
-                spacing=8,
-                margin=16,
-            ),
-            *remarks,
-            row(None, *self.buttons.values()),
-            None,
-            spacing=10,
-        )
-        self.setLayout(row(None, (middle, 8), None, margin=14))

@@ -15,15 +15,26 @@ from core.live.events import Setup
 from core.status.board import Board
 from core.status.wording import DISCLAIMER, clock, episode_text, moment, title
 from gui.interfaces import ReviewedSession
+from gui.pages.page import Page
 from gui.panels.banner import symbol
-from gui.plots.lanes import Lanes
-from gui.plots.traces import Traces
+from gui.panels.lanes import Lanes
+from gui.panels.signal_panel import SignalPanel
 from gui.theme import FAINT, MUTED, TEXT, ElidedLabel, Label, button, chip, column, heading, panel, pen, row
 
 _EEG_SECONDS = 8.0  # shown around the cursor
 _CONTEXT_SECONDS = 60.0  # on each side of an alert
 _CLOSEST_SECONDS = 10.0  # the shortest span that the timeline zooms in to
 _MOST_LISTED_MARKERS = 1000
+_HELP = """
+The timeline: shows the whole session. The wheel zooms, and a click moves the cursor. The numbers on the left and the \
+EEG below are those at the cursor. Click a lane's name to show another dimension or a measured sign.
+
+Alerts and events: choose one to go there.
+
+Export: a report to read or print, a table of every estimate and sign (CSV), or the signal itself (FIF, BDF).
+
+Keys: Left and Right move the cursor, PgUp and PgDown go from alert to alert, and + and - zoom.
+"""
 _EXPORTS = {"Report (PDF)": "pdf", "Report (HTML)": "html", "CSV": "csv", "FIF": "fif", "BDF": "bdf"}
 
 
@@ -45,26 +56,30 @@ def _entries_of(record: ReviewedSession) -> list[_Entry]:
         entries.append(_Entry(alert.time, text, end=episode.end_or(record.seconds)))
     for marker in record.history.markers[:_MOST_LISTED_MARKERS]:
         entries.append(_Entry(marker.time, f"Marker: {marker.text}"))
+    if unlisted := record.history.markers[_MOST_LISTED_MARKERS:]:
+        entries.append(_Entry(unlisted[0].time, f"{len(unlisted)} more markers are on the timeline and in the CSV."))
     for notice in record.log:
         entries.append(_Entry(notice.time, notice.text))
     return sorted(entries, key=lambda entry: entry.time)
 
 
-class Review(QWidget):
+class Review(Page):
     """The page on which a stored session is looked through, from alert to alert, and exported.
 
     `export` takes the file extension of the chosen format. `others` are more buttons, for the left of the footer.
     """
 
     def __init__(self, record: ReviewedSession, export: Callable[[str], None], *others: QWidget) -> None:
-        super().__init__()
+        super().__init__("Review", _HELP)
         self._record = record
         self._timeline_seconds = max(record.seconds, _CLOSEST_SECONDS)
         self._entries = _entries_of(record)
 
         header = self._build_header()
         timeline = self._build_timeline_panel()
-        lower = row((self._build_eeg_panel(), 3), (self._build_entries_panel(), 2))
+        self.eeg = SignalPanel()
+        self.eeg.set_channels(record.channels)
+        lower = row((self.eeg, 3), (self._build_entries_panel(), 2))
         footer = self._build_footer(export, others)
         self.setLayout(column(header, (timeline, 3), (lower, 2), footer, margin=10))
         QShortcut("Left", self, lambda: self._move_cursor(-_EEG_SECONDS / 2))
@@ -96,8 +111,8 @@ class Review(QWidget):
         record = self._record
         self.lanes = Lanes()
         self._board = Board()  # holds the verdicts and the values at the cursor, for the readouts
-        self._board.update(Setup(time=0, channels=(), verdicts=record.verdicts))
-        self.lanes.timeline.set_verdicts(record.verdicts)
+        self._board.update(Setup(0, record.channels if record.measurable else (), record.verdicts))
+        self.lanes.show_board(self._board)
 
         def draw_span(_view: object, span: Sequence[float]) -> None:
             start, stop = span
@@ -115,11 +130,6 @@ class Review(QWidget):
         self._view.addItem(self.cursor_line, ignoreBounds=True)
         return panel(self.lanes)
 
-    def _build_eeg_panel(self) -> QWidget:
-        self._caption = heading("")
-        self.traces = Traces()
-        return panel(self._caption, (self.traces, 1))
-
     def _build_entries_panel(self) -> QWidget:
         self.entries = QListWidget()
         self.entries.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -132,7 +142,7 @@ class Review(QWidget):
     def _build_footer(self, export: Callable[[str], None], others: Sequence[QWidget]) -> QLayout:
         self.exports = {ending: button(text, partial(export, ending)) for text, ending in _EXPORTS.items()}
         disclaimer = Label(DISCLAIMER, size=11, tint=FAINT)
-        return row(*others, Label("  Export:", tint=MUTED), *self.exports.values(), None, disclaimer)
+        return row(*others, Label("  Export:", tint=MUTED), *self.exports.values(), None, disclaimer, self.help)
 
     def look_at(self, time: float) -> None:
         """Put the cursor at `time`, in seconds, or at the nearer end of the session, and show the EEG around it."""
@@ -140,11 +150,11 @@ class Review(QWidget):
         start = max(0, time - _EEG_SECONDS / 2)
         stop = start + _EEG_SECONDS
         self.cursor_line.setValue(time)
-        channels, samples = self._record.eeg(start, stop)
-        self.traces.show_still(channels, samples)
-        when = moment(time, self._record.day_clock)
-        self._caption.show_text(f"Cleaned EEG around the cursor, at {when}. Click the timeline to move it.")
-        self._board.update(self._record.estimate_at(time))
+        estimate = self._record.estimate_at(time)
+        self.eeg.show_still(self._record.eeg(start, stop))
+        self.eeg.set_faults(estimate.faults if estimate.faults or estimate.quality != "poor" else None)
+        self.eeg.caption.show_text(f"At the cursor, {moment(time, self._record.day_clock)}")
+        self._board.update(estimate)
         self.lanes.show_board(self._board)
 
     def _move_cursor(self, seconds: float) -> None:

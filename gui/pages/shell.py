@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QFrame, QProgressBar, QWidget
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
+from PySide6.QtWidgets import QFrame, QProgressBar, QPushButton, QWidget
 
-from gui.theme import RAISED, TEXT, Label, button, column, row, sized
+from gui.scaling import sized
+from gui.theme import RAISED, TEXT, Label, button, column, row
 
 _UNKNOWN_TOTAL = 0  # as a progress bar's maximum, this makes it move to and fro
 
@@ -30,7 +31,9 @@ class Shell(QWidget):
         bar = QFrame()
         bar.setObjectName("message")
         bar.setStyleSheet(f"QFrame#message {{ background: {RAISED}; border-bottom: 2px solid {TEXT}; }}")
-        bar.setLayout(row((self.message, 1), button("OK", lambda: self.tell("")), margin=10))
+        self._remedy = button("", lambda: self._remedy_action(), primary=True)
+        self._remedy_action: Callable[[], None] = lambda: None
+        bar.setLayout(row((self.message, 1), self._remedy, button("OK", lambda: self.tell("")), margin=10))
         return bar
 
     def show_page(self, page: QWidget, takes_files: bool = False) -> None:
@@ -41,6 +44,7 @@ class Shell(QWidget):
         self.page = page
         self._layout.addWidget(page, 1)
         page.show()
+        page.setFocus()
         self.setAcceptDrops(takes_files)
         self.tell("")
 
@@ -48,6 +52,21 @@ class Shell(QWidget):
         """Show a message above the page. An empty one hides the bar."""
         self.message.show_text(text)
         self._message_bar.setVisible(bool(text))
+        self._remedy.hide()
+
+    def offer(self, text: str, action: Callable[[], None]) -> None:
+        """Put a button beside the present message, for the step that mends what it says."""
+        self._remedy.setText(text)
+        self._remedy_action = action
+        self._remedy.show()
+        self._remedy.setFocus()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        focus = self.focusWidget()
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and isinstance(focus, QPushButton):
+            focus.click()
+        elif event.key() == Qt.Key.Key_Escape:
+            self.tell("")
 
     def closeEvent(self, event: QCloseEvent) -> None:
         event.setAccepted(self.page.close())  # a page that is watching someone asks first
@@ -73,7 +92,7 @@ class Busy(QWidget):
             Label(title, size=24, bold=True),
             self._stage,
             self._bar,
-            row(None, button("Cancel", cancel)),
+            row(None, button("Cancel", cancel, key="Esc")),
             None,
             spacing=12,
         )

@@ -10,25 +10,36 @@ from PySide6.QtWidgets import QGridLayout, QLayout, QScrollArea, QWidget
 
 from core.status.wording import DISCLAIMER, log_lines
 from gui.interfaces import WardWatch
+from gui.pages.page import Page
 from gui.panels.bed_detail import BedDetail
 from gui.panels.bed_tile import LEAST_TILE_WIDTH, Tile
 from gui.panels.dialogs import CloseGuard, Dialog
 from gui.panels.sound import SoundButton
+from gui.scaling import scaled
 from gui.theme import FAINT, MUTED, ElidedLabel, Label, column, row
 
 _FRAME_MILLISECONDS = 100
 _TILE_SPACING = 8  # pixels
 _BESIDE_GRID = 30  # pixels, for the page's margins and the scroll bar
+_HELP = """
+Tiles: one for each bed that publishes, the most urgent first. A bed that falls silent raises an alert of its own.
+
+Values: run from 1 to 9. One with a question mark is not validated, or is unlike the person's calibration.
+
+Opening a bed: click it, or reach it with Tab and press Enter. That shows its last minutes and its alerts.
+
+The ward key: keeps others on the network from reading or forging a bed, and lets you acknowledge alerts from here.
+"""
 
 
-class WardView(QWidget):
+class WardView(Page):
     """Shows a tile for each bed of the ward, the most urgent first, and sounds their alerts.
 
     `others` are more buttons, for the right of the header.
     """
 
     def __init__(self, watch: WardWatch, *others: QWidget) -> None:
-        super().__init__()
+        super().__init__("The ward", _HELP)
         self._watch = watch
         self._close_guard = CloseGuard(self, self._ask_to_close)
         self.tiles: list[Tile] = []
@@ -49,7 +60,9 @@ class WardView(QWidget):
         self.summary = ElidedLabel(size=17)
         self.sound = SoundButton(self._log)
         protection = Label("With a key" if self._watch.has_key else "No key: open to the network", tint=MUTED)
-        return row(Label("Ward", size=22, bold=True), (self.summary, 1), protection, self.sound, *others, spacing=14)
+        return row(
+            Label("Ward", size=22, bold=True), (self.summary, 1), protection, self.sound, *others, self.help, spacing=14
+        )
 
     def _build_tile_area(self) -> QScrollArea:
         self._grid = QGridLayout()
@@ -117,7 +130,7 @@ class WardView(QWidget):
     def _columns_for(self, n_beds: int) -> int:
         """How many columns to have: about three for every two rows and at least three, but no more than fit."""
         wanted = max(3, math.ceil(math.sqrt(1.5 * n_beds)))
-        fitting = (self.width() - _BESIDE_GRID) // (LEAST_TILE_WIDTH + _TILE_SPACING)
+        fitting = (self.width() - _BESIDE_GRID) // (scaled(LEAST_TILE_WIDTH) + _TILE_SPACING)
         return max(1, min(fitting, wanted))
 
     def _arrange_tiles(self, n_tiles: int, n_columns: int) -> None:

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QFrame
 
 from core.live.events import Alert
 from core.status.wording import title
+from gui.scaling import fixed
 from gui.theme import BACKGROUND, LINE, MUTED, PANEL, PRIORITY, TEXT, ElidedLabel, Label, column, row
 
 
@@ -37,9 +38,8 @@ class Banner(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("banner")
-        self.setFixedHeight(58)
-        self.mark = Label(size=28, bold=True)
-        self.mark.setFixedWidth(34)
+        fixed(self, height=58)
+        self.mark = fixed(Label(size=28, bold=True), width=34)
         self.headline = ElidedLabel(size=21, bold=True)
         self.detail = ElidedLabel(size=13)
         words = column(None, self.headline, self.detail, None, spacing=0)

@@ -10,8 +10,9 @@ from core.status.ward import TREND_SECONDS, Bed
 from core.status.wording import clock, episode_text, title
 from gui.interfaces import WardWatch
 from gui.panels.banner import Banner
-from gui.plots.lanes import Lanes
-from gui.theme import MUTED, Label, button, column, heading, panel, row
+from gui.panels.lanes import Lanes
+from gui.scaling import scaled
+from gui.theme import MUTED, Label, button, button_text, column, heading, panel, row
 
 _FRAME_MILLISECONDS = 250
 _SHORTEST_SPAN_SECONDS = 60.0
@@ -52,7 +53,7 @@ class BedDetail(QDialog):
         footer = row((self.hint, 1), (self.note, 2), self.acknowledge, self.remove, button("Close", self.reject))
         recent = panel(heading("Recent alerts, in the bed's time"), (self.alerts, 1))
         self.setLayout(column(header, self.banner, (panel(self.lanes), 3), (recent, 1), footer, margin=12))
-        self.resize(960, 620)
+        self.resize(scaled(960), scaled(620))
 
         self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
         self._timer.timeout.connect(self._frame)
@@ -75,7 +76,6 @@ class BedDetail(QDialog):
         now = bed.status.time
         stop = max(now, _SHORTEST_SPAN_SECONDS)
         self.lanes.show_board(board)
-        self.lanes.timeline.set_verdicts(board.verdicts)
         self.lanes.timeline.draw(bed.history, max(0, stop - TREND_SECONDS), stop, now)
         newest_first = reversed(bed.history.episodes)
         text = "\n".join(f"{clock(e.alert.time)}  {title(e.alert.rule)}. {episode_text(e)}" for e in newest_first)
@@ -85,7 +85,7 @@ class BedDetail(QDialog):
     def _show_actions(self, bed: Bed) -> None:
         self._offered = next((alert for alert in bed.alerts if self._watch.can_acknowledge(self._sender, alert)), None)
         if self._offered:
-            name = title(self._offered.rule).replace("&", "&&")  # a single & would mark a shortcut
+            name = button_text(title(self._offered.rule))
             self.acknowledge.setText(f"Acknowledge: {name}")
         self.acknowledge.setVisible(self._offered is not None)
         self.note.setVisible(self._offered is not None)

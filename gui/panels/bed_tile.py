@@ -6,7 +6,7 @@ from collections.abc import Callable
 from html import escape
 
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
@@ -15,6 +15,7 @@ from core.status.ward import TREND_SECONDS, Bed
 from core.status.wording import catch_rate, clock, false_rate, title
 from gui.panels.banner import symbol
 from gui.plots.canvas import write
+from gui.scaling import scaled, sized
 from gui.theme import BACKGROUND, DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, RAISED, TEXT, colour, font, pen
 
 _AGE_WIDTH = 52  # pixels
@@ -80,7 +81,7 @@ def _paint_dimension(painter: QPainter, box: QRectF, bed: Bed, name: str) -> Non
         value = f"{reading.value:.1f}?"
     write(painter, box, name.capitalize(), 11, DIMENSION[name], _LEFT)
     write(painter, box, value, 14, TEXT if is_sure else FAINT, _RIGHT, bold=True)
-    between_words = box.adjusted(70, 1, -42, -1)
+    between_words = box.adjusted(scaled(70), 1, -scaled(42), -1)
     _paint_trend(painter, between_words, bed, name, DIMENSION[name] if is_sure else FAINT)
 
 
@@ -105,8 +106,8 @@ def _paint_headline(painter: QPainter, box: QRectF, headline: str, most_urgent: 
         band = box.adjusted(-_TILE_PADDING, 0, _TILE_PADDING, 0)
         painter.fillRect(band, colour(PRIORITY[most_urgent.priority]))
     ink = BACKGROUND if is_raised else TEXT
-    room = box.width() - _AGE_WIDTH
-    size = 15 if len(headline) < room / 10 else 11  # about ten pixels a large letter
+    room = box.width() - scaled(_AGE_WIDTH)
+    size = 15 if len(headline) < room / scaled(10) else 11  # about ten pixels a large letter
     painter.setFont(font(size, bold=True))
     shortened = painter.fontMetrics().elidedText(headline, Qt.TextElideMode.ElideRight, int(room))
     write(painter, box, shortened, size, ink, _LEFT, bold=True)
@@ -138,8 +139,8 @@ class Tile(QWidget):
 
     def __init__(self, open_bed: Callable[[str], None]) -> None:
         super().__init__()
-        self.setMinimumSize(LEAST_TILE_WIDTH, _LEAST_TILE_HEIGHT)
-        self.setMaximumHeight(_MOST_TILE_HEIGHT)
+        sized(self, LEAST_TILE_WIDTH, _LEAST_TILE_HEIGHT)
+        self.setMaximumHeight(scaled(_MOST_TILE_HEIGHT))
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self._open_bed = open_bed
@@ -175,6 +176,9 @@ class Tile(QWidget):
             return ""
         return clock(self.bed.age(self.bed.alerts[0], time.monotonic()))
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.setMaximumHeight(scaled(_MOST_TILE_HEIGHT))
+
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._open_bed(self.sender_key)
 
@@ -191,10 +195,12 @@ class Tile(QWidget):
         most_urgent = bed.alerts[0] if bed.alerts else None
         card = QRectF(self.rect()).adjusted(1, 1, -1, -1)
         inside = card.adjusted(_TILE_PADDING, 3, -_TILE_PADDING, -5)
-        label_box = QRectF(inside.left(), inside.top(), inside.width(), _LABEL_HEIGHT)
-        headline_box = QRectF(inside.left(), label_box.bottom(), inside.width(), _HEADLINE_HEIGHT)
+        label_box = QRectF(inside.left(), inside.top(), inside.width(), scaled(_LABEL_HEIGHT))
+        headline_box = QRectF(inside.left(), label_box.bottom(), inside.width(), scaled(_HEADLINE_HEIGHT))
         rows_top = headline_box.bottom() + 2
-        outlook_box = QRectF(inside.left(), inside.bottom() - _OUTLOOK_HEIGHT, inside.width(), _OUTLOOK_HEIGHT)
+        outlook_box = QRectF(
+            inside.left(), inside.bottom() - scaled(_OUTLOOK_HEIGHT), inside.width(), scaled(_OUTLOOK_HEIGHT)
+        )
         row_height = (outlook_box.top() - rows_top) / len(DIMENSIONS)
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)

@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QLineEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QGridLayout, QLineEdit, QPushButton, QWidget
 
 from gui.panels.rating_scales import Scales
-from gui.theme import MUTED, Label, Part, button, column, panel, row, sized
+from gui.scaling import fixed, sized
+from gui.theme import MUTED, Label, Part, button, column, panel, row
 
 
 class Dialog(QDialog):
@@ -24,15 +25,31 @@ class Dialog(QDialog):
         self.problem = Label(bold=True, wrap=True)
         self.confirm = button(verb, self._try_action, primary=True)
         self.confirm.setDefault(True)
-        footer = row((self.problem, 1), button("Cancel", self.reject), self.confirm)
+        self.cancel = button("Cancel", self.reject)
+        footer = row((self.problem, 1), self.cancel, self.confirm)
         self.setLayout(column(Label(title, size=18, bold=True), *parts, footer, spacing=12, margin=16))
         self.show()
+        if isinstance(self.focusWidget(), QPushButton | None):  # Enter must not find Cancel
+            self.confirm.setFocus()
 
     def _try_action(self) -> None:
         if problem := self._action():
             self.problem.show_text(f"\u2717 {problem}")
         else:
             self.accept()
+
+
+def show_help(parent: QWidget, title: str, text: str) -> Dialog:
+    """Show a page's help. `text` is paragraphs, each with its heading before its first colon."""
+    grid = QGridLayout()
+    grid.setSpacing(12)
+    for index, paragraph in enumerate(text.strip().split("\n\n")):
+        subject, _, words = paragraph.partition(": ")
+        grid.addWidget(Label(subject, size=14, bold=True), index, 0, Qt.AlignmentFlag.AlignTop)
+        grid.addWidget(fixed(Label(words, size=14, tint=MUTED, wrap=True), width=620), index, 1)
+    dialog = Dialog(parent, f"Help: {title}", "Close", lambda: None, grid)
+    dialog.cancel.hide()
+    return dialog
 
 
 class CloseGuard:
@@ -88,25 +105,6 @@ def ask_ratings(parent: QWidget, action: Callable[[Mapping[str, float], bool], N
     return dialog
 
 
-def ask_calibration(parent: QWidget, action: Callable[[str, str], str]) -> Dialog:
-    """Ask who is to be calibrated, and by which protocol.
-
-    `action` takes the person's name and the protocol's path, which is empty for the default. It returns what is
-    wrong with them, or "".
-    """
-    person = sized(QLineEdit(placeholderText="Name or code", maxLength=40), 420)
-    protocol = QLineEdit(placeholderText="Protocol: guided recall, about 15 minutes")
-    browse = button("Other\u2026", lambda: ask_file(dialog, "Protocol", "", protocol.setText))
-    hint = Label("A calibration that was stopped goes on under the same name.", tint=MUTED)
-
-    def go_on() -> str:
-        return action(person.text().strip(), protocol.text().strip())
-
-    dialog: Dialog = Dialog(parent, "Calibrate", "Go on", go_on, person, row((protocol, 1), browse), hint)
-    person.setFocus()
-    return dialog
-
-
 def ask_headset(parent: QWidget, boards: Sequence[str], action: Callable[[str, str], str]) -> Dialog:
     """Ask for a kind of headset and where it is. `action` takes the two, and returns what is wrong with them, or ""."""
     board = QComboBox(editable=True)
@@ -119,6 +117,16 @@ def ask_headset(parent: QWidget, boards: Sequence[str], action: Callable[[str, s
 
     fields = column(Label("Headset"), board, Label("Port or address"), address, spacing=4)
     return Dialog(parent, "Connect a headset", "Connect", connect, fields, hint)
+
+
+def ask_folder(parent: QWidget, title: str, start: str, action: Callable[[str], object]) -> QFileDialog:
+    """Ask for a folder, beginning at the path `start`, and pass the chosen path to `action`."""
+    dialog = QFileDialog(parent, title, start)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setFileMode(QFileDialog.FileMode.Directory)
+    dialog.fileSelected.connect(action)
+    dialog.open()
+    return dialog
 
 
 def ask_file(parent: QWidget, title: str, start: str, action: Callable[[str], object], saving: str = "") -> QFileDialog:

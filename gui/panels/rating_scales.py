@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QButtonGroup, QGridLayout, QPushButton, QWidget
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from gui.plots.canvas import Canvas
+from gui.scaling import fixed, sized
 from gui.theme import DIMENSION, MUTED, TEXT, Label, pen
 
 # By dimension: the question, and the anchor words of the low and the high end.
@@ -19,7 +20,6 @@ _WORDS = {
     "liking": ("Did you like it?", "not at all", "very much"),
 }
 _RATINGS = range(int(LOWEST), int(HIGHEST) + 1)
-_CHOICE_STYLE = f"QPushButton {{ font-size: 17px; padding: 5px 0; }} :checked {{ background: {TEXT}; color: black; }}"
 # Each scale has three rows of the grid: its pictograms, its buttons, and a gap.
 _ROWS_PER_SCALE = 3
 _QUESTION_COLUMN = 0
@@ -98,8 +98,7 @@ class Pictogram(Canvas):
         super().__init__()
         self._name = name
         self._level = level
-        self.setMinimumSize(_PICTOGRAM_SIDE, 48)
-        self.setMaximumHeight(60)
+        fixed(self, _PICTOGRAM_SIDE + 4, 54)
 
     def draw_backdrop(self, painter: QPainter) -> None:
         scale = min(self.width(), self.height()) / _PICTOGRAM_SIDE
@@ -115,9 +114,8 @@ def _choice_button(name: str, rating: int) -> QPushButton:
     choice.setCheckable(True)
     choice.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     choice.setAccessibleName(f"{name} {rating}")
-    choice.setStyleSheet(_CHOICE_STYLE)
-    choice.setMinimumWidth(48)
-    return choice
+    choice.setObjectName("rating")
+    return sized(choice, width=48)
 
 
 class Scales(QWidget):
@@ -140,7 +138,6 @@ class Scales(QWidget):
         grid.setSpacing(4)
         for index, name in enumerate(DIMENSIONS):
             self._add_scale(grid, index, name)
-        grid.setColumnMinimumWidth(_QUESTION_COLUMN, 250)
         self._go_to_scale(0)
 
     def _add_scale(self, grid: QGridLayout, index: int, name: str) -> None:
@@ -149,7 +146,7 @@ class Scales(QWidget):
         gap_row = picture_row + 2
 
         question, low, high = _WORDS[name]
-        question_label = Label(question, size=16, bold=True)
+        question_label = sized(Label(question, size=16, bold=True), width=250)
         self._questions.append(question_label)
         name_label = Label(f"     {name}", size=12, tint=DIMENSION[name])
         grid.addWidget(question_label, button_row, _QUESTION_COLUMN)

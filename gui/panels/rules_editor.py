@@ -7,7 +7,6 @@ from typing import cast
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import (
     QCheckBox,
-    QComboBox,
     QDoubleSpinBox,
     QGridLayout,
     QLineEdit,
@@ -22,7 +21,8 @@ from core.live.outlook import SHARED_BUDGET, RulePlan, plan_rules
 from core.live.rules import BUILT_IN, Priority, Rule, Side
 from core.status.wording import OUTLOOK_MEANS, prospects
 from gui.panels.dialogs import Dialog
-from gui.theme import MUTED, TEXT, Label, button, column, heading, row, sized
+from gui.scaling import sized
+from gui.theme import MUTED, TEXT, Label, button, choice_box, column, heading, row
 
 _HEADINGS = (
     "On",
@@ -43,13 +43,6 @@ _HINT = (
     f"{SHARED_BUDGET:g} an hour between them. To fix a rule at a probability instead, set \u201cRaise at\u201d. "
     f"{OUTLOOK_MEANS}"
 )
-
-
-def _choice_box(options: Sequence[str], current: str) -> QComboBox:
-    box = QComboBox()
-    box.addItems(options)
-    box.setCurrentText(current)
-    return box
 
 
 def _seconds_box(seconds: float) -> QDoubleSpinBox:
@@ -86,14 +79,14 @@ class RuleRow:
         self.enabled = QCheckBox()
         self.enabled.setChecked(rule.enabled)
         self.name = sized(QLineEdit(rule.name, maxLength=40, readOnly=not is_new), width=105)
-        self.sides = {name: _choice_box(["any", "low", "high"], rule.when.get(name, "any")) for name in DIMENSIONS}
+        self.sides = {name: choice_box(["any", "low", "high"], rule.when.get(name, "any")) for name in DIMENSIONS}
         self.persist = _seconds_box(rule.persist)
         self.budget = _OptionalBox(rule.false_per_hour, "shared", 0, 60)
         self.raise_at = _OptionalBox(rule.raise_at, "auto", 0.5, 0.99)
         self.clear_at = _probability_box(rule.clear_at)
-        self.priority = _choice_box(["medium", "low"], rule.priority)
+        self.priority = choice_box(["medium", "low"], rule.priority)
         self.status = Label(size=12, wrap=True)
-        self.status.setMinimumWidth(210)
+        sized(self.status, width=200)
         self.delete = QPushButton("Delete", autoDefault=False)
         self.widgets = [
             self.enabled,

@@ -9,17 +9,18 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QProcess, QTemporaryDir
+from PySide6.QtCore import QProcess, Qt, QTemporaryDir
 from PySide6.QtWidgets import QApplication, QPushButton
 
 from core.arrays import Floats
 from core.live.events import Alert
 from core.status.wording import clock
+from gui.scaling import sized
 
 PAUSE_SECONDS = 120.0
 _REPEAT_SECONDS = {"medium": 15.0, "low": 60.0}  # by priority
 _PITCHES = {"medium": (523, 659, 523), "low": (523, 440)}  # Hz: three notes or two
-_PLAYERS = "afplay", "pw-play", "paplay", "aplay"  # Qt's own audio is not in its essential modules
+_PLAYERS = "afplay", "pw-play", "paplay", "aplay"  # Qt's own audio needs libraries that may be missing
 _RATE = 22_050  # Hz
 _NOTE_SECONDS = 0.2
 _SILENT_SAMPLES = _RATE // 10  # after each note
@@ -60,7 +61,8 @@ class SoundButton(QPushButton):
 
     def __init__(self, log: Callable[[str], None]) -> None:
         super().__init__()
-        self.setMinimumWidth(150)
+        sized(self, width=150)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.clicked.connect(self._toggle_pause)
         self._log = log
         self._folder = QTemporaryDir()

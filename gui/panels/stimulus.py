@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QDesktopServices, QImageReader, QPixmap
+from PySide6.QtGui import QImageReader, QPixmap
 from PySide6.QtWidgets import QWidget
 
 from core.calibration.protocol import Stimulus
@@ -13,7 +13,6 @@ from gui.theme import Label, column
 class StimulusView(QWidget):
     """Shows the participant words, an image, a sound or a video.
 
-    Sound and video play here if Qt's multimedia module is installed, and otherwise in the system's player.
     `problem` says why the last stimulus could not be shown, or is empty. A player may set it some time later.
     """
 
@@ -35,6 +34,8 @@ class StimulusView(QWidget):
             self._player.stop()
             self._screen.hide()
         self.label.clear()
+        side = self.width() // 10 if text else 0  # long lines are hard to read, but a picture gets all the room
+        self.label.setContentsMargins(side, 0, side, 0)
         self.label.show()
         self.label.show_text(text)
 
@@ -67,21 +68,15 @@ class StimulusView(QWidget):
         self.label.setPixmap(QPixmap.fromImage(fitted))
 
     def _play(self, path: str, has_picture: bool) -> None:
-        url = QUrl.fromLocalFile(path)
         if self._player is None:
-            try:
-                self._build_player()
-            except ImportError as error:
-                if not QDesktopServices.openUrl(url):
-                    self.problem = f"No player opens {url.fileName()}. Install one, or PySide6-Addons ({error})."
-                return
+            self._build_player()
         self._screen.setVisible(has_picture)
         self.label.setVisible(not has_picture)
-        self._player.setSource(url)
+        self._player.setSource(QUrl.fromLocalFile(path))
         self._player.play()
 
     def _build_player(self) -> None:
-        """Raises ImportError if Qt's multimedia module is not installed."""
+        """Qt's multimedia module needs system libraries that nothing else does, so it is loaded only now."""
         from PySide6.QtMultimedia import QAudioOutput, QMediaPlayer
         from PySide6.QtMultimediaWidgets import QVideoWidget
 

@@ -13,6 +13,7 @@ from gui.panels.dialogs import Dialog, ask_ratings, ask_text
 from gui.panels.profile_check import ProfileCheck
 from gui.panels.rules_editor import RulesEditor
 from gui.panels.sound import SoundButton
+from gui.scaling import fixed
 from gui.theme import Label, button, row
 
 
@@ -24,7 +25,7 @@ class AcknowledgeBox(QWidget):
         self._board = board
         self._controls = controls
         self.note = QLineEdit(placeholderText="Note (optional)", maxLength=500)
-        self.note.setFixedWidth(220)
+        fixed(self.note, width=220)
         self.note.returnPressed.connect(self._acknowledge)
         self.button = button("Acknowledge", self._acknowledge, key="Ctrl+K")
         self.setLayout(row(self.note, self.button))
@@ -53,12 +54,14 @@ class Toolbar(QWidget):
         self.cancel_baseline = button("Cancel the baseline", controls.cancel_baseline)
         self.cancel_baseline.hide()
         self.rate = button("Rate now", self._ask_for_ratings)
+        self.undo = button("Undo the rating", controls.undo_rating)
+        self.undo.hide()
         self.rules = button("Rules", self._edit_rules)
         self.check = button("Check the profile", lambda: ProfileCheck(self, board, controls), primary=True)
         self.check.hide()
         self.other_sender = button("Use the other sender", self._ask_about_sender, primary=True)
         self.other_sender.hide()
-        buttons = [self.sound, self.mark, self.baseline, self.cancel_baseline, self.rate, self.rules]
+        buttons = [self.sound, self.mark, self.baseline, self.cancel_baseline, self.rate, self.undo, self.rules]
         buttons += [self.check, self.other_sender]
         if finish:
             buttons.append(button("Stop", lambda: self.ask_to_stop(finish)))
@@ -70,15 +73,17 @@ class Toolbar(QWidget):
         self.sound.follow(board.alerts)
         has_profile = bool(board.verdicts)
         is_resting = isinstance(board.latest, Resting)
-        self.baseline.setEnabled(has_profile)
         self.baseline.setVisible(not is_resting)
         self.cancel_baseline.setVisible(is_resting)
-        self.rate.setEnabled(has_profile and isinstance(board.latest, Estimate))
+        self.rate.setEnabled(isinstance(board.latest, Estimate))
         self.check.setVisible(any(alert.rule == UNLIKE_PROFILE for alert in board.alerts))
         self.check.setEnabled(isinstance(board.latest, Estimate))
         self.other_sender.setVisible(self._feed.stranger is not None)
-        for control in (self.mark, self.rules):
+        self.undo.setVisible(self._controls.can_undo_rating)
+        for control in (self.mark, self.baseline, self.rules):
             control.setEnabled(board.setup is not None)
+        for control in (self.rate, self.rules):
+            control.setVisible(has_profile or board.setup is None)
 
     def _ask_for_marker(self) -> None:
         time = self._board.time  # of the click, not of the typing

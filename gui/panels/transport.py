@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QComboBox, QSlider, QStyle, QWidget
 
 from core.status.wording import clock
 from gui.interfaces import Transport
+from gui.scaling import fixed
 from gui.theme import MUTED, Label, button, row
 
 _SPEEDS = 0.5, 1, 2, 5, 10, 30, math.inf  # times real time
@@ -37,7 +38,7 @@ class TransportBar(QWidget):
         super().__init__()
         self._transport = transport
         self.play = button("Pause", self._toggle_pause, key="Space")
-        self.play.setFixedWidth(72)
+        fixed(self.play, width=72)
         self.speed = self._build_speed_box()
         self.slider = self._build_slider(can_seek)
         self._length = Label(tint=MUTED)
@@ -60,6 +61,7 @@ class TransportBar(QWidget):
     def _build_slider(self, can_seek: bool) -> QSlider:
         slider = _SeekBar(Qt.Orientation.Horizontal)
         slider.setEnabled(can_seek)
+        slider.setMinimumWidth(120)
         slider.setTracking(False)  # seek once, when the handle is let go
         slider.setPageStep(_PAGE_SECONDS)
         slider.valueChanged.connect(self._transport.seek)

@@ -59,7 +59,7 @@ def write(
     bold: bool = False,
 ) -> None:
     """Paint text in a box, or centred on a point. The painter is left with the text's pen and font."""
-    box = place if isinstance(place, QRectF) else QRectF(place.x() - 100, place.y() - 20, 200, 40)
+    box = place if isinstance(place, QRectF) else QRectF(place.x() - 200, place.y() - 40, 400, 80)
     painter.setPen(colour(tint))
     painter.setFont(font(size, bold))
     painter.drawText(box, int(align) | int(Qt.TextFlag.TextWordWrap), text)

@@ -9,6 +9,7 @@ from core.dimensions import DIMENSIONS, MIDDLE
 from core.live.events import Chart, Estimate, Placement
 from core.status.board import Board
 from gui.plots.canvas import Canvas, write
+from gui.scaling import scaled
 from gui.theme import BACKGROUND, HIGH, LOW, TEXT, colour, pen
 
 _MOST_DRAWN = 1500  # calibration windows; more are thinned evenly
@@ -66,7 +67,7 @@ class HypergraphMap(Canvas):
         shares = (points - lowest) / np.maximum(highest - lowest, 1e-12)
         shares = shares.clip(-0.02, 1.02)
         width = self.width() - 2 * _SIDE_MARGIN_PIXELS
-        height = self.height() - _LEGEND_PIXELS - 2 * _TOP_MARGIN_PIXELS
+        height = self.height() - scaled(_LEGEND_PIXELS) - 2 * _TOP_MARGIN_PIXELS
         bottom_left = [_SIDE_MARGIN_PIXELS, height + _TOP_MARGIN_PIXELS]
         pixels: list[list[float]] = (shares * [width, -height] + bottom_left).tolist()
         return pixels
@@ -87,7 +88,7 @@ class HypergraphMap(Canvas):
         self._draw_legend(painter)
 
     def _draw_legend(self, painter: QPainter) -> None:
-        box = QRectF(0, self.height() - _LEGEND_PIXELS, self.width(), _LEGEND_PIXELS)
+        box = QRectF(0, self.height() - scaled(_LEGEND_PIXELS), self.width(), scaled(_LEGEND_PIXELS))
         align = Qt.AlignmentFlag
         write(painter, box, "\u25cb rated low", tint=LOW, align=align.AlignLeft | align.AlignBottom)
         write(painter, box, "\u25cf now", tint=TEXT, align=align.AlignHCenter | align.AlignBottom)

@@ -12,6 +12,7 @@ from core.status.board import Board
 from core.status.history import VALUE, History
 from core.status.wording import title
 from gui.plots.canvas import Canvas, write
+from gui.scaling import scaled
 from gui.theme import FAINT, LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen
 
 TRAIL_SECONDS = 20.0
@@ -39,7 +40,7 @@ class Plane(Canvas):
 
     def _area(self) -> QRectF:
         """The plane itself, in pixels, without the room for the names of the axes."""
-        return QRectF(self.rect()).adjusted(18, 2, -2, -18)
+        return QRectF(self.rect()).adjusted(scaled(18), 2, -2, -scaled(18))
 
     def _point(self, valence: float, arousal: float) -> QPointF:
         """Where a pair of ratings lies, in pixels."""
@@ -81,9 +82,9 @@ class Plane(Canvas):
         painter.drawRect(area)
         painter.drawLine(self._point(LOWEST, MIDDLE), self._point(HIGHEST, MIDDLE))
         painter.drawLine(self._point(MIDDLE, LOWEST), self._point(MIDDLE, HIGHEST))
-        write(painter, QPointF(area.center().x(), area.bottom() + 10), "valence \u2192")
+        write(painter, QPointF(area.center().x(), area.bottom() + scaled(10)), "valence \u2192")
         painter.rotate(-90)
-        write(painter, QPointF(-area.center().y(), 8), "arousal \u2192")
+        write(painter, QPointF(-area.center().y(), scaled(8)), "arousal \u2192")
 
     def draw(self, painter: QPainter) -> None:
         """Paint the trail and the dot: faint and hollow unless both readings are validated and like calibration."""

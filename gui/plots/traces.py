@@ -6,44 +6,65 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRect, QRectF, Qt
-from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QKeyEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
-from core.arrays import Floats, Ints
+from core.arrays import Bools, Floats, Ints
 from core.live.events import Trace
 from core.signal.resample import RATE
 from gui.plots.canvas import write
-from gui.theme import LINE, MUTED, PANEL, colour, pen
+from gui.scaling import scaled
+from gui.theme import LINE, MUTED, PANEL, PRIORITY, colour, pen
 
-SPACING_UV = 50.0  # between two channels
-_NAME_PIXELS = 44  # on the left, for the names of the channels
+_NAME_PIXELS = 48  # on the left, for the names of the channels
 _NAME_LETTERS = 6  # as many as fit there
-_LANE_PIXELS = 15  # the least height of a channel
+_LANE_PIXELS = 14  # the least height of a channel
+_NOTE_PIXELS = 13  # under the lanes, for what the star means
 _ERASED_SAMPLES = 20  # ahead of the newest, so that the eye can find it
 _MOST_DEFLECTION = 1.5  # lanes; an artefact is cut off there, and does not cover the other channels
+_FAULTY_SHARE = 0.05  # of the signal in view; a channel with more interpolated has a star
+_FAULTY = PRIORITY["medium"]
 
 
 class Traces(QWidget):
-    """Shows the last seconds of cleaned EEG, or a stretch that stands still.
+    """Shows the last seconds of raw or cleaned EEG, or a stretch that stands still.
 
-    It shows as many channels as fit, spread over the cap. The mouse wheel goes through the others.
-    `samples` is (n_channels, n_columns) in microvolts, with NaN where nothing is drawn. While it is swept it is a
-    ring: sample `i` of the session lies in column `i % n_columns`.
+    It shows as many channels as fit, spread over the cap, and faulty ones first. The mouse wheel, or Up and Down, go
+    through the others. What was interpolated is yellow, and its channel has a star.
+    While it is swept its arrays are rings: sample `i` of the session lies in column `i % n_columns`.
     """
 
     def __init__(self, seconds: float = 8) -> None:
         super().__init__()
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setMinimumSize(200, 90)
         self._n_columns = round(seconds * RATE)
+        self._is_raw = False
+        self._spacing_uv = 50.0
         self.set_channels(())
+
+    @property
+    def samples(self) -> Floats:
+        """The signal in view, as (n_channels, n_columns) microvolts, with NaN where nothing is drawn."""
+        return self._raw if self._is_raw else self._cleaned
 
     def set_channels(self, channels: Sequence[str]) -> None:
         """Begin an empty sweep of these channels."""
+        shape = len(channels), self._n_columns
         self._channels = channels
-        self._wheel_steps = 0
+        self._n_turns = 0  # of the wheel
         self._end = 0  # the number of the sample after the newest
-        self.samples = np.full((len(channels), self._n_columns), np.nan, np.float32)
+        self._cleaned: Floats = np.full(shape, np.nan, np.float32)
+        self._raw: Floats = np.full(shape, np.nan, np.float32)
+        self._interpolated: Bools = np.zeros(shape, bool)
+        self.is_faulty: Bools = np.zeros(len(channels), bool)
+        self.update()
+
+    def set_view(self, is_raw: bool, spacing_uv: float) -> None:
+        """Choose the raw or the cleaned signal, and the microvolts between two channels."""
+        self._is_raw = is_raw
+        self._spacing_uv = spacing_uv
         self.update()
 
     def add(self, trace: Trace) -> None:
@@ -54,10 +75,17 @@ class Traces(QWidget):
         erase_from = max(min(self._end, start), start - n_columns)
         self._end = start + trace.samples.shape[1]
         erase_to = self._end + _ERASED_SAMPLES
-        self.samples[:, np.arange(erase_from, erase_to) % n_columns] = np.nan
-
-        newest = trace.samples[:, _ERASED_SAMPLES - n_columns :]  # as much as fits beside the erased part
-        self.samples[:, np.arange(self._end - newest.shape[1], self._end) % n_columns] = newest
+        erased = np.arange(erase_from, erase_to) % n_columns
+        n_kept = min(trace.samples.shape[1], n_columns - _ERASED_SAMPLES)  # as many as fit beside the erased part
+        written = np.arange(self._end - n_kept, self._end) % n_columns
+        for ring, new, blank in (
+            (self._cleaned, trace.samples, np.nan),
+            (self._raw, trace.raw, np.nan),
+            (self._interpolated, trace.interpolated, False),
+        ):
+            ring[:, erased] = blank
+            ring[:, written] = new[:, -n_kept:]
+        self._find_faulty()
 
         # The strip is a little wider than the change, for the lines that join it to its neighbours.
         left = (erase_from - 2) % n_columns
@@ -66,27 +94,48 @@ class Traces(QWidget):
         if left + width > n_columns:  # the strip goes on at the left edge
             self._repaint_columns(0, width)
 
+    def show_still(self, trace: Trace) -> None:
+        """Show a stretch of any length that stands still."""
+        self._cleaned = trace.samples
+        self._raw = trace.raw
+        self._interpolated = trace.interpolated
+        self._n_columns = trace.samples.shape[1]
+        self._find_faulty()
+        self.update()
+
+    def _find_faulty(self) -> None:
+        is_faulty = np.count_nonzero(self._interpolated, axis=1) > _FAULTY_SHARE * self._n_columns
+        if (is_faulty != self.is_faulty).any():
+            self.is_faulty = is_faulty
+            self.update()
+
     def _repaint_columns(self, first: int, count: int) -> None:
         left = int(self._x(first)) - 1
         width = int(count * self._pixels_per_sample) + 4
         self.update(QRect(left, 0, width, self.height()))
 
-    def show_still(self, channels: Sequence[str], samples: Floats) -> None:
-        """Show a stretch of any length that stands still: (n_channels, n_samples) in microvolts at 128 Hz."""
-        self._channels = channels
-        self.samples = samples
-        self._n_columns = samples.shape[1]
-        self.update()
-
     @property
     def _pixels_per_sample(self) -> float:
-        return (self.width() - _NAME_PIXELS) / self._n_columns
+        return (self.width() - scaled(_NAME_PIXELS)) / self._n_columns
+
+    @property
+    def _lanes_height(self) -> int:
+        return self.height() - scaled(_NOTE_PIXELS)
 
     def _x(self, column: float) -> float:
-        return _NAME_PIXELS + column * self._pixels_per_sample
+        return scaled(_NAME_PIXELS) + column * self._pixels_per_sample
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        self._wheel_steps += 1 if event.angleDelta().y() < 0 else -1
+        self._turn(1 if event.angleDelta().y() < 0 else -1)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            self._turn(1 if event.key() == Qt.Key.Key_Down else -1)
+        else:
+            super().keyPressEvent(event)
+
+    def _turn(self, step: int) -> None:
+        self._n_turns += step
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -95,31 +144,48 @@ class Traces(QWidget):
             painter.fillRect(dirty, colour(PANEL))
             if not self._channels:
                 return
-            shown = self._shown_channels()
-            lane_height = self.height() / len(shown)
-            if dirty.left() < _NAME_PIXELS:
+            shown = self.shown_channels()
+            lane_height = self._lanes_height / len(shown)
+            if dirty.left() < scaled(_NAME_PIXELS):
                 self._draw_names(painter, shown, lane_height)
+            self._draw_note(painter, len(shown))
+            painter.setClipRect(0, 0, self.width(), self._lanes_height)
             columns = self._columns_under(dirty)
             self._draw_seconds(painter, columns)
             self._draw_signal(painter, shown, columns, lane_height)
 
-    def _shown_channels(self) -> range:
-        """The indices of as many evenly spaced channels as fit. The wheel shifts them along."""
+    def shown_channels(self) -> list[int]:
+        """The channel of each lane. Neighbours share a lane, and until the wheel turns a faulty one has it."""
         n_channels = len(self._channels)
-        n_lanes = max(1, self.height() // _LANE_PIXELS)
-        step = math.ceil(n_channels / n_lanes)
-        return range(self._wheel_steps % step, n_channels, step)
+        step = math.ceil(n_channels / max(1, self._lanes_height // scaled(_LANE_PIXELS)))
+        shown = []
+        for first in range(0, n_channels, step):
+            is_faulty = self.is_faulty[first : first + step]
+            shown.append(first + (int(is_faulty.argmax()) + self._n_turns) % len(is_faulty))
+        return shown
 
     def _columns_under(self, strip: QRect) -> Ints:
         """The columns of `samples` in a strip of the widget, and a few more, so that lines run on past its edges."""
-        first = int((strip.left() - _NAME_PIXELS) / self._pixels_per_sample)
-        last = int((strip.right() - _NAME_PIXELS) / self._pixels_per_sample)
+        first = int((strip.left() - self._x(0)) / self._pixels_per_sample)
+        last = int((strip.right() - self._x(0)) / self._pixels_per_sample)
         return np.arange(max(0, first - 2), min(self._n_columns, last + 3))
 
-    def _draw_names(self, painter: QPainter, shown: range, lane_height: float) -> None:
+    def _draw_names(self, painter: QPainter, shown: list[int], lane_height: float) -> None:
         for lane, index in enumerate(shown):
-            box = QRectF(0, lane * lane_height, _NAME_PIXELS - 2, lane_height)
-            write(painter, box, self._channels[index][:_NAME_LETTERS], 10, align=Qt.AlignmentFlag.AlignVCenter)
+            box = QRectF(0, lane * lane_height, scaled(_NAME_PIXELS), lane_height)
+            name = self._channels[index][:_NAME_LETTERS]
+            if self.is_faulty[index]:
+                write(painter, box, f"{name}*", 10, _FAULTY, Qt.AlignmentFlag.AlignVCenter, bold=True)
+            else:
+                write(painter, box, name, 10, MUTED, Qt.AlignmentFlag.AlignVCenter)
+
+    def _draw_note(self, painter: QPainter, n_shown: int) -> None:
+        box = QRectF(0, self._lanes_height, self.width(), scaled(_NOTE_PIXELS))
+        if self.is_faulty.any():
+            meaning = "* faulty" if self._is_raw else "* faulty: interpolated from its neighbours"
+            write(painter, box, meaning, 10, _FAULTY, Qt.AlignmentFlag.AlignLeft)
+        if n_shown < len(self._channels):
+            write(painter, box, f"{n_shown} of {len(self._channels)} channels", 10, MUTED, Qt.AlignmentFlag.AlignRight)
 
     def _draw_seconds(self, painter: QPainter, columns: Ints) -> None:
         """Draw an upright line at every whole second."""
@@ -128,14 +194,18 @@ class Traces(QWidget):
             x = self._x(column)
             painter.drawLine(QPointF(x, 0), QPointF(x, self.height()))
 
-    def _draw_signal(self, painter: QPainter, shown: range, columns: Ints, lane_height: float) -> None:
-        """Draw all channels as one path. A NaN after each lifts the pen on the way to the next."""
+    def _draw_signal(self, painter: QPainter, shown: list[int], columns: Ints, lane_height: float) -> None:
+        """Draw all channels as one path, and what was interpolated as another. A NaN lifts the pen between channels."""
         n_lanes = len(shown)
-        deflections = self.samples[shown][:, columns] / SPACING_UV  # (n_lanes, len(columns)), in lanes
-        deflections = deflections.clip(-_MOST_DEFLECTION, _MOST_DEFLECTION)
+        in_strip = np.ix_(np.array(shown), columns)
+        deflections = (self.samples[in_strip] / self._spacing_uv).clip(-_MOST_DEFLECTION, _MOST_DEFLECTION)  # in lanes
         zero_lines = np.arange(n_lanes)[:, None] + 0.5  # (n_lanes, 1), in lanes from the top
-        ys = np.full((n_lanes, len(columns) + 1), np.nan)
-        ys[:, :-1] = (zero_lines - deflections) * lane_height
-        lane_xs = np.append(_NAME_PIXELS + columns * self._pixels_per_sample, 0)
-        painter.setPen(pen(MUTED))
-        painter.drawPath(pg.arrayToQPath(np.tile(lane_xs, n_lanes), ys.ravel(), connect="finite"))
+        heights = (zero_lines - deflections) * lane_height
+        xs = np.tile(np.append(self._x(0) + columns * self._pixels_per_sample, 0), n_lanes)
+        interpolated = self._interpolated[in_strip]
+        for is_drawn, tint in ((~interpolated, MUTED), (interpolated, _FAULTY)):
+            if is_drawn.any():
+                ys = np.full((n_lanes, len(columns) + 1), np.nan)
+                ys[:, :-1] = np.where(is_drawn, heights, np.nan)
+                painter.setPen(pen(tint))
+                painter.drawPath(pg.arrayToQPath(xs, ys.ravel(), connect="finite"))

@@ -1,51 +1,29 @@
 """Conducting a guided calibration, in the signal's time. It leaves recordings and a trials table in one folder."""
 
 import random
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
 
-from core.calibration.protocol import CalibrationProtocol, Phase, Step, Stimulus
+from core.calibration.protocol import Phase, Step, Stimulus
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.alerts import BLINDING, NOT_STORED, describe_faults
 from core.live.events import Estimate, Event, Marker
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS
 from core.status.board import Board
+from monitor.calibration.rounds import Round
 from monitor.session.running import Session
 from monitor.storage.csv_file import inert, write_csv
-from monitor.storage.files import unused
 from monitor.storage.trials_table import records
 
-_COLUMNS = "file", "onset", "duration", "kind", *DIMENSIONS, "stimulus"
+_COLUMNS = "file", "onset", "duration", "kind", *DIMENSIONS, "group", "stimulus"
 _USABLE_SHARE = 0.6  # of a trial's windows; with fewer that are not poor, it must be repeated
 _TIMED_PHASES = "rest", "fixation", "stimulus"  # they end by themselves; the others wait for the person
 _WELCOME = (
-    "You will rest for a moment, and then go through {count} short trials. After each, you rate how you felt.\n\n"
+    "You will {rest}go through {count} short trials. After each, you rate how you felt.\n\n"
     "Some may be unpleasant. You can skip any of them, or stop at any time."
 )
-
-
-def folder_of(profile: Path) -> Path:
-    """The folder, beside a profile, that holds the recordings and the table of its guided calibration."""
-    return profile.with_name(f"{profile.stem}-calibration")
-
-
-def table_of(profile: Path) -> Path:
-    """The trials table that the guided calibration of a profile writes."""
-    return folder_of(profile) / "trials.csv"
-
-
-def next_take(profile: Path) -> Path:
-    """Choose the session file for the next take, which is one sitting of a guided calibration.
-
-    A calibration that has already become this profile is not gone on with: its folder is renamed, to set it aside.
-    """
-    folder = folder_of(profile)
-    table = table_of(profile)
-    is_finished = profile.exists() and table.exists() and table.stat().st_mtime <= profile.stat().st_mtime
-    if is_finished:
-        folder.rename(unused(folder.with_name(f"{folder.name}-earlier")))
-    return unused(folder / "take.session")
 
 
 def _earlier_rows(table: Path) -> list[list[str]]:
@@ -56,20 +34,19 @@ def _earlier_rows(table: Path) -> list[list[str]]:
 
 
 class Guide:
-    """Leads a person through a protocol while `session` records, and writes each rated trial into `table`.
+    """Leads a person through a round while `session` records, and writes each rated trial into the round's table.
 
     After the welcome and a rest, each stimulus goes through fixation, stimulus and rating. A phase that is paused, or
     whose signal is lost or poor, leads to a retry. With a table from an earlier take, only the remaining stimuli are
-    shown, after a new rest. `drain` gives the session's events since it was last called.
+    shown, after a new rest. Make it before the session runs, so that it hears every event.
     """
 
-    def __init__(
-        self, protocol: CalibrationProtocol, table: Path, session: Session, drain: Callable[[], Sequence[Event]]
-    ) -> None:
-        self._protocol = protocol
-        self._table = table
+    def __init__(self, round_: Round, session: Session) -> None:
+        protocol = self._protocol = round_.protocol
+        table = self._table = round_.table
         self._session = session
-        self._drain = drain
+        self._events: deque[Event] = deque()
+        session.listeners.append(self._events.extend)
         self._board = Board()
 
         self._rows = _earlier_rows(table)
@@ -81,8 +58,10 @@ class Guide:
         self._phase: Phase = "welcome" if self._waiting else "done"
         self._start = 0.0  # the signal's time at which the latest timed phase began
         self._usable_times: list[float] = []  # the ends of the windows since then that were not poor
-        self._has_rested = False
-        self._message = _WELCOME.format(count=len(self._waiting))
+        self._has_rested = not round_.takes_rest
+        self._message = _WELCOME.format(
+            rest="rest for a moment, and then " * round_.takes_rest, count=len(self._waiting)
+        )
 
     @property
     def _stimulus(self) -> Stimulus | None:
@@ -146,7 +125,8 @@ class Guide:
             self._next_stimulus()
 
     def _take_events(self) -> None:
-        for event in self._drain():
+        while self._events:
+            event = self._events.popleft()
             self._board.update(event)
             if isinstance(event, Estimate) and event.quality != "poor":
                 self._usable_times.append(event.time)
@@ -202,7 +182,8 @@ class Guide:
         writer = self._session.writer
         assert writer
         scores = [f"{ratings[dimension]:g}" if dimension in ratings else "" for dimension in DIMENSIONS]
-        row = [writer.path.name, f"{self._start:.3f}", f"{seconds:g}", kind, *scores, name]
+        # A stimulus is its own group, so that a later showing of it is left out of validation together with this.
+        row = [writer.path.name, f"{self._start:.3f}", f"{seconds:g}", kind, *scores, name, name]
         try:
             writer.sync()
             write_csv(self._table, _COLUMNS, [*self._rows, row])

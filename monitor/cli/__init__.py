@@ -7,7 +7,7 @@ import sys
 import typer
 
 from core.errors import InputError
-from monitor.cli import evaluating, examples, monitoring, profiles, recordings, sessions, start, ward
+from monitor.cli import evaluating, examples, monitoring, people, profiles, recordings, sessions, start, ward
 
 app = typer.Typer(
     name="emotion-monitor",
@@ -34,6 +34,7 @@ for command in (
     ward.ward,
 ):
     app.command()(command)
+app.add_typer(people.app, name="people")
 
 
 def main() -> None:

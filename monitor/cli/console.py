@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
@@ -17,10 +19,12 @@ if TYPE_CHECKING:
     from core.calibration.profile import Profile
     from core.calibration.validation import Verdict
     from core.progress import Progress
+    from core.status.person import PersonRecord
     from monitor.evaluation.papers.study import PaperScore
     from monitor.evaluation.scores import Score
     from monitor.export.report import Report
 
+_VERDICT_HEADINGS = "Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"
 _MOST_MARKERS = 12  # named in the description of a recording
 
 
@@ -89,7 +93,7 @@ def print_profile(profile: Profile) -> None:
         f"{len(extractor.channels)} channels; {extractor.encoder}, {profile.decoder}.\n"
     )
     rows = [_verdict_row(name, model.verdict) for name, model in profile.models.items()]
-    print_table(("Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"), rows)
+    print_table(_VERDICT_HEADINGS, rows)
     console().print()
     print_table(("Rule", "Outlook"), [(plan.rule.name, prospects(plan)) for plan in built_in_plans(profile)])
     if correlations := extractor.encoding.reconstruction:
@@ -167,6 +171,28 @@ def print_report(report: Report) -> None:
     for section in report.sections:
         console().print(f"\n{section.heading}\n", style="bold")
         print_table(section.rows[0], section.rows[1:])
+
+
+def print_person(record: PersonRecord) -> None:
+    """Print a person's profile, their sessions, and their trend from the oldest session on."""
+    from core.status.person import SESSION_HEADINGS, UNNAMED, trend_title
+
+    console().print(record.name or UNNAMED, style="bold")
+    for problem in record.problems:
+        warn(problem)
+    if profile := record.profile:
+        console().print(f"{profile.headline(datetime.now())}\n")
+        print_table(_VERDICT_HEADINGS, [_verdict_row(name, verdict) for name, verdict in profile.verdicts.items()])
+        console().print("\n".join(["", *profile.outlook_lines()]))
+    if record.unfinished:
+        console().print(f"\nA calibration was stopped after {record.unfinished}.")
+    if record.sessions:
+        console().print()
+        print_table((*SESSION_HEADINGS, "File"), [(*each.cells(), Path(each.path).name) for each in record.sessions])
+    if trend := record.trend():
+        console().print()
+        rows = [(trend_title(name), " ".join(f"{value:.3g}" for _, value in points)) for name, points in trend.items()]
+        print_table(("Trend", "The mean of each session, oldest first"), rows)
 
 
 def print_recording(record: Mapping[str, Any]) -> None:

@@ -57,7 +57,8 @@ def evaluate(
     from monitor.evaluation.output import plot_path
     from monitor.evaluation.papers.study import Study
     from monitor.sources.intake.header import Overrides
-    from monitor.storage.files import HOME, check_target, unused
+    from monitor.storage.files import check_target, unused
+    from monitor.storage.home import home
     from monitor.storage.signal_file import check_ending
     from monitor.storage.weights_file import load_weights
 
@@ -65,7 +66,7 @@ def evaluate(
     _check_flags(paper, epochs, jobs, list(method_flags))
     if out is None:
         stem = paper if paper and paper.isalnum() else "evaluation"  # the paper's name has not been checked yet
-        out = unused(HOME / f"{stem}.csv")
+        out = unused(home() / f"{stem}.csv")
     overrides = Overrides(rate, unit, channels, stream)
     check_ending(out, [".csv"])
     targets = out, plot_path(out)
@@ -75,7 +76,7 @@ def evaluate(
     with console.progress_bar() as progress, workers(jobs, scheduler):
         if paper:
             variant = encoder[0] if encoder else None
-            study = Study(open_rated(data, overrides), overrides, HOME / "cache", progress, variant, epochs)
+            study = Study(open_rated(data, overrides), overrides, home() / "cache", progress, variant, epochs)
             paper_scores = run_paper(paper, study, out)
             records = [{"type": "paper", "paper": paper, **asdict(score)} for score in paper_scores]
             notes = study.notes

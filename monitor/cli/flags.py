@@ -29,7 +29,8 @@ Hop = Annotated[
     float | None, Option(metavar="S", callback=_positive, help="Seconds between estimates.  [default: 0.25]")
 ]
 Baseline = Annotated[
-    float | None, Option(metavar="S", help="The first S seconds are rest: re-centre the profile on them.")
+    float | None,
+    Option(metavar="S", help="The first S seconds are rest, the reference for estimates and signs."),
 ]
 Profile = Annotated[Path | None, Option(metavar="P", help="The profile made by calibrate.")]
 Session = Annotated[Path | None, Option(metavar="PATH", help="Where to store the session.")]

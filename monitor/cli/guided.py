@@ -1,11 +1,10 @@
 """`calibrate --stream`: a guided calibration in a window of its own."""
 
-from pathlib import Path
+from dataclasses import replace
 
 from core.calibration.profile import Profile
-from core.calibration.protocol import CalibrationProtocol
-from core.models.settings import Settings
-from core.models.training import Weights
+from gui.panels.media_check import tried
+from monitor.calibration.rounds import Round
 from monitor.desktop.calibration_flow import Calibration, show_result
 from monitor.desktop.navigator import Navigator
 from monitor.desktop.qt import run_window
@@ -13,19 +12,13 @@ from monitor.sources.intake.header import Overrides
 from monitor.sources.live.headset import Headset
 
 
-def calibrate_live(
-    stream: str | Headset | None,
-    overrides: Overrides,
-    protocol: CalibrationProtocol,
-    path: Path,
-    settings: Settings,
-    weights: Weights | None,
-) -> Profile | None:
-    """Guide a person through the protocol on an LSL stream, and store their profile at `path`.
+def calibrate_live(stream: str | Headset | None, overrides: Overrides, round_: Round) -> Profile | None:
+    """Guide a person through a round on an LSL stream, and store their profile.
 
     Returns the profile, or None if the calibration was stopped. If an error stopped it, that error is raised.
     """
     navigator = Navigator()
+    round_ = replace(round_, protocol=tried(round_.protocol))
     profiles: list[Profile] = []
     is_stopped = False
 
@@ -35,9 +28,9 @@ def calibrate_live(
 
     def done(profile: Profile) -> None:
         profiles.append(profile)
-        show_result(navigator, path, profile, {"Close": stop})
+        show_result(navigator, round_.path.stem, round_.path, profile, {"Close": stop})
 
-    Calibration(navigator, path, done, stop, settings, weights).guide(stream, overrides, protocol)
+    Calibration(navigator, round_, done, stop).guide(stream, overrides)
     try:
         run_window(navigator.shell, None, lambda: is_stopped)
     finally:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup, TimeOfDay
 from core.live.outlook import RulePlan, built_in_plans
+from core.signal.signs import SIGNS
 from core.status.day_clock import DayClock
 
 if TYPE_CHECKING:
@@ -40,7 +41,14 @@ def _reading(reading: Reading | None) -> dict[str, Any] | None:
     }
 
 
-def _outlook(plans: Sequence[RulePlan]) -> dict[str, dict[str, float]]:
+def _signs(signs: Mapping[str, float] | None) -> dict[str, float | None] | None:
+    if not signs:
+        return None
+    return {name: round(signs[name], 3) if name in signs else None for name in SIGNS}
+
+
+def outlook_fields(plans: Sequence[RulePlan]) -> dict[str, dict[str, float]]:
+    """The `outlook` of a line: the figures of each rule that has any, by its name."""
     return {
         plan.rule.name: {key: round(value, 3) for key, value in asdict(plan.outlook).items()}
         for plan in plans
@@ -61,6 +69,8 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 **readings,
                 "outside": event.outside,
                 "faults": event.faults,
+                "signs": _signs(event.signs),
+                "signs_at_rest": _signs(event.signs_at_rest),
             }
         case Setup():
             return {
@@ -69,7 +79,7 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "channels": event.channels,
                 "active_rules": [plan.rule.name for plan in event.plans if not plan.obstacle],
                 "inactive_rules": event.inactive,
-                "outlook": _outlook(event.plans),
+                "outlook": outlook_fields(event.plans),
             }
     if type(event) not in _PLAIN_EVENTS:
         return None
@@ -82,7 +92,7 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
     return {
         "type": "calibration",
         "dimensions": {name: asdict(model.verdict) for name, model in profile.models.items()},
-        "outlook": _outlook(built_in_plans(profile)),
+        "outlook": outlook_fields(built_in_plans(profile)),
         "encoder": extractor.encoder,
         "decoder": profile.decoder,
         "window": extractor.window,

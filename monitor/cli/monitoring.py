@@ -70,21 +70,26 @@ def live(
     screenshot: flags.Screenshot = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Monitor an amplifier. Without a profile: signal and quality only."""
+    """Monitor an amplifier. Without a profile: signal, quality and measured signs only."""
+    from monitor.cli.console import tell
     from monitor.cli.senders import chosen_sender
     from monitor.cli.watching import BedOnWard, View, session_path, watch
     from monitor.session.plan import Plan
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live import lsl_scope
     from monitor.sources.live.source import LiveSource
+    from monitor.storage.home import home
     from monitor.storage.profile_file import load_profile
-    from monitor.storage.rules_file import load_rules
+    from monitor.storage.rules_file import load_rules, rules_path_of
 
     lsl_scope.choose(lan)
     person = profile.stem if profile else ""
     store = session_path(session, no_record, person)
     chosen = given(hop=hop, baseline=baseline, seconds=seconds, store=store)
     loaded_profile = load_profile(profile) if profile else None
+    if profile and not rules and profile.absolute().parent == home().absolute() and rules_path_of(person).exists():
+        rules = rules_path_of(person)
+        tell(f"The person's own rules are used, from {rules}")
     plan = Plan(loaded_profile, person, load_rules(rules), **chosen)
     view = View.choose(json, headless, screenshot, overwrite)
     source = LiveSource(chosen_sender(stream, board, address), Overrides(rate, unit, channels), markers or [])

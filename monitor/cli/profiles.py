@@ -12,7 +12,7 @@ from monitor.cli.flags import given
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
     from core.models.settings import Settings
-    from core.models.training import Weights
+    from monitor.calibration.rounds import Round
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live.headset import Headset
 
@@ -38,10 +38,13 @@ def calibrate(
     board: flags.Board = None,
     address: flags.Address = None,
     protocol: Annotated[
-        Path | None, Option(metavar="F", help="Its stimuli, in TOML.  [default: guided recall]")
+        Path | None,
+        Option(
+            metavar="F", help="Its stimuli: TOML, or a folder of pictures, sounds or videos.  [default: guided recall]"
+        ),
     ] = None,
     lan: flags.Lan = False,
-    add: Annotated[bool, Option("--add", help="Add the table's trials to the profile.")] = False,
+    add: Annotated[bool, Option("--add", help="Add the table's trials, or guided ones, to the profile.")] = False,
     encoder: flags.Encoder = None,
     decoder: flags.Decoder = None,
     window: flags.Window = None,
@@ -74,8 +77,8 @@ def calibrate(
     settings = Settings(**chosen)
     check_target(profile, overwrite or add)
     is_guided = bool(board or protocol or (stream and not trials))
-    if bool(trials) == is_guided or (add and not trials):
-        raise InputError("Give either a trials table, or --stream NAME for a guided calibration. --add needs a table.")
+    if bool(trials) == is_guided:
+        raise InputError("Give either a trials table, or --stream NAME for a guided calibration.")
 
     if trials:
         with progress_bar() as progress:
@@ -85,7 +88,8 @@ def calibrate(
                 result = calibrate_table(trials, settings, overrides, progress, network)
         save_profile(result, profile, overwrite=overwrite or add)
     else:
-        guided = _guide(chosen_sender(stream, board, address), lan, overrides, protocol, profile, settings, network)
+        round_ = _round(profile, add, protocol, settings if chosen else None, weights)
+        guided = _guide(chosen_sender(stream, board, address), lan, overrides, round_)
         if guided is None:
             tell("Stopped. The finished trials are stored, and the same command goes on from there.")
             return
@@ -99,26 +103,31 @@ def calibrate(
         tell(f"\nThe profile is in {profile}")
 
 
-def _guide(
-    stream: "str | Headset | None",
-    lan: bool,
-    overrides: "Overrides",
-    protocol: Path | None,
-    path: Path,
-    settings: "Settings",
-    weights: "Weights | None",
-) -> "Profile | None":
-    """Run a guided calibration in a window, which stores the profile at `path`. Gives None if it was stopped."""
+def _round(path: Path, add: bool, stimuli: Path | None, settings: "Settings | None", weights: Path | None) -> "Round":
+    """The round that the flags ask for. A stopped one of that kind goes on, as begun unless they say otherwise."""
+    from dataclasses import replace
+
+    from monitor.calibration.rounds import Round, folder_of, further_round, unfinished_round
+    from monitor.storage.protocol_file import load_protocol
+
+    protocol = load_protocol(stimuli) if stimuli else None
+    stopped = unfinished_round(path, None if add else protocol)
+    if add:
+        return stopped if stopped and stopped.adds else further_round(path, protocol)
+    round_ = stopped if stopped and not stopped.adds else Round(path, folder_of(path), protocol or load_protocol())
+    return replace(round_, settings=settings, weights=weights) if settings else round_
+
+
+def _guide(stream: "str | Headset | None", lan: bool, overrides: "Overrides", round_: "Round") -> "Profile | None":
+    """Run a round in a window, which stores the profile. Gives None if it was stopped."""
     from monitor.cli.watching import need_window
     from monitor.sources.live import lsl_scope
-    from monitor.storage.protocol_file import DEFAULT, load_protocol
 
     lsl_scope.choose(lan)
-    stimuli = load_protocol(protocol or DEFAULT)
     need_window("A guided calibration")
     from monitor.cli.guided import calibrate_live  # loads Qt, which is only now known to work
 
-    return calibrate_live(stream, overrides, stimuli, path, settings, weights)
+    return calibrate_live(stream, overrides, round_)
 
 
 def _draw_icon_maps(profile: "Profile", path: Path) -> None:

@@ -23,6 +23,7 @@ Version = Annotated[bool, Option("--version", callback=_print_version, is_eager=
 def start(
     context: Context,
     lan: flags.Lan = False,
+    person: Annotated[str, Option(metavar="NAME", help="Open the start window on this person.")] = "",
     screenshot: flags.Screenshot = None,
     overwrite: flags.Overwrite = False,
     version: Version = False,
@@ -43,10 +44,11 @@ def start(
     from monitor.desktop.app import App
     from monitor.desktop.qt import run_window
 
-    app = App(lan)
+    app = App(lan, person)
     try:
         run_window(app.navigator.shell, screenshot, flags.after(_SCREENSHOT_SECONDS if screenshot else None))
     finally:
         app.navigator.leave()
     if app.wants_lan:
-        sys.exit(subprocess.run([sys.executable, "-m", "monitor", "--lan"], check=False).returncode)
+        command = [sys.executable, "-m", "monitor", "--lan", f"--person={app.person.name}"]
+        sys.exit(subprocess.run(command, check=False).returncode)

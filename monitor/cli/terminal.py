@@ -12,7 +12,9 @@ from rich.text import Text
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.live.events import Alert, Event, Reading
+from core.signal.signs import SIGNS
 from core.status.board import Board
+from core.status.lanes import against_rest, sign_text
 from core.status.wording import DISCLAIMER, clock, log_lines, moment, prospects, title
 from monitor.cli.console import console, tell
 from monitor.cli.json_lines import event_record, print_records
@@ -36,6 +38,7 @@ def render(board: Board, person: str, ward_state: str = "") -> Group:
         Text(heading, "bold"),
         *alerts,
         _dimension_table(board),
+        Text(_signs_line(board)),
         Text(board.signal),
         *rules,
         Text(f"{DISCLAIMER} Ctrl-C stops.", "dim"),
@@ -57,6 +60,15 @@ def _dimension_table(board: Board) -> Table:
         style = "bold" if reading and reading.validated else "dim"
         table.add_row(name.capitalize(), value, Text(_bar(reading)), board.standing(name), style=style)
     return table
+
+
+def _signs_line(board: Board) -> str:
+    """The measured signs, each with its change from rest if a baseline was taken."""
+    parts = []
+    for name, value in board.signs.items():
+        change = against_rest(name, value, board.signs_at_rest.get(name))
+        parts.append(f"{SIGNS[name].title.lower()} {sign_text(name, value)}" + (f" ({change})" if change else ""))
+    return f"Measured: {', '.join(parts)}" if parts else ""
 
 
 def _bar(reading: Reading | None) -> str:
@@ -82,7 +94,7 @@ def _plain_line(board: Board) -> str:
     for name, reading in board.readings.items():
         caveat = "" if reading.validated else " (not validated)"
         parts.append(f"{name} {reading.value:.1f}{caveat}")
-    return "  ".join([*parts, board.signal])
+    return "  ".join([*parts, board.signal, "" if board.verdicts else _signs_line(board)]).strip()
 
 
 @contextmanager

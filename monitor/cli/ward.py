@@ -35,12 +35,12 @@ def ward(
     from monitor.cli.watching import View
     from monitor.sources.live import lsl_scope
     from monitor.storage.key_file import load_key
-    from monitor.ward.listener import LOG_FOLDER, WardListener
+    from monitor.ward.listener import WardListener, log_folder
 
     lsl_scope.choose(lan)
     view = View.choose(json, headless, screenshot, overwrite)
     key = load_key(ward_key) if ward_key else None
-    listener = WardListener(key, None if demo or no_record else LOG_FOLDER)
+    listener = WardListener(key, None if demo or no_record else log_folder())
     if demo:
         from monitor.demo.beds import simulate_beds
 

@@ -16,7 +16,8 @@ from monitor.cli.console import tell
 from monitor.cli.relay import shown
 from monitor.session.plan import Plan
 from monitor.session.running import Session
-from monitor.storage.files import check_target, is_taken, new_session
+from monitor.storage.files import check_target, is_taken
+from monitor.storage.home import new_session
 from monitor.storage.key_file import load_key
 
 if TYPE_CHECKING:

@@ -1,8 +1,8 @@
 """The whole job in the application's one window: choose, check the signal, calibrate, monitor, review."""
 
-import re
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,16 +15,23 @@ from core.signal.windowing import match_channels
 from gui.pages.signal_check import SignalCheck
 from gui.pages.start import Start
 from gui.pages.ward import WardView
-from gui.panels.dialogs import ask_calibration
+from gui.panels.calibration_dialog import CalibrationChoice, CalibrationDialog, Way
+from gui.panels.person_card import calibrate_text
+from gui.panels.stream_settings import Typed
 from gui.theme import button
+from monitor.calibration.from_table import calibrate_table
+from monitor.calibration.rounds import is_stopped
 from monitor.demo import participant as demo
-from monitor.desktop.calibration_flow import Calibration, show_result
-from monitor.desktop.choices import ask_for_headset, keep_listing_streams, recent_lines, stream_lines
+from monitor.desktop.calibration_flow import Calibration, chosen_round, show_result, ways_to_calibrate
+from monitor.desktop.choices import ask_for_headset, keep_listing_streams, stream_lines
 from monitor.desktop.feed import SessionFeed
+from monitor.desktop.mending import as_overrides, as_typed, offer_settings
 from monitor.desktop.monitoring import make_dashboard, name_rescue
 from monitor.desktop.navigator import Navigator
+from monitor.desktop.people_page import PeoplePage
 from monitor.desktop.reviewing import show_review
 from monitor.desktop.ward_key import ask_for_key, chosen_key, key_caption
+from monitor.people.directory import Person, check_name, everyone
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
 from monitor.session.plan import Plan
 from monitor.session.replay_plan import replay_plan
@@ -37,75 +44,84 @@ from monitor.sources.live.source import LiveSource
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.sources.simulator import Participant, Simulation
-from monitor.storage.files import HOME, new_session, unused
+from monitor.storage.files import unused
+from monitor.storage.home import choose_window_folder, home, new_session, recall_window_folder, remember
+from monitor.storage.key_file import choose_key_file, chosen_key_file
 from monitor.storage.kinds import kind_of
-from monitor.storage.profile_file import load_profile
-from monitor.storage.protocol_file import DEFAULT, load_protocol
-from monitor.storage.recent import remember
+from monitor.storage.profile_file import load_profile, save_profile
 from monitor.storage.rules_file import rules_of, rules_path_of, save_rules
-from monitor.storage.text import number
 from monitor.storage.trials_table import is_trials_table
-from monitor.ward.listener import LOG_FOLDER, WardListener
+from monitor.ward.listener import WardListener, log_folder
 from monitor.ward.publisher import Publisher
 
 _WATCH_MILLISECONDS = 200  # how often a session is checked for a failure
-_PERSON_PATTERN = r"\w[\w .'-]{0,39}"  # the name becomes that of a file
-
-
-def _as_settings(overrides: Overrides) -> tuple[str, str, str]:
-    """The channels, unit and rate as the signal check's fields take them: text, which is empty if none is given."""
-    rate = f"{overrides.rate:g}" if overrides.rate else ""
-    return overrides.channels or "", overrides.unit or "", rate
 
 
 class App:
     """The desktop application. Each public method goes to one page, and says where that page's buttons lead.
 
-    It remembers the chosen profile, stream and stream settings from page to page. `wants_lan` asks the caller to
+    It remembers the chosen `person`, stream and stream settings from page to page. `wants_lan` asks the caller to
     start again with --lan: LSL reads its configuration only once.
     """
 
-    def __init__(self, is_on_lan: bool = False) -> None:
+    def __init__(self, is_on_lan: bool = False, person: str = "") -> None:
         self.navigator = Navigator()
         self.wants_lan = False
         self._is_on_lan = is_on_lan
-        self._profile_path: Path | None = None
         self._stream: str | Headset = ""
         self._overrides = Overrides()
         self.navigator.shell.dropped.connect(self.open)
+        notice = recall_window_folder()
+        self.person = everyone().get(person, Person(person)) if person else Person("")
         self.start()
-
-    @property
-    def _person(self) -> str:
-        """The name of the chosen profile, or "" if there is none."""
-        return self._profile_path.stem if self._profile_path else ""
+        self.navigator.shell.tell(notice)
 
     def start(self) -> None:
         """Go to the start page."""
-        page = Start(str(HOME), self._is_on_lan)
+        page = Start(str(home().absolute()), self._is_on_lan)
         self.navigator.leave()
         self.navigator.show(page, takes_files=True)
-        profiles = {"": "New person\nno profile yet"} | recent_lines("profile")
-        chosen = str(self._profile_path.absolute()) if self._profile_path else ""
-        page.profiles.offer(profiles, chosen)
-        page.sessions.offer(recent_lines("session"))
+        PeoplePage(self.navigator, page, self.person, self._choose_person, self.start)
 
-        page.profiles.currentRowChanged.connect(lambda: self._choose_profile(page.profiles.key))
+        page.card.review_chosen.connect(self.open)
+        page.card.profile_chosen.connect(lambda: self.open(str(self.person.profile_path)))
+        page.card.calibrate_chosen.connect(lambda: self._check_to_calibrate(page.streams.key))
         page.stream_chosen.connect(self._choose_stream)
         page.file_chosen.connect(self.open)
+        page.folder_chosen.connect(self._change_folder)
         page.demo_chosen.connect(self.demo)
         page.ward_chosen.connect(self.ward)
         page.lan_chosen.connect(self._ask_for_lan)
         page.headset_chosen.connect(lambda: ask_for_headset(self.navigator, self._choose_stream))
         keep_listing_streams(self.navigator, lambda streams: page.show_streams(stream_lines(streams)))
 
-    def _choose_profile(self, key: str) -> None:
-        self._profile_path = Path(key) if key else None
+    def _choose_person(self, person: Person) -> None:
+        self.person = person
 
-    def _choose_stream(self, stream: str | Headset) -> None:
+    def _change_folder(self, folder: str) -> None:
+        """The ward key goes along, or beds would be published in the open from then on."""
+        try:
+            key = chosen_key_file()
+            choose_window_folder(Path(folder))
+            self.person = Person("")
+            self.start()
+            if key and not chosen_key_file():
+                choose_key_file(key)
+        except InputError as error:
+            self.navigator.complain(error)
+
+    def _check_to_calibrate(self, stream: str | None) -> None:
+        if stream is None:
+            self.navigator.shell.tell(
+                "Choose an amplifier first, or connect a headset. Calibration follows its signal check."
+            )
+        else:
+            self._choose_stream(stream, to_calibrate=True)
+
+    def _choose_stream(self, stream: str | Headset, to_calibrate: bool = False) -> None:
         """Check a stream's signal. The settings that the user gave are kept only for the same stream."""
         overrides = self._overrides if stream == self._stream else Overrides()
-        self.check(stream, overrides)
+        self.check(stream, overrides, to_calibrate)
 
     def open(self, name: str) -> None:
         """Open a file by its kind: review a session, show a profile, calibrate on a trials table, or replay."""
@@ -120,22 +136,28 @@ class App:
         elif kind == "profile":
             self._open_profile(path)
         elif is_trials_table(path):
-            self._calibrate_on_table(path)
+            self._calibrate_on_table(path, Overrides())
         else:
-            self.replay(path, self._profile_path)
+            self.replay(path, self.person.profile, Overrides())
 
     def _open_profile(self, path: Path) -> None:
         adopt = partial(self._adopt_profile, path)
         self.navigator.work("Opening the profile", lambda _: load_profile(path), adopt, self.start)
 
-    def _calibrate_on_table(self, table: Path) -> None:
+    def _calibrate_on_table(self, table: Path, overrides: Overrides) -> None:
         """Make a new profile, named after the table, or after its folder if the table is only called "trials"."""
         name = table.absolute().parent.name if table.stem == "trials" else table.stem
-        path = unused(HOME / f"{name}.profile")
-        adopt = partial(self._adopt_profile, path)
-        Calibration(self.navigator, path, done=adopt, back=self.start).learn(table)
+        path = unused(home() / f"{name}.profile")
 
-    def check(self, stream: str | Headset, overrides: Overrides) -> None:
+        def work(progress: Progress) -> Profile:
+            profile = calibrate_table(table, Settings(), overrides, progress)
+            save_profile(profile, path)
+            return profile
+
+        explain = partial(offer_settings, self.navigator, overrides, partial(self._calibrate_on_table, table))
+        self.navigator.work("Testing the calibration", work, partial(self._adopt_profile, path), self.start, explain)
+
+    def check(self, stream: str | Headset, overrides: Overrides, to_calibrate: bool = False) -> None:
         """Go to the signal check of a stream. Nothing is stored meanwhile. Raises InputError for an unknown headset."""
         navigator = self.navigator
         source = LiveSource(stream, overrides)
@@ -145,11 +167,14 @@ class App:
         feed = SessionFeed(Session(source, Plan(), traces=True))
         navigator.hold(feed.close)
 
-        page = SignalCheck(feed, self._person, _as_settings(overrides))
+        page = SignalCheck(feed, self.person.name, as_typed(overrides))
+        has_profile = self.person.profile is not None
+        is_unfinished = bool(self.person.name) and is_stopped(self.person.profile_path)
+        page.offer_ways_on(calibrate_text(has_profile, is_unfinished), has_profile, to_calibrate or not has_profile)
         navigator.show(page)
         page.back_chosen.connect(self.start)
         page.settings_chosen.connect(self._change_settings)
-        page.calibrate_chosen.connect(lambda: ask_calibration(page, self._calibrate_live))
+        page.calibrate_chosen.connect(self._ask_how_to_calibrate)
         page.monitor_chosen.connect(lambda: self._monitor_live(page))
         page.key_chosen.connect(lambda: ask_for_key(page, lambda: page.ward_key.setText(key_caption())))
         page.ward_key.setText(key_caption())
@@ -165,46 +190,56 @@ class App:
 
         timer = navigator.every(_WATCH_MILLISECONDS, watch)
 
-    def _change_settings(self, channels: str, unit: str, rate: str) -> None:
+    def _change_settings(self, typed: Typed) -> None:
         """Begin the signal check again with the settings that the user has typed."""
-        if rate.strip() and number(rate) is None:
-            self.navigator.complain(InputError(f'The rate is "{rate}", but must be a number of samples a second.'))
-            return
-        overrides = Overrides(rate=number(rate), unit=unit.strip() or None, channels=channels.strip() or None)
         try:
-            self.check(self._stream, overrides)
+            self.check(self._stream, as_overrides(typed))
         except InputError as error:
             self.navigator.complain(error)
 
-    def _calibrate_live(self, person: str, protocol_path: str) -> str:
+    def _ask_how_to_calibrate(self) -> None:
+        ways: dict[Way, str] = ways_to_calibrate(self.person.profile_path) if self.person.name else {"anew": ""}
+        CalibrationDialog(self.navigator.shell.page, self.person.name, ways, self._calibrate_live)
+
+    def _calibrate_live(self, choice: CalibrationChoice) -> str:
         """Begin a guided calibration on the checked stream. Returns what is wrong with the answers, or ""."""
-        if not re.fullmatch(_PERSON_PATTERN, person):
-            return "Give a name or code of letters, digits, spaces and hyphens."
-        path = HOME / f"{person}.profile"
-        if path.exists():
-            return f"{person} has a profile already. Choose another name, such as {unused(path).stem}."
         try:
-            protocol = load_protocol(Path(protocol_path) if protocol_path else DEFAULT)
+            if not self.person.name:
+                check_name(choice.person)
+                known = {name.casefold(): person for name, person in everyone().items()}
+                self.person = known.get(choice.person.casefold(), Person(choice.person))
+                if len(ways_to_calibrate(self.person.profile_path)) > 1:  # ask again, with what is open for them
+                    self.check(self._stream, self._overrides, to_calibrate=True)
+                    self._ask_how_to_calibrate()
+                    return ""
+            round_ = chosen_round(self.person.profile_path, choice)
         except InputError as error:
             return str(error)
         check_again = partial(self.check, self._stream, self._overrides)
-        adopt = partial(self._adopt_profile, path, go_on=check_again)
-        calibration = Calibration(self.navigator, path, done=adopt, back=check_again)
-        calibration.guide(self._stream, self._overrides, protocol)
+        adopt = partial(self._adopt_profile, round_.path, go_on=check_again)
+        Calibration(self.navigator, round_, adopt, check_again).guide(self._stream, self._overrides)
         return ""
 
     def _adopt_profile(self, path: Path, profile: Profile, go_on: Callable[[], None] | None = None) -> None:
-        """Make a profile the chosen one, and show its verdicts. With `go_on`, a button leads on to monitoring."""
-        self._profile_path = path
+        """Make a profile's person the chosen one, and show its verdicts. `go_on` leads to the stream's signal check."""
         remember(path)
-        actions = {"Start page": self.start, "Go on to monitor": go_on} if go_on else {"Use this profile": self.start}
-        show_result(self.navigator, path, profile, actions)
+        try:
+            owners = [
+                each for each in everyone().values() if each.profile and each.profile.absolute() == path.absolute()
+            ]
+        except InputError:
+            owners = []
+        self.person = owners[0] if owners else Person(path.stem, path)
+        actions: dict[str, Callable[[], None]] = {"Start page": self.start}
+        if go_on:
+            actions |= {"More trials": self._ask_how_to_calibrate, "Go on to monitor": go_on}
+        show_result(self.navigator, self.person.name, path, profile, actions)
 
     def _monitor_live(self, page: SignalCheck) -> None:
         """Monitor the checked stream as the page asks. If anything is wrong, the signal check stays and says so."""
         bed_label = page.bed.text().strip()
         try:
-            profile = load_profile(self._profile_path) if self._profile_path else None
+            profile = load_profile(self.person.profile) if self.person.profile else None
             if profile and page.board.setup:
                 match_channels(profile.extractor.channels, page.board.setup.channels)  # raises if they do not match
             plan = self._live_plan(profile, wants_baseline=page.baseline.isChecked())
@@ -214,15 +249,15 @@ class App:
             return
         self.navigator.leave()
         self._monitor(
-            LiveSource(self._stream, self._overrides, page.chosen_markers), plan, self._profile_path, publisher
+            LiveSource(self._stream, self._overrides, page.chosen_markers), plan, self.person.profile, publisher
         )
 
     def _live_plan(self, profile: Profile | None, wants_baseline: bool) -> Plan:
         """Plan a stored session under the person's rules. A cross-person profile always begins with a baseline."""
-        takes_baseline = profile is not None and (wants_baseline or profile.is_cross_person)
+        takes_baseline = wants_baseline or (profile is not None and profile.is_cross_person)
         baseline = BASELINE_SECONDS if takes_baseline else 0
-        rules = rules_of(self._person)
-        return Plan(profile, self._person, rules, baseline=baseline, store=new_session(self._person))
+        name = self.person.name
+        return Plan(profile, name, rules_of(name), baseline=baseline, store=new_session(name))
 
     def _monitor(
         self, source: Source, plan: Plan, profile_path: Path | None = None, publisher: Publisher | None = None
@@ -261,19 +296,22 @@ class App:
         navigator.show(make_dashboard(feed, actions, finish))
         navigator.every(_WATCH_MILLISECONDS, watch)
 
-    def replay(self, path: Path, profile: Path | None) -> None:
+    def replay(self, path: Path, profile: Path | None, overrides: Overrides) -> None:
         """Open a recording or a stored session, and play it on the dashboard in real time."""
 
         def prepare(_: Progress) -> tuple[Replay, Plan]:
-            recording = open_recording(path)
+            recording = open_recording(path, overrides)
             plan = replay_plan(recording, profile, rest=BASELINE_SECONDS)
+            if profile:
+                plan = replace(plan, rules=rules_of(self.person.name))
             return Replay(recording, speed=1, hold=True, rest=plan.baseline), plan
 
         def begin(prepared: tuple[Replay, Plan]) -> None:
             source, plan = prepared
             self._monitor(source, plan)
 
-        self.navigator.work(f"Opening {path.name[:40]}", prepare, begin, self.start)
+        explain = partial(offer_settings, self.navigator, overrides, partial(self.replay, path, profile))
+        self.navigator.work(f"Opening {path.name[:40]}", prepare, begin, self.start, explain)
 
     def review(self, path: Path) -> None:
         """Open a stored session, and go to its review page."""
@@ -281,7 +319,7 @@ class App:
         def show(record: SessionReview) -> None:
             remember(path)
             to_start = button("Start page", self.start)
-            to_replay = button("Replay", lambda: self.replay(path, None))
+            to_replay = button("Replay", lambda: self.replay(path, None, Overrides()))
             show_review(self.navigator, record, to_start, to_replay)
 
         self.navigator.work("Opening the session", lambda _: SessionReview(path), show, self.start)
@@ -295,7 +333,7 @@ class App:
             self.navigator.hold(stack.close)
             simulation = Simulation(Participant(), demo.story, take=1)
             stream = stack.enter_context(demo.streaming(simulation))
-            self._monitor(LiveSource(stream, Overrides()), Plan(profile, demo.PERSON, store=new_session("demo")))
+            self._monitor(LiveSource(stream, Overrides()), Plan(profile, demo.PERSON, store=new_session(demo.PERSON)))
 
         calibrate = partial(demo.calibrate_participant, Participant(), Settings())
         self.navigator.work("Calibrating a simulated participant", calibrate, begin, self.start)
@@ -303,7 +341,7 @@ class App:
     def ward(self) -> None:
         """Go to the ward page, and listen for beds that publish."""
         try:
-            listener = WardListener(chosen_key(), LOG_FOLDER)
+            listener = WardListener(chosen_key(), log_folder())
         except InputError as error:
             ask_for_key(self.navigator.shell, self.ward).problem.show_text(f"\u2717 {error}")
             return

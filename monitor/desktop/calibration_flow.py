@@ -1,60 +1,86 @@
-"""A guided calibration, from the first page to the stored profile."""
+"""A guided calibration, from the choice of a round to the stored profile."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from core.calibration.more_trials import N_MORE_TRIALS, lacking
 from core.calibration.profile import Profile
-from core.calibration.protocol import CalibrationProtocol
 from core.errors import InputError
-from core.live.outlook import built_in_plans
 from core.models.settings import Settings
-from core.models.training import Weights
-from core.progress import Progress
-from gui.pages.guided import Guided, Result
-from monitor.calibration.from_table import calibrate_table
-from monitor.calibration.guide import Guide, next_take, table_of
+from gui.pages.guided import Guided, other_screen
+from gui.pages.result import Result
+from gui.panels.calibration_dialog import CalibrationChoice, Way
+from gui.panels.media_check import tried
+from monitor.calibration.guide import Guide
+from monitor.calibration.rounds import Round, folder_of, further_round, how_far, unfinished_round
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.navigator import Navigator
+from monitor.people.history import setup_of
 from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.live.headset import Headset
 from monitor.sources.live.source import LiveSource
-from monitor.storage.profile_file import save_profile
+from monitor.storage.profile_file import load_profile
+from monitor.storage.protocol_file import load_protocol
 
 _WATCH_MILLISECONDS = 200  # how often the session is checked for a failure
 
 
+def ways_to_calibrate(path: Path) -> dict[Way, str]:
+    """The ways that are open for the profile at `path`, in words, the usual one first. A new one always is."""
+    ways: dict[Way, str] = {}
+    with suppress(InputError):  # the start page says what is wrong with such a file
+        if progress := how_far(path):
+            ways["resume"] = f"Go on with the calibration that was stopped after {progress}"
+    with suppress(InputError):
+        profile = load_profile(path)
+        wanting = f", chosen for {', '.join(names)}" if (names := lacking(profile.verdicts)) else ""
+        if not profile.is_cross_person:
+            ways["more"] = f"Add up to {N_MORE_TRIALS} trials to the profile{wanting}"
+    return ways | {"anew": "Calibrate anew. What was recorded before is set aside, not deleted."}
+
+
+def chosen_round(path: Path, choice: CalibrationChoice) -> Round:
+    """The round that the user's answers ask for, with its stimuli tried. Raises InputError."""
+    protocol = load_protocol(Path(choice.stimuli), choice.picture_seconds) if choice.stimuli else None
+    if choice.way == "more":
+        round_ = further_round(path, protocol)
+    elif choice.way == "resume" and (stopped := unfinished_round(path, protocol)):
+        round_ = stopped
+    else:
+        round_ = Round(path, folder_of(path), protocol or load_protocol(), Settings(choice.encoder))
+    return replace(round_, protocol=tried(round_.protocol))
+
+
 @dataclass(frozen=True)
 class Calibration:
-    """Leads through the pages that make one profile, and stores it at `path`.
-
-    `done` is called with the stored profile; `back` after a stop, or before an error is shown.
-    """
+    """Leads through the pages of one round. `done` gets the stored profile; `back` follows a stop or an error."""
 
     navigator: Navigator
-    path: Path
+    round: Round
     done: Callable[[Profile], None]
     back: Callable[[], None]
-    settings: Settings = Settings()  # noqa: RUF009  (frozen)
-    weights: Weights | None = None
 
-    def guide(self, stream: str | Headset | None, overrides: Overrides, protocol: CalibrationProtocol) -> None:
-        """Record a stream while the participant goes through the protocol, and then `learn` from their trials."""
+    def guide(self, stream: str | Headset | None, overrides: Overrides) -> None:
+        """Record a stream while the participant goes through the protocol, and then learn from their trials."""
         navigator = self.navigator
-        table = table_of(self.path)
         navigator.leave()
-        source = LiveSource(stream, overrides)
-        plan = Plan(person=self.path.stem, store=next_take(self.path))
-        feed = SessionFeed(Session(source, plan))
-        navigator.hold(feed.close)
         try:
-            page = Guided(Guide(protocol, table, feed.session, feed.drain))
+            plan = Plan(person=self.round.path.stem, store=self.round.begin_take())
+            session = Session(LiveSource(stream, overrides), plan, traces=True)
+            guide = Guide(self.round, session)
         except InputError as error:
             self._fail(error)
             return
-        page.finished.connect(lambda: self.learn(table))
+        feed = SessionFeed(session)
+        navigator.hold(feed.close)
+        page = Guided(guide, feed, other_screen(navigator.shell))
+        page.finished.connect(
+            lambda: navigator.work("Testing the calibration", self.round.finish, self.done, self.back)
+        )
         page.paused.connect(self.back)
         page.failed.connect(lambda text: navigator.shell.tell(f"\u2717 {text} The trial was skipped."))
         navigator.show(page)
@@ -65,27 +91,24 @@ class Calibration:
 
         navigator.every(_WATCH_MILLISECONDS, watch)
 
-    def learn(self, table: Path) -> None:
-        """Fit and validate a profile on a trials table, behind a page of progress, and store it over any other."""
-
-        def work(progress: Progress) -> Profile:
-            profile = calibrate_table(table, self.settings, Overrides(), progress, self.weights)
-            save_profile(profile, self.path, overwrite=True)
-            return profile
-
-        self.navigator.work("Testing the calibration", work, self.done, self.back)
-
     def _fail(self, error: Exception) -> None:
         self.back()
         self.navigator.complain(error)
 
 
-def show_result(navigator: Navigator, path: Path, profile: Profile, actions: dict[str, Callable[[], None]]) -> None:
+def show_result(
+    navigator: Navigator, person: str, path: Path, profile: Profile, actions: Mapping[str, Callable[[], None]]
+) -> None:
     """Go to the page that shows a profile's verdicts. `actions` are its buttons, by their text, the main one last."""
     notes = []
     if profile.simulated:
         notes.append("This profile is from SIMULATED signal.")
     notes += profile.warnings
+    try:
+        plans = setup_of(person, profile).plans
+    except InputError as error:
+        plans = ()
+        notes.append(f"The person's rules cannot be read: {error}")
     notes.append(f"The profile is in {path}")
     navigator.leave()
-    navigator.show(Result(path.stem, profile.verdicts, built_in_plans(profile), notes, actions))
+    navigator.show(Result(person, profile.verdicts, plans, notes, actions))

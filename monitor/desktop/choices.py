@@ -1,7 +1,6 @@
-"""What the window offers to choose from: recent files, streams and headsets."""
+"""What the window offers to choose from: streams and headsets."""
 
 from collections.abc import Callable, Iterable
-from datetime import datetime
 
 from core.errors import InputError
 from gui.panels.dialogs import ask_headset
@@ -9,20 +8,10 @@ from monitor.desktop.navigator import Navigator
 from monitor.sources.intake.boards import boards
 from monitor.sources.live import lsl
 from monitor.sources.live.headset import Headset
-from monitor.storage.recent import recent
 
 _STREAM_LIST_MILLISECONDS = 500  # how often the streams are listed afresh
 _FORGET_STREAM_SECONDS = 3.0  # a stream that has not answered for so long leaves the list
 _COMMON_BOARDS = "cyton", "ganglion", "muse", "unicorn"  # are listed first
-
-
-def recent_lines(kind: str) -> dict[str, str]:
-    """The start page's line for each recent "profile" or "session", by path: its name, and when it last changed."""
-    lines = {}
-    for path in recent(kind):
-        changed = datetime.fromtimestamp(path.stat().st_mtime)
-        lines[str(path)] = f"{path.stem}\n{changed:%Y-%m-%d %H:%M}"
-    return lines
 
 
 def stream_lines(streams: Iterable[lsl.Stream]) -> dict[str, str]:
@@ -30,7 +19,7 @@ def stream_lines(streams: Iterable[lsl.Stream]) -> dict[str, str]:
     candidates = [stream for stream in streams if stream.could_be_eeg]
     candidates.sort(key=lambda stream: (stream.name, stream.uid))
     return {
-        stream.uid: f"{stream.name}\n{stream.n_channels} channels, {stream.rate:g} Hz, on {stream.host}"
+        stream.uid: f"{stream.name}\n{stream.n_channels} channels, {stream.rate:g} Hz\non {stream.host}"
         for stream in candidates
     }
 

@@ -11,7 +11,7 @@ from monitor.desktop.feed import SessionFeed
 from monitor.desktop.qt import run_window
 from monitor.session.actions import ClinicianActions
 from monitor.session.running import Session
-from monitor.storage.recent import remember
+from monitor.storage.home import remember
 from monitor.ward.publisher import Publisher
 
 

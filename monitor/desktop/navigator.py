@@ -16,7 +16,7 @@ from gui.pages.shell import Busy, Shell
 from gui.theme import application
 
 T = TypeVar("T")
-_POLL_MILLISECONDS = 50  # how often work on another thread is looked at
+_POLL_MILLISECONDS = 10  # how often work on another thread is looked at
 
 
 class _AbandonedError(Exception):
@@ -110,13 +110,21 @@ class Navigator:
         self.hold(abandoned.set)
 
     def work(
-        self, title: str, work: Callable[[Progress], T], done: Callable[[T], None], back: Callable[[], None]
+        self,
+        title: str,
+        work: Callable[[Progress], T],
+        done: Callable[[T], None],
+        back: Callable[[], None],
+        explain: Callable[[Exception], None] | None = None,
     ) -> None:
-        """Leave the page, and run `work` as `behind` does on a page of progress. Cancelling or failing goes `back`."""
+        """Leave the page, and run `work` as `behind` does on a page of progress. Cancelling or failing goes `back`.
+
+        After that, `explain` or else `complain` is given the error.
+        """
 
         def failed(error: Exception) -> None:
             back()
-            self.complain(error)
+            (explain or self.complain)(error)
 
         self.leave()
         page = Busy(title, back)

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 from gui.theme import application
 from monitor.storage.files import replacing
 
-_PREFERRED_SIZE = QSize(1440, 860)  # pixels; less on a smaller screen
+_PREFERRED_SIZE = QSize(1840, 1000)  # pixels; less on a smaller screen
 _FRAME_SIZE = QSize(16, 48)  # pixels that the system adds around a window, mostly its title bar
 _OFFSCREEN_SIZE = QSize(1366, 768)  # pixels, where there is no screen to fit: a small laptop's
 _SWITCH_SECONDS = 0.001  # painting must hand the interpreter to acquisition and analysis promptly

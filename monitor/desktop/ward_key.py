@@ -7,7 +7,8 @@ from PySide6.QtWidgets import QWidget
 
 from core.errors import InputError
 from gui.panels.dialogs import Dialog, ask_file
-from gui.theme import MUTED, Label, button, row, sized
+from gui.scaling import sized
+from gui.theme import MUTED, Label, button, row
 from monitor.storage.key_file import choose_key_file, chosen_key_file, load_key, write_new_key
 
 _EXPLANATION = (

@@ -18,22 +18,18 @@ def export(session: Path, out: Path, overwrite: bool, warn: Callable[[str], None
     a file that is in the way. The session itself is never overwritten. `warn` is told of whatever is not kept.
     """
     check_ending(out, (".csv", *ENDINGS, ".html", ".pdf"))
-    would_replace_session = overwrite and out.exists() and session.exists() and out.samefile(session)
-    check_target(out, overwrite and not would_replace_session)
     ending = out.suffix.lower()
-    stored = StoredSession(session)
-    if stored.warning:
-        warn(stored.warning)
+    (stored,) = _opened([session], out, overwrite, warn)
     if ending in (".html", ".pdf"):
         # Only a report needs Matplotlib, which is slow to load.
         from monitor.export import pages
         from monitor.export.report import make_report
 
-        report = make_report(SessionReview(session))
+        report = make_report(SessionReview(stored))
         write_report = pages.write_html if ending == ".html" else pages.write_pdf
         write_report(report, out)
     elif ending == ".csv":
-        table.write([stored], out)
+        table.write([stored], out, names_sessions=False)
     else:
         return raw_eeg.write(stored, out, overwrite, warn)
     return [out]
@@ -45,10 +41,16 @@ def export_table(sessions: Sequence[Path], out: Path, overwrite: bool, warn: Cal
         raise InputError(
             f"Several sessions go into one .csv table, or with --bids into a folder, and {out} is neither."
         )
+    table.write(_opened(sessions, out, overwrite, warn), out, names_sessions=True)
+    return [out]
+
+
+def _opened(sessions: Sequence[Path], out: Path, overwrite: bool, warn: Callable[[str], None]) -> list[StoredSession]:
+    """Open the sessions, once it is clear that `out` may be written and is none of them."""
+    is_a_session = any(out.exists() and path.exists() and out.samefile(path) for path in sessions)
+    check_target(out, overwrite and not is_a_session)
     stored = [StoredSession(path) for path in sessions]
-    check_target(out, overwrite and not any(out.exists() and out.samefile(path) for path in sessions))
     for session in stored:
         if session.warning:
             warn(session.warning)
-    table.write(stored, out)
-    return [out]
+    return stored

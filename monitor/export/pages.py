@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from core.status.wording import DISCLAIMER
+from monitor.export.chart import draw_chart
 from monitor.export.report import Report, Section
 from monitor.storage.files import replacing
 
@@ -55,7 +56,7 @@ def write_html(report: Report, out: Path) -> None:
         f'<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>\n'
         f"<h1>{title}</h1>\n"
         f"{opening}\n"
-        f'<img alt="The four dimensions over time" src="data:image/png;base64,{picture}">\n'
+        f'<img alt="The session over time" src="data:image/png;base64,{picture}">\n'
         f"{tables}<footer>{DISCLAIMER}</footer></html>\n"
     )
     with replacing(out) as target:
@@ -64,7 +65,7 @@ def write_html(report: Report, out: Path) -> None:
 
 def _trends_png(report: Report) -> bytes:
     figure = Figure(figsize=(7.8, 3.8), layout="constrained")
-    report.draw_trends(figure)
+    draw_chart(figure, report.record)
     picture = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
         figure.savefig(picture, format="png", dpi=170)
@@ -140,10 +141,10 @@ class _Pages:
         """Add the plot of the dimensions over time, with room for its labels at its left and under it."""
         page = self.figures[-1]
         page.subplots_adjust(
-            left=_LEFT + 0.06, bottom=self._top - 0.28, right=_LEFT + _WIDTH, top=self._top - 0.01, hspace=0.25
+            left=_LEFT + 0.06, bottom=self._top - 0.28, right=_LEFT + _WIDTH, top=self._top - 0.025, hspace=0.3
         )
-        report.draw_trends(page)
-        self._top -= 0.325
+        draw_chart(page, report.record)
+        self._top -= 0.335
 
     def add_table(self, section: Section) -> bool:
         """Add a section's heading and as many of its rows as there is room for. Returns whether they all fitted."""

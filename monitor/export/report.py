@@ -1,26 +1,22 @@
 """What a session's report says, apart from how it is laid out."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+import numpy as np
 
-from core.arrays import Floats
-from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
-from core.status.history import LOWER, UPPER, VALUE
-from core.status.wording import clock, episode_text, evidence, moment, prospects, tick_seconds, title
+from core.arrays import Bools
+from core.signal.signs import SIGNS
+from core.status.history import SERIES, VALUE, latest_rest
+from core.status.lanes import choose_lanes, left_out, sign_text
+from core.status.wording import clock, episode_text, evidence, moment, prospects, title
 from monitor.session.review import SURE, SessionReview
 
-_COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _MOST_EVENTS = 15
-_MOST_POINTS = 700  # in a line of the plot; more estimates are averaged
-_MOST_MARKERS = 100  # that are drawn; more are thinned evenly
-_LONGEST_NAME = 20  # letters, of an alert or a marker on the plot
-_LETTER_SHARE = 0.009  # of the plot's width
-_MOST_TIME_TICKS = 10
+_MOST_STRETCHES = 12  # between markers, whose signs are listed
+_SHORT_TITLES = {"alpha_asymmetry": "Asym.", "alpha_frequency": "Alpha freq.", "blink_rate": "Blinks"}
 _WORST_CHANNELS = 3  # that are named
 
 
@@ -35,75 +31,12 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """The content of a session's report: a title, opening lines, a plot and tables."""
+    """The content of a session's report: a title, opening lines, tables, and the `record` for its chart."""
 
     title: str
     lines: Sequence[str]
     sections: Sequence[Section]
     record: SessionReview
-
-    def draw_trends(self, figure: Figure | SubFigure) -> None:
-        """Plot the whole session, with a lane for each dimension and the alerts across them."""
-        length = max(1.0, self.record.seconds)
-        times, values = self.record.history.between(0, length, _MOST_POINTS)  # values: (n_times, n_dimensions, 3)
-        lanes = figure.subplots(len(DIMENSIONS), sharex=True)
-        for index, (name, axes) in enumerate(zip(DIMENSIONS, lanes, strict=True)):
-            self._draw_lane(axes, name, times, values[:, index], length)
-        self._name_events(lanes[0], length)
-        bottom = lanes[-1]
-        bottom.xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
-        bottom.xaxis.set_major_formatter(FuncFormatter(lambda time, _: clock(time)))
-        bottom.set_xlabel(
-            "Time. Band: uncertainty. Shaded: emotional alert. Hatched: technical alert. Dashed: marker.", fontsize=8
-        )
-
-    def _draw_lane(self, axes: Axes, name: str, times: Floats, values: Floats, length: float) -> None:
-        """Draw one dimension from its (n_times, 3) values and band. Unless validated, it is thin and grey."""
-        verdict = self.record.verdicts.get(name)
-        is_validated = bool(verdict and verdict.validated)
-        colour = _COLOURS[name] if is_validated else "grey"
-        axes.fill_between(times, values[:, LOWER], values[:, UPPER], color=colour, alpha=0.13, linewidth=0)
-        axes.plot(times, values[:, VALUE], color=colour, linewidth=1.2 if is_validated else 0.6)
-        axes.axhline(MIDDLE, color="grey", linewidth=0.5, linestyle=":")
-        self._draw_alerts(axes, length)
-
-        label = name.capitalize()
-        if not verdict:
-            label += "\nnot rated"
-        elif not is_validated:
-            label += "\nnot validated"
-        axes.set(xlim=(0, length), ylim=(1, 9), yticks=[1, 5, 9])
-        axes.set_ylabel(label, fontsize=8)
-        axes.tick_params(labelsize=7)
-        axes.spines[["top", "right"]].set_visible(False)
-
-    def _name_events(self, axes: Axes, length: float) -> None:
-        """Write the names of the alerts, and under them of the markers, above the top lane, where there is room."""
-        history = self.record.history
-        alerts = [(episode.alert.time, title(episode.alert.rule)) for episode in history.episodes]
-        markers = sorted((marker.time, marker.text) for marker in history.markers)
-        for height, weight, events in ((1.2, "bold", alerts), (1.02, "normal", markers)):
-            free_from = 0.0
-            for time, text in events:
-                name = " ".join(text.split())[:_LONGEST_NAME]
-                width = (len(name) + 1) * _LETTER_SHARE * length
-                left = min(time, length - width)
-                if left >= free_from:
-                    place = axes.get_xaxis_transform()
-                    axes.text(left, height, name, transform=place, fontsize=6.5, weight=weight, parse_math=False)
-                    free_from = left + width
-
-    def _draw_alerts(self, axes: Axes, length: float) -> None:
-        markers = self.record.history.markers
-        times = [marker.time for marker in markers[:: len(markers) // _MOST_MARKERS + 1]]
-        axes.vlines(times, LOWEST, HIGHEST, colors="grey", linewidths=0.5, linestyles="dashed")
-        for episode in self.record.history.episodes:
-            start = episode.alert.time
-            end = episode.end_or(length)
-            if episode.alert.kind == "emotional":
-                axes.axvspan(start, end, color="#f0b900", alpha=0.25, linewidth=0)
-            else:
-                axes.axvspan(start, end, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)
 
 
 def make_report(record: SessionReview) -> Report:
@@ -111,6 +44,7 @@ def make_report(record: SessionReview) -> Report:
     heading = f"EEG session: {record.person}" if record.person else "EEG session"
     sections = [
         _states(record),
+        _signs(record),
         _quality(record),
         _validation(record),
         _rules(record),
@@ -135,7 +69,8 @@ def _opening_lines(record: SessionReview) -> list[str]:
         f"{record.started}, {clock(record.seconds)} long. {layout.name}: "
         f"{len(layout.channels)} channels at {layout.rate:g} Hz."
     )
-    return lines
+    lanes = choose_lanes(record.verdicts, record.measurable)
+    return [*lines, absent] if (absent := left_out(lanes, record.verdicts)) else lines
 
 
 def _time_and_share(record: SessionReview, seconds: float) -> str:
@@ -166,6 +101,42 @@ def _states(record: SessionReview) -> Section:
         cells = [_time_and_share(record, seconds) for seconds in (low, uncertain, high, unknown)]
         rows.append((name.capitalize(), *cells))
     return Section(f"Time in each state (low or high: a probability of {SURE} or more)", (0.2,) * 5, rows)
+
+
+def _signs(record: SessionReview) -> Section:
+    """The mean of each sign at rest, over the session, and from each marker to the next."""
+    names = record.measurable
+    columns = [SERIES.index(name) for name in names]
+    values = record.history.values[:, columns]  # (n_times, n_signs, 3)
+    rests = [latest_rest(values[:, index]) for index in range(len(names))]
+    rows = [["", *(f"{_SHORT_TITLES.get(name, name.capitalize())} {SIGNS[name].unit}" for name in names)]]
+    if not np.isnan(rests).all():
+        rows.append(["Rest", *map(sign_text, names, rests)])
+    stretches = _stretches(record) if names else {}
+    for label, is_inside in list(stretches.items())[: _MOST_STRETCHES + 1]:
+        inside = np.ma.masked_invalid(values[is_inside, :, VALUE])
+        rows.append([label, *map(sign_text, names, np.ma.filled(inside.mean(axis=0), np.nan))])
+    if (n_more := len(stretches) - 1 - _MOST_STRETCHES) > 0:
+        rows.append([f"{n_more} more: see the CSV export", *[""] * len(names)])
+    widths = 0.24, *[0.76 / max(1, len(names))] * len(names)
+    return Section("Measured signs (not emotions): the mean of each stretch, from a marker to the next", widths, rows)
+
+
+def _stretches(record: SessionReview) -> dict[str, Bools]:
+    """Which of the history's times lie in the whole session, and after each marker. Many are pooled by their text."""
+    times = record.history.times
+    markers = sorted(record.history.markers, key=attrgetter("time"))
+    latest_marker = np.searchsorted([marker.time for marker in markers], times, side="right")  # 0 before the first
+    if len(markers) < _MOST_STRETCHES:
+        labels = [f"{clock(marker.time)} {marker.text}" for marker in markers]
+    else:
+        counts = Counter(marker.text for marker in markers)
+        labels = [f"After {marker.text} (\u00d7{counts[marker.text]})" for marker in markers]
+    label_of_time = np.array(["Before any marker", *labels], object)[latest_marker]
+    stretches = {"Whole session": np.ones(len(times), bool)}
+    if markers:
+        stretches |= {label: label_of_time == label for label in dict.fromkeys(label_of_time)}
+    return stretches
 
 
 def _quality(record: SessionReview) -> Section:

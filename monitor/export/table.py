@@ -9,17 +9,19 @@ from core.live.events import Event, Gap
 from core.status.board import Board
 from core.status.wording import log_lines
 from monitor.storage.csv_file import write_csv
-from monitor.storage.session_format import ESTIMATE_COLUMNS, estimate_row
+from monitor.storage.session_format import ESTIMATE_COLUMNS, SIGN_COLUMNS, estimate_row
 from monitor.storage.session_reader import StoredSession
 
+_N_FIRST = len(ESTIMATE_COLUMNS) - len(SIGN_COLUMNS)  # the signs come last, so that released columns keep their places
 
-def write(sessions: Sequence[StoredSession], out: Path) -> None:
+
+def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) -> None:
     """Write sessions' estimates as CSV, each with the alerts that stand and the events since the row before.
 
-    With several sessions, each row also says whose it is and from which file.
+    With `names_sessions`, each row also says whose it is and from which file.
     """
-    headings = *ESTIMATE_COLUMNS, "alerts", "events", "simulated", "time_of_day"
-    if len(sessions) == 1:
+    headings = *ESTIMATE_COLUMNS[:_N_FIRST], "alerts", "events", "simulated", "time_of_day", *SIGN_COLUMNS
+    if not names_sessions:
         write_csv(out, headings, _rows(sessions[0]))
         return
     rows = ((session.about.person, session.path.stem, *row) for session in sessions for row in _rows(session))
@@ -33,15 +35,27 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
     simulated = session.layout.simulated
     day_clock = session.day_clock()
     for estimate in session.estimates():
-        time, quality, outside, _, *readings = estimate_row(estimate)
+        row = estimate_row(estimate)
+        time, quality, outside, _, *readings = row[:_N_FIRST]
         alerts, happened = _catch_up(board, waiting, time)
         faults = describe_faults(estimate.faults)
-        yield time, quality, outside, faults, *readings, alerts, happened, simulated, day_clock.stamp(time)
+        yield (
+            time,
+            quality,
+            outside,
+            faults,
+            *readings,
+            alerts,
+            happened,
+            simulated,
+            day_clock.stamp(time),
+            *row[_N_FIRST:],
+        )
     if waiting:  # what happened after the last estimate gets a row of its own
         time = waiting[-1].time
-        no_estimate = [None] * (len(ESTIMATE_COLUMNS) - 1)
+        no_estimate = [None] * (_N_FIRST - 1)
         alerts, happened = _catch_up(board, waiting, time)
-        yield time, *no_estimate, alerts, happened, simulated, day_clock.stamp(time)
+        yield time, *no_estimate, alerts, happened, simulated, day_clock.stamp(time), *[None] * len(SIGN_COLUMNS)
 
 
 def _catch_up(board: Board, waiting: deque[Event], time: float) -> tuple[str, str]:

@@ -2,10 +2,9 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
-from typing import Any
 
 import numpy as np
 
@@ -22,9 +21,10 @@ from monitor.session.running import Session
 from monitor.sources.live.source import LiveSource
 from monitor.sources.replay import Replay
 from monitor.storage.csv_file import write_csv
-from monitor.storage.files import HOME, unused
-from monitor.storage.profile_file import save_profile
-from monitor.storage.rules_file import parse_rules
+from monitor.storage.files import unused
+from monitor.storage.home import home
+from monitor.storage.profile_file import load_profile, save_profile
+from monitor.storage.rules_file import checked_rules
 
 BASELINE_SECONDS = 60.0
 RATED_SECONDS = 30.0  # a rating is of at most so much of the latest signal
@@ -38,6 +38,15 @@ class _HeldStretch:
     start: float
     stop: float
     vectors: Floats  # (n_windows, n_features)
+
+
+@dataclass(frozen=True)
+class _BeforeRating:
+    """What undoing a rating goes back to."""
+
+    profile: Profile
+    stored: Profile | None  # what the profile's file held, if the rating was saved there
+    span: str
 
 
 class ClinicianActions:
@@ -60,6 +69,7 @@ class ClinicianActions:
         self._rated_until = 0.0
         self._learning = threading.Lock()  # one rating at a time, so that each builds on the last
         self._learnt: Profile | None = None  # the newest profile, which the session may not have taken up yet
+        self._before: _BeforeRating | None = None
         self._check = ProfileCheck(session)
         self._marks: list[tuple[float, str]] = []
         self._marks_file: Path | None = None
@@ -79,7 +89,7 @@ class ClinicianActions:
             self._keep_mark(self._session.source.name, time, text)
 
     def _keep_mark(self, recording: str, time: float, text: str) -> None:
-        path = self._marks_file or unused(HOME / f"{PurePath(recording).stem}-marks.csv")
+        path = self._marks_file or unused(home() / f"{PurePath(recording).stem}-marks.csv")
         self._marks.append((time, text))
         try:
             write_csv(path, ("onset", "text"), sorted(self._marks))
@@ -96,10 +106,9 @@ class ClinicianActions:
             self._session.source.accept(key)
 
     def take_baseline(self) -> None:
-        """Begin a baseline of the usual length, or of two windows if that is longer. Does nothing without a profile."""
-        if profile := self._session.plan.profile:
-            seconds = max(BASELINE_SECONDS, 2 * profile.extractor.window)
-            self._session.request(TakeBaseline(seconds))
+        """Begin a baseline of the usual length, or of two windows if that is longer."""
+        if pipeline := self._session.pipeline:
+            self._session.request(TakeBaseline(max(BASELINE_SECONDS, 2 * pipeline.window)))
 
     def cancel_baseline(self) -> None:
         """Give up the baseline in progress."""
@@ -107,13 +116,8 @@ class ClinicianActions:
 
     def set_rules(self, rules: Sequence[Rule]) -> str:
         """Check edited rules and put them in force. Returns what is wrong with them, or nothing if they are applied."""
-        tables = {rule.name: _as_table(rule) for rule in rules}
-        if len({name.lower() for name in tables}) < len(rules):
-            return "Two rules have the same name."
-        if empty := [rule.name for rule in rules if not rule.when]:
-            return f'Choose low or high for at least one dimension of "{empty[0]}".'
         try:
-            checked = parse_rules(tables, "Not applied")
+            checked = checked_rules(rules)
         except InputError as error:
             return str(error)
 
@@ -146,6 +150,7 @@ class ClinicianActions:
                 self.note("The rating was not added: too little good signal since the last rating or baseline.")
                 return
             self._rated_until = held.stop
+            self._before = None
             span = f"{clock(held.start)} to {clock(held.stop)}"
             values = ", ".join(f"{name} {value:g}" for name, value in ratings.items())
             self.note(f"Rated {span}: {values}.")
@@ -155,6 +160,18 @@ class ClinicianActions:
             learner.start()
 
         self._session.request(begin)
+
+    @property
+    def can_undo_rating(self) -> bool:
+        """Whether the latest rating has been learnt, and not yet taken back."""
+        return self._before is not None
+
+    def undo_rating(self) -> None:
+        """Go back to the profile as it was before the latest rating, in its file too."""
+        before = self._before
+        self._before = None
+        if before:
+            threading.Thread(target=self._restore, args=(before,), name="learning").start()
 
     def begin_check(self) -> None:
         """Begin a check of the profile, dropping any that was not finished."""
@@ -189,16 +206,25 @@ class ClinicianActions:
                 self.note(_describe_learnt(learnt))
                 # Simulated trials must never reach the file of a real person's profile.
                 became_simulated = learnt.simulated and not (session.plan.profile and session.plan.profile.simulated)
+                self._before = _BeforeRating(profile, None, span)
                 if save and self._profile_path and not became_simulated:
+                    stored = load_profile(self._profile_path) if self._profile_path.exists() else profile
+                    self._before = _BeforeRating(profile, stored, span)
                     save_profile(learnt, self._profile_path, overwrite=True)
-                    self.note(f"Saved to {self._profile_path.name}.")
+                    self.note("Saved in the profile, for later sessions too.")
             except Exception as error:  # noqa: BLE001  (on this thread, nobody else would hear of it)
                 self.note(f"The rating was not kept: {error}")
 
-
-def _as_table(rule: Rule) -> dict[str, Any]:
-    """A rule as its table in a rules file, so that it can be checked as one."""
-    return {key: value for key, value in asdict(rule).items() if key != "name"}
+    def _restore(self, before: _BeforeRating) -> None:
+        with self._learning:
+            self._learnt = before.profile
+            self._session.request(UseProfile(before.profile))
+            self.note(f"The rating of {before.span} was undone. {_describe_learnt(before.profile)}")
+            try:
+                if before.stored and self._profile_path:
+                    save_profile(before.stored, self._profile_path, overwrite=True)
+            except InputError as error:
+                self.note(f"The profile's file still has that rating: {error}")
 
 
 def _describe_learnt(profile: Profile) -> str:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from core.arrays import Floats
 from core.calibration.evidence import Evidence
 from core.calibration.validation import Verdict, without_validation
 from core.errors import InputError
@@ -17,7 +16,8 @@ from core.live.outlook import plan_rules
 from core.live.pipeline import Pipeline
 from core.signal.bridging import LONGEST_BRIDGE
 from core.signal.resample import RATE
-from core.status.history import History
+from core.signal.signs import SIGNS
+from core.status.history import SERIES, VALUE, History
 from monitor.storage.session_reader import StoredSession
 
 SURE = 0.7  # the probability from which a reading counts as low or high
@@ -30,8 +30,8 @@ class SessionReview:
     The profile, its verdicts and the rules are those in force when the session ended.
     """
 
-    def __init__(self, path: Path) -> None:
-        stored = StoredSession(path)
+    def __init__(self, session: Path | StoredSession) -> None:
+        stored = session if isinstance(session, StoredSession) else StoredSession(session)
         self.stored = stored
         self.person = stored.about.person
         self.seconds = stored.seconds
@@ -39,6 +39,7 @@ class SessionReview:
         self.day_clock = stored.day_clock()
         self.started = f"{self.day_clock.at(0):%Y-%m-%d %H:%M}"
         self.profile = stored.profile(last=True)
+        self.channels = self.profile.extractor.channels if self.profile else stored.layout.channels
         verdicts = self.profile.verdicts if self.profile else {}
         self.verdicts: Mapping[str, Verdict] = without_validation(verdicts, stored.withdrawn())
         evidence = Evidence.of(self.profile, stored.has_baseline()) if self.profile else None
@@ -52,6 +53,8 @@ class SessionReview:
         self.faults: Counter[tuple[str, str]] = Counter()  # by channel and fault
         self.sides: Counter[tuple[str, str]] = Counter()  # by dimension and "low", "uncertain" or "high"
         self._read_events()
+        courses = dict(zip(SERIES, self.history.values[:, :, VALUE].T, strict=True))
+        self.measurable: Sequence[str] = [name for name in SIGNS if not np.isnan(courses[name]).all()]
 
     def estimate_at(self, time: float) -> Estimate:
         """The estimate that was on the screen at a time. It has no readings if there was none."""
@@ -59,14 +62,12 @@ class SessionReview:
         is_current = latest is not None and time - latest.time <= self.stored.about.hop
         return latest if latest and is_current else Estimate(time, "poor", {})
 
-    def eeg(self, start: float, stop: float) -> tuple[Sequence[str], Floats]:
-        """Clean the stored EEG between two times, for drawing.
-
-        Returns the channels, and (n_channels, n_samples) microvolts at 128 Hz with NaN where there is no signal.
-        """
-        channels = self.profile.extractor.channels if self.profile else self.stored.layout.channels
+    def eeg(self, start: float, stop: float) -> Trace:
+        """The stored EEG of `channels` between two times, raw and cleaned, with NaN where there is no signal."""
+        channels = self.channels
         cleaner = self.profile.extractor.cleaner if self.profile else None
-        signal = np.full((len(channels), round((stop - start) * RATE)), np.nan, np.float32)
+        blank = np.full((len(channels), round((stop - start) * RATE)), np.nan, np.float32)
+        stretch = Trace(start, blank, blank.copy(), np.zeros(blank.shape, bool))
         pipeline = Pipeline(None, channels, RATE, traces=True, cleaner=cleaner)
         connected_layout = None
         warm_start = start - _WARM_SECONDS
@@ -87,8 +88,8 @@ class SessionReview:
                 connected_layout = layout
             for event in pipeline.push(layout.microvolts(block.values[first:end])):
                 if isinstance(event, Trace):
-                    _paste(event, signal, start)
-        return channels, signal
+                    _paste(event, stretch)
+        return stretch
 
     def _read_events(self) -> None:
         """Fill the history and the counts, in one pass over the estimates."""
@@ -116,9 +117,11 @@ def _side(p_high: float) -> str:
     return "uncertain"
 
 
-def _paste(trace: Trace, signal: Floats, start: float) -> None:
-    """Copy the part of a trace that falls within `signal`, whose first column is at `start` seconds."""
-    offset = round(trace.time * RATE) - round(start * RATE)
+def _paste(trace: Trace, stretch: Trace) -> None:
+    """Copy the part of a trace that falls within a longer stretch into that."""
+    offset = round(trace.time * RATE) - round(stretch.time * RATE)
     columns = offset + np.arange(trace.samples.shape[1])
-    inside = (columns >= 0) & (columns < signal.shape[1])
-    signal[:, columns[inside]] = trace.samples[:, inside]
+    inside = (columns >= 0) & (columns < stretch.samples.shape[1])
+    stretch.samples[:, columns[inside]] = trace.samples[:, inside]
+    stretch.raw[:, columns[inside]] = trace.raw[:, inside]
+    stretch.interpolated[:, columns[inside]] = trace.interpolated[:, inside]

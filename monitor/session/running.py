@@ -217,7 +217,7 @@ class Session:
         match item:
             case Acknowledge():
                 return list(pipeline.alerts.acknowledge(now, item.rule, item.note, item.place))
-            case TakeBaseline() if pipeline.estimator:
+            case TakeBaseline():
                 return [Notice(now, f"Baseline of {item.seconds:g} s begun."), *pipeline.take_baseline(item.seconds)]
             case CancelBaseline():
                 return pipeline.cancel_baseline()

@@ -5,12 +5,10 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 
 from core.errors import InputError
 
-HOME = Path("recordings")  # in the current folder; files go there unless the user names another place
 OWNER_ONLY = 0o600  # the permissions of what is written, since it is personal health data
 
 
@@ -96,11 +94,3 @@ def _move_unless_taken(draft: Path, path: Path) -> None:
         with path.open("xb") as claim:
             claim.write(b" ")
         draft.replace(path)
-
-
-def new_session(person: str) -> Path:
-    """Where to store a session that starts now, named by the date, the time and the person, if there is one."""
-    name = f"{datetime.now():%Y-%m-%d-%H%M%S}"
-    if person:
-        name += f"-{person}"
-    return unused(HOME / f"{name}.session")

@@ -5,12 +5,13 @@ import secrets
 from pathlib import Path
 
 from core.errors import InputError
-from monitor.storage.files import HOME, replacing
+from monitor.storage.files import replacing
+from monitor.storage.home import home
 from monitor.storage.text import read_text
 
 _KEY_BYTES = 32
 _HEADING = "EEG Emotion Monitor ward key. Whoever has this file can read and forge the beds that use it."
-_CHOICE = HOME / "chosen-ward-key.txt"  # the path of the key that was chosen in the window
+_CHOICE = "chosen-ward-key.txt"  # in the data folder: the path of the key that was chosen in the window
 
 
 def write_new_key(path: Path) -> None:
@@ -30,15 +31,16 @@ def load_key(path: Path) -> bytes:
 
 def chosen_key_file() -> Path | None:
     """The key file that was chosen in the window, if one was. It may have gone since, which `load_key` will say."""
-    name = read_text(_CHOICE, "the choice of a ward key").strip() if _CHOICE.exists() else ""
+    choice = home() / _CHOICE
+    name = read_text(choice, "the choice of a ward key").strip() if choice.exists() else ""
     return Path(name) if name else None
 
 
 def choose_key_file(path: Path | None) -> None:
     """Remember which key the window is to use, or that it is to use none. Raises InputError if it is no key."""
     if path is None:
-        _CHOICE.unlink(missing_ok=True)
+        (home() / _CHOICE).unlink(missing_ok=True)
         return
     load_key(path)
-    with replacing(_CHOICE) as target:
+    with replacing(home() / _CHOICE) as target:
         target.write_text(str(path.absolute()), encoding="utf-8")

@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from core.errors import InputError
 from core.live.alerts import TECHNICAL
 from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, Priority, Rule, Side
-from monitor.storage.files import HOME, replacing
+from monitor.storage.files import replacing
+from monitor.storage.home import home
 from monitor.storage.text import describe_mistakes, read_toml
 
 _Seconds = Annotated[float, Field(ge=0, le=86_400)]  # up to a day
@@ -73,6 +74,16 @@ def parse_rules(tables: Mapping[str, Any], origin: object) -> tuple[Rule, ...]:
     return tuple(rules.values())
 
 
+def checked_rules(rules: Sequence[Rule]) -> tuple[Rule, ...]:
+    """Check rules that were edited in the window, as those of a file are. Raises InputError."""
+    tables = {rule.name: {key: value for key, value in asdict(rule).items() if key != "name"} for rule in rules}
+    if len({name.lower() for name in tables}) < len(rules):
+        raise InputError("Two rules have the same name.")
+    if empty := [rule.name for rule in rules if not rule.when]:
+        raise InputError(f'Choose low or high for at least one dimension of "{empty[0]}".')
+    return parse_rules(tables, "Not applied")
+
+
 def load_rules(path: Path | None) -> tuple[Rule, ...]:
     """The rules to monitor by: the built-in ones, with the changes in a rules file if one is given."""
     return parse_rules(read_toml(path, "a rules file"), path) if path else BUILT_IN
@@ -80,12 +91,12 @@ def load_rules(path: Path | None) -> tuple[Rule, ...]:
 
 def rules_path_of(person: str) -> Path:
     """Where the window keeps the rules that were edited for one person."""
-    return HOME / f"{person}.rules.toml"
+    return home() / f"{person}.rules.toml"
 
 
 def rules_of(person: str) -> tuple[Rule, ...]:
     """A person's own rules. Failing those, the ones in `rules.toml`, which hold for everyone, or the built-in ones."""
-    candidates = rules_path_of(person), HOME / "rules.toml"
+    candidates = rules_path_of(person), home() / "rules.toml"
     return load_rules(next((path for path in candidates if path.exists()), None))
 
 

@@ -29,17 +29,20 @@ from core.live.items import (
     Waiting,
 )
 from core.live.rules import Rule
+from core.signal.signs import SIGNS
 from monitor.storage.profile_file import profile_bytes, profile_from
 
 VERSION = 2
 APPLICATION_ID = int.from_bytes(b"EEGm")  # tells a session from any other SQLite file
 READING_FIELDS = ("value", "p_high", "p_window", "validated", "lower", "upper")
+SIGN_COLUMNS = (*SIGNS, *(f"{name}_at_rest" for name in SIGNS))  # format 1 lacks these
 ESTIMATE_COLUMNS = (
     "time",
     "quality",
     "outside",
     "faults",
     *(f"{name}_{field}" for name in DIMENSIONS for field in READING_FIELDS),
+    *SIGN_COLUMNS,
 )
 ALERT_COLUMNS = ("time", "rule", "kind", "priority", "state", "message", "note", "reminder", "withdrawn", "place")
 COLUMNS = {  # by table, without any `id`
@@ -124,22 +127,30 @@ def input_item(kind: str, detail: str, data: bytes | None, origin: object) -> It
 
 
 def estimate_row(estimate: Estimate) -> tuple[Any, ...]:
-    """An estimate as a row of `ESTIMATE_COLUMNS`. A dimension without a reading has None in its columns."""
+    """An estimate as a row of `ESTIMATE_COLUMNS`. What is not known is None."""
     readings = (getattr(estimate.readings.get(name), field, None) for name in DIMENSIONS for field in READING_FIELDS)
-    return estimate.time, estimate.quality, estimate.outside, json.dumps(estimate.faults), *readings
+    signs = (values.get(name) for values in (estimate.signs or {}, estimate.signs_at_rest) for name in SIGNS)
+    return estimate.time, estimate.quality, estimate.outside, json.dumps(estimate.faults), *readings, *signs
 
 
 def row_estimate(row: tuple[Any, ...]) -> Estimate:
     """The estimate that a row of `ESTIMATE_COLUMNS` holds."""
-    time, quality, outside, faults, *reading_cells = row
+    time, quality, outside, faults, *cells = row
     n_fields = len(READING_FIELDS)
     readings = {}
     for index, name in enumerate(DIMENSIONS):
         first = index * n_fields
-        value, p_high, p_window, validated, lower, upper = reading_cells[first : first + n_fields]
+        value, p_high, p_window, validated, lower, upper = cells[first : first + n_fields]
         if value is not None:
             readings[name] = Reading(value, p_high, p_window, bool(validated), lower, upper)
-    return Estimate(time, quality, readings, json.loads(faults), bool(outside))
+    sign_cells = cells[len(DIMENSIONS) * n_fields :]
+    signs = _by_sign(sign_cells[: len(SIGNS)])
+    rest = _by_sign(sign_cells[len(SIGNS) :])
+    return Estimate(time, quality, readings, json.loads(faults), bool(outside), signs=signs or None, signs_at_rest=rest)
+
+
+def _by_sign(cells: list[float | None]) -> dict[str, float]:
+    return {name: value for name, value in zip(SIGNS, cells, strict=False) if value is not None}
 
 
 def alert_row(alert: Alert) -> tuple[Any, ...]:

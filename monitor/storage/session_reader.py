@@ -11,10 +11,12 @@ from typing import Any
 
 from core.arrays import Floats
 from core.calibration.profile import Profile
+from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import Alert, Estimate, Gap, Marker, Notice, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
 from core.live.rules import BUILT_IN, Rule
+from core.signal.signs import SIGNS
 from core.status.day_clock import DayClock
 from monitor.storage.kinds import kind_of
 from monitor.storage.session_format import APPLICATION_ID, COLUMNS, VERSION, About, input_item, row_alert, row_estimate
@@ -95,6 +97,13 @@ class StoredSession:
         """Whether a baseline was begun, at the start or later."""
         return bool(self.about.baseline or self._query("SELECT 1 FROM inputs WHERE kind = 'baseline' LIMIT 1"))
 
+    def resting_seconds(self) -> float:
+        """How long baselines were to take, each up to its cancelling, the next one or the session's end."""
+        query = "SELECT time, json_extract(detail, '$.seconds') FROM inputs WHERE kind IN ('baseline', 'no baseline')"
+        begun = [(0.0, self.about.baseline), *self._query(f"{query} ORDER BY id")]
+        ends = [*(time for time, _ in begun[1:]), self.seconds]
+        return float(sum(min(seconds or 0, end - time) for (time, seconds), end in zip(begun, ends, strict=True)))
+
     def items(self) -> Iterator[Item]:
         """What was received and done, in order, from the first layout on.
 
@@ -134,6 +143,15 @@ class StoredSession:
         """The last estimate up to a time, if there was one."""
         rows = self._query("SELECT * FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time)
         return row_estimate(rows[0]) if rows else None
+
+    def totals(self) -> tuple[int, dict[str, float]]:
+        """How many estimates were not poor, and the mean of each sign and of each dimension while it was validated."""
+        columns = {name for _, name, *_ in self._query("PRAGMA table_info(estimates)")}
+        averaged = {name: f"CASE WHEN {name}_validated AND NOT outside THEN {name}_value END" for name in DIMENSIONS}
+        averaged |= {name: name for name in SIGNS if name in columns}
+        averages = ", ".join(f"AVG({expression})" for expression in averaged.values())
+        ((n_usable, *means),) = self._query(f"SELECT COUNT(*), {averages} FROM estimates WHERE quality != 'poor'")
+        return n_usable, {name: mean for name, mean in zip(averaged, means, strict=True) if mean is not None}
 
     def alerts(self) -> list[Alert]:
         """Every raising, acknowledgement and clearing of an alert, in order."""

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from platformdirs import user_data_path
 
 from core.arrays import Floats
 from core.errors import InputError
 from core.live.events import Alert, Estimate, Event, Notice
 from core.live.items import Dropout, Item, Layout, Samples
+from monitor.storage.home import rescue_folder
 from monitor.storage.session_database import Row, SessionDatabase
 from monitor.storage.session_format import About, alert_row, estimate_row, input_row
 
@@ -154,7 +154,7 @@ class SessionWriter:
             rows.append(Row("inputs", 0, input_row(0, gap)))
         rows = [row._replace(number=number) for number, row in enumerate([*rows, *self._pending], start=1)]
         name = f"{self.path.stem}-rest.session" if self._database.exists else f"{self.path.stem}.session"
-        for folder in (user_data_path("emotion-monitor", appauthor=False) / "rescued", Path(tempfile.gettempdir())):
+        for folder in (rescue_folder(), Path(tempfile.gettempdir())):
             with suppress(OSError, sqlite3.Error):
                 database = SessionDatabase(folder / name, self._about)
                 database.add(rows)

@@ -10,16 +10,20 @@ from core.live.events import Alert
 from core.status.ward import Changes, Ward
 from core.status.wording import log_lines
 from monitor.session.awake import keep_awake
-from monitor.storage.files import HOME
+from monitor.storage.home import home
 from monitor.ward.conversation import Response, WardEnd
 from monitor.ward.log import WardLog
 from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, HEARTBEAT_SECONDS, SEALED_TYPE, read_status
 from monitor.ward.text_streams import Inbox, Message, sealed_outlet, watch_for
 
-LOG_FOLDER = HOME / "ward"
 _LONGEST_LABEL = 80  # characters; anyone on the network may have named the stream
 _GREETING_SECONDS = 8.0  # within which a bed that has the key is heard
 _RESPONSE_SECONDS = 10.0  # for which an acknowledgement is sent again and again
+
+
+def log_folder() -> Path:
+    """Where a ward keeps its record of alerts."""
+    return home() / "ward"
 
 
 class WardListener:

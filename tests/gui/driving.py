@@ -4,20 +4,19 @@ import os
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QAbstractButton, QDialog, QLabel
+from PySide6.QtWidgets import QAbstractButton, QDialog, QFileDialog, QLabel, QLineEdit
 
 
-def press(qtbot, parent, text):
-    (target,) = (
-        each for each in parent.findChildren(QAbstractButton) if each.text().startswith(text) and each.isVisible()
-    )
+def press(qtbot, parent, text, kind=QAbstractButton):
+    (target,) = (each for each in parent.findChildren(kind) if each.text().startswith(text) and each.isVisible())
     qtbot.waitUntil(target.isEnabled, timeout=20_000)
     qtbot.mouseClick(target, Qt.MouseButton.LeftButton)
 
 
 def dialog_of(parent):
-    (dialog,) = (each for each in parent.findChildren(QDialog) if each.isVisible())
-    return dialog
+    dialogs = [each for each in parent.findChildren(QDialog) if each.isVisible()]
+    assert len(dialogs) == 1
+    return dialogs[0]
 
 
 def page(qtbot, shell, kind):
@@ -34,3 +33,10 @@ def look(qtbot, window, name):
     )
     if folder := os.environ.get("SCREENSHOTS"):
         window.grab().save(str(Path(folder) / f"{name}.png"))
+
+
+def choose_file(parent, path):
+    """Answer the file dialog that is open."""
+    (dialog,) = (each for each in parent.findChildren(QFileDialog) if each.isVisible())
+    dialog.findChild(QLineEdit).setText(str(Path(path).absolute()))
+    dialog.accept()

@@ -10,7 +10,6 @@ from core.live.outlook import plan_rules
 from core.live.pipeline import Pipeline
 from core.live.rules import BUILT_IN
 from gui.pages.dashboard import Dashboard
-from gui.plots.lanes import lane_offset
 from gui.theme import DIMENSION, FAINT, application
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.monitoring import make_dashboard
@@ -40,7 +39,7 @@ class Script:
 def show(qtbot):
     application()
     feed = Script()
-    dashboard = Dashboard(feed, mock.Mock())
+    dashboard = Dashboard(feed, mock.Mock(can_undo_rating=False))
     qtbot.addWidget(dashboard)
     dashboard.resize(1366, 700)
     dashboard.show()
@@ -56,7 +55,7 @@ def show(qtbot):
 
 def curve(dashboard, name):
     times, heights = dashboard.lanes.timeline.curves[name].getData()
-    return times, heights - lane_offset(name)
+    return times, heights - dashboard.lanes.timeline.offset(name)
 
 
 def test_curves_values_map_and_banner_follow_the_pipeline(show, profile):
@@ -75,7 +74,7 @@ def test_curves_values_map_and_banner_follow_the_pipeline(show, profile):
     np.testing.assert_allclose(
         dashboard.plane.trail[-1], [expected[-1].readings[n].value for n in ("valence", "arousal")]
     )
-    assert np.isfinite(dashboard.traces.samples).mean() > 0.9
+    assert np.isfinite(dashboard.eeg.traces.samples).mean() > 0.9
     assert dashboard.minimumSizeHint().width() <= 1366
     assert dashboard.minimumSizeHint().height() <= 700
 
@@ -85,12 +84,14 @@ def test_what_is_not_known_is_not_shown(show):
     verdicts = {"arousal": Verdict(True, 5, 5), "valence": Verdict(False, 5, 5)}
     dashboard = show(Setup(0, CHANNELS, verdicts, plan_rules(BUILT_IN, verdicts, None)), Estimate(2, "good", readings))
     place = dashboard.banner.geometry()
-    assert [readout.standing.text()[-9:] for readout in dashboard.lanes.readouts.values()] == [
-        "validated",
-        "validated",
-        "not rated",
-        "not rated",
-    ]
+    assert list(dashboard.lanes.readouts) == ["arousal", "alpha", "alpha_asymmetry", "blink_rate"]
+    assert (
+        "Not validated: valence. Not rated: dominance, liking. Measured signs are not" in dashboard.lanes.caption.whole
+    )
+    assert (dashboard.plane.isVisible(), dashboard.signs.isVisible()) == (False, True)
+    choice = dashboard.lanes.readouts["alpha"].choice
+    choice.setCurrentText("Valence")
+    choice.activated.emit(choice.currentIndex())
     assert "not validated" in dashboard.lanes.readouts["valence"].standing.text()
     assert dashboard.lanes.timeline.curves["valence"].opts["pen"].color().name() == FAINT
     assert "distress, withdrawal (valence is not validated)" in dashboard.outlook.text()
@@ -106,6 +107,31 @@ def test_what_is_not_known_is_not_shown(show):
     show(Alert(9, "no-signal", "technical", "medium", "raised", "No signal."))
     assert not dashboard.lanes.readouts["arousal"].value.text()[0].isdigit()
     assert dashboard.banner.geometry() == place
+
+
+def test_without_a_profile_the_lanes_show_signs_against_rest_and_the_map_finds_a_planted_rhythm(show):
+    signal = np.random.default_rng(0).normal(0, 3, (len(CHANNELS), 50 * RATE))
+    time = np.arange(signal.shape[1]) / RATE
+    signal[CHANNELS.index("Oz")] += np.where(time < 25, 20, 40) * np.sin(2 * np.pi * 10 * time)
+    pipeline = Pipeline(None, CHANNELS, RATE, baseline=20, traces=True)
+    dashboard = show(pipeline.setup(), *pipeline.push(signal))
+    unit, change = dashboard.lanes.readouts["alpha"].standing.text().splitlines()
+    assert (unit, int(change.partition("%")[0])) == ("measured, \u00b5V\u00b2", pytest.approx(290, abs=15))
+    dashboard.eeg.view.setCurrentText("Alpha map")
+    dashboard.eeg.kind.setCurrentText("Raw EEG")
+    assert dashboard.eeg.band_map.power[CHANNELS.index("Oz")] == pytest.approx(40**2 / 2, rel=0.03)
+    dashboard.eeg.view.setCurrentText("Spectrum")
+    assert dashboard.eeg.spectrum.density.mean(axis=0).argmax() == 10
+
+
+def test_type_grows_with_the_window_and_shrinks_again(show, qtbot):
+    dashboard = show()
+    heights = []
+    for size in ((1366, 700), (1920, 1080), (1366, 700)):
+        dashboard.resize(*size)
+        qtbot.wait(50)
+        heights.append((dashboard.width(), dashboard.elapsed.font().pixelSize()))
+    assert heights == [(1366, 22), (1920, 29), (1366, 22)]
 
 
 def test_a_replay_pauses_changes_speed_and_seeks(qtbot, profile, tmp_path):

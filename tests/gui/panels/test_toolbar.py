@@ -53,7 +53,7 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         qtbot.keyClicks(dialog_of(dashboard).findChild(Scales), "82")
         look(qtbot, dialog_of(dashboard), "rate-now")
         press(qtbot, dialog_of(dashboard), "Add as")
-        logged("Saved to p")
+        logged("Saved in the profile")
 
         press(qtbot, dashboard, "Rules")
         editor = dialog_of(dashboard)

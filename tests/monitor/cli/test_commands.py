@@ -111,6 +111,9 @@ def test_without_a_display_the_terminal_view_takes_over(profile_file, recording,
 
 def test_a_missing_qt_library_is_named_with_its_package():
     assert "apt install libegl1" in explain("ImportError: libEGL.so.1: cannot open shared object file: No such file")
+    assert "apt install libxcb-icccm4 libegl1`" in explain(
+        "\tlibxcb-icccm.so.4 => not found\n\tlibEGL.so.1 => not found"
+    )
     assert "libxcb-cursor0" in explain(
         'Cannot load library /x/libqxcb.so: (libxcb-cursor.so.0: cannot open shared object file)"'
     )

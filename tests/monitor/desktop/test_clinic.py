@@ -1,123 +1,40 @@
 import html
-import random
-import threading
-from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pylsl
 import pytest
-from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
-from PySide6.QtGui import QDropEvent
-from PySide6.QtWidgets import QComboBox, QLineEdit
+from PySide6.QtWidgets import QComboBox
 
-from core.live.items import Samples
 from gui.pages.dashboard import Dashboard
-from gui.pages.guided import Guided, Result
+from gui.pages.result import Result
 from gui.pages.review import Review
 from gui.pages.signal_check import SignalCheck
-from gui.pages.start import Start
 from monitor import calibrate, load_profile, save_profile
-from monitor.desktop.app import App
 from monitor.session import supervisor
-from monitor.sources.live.outlet import play
-from monitor.sources.simulator import Simulation
 from monitor.storage.key_file import load_key
 from monitor.storage.profile_file import profile_bytes
 from monitor.ward.listener import WardListener
 from tests.gui.driving import dialog_of, look, page, press
-from tests.support import DISTRESS, NEUTRAL, PERSON, STUDY, eeg, unique_name, write_fif
+from tests.monitor.desktop.clinic import begin_calibration, check_signal, do_trial, drop, go_on, reach
+from tests.support import DISTRESS, NEUTRAL, STUDY, eeg, unique_name, write_fif
 
 NOTE = "<b>x</b> =1+1 '; --"
-
-
-class Volunteer:
-    """A simulated person on a real outlet, who feels what they are told to, and whose electrodes can come off."""
-
-    def __init__(self, speed):
-        self.state, self.off, self.name, self._stopping = (
-            NEUTRAL,
-            [],
-            unique_name().replace("test", "Simulator"),
-            threading.Event(),
-        )
-        threading.Thread(target=play, args=(self, self.name, self._stopping, speed), daemon=True).start()
-
-    def items(self):
-        for item in Simulation(replace(PERSON, rate=128), lambda _: self.state).items():
-            if isinstance(item, Samples):
-                item.values[:, self.off] = 0
-            yield item
-
-    def leave(self):
-        self._stopping.set()
-
-
-@pytest.fixture
-def app(qtbot):
-    random.seed(1)  # the order of the stimuli
-    app = App()
-    qtbot.addWidget(app.navigator.shell)
-    app.navigator.shell.resize(1366, 768)
-    app.navigator.shell.show()
-    yield app
-    app.navigator.leave()
-
-
-@pytest.fixture
-def volunteer():
-    volunteer = Volunteer(speed=10)
-    yield volunteer
-    volunteer.leave()
-
-
-def check_signal(qtbot, app, volunteer):
-    streams = page(qtbot, app.navigator.shell, Start).streams
-    qtbot.waitUntil(lambda: bool(streams.findItems(volunteer.name, Qt.MatchFlag.MatchStartsWith)), timeout=20_000)
-    streams.setCurrentItem(streams.findItems(volunteer.name, Qt.MatchFlag.MatchStartsWith)[0])
-    press(qtbot, app.navigator.shell, "Check the signal")
-    return page(qtbot, app.navigator.shell, SignalCheck)
-
-
-def begin_calibration(qtbot, shell, states):
-    stimuli = "".join(
-        f'[[stimulus]]\nname = "{index}"\ntext = "Recall a quiet evening, number {index}."\n'
-        for index in range(len(states))
-    )
-    Path("protocol.toml").write_text(f"rest = 10\nfixation = 3\nseconds = 6\n{stimuli}")
-    press(qtbot, shell, "Calibrate")
-    person, protocol = dialog_of(shell).findChildren(QLineEdit)
-    qtbot.keyClicks(person, "P07")
-    qtbot.keyClicks(protocol, "protocol.toml")
-    press(qtbot, dialog_of(shell), "Go on")
-    guided = page(qtbot, shell, Guided)
-    qtbot.waitUntil(lambda: guided.step is not None)
-    press(qtbot, guided, "Begin")
-    return guided
-
-
-def reach(qtbot, guided, phase):
-    qtbot.waitUntil(lambda: guided.step.phase == phase, timeout=20_000)
-    return guided.step
-
-
-def do_trial(qtbot, guided, volunteer, states):
-    volunteer.state = (*states[int(reach(qtbot, guided, "fixation").stimulus.name)], 5, 5)
-    reach(qtbot, guided, "rating")
-    qtbot.keyClicks(guided.scales, "".join(map(str, volunteer.state)))
-    look(qtbot, guided.window(), "rating")
-    qtbot.keyClick(guided.scales, Qt.Key.Key_Return)
 
 
 def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, app, volunteer):
     shell = app.navigator.shell
     volunteer.off = [5]
     check = check_signal(qtbot, app, volunteer)
-    qtbot.waitUntil(lambda: "T7: flat" in check.advice.toPlainText(), timeout=20_000)
+    qtbot.waitUntil(lambda: "T7: flat" in check.electrodes.advice.toPlainText(), timeout=20_000)
+    qtbot.waitUntil(lambda: check.eeg.traces.is_faulty.tolist() == [index == 5 for index in range(16)])
     look(qtbot, shell, "signal-check")
+    raw_sizes = np.nanstd(check.eeg.traces.samples, axis=1)
+    check.eeg.kind.setCurrentText("Cleaned EEG")
+    assert (raw_sizes[5], np.nanstd(check.eeg.traces.samples[5]) > 1, raw_sizes[4] > 1) == (0, True, True)
     volunteer.off = []
-    qtbot.waitUntil(lambda: "Every electrode is good" in check.verdict.text())
+    qtbot.waitUntil(lambda: "Every electrode is good" in check.electrodes.verdict.text())
 
     guided = begin_calibration(qtbot, shell, STUDY)
     for _ in STUDY:
@@ -146,7 +63,7 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
     review = page(qtbot, shell, Review)
     press(qtbot, review, "Alert")
     assert NOTE in review.entries.currentItem().text()
-    assert np.isfinite(review.traces.samples[:, :500]).all()
+    assert np.isfinite(review.eeg.traces.samples[:, :500]).all()
     look(qtbot, shell, "review")
     press(qtbot, review, "Report (HTML)")
     dialog_of(shell).accept()
@@ -154,7 +71,8 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
     (report,) = Path("recordings").glob("*.html")
     assert all(text in report.read_text() for text in ("Distress", html.escape(NOTE), "SIMULATED"))
     press(qtbot, shell, "Start page")
-    assert (shell.page.profiles.key.endswith("P07.profile"), shell.page.sessions.count()) == (True, 1)
+    qtbot.waitUntil(lambda: len(shell.page.card.record.sessions) == 1)
+    assert (shell.page.people.key, shell.page.card.record.sessions[0].emotional_alerts["distress"]) == ("P07", 1)
     qtbot.wait(1200)
     look(qtbot, shell, "start")
 
@@ -178,20 +96,18 @@ def test_skipping_poor_signal_stopping_and_resuming(qtbot, app, volunteer):
     press(qtbot, guided, "Stop")
     press(qtbot, dialog_of(shell), "Stop, and go on later")
     page(qtbot, shell, SignalCheck)
-    guided = begin_calibration(qtbot, shell, states)
+    press(qtbot, shell, "Go on calibrating")
+    guided = go_on(qtbot, shell)
     for _ in range(3):
         do_trial(qtbot, guided, volunteer, states)
     page(qtbot, shell, Result)
     assert len(load_profile("recordings/P07.profile").trials) == 4
-    assert sorted(path.name for path in table.parent.iterdir()) == ["take-2.session", "take.session", "trials.csv"]
-
-
-def drop(shell, path):
-    data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(str(Path(path).absolute()))])
-    shell.dropEvent(
-        QDropEvent(QPointF(), Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier)
-    )
+    assert sorted(path.name for path in table.parent.iterdir()) == [
+        "protocol.toml",
+        "take-2.session",
+        "take.session",
+        "trials.csv",
+    ]
 
 
 def test_dropped_files_open_by_their_kind_and_errors_appear_in_the_window(qtbot, app, study):
@@ -202,7 +118,7 @@ def test_dropped_files_open_by_their_kind_and_errors_appear_in_the_window(qtbot,
     look(qtbot, shell, "error")
     drop(shell, study)
     page(qtbot, shell, Result)
-    press(qtbot, shell, "Use this profile")
+    press(qtbot, shell, "Start page")
     drop(shell, write_fif(Path("a_raw.fif"), eeg(10)))
     dashboard = page(qtbot, shell, Dashboard)
     dashboard.transport.speed.setCurrentText("max")
@@ -211,8 +127,8 @@ def test_dropped_files_open_by_their_kind_and_errors_appear_in_the_window(qtbot,
 
 
 def monitor_signal(qtbot, app, volunteer):
-    check_signal(qtbot, app, volunteer)
-    press(qtbot, app.navigator.shell, "Record the signal only")
+    check_signal(qtbot, app, volunteer).baseline.setChecked(False)
+    press(qtbot, app.navigator.shell, "Monitor signs only")
     dashboard = page(qtbot, app.navigator.shell, Dashboard)
     qtbot.waitUntil(lambda: dashboard.board.latest is not None, timeout=20_000)
     return dashboard
@@ -259,10 +175,10 @@ def test_a_label_alone_publishes_under_a_key_made_in_the_window(qtbot, app, volu
     look(qtbot, key_dialog, "ward-key")
     press(qtbot, key_dialog, "Use this")
     Path("ward.key").rename("moved.key")
-    press(qtbot, shell, "Record the signal only")
+    press(qtbot, shell, "Monitor signs only")
     assert "ward.key does not exist" in shell.message.text()  # and nothing is published in the open
     Path("moved.key").rename("ward.key")
-    press(qtbot, shell, "Record the signal only")
+    press(qtbot, shell, "Monitor signs only")
     dashboard = page(qtbot, shell, Dashboard)
     qtbot.waitUntil(lambda: dashboard.ward_state.text() == "Bed 9, with a key: no ward is listening")
     (ward := WardListener(load_key(Path("ward.key")))).listen_to_network()
@@ -282,7 +198,8 @@ def test_a_headset_is_connected_and_a_marker_stream_chosen_in_the_window(qtbot, 
     qtbot.waitUntil(lambda: check.markers.findText(name) > 0, timeout=20_000)
     look(qtbot, shell, "markers")
     check.markers.setCurrentText(name)
-    press(qtbot, shell, "Record the signal only")
+    check.baseline.setChecked(False)
+    press(qtbot, shell, "Monitor signs only")
     dashboard = page(qtbot, shell, Dashboard)
     qtbot.waitUntil(lambda: "Recording the markers" in dashboard.log.toPlainText(), timeout=20_000)
     cues.push_sample(["<b>clip"])
@@ -301,7 +218,7 @@ def test_rules_edited_for_one_person_are_theirs_alone_and_an_added_one_can_be_de
         save_profile(profile, path := Path(f"recordings/{person}.profile"), overwrite=True)
         app.open(str(path))
         page(qtbot, shell, Result)
-        press(qtbot, shell, "Use this profile")
+        press(qtbot, shell, "Start page")
         check_signal(qtbot, app, volunteer)
         press(qtbot, shell, f"Monitor {person}")
         press(qtbot, dashboard := page(qtbot, shell, Dashboard), "Rules")

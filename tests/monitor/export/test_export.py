@@ -112,7 +112,7 @@ def test_a_session_that_changes_its_rate_is_exported_in_parts():
 
 
 def test_the_eeg_of_a_review_has_its_gaps_where_they_were(session):
-    _, signal = SessionReview(session).eeg(26, 34)
+    signal = SessionReview(session).eeg(26, 34).samples
     assert np.flatnonzero(np.isnan(signal[0])).tolist() == list(range(4 * 128, 6 * 128))
 
 

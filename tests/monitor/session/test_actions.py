@@ -11,15 +11,16 @@ from monitor.sources.simulator import Simulation
 from tests.support import DISTRESS, PERSON
 
 
+def await_learning():
+    for learner in (thread for thread in threading.enumerate() if thread.name == "learning"):
+        learner.join()
+
+
 def test_no_rating_of_simulated_signal_reaches_a_real_profile_s_file(profile):
     real = replace(profile, simulated=False)
     save_profile(real, "p")
     session = Session(Simulation(PERSON, lambda _: DISTRESS, 45, take=5), Plan(real))
     actions = ClinicianActions(session, Path("p"))
-
-    def await_learning():
-        for learner in (thread for thread in threading.enumerate() if thread.name == "learning"):
-            learner.join()
 
     def rate_twice(events):
         if any(isinstance(event, Estimate) and event.time in (20, 40) for event in events):
@@ -31,3 +32,26 @@ def test_no_rating_of_simulated_signal_reaches_a_real_profile_s_file(profile):
     session.run()
     assert len(session.pipeline.estimator.profile.trials) == len(real.trials) + 2
     assert len(load_profile("p").trials) == len(real.trials)
+
+
+def test_an_undone_rating_leaves_the_profile_and_its_file_as_they_were(profile):
+    save_profile(profile, path := Path("p"))
+    before, sizes = path.read_bytes(), []
+    session = Session(Simulation(PERSON, lambda _: DISTRESS, 30, take=5), Plan(profile))
+    actions = ClinicianActions(session, path)
+
+    def rate_and_undo(events):
+        times = [event.time for event in events if isinstance(event, Estimate)]
+        if 20 in times:
+            actions.hold_stretch()
+            actions.rate({"arousal": 8}, save=True)
+        if 25 in times:
+            sizes.append((len(load_profile(path).trials), actions.can_undo_rating))
+            actions.undo_rating()
+        session.request(await_learning)
+
+    session.listeners.append(rate_and_undo)
+    session.run()
+    assert sizes == [(len(profile.trials) + 1, True)]
+    assert (session.pipeline.estimator.profile is profile, path.read_bytes() == before) == (True, True)
+    assert not actions.can_undo_rating

@@ -1,0 +1,72 @@
+"""Choosing the stimuli of further trials, for the dimensions and sides that a profile lacks."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from core.arrays import Floats
+from core.calibration.protocol import Stimulus
+from core.calibration.validation import Verdict
+from core.dimensions import DIMENSIONS, MIDDLE
+
+N_MORE_TRIALS = 8
+_AS_RATED = 0.85  # the chance that a stimulus is rated on the same side as before
+_AS_AIMED = 0.75  # or, if it is new, on the side that the protocol aims at
+_VALIDATED_WEIGHT = 0.1  # more trials matter less to a dimension that has passed
+# If one side were recorded only today, the day could pass for the feeling. So the new trials have both.
+_SAME_DAY_WEIGHT = 0.3
+_REPEAT_WEIGHT = 0.5  # a repeat is validated together with its first showing, and so adds less
+
+
+def choose_more(
+    stimuli: Sequence[Stimulus], earlier: Mapping[str, Mapping[str, float]], verdicts: Mapping[str, Verdict]
+) -> list[Stimulus]:
+    """Choose up to N_MORE_TRIALS stimuli, each the one that should most lessen the uncertainty that is left.
+
+    `earlier` has the person's ratings of the stimuli that they have seen, by name.
+    """
+    none_yet = Verdict(False, 0, 0)
+    standing = [verdicts.get(name, none_yet) for name in DIMENSIONS]
+    weights = np.array([_VALIDATED_WEIGHT if verdict.validated else 1 for verdict in standing])
+    before = np.array([[verdict.n_low, verdict.n_high] for verdict in standing])  # (n_dimensions, 2)
+
+    def uncertainty(added: Floats) -> float:
+        """The variance of a difference between two sides goes with the sum of one over their trials."""
+        return float(weights @ (1 / (before + added + 1) + _SAME_DAY_WEIGHT / (added + 1)).sum(axis=1))
+
+    offers = {each.name: _expected_sides(each, earlier.get(each.name, {})) for each in stimuli}
+    added = np.zeros(before.shape)
+    chosen: set[str] = set()
+    while offers and len(chosen) < N_MORE_TRIALS:
+        best = min(offers, key=lambda name: uncertainty(added + offers[name]))
+        added += offers.pop(best)
+        chosen.add(best)
+    return [stimulus for stimulus in stimuli if stimulus.name in chosen]
+
+
+def lacking(verdicts: Mapping[str, Verdict]) -> list[str]:
+    """Name the dimensions that are not validated, each with its scarce side if it has one, as in `low valence`."""
+    names = []
+    for name in DIMENSIONS:
+        verdict = verdicts.get(name)
+        if verdict and verdict.n_low < verdict.n_high / 2 and not verdict.validated:
+            names.append(f"low {name}")
+        elif verdict and verdict.n_high < verdict.n_low / 2 and not verdict.validated:
+            names.append(f"high {name}")
+        elif not (verdict and verdict.validated):
+            names.append(name)
+    return names
+
+
+def _expected_sides(stimulus: Stimulus, ratings: Mapping[str, float]) -> Floats:
+    """What a trial of this stimulus should add to the low and the high side of each dimension, (n_dimensions, 2)."""
+    chances = []
+    for name in DIMENSIONS:
+        if name in ratings:
+            chances.append(_AS_RATED if ratings[name] >= MIDDLE else 1 - _AS_RATED)
+        elif name in stimulus.aim:
+            chances.append(_AS_AIMED if stimulus.aim[name] == "high" else 1 - _AS_AIMED)
+        else:
+            chances.append(0.5)
+    p_high = np.array(chances)
+    return np.asarray(np.column_stack([1 - p_high, p_high]) * (_REPEAT_WEIGHT if ratings else 1))

@@ -1,0 +1,111 @@
+"""What is known of one person, for the start page and the `people` command, and the words for it."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from core.calibration.validation import Verdict
+from core.dimensions import DIMENSIONS
+from core.live.outlook import RulePlan
+from core.signal.signs import SIGNS
+from core.status.wording import clock, prospects, title
+
+UNNAMED = "Without a name"  # stands for the person of sessions that have none
+SESSION_HEADINGS = "Began", "Length", "Good or fair signal", "Alerts"
+ALERTS = "alerts"  # the name of the trend that counts emotional alerts
+_TREND_SIGNS = "alpha", "alpha_asymmetry", "alpha_frequency", "blink_rate", "muscle"
+
+
+@dataclass(frozen=True)
+class ProfileSummary:
+    """A profile's age and size, its verdicts, and what the person's rules should catch with it."""
+
+    changed: datetime
+    n_trials: int
+    verdicts: Mapping[str, Verdict]
+    plans: Sequence[RulePlan]
+    has_own_rules: bool
+    simulated: bool
+    is_cross_person: bool
+
+    def headline(self, now: datetime) -> str:
+        """Its size and age, as in `Profile of 16 trials, last changed 3 days ago (2026-05-01)`."""
+        days = (now.date() - self.changed.date()).days
+        age = {0: "today", 1: "yesterday"}.get(max(0, days), f"{days} days ago")
+        kind = "SIMULATED profile" if self.simulated else "Profile"
+        return f"{kind} of {self.n_trials} trials, last changed {age} ({self.changed:%Y-%m-%d})"
+
+    def outlook_lines(self) -> list[str]:
+        """A line for each rule that can fire, or one that says that none can."""
+        lines = [f"{title(plan.rule.name)}: {prospects(plan).lower()}" for plan in self.plans if not plan.obstacle]
+        return lines or ["No alert rule can fire. Monitoring shows measured signs; more trials may help."]
+
+
+@dataclass(frozen=True)
+class SessionSummary:
+    """One stored session in a few numbers. One that cannot be read has only its path and the `problem`."""
+
+    path: str
+    started: datetime | None = None
+    seconds: float = 0
+    usable_share: float = 0  # of the time outside baselines, in which the signal was not poor or absent
+    emotional_alerts: Mapping[str, int] = field(default_factory=dict)  # episodes, by rule
+    n_technical_alerts: int = 0
+    was_watched: bool = False  # whether any dimension was validated, so that an emotional alert was possible
+    means: Mapping[str, float] = field(default_factory=dict)  # of the validated dimensions, and of the signs
+    simulated: bool = False
+    problem: str = ""
+
+    def cells(self) -> tuple[str, str, str, str]:
+        """Its row under SESSION_HEADINGS."""
+        if self.started is None:
+            return "Cannot be read", "", "", self.problem
+        alerts = [f"{title(rule)} \u00d7{count}" for rule, count in self.emotional_alerts.items()]
+        alerts = alerts or ["none emotional" if self.was_watched else "no emotion watched"]
+        if self.n_technical_alerts:
+            alerts.append(f"{self.n_technical_alerts} technical")
+        began = f"{self.started:%Y-%m-%d %H:%M}" + (" SIMULATED" if self.simulated else "")
+        return began, clock(self.seconds), f"{self.usable_share:.0%}", ", ".join(alerts)
+
+
+@dataclass(frozen=True)
+class PersonRecord:
+    """A person's profile, unfinished calibration and sessions, the newest first."""
+
+    name: str
+    profile: ProfileSummary | None = None
+    unfinished: str = ""  # how far a stopped calibration got, in words
+    sessions: Sequence[SessionSummary] = ()
+    problems: Sequence[str] = ()  # with their profile or rules
+
+    def trend(self) -> dict[str, list[tuple[datetime, float]]]:
+        """Each dimension's and sign's mean, and the count of emotional alerts, by session from the oldest.
+
+        Simulated sessions are left out if there is a real one.
+        """
+        sessions = [session for session in self.sessions if not session.simulated] or self.sessions
+        series: dict[str, list[tuple[datetime, float]]] = {name: [] for name in (*DIMENSIONS, ALERTS, *_TREND_SIGNS)}
+        for session in reversed(sessions):
+            values = dict(session.means)
+            if session.was_watched:
+                values[ALERTS] = sum(session.emotional_alerts.values())
+            for name in series.keys() & values.keys():
+                assert session.started
+                series[name].append((session.started, values[name]))
+        return {name: points for name, points in series.items() if points}
+
+
+def folded(name: str) -> str:
+    """A name without capitals or accents, as it is sorted and searched."""
+    if name.isascii():
+        return name.casefold()
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def trend_title(name: str) -> str:
+    """What one series of a trend is called."""
+    if name in SIGNS:
+        return f"{SIGNS[name].title}, {SIGNS[name].unit}"
+    return "Emotional alerts" if name == ALERTS else f"{name.capitalize()}, 1 to 9"

@@ -1,0 +1,112 @@
+"""The page that shows what a calibration found."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from PySide6.QtWidgets import QGridLayout, QPushButton, QScrollArea, QWidget
+
+from core.calibration.validation import Verdict
+from core.dimensions import DIMENSIONS
+from core.live.outlook import RulePlan
+from core.status.wording import OUTLOOK_MEANS, evidence, prospects, title
+from gui.pages.page import Page
+from gui.theme import DIMENSION, MUTED, TEXT, Label, button, column, heading, panel, row
+
+_WHY_ACCURACY_IS_NOT_ENOUGH = (
+    "Chance is 50%. With few or uneven trials, luck alone can score high, so 74% may fail where 67% passes. "
+    "What counts is p: how often shuffled ratings score as well. It must be 0.05 or less."
+)
+_HELP = f"""
+Validated: means that the dimension was read better than luck allows, in trials that were kept out of the learning. \
+Only such a dimension is drawn in colour and can raise an alert.
+
+Accuracy and p: {_WHY_ACCURACY_IS_NOT_ENOUGH}
+
+If nothing is validated: that is common. Monitoring still shows measured signs. More trials may help, today or \
+another day; but each further round is another chance for luck, so trust a narrow pass after several rounds less.
+
+Alerts: {OUTLOOK_MEANS}
+"""
+
+
+def _standing(verdict: Verdict | None) -> str:
+    if verdict is None:
+        return "not rated"
+    return "\u2713 validated" if verdict.validated else "\u2717 not validated"
+
+
+def _grounds(verdict: Verdict | None) -> str:
+    """What a verdict rests on: the trials on each side, the accuracy, and why it failed if it did."""
+    if verdict is None:
+        return ""
+    facts = [f"{verdict.n_low} low and {verdict.n_high} high trials", evidence(verdict), verdict.reason]
+    distinct = dict.fromkeys(fact for fact in facts if fact)  # without an accuracy, the evidence is the reason
+    return "; ".join(distinct)
+
+
+def _verdict_table(verdicts: Mapping[str, Verdict]) -> QGridLayout:
+    """A row for each dimension: its name, whether it is validated, and on what grounds."""
+    grid = QGridLayout()
+    grid.setHorizontalSpacing(18)
+    grid.setVerticalSpacing(10)
+    grid.setColumnStretch(2, 1)
+    for index, name in enumerate(DIMENSIONS):
+        verdict = verdicts.get(name)
+        tint = TEXT if verdict and verdict.validated else MUTED
+        grid.addWidget(Label(name.capitalize(), size=20, tint=DIMENSION[name], bold=True), index, 0)
+        grid.addWidget(Label(_standing(verdict), size=20, tint=tint, bold=True), index, 1)
+        grid.addWidget(Label(_grounds(verdict), size=14, tint=MUTED, wrap=True), index, 2)
+    return grid
+
+
+def _outlook_table(plans: Sequence[RulePlan]) -> QGridLayout:
+    """A row for each rule: its name, and what can be expected of it for this person."""
+    grid = QGridLayout()
+    grid.setHorizontalSpacing(18)
+    grid.setColumnStretch(1, 1)
+    for index, plan in enumerate(plans):
+        tint = MUTED if plan.obstacle else TEXT
+        grid.addWidget(Label(title(plan.rule.name), size=15, tint=tint, bold=True), index, 0)
+        grid.addWidget(Label(prospects(plan), size=14, tint=tint, wrap=True), index, 1)
+    return grid
+
+
+class Result(Page):
+    """Shows what calibration found for each dimension. `actions` are the buttons, by their text, the main one last."""
+
+    def __init__(
+        self,
+        person: str,
+        verdicts: Mapping[str, Verdict],
+        plans: Sequence[RulePlan],
+        notes: Sequence[str],
+        actions: Mapping[str, Callable[[], None]],
+    ) -> None:
+        super().__init__("The result of a calibration", _HELP)
+        self.buttons: dict[str, QPushButton] = {}
+        for number, (text, action) in enumerate(actions.items(), start=1):
+            self.buttons[text] = button(text, action, primary=number == len(actions))
+        self.main_button = list(self.buttons.values())[-1]
+
+        why = Label(_WHY_ACCURACY_IS_NOT_ENOUGH, tint=MUTED, wrap=True)
+        sheet = QWidget()
+        sheet.setLayout(
+            column(
+                panel(_verdict_table(verdicts), why, spacing=10, margin=16),
+                panel(
+                    heading("Alerts"),
+                    _outlook_table(plans),
+                    Label(OUTLOOK_MEANS, 12, MUTED, wrap=True),
+                    spacing=8,
+                    margin=16,
+                ),
+                *[Label(text, size=14, tint=MUTED, wrap=True) for text in notes],
+                None,
+                spacing=10,
+            )
+        )
+        area = QScrollArea(widgetResizable=True)  # there may be many warnings
+        area.setFrameShape(QScrollArea.Shape.NoFrame)
+        area.setWidget(sheet)
+        header = Label(f"Calibration of {person[:40]}", size=26, bold=True)
+        middle = column(header, (area, 1), row(self.help, None, *self.buttons.values()), spacing=10)
+        self.setLayout(row(None, (middle, 8), None, margin=24))

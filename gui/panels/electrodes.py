@@ -1,0 +1,75 @@
+"""Which electrodes to fix, and how."""
+
+from collections import Counter, deque
+from collections.abc import Mapping
+
+from PySide6.QtWidgets import QPlainTextEdit
+
+from core.live.events import Connected, Estimate, Event, Setup
+from core.status.board import Board
+from core.status.wording import ADVICE, flags_as_fields
+from gui.plots.head_map import LETTERS, HeadMap
+from gui.theme import MUTED, Card, Label, column
+
+_STEADY_WINDOWS = 12  # a fault is listed when it is in half of so many EEG windows, so that the list holds still
+
+
+class Electrodes(Card):
+    """A verdict on the cap, the head with its faults, and a line of advice for each. Give it every event."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.board = Board()
+        self._recent: deque[Estimate] = deque(maxlen=_STEADY_WINDOWS)
+        self._warnings: tuple[str, ...] = ()
+        self.verdict = Label(size=20, bold=True)
+        self.head = HeadMap()
+        self.advice = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+        keys = [f"{letter}\u00a0{fault}" for fault, letter in LETTERS.items()]
+        legend = Label("  ".join([*keys, "\u25cf\u00a0good"]), size=12, tint=MUTED, wrap=True)
+        self.setLayout(column(self.verdict, (self.head, 7), legend, (self.advice, 2), spacing=4, margin=12))
+
+    def take(self, event: Event) -> None:
+        """Note the next event. `refresh` shows it."""
+        self.board.update(event)
+        if isinstance(event, Estimate):
+            self._recent.append(event)
+        elif isinstance(event, Setup):
+            self.head.set_channels(event.channels)
+        elif isinstance(event, Connected):
+            self._warnings = event.warnings
+
+    def refresh(self, has_ended: bool) -> None:
+        """Show how the electrodes stand now."""
+        is_live = self.board.latest is not None
+        faults = self._steady_faults() if is_live else {}
+        self.head.set_faults(faults if is_live else None)
+        if is_live:
+            self.verdict.show_text(_verdict(len(faults)))
+        else:
+            self.verdict.show_text("No signal" if has_ended or self.board.alerts else "Connecting\u2026")
+        advice = self._advice_text(faults)
+        if advice != self.advice.toPlainText():  # setting it again would lose the user's place in it
+            self.advice.setPlainText(advice)
+
+    def _steady_faults(self) -> dict[str, str]:
+        """The faults, by channel, that at least half of the recent EEG windows have."""
+        counts = Counter(pair for estimate in self._recent for pair in estimate.faults.items())
+        return {channel: fault for (channel, fault), count in counts.items() if 2 * count >= len(self._recent)}
+
+    def _advice_text(self, faults: Mapping[str, str]) -> str:
+        """A paragraph for each kind of fault, then the alerts that say more than that, then the stream's warnings."""
+        paragraphs = []
+        for fault, remedy in ADVICE.items():
+            channels = sorted(channel for channel in faults if faults[channel] == fault)
+            if channels:
+                paragraphs.append(f"{', '.join(channels)}: {fault}. {remedy}")
+        paragraphs += [alert.message for alert in self.board.alerts if alert.rule != "poor-signal"]
+        paragraphs += self._warnings
+        return "\n".join(flags_as_fields(paragraph) for paragraph in paragraphs)
+
+
+def _verdict(n_faulty: int) -> str:
+    if not n_faulty:
+        return "\u2713 Every electrode is good"
+    return "Fix 1 electrode" if n_faulty == 1 else f"Fix {n_faulty} electrodes"

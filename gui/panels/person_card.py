@@ -1,0 +1,147 @@
+"""One person on the start page: their profile, their sessions and their trend."""
+
+from datetime import datetime
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QHeaderView, QLayout, QTreeWidget, QTreeWidgetItem
+
+from core.dimensions import DIMENSIONS
+from core.status.person import SESSION_HEADINGS, UNNAMED, PersonRecord
+from gui.plots.trend import Trend
+from gui.theme import DIMENSION, FAINT, MUTED, Card, ElidedLabel, Label, button, column, heading, row
+
+_MOST_OUTLOOK_LINES = 2
+_NOBODY = "Choose a person on the left, or add one. A session can also be recorded without a name."
+_NO_PROFILE = "No profile yet. Calibrate to estimate emotions; measured signs need none."
+
+
+class _SessionTable(QTreeWidget):
+    """Keeps Enter for opening a session, which the page would take for its main button too."""
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        super().keyPressEvent(event)
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.currentItem():
+            event.accept()
+
+
+class PersonCard(Card):
+    """Shows a PersonRecord. Each button has a signal, which is about the person who is shown."""
+
+    rename_chosen = Signal()
+    export_chosen = Signal()
+    erase_chosen = Signal()
+    profile_chosen = Signal()
+    rules_chosen = Signal()
+    calibrate_chosen = Signal()
+    review_chosen = Signal(str)  # the session's path
+    table_chosen = Signal(list)  # the paths of the sessions that are to become one table
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.record = PersonRecord("")
+        self.trend = Trend()
+        parts = self._build_header(), self._build_profile(), (self._build_sessions(), 4)
+        trend = column(heading("Trend: the mean of each session"), (self.trend, 1), spacing=4)
+        self.setLayout(column(*parts, (trend, 5), margin=14))
+        self.show_record(self.record)
+
+    def _build_header(self) -> QLayout:
+        self.name = ElidedLabel(size=22, bold=True)
+        self._rename = button("Rename\u2026", self.rename_chosen.emit)
+        self._export = button("Export all\u2026", self.export_chosen.emit)
+        self._erase = button("Erase\u2026", self.erase_chosen.emit)
+        return row((self.name, 1), self._rename, self._export, self._erase, spacing=6)
+
+    def _build_profile(self) -> QLayout:
+        self.headline = Label(size=14, wrap=True)
+        self.standings = {name: Label(size=14, bold=True) for name in DIMENSIONS}
+        self.outlook = Label(tint=MUTED, wrap=True)
+        self.unfinished = Label(size=14, bold=True, wrap=True)
+        self.calibrate = button("Calibrate", self.calibrate_chosen.emit)
+        self._details = button("Validation", self.profile_chosen.emit)
+        self._rules = button("Rules", self.rules_chosen.emit)
+        standings = row(*self.standings.values(), None, spacing=14)
+        buttons = row(self.calibrate, self._details, self._rules, None, spacing=6)
+        return column(self.headline, standings, self.outlook, self.unfinished, buttons, spacing=4)
+
+    def _build_sessions(self) -> QLayout:
+        self.sessions = _SessionTable()
+        self.sessions.setRootIsDecorated(False)
+        self.sessions.setUniformRowHeights(True)
+        self.sessions.setHeaderLabels(SESSION_HEADINGS)
+        self.sessions.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.sessions.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
+        self.sessions.itemActivated.connect(self._review_current)
+        self._count = heading("")
+        self._review = button("Review", self._review_current)
+        self._table = button("Export to one table\u2026", lambda: self.table_chosen.emit(self._paths_for_table()))
+        self._table.setToolTip("The selected sessions if several are, and otherwise all")
+        return column(row(self._count, None, self._review, self._table, spacing=6), (self.sessions, 1), spacing=2)
+
+    def show_waiting(self, name: str) -> None:
+        """Show only a name, while that person's files are read."""
+        self.show_record(PersonRecord(name))
+        self.headline.show_text("Reading\u2026")
+        self.calibrate.hide()
+
+    def show_record(self, record: PersonRecord) -> None:
+        """Show a person."""
+        self.record = record
+        self.name.show_text(record.name or UNNAMED)
+        self._rename.setEnabled(bool(record.name))
+        for action in (self._export, self._erase):
+            action.setEnabled(bool(record.profile or record.sessions or record.unfinished or record.problems))
+        self._show_profile(record)
+        self._show_sessions(record)
+        self.trend.show_series(record.trend())
+
+    def _show_profile(self, record: PersonRecord) -> None:
+        profile = record.profile
+        absent = _NO_PROFILE if record.name else _NOBODY
+        problems = [f"\u2717 {problem}" for problem in record.problems]
+        self.headline.show_text("\n".join(problems or [profile.headline(datetime.now()) if profile else absent]))
+        for name, label in self.standings.items():
+            verdict = profile.verdicts.get(name) if profile else None
+            if verdict and verdict.validated:
+                label.show_text(f"\u2713 {name.capitalize()}", DIMENSION[name])
+            else:
+                label.show_text(f"\u2717 {name.capitalize()} {'not validated' if verdict else 'not rated'}", FAINT)
+            label.setVisible(profile is not None)
+        lines = profile.outlook_lines() if profile else []
+        more = f" (and {len(lines) - _MOST_OUTLOOK_LINES} more rules)" if len(lines) > _MOST_OUTLOOK_LINES else ""
+        self.outlook.show_text("\n".join(lines[:_MOST_OUTLOOK_LINES]) + more)
+        self.unfinished.show_text(f"A calibration was stopped after {record.unfinished}.")
+        self.unfinished.setVisible(bool(record.unfinished))
+        self.calibrate.setText(calibrate_text(profile is not None, bool(record.unfinished)))
+        self.calibrate.setVisible(bool(record.name))
+        self._rules.setText("Their own rules" if profile and profile.has_own_rules else "Rules")
+        for part in (self.outlook, self._details, self._rules):
+            part.setVisible(profile is not None)
+
+    def _show_sessions(self, record: PersonRecord) -> None:
+        count = len(record.sessions)
+        self._count.show_text({0: "No sessions yet", 1: "1 session"}.get(count, f"{count} sessions"))
+        self.sessions.clear()
+        self.sessions.addTopLevelItems([QTreeWidgetItem(list(session.cells())) for session in record.sessions])
+        self.sessions.setHeaderHidden(not count)
+        if newest := self.sessions.topLevelItem(0):
+            self.sessions.setCurrentItem(newest)
+        for action in (self._review, self._table):
+            action.setEnabled(bool(count))
+
+    def _review_current(self) -> None:
+        self.review_chosen.emit(self.record.sessions[self.sessions.currentIndex().row()].path)
+
+    def _paths_for_table(self) -> list[str]:
+        """The oldest first."""
+        selected = [self.record.sessions[index.row()] for index in self.sessions.selectionModel().selectedRows()]
+        wanted = selected if len(selected) > 1 else self.record.sessions
+        return [session.path for session in reversed(self.record.sessions) if session in wanted and not session.problem]
+
+
+def calibrate_text(has_profile: bool, is_unfinished: bool) -> str:
+    """The words on the button that leads to a person's next round of calibration."""
+    if is_unfinished:
+        return "Go on calibrating"
+    return "More trials" if has_profile else "Calibrate"

@@ -1,0 +1,310 @@
+"""The estimates over time: a lane for each dimension or sign, on one time axis."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QBrush, QPainter, QPainterPath, QTransform
+
+from core.arrays import Floats
+from core.calibration.validation import Verdict
+from core.dimensions import HIGHEST, LOWEST, MIDDLE
+from core.live.events import Alert, Marker
+from core.signal.signs import SIGNS
+from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
+from core.status.lanes import SignScale
+from core.status.wording import clock, tick_seconds, title
+from gui.plots.canvas import write
+from gui.scaling import scaled
+from gui.theme import DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, font, pen
+
+_PITCH = 10.0  # scale units from one lane to the next; the lanes share one plot, which is cheaper than four
+AXIS_PIXELS = 22  # under the lanes, for the times
+_SCALE_PIXELS = 34  # on their left, for the numbers of the scales
+_TICK_PIXELS = 70  # at least, from one time on the axis to the next
+_MOST_POINTS = 600  # of a curve; more are averaged
+_MOST_MARKERS = 200  # in view; more are thinned evenly
+_MOST_CAPTION_ROWS = 3
+_WIDEST_CAPTION_PIXELS = 160
+_TEXT_RANK = 10  # captions lie above the curves, so that no line strikes through them
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """A level line across a lane."""
+
+    height: float  # scale units
+    text: str
+    style: Qt.PenStyle = Qt.PenStyle.SolidLine
+
+
+@dataclass(frozen=True)
+class _TimeAxis:
+    """The seconds in view, and the pixels that the lanes cover."""
+
+    start: float
+    stop: float
+    area: QRectF
+
+    def x(self, time: float) -> float:
+        """Where a time lies, in pixels. One that is out of view is put just beyond the edge."""
+        near = np.clip(time, self.start - 1, self.stop + 1)
+        share = (near - self.start) / (self.stop - self.start)
+        return float(self.area.left() + share * self.area.width())
+
+
+class _Captions:
+    """Writes the names of alerts and markers along the top of the lanes, each in the first row that has room."""
+
+    def __init__(self, painter: QPainter, area: QRectF) -> None:
+        self._painter = painter
+        self._area = area
+        self._row_ends: list[float] = []  # how far right each row is in use
+
+    def add(self, left: float, text: str, tint: str, bold: bool) -> None:
+        """Write a caption from `left` on, in pixels, or leave it out if no row has room."""
+        painter = self._painter
+        painter.setFont(font(11, bold))
+        text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, scaled(_WIDEST_CAPTION_PIXELS))
+        width = painter.fontMetrics().horizontalAdvance(text) + 8
+        left = min(max(left, self._area.left() + scaled(_SCALE_PIXELS)), self._area.right() - width)
+        level = self._reserve(left, left + width)
+        if level is not None:
+            box = QRectF(left, self._area.top() + scaled(16) * level, width, scaled(15))
+            painter.fillRect(box, colour(PANEL))
+            write(painter, box, text, 11, tint, bold=bold)
+
+    def _reserve(self, left: float, right: float) -> int | None:
+        """Take this stretch of the first row in which it is free. Returns that row's index, or None."""
+        for level, end in enumerate(self._row_ends):
+            if end < left:
+                self._row_ends[level] = right
+                return level
+        if len(self._row_ends) == _MOST_CAPTION_ROWS:
+            return None
+        self._row_ends.append(right)
+        return len(self._row_ends) - 1
+
+
+class _Layer(pg.GraphicsObject):  # type: ignore[misc]
+    """A layer over the whole view, which is painted in pixels so that its text is not stretched."""
+
+    def __init__(self, view: Any) -> None:
+        super().__init__()
+        self._view = view
+
+    def boundingRect(self) -> QRectF:
+        return QRectF(self._view.viewRect())
+
+    def _axis(self, to_pixels: QTransform) -> _TimeAxis:
+        (start, stop), (_, top) = self._view.viewRange()
+        return _TimeAxis(start, stop, to_pixels.mapRect(QRectF(start, 0, stop - start, top)))
+
+
+class _Names(_Layer):
+    """What lies over the curves: the numbers of the scales, and the names of the alerts and markers in view."""
+
+    def __init__(self, view: Any, scenery: "_Scenery") -> None:
+        super().__init__(view)
+        self._scenery = scenery
+        self.setZValue(_TEXT_RANK)
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        to_pixels = painter.transform()
+        painter.resetTransform()
+        axis = self._axis(to_pixels)
+        left = axis.area.left()
+        painter.fillRect(QRectF(left - 1, 0, scaled(_SCALE_PIXELS), axis.area.bottom()), colour(PANEL))
+        for rule in self._scenery.rules:
+            y = to_pixels.map(QPointF(0, rule.height)).y()
+            write(painter, QPointF(left + scaled(_SCALE_PIXELS) / 2, y), rule.text, 10, FAINT)
+
+        captions = _Captions(painter, axis.area)
+        for alert in self._scenery.alerts:  # first, so that markers cannot crowd them out
+            tint = PRIORITY[alert.priority] if alert.kind == "emotional" else MUTED
+            captions.add(axis.x(alert.time), title(alert.rule), tint, bold=True)
+        for marker in self._scenery.markers:
+            captions.add(axis.x(marker.time) + 1, marker.text, TEXT, bold=False)
+
+
+class _Scenery(_Layer):
+    """What lies behind the curves: rules, the time axis, alert episodes, markers and uncertainty bands."""
+
+    def __init__(self, view: Any) -> None:
+        super().__init__(view)
+        self.history = History()
+        self.now = 0.0  # where an episode ends that has not cleared
+        self.bands: list[tuple[QPainterPath, QBrush]] = []
+        self.rules: list[_Rule] = []
+        # What was last painted.
+        self.alerts: list[Alert] = []
+        self.markers: list[Marker] = []
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        to_pixels = painter.transform()
+        painter.setPen(Qt.PenStyle.NoPen)
+        for path, brush in self.bands:  # in seconds and scale units
+            painter.fillPath(path, brush)
+
+        painter.resetTransform()
+        axis = self._axis(to_pixels)
+        for rule in self.rules:
+            y = round(to_pixels.map(QPointF(0, rule.height)).y())
+            painter.setPen(pen(FAINT if rule.style == Qt.PenStyle.DashLine else LINE, style=rule.style))
+            painter.drawLine(QPointF(axis.area.left(), y), QPointF(axis.area.right(), y))
+        self._paint_times(painter, axis)
+        self.alerts = self._paint_episodes(painter, axis)
+        self.markers = self._paint_markers(painter, axis)
+
+    def _paint_times(self, painter: QPainter, axis: _TimeAxis) -> None:
+        """Write round times under the lanes, but none so near an edge that it would be cut off."""
+        area = axis.area
+        step = tick_seconds(axis.stop - axis.start, area.width() / scaled(_TICK_PIXELS))
+        first = max(0, np.ceil(axis.start / step)) * step
+        y = area.bottom() + scaled(AXIS_PIXELS) / 2 - 2
+        for time in np.arange(first, axis.stop, step):
+            x = axis.x(time)
+            if area.left() + scaled(_SCALE_PIXELS) < x < area.right() - scaled(16):
+                write(painter, QPointF(x, y), clock(time))
+
+    def _paint_episodes(self, painter: QPainter, axis: _TimeAxis) -> list[Alert]:
+        """Shade the emotional episodes in view and hatch the technical ones. Returns their alerts."""
+        painted = []
+        for episode in self.history.episodes:
+            alert = episode.alert
+            end = episode.end_or(self.now)
+            if end < axis.start or alert.time > axis.stop:
+                continue
+            left = axis.x(alert.time)
+            box = QRectF(left, axis.area.top(), max(2, axis.x(end) - left), axis.area.height())
+            if alert.kind == "emotional":
+                painter.fillRect(box, colour(PRIORITY[alert.priority], 0.13))
+            else:
+                painter.fillRect(box, QBrush(colour(MUTED, 0.35), Qt.BrushStyle.BDiagPattern))
+            painted.append(alert)
+        return painted
+
+    def _paint_markers(self, painter: QPainter, axis: _TimeAxis) -> list[Marker]:
+        """Draw the markers in view as dashed lines. Returns those that were drawn."""
+        in_view = [marker for marker in self.history.markers if axis.start <= marker.time <= axis.stop]
+        step = len(in_view) // _MOST_MARKERS + 1
+        painted = in_view[::step]
+        painter.setPen(pen(TEXT, alpha=0.5, style=Qt.PenStyle.DashLine))
+        for marker in painted:
+            x = axis.x(marker.time)
+            painter.drawLine(QPointF(x, axis.area.top()), QPointF(x, axis.area.bottom()))
+        return painted
+
+
+def _band_path(times: Floats, lower: Floats, upper: Floats) -> Any:
+    """The QPainterPath of an uncertainty band: a closed outline around each run of known values."""
+    known = np.flatnonzero(~np.isnan(lower))
+    run_starts = np.flatnonzero(np.diff(known) > 1) + 1
+    pen_up = np.array([np.nan])
+    xs: list[Floats] = []
+    ys: list[Floats] = []
+    for run in np.split(known, run_starts):  # forwards along the upper edge, and back along the lower
+        xs += [times[run], times[run[::-1]], pen_up]
+        ys += [upper[run], lower[run[::-1]], pen_up]
+    return pg.arrayToQPath(np.concatenate(xs), np.concatenate(ys), connect="finite")
+
+
+class Timeline(pg.GraphicsView):  # type: ignore[misc]
+    """The plot of dimensions and signs against time, with uncertainty, the alert episodes and the markers."""
+
+    def __init__(self) -> None:
+        super().__init__(background=PANEL)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.view = pg.ViewBox(enableMenu=False, enableMouse=False, defaultPadding=0)
+        self.view.disableAutoRange()
+        self.setCentralItem(self.view)
+        self._scenery = _Scenery(self.view)
+        self._layers = self._scenery, _Names(self.view, self._scenery)
+        for layer in self._layers:
+            self.view.addItem(layer, ignoreBounds=True)
+
+        self.curves: dict[str, Any] = {}  # by the name of their lane, from the top
+        self._band_brushes: dict[str, QBrush] = {}
+        self._draw_again: Callable[[], None] | None = None
+        self.view.sigResized.connect(self._fit_height)
+
+    def offset(self, name: str) -> float:
+        """What is added to a value from 1 to 9 to place it in the named lane. The first lane is the highest."""
+        return (len(self.curves) - 1 - list(self.curves).index(name)) * _PITCH
+
+    def _fit_height(self) -> None:
+        """Let the view reach below the lowest lane by as many scale units as the time axis needs."""
+        plot_height = _PITCH * max(1, len(self.curves))
+        lanes_pixels = max(1, self.view.height() - scaled(AXIS_PIXELS))
+        self.view.setYRange(-plot_height * scaled(AXIS_PIXELS) / lanes_pixels, plot_height, padding=0)
+
+    def set_lanes(self, names: Sequence[str], verdicts: Mapping[str, Verdict]) -> None:
+        """Show these dimensions and signs. A validated dimension has its colour, and any other is thin and grey."""
+        for curve in self.curves.values():
+            self.view.removeItem(curve)
+        self.curves = {}
+        for name in names:
+            if name in SIGNS:
+                line = pen(SIGN, 1.4)
+            elif name in verdicts and verdicts[name].validated:
+                line = pen(DIMENSION[name], 2.2)
+                self._band_brushes[name] = QBrush(colour(DIMENSION[name], 0.16))
+            else:
+                line = pen(FAINT, 1)
+                self._band_brushes[name] = QBrush(colour(FAINT, 0.08))
+            curve = self.curves[name] = pg.PlotCurveItem(pen=line, antialias=True, connect="finite")
+            curve.setSegmentedLineMode("on")
+            self.view.addItem(curve, ignoreBounds=True)
+        self._fit_height()
+        if self._draw_again:
+            self._draw_again()
+
+    def draw(self, history: History, start: float, stop: float, now: float, most: int = _MOST_POINTS) -> None:
+        """Show the history from `start` to `stop` seconds, averaged down to at most `most` points a curve.
+
+        An alert that has not cleared is shaded up to `now`.
+        """
+        self._draw_again = partial(self.draw, history, start, stop, now, most)
+        times, values = history.between(start, stop, most)
+        scenery = self._scenery
+        scenery.history = history
+        scenery.now = now
+        scenery.bands = []
+        scenery.rules = []
+        for name, curve in self.curves.items():
+            lane = values[:, SERIES.index(name)]  # (n_times, 3)
+            heights = self._lay_out_sign(name, lane) if name in SIGNS else self._lay_out_dimension(name, times, lane)
+            curve.setData(times.copy(), heights, connect="finite")
+        for layer in self._layers:
+            layer.prepareGeometryChange()
+            layer.update()
+        if self.view.viewRange()[0] != [start, stop]:
+            self.view.setXRange(start, stop, padding=0)
+
+    def _lay_out_dimension(self, name: str, times: Floats, lane: Floats) -> Floats:
+        """Rule a dimension's lane and shade its uncertainty. Returns the heights of its curve."""
+        offset = self.offset(name)
+        for value in (LOWEST, MIDDLE, HIGHEST):
+            style = Qt.PenStyle.DotLine if value == MIDDLE else Qt.PenStyle.SolidLine
+            self._scenery.rules.append(_Rule(offset + value, f"{value:g}", style))
+        band = _band_path(times, lane[:, LOWER] + offset, lane[:, UPPER] + offset)
+        self._scenery.bands.append((band, self._band_brushes[name]))
+        return np.asarray(lane[:, VALUE] + offset)
+
+    def _lay_out_sign(self, name: str, lane: Floats) -> Floats:
+        """Rule a sign's lane at its ends, and at the latest rest in view. Returns the heights of its curve."""
+        rest = latest_rest(lane)
+        scale = SignScale.around(name, lane[:, VALUE], rest)
+        bottom = self.offset(name) + LOWEST
+        span = HIGHEST - LOWEST
+        rules = self._scenery.rules
+        rules += _Rule(bottom, f"{scale.low:g}"), _Rule(bottom + span, f"{scale.high:g}")
+        if not np.isnan(rest):
+            share = float(scale.shares(np.array(rest)))
+            has_room = 0.15 < share < 0.85  # for its name, between the numbers at the ends
+            rules.append(_Rule(bottom + span * share, "rest" if has_room else "", Qt.PenStyle.DashLine))
+        return np.asarray(bottom + span * scale.shares(lane[:, VALUE]))

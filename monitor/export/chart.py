@@ -1,0 +1,103 @@
+"""The chart of a session's report: its lanes over time, with the alerts and markers across them."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from core.arrays import Floats
+from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
+from core.signal.signs import SIGNS
+from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
+from core.status.lanes import SignScale, choose_lanes
+from core.status.wording import clock, tick_seconds, title
+from monitor.session.review import SessionReview
+
+_COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
+_SIGN_COLOUR = "#39628f"
+_MOST_POINTS = 700  # in a line; more estimates are averaged
+_MOST_MARKERS = 100  # that are drawn; more are thinned evenly
+_LONGEST_NAME = 20  # letters, of an alert or a marker
+_LETTER_SHARE = 0.009  # of the chart's width
+_MOST_TIME_TICKS = 8
+_KEY = "Band: uncertainty. Shaded: emotional alert. Hatched: technical alert. Dashed: marker. Dotted: middle, or rest."
+
+
+def draw_chart(figure: Figure, record: SessionReview) -> None:
+    """Plot a whole session, with the lanes that the dashboard chooses."""
+    length = max(1.0, record.seconds)
+    times, values = record.history.between(0, length, _MOST_POINTS)  # values: (n_times, n_series, 3)
+    names = choose_lanes(record.verdicts, record.measurable)
+    lanes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for name, axes in zip(names, lanes, strict=True):
+        lane = values[:, SERIES.index(name)]
+        label = (
+            _draw_sign(axes, name, times, lane) if name in SIGNS else _draw_dimension(axes, name, times, lane, record)
+        )
+        _draw_events(axes, record.history, length)
+        axes.set_xlim(0, length)
+        axes.set_ylabel(label, fontsize=7)
+        axes.tick_params(labelsize=7)
+        axes.spines[["top", "right"]].set_visible(False)
+    _name_events(lanes[0], record.history, length)
+
+    def both_times(time: float, _: int) -> str:
+        return f"{clock(time)}\n{record.day_clock.at(time):%H:%M:%S}"
+
+    lanes[-1].xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
+    lanes[-1].xaxis.set_major_formatter(FuncFormatter(both_times))
+    lanes[-1].set_xlabel(_KEY, fontsize=7)
+
+
+def _draw_dimension(axes: Axes, name: str, times: Floats, lane: Floats, record: SessionReview) -> str:
+    """Draw a dimension and its band, and return its label. Unless validated, it is thin and grey."""
+    verdict = record.verdicts.get(name)
+    is_validated = bool(verdict and verdict.validated)
+    colour = _COLOURS[name] if is_validated else "grey"
+    axes.fill_between(times, lane[:, LOWER], lane[:, UPPER], color=colour, alpha=0.13, linewidth=0)
+    axes.plot(times, lane[:, VALUE], color=colour, linewidth=1.2 if is_validated else 0.6)
+    axes.axhline(MIDDLE, color="grey", linewidth=0.5, linestyle=":")
+    axes.set(ylim=(LOWEST, HIGHEST), yticks=[LOWEST, MIDDLE, HIGHEST])
+    if is_validated:
+        return name.capitalize()
+    return f"{name.capitalize()}\n{'not validated' if verdict else 'not rated'}"
+
+
+def _draw_sign(axes: Axes, name: str, times: Floats, lane: Floats) -> str:
+    """Draw a sign and its rest, and return its label."""
+    rest = latest_rest(lane)
+    scale = SignScale.around(name, lane[:, VALUE], rest)
+    axes.plot(times, scale.shares(lane[:, VALUE]), color=_SIGN_COLOUR, linewidth=0.8)
+    if not np.isnan(rest):
+        axes.axhline(float(scale.shares(np.array(rest))), color="black", linewidth=0.6, linestyle=":")
+    axes.set_ylim(-0.02, 1.02)
+    axes.set_yticks([0, 1], [f"{scale.low:g}", f"{scale.high:g}"])
+    return "\n".join([*SIGNS[name].title.split(), SIGNS[name].unit])
+
+
+def _draw_events(axes: Axes, history: History, length: float) -> None:
+    times = [marker.time for marker in history.markers[:: len(history.markers) // _MOST_MARKERS + 1]]
+    axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), colors="grey", linewidths=0.5, linestyles="dashed")
+    for episode in history.episodes:
+        start = episode.alert.time
+        end = episode.end_or(length)
+        if episode.alert.kind == "emotional":
+            axes.axvspan(start, end, color="#f0b900", alpha=0.25, linewidth=0)
+        else:
+            axes.axvspan(start, end, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)
+
+
+def _name_events(axes: Axes, history: History, length: float) -> None:
+    """Write the names of the alerts, and under them of the markers, above the top lane, where there is room."""
+    alerts = [(episode.alert.time, title(episode.alert.rule)) for episode in history.episodes]
+    markers = sorted((marker.time, marker.text) for marker in history.markers)
+    place = axes.get_xaxis_transform()
+    for height, weight, events in ((1.2, "bold", alerts), (1.02, "normal", markers)):
+        free_from = 0.0
+        for time, text in events:
+            name = " ".join(text.split())[:_LONGEST_NAME]
+            width = (len(name) + 1) * _LETTER_SHARE * length
+            left = min(time, length - width)
+            if left >= free_from:
+                axes.text(left, height, name, transform=place, fontsize=6.5, weight=weight, parse_math=False)
+                free_from = left + width

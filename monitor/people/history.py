@@ -1,0 +1,96 @@
+"""Summing up one person's profile and sessions."""
+
+from collections import Counter
+from contextlib import suppress
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+
+from core.calibration.evidence import Evidence
+from core.calibration.profile import Profile
+from core.dimensions import DIMENSIONS
+from core.errors import InputError
+from core.live.alerts import UNLIKE_PROFILE
+from core.live.events import Setup
+from core.live.outlook import plan_rules
+from core.progress import Progress, silent
+from core.status.history import History
+from core.status.person import PersonRecord, ProfileSummary, SessionSummary
+from monitor.calibration.rounds import how_far
+from monitor.people.directory import Person
+from monitor.storage.profile_file import load_profile
+from monitor.storage.rules_file import rules_of, rules_path_of
+from monitor.storage.session_reader import StoredSession
+
+
+def record_of(person: Person, progress: Progress = silent) -> PersonRecord:
+    """Read all that is shown of a person. What cannot be read is named in the record, and the rest is given."""
+    problems = []
+    profile = None
+    unfinished = ""
+    try:
+        profile = _profile_summary(person.name, person.profile) if person.profile else None
+    except InputError as error:
+        problems.append(str(error))
+    try:
+        unfinished = how_far(person.profile_path) if person.name else ""
+    except InputError as error:
+        problems.append(str(error))
+
+    sessions = []
+    for index, path in enumerate(person.sessions):
+        progress("Reading sessions", index, len(person.session_files))
+        with suppress(FileNotFoundError):
+            sessions.append(_session_summary(path.absolute(), path.stat().st_mtime_ns))
+    sessions.sort(key=lambda session: (session.started.timestamp() if session.started else 0, session.path))
+    return PersonRecord(person.name, profile, unfinished, sessions[::-1], problems)
+
+
+def setup_of(name: str, profile: Profile) -> Setup:
+    """What would be monitored with a profile, under the named person's rules, in a session like its calibration."""
+    evidence = Evidence.of(profile)
+    plans = plan_rules(rules_of(name), profile.verdicts, evidence)
+    return Setup(0, profile.extractor.channels, profile.verdicts, plans, evidence=evidence)
+
+
+def _profile_summary(name: str, path: Path) -> ProfileSummary:
+    profile = load_profile(path)
+    return ProfileSummary(
+        changed=datetime.fromtimestamp(path.stat().st_mtime),
+        n_trials=len(profile.trials),
+        verdicts=profile.verdicts,
+        plans=setup_of(name, profile).plans,
+        has_own_rules=rules_path_of(name).exists(),
+        simulated=profile.simulated,
+        is_cross_person=profile.is_cross_person,
+    )
+
+
+@lru_cache(maxsize=1024)
+def _session_summary(path: Path, _changed: int) -> SessionSummary:
+    """`_changed` makes the cache miss once the file has changed."""
+    try:
+        stored = StoredSession(path)
+        n_usable, means = stored.totals()
+        history = History()
+        history.add(stored.alerts())
+        seconds = stored.seconds
+        started = stored.day_clock().at(0)
+    except InputError as error:
+        return SessionSummary(str(path), problem=str(error))
+
+    alerts = [episode.alert for episode in history.episodes]
+    was_watched = any(name in means for name in DIMENSIONS)
+    if any(alert.rule == UNLIKE_PROFILE for alert in alerts):  # the estimates may be of someone else
+        means = {name: value for name, value in means.items() if name not in DIMENSIONS}
+    return SessionSummary(
+        path=str(path),
+        started=started,
+        seconds=seconds,
+        usable_share=min(1, n_usable * stored.about.hop / max(seconds - stored.resting_seconds(), stored.about.hop)),
+        emotional_alerts=Counter(alert.rule for alert in alerts if alert.kind == "emotional"),
+        n_technical_alerts=sum(alert.kind == "technical" for alert in alerts),
+        was_watched=was_watched,
+        means=means,
+        simulated=stored.layout.simulated,
+    )

@@ -22,6 +22,7 @@ BENCHMARKS = {
     "dashboard": ("live", True),
     "wide": ("live", True),
     "ward": ("ward", True),
+    "people": ("people", True),
     "partition": ("pipeline", True),
     "help": ("pipeline", True),
     "scaling": ("pipeline", False),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QSize, Qt
+from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QColor, QFont, QPalette, QPen, QResizeEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -42,7 +42,6 @@ ACCENT = "#2f6fd0"
 
 _TYPE_SIZES = range(10, 41)  # pixels, that a Label may have
 _ICONS = (Path(__file__).parent / "icons").as_posix()
-_LEAST_WINDOW = QSize(1024, 640)  # pixels
 
 
 def _style_sheet() -> str:
@@ -94,7 +93,6 @@ def application() -> QApplication:
 
 def fit_type(window: QWidget) -> None:
     """Let the type grow or shrink to suit the size of the application's window."""
-    window.setMinimumSize(_LEAST_WINDOW)  # or large type would keep the window from getting small again
     if rescale_for(window.size()):
         application().setStyleSheet(_style_sheet())
 

@@ -143,7 +143,7 @@ class Board:
             left = f"{self.latest.remaining:.0f} s left" if self.latest.remaining else "waiting for enough good signal"
             return f"Taking a baseline: rest quietly, {left}"
         if not self.verdicts:
-            return "Signal only: without a profile, no emotional state is watched"
+            return "Signs only: without a profile, no emotional state is watched"
         n_rules = len(self.setup.rules)
         n_inactive = len(self.inactive)
         if n_inactive == n_rules:

@@ -52,7 +52,7 @@ class SessionSummary:
     usable_share: float = 0  # of the time outside baselines, in which the signal was not poor or absent
     emotional_alerts: Mapping[str, int] = field(default_factory=dict)  # episodes, by rule
     n_technical_alerts: int = 0
-    was_watched: bool = False  # whether any dimension was validated, so that an emotional alert was possible
+    was_watched: bool = False  # whether any rule was active, so that an emotional alert was possible
     means: Mapping[str, float] = field(default_factory=dict)  # of the validated dimensions, and of the signs
     simulated: bool = False
     problem: str = ""

@@ -16,6 +16,7 @@ class Page(QWidget):
 
     def __init__(self, title: str, help_text: str) -> None:
         super().__init__()
+        self.setMinimumSize(1024, 600)  # or large type would keep the window from getting small again
         self.main_button: QPushButton | None = None
         self.help = button("Help", lambda: show_help(self, title, help_text), key="F1")
 

@@ -113,6 +113,7 @@ class Review(Page):
         self._board = Board()  # holds the verdicts and the values at the cursor, for the readouts
         self._board.update(Setup(0, record.channels if record.measurable else (), record.verdicts))
         self.lanes.show_board(self._board)
+        self.lanes.timeline.show_times_of_day(record.day_clock)
 
         def draw_span(_view: object, span: Sequence[float]) -> None:
             start, stop = span

@@ -47,6 +47,7 @@ def show_help(parent: QWidget, title: str, text: str) -> Dialog:
         subject, _, words = paragraph.partition(": ")
         grid.addWidget(Label(subject, size=14, bold=True), index, 0, Qt.AlignmentFlag.AlignTop)
         grid.addWidget(fixed(Label(words, size=14, tint=MUTED, wrap=True), width=620), index, 1)
+    grid.setColumnStretch(1, 1)
     dialog = Dialog(parent, f"Help: {title}", "Close", lambda: None, grid)
     dialog.cancel.hide()
     return dialog

@@ -26,7 +26,7 @@ class Electrodes(Card):
         self.head = HeadMap()
         self.advice = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
         keys = [f"{letter}\u00a0{fault}" for fault, letter in LETTERS.items()]
-        legend = Label("  ".join([*keys, "\u25cf\u00a0good"]), size=12, tint=MUTED, wrap=True)
+        legend = Label("  ".join(keys), size=12, tint=MUTED, wrap=True)
         self.setLayout(column(self.verdict, (self.head, 7), legend, (self.advice, 2), spacing=4, margin=12))
 
     def take(self, event: Event) -> None:

@@ -14,7 +14,7 @@ from gui.plots.traces import Traces
 from gui.theme import MUTED, Card, ElidedLabel, choice_box, column, row
 
 _SPACINGS_UV = 10, 20, 50, 100, 200, 500  # between two channels
-_USUAL_SPACING = "50 \u00b5V"
+_USUAL_SPACING = "100 \u00b5V"
 _ELECTRODES = "Electrodes"
 _SPECTRUM = "Spectrum"
 _BAND_VIEWS = {f"{band.capitalize()} map": band for band in BANDS_HZ}

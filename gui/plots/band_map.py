@@ -79,7 +79,7 @@ class BandMap(Head):
                 write(painter, self._place(x, y), "\u00d7", 12, PRIORITY["medium"], bold=True)
 
     def _draw_legend(self, painter: QPainter, powers: Floats) -> None:
-        y = self.height() - scaled(_LEGEND_PIXELS) / 2
+        y = self._place(0, -self._reach()).y() + scaled(_LEGEND_PIXELS) * 0.6
         bar = QRectF(self.width() / 2 - scaled(40), y - 3, scaled(60), 7)
         painter.drawImage(bar, _picture(np.linspace(0, 1, _N_COLOURS)[None]))
         write(painter, QPointF(bar.left() - scaled(16), y), sign_text("alpha", powers.min()), 10, MUTED)

@@ -70,7 +70,7 @@ class Head(Canvas):
         return self._side / 2 / (self._reach() + _BORDER)
 
     def _place(self, x: float, y: float) -> QPointF:
-        centre = QPointF(self.width() / 2, (self.height() - scaled(self._legend_pixels)) / 2 + self._side * 0.04)
+        centre = QPointF(self.width() / 2, (self.height() - scaled(self._legend_pixels)) / 2 + self._side * 0.025)
         return centre + QPointF(x, -y) * self._unit()
 
     def _draw_outline(self, painter: QPainter) -> None:

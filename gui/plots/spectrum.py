@@ -44,7 +44,7 @@ class Spectrum(Canvas):
         for hertz in _TICKS_HZ:
             write(painter, QPointF(self._x(hertz), area.bottom() + scaled(8)), str(hertz), 10, FAINT)
         write(painter, QPointF(area.left() / 2, area.bottom() + scaled(8)), "Hz", 10, MUTED)
-        write(painter, QPointF(area.left() + scaled(14), scaled(6)), "\u00b5V\u00b2/Hz", 10, MUTED)
+        write(painter, QPointF(area.left() + scaled(14), area.top() - scaled(6)), "\u00b5V\u00b2/Hz", 10, MUTED)
 
     def draw(self, painter: QPainter) -> None:
         """Paint the spectra."""
@@ -67,7 +67,9 @@ class Spectrum(Canvas):
         painter.drawPath(pg.arrayToQPath(xs, ys.ravel(), connect="finite"))
 
     def _area(self) -> QRectF:
-        return QRectF(self.rect()).adjusted(scaled(24), scaled(12), -2, -scaled(16))
+        """The plot itself, which in a tall widget stays square."""
+        spare = max(0, self.height() - self.width()) / 2
+        return QRectF(self.rect()).adjusted(scaled(24), scaled(12) + spare, -2, -scaled(16) - spare)
 
     def _x(self, hertz: float) -> float:
         area = self._area()

@@ -15,9 +15,10 @@ from core.calibration.validation import Verdict
 from core.dimensions import HIGHEST, LOWEST, MIDDLE
 from core.live.events import Alert, Marker
 from core.signal.signs import SIGNS
+from core.status.day_clock import DayClock
 from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
 from core.status.lanes import SignScale
-from core.status.wording import clock, tick_seconds, title
+from core.status.wording import clock, moment, tick_seconds, title
 from gui.plots.canvas import write
 from gui.scaling import scaled
 from gui.theme import DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, font, pen
@@ -106,11 +107,12 @@ class _Layer(pg.GraphicsObject):  # type: ignore[misc]
 
 
 class _Names(_Layer):
-    """What lies over the curves: the numbers of the scales, and the names of the alerts and markers in view."""
+    """What lies over the curves: the scales' numbers, the times, and the names of alerts and markers."""
 
     def __init__(self, view: Any, scenery: "_Scenery") -> None:
         super().__init__(view)
         self._scenery = scenery
+        self.day_clock: DayClock | None = None
         self.setZValue(_TEXT_RANK)
 
     def paint(self, painter: QPainter, *_: object) -> None:
@@ -123,6 +125,8 @@ class _Names(_Layer):
             y = to_pixels.map(QPointF(0, rule.height)).y()
             write(painter, QPointF(left + scaled(_SCALE_PIXELS) / 2, y), rule.text, 10, FAINT)
 
+        self._paint_times(painter, axis)
+
         captions = _Captions(painter, axis.area)
         for alert in self._scenery.alerts:  # first, so that markers cannot crowd them out
             tint = PRIORITY[alert.priority] if alert.kind == "emotional" else MUTED
@@ -130,9 +134,22 @@ class _Names(_Layer):
         for marker in self._scenery.markers:
             captions.add(axis.x(marker.time) + 1, marker.text, TEXT, bold=False)
 
+    def _paint_times(self, painter: QPainter, axis: _TimeAxis) -> None:
+        """Write round times under the lanes, but none so near an edge that it would be cut off."""
+        area = axis.area
+        room = scaled(_TICK_PIXELS) * (2 if self.day_clock else 1)
+        step = tick_seconds(axis.stop - axis.start, area.width() / room)
+        first = max(0, np.ceil(axis.start / step)) * step
+        painter.fillRect(QRectF(area.left(), area.bottom(), area.width(), scaled(AXIS_PIXELS)), colour(PANEL))
+        y = area.bottom() + scaled(AXIS_PIXELS) / 2 - 2
+        for time in np.arange(first, axis.stop, step):
+            x = axis.x(time)
+            if area.left() + room / 2 < x < area.right() - room / 3:
+                write(painter, QPointF(x, y), moment(time, self.day_clock) if self.day_clock else clock(time))
+
 
 class _Scenery(_Layer):
-    """What lies behind the curves: rules, the time axis, alert episodes, markers and uncertainty bands."""
+    """What lies behind the curves: rules, alert episodes, markers and uncertainty bands."""
 
     def __init__(self, view: Any) -> None:
         super().__init__(view)
@@ -156,20 +173,8 @@ class _Scenery(_Layer):
             y = round(to_pixels.map(QPointF(0, rule.height)).y())
             painter.setPen(pen(FAINT if rule.style == Qt.PenStyle.DashLine else LINE, style=rule.style))
             painter.drawLine(QPointF(axis.area.left(), y), QPointF(axis.area.right(), y))
-        self._paint_times(painter, axis)
         self.alerts = self._paint_episodes(painter, axis)
         self.markers = self._paint_markers(painter, axis)
-
-    def _paint_times(self, painter: QPainter, axis: _TimeAxis) -> None:
-        """Write round times under the lanes, but none so near an edge that it would be cut off."""
-        area = axis.area
-        step = tick_seconds(axis.stop - axis.start, area.width() / scaled(_TICK_PIXELS))
-        first = max(0, np.ceil(axis.start / step)) * step
-        y = area.bottom() + scaled(AXIS_PIXELS) / 2 - 2
-        for time in np.arange(first, axis.stop, step):
-            x = axis.x(time)
-            if area.left() + scaled(_SCALE_PIXELS) < x < area.right() - scaled(16):
-                write(painter, QPointF(x, y), clock(time))
 
     def _paint_episodes(self, painter: QPainter, axis: _TimeAxis) -> list[Alert]:
         """Shade the emotional episodes in view and hatch the technical ones. Returns their alerts."""
@@ -223,7 +228,8 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
         self.view.disableAutoRange()
         self.setCentralItem(self.view)
         self._scenery = _Scenery(self.view)
-        self._layers = self._scenery, _Names(self.view, self._scenery)
+        self._names = _Names(self.view, self._scenery)
+        self._layers = self._scenery, self._names
         for layer in self._layers:
             self.view.addItem(layer, ignoreBounds=True)
 
@@ -231,6 +237,10 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
         self._band_brushes: dict[str, QBrush] = {}
         self._draw_again: Callable[[], None] | None = None
         self.view.sigResized.connect(self._fit_height)
+
+    def show_times_of_day(self, day_clock: DayClock) -> None:
+        """Write the time of day beside each time of the axis."""
+        self._names.day_clock = day_clock
 
     def offset(self, name: str) -> float:
         """What is added to a value from 1 to 9 to place it in the named lane. The first lane is the highest."""

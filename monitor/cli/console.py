@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
@@ -188,7 +187,7 @@ def print_person(record: PersonRecord) -> None:
         console().print(f"\nA calibration was stopped after {record.unfinished}.")
     if record.sessions:
         console().print()
-        print_table((*SESSION_HEADINGS, "File"), [(*each.cells(), Path(each.path).name) for each in record.sessions])
+        print_table(SESSION_HEADINGS, [session.cells() for session in record.sessions])
     if trend := record.trend():
         console().print()
         rows = [(trend_title(name), " ".join(f"{value:.3g}" for _, value in points)) for name, points in trend.items()]

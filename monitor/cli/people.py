@@ -87,7 +87,7 @@ def export(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")],
     json: flags.Json = False,
 ) -> None:
-    """Copy everything about a person into a folder, with reports and tables."""
+    """Copy a person's files into a folder, with reports."""
     from monitor.cli.console import progress_bar, tell, warn
     from monitor.cli.json_lines import print_records
     from monitor.people.belongings import export_all

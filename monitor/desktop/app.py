@@ -112,11 +112,13 @@ class App:
 
     def _check_to_calibrate(self, stream: str | None) -> None:
         if stream is None:
-            self.navigator.shell.tell(
-                "Choose an amplifier first, or connect a headset. Calibration follows its signal check."
-            )
+            self._ask_for_amplifier()
         else:
             self._choose_stream(stream, to_calibrate=True)
+
+    def _ask_for_amplifier(self) -> None:
+        self.start()
+        self.navigator.shell.tell("Choose an amplifier, or connect a headset. The trials follow its signal check.")
 
     def _choose_stream(self, stream: str | Headset, to_calibrate: bool = False) -> None:
         """Check a stream's signal. The settings that the user gave are kept only for the same stream."""
@@ -230,9 +232,11 @@ class App:
         except InputError:
             owners = []
         self.person = owners[0] if owners else Person(path.stem, path)
-        actions: dict[str, Callable[[], None]] = {"Start page": self.start}
+        actions: dict[str, Callable[[], None]] = {"More trials": self._ask_for_amplifier, "Start page": self.start}
         if go_on:
-            actions |= {"More trials": self._ask_how_to_calibrate, "Go on to monitor": go_on}
+            actions = {"Start page": self.start, "More trials": self._ask_how_to_calibrate, "Go on to monitor": go_on}
+        if profile.is_cross_person:
+            del actions["More trials"]
         show_result(self.navigator, self.person.name, path, profile, actions)
 
     def _monitor_live(self, page: SignalCheck) -> None:

@@ -161,7 +161,9 @@ class _Pages:
 
     def _add_row(self, row: Sequence[str], widths: Sequence[float], colour: str) -> bool:
         """Add a row of a table, wrapping each cell to its column. Returns whether there was room."""
-        cells = [textwrap.wrap(text, int(width * _TABLE_CHARACTERS)) for text, width in zip(row, widths, strict=True)]
+        cells = [
+            textwrap.wrap(text, int(width * _TABLE_CHARACTERS) - 1) for text, width in zip(row, widths, strict=True)
+        ]
         n_lines = max(1, *map(len, cells))
         if not self._make_room(n_lines):
             return False

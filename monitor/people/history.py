@@ -75,12 +75,12 @@ def _session_summary(path: Path, _changed: int) -> SessionSummary:
         history = History()
         history.add(stored.alerts())
         seconds = stored.seconds
+        was_watched = stored.was_watched()
         started = stored.day_clock().at(0)
     except InputError as error:
         return SessionSummary(str(path), problem=str(error))
 
     alerts = [episode.alert for episode in history.episodes]
-    was_watched = any(name in means for name in DIMENSIONS)
     if any(alert.rule == UNLIKE_PROFILE for alert in alerts):  # the estimates may be of someone else
         means = {name: value for name, value in means.items() if name not in DIMENSIONS}
     return SessionSummary(

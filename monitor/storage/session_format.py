@@ -48,7 +48,7 @@ ALERT_COLUMNS = ("time", "rule", "kind", "priority", "state", "message", "note",
 COLUMNS = {  # by table, without any `id`
     "about": ("key", "value"),
     "inputs": ("time", "kind", "detail", "data"),
-    "estimates": ESTIMATE_COLUMNS,
+    "estimates": (*ESTIMATE_COLUMNS, "n_active_rules"),
     "alerts": ALERT_COLUMNS,
     "log": ("time", "text"),
 }
@@ -59,7 +59,7 @@ PRAGMA user_version = {VERSION};
 CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE inputs (id INTEGER PRIMARY KEY, time REAL, kind TEXT, detail TEXT, data BLOB);
 CREATE INDEX inputs_by_kind ON inputs (kind, time);
-CREATE TABLE estimates ({", ".join(ESTIMATE_COLUMNS)});
+CREATE TABLE estimates ({", ".join(COLUMNS["estimates"])});
 CREATE TABLE alerts ({", ".join(ALERT_COLUMNS)});
 CREATE TABLE log (time REAL, text TEXT);
 CREATE VIEW gaps AS SELECT time, json_extract(detail, '$.seconds') AS seconds, json_extract(detail, '$.cause') AS cause

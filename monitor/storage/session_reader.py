@@ -146,12 +146,21 @@ class StoredSession:
 
     def totals(self) -> tuple[int, dict[str, float]]:
         """How many estimates were not poor, and the mean of each sign and of each dimension while it was validated."""
-        columns = {name for _, name, *_ in self._query("PRAGMA table_info(estimates)")}
         averaged = {name: f"CASE WHEN {name}_validated AND NOT outside THEN {name}_value END" for name in DIMENSIONS}
+        columns = self._estimate_columns()
         averaged |= {name: name for name in SIGNS if name in columns}
         averages = ", ".join(f"AVG({expression})" for expression in averaged.values())
         ((n_usable, *means),) = self._query(f"SELECT COUNT(*), {averages} FROM estimates WHERE quality != 'poor'")
         return n_usable, {name: mean for name, mean in zip(averaged, means, strict=True) if mean is not None}
+
+    def was_watched(self) -> bool:
+        """Whether an emotional alert was possible at any time. In format 1, a validated dimension stands for that."""
+        validated = " OR ".join(f"{name}_validated" for name in DIMENSIONS)
+        condition = "n_active_rules" if "n_active_rules" in self._estimate_columns() else validated
+        return bool(self._query(f"SELECT 1 FROM estimates WHERE {condition} LIMIT 1"))
+
+    def _estimate_columns(self) -> set[str]:
+        return {name for _, name, *_ in self._query("PRAGMA table_info(estimates)")}
 
     def alerts(self) -> list[Alert]:
         """Every raising, acknowledgement and clearing of an alert, in order."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.events import Alert, Estimate, Event, Notice
+from core.live.events import Alert, Estimate, Event, Notice, Setup
 from core.live.items import Dropout, Item, Layout, Samples
 from monitor.storage.home import rescue_folder
 from monitor.storage.session_database import Row, SessionDatabase
@@ -54,6 +54,7 @@ class SessionWriter:
         self._pending_bytes = 0  # of signal in those rows
         self._n_rows: Counter[str] = Counter()  # by table
         self._settings: dict[str, Row] = {}  # the latest committed input of each of _SETTINGS
+        self._n_active_rules = 0
         self._rate = 0.0  # Hz, of the latest layout; 0 before the first
 
         self._thread = threading.Thread(target=self._run, name="writer", daemon=True)
@@ -87,8 +88,8 @@ class SessionWriter:
         self._inbox.append((time, item))
 
     def add_events(self, events: Sequence[Event]) -> None:
-        """Store the estimates, alerts and notices among these events. The others have no table."""
-        self._inbox.extend(event for event in events if isinstance(event, Estimate | Alert | Notice))
+        """Store the estimates, alerts and notices among these events, and how many rules a setup has active."""
+        self._inbox.extend(event for event in events if isinstance(event, Estimate | Alert | Notice | Setup))
 
     def sync(self) -> None:
         """Wait until all that was added is on the disk. Raises InputError if writing fails or takes too long."""
@@ -168,7 +169,9 @@ class SessionWriter:
         for _ in range(len(self._inbox)):
             match self._inbox.popleft():
                 case Estimate() as estimate:
-                    self._queue("estimates", estimate_row(estimate))
+                    self._queue("estimates", (*estimate_row(estimate), self._n_active_rules))
+                case Setup() as setup:
+                    self._n_active_rules = len(setup.plans) - len(setup.inactive)
                 case Alert() as alert:
                     self._queue("alerts", alert_row(alert))
                 case Notice() as notice:

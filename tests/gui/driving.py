@@ -27,7 +27,8 @@ def page(qtbot, shell, kind):
 def look(qtbot, window, name):
     """The window fits a small laptop and takes no text for markup. SCREENSHOTS names a folder to save it in."""
     qtbot.wait(60)
-    assert (window.minimumSizeHint().width() <= 1366, window.minimumSizeHint().height() <= 700) == (True, True)
+    least = getattr(window, "page", window).minimumSizeHint()
+    assert (least.width() <= 1366, least.height() <= 680) == (True, True)
     assert all(
         label.textFormat() == Qt.TextFormat.PlainText for label in window.findChildren(QLabel) if label.isVisible()
     )

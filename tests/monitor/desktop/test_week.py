@@ -73,7 +73,6 @@ class Clinic:
         dashboard = page(self.qtbot, self.shell, Dashboard)
         self.qtbot.waitUntil(lambda: dashboard.board.time > seconds, timeout=30_000)
         rules = dashboard.board.setup.rules
-        print(dashboard.outlook.text())
         self.press("Stop")
         press(self.qtbot, dialog_of(self.shell), "Stop monitoring")
         page(self.qtbot, self.shell, Review)

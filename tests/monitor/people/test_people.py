@@ -3,11 +3,13 @@ import shutil
 import sqlite3
 import threading
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from core.live.events import Marker
+from core.live.rules import BUILT_IN
 from monitor import save_profile
 from monitor.export.report import make_report
 from monitor.session.plan import Plan
@@ -70,6 +72,13 @@ def test_a_history_has_each_session_s_length_quality_alerts_and_means(home):
     assert [by_length[seconds]["emotional_alerts"].get("distress") for seconds in (45, 30, 20)] == [1, None, None]
     assert by_length[45]["means"]["arousal"] > 6 > 4 > by_length[30]["means"]["arousal"]
     assert (by_length[20]["usable_share"], "arousal" in by_length[20]["means"]) == (1, False)
+
+
+def test_a_session_without_alerts_does_not_look_calm_if_no_rule_could_fire(home, profile):
+    rules = tuple(replace(rule, enabled=False) for rule in BUILT_IN)
+    Session(Simulation(PERSON, lambda _: DISTRESS, 5), Plan(profile, "Bo", rules, store=home / "b.session")).run()
+    assert "no emotion watched" in run("people", "show", "Bo").out
+    assert "none emotional" in run("people", "show", "Zo\u00eb-2").out
 
 
 def test_erasing_asks_and_takes_all_of_one_person_and_nothing_of_another(home, profile):

@@ -64,6 +64,7 @@ def evaluate(
 
     method_flags = given(decoder=decoder, split=split, window=window, weights=weights, encoder=encoder)
     _check_flags(paper, epochs, jobs, list(method_flags))
+    variant = _paper_encoder(encoder) if paper else None
     if out is None:
         stem = paper if paper and paper.isalnum() else "evaluation"  # the paper's name has not been checked yet
         out = unused(home() / f"{stem}.csv")
@@ -75,7 +76,6 @@ def evaluate(
 
     with console.progress_bar() as progress, workers(jobs, scheduler):
         if paper:
-            variant = encoder[0] if encoder else None
             study = Study(open_rated(data, overrides), overrides, home() / "cache", progress, variant, epochs)
             paper_scores = run_paper(paper, study, out)
             records = [{"type": "paper", "paper": paper, **asdict(score)} for score in paper_scores]
@@ -117,6 +117,14 @@ def _check_flags(paper: str | None, epochs: int | None, jobs: int, method_flags:
         raise InputError(
             "--epochs goes with --paper. Otherwise give it to the encoder, as in --encoder fusenet:epochs=20."
         )
+
+
+def _paper_encoder(values: list[str] | None) -> str | None:
+    """The encoder that stands in for a paper's own, if one was named. Raises InputError if several were."""
+    names = _names(values, default="")
+    if len(names) > 1:
+        raise InputError(f"--paper takes one --encoder, and was given {' and '.join(names)}. Run it once for each.")
+    return names[0] or None
 
 
 def _names(values: list[str] | None, default: str) -> list[str]:

@@ -46,7 +46,7 @@ def compare(
         comparison.add(material, progress if is_read_at_once else _by_sitting(progress, index, n_sittings))
     scores, warnings = comparison.finish()
     write_scores(out, scores, comparison.simulated)
-    return scores, warnings, comparison.simulated
+    return scores, [*data.warnings, *warnings], comparison.simulated
 
 
 def _preview(data: DataSet) -> list[Trial]:

@@ -49,7 +49,9 @@ def _whole_data_set(data: DataSet, window: float, overrides: Overrides, progress
     n_sittings = len(data.sittings)
     shortest_rest = window + calibration_hop(window)  # `load_trials` may refuse less
     stretches: list[Stretch] = []
-    first: Material | None = None
+    channels = None
+    warnings: list[str] = []
+    simulated = False
     for index in range(n_sittings):
         progress("Reading", index, n_sittings)
         rows = [
@@ -57,12 +59,12 @@ def _whole_data_set(data: DataSet, window: float, overrides: Overrides, progress
             for row in data.rated(index, baselines=True)
             if not row.trial.is_baseline or (row.duration or 0) >= shortest_rest
         ]
-        material = load_trials(rows, window, overrides, channels=first.channels if first else None)
-        if first is None:
-            first = replace(material, stretches=[])
+        material = load_trials(rows, window, overrides, channels=channels)
+        channels = material.channels
+        warnings += material.warnings
+        simulated |= material.simulated
         stretches += _thinned(material, _MOST_WINDOWS // n_sittings)
-    assert first
-    return replace(first, stretches=stretches)
+    return Material(stretches, channels or (), simulated, tuple(warnings))
 
 
 def _thinned(sitting: Material, n_wanted: int) -> list[Stretch]:

@@ -55,9 +55,15 @@ class Lstm:
 
     @staticmethod
     def summarise(vectors: Floats, row_width: int) -> Floats:
-        """Reduce sequences to what a linear test can see: each factor's log variance, (n_windows, n_factors)."""
-        variances = vectors.reshape(len(vectors), -1, row_width).var(axis=1)
-        return np.asarray(np.log(variances + 1e-12) / np.sqrt(row_width))
+        """Reduce sequences to what a linear test can see: each factor's level and spread, (n_windows, 2 n_factors).
+
+        The state is in the level where steps are log variances, and in the spread where they are single values.
+        """
+        sequences = vectors.reshape(len(vectors), -1, row_width)  # (n_windows, n_steps, n_factors)
+        # The vectors have a total variance of 1, and each half is brought to about that.
+        levels = sequences.mean(axis=1) * np.sqrt(sequences.shape[1])
+        spreads = np.log(sequences.var(axis=1) + 1e-12) / np.sqrt(row_width)
+        return np.concatenate([levels, spreads], axis=1)
 
     def decode(self, vectors: Floats) -> Decoded:
         """Run the network in NumPy. A score is 2 p - 1, where p is its probability of high."""

@@ -104,6 +104,17 @@ def _fit_linear(kind: str, samples: Floats, count: int) -> dict[str, Floats]:
     return {name: value.astype(np.float32) for name, value in layers.items()}
 
 
+def _log_variances_by_step(factors: Floats) -> Floats:
+    """Each factor's log variance within each whole step: (n_windows, n_samples, n_factors) to (..., n_steps, ...).
+
+    A single value follows the signal's phase, so a window's few would be all noise. This uses every sample.
+    """
+    n_windows, n_samples, n_factors = factors.shape
+    n_steps = n_samples // STEP
+    steps = factors[:, -n_steps * STEP :].reshape(n_windows, n_steps, STEP, n_factors)
+    return np.asarray(np.log(steps.var(axis=2) + _LEAST_VARIANCE))
+
+
 def _time_samples(windows: Floats) -> Floats:
     """Regroup (n_windows, n_channels, n_samples) as (n_windows * n_samples, n_channels)."""
     return windows.swapaxes(1, 2).reshape(-1, windows.shape[1])
@@ -111,7 +122,7 @@ def _time_samples(windows: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Latent:
-    """Describes a window by its latent factors: each one's log variance, or, for the LSTM, their values every 0.25 s.
+    """Describes a window by its latent factors: each one's log variance, overall or, for the LSTM, every 0.25 s.
 
     Each subclass names one kind of model.
     """
@@ -123,6 +134,7 @@ class Latent:
     reconstruction: dict[str, float]  # r by channel, on held-out signal
     sequence: bool
     scaler: Scaler | None = None  # None only while fitting
+    steps_are_variances: bool = False  # in older profiles, a step of a sequence is the factors' values at its end
 
     @dataclass(frozen=True)
     class Options:
@@ -158,7 +170,7 @@ class Latent:
         reconstruction = {
             context.channels[pick]: round(float(r), 3) for pick, r in zip(picks, correlations, strict=True)
         }
-        unscaled = cls(factors, picks, gains, reconstruction, options.sequence)
+        unscaled = cls(factors, picks, gains, reconstruction, options.sequence, steps_are_variances=True)
         return replace(unscaled, scaler=Scaler.fit(in_batches(unscaled.encode, windows)))
 
     @property
@@ -169,7 +181,9 @@ class Latent:
     def encode(self, windows: Floats) -> Floats:
         """The standardised features: (n_windows, n_factors), or (n_windows, n_steps * n_factors) for a sequence."""
         samples = (windows[:, self.picks] * self.gains).swapaxes(1, 2)  # (n_windows, n_samples, n_picks)
-        if self.sequence:
+        if self.sequence and self.steps_are_variances:
+            features = _log_variances_by_step(self.factors.of(samples)).reshape(len(windows), -1)
+        elif self.sequence:
             step_ends = samples[:, STEP - 1 :: STEP]
             features = self.factors.of(step_ends).reshape(len(windows), -1)
         else:

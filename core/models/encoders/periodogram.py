@@ -22,9 +22,9 @@ _BINS = slice(4, 121)  # the 117 from 1 to 30 Hz
 HERTZ = np.arange(_BINS.start, _BINS.stop) / _FFT_SECONDS
 BAND_EDGES = 1, 4, 8, 12, 30.25  # Hz; the last is one bin beyond 30 Hz, so that beta includes it
 
-_HIDDEN_UNITS = 100
 _LEARNING_RATE = 1e-3
 _BATCH = 256  # spectra in a training step
+_FEWEST_STEPS = 12  # in an epoch; with few spectra the batches shrink, or the weights would hardly move
 _MOST_SPECTRA = 40_000  # which bounds the time that training takes
 _LEAST_POWER = 1e-6  # uV^2/Hz; keeps the logarithm of a flat channel finite
 _TINY = 1e-12  # keeps the scaling of constant spectra finite
@@ -49,19 +49,17 @@ def fixed_bands() -> Floats:
     return np.asarray(in_band / in_band.sum(axis=0))
 
 
-def learnt_bands(spectra: Floats, n_groups: int, epochs: int, context: Context) -> Floats:
-    """Learn the (117, n_groups) weights that pool a periodogram, from (n_windows, n_channels, 117) of them.
+def pooled_units(unit_weights: Floats, n_groups: int) -> Floats:
+    """Cluster hidden units by their (n_units, 117) weights, and give the (117, n_groups) weights of the groups.
 
-    An autoencoder's hidden units are clustered by their weights. They are linear, so the mean output of a group
-    is the output of its mean weights.
+    The units are linear, so the mean output of a group is the output of its mean weights.
     """
-    unit_weights = _train_hidden_units(spectra, epochs, context)
     group = closest(unit_weights, k_means(unit_weights, n_groups))
     return np.column_stack([unit_weights[group == number].mean(axis=0) for number in np.unique(group)])
 
 
-def _train_hidden_units(spectra: Floats, epochs: int, context: Context) -> Floats:
-    """Train a linear autoencoder on every channel's spectra alike, and give its (_HIDDEN_UNITS, 117) weights."""
+def hidden_units(spectra: Floats, n_units: int, epochs: int, context: Context) -> Floats:
+    """Train a linear autoencoder on (n_windows, n_channels, 117) spectra, and give its (n_units, 117) weights."""
     from torch import nn
 
     from core.models.networks import latent, loop
@@ -74,8 +72,9 @@ def _train_hidden_units(spectra: Floats, epochs: int, context: Context) -> Float
     data = (thinned(used_spectra, _MOST_SPECTRA) - mean) / spread
     held_out = (thinned(held_spectra, _MOST_SPECTRA) - mean) / spread
 
-    make = partial(latent.Autoencoder, len(HERTZ), _HIDDEN_UNITS, nn.Identity, _LEARNING_RATE)
-    schedule = loop.Schedule("Training the autoencoder", epochs, _BATCH)
+    make = partial(latent.Autoencoder, len(HERTZ), n_units, nn.Identity, _LEARNING_RATE)
+    batch = min(_BATCH, max(1, len(data) // _FEWEST_STEPS))
+    schedule = loop.Schedule("Training the autoencoder", epochs, batch)
     _, course = loop.fit(make, [data], [held_out], schedule, context.training, context.progress)
     return course.best["code.weight"]
 
@@ -96,18 +95,27 @@ class Periodogram:
 
     @dataclass(frozen=True)
     class Options:
-        """How the bands are found, and whether they pool the power or its logarithm."""
+        """How the bands are found, and whether they pool the power or its logarithm.
+
+        With nearly as many hidden units as bins, almost any weights can be decoded again, so training does not draw
+        them toward the spectrum's structure and the bands stay random. Only a narrow layer has to choose.
+        """
 
         groups: int = 10  # bands to learn: the paper's m
         fixed: bool = False  # the paper's baseline: delta, theta, alpha and beta
         log: bool = True  # the paper takes the power as it is
         epochs: int = 50
+        units: int = 0  # hidden ones; 0 stands for one a group, and the paper has 100
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
         """Learn the bands, unless they are fixed, and standardise the pooled power."""
         spectra = in_batches(partial(_spectra, log=options.log), windows)
-        bands = fixed_bands() if options.fixed else learnt_bands(spectra, options.groups, options.epochs, context)
+        if options.fixed:
+            bands = fixed_bands()
+        else:
+            unit_weights = hidden_units(spectra, options.units or options.groups, options.epochs, context)
+            bands = pooled_units(unit_weights, options.groups)
         unscaled = cls(bands, options.log)
         return replace(unscaled, scaler=Scaler.fit(unscaled._pooled(spectra)))
 

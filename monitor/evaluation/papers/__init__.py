@@ -15,6 +15,7 @@ def reproduce(paper: str, study: Study) -> list[PaperScore]:
     """
     if paper not in PAPERS:
         raise InputError(f'There is no paper "{paper}". Choose from {", ".join(PAPERS)}.')
+    study.note(*study.data.warnings)
     scores: list[PaperScore] = import_module(f"{__name__}.{paper}").run(study)
     if not scores:
         raise InputError("No dimension has trials of more than one class, so there is nothing to decode.")

@@ -3,6 +3,9 @@
 Classes count from 0 for low, and a negative one means not rated. A choice is a row of n_classes with a 1 in it.
 """
 
+import warnings
+from typing import Any
+
 import numpy as np
 
 from core.arrays import Floats, Ints
@@ -11,6 +14,8 @@ from core.models.clustering import closest, k_means
 from core.models.decoders import DECODERS
 from core.models.decoders.hypergraph import Laplacian
 from core.models.encoded_trials import EncodedTrials
+
+_VOTERS = 5  # neighbours; the papers give no number, so this is scikit-learn's default
 
 
 def classify(decoder: str, known: Floats, classes: Ints, unknown: Floats, n_classes: int, row_width: int = 0) -> Floats:
@@ -23,11 +28,8 @@ def classify(decoder: str, known: Floats, classes: Ints, unknown: Floats, n_clas
     known = known[is_rated]
     classes = classes[is_rated]
     present = np.unique(classes)
-    choices = np.eye(n_classes)
-    if len(present) == 0:
-        return np.full((len(unknown), n_classes), 1 / n_classes)
-    if len(present) == 1:
-        return np.tile(choices[present[0]], (len(unknown), 1))
+    if len(present) < 2:
+        return _without_a_fit(present, len(unknown), n_classes)
 
     method, options = DECODERS.parse(decoder)
     trial = np.arange(len(known))  # each vector stands as a trial, and a unit, of its own
@@ -41,7 +43,32 @@ def classify(decoder: str, known: Floats, classes: Ints, unknown: Floats, n_clas
         chosen = (against_the_rest(present[1]) > 0).astype(int)
     else:
         chosen = np.argmax([against_the_rest(each) for each in present], axis=0)
-    return np.asarray(choices[present[chosen]])
+    return np.asarray(np.eye(n_classes)[present[chosen]])
+
+
+def predict(model: Any, known: Floats, classes: Ints, unknown: Floats, n_classes: int) -> Floats:
+    """Do as `classify` does, with a scikit-learn classifier as it is: the classes are not weighted."""
+    is_rated = classes >= 0
+    present = np.unique(classes[is_rated])
+    if len(present) < 2:
+        return _without_a_fit(present, len(unknown), n_classes)
+    with warnings.catch_warnings(action="ignore"):  # the papers stop at a fixed number of iterations
+        chosen = model.fit(known[is_rated], classes[is_rated]).predict(unknown)
+    return np.asarray(np.eye(n_classes)[chosen])
+
+
+def nearest_neighbours(known: Floats, classes: Ints, unknown: Floats, n_classes: int) -> Floats:
+    """Do as `classify` does, by a plain vote of the nearest rated vectors."""
+    from sklearn.neighbors import KNeighborsClassifier
+
+    model = KNeighborsClassifier(min(_VOTERS, int((classes >= 0).sum())))
+    return predict(model, known, classes, unknown, n_classes)
+
+
+def _without_a_fit(present: Ints, n_unknown: int, n_classes: int) -> Floats:
+    """The choices where fewer than two classes are known: the one that is, or else an equal share for all."""
+    shares = np.eye(n_classes)[present[0]] if len(present) else np.full(n_classes, 1 / n_classes)
+    return np.tile(shares, (n_unknown, 1))
 
 
 def partition(
@@ -49,12 +76,19 @@ def partition(
 ) -> Ints:
     """Cluster (n_vertices, n_features) points by k-means on their graph's eigenvectors, and give each one's cluster.
 
-    As in the papers, the vertices to be tested are in the graph, without their classes.
+    As in the papers, the vertices to be tested are in the graph, without their classes. Eigenvectors all have the same
+    variance, so among many of them k-means from a random start keeps whichever cut it meets first. It is started from
+    the cut on the leading ones, which are the graph's best.
     """
+    from sklearn.cluster import KMeans
+
     n_vertices = len(points)
     laplacian = kind.build([points], np.arange(n_vertices), n_neighbours)
     _, embedded = laplacian.embed(min(n_vectors, n_vertices - 1))
-    return closest(embedded, k_means(embedded, n_clusters))
+    leading = embedded[:, : n_clusters - 1]
+    first_cut = closest(leading, k_means(leading, n_clusters))
+    starts = np.array([embedded[first_cut == number].mean(axis=0) for number in np.unique(first_cut)])
+    return np.asarray(KMeans(len(starts), init=starts, n_init=1).fit(embedded).labels_)
 
 
 def majority(cluster: Ints, classes: Ints, n_classes: int) -> Floats:

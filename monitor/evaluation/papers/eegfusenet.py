@@ -7,13 +7,17 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.errors import InputError
+from core.models.clustering import Components, closest, k_means
+from core.models.decoders.hypergraph import GraphLaplacian
 from core.models.encoded_trials import trial_means
 from core.models.encoders import ENCODERS, Context
 from core.models.encoders.fusenet import FuseNetEncoder, upsample
 from core.models.encoders.fusenet_inference import Inference
-from core.models.encoders.scaling import channel_gains, in_batches
+from core.models.encoders.iaf_features import alpha_frequency
+from core.models.encoders.scaling import Scaler, channel_gains, in_batches
 from core.models.training import Training, Weights
-from monitor.evaluation.papers.classifying import majority, partition
+from monitor.evaluation.papers.classifying import majority, nearest_neighbours, partition
+from monitor.evaluation.papers.handcrafted import ENTROPY, KINDS, POWER, TIME_DOMAIN, traditional_features
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
 from monitor.storage.weights_file import load_checkpoint, load_weights, save_checkpoint, save_weights
 
@@ -24,12 +28,35 @@ _SEGMENT_SECONDS = 1
 _TRAINING_SECONDS = 4096  # for each network
 _FEWEST_TRAINING_SECONDS = 16  # from each sitting
 _TRIAL_NUMBERS = 2**16  # set aside for each sitting, so that no two sittings' trials share one
-_PUBLISHED = on_deap(valence=56.27, arousal=58.78, dominance=61.69, liking=66.30)
+_OWN = "EEGFuseNet"  # the code, and a hypergraph
+_GRAPH = "code, simple graph"
+_K_MEANS = "code, PCA and k-means"
+_NEIGHBOURS = "code, k-NN"
+_PUBLISHED = {  # Tables 6 and 7
+    _OWN: on_deap(valence=56.27, arousal=58.78, dominance=61.69, liking=66.30),
+    _GRAPH: on_deap(valence=56.01, arousal=55.92, dominance=58.82, liking=63.16),
+    _K_MEANS: on_deap(valence=50.40, arousal=50.60, dominance=50.32, liking=51.33),
+    _NEIGHBOURS: on_deap(valence=50.46, arousal=52.16, dominance=53.74, liking=59.83),
+    TIME_DOMAIN: on_deap(valence=54.50, arousal=54.70, dominance=58.89, liking=62.29),
+    POWER: on_deap(valence=54.60, arousal=55.89, dominance=57.03, liking=59.69),
+    ENTROPY: on_deap(valence=53.54, arousal=56.34, dominance=55.19, liking=62.51),
+}
+_PUBLISHED_ABLATIONS = {  # Table 5
+    "fusenet:variant=cnn": on_deap(valence=55.15, arousal=56.68, dominance=60.04, liking=62.44),
+    "fusenet:variant=cnn-gan": on_deap(valence=55.90, arousal=56.95, dominance=61.10, liking=64.81),
+    "fusenet:variant=cnn-rnn": on_deap(valence=55.78, arousal=57.47, dominance=59.54, liking=64.76),
+}
 
 
 def run(study: Study) -> list[PaperScore]:
-    """Score EEGFuseNet's codes across people, on every dimension."""
-    codes, trial = _encode_all(study, _train_networks(study))
+    """Score EEGFuseNet's codes across people on every dimension, and the baselines unless a variant was chosen."""
+    networks = _train_networks(study)
+    name = f"eegfusenet codes {study.path('weights').name}"  # other weights give other codes
+    sittings = study.features(name, _SEGMENT_SECONDS, partial(_features, networks))
+    codes = np.concatenate([sitting["codes"] for sitting in sittings], axis=1)  # (2, n_seconds, n_values)
+    trial = _trial_of_second(study, sittings)
+    kinds = () if study.encoder else KINDS
+    traditional = {kind: np.concatenate([sitting[kind] for sitting in sittings]) for kind in kinds}
 
     def job(person: int) -> tuple[object, ...]:
         is_own = study.person[trial] == person
@@ -37,19 +64,21 @@ def run(study: Study) -> list[PaperScore]:
         others = np.flatnonzero(~is_own)
         n_known = max(2 * HYPEREDGE, round(SAMPLED * len(others)))
         known = np.random.default_rng(person).permutation(others)[:n_known]
-        points = codes[person % 2, np.concatenate([known, own])]
+        vertices = np.concatenate([known, own])
+        rivals = {kind: features[vertices] for kind, features in traditional.items()}
         classes = {index: study.classes(index)[trial[known]] for index in study.dimensions}
-        return _fold, points, classes, trial[own], study.n_classes
+        return _fold, codes[person % 2, vertices], rivals, classes, trial[own], study.n_classes
 
     people = range(study.person.max() + 1)
     results = study.folds("eegfusenet", people, job)
-    published = {} if study.encoder else _PUBLISHED
+    methods = {_OWN: _PUBLISHED_ABLATIONS.get(study.encoder, {})} if study.encoder else _PUBLISHED
     scores = []
-    for index in study.dimensions:
-        said = np.zeros((len(study.person), study.n_classes))
-        for person, result in zip(people, results, strict=True):
-            said[study.person == person] = result[str(index)]
-        scores.append(study.score(study.encoder or "EEGFuseNet", index, said, published))
+    for method, published in methods.items():
+        for index in study.dimensions:
+            said = np.zeros((len(study.person), study.n_classes))
+            for person, result in zip(people, results, strict=True):
+                said[study.person == person] = result[f"{method} {index}"]
+            scores.append(study.score(study.encoder or method, index, said, published))
     return scores
 
 
@@ -88,16 +117,13 @@ def _weights(study: Study, half: int, samples: list[Arrays]) -> Weights:
     return load_weights(path)
 
 
-def _encode_all(study: Study, networks: list[Inference]) -> tuple[Floats, Ints]:
-    """Every second's code from both networks, (2, n_seconds, n_values), and its trial among all the study's."""
-    name = f"eegfusenet codes {study.path('weights').name}"  # other weights give other codes
-    sittings = study.features(name, _SEGMENT_SECONDS, partial(_codes, networks))
-    codes = np.concatenate([sitting["codes"] for sitting in sittings], axis=1)
+def _trial_of_second(study: Study, sittings: list[Arrays]) -> Ints:
+    """The trial of every second, numbered among all the study's trials."""
     trials = []
     for number, sitting in enumerate(sittings):
         first_trial = np.argmax(study.sitting == number)
         trials.append(sitting["trial"] + first_trial)
-    return codes, np.concatenate(trials)
+    return np.concatenate(trials)
 
 
 def _seconds(trials: list[Segmented]) -> tuple[Floats, Ints]:
@@ -119,19 +145,38 @@ def _sample(count: int, trials: list[Segmented]) -> Arrays:
     return {"seconds": seconds[chosen], "trial": trial[chosen]}
 
 
-def _codes(networks: list[Inference], trials: list[Segmented]) -> Arrays:
-    """Each network's code for every second of one sitting."""
+def _features(networks: list[Inference], trials: list[Segmented]) -> Arrays:
+    """Each network's code for every second of one sitting, and the traditional features of the same input."""
     seconds, trial = _seconds(trials)
     signal = in_batches(upsample, seconds)
     codes = np.stack([in_batches(network.code, signal) for network in networks])
-    return {"codes": codes, "trial": trial}
+    by_trial = []
+    for number, segmented in enumerate(trials):
+        iaf = alpha_frequency(segmented.windows if segmented.rest is None else segmented.rest)
+        by_trial.append(traditional_features(seconds[trial == number], iaf))
+    traditional = {kind: np.concatenate([features[kind] for features in by_trial]) for kind in KINDS}
+    return {"codes": codes, "trial": trial, **traditional}
 
 
-def _fold(points: Floats, classes: dict[int, Ints], test_trial: Ints, n_classes: int) -> Arrays:
-    """Test one person, whose seconds are the last of `points`. Gives (n_trials, n_classes) shares by dimension."""
-    cluster = partition(points, HYPEREDGE - 1, EIGENVECTORS, n_classes)
-    said = {}
+def _fold(codes: Floats, traditional: Arrays, classes: dict[int, Ints], test_trial: Ints, n_classes: int) -> Arrays:
+    """Test one person, whose seconds are the last rows. Gives (n_trials, n_classes) shares by method and dimension.
+
+    Without `traditional` features, no baseline is run.
+    """
+    n_known = len(codes) - len(test_trial)
+    cut = partial(partition, n_neighbours=HYPEREDGE - 1, n_vectors=EIGENVECTORS, n_clusters=n_classes)
+    clusters = {_OWN: cut(codes)}
+    if traditional:
+        clusters[_GRAPH] = cut(codes, kind=GraphLaplacian)
+        components = Components.fit(codes[:n_known]).apply(codes)
+        clusters[_K_MEANS] = closest(components, k_means(components[:n_known], n_classes))
+    for kind, features in traditional.items():
+        clusters[kind] = cut(Scaler.fit(features[:n_known]).apply(features))
+
+    said: Arrays = {}
     for index, known in classes.items():
-        choices = majority(cluster, known, n_classes)
-        said[str(index)] = trial_means(choices, test_trial)
+        choices = {method: majority(cluster, known, n_classes) for method, cluster in clusters.items()}
+        if traditional:
+            choices[_NEIGHBOURS] = nearest_neighbours(codes[:n_known], known, codes[n_known:], n_classes)
+        said |= {f"{method} {index}": trial_means(chosen, test_trial) for method, chosen in choices.items()}
     return said

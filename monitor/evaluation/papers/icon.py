@@ -1,12 +1,22 @@
 """The I-Con protocol: all people's trials pooled, ten folds, an SVM. The templates are chosen inside each fold."""
 
 import numpy as np
+from scipy.signal import welch
 
 from core.arrays import Bools, Floats, Ints
+from core.errors import InputError
 from core.models.clustering import Components
 from core.models.decoders.icon_map import active_channels, extremes
-from core.models.encoders.iaf_features import spectral_features
-from core.models.encoders.icon import Icon, relative
+from core.models.encoders.iaf_features import (
+    BANDS,
+    PEAKS,
+    RESOLUTION_HZ,
+    alpha_frequency,
+    band_edges,
+    spectral_features,
+)
+from core.models.encoders.icon import relative
+from core.signal.resample import RATE
 from monitor.evaluation.papers.classifying import classify
 from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study, on_deap
 
@@ -22,7 +32,8 @@ def run(study: Study) -> list[PaperScore]:
     """Score the SVM with and without the map on every dimension, and leave each one's map in `study.maps`."""
     sittings = study.features("icon", _SEGMENT_SECONDS, _features)
     if not all(sitting["has_rest"].all() for sitting in sittings):
-        study.notes.append("The data has no rest before its trials, so the first two seconds of each stand in for it.")
+        study.note("The data has no rest before its trials, so the first two seconds of each stand in for it.")
+    study.note_groups()
     features = np.concatenate([sitting["features"] for sitting in sittings])
     scores = []
     for index, name in study.dimensions.items():
@@ -40,10 +51,26 @@ def _features(trials: list[Segmented]) -> Arrays:
     """
     features = []
     for trial in trials:
-        at_rest = Icon.at(trial.windows[:1] if trial.rest is None else trial.rest)
-        in_trial = spectral_features(trial.windows, at_rest.iaf).mean(axis=0)
-        features.append(relative(in_trial, at_rest.rest))
+        rest = trial.windows[:1] if trial.rest is None else trial.rest
+        iaf = alpha_frequency(rest)
+        features.append(relative(_spectral(trial.windows, iaf), _spectral(rest, iaf)))
     return {"features": np.array(features), "has_rest": np.array([trial.rest is not None for trial in trials])}
+
+
+def _spectral(windows: Floats, iaf: float) -> Floats:
+    """The band powers and the peak frequencies of the windows' mean spectrum, (n_channels, 14).
+
+    In this paper a peak is the band's largest bin, where Liang 2019 takes its centre of gravity.
+    """
+    powers = spectral_features(windows, iaf)[..., : len(BANDS)].mean(axis=0)
+    hertz, densities = welch(windows, RATE, "hamming", nperseg=RATE, nfft=round(RATE / RESOLUTION_HZ))
+    spectrum = densities.mean(axis=0)  # (n_channels, n_bins)
+    edges = band_edges(iaf)
+    peaks = []
+    for start, stop in PEAKS.values():
+        band = slice(edges[start], edges[stop])
+        peaks.append(hertz[band][spectrum[:, band].argmax(axis=1)])
+    return np.column_stack([powers, *peaks])
 
 
 def _map(features: Floats, ratings: Floats, person: Ints) -> Bools:
@@ -53,11 +80,14 @@ def _map(features: Floats, ratings: Floats, person: Ints) -> Bools:
 
 
 def _cross_validate(study: Study, features: Floats, index: int) -> list[PaperScore]:
-    """Deal one dimension's rated trials at random into folds, and score both methods."""
+    """Deal one dimension's rated trials at random into folds, a group at a time, and score both methods."""
     classes = study.classes(index)
     rated = classes != UNRATED
     fold = np.full(len(classes), -1)  # an unrated trial is in none
-    fold[rated] = np.random.default_rng(0).permutation(rated.sum()) % FOLDS
+    _, unit = np.unique(study.unit[rated], return_inverse=True)
+    if not unit.any():
+        raise InputError(f"Every rating of {study.dimensions[index]} is in one group, so none can be left out.")
+    fold[rated] = np.random.default_rng(0).permutation(unit.max() + 1)[unit] % FOLDS
 
     def job(number: int) -> tuple[object, ...]:
         return _fold, features, study.ratings[:, index], classes, study.person, fold == number, study.n_classes

@@ -1,4 +1,4 @@
-"""The protocol of Li 2020: each person left out in turn; an LSTM over each trial's latent factors, beside an L1-SVM."""
+"""The protocol of Li 2020: each person left out in turn; an LSTM over each trial's latent factors, and baselines."""
 
 import numpy as np
 
@@ -10,19 +10,22 @@ from core.models.encoders.latent import STEP, Factors, Latent
 from core.models.encoders.scaling import Scaler, channel_gains
 from core.models.training import held_out_split
 from monitor.evaluation.papers import liang2019
-from monitor.evaluation.papers.classifying import classify
+from monitor.evaluation.papers.classifying import classify, nearest_neighbours, predict
 from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study
 
 _N_CLASSES = 2
 _PAPER_DIMENSIONS = "arousal", "valence"
+_SEGMENT_SECONDS = 2  # over which the baselines' features are averaged
+_LSTM = "LSTM"
+_BASELINES = "L1-SVM", "random forest", "k-NN", "logistic regression", "naive Bayes", "feed-forward network"
 
 
 def run(study: Study) -> list[PaperScore]:
-    """Score the LSTM and the L1-SVM across people, and note how well the factors reconstruct each channel."""
+    """Score the LSTM and the baselines across people, and note how well the factors reconstruct each channel."""
     method, options = ENCODERS.parse(study.encoder or "vae")
     if not issubclass(method, Latent):
         raise InputError("With --paper li2020, --encoder must be ae, vae, rbm, ica or pca.")
-    sittings = study.features("li2020", liang2019.SEGMENT_SECONDS, _features)
+    sittings = study.features("li2020", _SEGMENT_SECONDS, _features)
     study.need_people()
     n_steps = min(sitting["samples"].shape[1] for sitting in sittings)
     samples = np.concatenate([sitting["samples"][:, :n_steps] for sitting in sittings])
@@ -40,10 +43,11 @@ def run(study: Study) -> list[PaperScore]:
 
     correlations = np.mean([result["r"] for result in results], axis=0)
     by_channel = ", ".join(f"{name} {r:.2f}" for name, r in zip(study.channels, correlations, strict=True))
-    study.notes.append(f"Reconstruction of the people left out, r by channel: {by_channel}")
+    study.note(f"Reconstruction of the people left out, r by channel: {by_channel}")
 
     scores = []
-    for key, label in (("lstm", f"{method.kind.upper()} and LSTM"), ("svm", "L1-SVM")):
+    for key in (_LSTM, *_BASELINES):
+        label = f"{method.kind.upper()} and {key}" if key == _LSTM else key
         for index, known in classes.items():
             said = np.zeros((n_trials, _N_CLASSES))
             for person, result in zip(people, results, strict=True):
@@ -53,10 +57,10 @@ def run(study: Study) -> list[PaperScore]:
 
 
 def _features(trials: list[Segmented]) -> Arrays:
-    """The two methods' input from one sitting.
+    """The methods' input from one sitting.
 
     "samples" is (n_trials, n_steps, n_channels): a standardised sample every 0.25 s, as far as the shortest trial goes.
-    "handcrafted" is (n_trials, n_features), for the L1-SVM that serves as the baseline.
+    "handcrafted" is (n_trials, n_features), for the baselines.
     """
     gains = channel_gains(np.concatenate([trial.windows for trial in trials]))
     n_channels = len(gains)
@@ -85,7 +89,7 @@ def _two_classes(study: Study) -> dict[int, Ints]:
 def _fold(
     samples: Floats, handcrafted: Floats, test: Bools, classes: dict[int, Ints], kind: str, n_factors: int, epochs: int
 ) -> Arrays:
-    """Fit the factors and both classifiers without the `test` trials, which are one person's.
+    """Fit the factors and every classifier without the `test` trials, which are one person's.
 
     Gives (n_test, 2) choices by classifier and dimension, and as "r" how well each channel is reconstructed.
     """
@@ -106,6 +110,25 @@ def _fold(
     said = {"r": factors.correlations(samples[test].reshape(-1, n_channels))}
     lstm = f"lstm:epochs={epochs}"
     for index, known in classes.items():
-        said[f"lstm {index}"] = classify(lstm, sequences[train], known[train], sequences[test], _N_CLASSES, n_found)
-        said[f"svm {index}"] = classify("l1svm", handcrafted[train], known[train], handcrafted[test], _N_CLASSES)
+        said[f"{_LSTM} {index}"] = classify(lstm, sequences[train], known[train], sequences[test], _N_CLASSES, n_found)
+        by_baseline = _baselines(handcrafted[train], known[train], handcrafted[test])
+        said |= {f"{name} {index}": choices for name, choices in zip(_BASELINES, by_baseline, strict=True)}
     return said
+
+
+def _baselines(known: Floats, classes: Ints, unknown: Floats) -> list[Floats]:
+    """The choices of each of _BASELINES in turn. The paper's text gives no settings, so they are scikit-learn's."""
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.naive_bayes import GaussianNB
+    from sklearn.neural_network import MLPClassifier
+
+    task = known, classes, unknown, _N_CLASSES
+    return [
+        classify("l1svm", *task),
+        predict(RandomForestClassifier(random_state=0), *task),
+        nearest_neighbours(*task),
+        predict(LogisticRegression(), *task),
+        predict(GaussianNB(), *task),
+        predict(MLPClassifier(random_state=0), *task),
+    ]

@@ -13,7 +13,7 @@ from core.models.encoders.scaling import Scaler
 from monitor.evaluation.papers.classifying import majority, partition
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
 
-SEGMENT_SECONDS = 2  # one of the ten lengths that the paper tries
+SEGMENT_SECONDS = 1  # of the ten lengths that the paper tries, the one whose figures are in _PUBLISHED
 FEATURES = 31  # left after the reduction
 NEIGHBOURS = 2  # that join a vertex in its hyperedge
 EIGENVECTORS = 3  # on which the vertices are clustered; a graph needs more vertices than this
@@ -27,14 +27,15 @@ _PUBLISHED = {
 def run(study: Study) -> list[PaperScore]:
     """Score the partition of a hypergraph and of a simple graph within each sitting, on every dimension."""
     sittings = study.features("liang2019", SEGMENT_SECONDS, trial_features)
-    if min(len(sitting["mean"]) for sitting in sittings) <= EIGENVECTORS:
-        study.notes.append(
-            f"People with {EIGENVECTORS} trials or fewer cannot be partitioned, and are scored at chance."
-        )
+    study.note_groups()
+    units = [study.unit[study.sitting == number] for number in range(len(sittings))]
+    if any(len(unit) - np.bincount(unit).max() < EIGENVECTORS for unit in units):
+        study.note(f"A trial with fewer than {EIGENVECTORS} others to learn from is scored at chance.")
 
     def job(number: int) -> tuple[object, ...]:
+        sitting = sittings[number]
         classes = {index: study.classes(index)[study.sitting == number] for index in study.dimensions}
-        return _person, sittings[number]["mean"], sittings[number]["variance"], classes, study.n_classes
+        return _person, sitting["mean"], sitting["variance"], units[number], classes, study.n_classes
 
     results = study.folds("liang2019", range(len(sittings)), job)
     scores = []
@@ -59,14 +60,13 @@ def trial_features(trials: list[Segmented]) -> Arrays:
     return {"mean": np.array(means), "variance": np.array(variances)}
 
 
-def _person(means: Floats, variances: Floats, classes: dict[int, Ints], n_classes: int) -> Arrays:
-    """Leave out each of one person's trials in turn. Gives (n_trials, n_dimensions, n_classes) choices by method."""
-    n_trials = len(means)
-    said = {method: np.full((n_trials, len(DIMENSIONS), n_classes), 1 / n_classes) for method in _GRAPHS}
-    if n_trials <= EIGENVECTORS:
-        return said
-    for test in range(n_trials):
-        train = np.delete(np.arange(n_trials), test)
+def _person(means: Floats, variances: Floats, unit: Ints, classes: dict[int, Ints], n_classes: int) -> Arrays:
+    """Test each of one person's trials without its unit. Gives (n_trials, n_dimensions, n_classes) by method."""
+    said = {method: np.full((len(means), len(DIMENSIONS), n_classes), 1 / n_classes) for method in _GRAPHS}
+    for test in range(len(means)):
+        train = np.flatnonzero(unit != unit[test])
+        if len(train) < EIGENVECTORS:
+            continue
         reduction = _fit_reduction(means[train], variances[train])
         points = reduction.apply(means[np.append(train, test)])  # `majority` wants the tested vertex last
         for method, kind in _GRAPHS.items():
@@ -82,5 +82,6 @@ def _fit_reduction(means: Floats, variances: Floats) -> Reduction:
     spread = np.sqrt(means.var(axis=0) + variances.mean(axis=0))
     scale = (spread > 0) / np.maximum(spread, 1e-12)  # zero for a constant feature
     scaler = Scaler(means.mean(axis=0), scale)
-    reduction = Reduction.fit(scaler.apply(means), Iaf.Options(normalise=False, features=FEATURES))
+    options = Iaf.Options(normalise=False, udfs=True, features=FEATURES, kpca=True)
+    reduction = Reduction.fit(scaler.apply(means), options)
     return replace(reduction, scaler=scaler)

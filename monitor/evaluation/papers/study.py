@@ -20,6 +20,7 @@ from core.progress import Progress
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windows
 from monitor.calibration.trials import Material, load_trials
+from monitor.evaluation.folds import units
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
 from monitor.storage.files import replacing
@@ -27,7 +28,7 @@ from monitor.storage.trials_table import Row
 
 Arrays: TypeAlias = dict[str, Floats]  # results by name, in the form that the cache can keep
 UNRATED = -1  # the class of a trial that is neither trained on nor scored
-_REVISION = 1  # raised when a change to the code makes kept results stale
+_REVISION = 2  # raised when a change to the code makes kept results stale
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Study:
     """One run of a protocol on one data set, with a cache from which a stopped run resumes.
 
     A protocol calls `features`, `folds` and `score`, in that order. The first fills in `channels`, `simulated`,
-    `ratings`, `person` and `sitting`. A dimension's `index` is its place in `DIMENSIONS`.
+    `ratings`, `person`, `sitting` and `unit`. A dimension's `index` is its place in `DIMENSIONS`.
     """
 
     data: DataSet
@@ -72,6 +73,7 @@ class Study:
     ratings: Floats = field(default_factory=lambda: np.zeros((0, len(DIMENSIONS))))  # (n_trials, 4), NaN if not rated
     person: Ints = field(default_factory=lambda: np.zeros(0, int))  # (n_trials,), from 0
     sitting: Ints = field(default_factory=lambda: np.zeros(0, int))  # (n_trials,), from 0
+    unit: Ints = field(default_factory=lambda: np.zeros(0, int))  # (n_trials,), from 0; shared within a group
     maps: Arrays = field(default_factory=dict)  # I-Con maps by dimension
     notes: list[str] = field(default_factory=list)  # for the user, beside the scores
     _identity: str = ""  # a digest of all the data
@@ -93,6 +95,15 @@ class Study:
     def dimensions(self) -> dict[int, str]:
         """The dimensions that can be decoded, by index: those with trials of more than one class."""
         return {index: name for index, name in enumerate(DIMENSIONS) if len(set(self.classes(index)) - {UNRATED}) > 1}
+
+    def note(self, *notes: str) -> None:
+        """Keep notes for the user, each once."""
+        self.notes = list(dict.fromkeys([*self.notes, *notes]))
+
+    def note_groups(self) -> None:
+        """Say so if a protocol that leaves out trials has to leave out whole groups of them."""
+        if len(set(self.unit)) < len(self.unit):
+            self.note("The trials of a group are left out together, where the paper leaves out single trials.")
 
     def need_people(self) -> None:
         """Raise InputError unless the data has several people."""
@@ -118,10 +129,13 @@ class Study:
                 result = _keep(path, self._compute(rows, window, compute, is_first=index == 0))
             self.channels = tuple(result["channels"].tolist())
             self.simulated |= bool(result["simulated"])
+            self.note(*result["warnings"].tolist())
             results.append(result)
         self.ratings = np.concatenate([result["ratings"] for result in results])
         self.person = numbered([subject for result in results for subject in result["subjects"].tolist()])
         self.sitting = np.repeat(np.arange(len(results)), [len(result["ratings"]) for result in results])
+        unit_in_sitting = np.concatenate([result["units"] for result in results])
+        self.unit = numbered(list(zip(self.sitting, unit_in_sitting, strict=True)))
         self._identity = _digest(identities)
         return results
 
@@ -137,6 +151,8 @@ class Study:
         facts = {
             "ratings": np.array([[trial.ratings.get(name, np.nan) for name in DIMENSIONS] for trial in trials]),
             "subjects": np.array([trial.subject for trial in trials]),
+            "units": units(trials, "group" if any(trial.group for trial in trials) else "trial"),
+            "warnings": np.array(material.warnings, str),
             "channels": np.array(material.channels),
             "simulated": np.array(material.simulated),
         }

@@ -14,12 +14,13 @@ from monitor.sources.intake.header import Overrides
 from monitor.storage.trials_table import Row, read_table
 
 _SEED_FILE = r"\d+_\d{8}\.mat"  # the participant's number and the date
-# A data set's name, the pattern of its files' names, and what reads one file's rows. The first that matches is taken.
+_ORIGINAL_DEAP_FILE = r"s\d\d\.bdf"
+# A data set's name and the pattern of its files' names. The first that matches is taken.
 _PATTERNS = (
-    ("DEAP", r"s\d\d\.dat", deap.rows),
-    ("DEAP", r"s\d\d\.mat", deap.rows),
-    ("DEAP", r"s\d\d\.bdf", deap.original_rows),
-    ("SEED", _SEED_FILE, seed.rows),
+    ("DEAP", r"s\d\d\.dat"),
+    ("DEAP", r"s\d\d\.mat"),
+    ("DEAP", _ORIGINAL_DEAP_FILE),
+    ("SEED", _SEED_FILE),
 )
 
 
@@ -32,6 +33,7 @@ class DataSet:
 
     name: str  # empty for a trials table
     sittings: list[Callable[[], list[Row]]]  # each reads its rows when called
+    warnings: tuple[str, ...] = ()  # about people or trials that had to be left out
 
     def rated(self, index: int, baselines: bool = False) -> list[Row]:
         """One sitting's rows for the two-class methods. A trials table's are given whole.
@@ -49,17 +51,23 @@ class DataSet:
         return rows
 
 
-def open_data(path: Path) -> DataSet:
-    """Open a folder of a data set, one participant's file of it, or a trials table or the folder that holds one."""
+def open_data(path: Path, rate: float | None = None) -> DataSet:
+    """Open a folder of a data set, one participant's file of it, or a trials table or the folder that holds one.
+
+    `rate` is the user's --rate, by which a data set's trials must be timed as its signal will be.
+    """
     if dreamer.is_named(path):
-        return DataSet("DREAMER", dreamer.sittings(path))
+        return DataSet("DREAMER", dreamer.sittings(path, rate))
     files = [*path.glob("*.*"), *path.glob("*/*.*")] if path.is_dir() else [path]
-    for name, pattern, read_rows in _PATTERNS:
+    for name, pattern in _PATTERNS:
         if found := [file for file in files if re.fullmatch(pattern, file.name.lower())]:
-            return DataSet(name, [partial(read_rows, file) for file in _sitting_files(found)])
+            if pattern == _ORIGINAL_DEAP_FILE:
+                return _original_deap(_sitting_files(found), rate)
+            read_rows = seed.rows if name == "SEED" else deap.rows
+            return DataSet(name, [partial(read_rows, file, rate) for file in _sitting_files(found)])
     for file in files:
         if dreamer.is_named(file):
-            return open_data(file)
+            return open_data(file, rate)
     if not path.is_dir():
         return by_subject(read_table(path))
     if not (path / "trials.csv").is_file():
@@ -70,19 +78,33 @@ def open_data(path: Path) -> DataSet:
     return by_subject(read_table(path / "trials.csv"))
 
 
+def _original_deap(files: list[Path], rate: float | None) -> DataSet:
+    """The participants whose videos can be joined to their ratings. Raises InputError if there is none."""
+    sittings: list[Callable[[], list[Row]]] = []
+    warnings = []
+    for file in files:
+        rows, own_warnings = deap.original_rows(file, rate)
+        warnings += own_warnings
+        if rows:
+            sittings.append(partial(list, rows))
+    if not sittings:
+        raise InputError(f"{warnings[0]} That leaves nobody; use the preprocessed files.")
+    return DataSet("DEAP", sittings, tuple(warnings))
+
+
 def is_data_set_file(path: Path) -> bool:
     """Whether a file is named as one of DEAP's or SEED's."""
-    return any(re.fullmatch(pattern, path.name.lower()) for _, pattern, _ in _PATTERNS)
+    return any(re.fullmatch(pattern, path.name.lower()) for _, pattern in _PATTERNS)
 
 
 def open_clips(path: Path, overrides: Overrides) -> ClipRecording:
     """Open one participant's .dat or .mat file as a recording."""
     if dreamer.is_named(path):
-        clips = dreamer.load(path)
+        clips = dreamer.load(path, overrides.rate)
     elif re.fullmatch(_SEED_FILE, path.name.lower()):
-        clips = seed.load(path)
+        clips = seed.load(path, overrides.rate)
     else:
-        clips = deap.load(path)
+        clips = deap.load(path, overrides.rate)
     return ClipRecording(clips, overrides)
 
 

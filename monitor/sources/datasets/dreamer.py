@@ -24,25 +24,29 @@ def is_named(path: Path) -> bool:
     return bool(_NAME.fullmatch(path.name))
 
 
-def load(path: Path) -> Clips:
-    """Read the participant whose number ends the path. Raises InputError if it has none, or there is no such person."""
+def load(path: Path, rate: float | None = None) -> Clips:
+    """Read the participant whose number ends the path, at `rate` Hz if it is not the usual.
+
+    Raises InputError if the path has no number, or there is no such person.
+    """
     file, number = _split(path)
-    everyone = _everyone(file.resolve(), version(file))
+    everyone = _everyone(file.resolve(), rate or _RATE, version(file))
     if not number or number > len(everyone):
         raise InputError(f"{file} holds {len(everyone)} people. Choose one, as in {file.name}#1.")
     return everyone[number - 1]
 
 
-def sittings(path: Path) -> list[Callable[[], list[Row]]]:
+def sittings(path: Path, rate: float | None = None) -> list[Callable[[], list[Row]]]:
     """A reader of rows for every participant, or only for the one whose number ends the path."""
     file, number = _split(path)
     if number is not None:
-        return [partial(_rows, path)]
-    return [partial(_rows, person.path) for person in _everyone(file.resolve(), version(file))]
+        return [partial(_rows, path, rate)]
+    everyone = _everyone(file.resolve(), rate or _RATE, version(file))
+    return [partial(_rows, person.path, rate) for person in everyone]
 
 
-def _rows(path: Path) -> list[Row]:
-    return load(path).rows()
+def _rows(path: Path, rate: float | None) -> list[Row]:
+    return load(path, rate).rows()
 
 
 def _split(path: Path) -> tuple[Path, int | None]:
@@ -52,7 +56,7 @@ def _split(path: Path) -> tuple[Path, int | None]:
 
 
 @lru_cache(maxsize=1)
-def _everyone(file: Path, _version: object) -> list[Clips]:
+def _everyone(file: Path, rate: float, _version: object) -> list[Clips]:
     """Read every participant's clips. The last file read is cached."""
     content = read_mat(file)
     everyone = []
@@ -62,19 +66,21 @@ def _everyone(file: Path, _version: object) -> list[Clips]:
             people = [people]
         for number, person in enumerate(people, 1):
             path = file.with_name(f"{file.name}#{number}")
-            everyone.append(Clips(path, str(number), _CHANNELS, _RATE, _clips(person)))
+            everyone.append(Clips(path, str(number), _CHANNELS, rate, _clips(person, rate)))
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{file} does not have DREAMER's layout: {error!r}") from None
     return everyone
 
 
-def _clips(person: dict[str, Any]) -> list[Clip]:
+def _clips(person: dict[str, Any], rate: float) -> list[Clip]:
     """One participant's trials, each a baseline joined to its film."""
     eeg = person["EEG"]
+    if not len(eeg["stimuli"]):
+        raise ValueError("a participant has no trials")
     clips = []
     for index, (rest, film) in enumerate(zip(eeg["baseline"], eeg["stimuli"], strict=True)):
         # Ratings from 1 to 5 are spread over 1 to 9, so 3 counts as high.
         ratings = {name: 2 * float(person[f"Score{name.capitalize()}"][index]) - 1 for name in _RATED}
         samples = np.concatenate([rest, film], dtype=np.float32).reshape(-1, len(_CHANNELS))
-        clips.append(Clip(samples, len(rest) / _RATE, ratings))
+        clips.append(Clip(samples, len(rest) / rate, ratings))
     return clips

@@ -20,18 +20,18 @@ _RATE = 200  # Hz
 _VALENCE = {-1: 2.0, 0: 5.0, 1: 8.0}  # the labels of negative, neutral and positive clips, as ratings
 
 
-def load(path: Path) -> Clips:
-    """Read one sitting's file, with the labels in the label.mat beside it. The last one read is cached."""
-    return _load(path.resolve(), version(path))
+def load(path: Path, rate: float | None = None) -> Clips:
+    """Read one sitting's file and the label.mat beside it, at `rate` Hz if it is not the usual. The last is cached."""
+    return _load(path.resolve(), rate or _RATE, version(path))
 
 
-def rows(path: Path) -> list[Row]:
+def rows(path: Path, rate: float | None = None) -> list[Row]:
     """One sitting's file as rows of a trials table."""
-    return load(path).rows()
+    return load(path, rate).rows()
 
 
 @lru_cache(maxsize=1)
-def _load(path: Path, _version: object) -> Clips:
+def _load(path: Path, rate: float, _version: object) -> Clips:
     channels = _ORDER.split()
     label_file = read_mat(path.with_name("label.mat"))
     labels = np.ravel(label_file.get("label", ())).tolist()
@@ -51,7 +51,7 @@ def _load(path: Path, _version: object) -> Clips:
         for trial, label in zip(trials, labels, strict=True)
     ]
     subject = path.stem.split("_")[0]
-    return Clips(path, subject, channels, _RATE, clips)
+    return Clips(path, subject, channels, rate, clips)
 
 
 def _trials(path: Path) -> list[Floats]:

@@ -47,6 +47,7 @@ def test_deap_is_read_alike_from_dat_and_mat_with_valence_first(deap, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_original_deap_in_each_of_its_forms(tmp_path):
     data = open_data(folder := datasets.write_deap_original(tmp_path / "original", [2, 24, 29], 2))
     for index, number in enumerate([2, 24, 29]):
@@ -122,6 +123,7 @@ def test_ratings_out_of_range_are_refused():
         open_data(Path("s01.dat")).rated(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS)
 def test_each_protocol_runs_on_deap_seed_and_a_table(paper, deap, seed, study):
     heading, *lines = study.read_text().replace("study_raw", str(study.parent / "study_raw")).splitlines()
@@ -147,7 +149,7 @@ def test_each_protocol_runs_on_deap_seed_and_a_table(paper, deap, seed, study):
     assert [(s["trials"], s["majority"]) for s in (on_deap[0], on_table[0])] == [(24, 0.5), (12, 0.5)]
     assert (on_seed[0]["classes"], on_seed[0]["trials"]) == ((2, 20) if paper == "li2020" else (3, 30))
     if paper == "lan2017":
-        assert on_seed[1]["accuracy"] > 0.6
+        assert {s["method"]: s["accuracy"] for s in on_seed}["fixed bands"] > 0.6
     assert Path(f"recordings/{paper}.png").exists() == (paper == "icon")
 
 

@@ -17,6 +17,7 @@ from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.storage.trials_table import read_table
+from monitor.storage.weights_file import shipped_weights
 
 BASELINE_SECONDS = 60  # of EEGMAT
 
@@ -53,7 +54,7 @@ def fitted(rows, settings=None):
     """The profile that `calibrate` makes of these rows."""
     settings = settings or Settings()
     material = load_trials(rows, settings.window, Overrides())
-    return calibrate(material.stretches, settings, Context(material.channels))
+    return calibrate(material.stretches, settings, Context(material.channels, shipped=shipped_weights))
 
 
 def monitored(source, plan):

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.signal import lfilter
 from scipy.special import expit, log_expit
 
 from core.arrays import Bools, Floats
@@ -96,6 +94,8 @@ def _fit_slope(examples: EncodedTrials, high: Bools, scores: Floats) -> float:
 
     Both classes weigh alike and there is no intercept, so a score of 0 gives 0.5.
     """
+    from scipy.optimize import minimize_scalar  # slow to load, and only calibration needs it
+
     if not scores.any():
         return _LEAST_SLOPE
     weights = examples.weights(high)  # (n_windows,)
@@ -130,8 +130,10 @@ def _reach(ratings: Floats) -> float:
 def _smooth_each_trial(examples: EncodedTrials, probabilities: Floats, hop: float) -> Floats:
     """Smooth (n_windows,) probabilities exponentially, starting every trial afresh from 0.5."""
     gain = smoothing_gain(hop)
-    trial_starts = np.cumsum(examples.sizes)[:-1]
-    deviations = np.split(probabilities - 0.5, trial_starts)  # the filter starts from zero, which stands for 0.5
-    # Each output is `gain` of the new input and the rest of the last output, as in the live estimator.
-    smoothed = [lfilter([gain], [1, gain - 1], trial) for trial in deviations]
-    return np.asarray(0.5 + np.concatenate(smoothed))
+    smoothed = []
+    for trial in np.split(probabilities, np.cumsum(examples.sizes)[:-1]):
+        p_high = 0.5
+        for p_window in trial.tolist():
+            p_high += gain * (p_window - p_high)
+            smoothed.append(p_high)
+    return np.array(smoothed)

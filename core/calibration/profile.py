@@ -1,12 +1,18 @@
 """All that calibration learns about a person, or about several."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from core.arrays import Floats, Ints
 from core.calibration.dimension_model import DimensionModel
 from core.calibration.novelty import Novelty
 from core.calibration.signature import Signature
 from core.calibration.validation import Verdict
+from core.models.decoders import Decoded
+from core.models.decoders.placement import shape_of
+from core.models.decoders.propagation import Propagation, Together
 from core.models.encoding import Encoding
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windower
@@ -67,6 +73,23 @@ class Profile:
     def verdicts(self) -> dict[str, Verdict]:
         """How each rated dimension fared in validation."""
         return {name: model.verdict for name, model in self.models.items()}
+
+    def decode(self, vectors: Floats) -> dict[str, Decoded]:
+        """Score (n_windows, n_features) vectors on each rated dimension. One without a decoder scores zero."""
+        names, together = self._together
+        decoded = dict(zip(names, together.decode(vectors), strict=True)) if together else {}
+        for name, model in self.models.items():
+            if name not in decoded:
+                decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
+        return {name: decoded[name] for name in self.models}
+
+    @cached_property
+    def _together(self) -> tuple[list[str], Together | None]:
+        """The dimensions that can be decoded at once, and what does that."""
+        found = {name: model.decoder for name, model in self.models.items() if isinstance(model.decoder, Propagation)}
+        shapes = [shape_of(decoder.graph) for decoder in found.values()]
+        alike = {name: decoder for name, decoder in found.items() if shape_of(decoder.graph) == shapes[0]}
+        return list(alike), Together(list(alike.values())) if alike else None
 
     @property
     def is_cross_person(self) -> bool:

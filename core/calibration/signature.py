@@ -14,11 +14,11 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats, thinned
-from core.models.encoders.covariance import band_covariances
+from core.models.encoders.covariance import BANDS_HZ, band_covariances
 from core.models.encoders.scaling import in_batches
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
-_BANDS = slice(1, 4)  # of the covariance encoder's: theta, alpha and beta
+_BANDS_HZ = BANDS_HZ[1:4]  # theta, alpha and beta
 _IQR_PER_SD = 1.35
 _PERSON_DISTANCE = 0.3  # beyond sampling noise; on real EEG a person's other runs lie nearer, and strangers farther
 _MOST_WINDOWS = 2000
@@ -26,7 +26,7 @@ _MOST_WINDOWS = 2000
 
 def window_shapes(windows: Floats) -> Floats:
     """Each band's covariance without its size, as (n_windows, n_bands, n_channels, n_channels), of cleaned windows."""
-    covariances = band_covariances(windows)[:, _BANDS]
+    covariances = band_covariances(windows, _BANDS_HZ)
     return np.asarray(covariances / np.einsum("wbii->wb", covariances)[..., None, None])
 
 

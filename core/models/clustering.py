@@ -16,7 +16,7 @@ def k_means(points: Floats, count: int) -> Floats:
     """Find the (count, n_features) centres of clusters of points; fewer, if there are fewer distinct points."""
     from sklearn.cluster import KMeans  # a second to load, and only calibration needs it
 
-    count = min(count, len(np.unique(points, axis=0)))
+    count = min(count, len(np.unique(points.astype(np.float32), axis=0)))
     return np.asarray(KMeans(count, n_init=5, random_state=0).fit(points).cluster_centers_)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models.encoded_trials import BandTable
-from core.models.encoders import ENCODERS, Context, Encoder, Recentrable
+from core.models.encoders import ENCODERS, Context, Encoder, Recentrable, Spectral
 from core.models.encoders.scaling import in_batches
+from core.signal.cosines import cosines
 from core.signal.montage import positions
 
 
@@ -86,7 +87,18 @@ class Encoding:
         return result
 
     def _unscaled(self, windows: Floats) -> Floats:
-        return np.concatenate([encoder.encode(windows) for encoder in self.encoders], axis=1, dtype=np.float32)
+        if self._spectral:
+            coefficients = cosines(windows)
+            parts = [encoder.encode_cosines(coefficients) for encoder in self._spectral]
+        else:
+            parts = [encoder.encode(windows) for encoder in self.encoders]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    @cached_property
+    def _spectral(self) -> list[Spectral]:
+        """The encoders, if all can share one transform."""
+        spectral: list[Spectral] = [encoder for encoder in self.encoders if isinstance(encoder, Spectral)]
+        return spectral if len(spectral) == len(self.encoders) else []
 
     @cached_property
     def _scale(self) -> Floats:

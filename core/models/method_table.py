@@ -63,6 +63,8 @@ def _option_value(label: str, text: str, field: Field[Any]) -> Any:
         return _choice(label, text, _SWITCHES)
     if isinstance(field.default, str):
         return _choice(label, text, {choice: choice for choice in field.metadata["choices"]})
+    if field.default == 0 and text in ("0", "0.0"):  # there, zero stands for a choice that is made for the user
+        return field.default
     return _positive_number(label, text, type(field.default))
 
 

@@ -17,6 +17,23 @@ _NUGGET = 0.01  # share of a channel's variance taken to be its own noise
 _MOST_WINDOWS = 400  # enough for a covariance and for ICA on 64 channels
 
 
+def _likeness(rows: Sequence[str], columns: Sequence[str]) -> Floats:
+    """How alike the potentials at two sites are, by their distance alone. One at no known site is like no other."""
+    squared_distances = (((positions(rows)[:, None] - positions(columns)) / _REACH) ** 2).sum(axis=-1)
+    return np.asarray(np.nan_to_num(np.exp(-squared_distances / 2)))
+
+
+def mapping_onto(sites: Sequence[str], channels: Sequence[str]) -> Floats:
+    """The (n_sites, n_channels) matrix that takes one cap's signal to another's sites.
+
+    A site that the cap has is copied, and any other is interpolated from the channels around it.
+    """
+    among_channels = _likeness(channels, channels) + _NUGGET * np.eye(len(channels))
+    mapping = np.linalg.solve(among_channels, _likeness(channels, sites)).T
+    is_same = np.array(sites)[:, None] == np.array(channels)
+    return np.where(is_same.any(axis=1, keepdims=True), is_same, mapping).astype(np.float32)
+
+
 @dataclass(frozen=True)
 class Cleaner:
     """Interpolates a window's bad channels, takes the average reference, and removes the eyes.
@@ -32,9 +49,7 @@ class Cleaner:
     @classmethod
     def unfitted(cls, channels: Sequence[str]) -> Self:
         """Make a cleaner that needs no signal: it removes no eyes, and interpolates by distance on the scalp alone."""
-        points = positions(channels)
-        squared_distances = (((points[:, None] - points) / _REACH) ** 2).sum(axis=-1)
-        covariance = np.nan_to_num(np.exp(-squared_distances / 2))  # a channel at no known site is like no other
+        covariance = _likeness(channels, channels)
         np.fill_diagonal(covariance, 1)
         return cls(covariance, np.zeros((len(channels), 0)), np.zeros((0, len(channels))))
 
@@ -54,10 +69,17 @@ class Cleaner:
         referenced = self._referenced(windows, states)
         if not len(self.eye_filters):
             return referenced
-        eyes = self.eye_filters @ referenced  # (n_windows, n_components, n_samples)
+        patterns, filters = self._single_precision_eyes
+        eyes = filters @ referenced  # (n_windows, n_components, n_samples)
         if self.spares_rhythms:
-            eyes = ocular_part(eyes, self.eye_patterns)
-        return np.asarray(referenced - (self.eye_patterns @ eyes).astype(np.float32))
+            eyes = ocular_part(eyes, patterns)
+        for pattern, course in zip(patterns.T, eyes.swapaxes(0, 1), strict=True):  # quicker than so thin a product
+            referenced -= pattern[:, None] * course[:, None]
+        return referenced
+
+    @cached_property
+    def _single_precision_eyes(self) -> tuple[Floats, Floats]:
+        return self.eye_patterns.astype(np.float32), self.eye_filters.astype(np.float32)
 
     def apply_to_chunk(self, chunk: Floats, states: Ints) -> Floats:
         """Clean (n_channels, n_samples) for drawing. A chunk is too short to filter, so the eyes are removed whole."""
@@ -89,7 +111,7 @@ class Cleaner:
             regression = np.linalg.solve(among_good, covariance[np.ix_(good, bad)]).T  # (n_bad, n_good)
             matrix[bad] = regression @ matrix[good]
             matrix -= matrix.mean(axis=0)  # the average reference again, now of all channels
-        return np.asarray(matrix)
+        return np.asarray(matrix, np.float32)
 
     def __getstate__(self) -> dict[str, object]:
         """Pickle the arrays without the cache, for worker processes."""

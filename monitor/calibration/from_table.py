@@ -15,6 +15,7 @@ from monitor.calibration.rated_data import open_rated
 from monitor.calibration.trials import load_trials
 from monitor.sources.intake.header import Overrides
 from monitor.storage.trials_table import Row
+from monitor.storage.weights_file import shipped_weights
 
 
 def _rows(path: Path, overrides: Overrides) -> list[Row]:
@@ -36,7 +37,7 @@ def calibrate_table(
     `overrides` says how to read the recordings, and `weights` are for an encoder that is a trained network.
     """
     material = load_trials(_rows(table, overrides), settings.window, overrides, progress)
-    context = Context(material.channels, progress, weights)
+    context = Context(material.channels, progress, weights, shipped=shipped_weights)
     profile = calibrate(material.stretches, settings, context, material.simulated)
     return replace(profile, warnings=(*material.warnings, *profile.warnings))
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from core.calibration.protocol import Phase, Step, Stimulus
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.alerts import BLINDING, NOT_STORED, describe_faults
 from core.live.events import Estimate, Event, Marker
+from core.live.technical import BLINDING, NOT_STORED
+from core.signal.faults import describe_faults
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS
 from core.status.board import Board
 from monitor.calibration.rounds import Round

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Bools, Floats, Ints
 from core.calibration.fitting import calibration_hop
 from core.errors import InputError
 from core.models.encoders import ENCODERS, Context, Trainable
+from core.models.encoders.scaling import channel_gains
 from core.models.method_table import method_name
 from core.models.training import Checkpoint, Trained, Training, held_out_split
 from core.progress import Progress
@@ -41,9 +42,9 @@ def load_windows(
 ) -> tuple[Floats, Ints, tuple[str, ...]]:
     """Read recordings into cleaned windows to train on.
 
-    Returns the (n_windows, n_channels, n_samples) microvolts, the (n_windows,) number of each window's stretch, and
-    the channels, which are those of the first file. Raises InputError for too many channels, and for too many or too
-    few windows.
+    Returns the standardised (n_windows, n_channels, n_samples) signal, the (n_windows,) number of each window's
+    stretch, and the channels, which are those of the first file. Raises InputError for too many channels, and for too
+    many or too few windows.
     """
     parts: list[Windows] = []
     stretch_parts: list[Ints] = []
@@ -64,17 +65,27 @@ def load_windows(
         if sum(map(len, parts)) > MOST_WINDOWS:
             raise InputError(f"The recordings make more than {MOST_WINDOWS} windows, which is the limit. Give fewer.")
 
-    windows = Windows.join(parts)
     stretch = np.concatenate(stretch_parts)
-    if len(windows) < _FEWEST_WINDOWS:
+    if len(stretch) < _FEWEST_WINDOWS:
         raise InputError(
-            f"The recordings hold only {len(windows)} usable windows. Training needs minutes of good signal."
+            f"The recordings hold only {len(stretch)} usable windows. Training needs minutes of good signal."
         )
-    # The cleaning, like the network, learns nothing from the windows that are held out.
-    is_training, _ = held_out_split(stretch, len(windows))
-    training_windows = windows[is_training]
-    cleaner = Cleaner.fit(training_windows.signal, training_windows.states, channels)
-    return cleaner.apply(windows.signal, windows.states), stretch, channels
+    is_training, _ = held_out_split(stretch, len(stretch))
+    by_file = np.split(is_training, np.cumsum([len(part) for part in parts])[:-1])
+    prepared = [_standardised(part, mask, channels) for part, mask in zip(parts, by_file, strict=True) if len(part)]
+    return np.concatenate(prepared), stretch, channels
+
+
+def _standardised(windows: Windows, is_training: Bools, channels: Sequence[str]) -> Floats:
+    """Clean one recording and bring its channels to unit variance, as a calibration will do with its own.
+
+    Otherwise the people with the largest EEG would set the loss. Like the network, this learns nothing from the windows
+    that are held out, unless the recording has no others.
+    """
+    fitted_on = is_training if is_training.any() else ~is_training
+    cleaner = Cleaner.fit(windows.signal[fitted_on], windows.states[fitted_on], channels)
+    cleaned = cleaner.apply(windows.signal, windows.states)
+    return np.asarray(cleaned * channel_gains(cleaned[fitted_on]))
 
 
 def _usable_windows(recording: Recording, channels: Sequence[str]) -> Windows:

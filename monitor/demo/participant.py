@@ -21,6 +21,7 @@ from core.signal.windowing import Windower
 from monitor.calibration.trials import cut
 from monitor.sources.live.outlet import play
 from monitor.sources.simulator import Participant, Simulation
+from monitor.storage.weights_file import shipped_weights
 
 PERSON = "Demo"  # the name under which the participant is shown and stored
 _STOP_SECONDS = 0.5  # to wait for the outlet's thread to end
@@ -86,7 +87,9 @@ def calibrate_participant(
         for index, row in enumerate(ratings)
     ]
     stretches = list(zip(trials, windows, strict=True))
-    return calibrate(stretches, settings, Context(participant.channels, progress), simulated=True)
+    return calibrate(
+        stretches, settings, Context(participant.channels, progress, shipped=shipped_weights), simulated=True
+    )
 
 
 @contextmanager

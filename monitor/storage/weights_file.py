@@ -1,6 +1,7 @@
 """Saving and loading a network's weights, and the checkpoint that stands beside them during training."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from core.errors import InputError
@@ -10,6 +11,8 @@ from monitor.storage import container
 from monitor.storage.files import replacing
 
 VERSION = 1
+# Trained on the EEG Motor Movement/Imagery data set (Schalk et al. 2004, PhysioNet; ODC-By 1.0). See docs/methods.md.
+_SHIPPED = Path(__file__).with_name("fusenet.weights")
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ def load_weights(path: Path, encoders: str | None = None) -> Weights:
     if encoders and weights.encoder not in map(method_name, encoders.split("+")):
         raise InputError(f"{path} holds weights for the encoder {weights.encoder}, not for {encoders}.")
     return weights
+
+
+@cache
+def shipped_weights() -> Weights:
+    """The weights of EEGFuseNet that come with the program."""
+    return load_weights(_SHIPPED)
 
 
 def save_checkpoint(path: Path, fingerprint: str, checkpoint: Checkpoint) -> None:

@@ -12,6 +12,7 @@ METHODS = [
     ("covariance+bandpower", "hypergraph"),
     ("iaf", "partition"),
     ("fusenet:epochs=1", "graph"),
+    ("fusenet", "hypergraph"),
     ("periodogram:epochs=2", "logistic"),
     ("ae:epochs=2", "knn"),
     ("vae:epochs=2", "lstm:epochs=2"),
@@ -47,7 +48,7 @@ def test_each_method_calibrates_saves_loads_and_replays(real, encoder, decoder):
     ).lines("estimate")
     chances = [estimate["arousal"]["p_window"] for estimate in found]
     assert len(chances) == 99
-    assert 0 < min(chances) <= max(chances) < 1
+    assert 0 < min(chances) < max(chances) < 1
     assert len(result["reconstruction"]) == 32 * (encoder.split(":")[0] in ("ae", "vae", "rbm", "ica", "pca"))
     assert Path("p-map.png").exists() == (encoder == "icon")
 
@@ -98,3 +99,13 @@ def test_a_tense_person_gives_estimates_and_a_real_clench_gives_none(real):
     clenching = qualities(real / "files" / "openbci-gui-v6.txt")
     assert {clenching[time] for time in (86, 87, 88)} == {"poor"}
     assert "poor" not in {clenching[time] for time in range(20, 80)}
+
+
+@pytest.mark.parametrize(
+    ("encoder", "decoder"),
+    [("covariance+bandpower", "hypergraph"), ("iaf", "hypergraph"), ("fusenet", "hypergraph"), ("iaf", "partition")],
+)
+def test_the_main_methods_tell_a_task_from_rest_in_runs_left_out(real, encoder, decoder):
+    flags = "--encoder", encoder, "--decoder", decoder, "--json"
+    (score,) = run("evaluate", table(real, 72), *flags).lines("evaluation")
+    assert score["balanced_accuracy"] > 0.6

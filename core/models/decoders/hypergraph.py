@@ -14,7 +14,7 @@ centroid of one hyperedge, which holds it and its nearest neighbours. In the pap
 A hyperedge's weight and its degree are both the sum of its memberships, so they cancel: Theta = Dv^-1/2 H H' Dv^-1/2.
 
 Calibration builds a `Laplacian`, solves for values on the vertices, and makes a `Field` of them. A profile keeps the
-field and the `Hypergraph`, whose `place` reads the field at a new window.
+field and the `Hypergraph`, from which `placement.py` reads the field at a new window.
 """
 
 from collections.abc import Sequence
@@ -29,10 +29,9 @@ from scipy.sparse.linalg import LinearOperator, cg, eigsh
 from core.arrays import Floats, Ints
 from core.models.neighbours import nearest
 
-_FARTHEST = 30.0  # in units of scale; keeps exp(-distance) from underflowing for an outlier
+FARTHEST = 30.0  # in units of scale; keeps exp(-distance) from underflowing for an outlier
 _DENSE_VERTICES = 200  # up to so many, Theta is decomposed whole and not by iteration
 _FEWEST_LANCZOS_VECTORS = 40  # that the iteration keeps
-_BATCH = 16  # new vertices at a time, whose distances then stay in the cache
 
 
 @dataclass(frozen=True)
@@ -43,38 +42,13 @@ class Space:
     scale: float  # that unit
     reach: Floats  # (n_vertices,) distance to the farthest member of each hyperedge
 
-    def squared_distances(self, points: Floats, out: Floats) -> None:
-        """Write the squared distances from new points to the vertices (Eq. 20) into `out`, (n_new, n_vertices).
-
-        `points` is (n_new, n_dimensions) and not yet scaled; the distances are in units of `scale`.
-        """
-        new_terms = np.concatenate([points, np.ones((len(points), 1)), points * points], axis=1)
-        np.matmul(new_terms, self._vertex_terms, out=out)
-
-    @cached_property
-    def _vertex_terms(self) -> Floats:
-        """The (2 n_dimensions + 1, n_vertices) matrix that gives all squared distances in one product.
-
-        For a new point x and a vertex v, |x / scale - v|^2 = x . (-2 v / scale) + |v|^2 + (x * x) . (1 / scale^2).
-        """
-        vertices = self.points.astype(float)
-        times_x = -2 / self.scale * vertices.T
-        times_one = (vertices**2).sum(axis=1)
-        times_x_squared = np.full(times_x.shape, self.scale**-2)
-        return np.vstack([times_x, times_one, times_x_squared])
-
 
 @dataclass(frozen=True)
 class Field:
-    """Values f on the vertices, in the form from which `Hypergraph.place` reads them at new vertices."""
+    """Values f on the vertices, in the form from which a `Placer` reads them at new vertices."""
 
     at_vertices: Floats  # (n_vertices, n_values): Dv^-1/2 f
     at_edges: Floats  # (n_spaces, n_vertices, n_values): H' Dv^-1/2 f, each hyperedge's sum over its members
-
-    @cached_property
-    def vertex_rows(self) -> Floats:
-        """`at_vertices` with a last column of ones, so that one sum gives a new vertex both values and degree."""
-        return np.column_stack([self.at_vertices, np.ones(len(self.at_vertices))])
 
 
 @dataclass(frozen=True)
@@ -88,81 +62,6 @@ class Hypergraph:
     n_neighbours: int  # members of a hyperedge, besides its centroid
     edge_weights: Floats  # (n_spaces, n_vertices): the diagonal of W
 
-    def place(self, points: Sequence[Floats], field: Field) -> tuple[Floats, Ints]:
-        """Read a field at new vertices, as if each alone had been added to the hypergraph.
-
-        `points` has one (n_new, n_dimensions) array for each space. Returns the values, (n_new, n_values), and the
-        nearest vertices, (n_new, n_spaces * n_neighbours), space by space and in no order within a space.
-
-        A new vertex x gets its own hyperedge in each space, and joins each hyperedge whose reach it falls in. Its value
-        is row x of Theta applied to the field, divided by sqrt(degree of x) as `Field.at_vertices` is:
-
-            sum over those hyperedges e of  H[x, e] (H' Dv^-1/2 f)[e],  divided by the degree of x
-
-        The degree is the same sum with the weight W[e] in place of the field, so it is carried as a last column.
-        """
-        n_new = len(points[0])
-        if n_new > _BATCH:
-            return self._place_in_batches(points, field)
-        squares = np.empty((n_new, *self.edge_weights.shape))  # (n_new, n_spaces, n_vertices)
-        for index, space in enumerate(self.spaces):
-            space.squared_distances(points[index], squares[:, index])
-
-        sums, neighbours = self._sum_own_edges(squares, field)
-        sums += self._sum_joined_edges(squares, field)
-        degrees = 1 + sums[:, -1:]  # the 1 is x's own membership as a centroid, counted once for all spaces
-        return sums[:, :-1] / degrees, neighbours
-
-    def _place_in_batches(self, points: Sequence[Floats], field: Field) -> tuple[Floats, Ints]:
-        values = []
-        neighbours = []
-        for start in range(0, len(points[0]), _BATCH):
-            batch = [in_space[start : start + _BATCH] for in_space in points]
-            batch_values, batch_neighbours = self.place(batch, field)
-            values.append(batch_values)
-            neighbours.append(batch_neighbours)
-        return np.concatenate(values), np.concatenate(neighbours)
-
-    def _sum_own_edges(self, squares: Floats, field: Field) -> tuple[Floats, Ints]:
-        """The (n_new, n_values + 1) sums over each new vertex's own hyperedges, and the members of those.
-
-        There H[x, e] is 1, and the hyperedge's value is the sum over x's nearest vertices, each by its membership.
-        """
-        n_new, n_spaces, n_vertices = squares.shape
-        members = squares.argpartition(self.n_neighbours - 1)[..., : self.n_neighbours]
-        # `take` with flat indices, here and below, is quicker than indexing along an axis.
-        row_starts = np.arange(0, squares.size, n_vertices).reshape(n_new, n_spaces, 1)
-        memberships = _membership(squares.take(members + row_starts))  # (n_new, n_spaces, n_neighbours)
-
-        # The sum runs over all spaces, so their members go side by side.
-        neighbours = members.reshape(n_new, -1)  # (n_new, n_members)
-        member_rows = field.vertex_rows.take(neighbours, axis=0)  # (n_new, n_members, n_values + 1)
-        sums = memberships.reshape(n_new, 1, -1) @ member_rows  # (n_new, 1, n_values + 1)
-        return sums[:, 0], neighbours
-
-    def _sum_joined_edges(self, squares: Floats, field: Field) -> Floats:
-        """The (n_new, n_values + 1) sums over the existing hyperedges whose reach each new vertex falls in."""
-        n_new, n_spaces, n_vertices = squares.shape
-        n_edges = n_spaces * n_vertices
-        joins = np.flatnonzero(squares <= self._squared_reach)  # (n_joins,) pairs of a new vertex and a hyperedge
-        joiners, edges = np.divmod(joins, n_edges)
-
-        edge_values = field.at_edges.reshape(n_edges, -1).take(edges, axis=0)
-        edge_rows = np.column_stack([edge_values, self.edge_weights.take(edges)])  # (n_joins, n_values + 1)
-        is_joiner = joiners == np.arange(n_new)[:, None]  # (n_new, n_joins)
-        memberships = is_joiner * _membership(squares.take(joins))  # H[x, e], and 0 for another's join
-        return np.asarray(memberships @ edge_rows)
-
-    @cached_property
-    def _squared_reach(self) -> Floats:
-        return np.array([space.reach.astype(float) ** 2 for space in self.spaces])
-
-
-def _membership(squares: Floats) -> Floats:
-    """exp(-distance) (Eq. 19), from squared distances that rounding may have taken just below zero."""
-    distances = np.sqrt(np.minimum(abs(squares), _FARTHEST**2))
-    return np.asarray(np.exp(-distances))
-
 
 def _hyperedges(points: Floats, groups: Ints, n_neighbours: int) -> tuple[Space, sparse.csr_array]:
     """One space, and its part of H' (Eq. 21): (n_vertices, n_vertices), with a row for each hyperedge."""
@@ -173,7 +72,7 @@ def _hyperedges(points: Floats, groups: Ints, n_neighbours: int) -> tuple[Space,
     # A hyperedge's first member is its centroid, at distance zero. Both are (n_vertices, 1 + n_neighbours).
     members = np.column_stack([np.arange(n_vertices), neighbours])
     distances = np.column_stack([np.zeros(n_vertices), distances / scale])
-    memberships = np.exp(-np.minimum(distances, _FARTHEST))  # Eq. 19
+    memberships = np.exp(-np.minimum(distances, FARTHEST))  # Eq. 19
     row_starts = np.arange(n_vertices + 1) * (n_neighbours + 1)
     edges = sparse.csr_array((memberships.ravel(), members.ravel(), row_starts), shape=(n_vertices, n_vertices))
 
@@ -262,7 +161,7 @@ class Laplacian:
         return values[::-1][:count], vectors[:, ::-1][:, :count]
 
     def field(self, values: Floats) -> Field:
-        """Prepare (n_vertices, n_values) to be read at new vertices by `Hypergraph.place`."""
+        """Prepare (n_vertices, n_values) to be read at new vertices by a `Placer`."""
         at_vertices = values / self.root_degrees[:, None]
         at_edges = self.incidence.T @ at_vertices  # (n_spaces * n_vertices, n_values)
         return Field(at_vertices, at_edges.reshape(len(self.graph.spaces), *values.shape))
@@ -272,7 +171,7 @@ class GraphLaplacian(Laplacian):
     """The Laplacian of the simple graph that joins each centroid to each of its neighbours, for comparison.
 
     `incidence` is the (n_vertices, n_vertices) adjacency matrix A here, and Theta is Dv^-1/2 A Dv^-1/2. To
-    `Hypergraph.place`, a joined "hyperedge" is one vertex of weight 1.
+    a `Placer`, a joined "hyperedge" is one vertex of weight 1.
     """
 
     @classmethod
@@ -296,6 +195,6 @@ class GraphLaplacian(Laplacian):
         return np.asarray(self.incidence @ (values / roots) / roots)
 
     def field(self, values: Floats) -> Field:
-        """Prepare (n_vertices, n_values) for `Hypergraph.place`, with each "hyperedge" worth its centroid alone."""
+        """Prepare (n_vertices, n_values) for a `Placer`, with each "hyperedge" worth its centroid alone."""
         at_vertices = values / self.root_degrees[:, None]
         return Field(at_vertices, np.stack([at_vertices] * len(self.graph.spaces)))

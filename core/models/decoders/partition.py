@@ -1,6 +1,7 @@
 """The papers' decoder: cut the hypergraph without ratings, then let each cluster vote (Liang 2019, 3.6.2)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,7 +11,9 @@ from core.dimensions import MIDDLE
 from core.models.clustering import closest, k_means
 from core.models.decoders import Decoded
 from core.models.decoders.hypergraph import Field, GraphLaplacian, Hypergraph, Laplacian
+from core.models.decoders.placement import Placer, stacked
 from core.models.decoders.propagation import views
+from core.models.decoders.ridge import principal_axes
 from core.models.decoders.voting import balanced_votes, cluster_influence, cluster_shares
 from core.models.encoded_trials import EncodedTrials
 
@@ -26,19 +29,24 @@ class Cut:
     eigenvectors: Field  # its `at_vertices` are the calibration windows' coordinates in the eigenspace
     eigenvalues: Floats  # (n_eigenvectors,) of Theta
     centres: Floats  # (n_clusters, n_eigenvectors)
+    axes: tuple[Floats, ...] = ()  # for each encoder, (its n_features, n_components); none in profiles of format 1
 
     @classmethod
     def of(cls, examples: EncodedTrials, options: "Partition.Options", kind: type[Laplacian]) -> "Cut":
         """Get the cut of these trials, which is computed once for all dimensions."""
 
         def build() -> Cut:
-            spaces = views(examples.vectors, examples.widths)
+            parts = views(examples.vectors, examples.widths)
+            axes = tuple(principal_axes(part, options.components) for part in parts)
+            spaces = [part @ own_axes for part, own_axes in zip(parts, axes, strict=True)]
             laplacian = kind.build(spaces, examples.trial, options.neighbours)
             eigenvalues, eigenvectors = laplacian.embed(options.eigenvectors)
             # Scaled so that each coordinate has a mean square of 1, with the vertices weighted by degree.
             field = laplacian.field(eigenvectors * np.linalg.norm(laplacian.root_degrees))
             centres = k_means(field.at_vertices, options.clusters)
-            return cls(laplacian.graph, examples.widths, field, np.maximum(eigenvalues, _LEAST_EIGENVALUE), centres)
+            return cls(
+                laplacian.graph, examples.widths, field, np.maximum(eigenvalues, _LEAST_EIGENVALUE), centres, axes
+            )
 
         return examples.own((options, kind.__name__), build)
 
@@ -47,8 +55,15 @@ class Cut:
 
         This is the Nystrom formula: an eigenvector f is Theta f over its eigenvalue, and `place` gives Theta f.
         """
-        values, neighbours = self.graph.place(views(vectors, self.widths), self.eigenvectors)
-        return values / self.eigenvalues, neighbours
+        spaces = views(vectors, self.widths)
+        if self.axes:
+            spaces = [part @ own_axes for part, own_axes in zip(spaces, self.axes, strict=True)]
+        values, neighbours = self._placer.place(stacked(spaces))
+        return values[0] / self.eigenvalues, neighbours[0]
+
+    @cached_property
+    def _placer(self) -> Placer:
+        return Placer([self.graph], [self.eigenvectors])
 
     def shares(self, examples: EncodedTrials) -> Floats:
         """Find the share of each calibration trial's windows in each cluster, (n_clusters, n_trials)."""
@@ -70,7 +85,8 @@ class Partition:
 
         neighbours: int = 10
         eigenvectors: int = 3
-        clusters: int = 2
+        clusters: int = 12  # the papers have one for each class, but a cut without ratings seldom follows them
+        components: int = 10  # of each encoder, in which distances are taken; in many more, all windows lie equally far
 
     @classmethod
     def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:

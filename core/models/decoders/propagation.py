@@ -18,7 +18,9 @@ Decoding a new window:
    average: unlike the score, it does not level off.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -28,6 +30,7 @@ from core.dimensions import MIDDLE
 from core.models.decoders import Decoded
 from core.models.decoders.direction import learn_direction, steadied
 from core.models.decoders.hypergraph import Field, Hypergraph, Laplacian
+from core.models.decoders.placement import Placer
 from core.models.decoders.ridge import RidgeFits, principal_axes
 from core.models.encoded_trials import EncodedTrials
 
@@ -87,10 +90,11 @@ class Propagation:
 
     def decode(self, vectors: Floats) -> Decoded:
         """Score new windows (steps 6 to 8), and give their places on the map and their neighbours."""
-        points = vectors @ self.projection + self.offset
-        amounts, neighbours = self.graph.place(_planes(points), self.ratings)
-        low, high = np.maximum(amounts, 1e-300).T  # both positive, so that the score is defined
-        return Decoded((high - low) / (high + low), points[:, :2], neighbours, points[:, 0])
+        return self._alone.decode(vectors)[0]
+
+    @cached_property
+    def _alone(self) -> "Together":
+        return Together([self])
 
     @property
     def unseen_levels(self) -> Floats:
@@ -102,6 +106,32 @@ class Propagation:
         """The calibration windows in the first encoder's plane, (n_windows, 2)."""
         plane = self.graph.spaces[0]
         return np.asarray(plane.points * plane.scale)
+
+
+class Together:
+    """Decodes several dimensions at once, which for a single window takes a third of the time.
+
+    Their hypergraphs must have one `shape_of`, as those that were rated on the same trials do.
+    """
+
+    def __init__(self, decoders: Sequence[Propagation]) -> None:
+        self._placer = Placer([each.graph for each in decoders], [each.ratings for each in decoders])
+        self._projection = np.ascontiguousarray(np.hstack([each.projection for each in decoders]).T)
+        self._offset = np.concatenate([each.offset for each in decoders])[:, None]
+        columns = np.arange(len(self._offset)).reshape(len(decoders), 1, -1)
+        self._plane_columns = np.concatenate([plane for own in columns for plane in _planes(own)])  # (n_spaces, 2)
+
+    def decode(self, vectors: Floats) -> list[Decoded]:
+        """What each decoder makes of (n_windows, n_features) vectors."""
+        coordinates = self._projection @ vectors.T + self._offset
+        planes = coordinates[self._plane_columns].swapaxes(1, 2)  # (n_spaces, n_windows, 2)
+        amounts, neighbours = self._placer.place(planes)
+        amounts = np.maximum(amounts, 1e-300)  # both positive, so that the score is defined
+        low = amounts[..., 0]
+        high = amounts[..., 1]
+        scores = (high - low) / (high + low)
+        first_planes = planes[:: len(planes) // len(scores)]
+        return [Decoded(scores[row], plane, neighbours[row], plane[:, 0]) for row, plane in enumerate(first_planes)]
 
 
 def views(vectors: Floats, widths: tuple[int, ...]) -> list[Floats]:

@@ -1,5 +1,6 @@
 """Encoders: fitted on unlabelled windows, each turns a cleaned window into a vector."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, runtime_checkable
 
@@ -35,6 +36,7 @@ class Context:
     weights: Weights | None = None  # of a network that was trained beforehand
     training: Training = field(default_factory=Training)
     stretch: Ints | None = None  # (n_windows,) the trial or stretch of each window
+    shipped: Callable[[], Weights] | None = None  # gives the weights of EEGFuseNet that come with the program
 
     def weights_for(self, encoder: str) -> Weights | None:
         """The weights trained beforehand, if there are some and they belong to the encoder of this name."""
@@ -62,6 +64,14 @@ class Recentrable(Protocol):
 
     def recentred(self, rest: Floats) -> Encoder:
         """A copy of the encoder that takes these windows of rest as its reference."""
+
+
+@runtime_checkable
+class Spectral(Protocol):
+    """An encoder that needs only the windows' `cosines`, which several such can then share."""
+
+    def encode_cosines(self, coefficients: Floats) -> Floats:
+        """What `encode` gives for the windows of these (n_windows, n_channels, n_samples) coefficients."""
 
 
 @runtime_checkable

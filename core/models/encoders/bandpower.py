@@ -7,8 +7,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models.encoders import Context
-from core.models.encoders.bands import split_bands
+from core.models.encoders.bands import band_powers
 from core.models.encoders.scaling import Scaler, in_batches
+from core.signal.cosines import cosines
 
 BANDS_HZ = ((1, 4), (4, 8), (8, 10), (10, 13), (13, 20), (20, 30), (30, 45))
 _LEAST_POWER = 1e-6  # uV^2; keeps the logarithm of a flat channel finite
@@ -19,8 +20,11 @@ def differential_entropy(windows: Floats) -> Floats:
 
     It is that of a Gaussian signal: half the log of 2 pi e times the power.
     """
-    band_powers = [np.einsum("wcs,wcs->wc", band, band) for band in split_bands(windows, BANDS_HZ)]
-    power = np.concatenate(band_powers, axis=1)
+    return _entropy(cosines(windows))
+
+
+def _entropy(coefficients: Floats) -> Floats:
+    power = band_powers(coefficients, BANDS_HZ).swapaxes(1, 2).reshape(len(coefficients), -1)
     return np.asarray(np.log(2 * np.pi * np.e * (power + _LEAST_POWER)) / 2)
 
 
@@ -47,4 +51,8 @@ class BandPower:
 
     def encode(self, windows: Floats) -> Floats:
         """The standardised differential entropies: (n_windows, n_bands * n_channels)."""
-        return self.scaler.apply(differential_entropy(windows))
+        return self.encode_cosines(cosines(windows))
+
+    def encode_cosines(self, coefficients: Floats) -> Floats:
+        """See `Spectral`."""
+        return self.scaler.apply(_entropy(coefficients))

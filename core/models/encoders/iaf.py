@@ -1,4 +1,4 @@
-"""The encoder of Liang 2019: IAF features, normalisation, UDFS and kernel PCA."""
+"""The encoder of Liang 2019: IAF features and normalisation, and if asked for, UDFS and kernel PCA."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +13,7 @@ from core.models.encoders.kernel_pca import KernelPca
 from core.models.encoders.scaling import Scaler, in_batches
 from core.models.encoders.udfs import rank_features
 
+_USUAL_FEATURES = 256  # that UDFS keeps
 _MOST_WINDOWS = 600  # UDFS and kernel PCA grow faster than the number of windows
 # The features that are powers or amplitudes, of which the option `log` takes the logarithm.
 _MAGNITUDES = (*BANDS, "power", "deviation", "difference1", "difference2", "activity")
@@ -41,9 +42,9 @@ class Reduction:
         """Fit the steps that the options ask for on (n_windows, n_features), each on the output of those before it."""
         steps = cls(Scaler.fit(features) if options.normalise else None)
         sample = thinned(features, _MOST_WINDOWS)
-        if options.udfs:
+        if options.udfs or options.features:
             ranking = rank_features(steps.apply(sample))
-            steps = replace(steps, selected=np.sort(ranking[: options.features]))
+            steps = replace(steps, selected=np.sort(ranking[: options.features or _USUAL_FEATURES]))
         if options.kpca:
             steps = replace(steps, kernel_pca=KernelPca.fit(steps.apply(sample)))
         return steps
@@ -59,7 +60,7 @@ class Reduction:
 
 @dataclass(frozen=True)
 class Iaf:
-    """Describes a window by 33 features a channel, on bands set by the individual alpha frequency, then reduced."""
+    """Describes a window by 33 features a channel, on bands set by the individual alpha frequency."""
 
     iaf: float  # Hz
     log: bool
@@ -71,9 +72,9 @@ class Iaf:
 
         log: bool = True  # of powers and amplitudes, which the paper leaves as they are
         normalise: bool = True
-        udfs: bool = True
-        features: int = 256  # kept by UDFS; the paper keeps 31
-        kpca: bool = True
+        udfs: bool = False  # it favours features that repeat each other, and loses accuracy on real EEG
+        features: int = 0  # kept by UDFS, which giving this switches on; the paper keeps 31
+        kpca: bool = False  # it draws a window unlike any other to the middle, where that cannot be noticed
 
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:

@@ -9,7 +9,6 @@ from itertools import pairwise
 
 import numpy as np
 import pywt
-from scipy.signal import get_window
 
 from core.arrays import Floats
 from core.signal.fractal import fractal_dimension
@@ -35,7 +34,7 @@ _N_SPECTRAL = len(BANDS) + len(PEAKS)
 RESOLUTION_HZ = 0.25
 _FINE_FFT_LENGTH = round(RATE / RESOLUTION_HZ)
 _COARSE_FFT_LENGTH = 2 * RATE  # a bin every 0.5 Hz, from which `_coarse_to_fine` recovers the rest
-_HAMMING = get_window("hamming", RATE)
+_HAMMING = np.hamming(RATE + 1)[:-1]  # periodic
 _ALPHA_LOW_HZ = 7.5  # the range of Eq. 1, both ends included
 _ALPHA_HIGH_HZ = 12.5
 

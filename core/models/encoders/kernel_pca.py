@@ -1,5 +1,6 @@
 """Kernel PCA with a Gaussian kernel, kept as plain arrays."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,9 +24,10 @@ class KernelPca:
 
     @classmethod
     def fit(cls, features: Floats) -> Self:
-        """Find the components that hold most of the variance of (n_points, n_features).
+        """Find the components that hold most of the variance of (n_points, n_features): at most sqrt(n_points).
 
-        The kernel's width is set by the mean squared distance.
+        Later components fit single points, and a new point has next to nothing on them. With those, new points would
+        lie nearer to the middle than any known one. The kernel's width is set by the mean squared distance.
         """
         squares = squared_distances(features, features).astype(float)
         gamma = 1 / max(float(squares.mean()), _TINY)
@@ -36,7 +38,7 @@ class KernelPca:
         eigenvalues, eigenvectors = np.linalg.eigh(centred)
         eigenvalues = np.maximum(eigenvalues[::-1], _TINY)  # the largest first
         eigenvectors = eigenvectors[:, ::-1]
-        n_components = n_kept(eigenvalues)
+        n_components = min(n_kept(eigenvalues), math.isqrt(len(features)))
         axes = eigenvectors[:, :n_components] / np.sqrt(eigenvalues[:n_components])
         return cls(features, gamma, kernel_mean.astype(np.float32), axes.astype(np.float32))
 

@@ -15,7 +15,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from core.arrays import Floats
 
-_ERROR = 1e-6  # about that of single precision
+_ERROR = 1e-4  # at worst, where a window's own sampling error is over 0.1
 
 
 def _n_blocks(lowest: float, highest: float) -> int:

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from core.calibration.fitting import add_trials, learn
 from core.calibration.permutation import follows_order, shuffles, smallest_p
 from core.calibration.profile import FeatureExtractor, Trial
+from core.calibration.validation import hold_out, judge
 from core.errors import InputError
+from core.models.decoders import DECODERS
+from core.models.encoded_trials import EncodedTrials
 from core.models.encoding import Encoding
 from core.progress import silent
 from core.signal.spatial import Cleaner
@@ -40,11 +45,22 @@ def gauge_of(trials, decoder="hypergraph"):
     return profile_of(trials, decoder).models["arousal"]
 
 
-@pytest.mark.parametrize("decoder", ["hypergraph", "partition:eigenvectors=1"])
+@pytest.mark.parametrize("decoder", ["hypergraph", "partition", "graph", "knn"])
 def test_a_real_effect_is_validated(decoder):
     verdict = gauge_of(encoded(MIXED, 1.5), decoder).verdict
     assert verdict.validated
     assert verdict.balanced_accuracy > 0.9
+
+
+def test_a_decoder_that_cannot_be_refitted_must_pass_on_its_own_scores_too():
+    ratings = np.array(MIXED)
+    vectors = np.concatenate([vectors for _, vectors in encoded(MIXED, 1.5)])
+    examples = EncodedTrials.of(vectors, (WIDTH,), np.repeat(np.arange(12), 10), np.arange(12))
+    (held_out,) = hold_out(examples, {"arousal": ratings}, *DECODERS.parse("svm"), silent).values()
+    five_wrong = replace(held_out, scores=held_out.scores * np.where(examples.trial < 5, -1, 1))
+    good, poor = (judge(examples, ratings, np.zeros(12, int), each) for each in (held_out, five_wrong))
+    assert poor.balanced_accuracy > 0.5
+    assert (good.validated, poor.validated) == (True, False)
 
 
 @pytest.mark.parametrize("group_size", [0, 2])

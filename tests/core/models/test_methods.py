@@ -66,8 +66,9 @@ def accuracy(kind, settings, high):
     [
         ("band", "periodogram:log=off", "logistic"),
         ("band", "periodogram:fixed=on:log=off", "logistic"),
-        ("band", "iaf:udfs=off", "partition:eigenvectors=1"),
-        *(("band", "bandpower", decoder) for decoder in ("graph:eigenvectors=1", "knn", "kmeans", "l1svm")),
+        *(("band", "iaf", decoder) for decoder in ("hypergraph", "partition", "graph")),
+        ("band", "iaf:kpca=on", "partition"),
+        *(("band", "bandpower", decoder) for decoder in ("knn", "kmeans", "l1svm")),
         *(("sources", encoder, "logistic") for encoder in ("ae", "vae", "rbm", "ica", "pca")),
         ("sources", "ica", "lstm:epochs=40"),
         ("sources", "fusenet:epochs=2", "hypergraph"),

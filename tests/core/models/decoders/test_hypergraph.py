@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from core.models.clustering import closest, k_means
-from core.models.decoders.hypergraph import Laplacian
-from core.models.decoders.partition import Partition
-from core.models.decoders.propagation import ALPHA, Propagation
+from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
+from core.models.decoders.partition import GraphPartition, Partition
+from core.models.decoders.placement import Placer, stacked
+from core.models.decoders.propagation import ALPHA, Propagation, Together
 from core.models.decoders.ridge import RIDGE, RidgeFits
+from core.models.decoders.voting import balanced_votes
 from core.models.encoded_trials import EncodedTrials
 from core.models.neighbours import nearest
 
@@ -77,7 +79,7 @@ def test_placing_a_window_agrees_with_partitioning_a_rebuilt_hypergraph():
     vectors, trial, high = trials(4, n_trials=15)
     known = trial < 12
     decoder = Partition.fit(
-        examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], Partition.Options(eigenvectors=1)
+        examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], Partition.Options(eigenvectors=1, clusters=2)
     )
     rebuilt = []
     for vector in vectors[~known]:
@@ -134,3 +136,62 @@ def test_each_encoder_gives_its_own_hyperedges():
     first, second = np.split(decoder.decode(vectors[:30]).neighbours, 2, axis=1)
     assert decoder.graph.edge_weights.shape == (2, 240)
     assert any(set(one) != set(other) for one, other in zip(first, second, strict=True))
+
+
+def placed_by_the_formula(laplacian, field, new):
+    """One new vertex, from its point in each space, by the sums at the top of `placement.py`."""
+    graph = laplacian.graph
+    total = degree = 0
+    for space, point, at_edges, weights in zip(graph.spaces, new, field.at_edges, graph.edge_weights, strict=True):
+        distances = np.linalg.norm(space.points - point / space.scale, axis=1)
+        joined = np.exp(-distances) * (distances <= space.reach)
+        own = np.exp(-distances) * (distances <= np.sort(distances)[graph.n_neighbours - 1])
+        total += joined @ at_edges + own @ field.at_vertices
+        degree += joined @ weights + own.sum()
+    return total / degree
+
+
+@pytest.mark.parametrize("kind", [Laplacian, GraphLaplacian])
+def test_the_placer_follows_its_formula_near_and_far(kind):
+    vectors, trial, _ = trials(2, width=5)
+    rng = np.random.default_rng(1)
+    laplacian = kind.build(np.split(vectors, [2], axis=1), trial, 7)
+    field = laplacian.field(rng.normal(size=(len(trial), 3)))
+    new = np.split(rng.normal(size=(400, 5)) * rng.choice([0.2, 1], (400, 1)), [2], axis=1)
+    values, _ = Placer([laplacian.graph], [field]).place(stacked(new))
+    expected = [placed_by_the_formula(laplacian, field, points) for points in zip(*new, strict=True)]
+    np.testing.assert_allclose(values[0], expected, atol=1e-5)
+
+
+def test_dimensions_decoded_together_get_what_each_gets_alone():
+    vectors, trial, high = trials(2)
+    examples = EncodedTrials.of(vectors, (2, 4), trial, np.arange(12))
+    decoders = [Propagation.fit(examples, 2 + 6 * side, Propagation.Options()) for side in (high, np.arange(12) < 5)]
+    new, _, _ = trials(2, seed=1)
+    for decoder, together in zip(decoders, Together(decoders).decode(new), strict=True):
+        alone = decoder.decode(new)
+        np.testing.assert_allclose(together.scores, alone.scores, atol=1e-4)
+        np.testing.assert_allclose(together.points, alone.points, atol=1e-4)
+
+
+def test_a_cluster_votes_for_the_class_that_favours_it_however_common_the_other():
+    shares = np.array([[0.9, 0.3, 0.3, 0.3], [0.1, 0.7, 0.7, 0.7]])
+    votes = balanced_votes(shares, np.array([True, False, False, False]))
+    assert votes == pytest.approx([0.6 / 1.2, -0.6 / 0.8])
+
+
+@pytest.mark.parametrize("method", [Partition, GraphPartition])
+def test_new_windows_spread_over_the_eigenspace_as_the_known_ones_do(method):
+    vectors, trial, high = trials(0, n_trials=24, width=10, drift=0)
+    known = trial < 12
+    decoder = method.fit(examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], method.Options())
+    points, _ = decoder.cut.embed(vectors[~known])
+    assert 0.7 < points.std() / decoder.cut.eigenvectors.at_vertices.std() < 1.1  # Theta alone shrinks them by a third
+
+
+@pytest.mark.parametrize("method", [Partition, GraphPartition])
+def test_a_cut_finds_the_classes_among_more_features_than_windows(method):
+    vectors, trial, high = trials(14, n_trials=20, width=1000, drift=0.1)
+    known = trial < 8
+    decoder = method.fit(examples_of(vectors[known], trial[known]), 2 + 6 * high[:8], method.Options())
+    assert np.mean((decoder.decode(vectors[~known]).scores > 0) == high[trial[~known]]) > 0.9

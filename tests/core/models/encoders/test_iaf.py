@@ -7,6 +7,7 @@ from scipy import signal, stats
 from sklearn.decomposition import KernelPCA
 
 from core.models.encoders import ENCODERS, Context
+from core.models.encoders.iaf import Iaf, Reduction
 from core.models.encoders.iaf_features import BANDS, NAMES, alpha_frequency, band_edges, iaf_features
 from core.models.encoders.kernel_pca import KernelPca
 from core.models.encoders.udfs import local_scatter, rank_features
@@ -99,9 +100,24 @@ def test_kernel_pca_is_that_of_scikit_learn():
     theirs = KernelPCA(kernel="rbf", gamma=ours.gamma).fit(known)
     count = ours.axes.shape[1]
     np.testing.assert_allclose(abs(ours.apply(new)), abs(theirs.transform(new))[:, :count], atol=1e-5)
-    assert (
-        theirs.eigenvalues_[: count - 1].sum() < 0.95 * theirs.eigenvalues_.sum() <= theirs.eigenvalues_[:count].sum()
-    )
+    assert count == 6  # the root of 40
+
+
+def test_kernel_pca_does_not_draw_new_points_to_the_middle():
+    rng = np.random.default_rng(0)
+    sources = rng.normal(size=(2, 192, 5)) @ rng.normal(size=(5, 256))
+    known, new = sources + 3 * rng.normal(size=sources.shape)
+    reduction = KernelPca.fit(known)
+    radius_known, radius_new = (np.linalg.norm(reduction.apply(each), axis=1).mean() for each in (known, new))
+    assert radius_new > 0.75 * radius_known  # with 95 % of the variance kept, it would be 0.6
+
+
+def test_the_reduction_keeps_the_features_that_udfs_ranks_first():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(200, 12))
+    features[:, [3, 8]] = rng.choice([-1, 1], (200, 2)) + 0.05 * features[:, [3, 8]]
+    reduction = Reduction.fit(features, Iaf.Options(features=2))
+    np.testing.assert_allclose(reduction.apply(features), stats.zscore(features[:, [3, 8]]), atol=0.01)
 
 
 def test_each_step_can_be_turned_off():
@@ -114,6 +130,6 @@ def test_each_step_can_be_turned_off():
 
     plain, iaf = encoded("iaf:normalise=off:udfs=off:kpca=off:log=off")
     np.testing.assert_allclose(plain, iaf_features(windows, iaf).reshape(30, -1))
-    np.testing.assert_allclose(encoded("iaf:udfs=off:kpca=off")[0].std(axis=0), 1, atol=1e-3)
-    assert encoded("iaf:features=31:kpca=off")[0].shape == (30, 31)
-    assert encoded("iaf:features=31")[0].shape[1] < 30
+    np.testing.assert_allclose(encoded("iaf")[0].std(axis=0), 1, atol=1e-3)
+    assert encoded("iaf:features=31")[0].shape == (30, 31)
+    assert encoded("iaf:features=31:kpca=on")[0].shape == (30, 5)

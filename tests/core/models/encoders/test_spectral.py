@@ -5,8 +5,9 @@ from scipy.linalg import eigvalsh
 from core.errors import InputError
 from core.models.encoders import ENCODERS, Context
 from core.models.encoders.bandpower import differential_entropy
-from core.models.encoders.covariance import SHRINKAGE, band_covariances
+from core.models.encoders.covariance import band_covariances
 from core.models.encoders.logarithm import logarithm
+from core.models.encoders.tangent import SHRINKAGE
 from core.models.encoding import Encoding
 
 WINDOWS = (np.random.default_rng(0).normal(size=(5, 5)) @ np.random.default_rng(1).normal(size=(40, 5, 256))).astype(

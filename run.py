@@ -3,11 +3,17 @@
 python run.py              the demo
 python run.py test ...     the quick tests; further arguments go to pytest
 python run.py bench ...    the benchmarks; a name runs just that one
+python run.py torch        installs torch now, and not when a command first trains a network
 python run.py ...          emotion-monitor ...
+
+Any Python 3 must get as far as the check of its version, so annotations that need a newer one are in quotes.
 """
 
 import hashlib
+import importlib.util
 import os
+import platform
+import re
 import signal
 import subprocess
 import sys
@@ -18,58 +24,109 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PINS = ROOT / "constraints.txt"
 OLDEST = 3, 11
+INSIDE = "--inside-the-environment"  # how this script calls itself, once the environment is ready
+NETWORK_WORDS = r"NewConnectionError|NameResolutionError|ProxyError|SSLError|ConnectTimeout|ReadTimeout|Network is"
 
 
-def must(command: "list[str | Path]", advice: str) -> None:
-    """Set-up talks on stderr, which leaves stdout to --json."""
-    if subprocess.run(command, stdout=sys.stderr, check=False).returncode:
-        sys.exit(advice)
+def why_it_failed(output: str) -> str:
+    """Say what to do about an installation that failed, from what pip printed."""
+    if re.search(NETWORK_WORDS, output):  # without a network, pip also says that it finds no version
+        return "Installing failed, since the package index cannot be reached. Check the network, and run this again."
+    no_wheel = re.search(r"(?:No matching distribution found for|Failed building wheel for) ([\w.-]+)", output)
+    if no_wheel or re.search(
+        r"no matching distributions|metadata-generation-failed|requires a different Python", output
+    ):
+        package = no_wheel[1] if no_wheel else "A package (named above)"
+        system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
+        return f"{package} has no wheel for {system}. Another version of Python, such as 3.11, may have one."
+    return "Installing failed; the reason is above."
+
+
+def install(*arguments: str) -> None:
+    """Run pip with the pinned versions, or exit with the cause. It talks on stderr, which leaves stdout to --json."""
+    command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--constraint", PINS.name, *arguments]
+    pip = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, errors="replace", check=False)
+    if pip.returncode:
+        sys.exit(f"{pip.stdout}{pip.stderr}\n{why_it_failed(pip.stdout + pip.stderr)}")
+
+
+def requirements(extra: str) -> "list[str]":
+    """What the product needs, and an extra if one is named. Without one, torch is left for later."""
+    import tomllib
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    if extra:
+        return [*project["dependencies"], *project["optional-dependencies"][extra]]
+    return [requirement for requirement in project["dependencies"] if not requirement.startswith("torch")]
 
 
 def set_up(extra: str = "") -> None:
-    """Does nothing when the pins have not changed since the last time."""
+    """Make the environment and install into it, unless the pins are as they were the last time."""
     wanted = hashlib.sha256(PINS.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamp = ENVIRONMENT / f"installed-{extra or 'product'}"
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     print(f"Setting up {ENVIRONMENT}. The first time takes a few minutes.", file=sys.stderr)
-    if not (PYTHON.exists() and any(PYTHON.parent.glob("pip*"))):
-        advice = "No virtual environment could be made. On Debian and Ubuntu, run: sudo apt install python3-venv"
-        must([sys.executable, "-m", "venv", ENVIRONMENT], advice)
-    os.chdir(ROOT)
-    install = [
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--constraint",
-        PINS.name,
-        "--editable",
-        f".[{extra}]" if extra else ".",
-    ]
-    must([PYTHON, *install], "Installing failed; the reason is above. Check the network, then run this again.")
+    has_pip = PYTHON.exists() and any(PYTHON.parent.glob("pip*"))
+    if not has_pip and subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], stdout=sys.stderr).returncode:
+        sys.exit("No virtual environment could be made. On Debian and Ubuntu, run: sudo apt install python3-venv")
+    install(*requirements(extra))
+    install("--no-deps", "--editable", ".")
     for done in {stamp, ENVIRONMENT / "installed-product"}:
         done.write_text(wanted)
 
 
+def install_torch() -> None:
+    """Add torch to the environment."""
+    print("Installing torch, for training networks. On Linux it may be several gigabytes.", file=sys.stderr)
+    install("torch")
+
+
+class TorchOnDemand:
+    """An import hook that installs torch just before the product first loads its networks."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        """Finds nothing itself, so the import goes on as usual."""
+        if name == "core.models.networks" and importlib.util.find_spec("torch") is None:
+            install_torch()
+            importlib.invalidate_caches()
+
+
+def run_product() -> None:
+    """Be the `emotion-monitor` command. This runs within the environment."""
+    from monitor.cli import main as command_line
+
+    sys.argv.remove(INSIDE)
+    sys.meta_path.insert(0, TorchOnDemand())
+    command_line()
+
+
+def hand_over(arguments: "list[str]") -> None:
+    """Let the environment's Python take this process's place."""
+    if os.name != "nt":
+        os.execv(PYTHON, [str(PYTHON), *arguments])
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the child too, which stops cleanly
+    sys.exit(subprocess.run([PYTHON, *arguments], check=False).returncode)
+
+
 def main() -> None:
+    """Do what the arguments ask for."""
     if sys.version_info < OLDEST:
         sys.exit(f"Python {OLDEST[0]}.{OLDEST[1]} or newer is needed, and this is {sys.version.split()[0]}.")
-    arguments, folder = sys.argv[1:] or ["demo"], Path.cwd()
-    if arguments[0] == "test":
-        set_up("test")
-        command, folder = ["pytest", "--numprocesses", "2", "-m", "not slow", *arguments[1:]], ROOT
-    elif arguments[0] == "bench":
-        set_up("bench")
-        command, folder = ["benchmarks", *arguments[1:]], ROOT
+    first, *others = sys.argv[1:] or ["demo"]
+    if first == INSIDE:
+        run_product()
+    elif first in ("test", "bench"):
+        set_up(first)
+        os.chdir(ROOT)
+        module = ["pytest", "--numprocesses", "2", "-m", "not slow"] if first == "test" else ["benchmarks"]
+        hand_over(["-m", *module, *others])
     else:
         set_up()
-        command = ["monitor", *arguments]
-    os.chdir(folder)
-    if os.name != "nt":
-        os.execv(PYTHON, [str(PYTHON), "-m", *command])
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the child too, which stops cleanly
-    sys.exit(subprocess.run([PYTHON, "-m", *command], check=False).returncode)
+        if first == "torch":
+            install_torch()
+        else:
+            hand_over([str(ROOT / "run.py"), INSIDE, first, *others])
 
 
 if __name__ == "__main__":

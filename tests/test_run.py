@@ -1,0 +1,45 @@
+import subprocess
+import sys
+from unittest import mock
+
+import pytest
+
+import run
+
+NO_VERSION = "ERROR: No matching distribution found for torch==2.13.0"
+
+
+@pytest.mark.parametrize(
+    ("output", "words"),
+    [
+        (f"WARNING: Retrying after NewConnectionError(...)\n{NO_VERSION}", "Check the network"),
+        (NO_VERSION, "torch has no wheel for Python"),
+        ("ERROR: Failed building wheel for pywavelets", "pywavelets has no wheel"),
+        ("OSError: No space left on device", "the reason is above"),
+    ],
+)
+def test_a_failed_installation_is_blamed_on_its_cause(output, words):
+    assert words in run.why_it_failed(output)
+
+
+def test_torch_is_left_out_until_the_networks_are_loaded():
+    assert set(run.requirements("test")) - set(run.requirements("")) > {"pytest"}
+    assert [any("torch" in each for each in run.requirements(extra)) for extra in ("", "test")] == [False, True]
+    with mock.patch("importlib.util.find_spec", return_value=None), mock.patch.object(run, "install") as install:
+        run.TorchOnDemand().find_spec("core.models.encoders")
+        run.TorchOnDemand().find_spec("core.models.networks")
+    install.assert_called_once_with("torch")
+
+
+@pytest.mark.slow
+def test_without_torch_the_shipped_network_calibrates_and_training_says_what_it_needs(study):
+    def without_torch(*arguments):
+        hide = "import importlib.util as u; real = u.find_spec; u.find_spec = lambda n, *a: None if n == 'torch' else real(n, *a)"  # noqa: E501
+        check = "import atexit, sys; atexit.register(lambda: print('torch' in sys.modules))"
+        script = f"{hide}; {check}; from monitor.cli import main; main()"
+        return subprocess.run([sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True)
+
+    shipped = without_torch("calibrate", study, "--profile", "p", "--encoder", "fusenet")
+    assert (shipped.returncode, shipped.stdout.split()[-1], shipped.stdout.count("not validated")) == (0, "False", 0)
+    own = without_torch("calibrate", study, "--profile", "q", "--encoder", "fusenet:shipped=off")
+    assert (own.returncode, "needs torch" in own.stderr) == (2, True)

@@ -13,6 +13,7 @@ from monitor.sources.live.lsl_scope import LOOPBACK
 
 # Name: its module, and whether it runs when no name is given.
 BENCHMARKS = {
+    "pipeline": ("pipeline", True),
     "iaf-features": ("pipeline", True),
     "placement": ("pipeline", True),
     "acquisition": ("live", True),
@@ -24,6 +25,7 @@ BENCHMARKS = {
     "ward": ("ward", True),
     "people": ("people", True),
     "partition": ("pipeline", True),
+    "inspect": ("pipeline", True),
     "help": ("pipeline", True),
     "scaling": ("pipeline", False),
     "shift": ("live", False),

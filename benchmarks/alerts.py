@@ -13,9 +13,9 @@ from benchmarks.planting import PLANTED, Feeling, PlantedPerson
 from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, raised, runs_left_out
 from core.calibration.fitting import calibrate
 from core.calibration.profile import Trial
-from core.live.alerts import UNLIKE_PROFILE
 from core.live.events import Estimate, Setup
 from core.live.rules import Rule
+from core.live.technical import UNLIKE_PROFILE
 from core.models.encoders import Context
 from core.models.settings import Settings
 from core.signal.windowing import Windower

@@ -74,15 +74,32 @@ def fusenet_train():
     return versus(*race(peer_step(), our_step(), 3, (1, 8))) | sizes
 
 
+def peer_encoder():
+    """The peer's own layers, as far as the code: its forward call would go on to reconstruct the signal."""
+    from torch.nn.functional import elu
+
+    net = peer_networks()[0].eval()
+
+    def encode(window):
+        first = net.batchNorm2(net.depthwiseconv2(net.batchNorm1(net.conv1(window))))
+        second = net.batchNorm3(net.separa2conv4(net.separa1conv3(net.pooling1(elu(first))[0])))
+        steps = net.pooling2(elu(second))[0][:, :, 0].transpose(1, 2)
+        return net.fc2(net.gru_en(elu(net.fc1(steps)))[0]).flatten(1)
+
+    return encode, net
+
+
 def fusenet_encode():
+    """One second to its code, on both sides."""
     import torch
 
     from core.models.encoders.fusenet_inference import Inference
     from core.models.networks.fusenet import EEGFuseNet
 
-    theirs, ours = peer_networks()[0].eval(), Inference(EEGFuseNet(32, "cnn-rnn-gan").arrays())
+    (theirs, whole), ours = peer_encoder(), Inference(EEGFuseNet(32, "cnn-rnn-gan").arrays())
     window = np.random.default_rng(0).normal(size=(1, 32, 384)).astype(np.float32)
     tensor = torch.from_numpy(window)[:, None]
     torch.set_num_threads(1)
     with torch.inference_mode(), threadpool_limits(1):
+        torch.testing.assert_close(theirs(tensor), whole(tensor)[1])
         return versus(*race(lambda: theirs(tensor), lambda: ours.code(window), 15, (10, 100)))

@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import peak_megabytes, resident_megabytes
-from core.live.alerts import BEHIND
 from core.live.events import Alert, Estimate, Gap
-from core.live.items import Layout, Samples
+from core.live.items import Layout, Position, Samples
+from core.live.technical import BEHIND
 from core.signal.bandpass import BandPass
 from core.signal.montage import CAPS
 from core.signal.resample import Resampler
@@ -69,30 +69,65 @@ def _cpu_share(wait, seconds=12):
     return (time.process_time() - cpu) / (time.monotonic() - start)
 
 
-def acquisition():
-    """Pulling, 1-45 Hz and the average reference. Ours also finds gaps and resamples. The peer has its defaults."""
+def _median_delay_ms(arrivals, sent):
+    """From when a chunk was sent until it had been filtered. `arrivals` has the stamp or time of each newest sample."""
+    newest = {round(end * CHUNKS_PER_SECOND) - 1: at for end, at in arrivals[len(arrivals) // 4 :]}
+    return 1e3 * np.median([at - sent[chunk] for chunk, at in newest.items()])
+
+
+def _peer_acquisition(polling_seconds):
     from mne_lsl.stream import StreamLSL
 
-    with amplifier(PERSON, 30) as (name, _):
-        stream = StreamLSL(30, name=name).connect(timeout=10)
-        stream.filter(1, 45, verbose="error").set_eeg_reference("average")
-        theirs = _cpu_share(time.sleep)
+    arrivals = []
+
+    def note(data, stamps, _info):
+        arrivals.append((stamps[-1] - 1000, time.monotonic()))
+        return data, stamps
+
+    with amplifier(PERSON, 30) as (name, sent):
+        stream = StreamLSL(2, name=name).connect(acquisition_delay=polling_seconds, timeout=10)
+        stream.filter(1, 45, verbose="error").set_eeg_reference("average").add_callback(note)
+        cores = _cpu_share(time.sleep)
         stream.disconnect()
-    with amplifier(PERSON, 30) as (name, _):
+    return cores, _median_delay_ms(arrivals, sent)
+
+
+def _our_acquisition():
+    arrivals, position = [], Position()
+    with amplifier(PERSON, 30) as (name, sent):
         items = LiveSource(name, Overrides()).items()
-        layout = next(item for item in items if isinstance(item, Layout))
+        position.advance(layout := next(item for item in items if isinstance(item, Layout)))
         resampler, bandpass = Resampler(layout.rate), BandPass(len(layout.channels))
 
         def pull(seconds):
             end = time.monotonic() + seconds
             while time.monotonic() < end:
-                if isinstance(item := next(items), Samples):
+                position.advance(item := next(items))
+                if isinstance(item, Samples):
                     filtered = bandpass.push(resampler.push(layout.microvolts(item.values)))
                     filtered -= filtered.mean(axis=0)
+                    arrivals.append((position.time, time.monotonic()))
 
-        ours = _cpu_share(pull)
+        cores = _cpu_share(pull)
         items.close()
-    return {"ratio": theirs / ours, "peer_cores": theirs, "our_cores": ours}
+    return cores, _median_delay_ms(arrivals, sent)
+
+
+def acquisition():
+    """Pulling, 1-45 Hz and the average reference; ours also finds gaps and resamples.
+
+    The peer keeps only 2 s, and polls every 20 ms, which is cheap, or at its default of 1 ms, which is prompt.
+    """
+    (slow, slow_delay), (prompt, prompt_delay) = _peer_acquisition(0.02), _peer_acquisition(0.001)
+    ours, our_delay = _our_acquisition()
+    return {
+        "ratio": slow / ours,
+        "ratio_at_1_ms": prompt / ours,
+        "our_cores": ours,
+        "our_delay_ms": our_delay,
+        "peer_delay_ms": slow_delay,
+        "peer_delay_at_1_ms": prompt_delay,
+    }
 
 
 def _watch(name, profile, seconds, listen, on_frame=lambda _: None):

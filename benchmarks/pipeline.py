@@ -5,7 +5,9 @@ import io
 import subprocess
 import sys
 import time
+import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -14,10 +16,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import alone, peak_megabytes, race, seconds, versus
+from core.live.pipeline import Pipeline
 from core.models.decoders.hypergraph import Laplacian
+from core.models.decoders.placement import Placer, stacked
 from core.models.decoders.propagation import ALPHA
 from core.models.encoders import iaf_features as features
 from core.models.settings import Settings
+from core.signal.windowing import HOP_SECONDS
 from monitor.cli import json_lines
 from monitor.demo.participant import calibrate_participant
 from monitor.session.plan import Plan
@@ -28,11 +33,15 @@ from monitor.storage.signal_file import write_signal
 
 
 def iaf_features():
-    """Both get the same cleaned window. The peer's functions are called directly, which is its quickest way."""
+    """Both get the same cleaned window in single precision. The peer's functions are called directly, its quickest way.
+
+    It has no centres of gravity, Sevcik dimension or wavelet entropies, and no second difference. Its spectral edge and
+    Katz dimension stand in for the first two, and the others are left out of its work.
+    """
     from mne_features import univariate as peer
 
     window = np.random.default_rng(0).normal(0, 10, (1, 32, 256)).astype(np.float32)
-    data, edges = window[0].astype(float), np.array(features.band_edges(10)) * features.RESOLUTION_HZ
+    data, edges = window[0], np.array(features.band_edges(10)) * features.RESOLUTION_HZ
     plain = "mean", "rms", "std", "variance", "line_length", "hjorth_mobility", "hjorth_complexity", "katz_fd"
 
     def theirs():
@@ -54,6 +63,8 @@ def placement():
     seeds = np.eye(2)[np.array([int(each.ratings["arousal"] >= 5) for each in profile.trials])[trial]]
     new = [points[100:101] + 0.01 for points in spaces]
 
+    placer = Placer([decoder.graph], [decoder.ratings])
+
     def rebuild():
         graph = Laplacian.build(
             [np.vstack(pair) for pair in zip(spaces, new, strict=True)],
@@ -63,9 +74,38 @@ def placement():
         graph.propagate(np.vstack([seeds, [0, 0]]), ALPHA)
 
     with threadpool_limits(1):
-        return versus(*race(rebuild, lambda: decoder.graph.place(new, decoder.ratings), 9, (1, 300))) | {
-            "vertices": len(trial)
-        }
+        return versus(*race(rebuild, lambda: placer.place(stacked(new)), 9, (1, 300))) | {"vertices": len(trial)}
+
+
+def pipeline():
+    """A hop at a time, as in a live session. `by_hand_ratio` is against the peer rewritten in bare NumPy."""
+    from benchmarks.peer_pipeline import ByHand, Estimators, FilterBank
+
+    profile, signal = profile_of(), simulated(PERSON, 60).T.astype(float)
+    hops = np.split(signal, signal.shape[1] // round(HOP_SECONDS * PERSON.rate), axis=1)
+
+    def cpu_a_hop(push):
+        for hop in hops[:8]:
+            push(hop)
+        start = time.thread_time()
+        for hop in hops[8:]:
+            push(hop)
+        return (time.thread_time() - start) / len(hops[8:])
+
+    def peer(decoder):
+        bank = FilterBank(len(signal), PERSON.rate)
+        return lambda hop: decoder.decode(bank.push(hop))
+
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        bank = FilterBank(len(signal), PERSON.rate)
+        windows = np.array([bank.push(hop) for hop in hops])[8::4]
+        estimators = Estimators(windows, np.random.default_rng(0).integers(2, size=(len(windows), 4)))
+        rounds = [
+            [cpu_a_hop(push) for push in (peer(estimators), peer(ByHand(estimators)), ours.push)]
+            for ours in (Pipeline(profile, PERSON.channels, PERSON.rate) for _ in range(5))
+        ]
+    theirs, by_hand, ours = np.median(rounds, axis=0)
+    return versus(theirs, ours) | {"by_hand_ratio": by_hand / ours, "our_cores": ours / HOP_SECONDS}
 
 
 def replay():
@@ -102,6 +142,16 @@ def help_():
     command = [Path(sys.executable).with_name("emotion-monitor"), "--help"]
     taken = median(seconds(lambda: subprocess.run(command, capture_output=True, check=True)) for _ in range(9))
     return {"ratio": 0.3 / taken, "seconds": taken}
+
+
+def inspect():
+    """`inspect` of 100 s of EDF. The peer is a script that only reads it with MNE, as we do."""
+    write_signal(path := scratch() / "short.edf", simulated(PERSON, 100).T, PERSON.channels, PERSON.rate, [], True)
+    ours = [Path(sys.executable).with_name("emotion-monitor"), "inspect", path]
+    floor = [sys.executable, "-c", f"import mne; mne.io.read_raw({str(path)!r}).get_data()"]
+    return versus(
+        *race(*(partial(subprocess.run, command, capture_output=True, check=True) for command in (floor, ours)), 7)
+    )
 
 
 def _calibration_cost(n_trials):

@@ -4,7 +4,6 @@ An emotional alert comes from a rule, and is about the person. A technical one i
 are judged here from the windows, and the others are reported from outside the pipeline.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,22 +11,10 @@ from core.calibration.evidence import Evidence
 from core.live.events import Alert, AlertKind, Estimate
 from core.live.outlook import RulePlan
 from core.live.rules import Priority, Rule
+from core.live.technical import OUTSIDE, POOR_SIGNAL
 from core.live.watches import Watch, has_reached, watch_for
+from core.signal.faults import describe_faults
 
-NO_SIGNAL = "no-signal"
-POOR_SIGNAL = "poor-signal"
-OUTSIDE = "outside-calibration"
-WRONG_CHANNELS = "wrong-channels"
-RATE_MISMATCH = "rate-mismatch"
-BEHIND = "falling-behind"
-NOT_STORED = "not-stored"
-UNLIKE_PROFILE = "unlike-profile"
-NO_ESTIMATES = "no-estimates"
-ANALYSIS_STOPPED = "analysis-stopped"
-NOT_SHOWN = "not-shown"
-NO_WARD = "no-ward"
-BLINDING = NO_SIGNAL, WRONG_CHANNELS, NO_ESTIMATES, ANALYSIS_STOPPED  # with these, the last estimate is not current
-TECHNICAL = *BLINDING, POOR_SIGNAL, OUTSIDE, UNLIKE_PROFILE, RATE_MISMATCH, BEHIND, NOT_STORED, NOT_SHOWN, NO_WARD
 WITHDRAWN_NOTE = "The rule is no longer in force."
 
 REMINDER_SECONDS = 300.0  # an alert that outlasts its acknowledgement by this much is raised again
@@ -35,7 +22,6 @@ _POOR_SECONDS = 5.0  # of poor windows raise POOR_SIGNAL
 _OUTSIDE_SECONDS = 10.0  # of windows unlike calibration raise OUTSIDE
 _RECOVERY_SECONDS = 2.0  # in a row without such windows clear either
 _FORGET_SECONDS = 10.0  # so long without a window, and their count starts again
-_MOST_NAMED_CHANNELS = 4  # with one fault; more are only counted
 
 _OUTSIDE_ADVICE = (
     "The EEG is unlike anything in calibration, so estimates are unreliable. Check the cap or take a baseline."
@@ -187,15 +173,3 @@ class Alerts:
         """Keep an active alert's new state, and return it as a change."""
         self.active[alert.rule] = alert
         return [alert]
-
-
-def describe_faults(faults: Mapping[str, str]) -> str:
-    """Sum up the channels' faults, the commonest first, as in `9 channels muscle; Fp1, Fp2 flat`."""
-    parts = []
-    for fault, count in Counter(faults.values()).most_common():
-        if count <= _MOST_NAMED_CHANNELS:
-            channels = ", ".join(channel for channel in faults if faults[channel] == fault)
-        else:
-            channels = f"{count} channels"
-        parts.append(f"{channels} {fault}")
-    return "; ".join(parts)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats
 from core.calibration.dimension_model import smoothing_gain
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
@@ -14,17 +14,12 @@ from core.calibration.validation import Verdict, without_validation
 from core.live.events import Chart, Estimate, Placement, Reading
 from core.live.spacing import Spacing
 from core.models.decoders import Decoded, Mapped
-from core.signal.quality import State, grade
+from core.signal.faults import faults
+from core.signal.quality import grade
 from core.signal.windowing import Windows
 
 FADING_SECONDS = 10.0  # time constant with which a probability returns to 0.5 while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
-_FAULT_NAMES = [state.name.lower() for state in State]
-
-
-def faults(channels: tuple[str, ...], states: Ints) -> dict[str, str]:
-    """Name the fault of each channel that is not good, from one window's (n_channels,) states."""
-    return {channels[index]: _FAULT_NAMES[states[index]] for index in np.flatnonzero(states > State.BRIDGED)}
 
 
 def charts(profile: Profile) -> dict[str, Chart]:
@@ -104,12 +99,10 @@ class Estimator:
         vectors = self._encoding.encode(extractor.cleaner.apply(windows.signal, windows.states))
         outside = self.profile.novelty.is_outside(vectors).tolist()
 
-        decoded: dict[str, Decoded] = {}
-        probabilities: dict[str, list[float]] = {}
-        for name, model in self.profile.models.items():
-            decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
-            probabilities[name] = model.probability(decoded[name].scores).tolist()
-
+        decoded = self.profile.decode(vectors)
+        probabilities = {
+            name: model.probability(decoded[name].scores).tolist() for name, model in self.profile.models.items()
+        }
         all_levels = {name: batch.levels.tolist() for name, batch in decoded.items()}
 
         estimates = []

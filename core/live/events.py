@@ -1,15 +1,19 @@
 """What the pipeline reports. `time` is seconds since the first sample, gaps included."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from core.arrays import Bools, Floats, Ints
-from core.calibration.evidence import Evidence
-from core.calibration.validation import Verdict
-from core.live.outlook import RulePlan
 from core.live.rules import Priority, Rule
-from core.signal.quality import Grade
+
+if TYPE_CHECKING:  # a command that only reads a file should not wait for these to load
+    from core.arrays import Bools, Floats, Ints
+    from core.calibration.evidence import Evidence
+    from core.calibration.validation import Verdict
+    from core.live.outlook import RulePlan
+    from core.signal.quality import Grade
 
 AlertKind: TypeAlias = Literal["emotional", "technical"]
 AlertState: TypeAlias = Literal["raised", "acknowledged", "cleared"]

@@ -10,15 +10,17 @@ from core.calibration.evidence import Evidence
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.alerts import UNLIKE_PROFILE, Alerts
-from core.live.estimator import Estimator, charts, faults
+from core.live.alerts import Alerts
+from core.live.estimator import Estimator, charts
 from core.live.events import Alert, Estimate, Event, Gap, Jump, Notice, Resting, Setup
 from core.live.identity import IdentityWatch
 from core.live.outlook import plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.live.sign_meter import SignMeter
 from core.live.spacing import Spacing
+from core.live.technical import UNLIKE_PROFILE
 from core.live.tracer import Tracer
+from core.signal.faults import faults
 from core.signal.quality import State, grade
 from core.signal.spatial import Cleaner
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower, Windows

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from core.calibration.validation import Verdict
+if TYPE_CHECKING:  # a command that only reads a file should not wait for this to load
+    from core.calibration.validation import Verdict
 
 Side: TypeAlias = Literal["low", "high"]
 Priority: TypeAlias = Literal["medium", "low"]  # "high" is for immediate danger, which EEG of emotion cannot show
@@ -36,7 +37,7 @@ class Rule:
         """The state in words, as in `low valence, high arousal`."""
         return ", ".join(f"{side} {name}" for name, side in self.when.items())
 
-    def obstacle(self, verdicts: Mapping[str, Verdict]) -> str:
+    def obstacle(self, verdicts: Mapping[str, "Verdict"]) -> str:
         """Say why the rule cannot fire under a profile with these verdicts. Empty if it can."""
         if not self.enabled:
             return "switched off"

@@ -4,10 +4,6 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from core.arrays import Floats
-from core.signal.quality import is_poor
 from core.signal.resample import RATE
 from core.signal.signs import BLINK_MARGIN, N_POWERS, Instrument, signs_of
 from core.signal.windowing import Windows
@@ -72,26 +68,28 @@ class SignMeter:
     def measure(self, windows: Windows, is_resting: bool = False) -> list[dict[str, float] | None]:
         """Take the next windows, and give the signs of each, or None for a poor one."""
         results: list[dict[str, float] | None] = [None] * len(windows)
-        usable_rows = np.flatnonzero(~is_poor(windows.states))
-        if not len(usable_rows):
+        usable_rows = [row for row, is_poor in enumerate(windows.are_poor.tolist()) if not is_poor]
+        if not usable_rows:
             return results
         usable = windows.usable()
         powers, blinks = self._instrument.measure(usable)
-        for row, time, window_powers, troughs in zip(usable_rows, usable.times.tolist(), powers, blinks, strict=True):
+        for row, time, window_powers, troughs in zip(
+            usable_rows, usable.times.tolist(), powers.tolist(), blinks, strict=True
+        ):
             self._add(time, window_powers, troughs, is_resting)
             results[row] = self._recent.signs()
         return results
 
-    def _add(self, time: float, powers: Floats, troughs: list[float] | None, is_resting: bool) -> None:
+    def _add(self, time: float, powers: Sequence[float], troughs: list[float] | None, is_resting: bool) -> None:
         elapsed = time - self._last_time
         self._last_time = time
         n_blinks = self._count_new(troughs or [])
         watched = 0 if troughs is None else min(elapsed, self._most_watched)
 
-        self._recent.add_powers(powers.tolist(), retained=math.exp(-elapsed / _SMOOTHING_SECONDS))
+        self._recent.add_powers(powers, retained=math.exp(-elapsed / _SMOOTHING_SECONDS))
         self._count_lately(time, n_blinks, watched)
         if is_resting:
-            self._resting.add_powers(powers.tolist())
+            self._resting.add_powers(powers)
             self._resting.n_blinks += n_blinks
             self._resting.watched_seconds += watched
 

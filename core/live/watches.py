@@ -7,6 +7,7 @@ Poor and outside windows are no evidence for either. They never end a state: not
 import math
 from collections import deque
 from itertools import pairwise
+from statistics import fmean
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -71,7 +72,7 @@ class EvidenceWatch:
         self._criterion = criterion
         self._scales = [(name, evidence.scales[name], side) for name, side in rule.when.items()]
         noises = np.array([scale.noise for _, scale, _ in self._scales])
-        self._limits = criterion.typical + _CLIP_NOISES * noises
+        self._limits = (criterion.typical + _CLIP_NOISES * noises).tolist()
         self._bin_seconds = max(1.0, hop)
         self._span = self._n_bins(criterion.span)
         self._persist = self._n_bins(rule.persist)
@@ -119,8 +120,9 @@ class EvidenceWatch:
         """Close the open bin, and after it any that had no estimates."""
         total = self._totals[-1]
         if self._open_levels:
-            mean = np.clip(np.mean(self._open_levels, axis=0), -self._limits, self._limits)
-            total = total + np.append(mean, 1)
+            means = [fmean(levels) for levels in zip(*self._open_levels, strict=True)]
+            clipped = [max(-limit, min(limit, mean)) for mean, limit in zip(means, self._limits, strict=True)]
+            total = total + np.array([*clipped, 1])
             self._open_levels = []
         self._totals.extend([total] * min(count, self._totals.maxlen or count))
 

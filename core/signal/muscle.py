@@ -9,10 +9,9 @@ from collections import deque
 from functools import cache
 
 import numpy as np
-from scipy.fft import dct, idct
 
 from core.arrays import Floats
-from core.signal.resample import cosine_frequencies
+from core.signal.cosines import cosine_frequencies, cosines, from_cosines
 
 MUSCLE_HZ = 30.0, 45.0
 MUSCLE_UV = 12.0  # rms in that band, where EEG has a few microvolts
@@ -63,7 +62,7 @@ def excess_muscle(local: Floats, levels: Floats) -> Floats:
     """
     excess_power = (levels[:, None] / MUSCLE_UV) ** 2 - 1  # (n_tense, 1)
     gains = 1 / np.sqrt(1 + excess_power * _muscle_share(local.shape[-1]))  # (n_tense, n_frequencies)
-    return np.asarray(idct(dct(local) * (1 - gains)), np.float32)
+    return np.asarray(from_cosines(cosines(local) * (1 - gains)), np.float32)
 
 
 def muscle_level(windows: Floats) -> float:
@@ -74,8 +73,8 @@ def muscle_level(windows: Floats) -> float:
     n_samples = windows.shape[-1]
     hertz = cosine_frequencies(n_samples)
     referenced = windows - windows.mean(axis=1, keepdims=True)
-    coefficients = dct(referenced, norm="ortho")[..., (hertz >= MUSCLE_HZ[0]) & (hertz < MUSCLE_HZ[1])]
-    rms = np.sqrt((coefficients**2).sum(axis=-1) / n_samples)  # (n_windows, n_channels)
+    coefficients = cosines(referenced)[..., (hertz >= MUSCLE_HZ[0]) & (hertz < MUSCLE_HZ[1])]
+    rms = np.sqrt((coefficients**2).sum(axis=-1))  # (n_windows, n_channels)
     by_channel = np.sort(np.log(rms + 1e-6).mean(axis=0))
     return float(by_channel[-max(1, len(by_channel) // 4) :].mean())
 

@@ -2,15 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from scipy.fft import dct, idct
 from scipy.ndimage import maximum_filter1d
 
 from core.arrays import Floats, thinned
+from core.signal.cosines import cosine_frequencies, cosine_waves
 from core.signal.fractal import fractal_dimension
 from core.signal.montage import is_frontal
-from core.signal.resample import cosine_frequencies
 
 _MOST_COMPONENTS = 24  # the eyes are among the largest sources, and fewer components need less signal
 _FEWEST_COMPONENTS = 3  # with fewer, none can be an outlier
@@ -59,12 +59,27 @@ def ocular_part(sources: Floats, patterns: Floats) -> Floats:
     are slow, except at the edges of a blink. So the slow part always counts, and the rest only during a large swing.
     `sources` and the result are (n_windows, n_eyes, n_samples), and `patterns` is (n_channels, n_eyes).
     """
-    passed, stopped = _SLOW_HZ
-    low_pass = np.clip((stopped - cosine_frequencies(sources.shape[-1])) / (stopped - passed), 0, 1)
-    slow = idct(dct(sources) * low_pass)
-    swing_uv = maximum_filter1d(abs(slow), _BLINK_SAMPLES) * abs(patterns).max(axis=0)[:, None]
+    slow = _slow_part(sources)
+    sizes_uv = abs(slow) * abs(patterns).max(axis=0)[:, None]
+    if sizes_uv.max() <= _PEAK_UV:
+        return slow
+    swing_uv = maximum_filter1d(sizes_uv, _BLINK_SAMPLES)
     is_blinking = np.clip(swing_uv / _PEAK_UV - 1, 0, 1)  # rises from 0 to 1 between one and two smallest blinks
     return np.asarray(slow + is_blinking * (sources - slow))
+
+
+def _slow_part(sources: Floats) -> Floats:
+    waves, gains = _slow_waves(sources.shape[-1])
+    return np.asarray((sources @ waves.T * gains) @ waves)
+
+
+@lru_cache(maxsize=2)
+def _slow_waves(n_samples: int) -> tuple[Floats, Floats]:
+    """The cosines that count as eye between blinks, and by how much each does."""
+    passed, stopped = _SLOW_HZ
+    waves = cosine_waves(n_samples, stopped)
+    gains = np.clip((stopped - cosine_frequencies(n_samples)[: len(waves)]) / (stopped - passed), 0, 1)
+    return waves, gains.astype(np.float32)
 
 
 def _supported_components(samples: Floats) -> int:

@@ -5,7 +5,6 @@ from enum import IntEnum
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy.fft import rfft
 
 from core.arrays import Bools, Floats, Ints
 from core.signal.montage import is_frontal
@@ -32,6 +31,7 @@ class State(IntEnum):
     MISSING = 8
 
 
+_FIRST_BAD = int(State.MUSCLE)  # NumPy compares with a plain number several times quicker
 MOST_BAD = 0.25  # share of channels; beyond it, interpolation invents more than it restores
 FLAT_UV = 0.5  # rms; about an amplifier's own noise
 STUCK_UV = 1e-4  # a step this small is no step at all
@@ -44,15 +44,15 @@ ODD_UV = 30.0  # ...if its rms is also this large
 MAINS_UV = 30.0  # rms, beyond what all channels share
 
 
-def without_common(signal: Floats, present: Bools) -> Floats:
-    """Remove what all channels of (n_channels, n_samples) share, to leave what is each channel's own.
+def common_signal(signal: Floats, present: Ints) -> Floats:
+    """Find what all channels of (..., n_channels, n_samples) share, as (..., 1, n_samples).
 
-    The median of the `present` channels is subtracted at each sample: a reference that a few bad ones cannot spoil.
+    It is the median of the `present` channels at each sample: a reference that a few bad ones cannot spoil.
     """
-    ordered = np.sort(signal[present], axis=0)
-    n_present = len(ordered)
-    median = (ordered[(n_present - 1) // 2] + ordered[n_present // 2]) / 2
-    return np.asarray(signal - median)
+    ordered = signal.take(present, axis=-2).swapaxes(-1, -2).copy()
+    ordered.sort()
+    median = (ordered[..., (len(present) - 1) // 2] + ordered[..., len(present) // 2]) / 2
+    return np.asarray(median[..., None, :])
 
 
 class Inspector:
@@ -62,7 +62,7 @@ class Inspector:
         self._frontal = is_frontal(channels)
         self._noisy_uv = NOISY_UV * np.where(self._frontal, BLINK_ALLOWANCE, 1)  # (n_channels,)
         self._taper = np.hanning(n_samples + 2)[1:-1].astype(np.float32)  # without its two zeros
-        self._band_weights = _band_weights(self._taper)
+        self._band_weights = _band_weights(self._taper).repeat(2, axis=0).astype(np.float32)
 
     def states(
         self, filtered: Floats, local: Floats, steps: Floats, stuck: Bools, level: Floats
@@ -75,25 +75,27 @@ class Inspector:
         is that without the common signal, and `steps` the same for the first differences of the unfiltered signal.
         `stuck` marks samples in a run of equal ones. `level`, (n_windows, n_channels), is the last unfiltered sample.
         """
-        spectrum = rfft(steps * self._taper)
-        band_rms = np.sqrt((spectrum.real**2 + spectrum.imag**2) @ self._band_weights)  # (n_windows, n_channels, 3)
-        alpha_beta, muscle, mains = np.moveaxis(band_rms, -1, 0)
+        spectrum = np.fft.rfft(steps * self._taper)
+        squares = np.square(spectrum.view(np.float32))  # the real and imaginary parts in turn
+        alpha_beta, muscle, mains = np.sqrt(squares @ self._band_weights).transpose(2, 0, 1)
         size = _rms(local)
 
         # From the mildest state to the worst, each overwriting those before it.
         states = np.zeros(size.shape, np.int8)
-        states[mains > MAINS_UV] = State.MAINS
-        states[muscle > MUSCLE_UV] = State.MUSCLE
+        states[mains > MAINS_UV] = State.MAINS.value
+        states[muscle > MUSCLE_UV] = State.MUSCLE.value
 
         # Blinks are large too, but they lie on the forehead, are slow, and bring no hum with them.
-        is_large = _is_odd(size) & ~self._frontal
-        is_fast = _is_odd(alpha_beta) & (states != State.MUSCLE)
-        is_loose = _is_odd(mains) & _is_odd(size, ODD_RATIO / 2)
-        states[(size > self._noisy_uv) | is_large | is_fast | is_loose] = State.NOISY
+        if max(size.max(), alpha_beta.max(), mains.max()) > ODD_UV:  # none of these can hold otherwise
+            is_large = _is_odd(size) & ~self._frontal
+            is_fast = _is_odd(alpha_beta) & (states != State.MUSCLE)
+            is_loose = _is_odd(mains) & _is_odd(size, ODD_RATIO / 2)
+            states[(size > self._noisy_uv) | is_large | is_fast | is_loose] = State.NOISY
 
-        is_still = (_rms(filtered) < FLAT_UV) | (stuck.mean(axis=-1) > STUCK_SHARE)
-        states[is_still] = State.FLAT
-        states[is_still & ((abs(level) > RAIL_UV) | (size > NOISY_UV))] = State.RAILED
+        is_still = (_rms(filtered) < FLAT_UV) | (stuck.sum(axis=-1) > STUCK_SHARE * stuck.shape[-1])
+        if is_still.any():
+            states[is_still] = State.FLAT
+            states[is_still & ((abs(level) > RAIL_UV) | (size > NOISY_UV))] = State.RAILED
         return states, muscle
 
 
@@ -114,7 +116,7 @@ def _band_weights(taper: Floats) -> Floats:
 
 
 def _rms(windows: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.einsum("wcs,wcs->wc", windows, windows) / windows.shape[-1]))
+    return np.asarray(np.sqrt(np.vecdot(windows, windows) / windows.shape[-1]))
 
 
 def _is_odd(sizes: Floats, ratio: float = ODD_RATIO) -> Bools:
@@ -126,7 +128,7 @@ def _is_odd(sizes: Floats, ratio: float = ODD_RATIO) -> Bools:
 
 def is_bad(states: Ints) -> Bools:
     """Which channels must be interpolated and kept out of the reference."""
-    return np.asarray(states >= State.MUSCLE)
+    return np.asarray(states >= _FIRST_BAD)
 
 
 def is_poor(states: Ints) -> Bools:
@@ -136,6 +138,7 @@ def is_poor(states: Ints) -> Bools:
 
 def grade(states: Ints) -> Grade:
     """Sum up one window's (n_channels,) states: good if all are GOOD, poor if it gives no estimate, else fair."""
-    if not states.any():
+    values = states.tolist()
+    if not any(values):
         return "good"
-    return "poor" if is_poor(states) else "fair"
+    return "poor" if sum(value >= _FIRST_BAD for value in values) > MOST_BAD * len(values) else "fair"

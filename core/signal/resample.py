@@ -15,11 +15,6 @@ _MOST_PHASES = 1024  # timing error under 1/2048 of an input sample
 _BLOCK = 32  # outputs per matrix product
 
 
-def cosine_frequencies(n_samples: int) -> Floats:
-    """The frequency in Hz of each coefficient in the cosine transform of so many samples at RATE."""
-    return np.arange(n_samples) * RATE / (2 * n_samples)
-
-
 class Resampler:
     """Brings a stream from `rate` Hz to RATE chunk by chunk, with a polyphase Kaiser-windowed sinc.
 

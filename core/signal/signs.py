@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.fft import dct
 
 from core.arrays import Bools, Floats
+from core.signal.bandpass import BAND_HZ
+from core.signal.cosines import cosine_frequencies, cosine_waves, cosines
 from core.signal.montage import is_frontal, positions
 from core.signal.quality import State, is_bad
-from core.signal.resample import RATE, cosine_frequencies
+from core.signal.resample import RATE
 from core.signal.spectrum import BANDS_HZ
 from core.signal.windowing import Windows
 
@@ -47,19 +49,28 @@ _FRONTAL_PAIRS = ("F3", "F4"), ("AF3", "AF4"), ("F7", "F8"), ("AF7", "AF8"), ("F
 _ABOVE_EYES = 0.8  # how far forward on the unit sphere: Fp1, Fpz, AF7, AF3 and the like
 
 
+@dataclass(frozen=True)
+class _Weights:
+    """How the channels are combined while some of them are bad."""
+
+    contrasts: Floats  # (2, n_channels): the average reference, and the forehead against the rest of the head
+    sites: Floats  # (n_channels, N_POWERS - 1): each power's mean over channels; NaN if it has none
+    sees_eyes: bool
+
+
 class Instrument:
     """Measures windows of one cap and length. It uses only their good channels, and nothing that was fitted."""
 
     def __init__(self, channels: Sequence[str], n_samples: int) -> None:
         hertz = cosine_frequencies(n_samples)
-        self._spectral_weights = _spectral_weights(hertz) / n_samples  # (n_frequencies, N_POWERS - 1)
+        self._spectral_weights = _spectral_weights(hertz[hertz < BAND_HZ[1]])  # (n_frequencies, N_POWERS - 1)
         self._sites = _sites(channels)  # (n_channels, N_POWERS - 1)
         self._is_above_eyes = _is_above_eyes(channels)
+        self._weights = lru_cache(maxsize=256)(self._build_weights)  # the same channels tend to stay bad
 
         # The slow cosines of a window, at the times at which troughs are looked for.
         samples = np.arange(0, n_samples, RATE // _BLINK_RATE)
-        slow_hertz = hertz[hertz < _BLINK_HZ]
-        self._slow_waves = np.sqrt(2 / n_samples) * np.cos(2 * np.pi * slow_hertz[:, None] * (samples + 0.5) / RATE)
+        self._slow_waves = cosine_waves(n_samples, _BLINK_HZ)[:, samples] * n_samples**0.5
         self._ages = (n_samples - samples[1:-1]) / RATE  # seconds before the window's end
         self._is_inner = (self._ages >= BLINK_MARGIN) & (self._ages <= n_samples / RATE - BLINK_MARGIN)
 
@@ -68,34 +79,44 @@ class Instrument:
 
         A power is NaN, and the blinks are None, where none of the sites that it needs is good.
         """
-        good = (~is_bad(windows.states)).astype(np.float32)  # (n_windows, n_channels)
-        coefficients = dct(windows.signal, norm="ortho")
-        coefficients -= _shares(good)[:, None] @ coefficients  # the average reference
+        weights = [self._weights(bad.tobytes()) for bad in is_bad(windows.states)]
+        coefficients = cosines(windows.signal)[..., : len(self._spectral_weights)]
+        contrasts = np.array([each.contrasts for each in weights])  # (n_windows, 2, n_channels)
+        common_and_eyes = contrasts @ coefficients
 
-        by_channel = coefficients**2 @ self._spectral_weights  # (n_windows, n_channels, N_POWERS - 1)
-        chosen = good[:, :, None] * self._sites
+        referenced = coefficients - common_and_eyes[:, :1]
+        by_channel = np.square(referenced, out=referenced) @ self._spectral_weights
         powers = np.empty((len(windows), N_POWERS))
-        with np.errstate(invalid="ignore"):
-            powers[:, :MUSCLE_POWER] = (by_channel * chosen).sum(axis=1) / chosen.sum(axis=1)
+        powers[:, :MUSCLE_POWER] = (by_channel * np.array([each.sites for each in weights])).sum(axis=1)
         powers[:, MUSCLE_POWER] = _muscle_power(windows)
-        return powers, self._blinks(windows.times, coefficients, good)
 
-    def _blinks(self, ends: Floats, coefficients: Floats, good: Floats) -> list[list[float] | None]:
-        """Find blinks in the forehead's signal against the rest of the head.
+        blinks: list[list[float] | None] = [[] if each.sees_eyes else None for each in weights]
+        for row, age in self._troughs(common_and_eyes[:, 1]):
+            if (found := blinks[row]) is not None:
+                found.append(float(windows.times[row]) - age)
+        return powers, blinks
+
+    def _build_weights(self, bad_mask: bytes) -> _Weights:
+        """The weights for some bad channels, given as bytes for a key."""
+        good = ~np.frombuffer(bad_mask, bool)
+        forehead = good & self._is_above_eyes
+        contrasts = np.array([_shares(good), _shares(forehead) - _shares(good & ~forehead)], np.float32)
+        chosen = good[:, None] * self._sites
+        with np.errstate(invalid="ignore"):
+            return _Weights(contrasts, chosen / chosen.sum(axis=0), bool(forehead.any()))
+
+    def _troughs(self, eyes: Floats) -> list[tuple[int, float]]:
+        """Find blinks in the (n_windows, n_cosines) of the eyes. Gives each one's window, and seconds before its end.
 
         After the high-pass filter a blink is a crest and a trough. So troughs count it once at either polarity.
         """
-        forehead = good * self._is_above_eyes
-        contrast = _shares(forehead) - _shares(good - forehead)  # (n_windows, n_channels)
-        slow = contrast[:, None] @ coefficients[:, :, : len(self._slow_waves)]
-        course = slow[:, 0] @ self._slow_waves  # (n_windows, n_times) microvolts
+        course = eyes[:, : len(self._slow_waves)] @ self._slow_waves  # (n_windows, n_times) microvolts
+        if course.min() >= -_BLINK_UV:
+            return []
         inner = course[:, 1:-1]
         is_trough = (inner < -_BLINK_UV) & (inner < course[:, :-2]) & (inner <= course[:, 2:]) & self._is_inner
-        are_seen = np.asarray(forehead.any(axis=1))
-        return [
-            (end - self._ages[troughs]).tolist() if is_seen else None
-            for end, troughs, is_seen in zip(ends, is_trough, are_seen, strict=True)
-        ]
+        rows, columns = np.nonzero(is_trough)
+        return list(zip(rows.tolist(), self._ages[columns].tolist(), strict=True))
 
 
 def measurable(channels: Sequence[str]) -> list[str]:
@@ -124,9 +145,9 @@ def _is_above_eyes(channels: Sequence[str]) -> Bools:
     return np.asarray(positions(channels)[:, 1] > _ABOVE_EYES)
 
 
-def _shares(weights: Floats) -> Floats:
-    """Scale each row of zeros and ones to a sum of 1, unless it is all zeros."""
-    return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1))
+def _shares(chosen: Bools) -> Floats:
+    """The weights of a mean over the chosen channels, or zeros if there is none."""
+    return np.asarray(chosen / max(1, chosen.sum()))
 
 
 def _spectral_weights(hertz: Floats) -> Floats:
@@ -159,6 +180,6 @@ def _sites(channels: Sequence[str]) -> Floats:
 
 def _muscle_power(windows: Windows) -> Floats:
     """The mean power of muscle in the quarter of the channels with most of it, leaving out the broken ones."""
-    levels = np.where(windows.states <= State.MUSCLE, windows.muscle, 0)
+    levels = np.where(windows.states <= State.MUSCLE.value, windows.muscle, 0)
     strongest = np.sort(levels, axis=1)[:, -max(1, levels.shape[1] // 4) :]
-    return np.asarray((strongest**2).mean(axis=1))
+    return np.asarray(np.vecdot(strongest, strongest) / strongest.shape[1])

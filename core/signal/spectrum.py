@@ -1,7 +1,6 @@
 """The usual frequency bands, and the power spectrum of a stretch of signal that may have gaps."""
 
 import numpy as np
-from scipy.fft import rfft
 
 from core.arrays import Floats
 from core.signal.resample import RATE
@@ -21,7 +20,7 @@ def power_density(signal: Floats) -> Floats:
     if not segments.size:
         return np.full((len(signal), len(HERTZ)), np.nan)
     tapered = (segments - segments.mean(axis=-1, keepdims=True)) * _TAPER
-    power = (abs(rfft(tapered)) ** 2).mean(axis=1)
+    power = (abs(np.fft.rfft(tapered)) ** 2).mean(axis=1)
     return np.asarray(2 * power / (RATE * (_TAPER**2).sum()))
 
 

@@ -7,9 +7,11 @@ come five tracks of equal length. The band-passed one becomes the windows; the o
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from core.arrays import Bools, Floats, Ints
 from core.errors import InputError, listed
@@ -17,7 +19,7 @@ from core.signal.bandpass import BandPass
 from core.signal.bridging import MOST_BRIDGED, Bridge
 from core.signal.montage import is_bank_naming, site, without_common_reference
 from core.signal.muscle import UsualMuscle, excess_muscle
-from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, is_poor, without_common
+from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, common_signal, is_poor
 from core.signal.resample import RATE, Resampler
 
 WINDOW_SECONDS = 2.0
@@ -62,8 +64,12 @@ class Windows:
 
     def usable(self) -> Self:
         """Keep the windows that have enough good channels to give an estimate."""
-        poor = is_poor(self.states)
-        return self[~poor] if poor.any() else self
+        return self[~self.are_poor] if self.are_poor.any() else self
+
+    @cached_property
+    def are_poor(self) -> Bools:
+        """Which windows have too many bad channels for that."""
+        return is_poor(self.states)
 
 
 def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:
@@ -133,6 +139,8 @@ class Windower:
         Raises InputError if too many of the wanted channels are missing.
         """
         self._picks = match_channels(self.channels, offered)
+        self._absent = np.flatnonzero(self._picks < 0)
+        self._present = np.flatnonzero(self._picks >= 0)
         # Settle the time so far at the old rate.
         self._start = self.time
         self._received = 0
@@ -204,7 +212,7 @@ class Windower:
         tracks_start = self._end - tracks.shape[-1]
         stops = np.floor(times * RATE + _SLACK).astype(int) - tracks_start  # where each window ends in the tracks
 
-        filtered = self._cut(tracks[_FILTERED], stops)
+        filtered = self._cut(tracks[_FILTERED], stops).copy()  # its own, since muscle is reduced in place
         local = self._cut(tracks[_LOCAL], stops)
         states, muscle = self._inspector.states(
             filtered,
@@ -215,8 +223,8 @@ class Windower:
         )
         if broken.any():
             states[self._cut(broken, stops).any(axis=-1)] = State.MISSING
-        states[:, self._picks < 0] = State.MISSING
-        windows = Windows(np.round(times, 6), filtered, states, muscle)
+        states[:, self._absent] = State.MISSING.value
+        windows = Windows(times.round(6), filtered, states, muscle)
         self._grade_bridges(windows)
         self._keep_tense_channels(windows, local)
         return windows
@@ -233,9 +241,8 @@ class Windower:
     def _keep_tense_channels(self, windows: Windows, local: Floats) -> None:
         """Regrade, in place, the channels whose muscle is near their usual level, and reduce that muscle."""
         muscle = windows.muscle
-        is_tense = (windows.states == State.MUSCLE) & (
-            muscle <= self._usual_muscle.clench_limits(windows.times, muscle)
-        )
+        limits = self._usual_muscle.clench_limits(windows.times, muscle)
+        is_tense = (windows.states == State.MUSCLE.value) & (muscle <= limits)
         if not self._keeps_tense:
             is_tense &= is_poor(windows.states)[:, None]
         if is_tense.any():
@@ -248,8 +255,15 @@ class Windower:
         return Windows(np.zeros(0), signal, np.zeros((0, n_channels), np.int8), np.zeros((0, n_channels)))
 
     def _cut(self, track: Floats, stops: Ints) -> Floats:
-        """The (n_windows, n_channels, n_samples) windows of one track that end just before each of `stops`."""
-        return np.stack([track[:, stop - self._length : stop] for stop in stops])
+        """The (n_windows, n_channels, n_samples) windows of one track that end before `stops`. It may be a view."""
+        first = int(stops[0]) - self._length
+        if len(stops) == 1:
+            return track[None, :, first : first + self._length]
+        every_window = sliding_window_view(track, self._length, axis=1).swapaxes(0, 1)
+        steps = np.diff(stops)
+        if steps.min() == steps.max():
+            return every_window[first : stops[-1] - self._length + 1 : steps[0]]
+        return np.asarray(every_window[stops - self._length])
 
     def _mend(self, signal: Floats) -> tuple[Floats, Bools | None]:
         """Hold the last sound value over NaN and absurd ones, so that they never reach a filter.
@@ -309,14 +323,15 @@ class Windower:
             self._recent = np.repeat(signal[:, :1], _STUCK_RUN, axis=1)
         extended = np.concatenate([self._recent, signal], axis=1)
         self._recent = extended[:, -_STUCK_RUN:]
-        steps = np.diff(extended, axis=1)  # (n_channels, _STUCK_RUN - 1 + n_samples)
+        steps = extended[:, 1:] - extended[:, :-1]  # (n_channels, _STUCK_RUN - 1 + n_samples)
         is_still = abs(steps) < STUCK_UV
-        present = self._picks >= 0
 
         tracks = np.empty((_N_TRACKS, *signal.shape), np.float32)
-        tracks[_FILTERED] = self._bandpass.push(signal)
-        tracks[_LOCAL] = without_common(tracks[_FILTERED], present)
-        tracks[_STEPS] = without_common(steps[:, -n_samples:].astype(np.float32), present)
+        tracks[_FILTERED] = tracks[_LOCAL] = self._bandpass.push(signal)
+        tracks[_STEPS] = steps[:, -n_samples:]
+        tracks[_LOCAL : _STEPS + 1] -= common_signal(tracks[_LOCAL : _STEPS + 1], self._present)
         tracks[_LEVEL] = signal
-        tracks[_STUCK] = np.logical_and.reduce([is_still[:, lag : lag + n_samples] for lag in range(_STUCK_RUN)])
+        tracks[_STUCK] = 0
+        if is_still.any():
+            tracks[_STUCK] = np.logical_and.reduce([is_still[:, lag : lag + n_samples] for lag in range(_STUCK_RUN)])
         return tracks

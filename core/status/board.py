@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 from core.calibration.validation import Verdict
 from core.errors import listed
-from core.live.alerts import BLINDING, NO_SIGNAL, UNLIKE_PROFILE, describe_faults
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup, Tick, TimeOfDay
 from core.live.outlook import Outlook
+from core.live.technical import BLINDING, NO_SIGNAL, UNLIKE_PROFILE
+from core.signal.faults import describe_faults
 from core.status.day_clock import DayClock
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from core.live.alerts import UNLIKE_PROFILE
 from core.live.events import Estimate, Resting
+from core.live.technical import UNLIKE_PROFILE
 from core.status.board import Board
 from core.status.wording import clock
 from gui.interfaces import Controls, Feed

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` answers at once."""
 
+import gc
 import os
 import signal
 import sys
@@ -8,6 +9,8 @@ import typer
 
 from core.errors import InputError
 from monitor.cli import evaluating, examples, monitoring, people, profiles, recordings, sessions, start, ward
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's 700, it collects over and over while libraries load
 
 app = typer.Typer(
     name="emotion-monitor",
@@ -39,6 +42,7 @@ app.add_typer(people.app, name="people")
 
 def main() -> None:
     """Run the command line. Input that the user can mend ends it with one message and exit status 2."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):  # a file's name must not break a console with an old code page
         if hasattr(stream, "reconfigure"):

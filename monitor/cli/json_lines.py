@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup, TimeOfDay
-from core.live.outlook import RulePlan, built_in_plans
 from core.signal.signs import SIGNS
 from core.status.day_clock import DayClock
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
+    from core.live.outlook import RulePlan
 
 # The "type" of each event whose line is just its fields.
 _PLAIN_EVENTS = {
@@ -88,6 +88,8 @@ def event_record(event: Event) -> dict[str, Any] | None:
 
 def calibration_record(profile: Profile) -> dict[str, Any]:
     """The fields of the `calibration` line: what a profile was made from, and each dimension's verdict."""
+    from core.live.outlook import built_in_plans
+
     extractor = profile.extractor
     return {
         "type": "calibration",

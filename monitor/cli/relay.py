@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from queue import SimpleQueue
 
-from core.live.alerts import NOT_SHOWN
 from core.live.events import Estimate, Event, Notice, Resting, Tick
+from core.live.technical import NOT_SHOWN
 from monitor.session.desk import EventListener
 from monitor.session.running import Session
 from monitor.session.supervisor import Heartbeat

@@ -3,8 +3,8 @@
 import threading
 from collections import deque
 
-from core.live.alerts import NOT_SHOWN
 from core.live.events import Event
+from core.live.technical import NOT_SHOWN
 from monitor.session.running import Session
 from monitor.session.supervisor import Heartbeat
 from monitor.sources.live.source import LiveSource

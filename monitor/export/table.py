@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from core.live.alerts import describe_faults
 from core.live.events import Event, Gap
+from core.signal.faults import describe_faults
 from core.status.board import Board
 from core.status.wording import log_lines
 from monitor.storage.csv_file import write_csv

@@ -10,9 +10,9 @@ from core.calibration.evidence import Evidence
 from core.calibration.profile import Profile
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.alerts import UNLIKE_PROFILE
 from core.live.events import Setup
 from core.live.outlook import plan_rules
+from core.live.technical import UNLIKE_PROFILE
 from core.progress import Progress, silent
 from core.status.history import History
 from core.status.person import PersonRecord, ProfileSummary, SessionSummary

@@ -13,7 +13,6 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from core.errors import InputError
-from core.live.alerts import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
 from core.live.events import Connected, Event, Jump, Notice
 from core.live.items import (
     Acknowledge,
@@ -32,6 +31,7 @@ from core.live.items import (
     Waiting,
 )
 from core.live.pipeline import Pipeline
+from core.live.technical import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
 from monitor.session.awake import keep_awake
 from monitor.session.desk import Desk
 from monitor.session.plan import Plan

@@ -10,9 +10,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from core.live.alerts import ANALYSIS_STOPPED, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
 from core.live.events import Alert, Estimate, Event, Gap, Resting
 from core.live.items import Trouble
+from core.live.technical import ANALYSIS_STOPPED, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
 from monitor.session.desk import Desk
 
 Probe: TypeAlias = Callable[[], str]  # says what is wrong now, or nothing; it must not wait

@@ -8,10 +8,10 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.alerts import NO_SIGNAL, describe_faults
-from core.live.estimator import faults
 from core.live.events import Marker
 from core.live.items import Dropout, Layout, Samples, Source, Trouble
+from core.live.technical import NO_SIGNAL
+from core.signal.faults import describe_faults, faults
 from core.signal.quality import State
 from core.signal.windowing import Windower
 from monitor.sources.intake.units import amplitudes

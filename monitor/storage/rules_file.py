@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from core.errors import InputError
-from core.live.alerts import TECHNICAL
 from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, Priority, Rule, Side
+from core.live.technical import TECHNICAL
 from monitor.storage.files import replacing
 from monitor.storage.home import home
 from monitor.storage.text import describe_mistakes, read_toml

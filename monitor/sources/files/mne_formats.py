@@ -72,7 +72,8 @@ def _scalings(raw: Any) -> list[float]:
 def _edf(path: Path) -> Opened:
     header = edf.EdfHeader.read(path)
     off_rate = header.off_rate()
-    read = partial(mne.io.read_raw, path, exclude=list(off_rate), verbose=_VERBOSITY)
+    reader = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf  # `read_raw` loads them all
+    read = partial(reader, path, exclude=list(off_rate), verbose=_VERBOSITY)
     try:
         opened = Opened(read())
     except Exception:  # noqa: BLE001  (text that is not UTF-8 is against EDF+, and common)
@@ -159,7 +160,8 @@ _OPENERS: dict[str, Callable[[Path], Opened]] = {
     ".ahdr": _brainvision,
     ".set": _eeglab,
     ".cnt": _cnt,
-    ".raw": partial(_plain, mne.io.read_raw_egi),
-    ".dat": partial(_plain, mne.io.read_raw_bci2k),
-    ".data": partial(_plain, mne.io.read_raw_nicolet, ch_type="eeg"),
+    # Looked up only when needed, since naming one of MNE's readers imports it.
+    ".raw": lambda path: _plain(mne.io.read_raw_egi, path),
+    ".dat": lambda path: _plain(mne.io.read_raw_bci2k, path),
+    ".data": lambda path: _plain(mne.io.read_raw_nicolet, path, ch_type="eeg"),
 }

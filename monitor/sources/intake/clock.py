@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.arrays import Floats
-from core.live.alerts import RATE_MISMATCH
 from core.live.items import Dropout, Samples, Trouble
+from core.live.technical import RATE_MISMATCH
 from core.signal.bridging import LONGEST_BRIDGE
 from monitor.sources.intake.rates import rate_of
 

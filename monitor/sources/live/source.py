@@ -8,9 +8,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.alerts import BEHIND, NO_SIGNAL, RATE_MISMATCH
 from core.live.events import TimeOfDay
 from core.live.items import Dropout, Item, Layout, Note, Position, Samples, Trouble, Waiting
+from core.live.technical import BEHIND, NO_SIGNAL, RATE_MISMATCH
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import checked_rate, understand
 from monitor.sources.intake.samples import Intake

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import butter, sosfilt
 
 from core.signal.bandpass import BandPass
 from core.signal.resample import Resampler
@@ -50,3 +51,9 @@ def test_band_pass_gain(hertz, gain, slack):
 
 def test_an_offset_of_20_millivolts_does_not_ring():
     assert abs(BandPass(1).push(Resampler(500).push(tone(10, 500) + 20_000))).max() < 1.5
+
+
+def test_the_band_pass_is_scipy_s_butterworth():
+    signal = np.random.default_rng(0).normal(size=(3, 500))
+    edges = [butter(order, hertz, kind, fs=128, output="sos") for order, hertz, kind in ((3, 1, "hp"), (10, 45, "lp"))]
+    np.testing.assert_allclose(BandPass(3).push(signal), sosfilt(np.vstack(edges), signal - signal[:, :1]), atol=1e-9)

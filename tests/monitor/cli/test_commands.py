@@ -91,7 +91,7 @@ def test_mendable_input_exits_with_2_and_names_the_cause(profile_file, recording
     assert run("replay", other, "--profile", profile_file, "--json").refused("lacks 16 of the 16", "Fp1")
     assert run("replay", recording, "--rules", "rules.toml", "--json").refused("rules.toml", "persist")
     assert run("replay", recording, "--speed", "fast").refused("--speed")
-    assert run("replay", recording, "--baseline", 10).refused("--profile")
+    assert run("replay", recording, "--baseline", 1, "--json").refused("must be from 4")
     assert run("replay", recording, "--profile", recording).refused("not a profile")
     assert run("replay", recording, "--session", recording).refused("exists already")
     assert run("calibrate", study, "--profile", profile_file).refused("--overwrite")

@@ -65,7 +65,8 @@ def test_csv_has_every_estimate_and_no_formula(session):
     )
     assert (rows[-1]["alerts"], rows[-1]["simulated"]) == ("distress", "True")
     assert all(any(text in row["events"] for row in rows) for text in TEXTS)
-    assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "+", "-", "@"))]
+    texts = [cell for row in rows for cell in row.values() if not re.fullmatch(r"-?[\d.]+(e-?\d+)?", cell)]
+    assert not [text for text in texts if text.startswith(("=", "+", "-", "@"))]
     assert run("export", session, "a.csv").refused("--overwrite")
 
 

@@ -40,6 +40,9 @@ class Novelty:
 
     def is_outside(self, vectors: Floats) -> Bools:
         """Whether each of (n_windows, n_features) vectors is unlike anything in calibration."""
+        from_central = vectors - self._central
+        if np.vecdot(from_central, from_central).max(initial=0) <= self.limit**2:  # as most are; it spares the others
+            return np.zeros(len(vectors), bool)
         return np.asarray(self._distances(vectors).min(axis=1) > self.limit)
 
     def _distances(self, vectors: Floats) -> Floats:
@@ -47,6 +50,11 @@ class Novelty:
         vector_squares = np.einsum("wf,wf->w", vectors, vectors)[:, None]
         squares = vector_squares + self._centre_squares - 2 * (vectors @ self.centres.T)
         return np.asarray(np.sqrt(np.maximum(squares, 0)))  # rounding can take a square below zero
+
+    @cached_property
+    def _central(self) -> Floats:
+        """The centre that lies nearest to the mean of all."""
+        return np.asarray(self.centres[self._distances(self.centres.mean(axis=0, keepdims=True)).argmin()])
 
     @cached_property
     def _centre_squares(self) -> Floats:

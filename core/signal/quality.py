@@ -75,7 +75,7 @@ class Inspector:
         is that without the common signal, and `steps` the same for the first differences of the unfiltered signal.
         `stuck` marks samples in a run of equal ones. `level`, (n_windows, n_channels), is the last unfiltered sample.
         """
-        spectrum = np.fft.rfft(steps * self._taper)
+        spectrum = np.fft.rfft(steps * self._taper, norm="forward")  # without a norm, it goes to double precision
         squares = np.square(spectrum.view(np.float32))  # the real and imaginary parts in turn
         alpha_beta, muscle, mains = np.sqrt(squares @ self._band_weights).transpose(2, 0, 1)
         size = _rms(local)
@@ -112,7 +112,7 @@ def _band_weights(taper: Floats) -> Floats:
     bands = np.array([alpha_beta, muscle, mains])
     # Undo the power gain of differencing and of the taper, and double for the negative frequencies.
     difference_gain = np.maximum(2 * np.sin(np.pi * hertz / RATE), 1e-3) ** 2
-    return np.asarray(bands * 2 / (difference_gain * n_samples * (taper**2).sum())).T
+    return np.asarray(bands * 2 * n_samples / (difference_gain * (taper**2).sum())).T
 
 
 def _rms(windows: Floats) -> Floats:

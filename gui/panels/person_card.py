@@ -109,7 +109,7 @@ class PersonCard(Card):
                 label.show_text(f"\u2717 {name.capitalize()} {'not validated' if verdict else 'not rated'}", FAINT)
             label.setVisible(profile is not None)
         lines = profile.outlook_lines() if profile else []
-        more = f" (and {len(lines) - _MOST_OUTLOOK_LINES} more rules)" if len(lines) > _MOST_OUTLOOK_LINES else ""
+        more = f" (and {len(lines) - _MOST_OUTLOOK_LINES} more)" if len(lines) > _MOST_OUTLOOK_LINES else ""
         self.outlook.show_text("\n".join(lines[:_MOST_OUTLOOK_LINES]) + more)
         self.unfinished.show_text(f"A calibration was stopped after {record.unfinished}.")
         self.unfinished.setVisible(bool(record.unfinished))

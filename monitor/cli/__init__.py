@@ -43,6 +43,8 @@ app.add_typer(people.app, name="people")
 def main() -> None:
     """Run the command line. Input that the user can mend ends it with one message and exit status 2."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Our matrices are small. On those, NumPy's and SciPy's threads wait for each other longer than they compute.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):  # a file's name must not break a console with an old code page
         if hasattr(stream, "reconfigure"):

@@ -1,6 +1,5 @@
 """Filter-bank covariance matrices, shrunk, in the tangent space at a reference."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from core.arrays import Floats, thinned
 from core.models.encoders import Context
-from core.models.encoders.bands import band_slices
+from core.models.encoders.bands import Bands, band_slices
 from core.models.encoders.scaling import in_batches
 from core.models.encoders.tangent import FLOOR, shrink, tangent_vectors, whitening_of
 from core.signal.cosines import cosines
@@ -17,12 +16,12 @@ BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 _MOST_WINDOWS = 2000  # averaged for the reference
 
 
-def band_covariances(windows: Floats, bands: Sequence[tuple[float, float]] = BANDS_HZ) -> Floats:
+def band_covariances(windows: Floats, bands: Bands = BANDS_HZ) -> Floats:
     """The channels' covariance in each band, shrunk by FLOOR: (n_windows, n_bands, n_channels, n_channels) in uV^2."""
     return _covariances(cosines(windows), bands)
 
 
-def _covariances(coefficients: Floats, bands: Sequence[tuple[float, float]]) -> Floats:
+def _covariances(coefficients: Floats, bands: Bands) -> Floats:
     n_windows, n_channels, n_samples = coefficients.shape
     transposed = coefficients.swapaxes(1, 2).copy()  # of a matrix with its own view, NumPy takes a slower product
     covariances = np.empty((n_windows, len(bands), n_channels, n_channels), coefficients.dtype)

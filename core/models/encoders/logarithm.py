@@ -22,8 +22,10 @@ def _n_blocks(lowest: float, highest: float) -> int:
     """How many blocks, of as many terms each, reach _ERROR for eigenvalues between these bounds."""
     root_condition = math.sqrt(highest / lowest)
     decay = (root_condition - 1) / (root_condition + 1)  # the series' k-th coefficient is 2 decay^k / k in size
-    n_terms = math.log(10 * _ERROR) / math.log(decay)
-    return math.ceil(math.sqrt(n_terms)) + 1
+    n_blocks = 2
+    while 4 * decay ** (n_blocks**2) / (n_blocks**2 * (1 - decay)) > _ERROR:  # twice the sum of the terms left out
+        n_blocks += 1
+    return n_blocks
 
 
 @cache
@@ -39,12 +41,18 @@ def _coefficients(lowest: float, highest: float) -> Floats:
     return coefficients.reshape(n_blocks, n_blocks).astype(np.float32)
 
 
+@cache
+def _identity(size: int) -> Floats:
+    return np.eye(size, dtype=np.float32)
+
+
 def _chebyshev_polynomials(matrices: Floats, lowest: float, highest: float, degree: int) -> Floats:
     """T_0(X) to T_degree(X) of each matrix, as (degree + 1, n_matrices, size, size)."""
-    identity = np.eye(matrices.shape[-1], dtype=np.float32)
+    identity = _identity(matrices.shape[-1])
     polynomials = np.empty((degree + 1, *matrices.shape), np.float32)
     polynomials[0] = identity
-    polynomials[1] = (2 * matrices - (highest + lowest) * identity) / (highest - lowest)  # X
+    np.multiply(matrices, 2 / (highest - lowest), out=polynomials[1])
+    polynomials[1] -= (highest + lowest) / (highest - lowest) * identity  # X
     twice_x = 2 * polynomials[1]
     for i in range(2, degree + 1):  # T_i = 2 X T_(i-1) - T_(i-2), in place
         np.matmul(twice_x, polynomials[i - 1], out=polynomials[i])

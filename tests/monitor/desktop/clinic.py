@@ -21,7 +21,8 @@ from tests.support import NEUTRAL, PERSON, unique_name
 class Volunteer:
     """A simulated person on a real outlet, who feels what they are told to, and whose electrodes can come off."""
 
-    def __init__(self, speed):
+    def __init__(self, speed, effect=PERSON.effect):
+        self._person = replace(PERSON, rate=128, effect=effect)
         self.state, self.off, self.name, self._stopping = (
             NEUTRAL,
             [],
@@ -31,7 +32,7 @@ class Volunteer:
         threading.Thread(target=play, args=(self, self.name, self._stopping, speed), daemon=True).start()
 
     def items(self):
-        for item in Simulation(replace(PERSON, rate=128), lambda _: self.state).items():
+        for item in Simulation(self._person, lambda _: self.state).items():
             if isinstance(item, Samples):
                 item.values[:, self.off] = 0
             yield item

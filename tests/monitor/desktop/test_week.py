@@ -1,6 +1,7 @@
 """Three people come on two days each. Every day the window is started afresh, from another folder."""
 
 import os
+import random
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,7 @@ from gui.pages.start import Start
 from monitor import load_profile
 from monitor.desktop.app import App
 from tests.gui.driving import choose_file, dialog_of, look, page, press
-from tests.monitor.desktop.clinic import begin_calibration, check_signal, choose_person, do_trial, go_on
+from tests.monitor.desktop.clinic import Volunteer, begin_calibration, check_signal, choose_person, do_trial, go_on
 from tests.support import CONTENT, DISTRESS, NEUTRAL, STUDY
 
 ADA, BO, CY = "Ada Quill", "Bo Marrow", "Cy Tamsin"  # long enough not to turn up in a signal's bytes by chance
@@ -81,6 +82,15 @@ class Clinic:
 
     def told(self, words):
         self.qtbot.waitUntil(lambda: words in self.shell.message.text(), timeout=60_000)
+
+
+@pytest.fixture
+def volunteer():
+    """With so short a rest and so few trials, only a strong effect is sure to raise an alert."""
+    random.seed(1)  # the order of the stimuli
+    volunteer = Volunteer(speed=10, effect=3)
+    yield volunteer
+    volunteer.leave()
 
 
 def traces_of(name, *folders):

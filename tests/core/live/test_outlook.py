@@ -8,13 +8,13 @@ from scipy.signal import lfilter
 
 from core.calibration.cautions import cautions
 from core.calibration.dimension_model import DimensionModel
-from core.calibration.evidence import Evidence
+from core.calibration.evidence import Evidence, rating_correlation
 from core.calibration.profile import FeatureExtractor, Profile, Trial
 from core.calibration.validation import Verdict
 from core.live.alerts import Alerts
 from core.live.events import Estimate, Reading
 from core.live.identity import CheckTrial, confirmed_dimensions
-from core.live.outlook import plan_rules
+from core.live.outlook import _Looks, plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.models.decoders import Decoded
 
@@ -141,7 +141,7 @@ def test_poor_signal_does_not_clear_an_alert_but_one_dimension_s_recovery_does()
 
 def test_dimensions_rated_as_one_are_named_and_a_rule_that_parts_them_is_inactive():
     profile = person(1, 0.2, np.resize([(8, 2), (2, 8), (3, 7), (7, 2)], (16, 2)).astype(float))
-    assert any("Arousal and valence" in text and "one signal" in text for text in cautions(profile))
+    assert any("Arousal and valence were rated so oppositely" in text for text in cautions(profile))
     assert "one signal" in plan_of(BUILT_IN[1], profile).obstacle
     assert not plan_of(DISTRESS, profile).obstacle
     assert not any("one signal" in text for text in cautions(person(1, 0.2)))
@@ -176,3 +176,35 @@ def test_a_check_confirms_levels_that_follow_the_ratings_and_seldom_others():
 
     assert share_confirmed(1, 1.4) > 0.9
     assert max(share_confirmed(0, spread) for spread in (1.4, 3, 8)) < 0.08
+
+
+def test_an_offset_and_a_gain_of_the_levels_change_no_error_in_rating_points():
+    profile = person(1, 0.2)
+    models = {
+        name: replace(model, decoder=replace(model.decoder, unseen_levels=7 + 3 * model.unseen_levels))
+        for name, model in profile.models.items()
+    }
+    plain, moved = (Evidence.of(each).scales["arousal"] for each in (profile, replace(profile, models=models)))
+    assert (moved.neutral, moved.per_point) == pytest.approx((7 + 3 * plain.neutral, 3 * plain.per_point))
+    assert (moved.noise, moved.drift) == pytest.approx((plain.noise, plain.drift))
+
+
+def test_a_decoder_without_held_out_levels_gives_no_scale():
+    profile = person(1, 0.2)
+    model = profile.models["valence"]
+    profile.models["valence"] = replace(model, decoder=replace(model.decoder, unseen_levels=None))
+    assert list(Evidence.of(profile).scales) == ["arousal"]
+
+
+@pytest.mark.parametrize("ratings", [[(8, 2), (2, 8), (3, 7)], [(8, 2), (2, 2)] * 4])
+def test_too_few_ratings_or_constant_ones_are_not_correlated(ratings):
+    assert rating_correlation(person(1, 0.2, np.array(ratings, float)), *NAMES) == 0
+
+
+def test_an_episode_gains_from_its_best_look_only_if_it_gives_several():
+    evidence = Evidence.of(person(4, 0.2))
+    gains = [np.median(each.episodes - each.typical) for each in (_Looks(DISTRESS, evidence, s) for s in (60, 15))]
+    noise = np.sqrt(evidence.variance("arousal", 15))
+    expected_peak = np.random.default_rng(0).normal(size=(10_000, 4)).max(axis=1).mean() * noise
+    assert gains[0] == pytest.approx(0, abs=0.1)
+    assert 0.5 * expected_peak < gains[1] < expected_peak

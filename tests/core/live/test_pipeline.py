@@ -6,7 +6,7 @@ from scipy.signal import resample_poly
 
 from core.errors import InputError
 from core.live.events import Resting
-from core.live.pipeline import Pipeline
+from core.live.pipeline import Pipeline, _Baseline
 from core.models.settings import Settings
 from core.signal.montage import CAPS
 from monitor.demo.participant import calibrate_participant
@@ -120,3 +120,14 @@ def test_four_and_sixty_four_channels_work(cap):
         for s in (DISTRESS, CONTENT)
     )
     assert tense < 0.5 < calm
+
+
+def test_a_baseline_holds_no_window_that_began_before_it():
+    baseline = _Baseline(start=30, seconds=10, window=2, hop=0.25)
+    assert [baseline.holds(time) for time in (30.25, 31.75, 32)] == [False, False, True]
+
+
+@pytest.mark.parametrize(("offered", "advice"), [(("ch1", "ch2"), "Give its sites"), (("Cz", "ch2"), "with this cap")])
+def test_the_advice_on_missing_channels_depends_on_whether_any_is_a_site(profile, offered, advice):
+    with pytest.raises(InputError, match=advice):
+        Pipeline(profile, offered, RATE)

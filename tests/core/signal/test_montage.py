@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from core.signal.montage import CAPS, is_frontal, positions, site
+from core.signal.montage import CAPS, flat_positions, is_frontal, positions, site
 
 
 @pytest.mark.parametrize(
@@ -39,3 +39,7 @@ def test_bank_names_are_not_sites():
 
 def test_forehead_and_temples_are_frontal():
     assert is_frontal(["Fp1", "AF4", "F7", "Fz", "T7", "Oz", "Ch1"]).tolist() == [True] * 3 + [False] * 4
+
+
+def test_the_flat_map_has_the_nose_up_and_the_equator_at_radius_one():
+    np.testing.assert_allclose(flat_positions(["Cz", "Fpz", "T7", "C4"]), [(0, 0), (0, 1), (-1, 0), (0.5, 0)], atol=0.1)

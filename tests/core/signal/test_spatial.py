@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from core.signal.montage import CAPS
+from core.signal.ocular import ocular_part
 from core.signal.quality import State, grade
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windower
@@ -87,3 +88,9 @@ def test_alpha_in_an_eye_component_is_left_between_blinks():
     (cleaned,) = cleaner.apply((pattern * (alpha + blink))[None].astype(np.float32), np.zeros((1, 16), int))
     np.testing.assert_allclose(cleaned[0, 128:224], alpha[128:224], atol=1)
     assert abs(cleaned[0, 54:74]).max() < 1
+
+
+@pytest.mark.parametrize(("hertz", "share"), [(3, 1), (6.5, 0.5), (10, 0)])
+def test_between_blinks_only_the_slow_part_of_an_eye_component_is_removed(hertz, share):
+    source = np.cos(2 * np.pi * hertz * (np.arange(256) + 0.5) / 128)[None, None]
+    np.testing.assert_allclose(ocular_part(source, np.ones((4, 1))), share * source, atol=1e-5)

@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from core.models.encoders.periodogram import HERTZ
 from core.progress import silent
 from monitor.evaluation.papers import eegfusenet, icon, lan2017, li2020, liang2019
-from monitor.evaluation.papers.classifying import classify, majority, predict
+from monitor.evaluation.papers.classifying import classify, majority, nearest_neighbours, predict
 from monitor.evaluation.papers.handcrafted import ENTROPY, POWER, TIME_DOMAIN, traditional_features
 from monitor.evaluation.papers.study import Segmented, Study
 from monitor.sources.datasets import DataSet
@@ -162,3 +162,16 @@ def test_li2020_learns_nothing_from_its_test_side():
 
     samples = noise(24, 6, 4)
     assert_unmoved(fold(samples, CLASSES), fold(*tampered(samples)))
+
+
+def test_five_neighbours_outvote_the_nearest():
+    known, classes = np.arange(7.0)[:, None], np.array([0, 1, 1, 1, 0, 0, 0])
+    assert nearest_neighbours(known, classes, np.zeros((1, 1)), 2).tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize(("name", "n_channels"), [("SEED", 1), ("DEAP", 2)])
+def test_lan_keeps_its_list_of_channels_for_seed_alone(name, n_channels):
+    study = study_rated(name, [2])
+    study.channels = "Fp1", "CPz"
+    trial = mock.Mock(windows=noise(3, 2, 512))
+    assert lan2017._spectra(study, [trial])["spectra"].shape[1] == n_channels

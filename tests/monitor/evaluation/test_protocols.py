@@ -159,3 +159,11 @@ def test_warnings_from_reading_are_shown_and_survive_the_cache(tmp_path):
 @pytest.mark.parametrize("flags", [("--encoder", "ae", "--encoder", "pca"), ("--encoder", "ae,pca")])
 def test_a_second_encoder_is_refused(flags):
     assert run("evaluate", "trials.csv", "--paper", "li2020", *flags).refused("one --encoder", "ae and pca")
+
+
+def test_liang2019_says_when_a_trial_has_too_few_others_and_counts_its_folds(tmp_path):
+    progress = mock.Mock()
+    study = Study(open_data(write_table(tmp_path, 2, 3, 4)), Overrides(), Path("cache"), progress)
+    reproduce("liang2019", study)
+    assert any("scored at chance" in note for note in study.notes)
+    assert [call.args[1] for call in progress.call_args_list if call.args[0] == "Testing folds"] == [0, 1, 2]

@@ -8,6 +8,7 @@ import pytest
 
 from core.models.encoders import Context
 from core.models.encoders.fusenet import FuseNetEncoder, upsample
+from core.models.networks import loop
 from core.signal.bandpass import BandPass
 from core.signal.montage import CAPS, positions
 from core.signal.spatial import mapping_onto
@@ -57,3 +58,15 @@ def test_the_covariances_of_the_maps_are_those_of_the_convolved_signal():
 def test_it_trains_anew_if_asked_or_if_the_sites_are_unknown(options, channels):
     with mock.patch.object(FuseNetEncoder, "train", side_effect=InterruptedError), pytest.raises(InterruptedError):
         FuseNetEncoder.fit(noise(4), FuseNetEncoder.Options(**options), replace(CONTEXT, channels=channels))
+
+
+@pytest.mark.parametrize(("options", "n_epochs"), [({"epochs": 3}, 3), ({}, 100), ({"train": False}, 0)])
+def test_training_runs_for_the_epochs_that_were_asked_for(options, n_epochs):
+    with mock.patch.object(loop, "fit", side_effect=InterruptedError) as fit, pytest.raises(InterruptedError):
+        FuseNetEncoder.train(noise(10), FuseNetEncoder.Options(**options), CONTEXT)
+    assert fit.call_args.args[3].epochs == n_epochs
+
+
+def test_the_recorded_loss_is_the_mean_over_batches():
+    task = mock.Mock(step=lambda _epoch, batch: batch.mean())
+    assert loop._train_epoch(task, 0, [np.arange(12.0)], 4, "cpu") == pytest.approx(5.5)

@@ -1,0 +1,48 @@
+"""Steps of calibration, against values that follow from their definitions."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from core.calibration.cautions import _partial_p
+from core.calibration.dimension_model import _fit_slope
+from core.calibration.novelty import Novelty
+from core.models.decoders.direction import learn_direction
+from core.models.encoded_trials import EncodedTrials
+
+
+def examples_of(vectors, size, unit=None):
+    trial = np.arange(len(vectors)) // size
+    unit = np.unique(trial) if unit is None else np.array(unit)
+    return EncodedTrials.of(np.float32(vectors), (vectors.shape[1],), trial, unit)
+
+
+@pytest.mark.parametrize(("n_low", "n_high"), [(3, 3), (8, 4)])
+def test_a_decoder_that_is_always_right_is_only_as_sure_as_its_few_trials_allow(n_low, n_high):
+    high = np.repeat([False, True], [n_low, n_high])
+    scores = np.repeat(np.where(high, 0.5, -0.5), 5)
+    slope = _fit_slope(examples_of(scores[:, None], 5), high, scores)
+    assert expit(-0.5 * slope) == pytest.approx((1 / (n_low + 2) + 1 / (n_high + 2)) / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("unit", "farthest"), [([0, 1, 2, 3], 2), ([0, 0, 1, 1], 10), ([0, 0, 0, 0], 2)])
+def test_the_limit_of_novelty_is_the_way_to_the_nearest_trial_of_another_unit(unit, farthest):
+    novelty = Novelty.fit(examples_of(np.repeat([[0], [1], [9], [11]], 5, axis=0) * [1, 0], 5, unit))
+    assert novelty.limit == pytest.approx(1.05 * farthest)
+    new = np.array([[11, 0.99 * novelty.limit], [11, 1.01 * novelty.limit], [1, 0]], np.float32)
+    assert novelty.is_outside(new).tolist() == [False, True, False]
+    assert [novelty.is_outside(row[None])[0] for row in new] == [False, True, False]
+
+
+def test_a_partial_p_value_with_only_a_mean_taken_out_is_pearson_s():
+    values, ratings = np.random.default_rng(0).normal(size=(2, 8))
+    expected = stats.pearsonr(values, ratings, alternative="greater").pvalue
+    assert _partial_p(values, ratings, np.ones((8, 1))) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("ratings", [[2, 8, 8, 8, 8], [8, 2, 2, 2, 2]])
+def test_a_class_of_one_trial_cannot_be_left_out_so_its_scores_are_drawn_together(ratings):
+    vectors = np.random.default_rng(0).normal(size=(50, 4))
+    direction = learn_direction(examples_of(vectors, 10), np.array(ratings, float))
+    np.testing.assert_allclose(direction.unseen, 0.4 * direction.seen)

@@ -170,7 +170,7 @@ class RulesEditor(Dialog):
             self._add_row(rule, is_new=False)
         sheet = QWidget()
         sheet.setLayout(column(self._grid, None, margin=6))
-        area = sized(QScrollArea(widgetResizable=True), width=1240, height=390)
+        area = sized(QScrollArea(widgetResizable=True), width=1290, height=390)
         area.setWidget(sheet)
         return area
 

@@ -1,12 +1,13 @@
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pytest
 import pywt
-from scipy import signal, stats
+from scipy import optimize, signal, stats
 from sklearn.decomposition import KernelPCA
 
-from core.models.encoders import ENCODERS, Context
+from core.models.encoders import ENCODERS, Context, udfs
 from core.models.encoders.iaf import Iaf, Reduction
 from core.models.encoders.iaf_features import BANDS, NAMES, alpha_frequency, band_edges, iaf_features
 from core.models.encoders.kernel_pca import KernelPca
@@ -133,3 +134,19 @@ def test_each_step_can_be_turned_off():
     np.testing.assert_allclose(encoded("iaf")[0].std(axis=0), 1, atol=1e-3)
     assert encoded("iaf:features=31")[0].shape == (30, 31)
     assert encoded("iaf:features=31:kpca=on")[0].shape == (30, 5)
+
+
+def test_udfs_ranks_as_the_minimum_of_its_objective_does():
+    """With one column, that is w' M w + gamma * sum |w_j| over unit vectors, which a general optimiser can find."""
+    features = np.random.default_rng(3).normal(size=(60, 4))
+    scatter = local_scatter(features - features.mean(axis=0))
+    gamma = 0.02 * np.ptp(np.linalg.eigvalsh(scatter))
+
+    def objective(weights):
+        unit = weights / np.linalg.norm(weights)
+        return unit @ scatter @ unit + gamma * abs(unit).sum()
+
+    best = optimize.minimize(objective, np.linalg.eigh(scatter)[1][:, 0], method="Nelder-Mead", tol=1e-9).x
+    with mock.patch.multiple(udfs, _CLUSTERS=1, _GAMMA=gamma), mock.patch("numpy.argsort", wraps=np.argsort) as ranked:
+        rank_features(features)
+    np.testing.assert_allclose(-ranked.call_args.args[0], abs(best) / np.linalg.norm(best), atol=1e-3)

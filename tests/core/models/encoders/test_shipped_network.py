@@ -68,5 +68,6 @@ def test_training_runs_for_the_epochs_that_were_asked_for(options, n_epochs):
 
 
 def test_the_recorded_loss_is_the_mean_over_batches():
-    task = mock.Mock(step=lambda _epoch, batch: batch.mean())
+    task = mock.Mock(step=lambda _epoch, batch: batch.mean(), loss=lambda batch: batch.mean())
     assert loop._train_epoch(task, 0, [np.arange(12.0)], 4, "cpu") == pytest.approx(5.5)
+    assert loop._held_out_loss(task, [np.arange(12.0)], 4, "cpu") == pytest.approx(5.5)

@@ -8,8 +8,12 @@ from scipy.special import expit
 from core.calibration.cautions import _partial_p
 from core.calibration.dimension_model import _fit_slope
 from core.calibration.novelty import Novelty
+from core.calibration.validation import hold_out
+from core.models.decoders import DECODERS, focal
 from core.models.decoders.direction import learn_direction
+from core.models.decoders.ridge import principal_axes
 from core.models.encoded_trials import EncodedTrials
+from core.progress import silent
 
 
 def examples_of(vectors, size, unit=None):
@@ -46,3 +50,21 @@ def test_a_class_of_one_trial_cannot_be_left_out_so_its_scores_are_drawn_togethe
     vectors = np.random.default_rng(0).normal(size=(50, 4))
     direction = learn_direction(examples_of(vectors, 10), np.array(ratings, float))
     np.testing.assert_allclose(direction.unseen, 0.4 * direction.seen)
+
+
+def test_every_fold_is_left_out_in_turn():
+    high = np.arange(8) % 2 == 1
+    vectors = np.repeat(high - 0.5, 5)[:, None] + 0.05 * np.random.default_rng(0).normal(size=(40, 3))
+    (held_out,) = hold_out(examples_of(vectors, 5), {"arousal": 2 + 6 * high}, *DECODERS.parse("knn"), silent).values()
+    assert np.sign(held_out.scores).tolist() == np.repeat(2 * high - 1, 5).tolist()
+
+
+def test_principal_axes_are_those_about_the_mean():
+    vectors = np.random.default_rng(0).normal(size=(200, 30)) * 0.7 ** np.arange(30) + 5
+    expected = np.linalg.svd(vectors - vectors.mean(axis=0))[2][:3]
+    np.testing.assert_allclose(abs(expected @ principal_axes(vectors, 3)), np.eye(3), atol=1e-3)
+
+
+def test_sites_one_smoothness_apart_go_together_as_a_gaussian_says():
+    patterns = focal._smooth_patterns(np.array([[0, 0, 0], [focal._SMOOTHNESS, 0, 0]]))
+    assert (patterns @ patterns.T)[0, 1] == pytest.approx(np.exp(-0.5))

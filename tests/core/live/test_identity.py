@@ -24,6 +24,11 @@ def five_blocks(profile):
     return windower.push(eeg(99))[0]
 
 
+def test_a_block_lasts_as_long_at_a_longer_hop(profile, five_blocks):
+    watch = IdentityWatch(replace(profile, signatures=(Scripted([2] * 5),)), 2)
+    assert list(watch.observe(five_blocks[::2])) == [pytest.approx(20, abs=2)]
+
+
 @pytest.mark.parametrize(
     ("distances", "changes"),
     [

@@ -1,6 +1,7 @@
 """Each of the papers' methods finds a truth planted in noise, and nothing in shuffled ratings."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from core.models.encoders import Context
 from core.models.encoders.latent import Factors
 from core.models.encoders.periodogram import HERTZ, periodograms
 from core.models.encoding import Encoding
+from core.models.networks import loop
 from core.models.networks.lstm import Classifier
 from core.models.settings import Settings
 
@@ -139,3 +141,11 @@ def test_the_simple_graph_s_laplacian_by_hand():
 def test_a_combination_that_makes_no_sense_is_refused(encoder, decoder, reason):
     with pytest.raises(InputError, match=reason):
         Settings(encoder, decoder)
+
+
+def test_the_lstm_is_given_sequences_of_unit_spread():
+    examples = EncodedTrials.of(40 * planted("band")[:16, 0, :12], (12,), TRIAL[:16], np.arange(4), 3)
+    with mock.patch.object(loop, "fit", side_effect=InterruptedError) as fit, pytest.raises(InterruptedError):
+        Lstm.fit(examples, 2 + 6 * HIGH[:4], Lstm.Options())
+    sequences, _, weights = fit.call_args.args[1]
+    assert (sequences.std(), weights.mean()) == pytest.approx((1, 1))

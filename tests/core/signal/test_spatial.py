@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from core.signal.montage import CAPS
-from core.signal.ocular import ocular_part
+from core.signal.ocular import _fractal_z, ocular_part
 from core.signal.quality import State, grade
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windower
@@ -94,3 +94,15 @@ def test_alpha_in_an_eye_component_is_left_between_blinks():
 def test_between_blinks_only_the_slow_part_of_an_eye_component_is_removed(hertz, share):
     source = np.cos(2 * np.pi * hertz * (np.arange(256) + 0.5) / 128)[None, None]
     np.testing.assert_allclose(ocular_part(source, np.ones((4, 1))), share * source, atol=1e-5)
+
+
+def test_interpolation_does_not_depend_on_the_size_of_the_signal():
+    cleaner = Cleaner.unfitted(CAPS["biosemi16"])
+    windows = np.random.default_rng(0).normal(size=(1, 16, 8))
+    states = np.where(np.arange(16) == 5, State.FLAT, State.GOOD)[None]
+    louder = Cleaner(100 * cleaner.covariance, cleaner.eye_patterns, cleaner.eye_filters)
+    np.testing.assert_allclose(louder.apply(windows, states), cleaner.apply(windows, states), atol=1e-5)
+
+
+def test_components_that_are_all_alike_give_none_that_stands_out_as_smooth():
+    assert abs(_fractal_z(np.random.default_rng(0).normal(size=(200, 12, 256)))).max() < 0.5

@@ -175,3 +175,16 @@ def test_lan_keeps_its_list_of_channels_for_seed_alone(name, n_channels):
     study.channels = "Fp1", "CPz"
     trial = mock.Mock(windows=noise(3, 2, 512))
     assert lan2017._spectra(study, [trial])["spectra"].shape[1] == n_channels
+
+
+def test_li_cuts_a_sitting_s_trials_to_the_shortest():
+    trials = [mock.Mock(windows=noise(length, 2, 256), rest=None) for length in (3, 5)]
+    assert li2020._features(trials)["samples"].shape == (2, 3 * 8, 2)
+
+
+def test_eegfusenet_s_input_is_standardised_and_each_trial_keeps_its_own_features():
+    trials = [mock.Mock(windows=size * noise(length, 2, 128), rest=None) for size, length in ((10, 3), (50, 5))]
+    seconds, _ = eegfusenet._seconds(trials)
+    np.testing.assert_allclose(seconds.std(axis=(0, 2)), 1, atol=0.2)  # the gains go by the typical second
+    power = eegfusenet._features([mock.Mock(code=lambda signal: signal[:, 0])], trials)[ENTROPY].mean(axis=1)
+    assert power[:3].max() < power[3:].min()

@@ -81,7 +81,7 @@ def pipeline():
     """A hop at a time, as in a live session. `by_hand_ratio` is against the peer rewritten in bare NumPy."""
     from benchmarks.peer_pipeline import ByHand, Estimators, FilterBank
 
-    profile, signal = profile_of(), simulated(PERSON, 60).T.astype(float)
+    profile, signal = profile_of(), simulated(PERSON, 42).T.astype(float)
     hops = np.split(signal, signal.shape[1] // round(HOP_SECONDS * PERSON.rate), axis=1)
 
     def cpu_a_hop(push):
@@ -102,7 +102,7 @@ def pipeline():
         estimators = Estimators(windows, np.random.default_rng(0).integers(2, size=(len(windows), 4)))
         rounds = [
             [cpu_a_hop(push) for push in (peer(estimators), peer(ByHand(estimators)), ours.push)]
-            for ours in (Pipeline(profile, PERSON.channels, PERSON.rate) for _ in range(5))
+            for ours in (Pipeline(profile, PERSON.channels, PERSON.rate) for _ in range(15))
         ]
     theirs, by_hand, ours = np.median(rounds, axis=0)
     return versus(theirs, ours) | {"by_hand_ratio": by_hand / ours, "our_cores": ours / HOP_SECONDS}

@@ -4,11 +4,15 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from core.live.spacing import Spacing
 from core.signal.resample import RATE
 from core.signal.signs import BLINK_MARGIN, N_POWERS, Instrument, signs_of
 from core.signal.windowing import Windows
 
 _SMOOTHING_SECONDS = 3.0  # time constant of the powers
+_SPACING_SECONDS = 0.5  # between the windows that are measured; closer ones hold nearly the same signal
 _COUNTING_SECONDS = 60.0  # blinks are counted over so long
 _FEWEST_WATCHED_SECONDS = 10.0  # with less, a blink rate is not given
 _BLINK_SECONDS = 0.25  # troughs that lie closer are one blink
@@ -56,6 +60,8 @@ class SignMeter:
         self._counts: deque[tuple[float, int, float]] = deque()  # each window's end, new blinks and watched seconds
         self._last_time = -math.inf
         self._last_blink = -math.inf
+        self._spacing = Spacing(min(_SPACING_SECONDS, self._most_watched))
+        self._latest: dict[str, float] = {}
 
     def begin_rest(self) -> None:
         """Start collecting a new rest, from the windows that are measured as `is_resting`."""
@@ -67,17 +73,21 @@ class SignMeter:
 
     def measure(self, windows: Windows, is_resting: bool = False) -> list[dict[str, float] | None]:
         """Take the next windows, and give the signs of each, or None for a poor one."""
-        results: list[dict[str, float] | None] = [None] * len(windows)
-        usable_rows = [row for row, is_poor in enumerate(windows.are_poor.tolist()) if not is_poor]
-        if not usable_rows:
-            return results
-        usable = windows.usable()
-        powers, blinks = self._instrument.measure(usable)
-        for row, time, window_powers, troughs in zip(
-            usable_rows, usable.times.tolist(), powers.tolist(), blinks, strict=True
-        ):
-            self._add(time, window_powers, troughs, is_resting)
-            results[row] = self._recent.signs()
+        times = windows.times.tolist()
+        are_poor = windows.are_poor.tolist()
+        due_rows = [row for row, time in enumerate(times) if not are_poor[row] and self._spacing.takes(time)]
+        measured = {}  # by row, the powers and the times of blinks
+        if due_rows:
+            due = windows if len(due_rows) == len(windows) else windows[np.array(due_rows)]
+            powers, blinks = self._instrument.measure(due)
+            measured = dict(zip(due_rows, zip(powers.tolist(), blinks, strict=True), strict=True))
+
+        results: list[dict[str, float] | None] = []
+        for row, time in enumerate(times):
+            if row in measured:
+                self._add(time, *measured[row], is_resting)
+                self._latest = self._recent.signs()
+            results.append(None if are_poor[row] else dict(self._latest))
         return results
 
     def _add(self, time: float, powers: Sequence[float], troughs: list[float] | None, is_resting: bool) -> None:

@@ -9,7 +9,7 @@ from unittest import mock
 
 import pytest
 
-from core.live import alerts as alert_names
+from core.live import technical as alert_names
 from core.live.events import Alert, Estimate, Gap, Notice, Tick
 from core.live.items import Acknowledge, Layout, Note, Samples, Trouble, UseRules, Waiting
 from core.live.rules import BUILT_IN

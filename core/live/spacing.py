@@ -1,4 +1,4 @@
-"""Thinning live windows, which come a hop apart, to the wider spacing of calibration."""
+"""Thinning live windows, which come a hop apart, to a wider spacing, such as that of calibration."""
 
 import math
 

@@ -138,7 +138,6 @@ def is_poor(states: Ints) -> Bools:
 
 def grade(states: Ints) -> Grade:
     """Sum up one window's (n_channels,) states: good if all are GOOD, poor if it gives no estimate, else fair."""
-    values = states.tolist()
-    if not any(values):
+    if not states.any():
         return "good"
-    return "poor" if sum(value >= _FIRST_BAD for value in values) > MOST_BAD * len(values) else "fair"
+    return "poor" if is_poor(states) else "fair"

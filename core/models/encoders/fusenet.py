@@ -15,7 +15,7 @@ from core.models.encoders.scaling import Scaler, channel_gains, in_batches
 from core.models.encoders.tangent import FLOOR, diagonals, shrink, tangent_vectors, whitening_of
 from core.models.training import Trained, Weights, held_out_split
 from core.signal.bandpass import BAND_HZ
-from core.signal.cosines import cosine_frequencies
+from core.signal.cosines import cosine_frequencies, cosines
 from core.signal.montage import positions
 from core.signal.resample import RATE
 from core.signal.spatial import mapping_onto
@@ -171,7 +171,7 @@ class FuseNetEncoder:
         if n_samples not in self._gains_by_length:
             self._gains_by_length[n_samples] = _power_gains(self.parameters[_TEMPORAL][:, 0, 0], n_samples)
         power_gains = self._gains_by_length[n_samples]  # (n_filters, n_frequencies)
-        coefficients = dct(signal, norm="ortho")[..., : power_gains.shape[1]]
+        coefficients = cosines(signal)[..., : power_gains.shape[1]]
         transposed = np.ascontiguousarray(coefficients.swapaxes(1, 2))
         return np.stack([(coefficients * gains) @ transposed for gains in power_gains], axis=1)
 
@@ -201,4 +201,4 @@ def _power_gains(kernels: Floats, n_samples: int) -> Floats:
     hertz = cosine_frequencies(n_samples)
     tap_times = np.arange(kernels.shape[1]) / fusenet_inference.RATE
     responses = kernels @ np.exp(-2j * np.pi * np.outer(tap_times, hertz[hertz < BAND_HZ[1]]))
-    return np.asarray(abs(responses) ** 2 / n_samples, np.float32)
+    return np.asarray(abs(responses) ** 2, np.float32)

@@ -148,7 +148,7 @@ def inspect():
     """`inspect` of 100 s of EDF. The peer is a script that only reads it with MNE, as we do."""
     write_signal(path := scratch() / "short.edf", simulated(PERSON, 100).T, PERSON.channels, PERSON.rate, [], True)
     ours = [Path(sys.executable).with_name("emotion-monitor"), "inspect", path]
-    floor = [sys.executable, "-c", f"import mne; mne.io.read_raw({str(path)!r}).get_data()"]
+    floor = [sys.executable, "-c", f"import mne; mne.io.read_raw_edf({str(path)!r}).get_data()"]
     return versus(
         *race(*(partial(subprocess.run, command, capture_output=True, check=True) for command in (floor, ours)), 7)
     )

@@ -22,6 +22,7 @@ from core.live.rules import BUILT_IN, SIGNS, Rule
 
 SHARED_BUDGET = 0.45  # false alerts an hour, for all rules together that have no budget of their own
 LEAST_DETECTION = 0.1  # a rule that would catch less is inactive
+MARKED_FALL = 0.15  # of a rule's detection, which the user is told of
 EPISODE_BEYOND_PERSIST = 45.0  # seconds; an episode is a typical state that lasts so much longer than `persist`
 _LARGEST_SHARE = 0.3  # of false alerts an hour, for one such rule
 _EXTRA_SPANS = 0, 10, 20, 30  # seconds beyond `persist` over which a rule may average
@@ -30,6 +31,8 @@ _LOOKS_PER_SPAN = 2  # a sliding mean gives about so many independent chances of
 _TAIL_FREEDOM = 8  # of Student's t: real drift has heavy tails, and its size is known from few trials
 _N_LOOKS = 40_000
 _N_EPISODES = 4000
+_WIDENING = 4.0  # of the calm draws, so that thousands fall where one look in a hundred thousand would
+_LEAST_CHANCE = 1e-6  # of a false alert at one look; calibration is far too short to promise less
 _MOST_MAPPED_WINDOWS = 300
 
 
@@ -64,6 +67,11 @@ class RulePlan:
     outlook: Outlook | None = None
     criterion: Criterion | None = None
 
+    @property
+    def detection(self) -> float:
+        """The share of episodes that it should catch: none if it is inactive, or if that is not known."""
+        return self.outlook.detection if self.outlook and not self.obstacle else 0.0
+
 
 def plan_rules(
     rules: Sequence[Rule], verdicts: Mapping[str, Verdict], evidence: Evidence | None
@@ -82,8 +90,25 @@ def plan_rules(
 
 
 def built_in_plans(profile: Profile) -> tuple[RulePlan, ...]:
-    """How the built-in rules stand under a profile, in a session like its calibration."""
-    return plan_rules(BUILT_IN, profile.verdicts, Evidence.of(profile))
+    """How the built-in rules stand under a profile, in a session that begins with a baseline, as is usual."""
+    return plan_rules(BUILT_IN, profile.verdicts, Evidence.of(profile, has_baseline=True))
+
+
+def setbacks(before: Profile, after: Profile) -> list[str]:
+    """Say, in one warning or none, what the latest addition to a profile has made worse."""
+    losses = [
+        f"{name} is no longer validated"
+        for name, verdict in before.verdicts.items()
+        if verdict.validated and not after.verdicts[name].validated
+    ]
+    for old, new in zip(built_in_plans(before), built_in_plans(after), strict=True):
+        if old.detection - new.detection >= MARKED_FALL:
+            tenths = [round(10 * plan.detection) for plan in (old, new)]
+            losses.append(f"{old.rule.name} should now catch {tenths[1]} episodes in 10, and not {tenths[0]}")
+    if not losses:
+        return []
+    number = after.trials[-1].addition
+    return [f"Addition {number} made the profile worse: {'; '.join(losses)}. You can take it back."]
 
 
 def _contradiction(rule: Rule, evidence: Evidence | None) -> str:
@@ -128,8 +153,12 @@ class _Looks:
         self.spreads = np.sqrt(noise + [scale.drift**2 for scale in scales])
         correlations = evidence.correlations(names) * np.outer(signs, signs)
         mixing = np.linalg.cholesky(correlations + 1e-6 * np.eye(len(names)))
-        errors = _standard_errors()[:, : len(names)] @ mixing.T
-        self.calm = errors * self.spreads
+        standard = _standard_errors()[:, : len(names)]
+        errors = standard @ mixing.T
+        self.calm = _WIDENING * errors * self.spreads
+        # Importance sampling: each calm draw counts by its true density over that from which it was drawn.
+        ratios = _WIDENING * _density(_WIDENING * standard) / _density(standard)
+        self.calm_chances = ratios.prod(axis=1) / _N_LOOKS
 
         # An episode gives several looks, of which the best counts. That is worth about half the noise's expected peak.
         episode_drift = [scale.episode_drift[side] ** 2 for scale, side in zip(scales, sides, strict=True)]
@@ -142,6 +171,11 @@ class _Looks:
 def _standard_errors() -> Floats:
     """(n_draws, n_dimensions) from Student's t. The seed is fixed, so a profile always gives the same thresholds."""
     return np.random.default_rng(0).standard_t(_TAIL_FREEDOM, (_N_LOOKS, len(DIMENSIONS)))
+
+
+def _density(errors: Floats) -> Floats:
+    """Student's density, but for a constant factor."""
+    return np.asarray((1 + errors**2 / _TAIL_FREEDOM) ** (-(_TAIL_FREEDOM + 1) / 2))
 
 
 def _best_criterion(rule: Rule, evidence: Evidence, budget: float) -> tuple[Criterion, Outlook]:
@@ -161,11 +195,14 @@ def _criterion(rule: Rule, evidence: Evidence, budget: float, span: float) -> tu
     weights = looks.typical / looks.spreads**2  # as in the likelihood ratio
     weights /= weights @ looks.typical
 
-    calm = np.sort(looks.calm[(looks.calm > floors).all(axis=1)] @ weights)[::-1]  # those that pass the floors
-    n_allowed = int(budget / looks.per_hour * _N_LOOKS)
-    threshold = float(calm[n_allowed]) if n_allowed < len(calm) else float(floors @ weights)
+    passes_floors = (looks.calm > floors).all(axis=1)
+    calm = looks.calm[passes_floors] @ weights
+    falling = np.argsort(-calm)
+    rates = looks.per_hour * np.cumsum(looks.calm_chances[passes_floors][falling])  # an hour, from each draw upward
+    n_allowed = int(np.searchsorted(rates, budget))
+    threshold = float(calm[falling[n_allowed]]) if n_allowed < len(calm) else float(floors @ weights)
     is_caught = (looks.episodes > floors).all(axis=1) & (looks.episodes @ weights > threshold)
-    false_per_hour = min(budget, max(1, int((calm > threshold).sum())) / _N_LOOKS * looks.per_hour)
+    false_per_hour = min(budget, float(rates.max(initial=_LEAST_CHANCE * looks.per_hour)))
     return Criterion(span, looks.typical, floors, weights, threshold), Outlook(float(is_caught.mean()), false_per_hour)
 
 
@@ -175,7 +212,7 @@ def _probability_outlook(rule: Rule, evidence: Evidence, raise_at: float) -> Out
     needed = [_points_for(raise_at, name, SIGNS[side], evidence) for name, side in rule.when.items()]
     floors = np.array(needed) - looks.usual
     detection = (looks.episodes > floors).all(axis=1).mean()
-    false_share = max((looks.calm > floors).all(axis=1).mean(), 1 / _N_LOOKS)
+    false_share = max(looks.calm_chances @ (looks.calm > floors).all(axis=1), _LEAST_CHANCE)
     return Outlook(float(detection), float(false_share * looks.per_hour))
 
 

@@ -47,8 +47,8 @@ def record_of(person: Person, progress: Progress = silent) -> PersonRecord:
 
 
 def setup_of(name: str, profile: Profile) -> Setup:
-    """What would be monitored with a profile, under the named person's rules, in a session like its calibration."""
-    evidence = Evidence.of(profile)
+    """What would be monitored with a profile, under the named person's rules, in a session that takes a baseline."""
+    evidence = Evidence.of(profile, has_baseline=True)
     plans = plan_rules(rules_of(name), profile.verdicts, evidence)
     return Setup(0, profile.extractor.channels, profile.verdicts, plans, evidence=evidence)
 

@@ -93,6 +93,18 @@ def test_false_alerts_keep_to_the_budget_and_detection_is_as_foretold(noise, dri
     assert plan_of(rule, profile).outlook.detection == pytest.approx(caught, abs=0.2)
 
 
+@pytest.mark.parametrize("rule", [DISTRESS, Rule("aroused", {"arousal": "high"})], ids=lambda rule: rule.name)
+def test_a_threshold_far_in_the_tail_is_passed_as_often_as_stated(rule):
+    evidence = Evidence.of(person(4, 1.2))
+    (plan,) = plan_rules([replace(rule, false_per_hour=0.09)], evidence.profile.verdicts, evidence)
+    looks, criterion = _Looks(rule, evidence, plan.criterion.span), plan.criterion
+    calm = np.random.default_rng(1).standard_t(8, (3_000_000, len(rule.when)))
+    signs = np.array([1 if side == "high" else -1 for side in rule.when.values()])
+    calm = calm @ np.linalg.cholesky(evidence.correlations(list(rule.when)) * np.outer(signs, signs)).T * looks.spreads
+    passes = (calm > criterion.floors).all(axis=1) & (calm @ criterion.weights > criterion.threshold)
+    assert passes.mean() * looks.per_hour == pytest.approx(plan.outlook.false_per_hour, rel=0.12)
+
+
 def test_a_larger_budget_catches_more_and_a_session_s_own_baseline_less():
     profile = person(4, 1.2)
     small, large = (plan_of(replace(DISTRESS, false_per_hour=budget), profile).outlook for budget in (0.05, 2))

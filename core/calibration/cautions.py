@@ -5,10 +5,12 @@ from itertools import combinations
 import numpy as np
 from scipy.special import stdtr
 
-from core.arrays import Floats
+from core.arrays import Floats, numbered
 from core.calibration.evidence import ONE_SIGNAL, rated_windows, rating_correlation
 from core.calibration.permutation import LEVEL
 from core.calibration.profile import Profile
+from core.calibration.sittings import sitting_numbers
+from core.dimensions import MIDDLE
 from core.errors import listed
 from core.models.encoded_trials import trial_means
 
@@ -22,6 +24,11 @@ def cautions(profile: Profile) -> list[str]:
         warnings.append(
             f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. "
             "Mix the order."
+        )
+    if one_sided := [name for name in profile.models if _has_one_sided_sitting(profile, name)]:
+        warnings.append(
+            f"A sitting has only low or only high ratings of {listed(one_sided)}. Trials are compared only within "
+            "their sitting, so those add little. Record both sides each time."
         )
     validated = [name for name, model in profile.models.items() if model.verdict.validated]
     for first, second in combinations(validated, 2):
@@ -39,6 +46,13 @@ def cautions(profile: Profile) -> list[str]:
     return warnings
 
 
+def _has_one_sided_sitting(profile: Profile, name: str) -> bool:
+    trials = [trial for trial in profile.trials if name in trial.ratings]
+    sitting = sitting_numbers(trials)
+    share_high = np.bincount(sitting, [trial.ratings[name] >= MIDDLE for trial in trials]) / np.bincount(sitting)
+    return len(share_high) > 1 and bool(np.isin(share_high, (0, 1)).any())
+
+
 def _is_muscle(profile: Profile, name: str) -> bool:
     """Whether the trials' muscle follows the ratings, and the held-out levels say nothing beyond it."""
     levels = profile.models[name].unseen_levels
@@ -47,18 +61,18 @@ def _is_muscle(profile: Profile, name: str) -> bool:
     _, trial_of_window, ratings = rated_windows(profile, name)
     trials = [trial for trial in profile.trials if name in trial.ratings]
     muscle = np.array([np.nan if trial.muscle is None else trial.muscle for trial in trials])
-    subjects = np.array([trial.subject for trial in trials])
+    sittings = numbered([(trial.subject, trial.sitting) for trial in trials])
     is_known = ~np.isnan(muscle)
     if is_known.sum() < _FEWEST_TRIALS:
         return False
 
-    # People differ in all three, so each person's own mean is taken out.
-    people = (subjects[is_known, None] == np.unique(subjects[is_known])).astype(float)
+    # People and sittings differ in all three, so each sitting's own mean is taken out.
+    offsets = (sittings[is_known, None] == np.unique(sittings[is_known])).astype(float)
     ratings = ratings[is_known]
     muscle = muscle[is_known]
     mean_levels = trial_means(levels, trial_of_window)[is_known]
-    follows = min(_partial_p(muscle, ratings, people), _partial_p(-muscle, ratings, people)) <= LEVEL / 2
-    adds = _partial_p(mean_levels, ratings, np.column_stack([people, muscle])) <= LEVEL
+    follows = min(_partial_p(muscle, ratings, offsets), _partial_p(-muscle, ratings, offsets)) <= LEVEL / 2
+    adds = _partial_p(mean_levels, ratings, np.column_stack([offsets, muscle])) <= LEVEL
     return follows and not adds
 
 

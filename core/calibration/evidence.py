@@ -11,9 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Bools, Floats, Ints, centred_within
 from core.calibration.dimension_model import DimensionModel
 from core.calibration.profile import Profile
+from core.calibration.sittings import sitting_numbers
 from core.dimensions import MIDDLE
 from core.models.encoded_trials import trial_means
 
@@ -101,9 +102,12 @@ def _fit_scale(
         return None
     in_rated, trial, ratings = rated_windows(profile, name)
     felt = ratings - MIDDLE
-    per_point, neutral = np.polyfit(felt, trial_means(levels, trial), 1)
+    mean_levels = trial_means(levels, trial)
+    contrasts = centred_within(felt, sitting_numbers([each for each in profile.trials if name in each.ratings]))
+    per_point = contrasts @ mean_levels / (contrasts @ contrasts)
     if per_point <= 0:
         return None
+    neutral = mean_levels.mean() - per_point * felt.mean()
 
     window_errors = (levels - neutral) / per_point - felt[trial]
     trial_errors = trial_means(window_errors, trial)

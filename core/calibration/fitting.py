@@ -4,19 +4,21 @@ There are two stages. `fit_extractor` fits the cleaning and the encoders, and ne
 and validates a decoder for each rated dimension. Adding trials to a profile repeats only the second.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, numbered
 from core.calibration.cautions import cautions
+from core.calibration.cohort import Cohort
 from core.calibration.dimension_model import DimensionModel
 from core.calibration.novelty import Novelty
 from core.calibration.profile import FeatureExtractor, Profile, Trial
 from core.calibration.signature import Signature
-from core.calibration.validation import has_both_classes, hold_out, judge
+from core.calibration.sittings import sitting_numbers
+from core.calibration.validation import Verdict, hold_out, judge
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.models.encoded_trials import EncodedTrials
@@ -29,7 +31,6 @@ from core.signal.spatial import Cleaner
 from core.signal.windowing import Windows
 
 _FEWEST_WINDOWS = 4  # usable ones, in all trials together
-_COPY_TOLERANCE = 1e-4  # vectors that agree this closely come from the same signal, and differ by rounding
 
 Stretch: TypeAlias = tuple[Trial, Windows]
 Encoded: TypeAlias = tuple[Trial, Floats]  # with the (n_windows, n_features) vectors of its windows
@@ -54,40 +55,20 @@ def calibrate(stretches: Sequence[Stretch], settings: Settings, context: Context
 
 
 def with_signature(profile: Profile, stretches: Sequence[Stretch]) -> Profile:
-    """Let a profile of one person recognise the sitting that these usable stretches are from."""
-    if profile.is_cross_person:
-        return replace(profile, signatures=())
+    """Let a profile recognise the sitting, or the people, that these usable stretches are from."""
     extractor = profile.extractor
+    if profile.is_cross_person:
+        # Each person is described by their rest, as the new person will be, or failing that by their trials.
+        described = [stretch for stretch in stretches if stretch[0].is_baseline] or stretches
+        by_person: dict[str, list[Windows]] = {}
+        for trial, own_windows in described:
+            by_person.setdefault(trial.subject, []).append(own_windows)
+        people = [_cleaned(extractor.cleaner, Windows.join(parts)) for parts in by_person.values()]
+        cohort = profile.cohort or Cohort()
+        return replace(profile, signatures=(), cohort=cohort.joined_by(people, profile.trials[-1].addition))
     windows = _cleaned(extractor.cleaner, Windows.join([windows for _, windows in stretches]))
-    signature = Signature.fit(windows, calibration_hop(extractor.window))
+    signature = Signature.fit(windows, calibration_hop(extractor.window), profile.trials[-1].addition)
     return replace(profile, signatures=(*profile.signatures, signature)) if signature else profile
-
-
-def add_trials(
-    profile: Profile, added: Sequence[Encoded], warnings: Sequence[str] = (), progress: Progress = silent
-) -> Profile:
-    """Extend a profile with more trials, encoded by its own extractor. Raises InputError if it has one of them already.
-
-    The new windows become vertices beside the old, which need not be read or encoded again. The metric learns from
-    the new ratings too, so the hyperedges are redrawn and validation is repeated.
-    """
-    trial_starts = np.flatnonzero(np.diff(profile.trial_of_window)) + 1
-    old_vectors = np.split(profile.vectors, trial_starts)
-    for trial, vectors in added:
-        # A copy would lie on both sides of the split, and validate anything.
-        if any(_is_copy(old, vectors) for old in old_vectors):
-            raise InputError(f"The trial of {trial.name} is in the profile already. Give only the new trials.")
-
-    # One person's profile stays theirs, unless both it and the new trials name their subject.
-    if not profile.is_cross_person:
-        subject = profile.trials[0].subject
-        both_are_named = subject and added[0][0].subject
-        if not both_are_named:
-            added = [(replace(trial, subject=subject), vectors) for trial, vectors in added]
-
-    encoded = [*zip(profile.trials, old_vectors, strict=True), *added]
-    learnt = learn(profile.extractor, profile.decoder, encoded, profile.simulated, warnings, progress)
-    return learnt if learnt.is_cross_person else replace(learnt, signatures=profile.signatures)
 
 
 def usable(stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
@@ -161,12 +142,6 @@ def encode_trials(
     return encoded
 
 
-def numbered(keys: Sequence[object]) -> Ints:
-    """Replace keys with numbers from 0, in order of first appearance. Equal keys get equal numbers."""
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-
-
 def as_examples(extractor: FeatureExtractor, encoded: Sequence[Encoded]) -> EncodedTrials:
     """Gather encoded trials in the form that decoders take, and choose the units that validation leaves out.
 
@@ -181,7 +156,8 @@ def as_examples(extractor: FeatureExtractor, encoded: Sequence[Encoded]) -> Enco
     trial_of_window = np.repeat(np.arange(len(trials)), [len(vectors) for _, vectors in encoded])
     all_vectors = np.concatenate([vectors for _, vectors in encoded])
     encoding = extractor.encoding
-    examples = EncodedTrials.of(all_vectors, encoding.widths, trial_of_window, unit, encoding.row_width)
+    sitting = sitting_numbers(trials)
+    examples = EncodedTrials.of(all_vectors, encoding.widths, trial_of_window, unit, encoding.row_width, sitting)
     return replace(examples, band_table=encoding.band_table(extractor.channels))
 
 
@@ -192,8 +168,12 @@ def learn(
     simulated: bool,
     warnings: Sequence[str],
     progress: Progress,
+    earlier: Mapping[str, Verdict] | None = None,
 ) -> Profile:
-    """Make a profile from encoded trials, by fitting and validating a decoder for each rated dimension."""
+    """Make a profile from encoded trials, by fitting and validating a decoder for each rated dimension.
+
+    `earlier` has the verdicts of the profile that this one replaces.
+    """
     trials = tuple(trial for trial, _ in encoded)
     examples = as_examples(extractor, encoded)
 
@@ -202,16 +182,12 @@ def learn(
         rated_trials = [trial for trial in trials if names[0] in trial.ratings]
         rated_examples = examples.subset(np.array(is_rated))
         settings = Settings(extractor.encoder, decoder, extractor.window)
-        models |= _fit_models(rated_examples, rated_trials, names, settings, progress)
+        models |= _fit_models(rated_examples, rated_trials, names, settings, progress, earlier or {})
     models = {name: models[name] for name in DIMENSIONS if name in models}  # back in the usual order
 
     novelty = Novelty.fit(examples)
     profile = Profile(extractor, decoder, trials, examples.vectors, examples.trial, models, novelty, simulated, ())
     return replace(profile, warnings=(*warnings, *cautions(profile)))
-
-
-def _is_copy(old: Floats, new: Floats) -> bool:
-    return old.shape == new.shape and np.allclose(old, new, atol=_COPY_TOLERANCE)
 
 
 def _cleaned(cleaner: Cleaner, windows: Windows) -> Floats:
@@ -259,19 +235,24 @@ def _dimensions_by_rated_trials(trials: Sequence[Trial]) -> dict[tuple[bool, ...
 
 
 def _fit_models(
-    examples: EncodedTrials, trials: Sequence[Trial], names: Sequence[str], settings: Settings, progress: Progress
+    examples: EncodedTrials,
+    trials: Sequence[Trial],
+    names: Sequence[str],
+    settings: Settings,
+    progress: Progress,
+    earlier: Mapping[str, Verdict],
 ) -> dict[str, DimensionModel]:
     """Validate and fit the named dimensions, each of which is rated in every one of these trials."""
     method, options = settings.method
     ratings = {name: np.array([trial.ratings[name] for trial in trials]) for name in names}
-    decodable = {name: values for name, values in ratings.items() if has_both_classes(values)}
+    decodable = {name: values for name, values in ratings.items() if examples.comparable(values).any()}
     held_out = hold_out(examples, decodable, method, options, progress) if decodable else {}
     person = numbered([trial.subject for trial in trials])
     hop = calibration_hop(settings.window)
 
     models = {}
     for name, values in ratings.items():
-        verdict = judge(examples, values, person, held_out.get(name))
+        verdict = judge(examples, values, person, held_out.get(name), earlier.get(name))
         if name in decodable:
             decoder = method.fit(examples, values, options)
             models[name] = DimensionModel.fit(verdict, decoder, examples, values, held_out[name].scores, hop)

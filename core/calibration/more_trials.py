@@ -3,19 +3,23 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from core.arrays import Floats
 from core.calibration.protocol import Stimulus
-from core.calibration.validation import Verdict
+from core.calibration.validation import Verdict, level_for
 from core.dimensions import DIMENSIONS, MIDDLE
+from core.errors import listed
 
 N_MORE_TRIALS = 8
 _AS_RATED = 0.85  # the chance that a stimulus is rated on the same side as before
 _AS_AIMED = 0.75  # or, if it is new, on the side that the protocol aims at
-_VALIDATED_WEIGHT = 0.1  # more trials matter less to a dimension that has passed
-# If one side were recorded only today, the day could pass for the feeling. So the new trials have both.
-_SAME_DAY_WEIGHT = 0.3
+_SETTLED_WEIGHT = 0.1  # more trials matter less to a dimension that has passed, or is unlikely to
+# Trials are compared only within their sitting, so the new ones need both sides whatever the old ones lack.
+_SAME_DAY_WEIGHT = 1.0
 _REPEAT_WEIGHT = 0.5  # a repeat is validated together with its first showing, and so adds less
+_FAIR_TRIALS = 6  # on each side, before a failed test says that there is little to find
+_LEAST_CHANCE = 0.05  # of passing, for which more trials are worth the person's time
 
 
 def choose_more(
@@ -27,7 +31,7 @@ def choose_more(
     """
     none_yet = Verdict(False, 0, 0)
     standing = [verdicts.get(name, none_yet) for name in DIMENSIONS]
-    weights = np.array([_VALIDATED_WEIGHT if verdict.validated else 1 for verdict in standing])
+    weights = np.array([_SETTLED_WEIGHT if verdict.validated or is_futile(verdict) else 1 for verdict in standing])
     before = np.array([[verdict.n_low, verdict.n_high] for verdict in standing])  # (n_dimensions, 2)
 
     def uncertainty(added: Floats) -> float:
@@ -45,10 +49,12 @@ def choose_more(
 
 
 def lacking(verdicts: Mapping[str, Verdict]) -> list[str]:
-    """Name the dimensions that are not validated, each with its scarce side if it has one, as in `low valence`."""
+    """Name the dimensions that more trials may validate, each with any scarce side, as in `low valence`."""
     names = []
     for name in DIMENSIONS:
         verdict = verdicts.get(name)
+        if verdict and is_futile(verdict):
+            continue
         if verdict and verdict.n_low < verdict.n_high / 2 and not verdict.validated:
             names.append(f"low {name}")
         elif verdict and verdict.n_high < verdict.n_low / 2 and not verdict.validated:
@@ -56,6 +62,32 @@ def lacking(verdicts: Mapping[str, Verdict]) -> list[str]:
         elif not (verdict and verdict.validated):
             names.append(name)
     return names
+
+
+def is_futile(verdict: Verdict) -> bool:
+    """Whether a dimension has had a fair test, and so little showed that as many trials again would hardly validate it.
+
+    The evidence so far, as a z-score, is taken to grow with the root of the trials, give or take what they may bring.
+    """
+    if verdict.validated or verdict.p_value is None or min(verdict.n_low, verdict.n_high) < _FAIR_TRIALS:
+        return False
+    n_trials = verdict.n_low + verdict.n_high
+    needed = -ndtri(level_for(2 * n_trials, verdict.failed_at))
+    expected = -ndtri(verdict.p_value) * np.sqrt(2)
+    return bool(ndtr(expected - needed) < _LEAST_CHANCE)
+
+
+def advice(verdicts: Mapping[str, Verdict]) -> str:
+    """Say for which dimensions more trials are unlikely to help, and what is left to do. Empty if there are none."""
+    futile = [name for name, verdict in verdicts.items() if is_futile(verdict)]
+    if not futile:
+        return ""
+    others = [name for name, verdict in verdicts.items() if verdict.validated]
+    watched = f"{listed(others)} and the measured signs" if others else "the measured signs, which need no profile"
+    return (
+        f"More trials of this kind are unlikely to validate {listed(futile)}. You can monitor {watched}, "
+        "or calibrate anew with stimuli that move this person more."
+    )
 
 
 def _expected_sides(stimulus: Stimulus, ratings: Mapping[str, float]) -> Floats:

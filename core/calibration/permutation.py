@@ -3,14 +3,15 @@
 The thing shuffled is always a trial, never a window, since the windows of one trial are not independent.
 
 Throughout, `high` is each trial's class, and `unit` numbers from 0 the sets of trials that are left out together (a
-person, a group or a single trial). Both are (n_trials,). An arrangement is one way of giving the classes to the trials.
+person, a group or a single trial). Classes are exchanged only within a `sitting`, which is one for all by default. Each
+is (n_trials,). An arrangement is one way of giving the classes to the trials.
 """
 
 import math
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Bools, Floats, Ints, centred_within, numbered
 
 LEVEL = 0.05  # of significance
 N_PERMUTATIONS = 4999  # with the true arrangement, a round 5,000
@@ -21,15 +22,16 @@ _SMALLEST_NORM = 1e-30  # so that a constant row has a correlation of 0, not NaN
 
 
 def shuffles(
-    high: Bools, unit: Ints, person: Ints | None = None, count: int = N_PERMUTATIONS, ratings: Floats | None = None
+    high: Bools, unit: Ints, sitting: Ints | None = None, count: int = N_PERMUTATIONS, ratings: Floats | None = None
 ) -> Floats:
     """Draw the arrangements for a permutation test: (1 + count, n_trials) classes, the true ones first.
 
     Trials of one unit may resemble each other for any reason. So a unit with both classes is shuffled within itself,
-    and units of one class swap it as wholes (within a `person`, if given). The seed is fixed, so a test is repeatable.
+    and units of one class swap it as wholes within their sitting. The seed is fixed, so a test is repeatable.
     With `ratings`, those are shuffled in place of the classes; a unit that moves whole has its mean rating.
     """
     rng = np.random.default_rng(0)
+    unit, sitting = _within_sittings(unit, sitting)
     is_mixed = _is_mixed(high, unit)
     values = high
     if ratings is not None:
@@ -44,31 +46,31 @@ def shuffles(
         shuffled[:, members] = rng.permuted(shuffled[:, members], axis=1)
 
     # The other units swap classes with each other: shuffle one trial of each, and copy its class to the rest.
-    if person is None:
-        person = np.zeros_like(unit)
-    for this_person in np.unique(person):
-        trials = np.flatnonzero(~is_mixed[unit] & (person == this_person))
+    for this_sitting in np.unique(sitting):
+        trials = np.flatnonzero(~is_mixed[unit] & (sitting == this_sitting))
         _, first_of_unit, unit_of_trial = np.unique(unit[trials], return_index=True, return_inverse=True)
         unit_classes = rng.permuted(shuffled[:, trials[first_of_unit]], axis=1)  # (count, n_units_of_one_class)
         shuffled[:, trials] = unit_classes[:, unit_of_trial]
     return arrangements
 
 
-def smallest_p(high: Bools, unit: Ints) -> float:
+def smallest_p(high: Bools, unit: Ints, sitting: Ints | None = None) -> float:
     """The p-value that a perfect decoder would get, which tells whether these trials can validate anything."""
+    unit, sitting = _within_sittings(unit, sitting)
     n_trials = np.bincount(unit)  # (n_units,)
     n_high = np.bincount(unit, high).astype(int)  # (n_units,)
     is_mixed = _is_mixed(high, unit)
 
     # `shuffles` makes independent choices of which k among n are high: trials within each mixed unit, and whole
-    # units among the others. Each choice is a pair (n, k).
-    within_units = zip(n_trials[is_mixed], n_high[is_mixed], strict=True)
-    between_units = ((~is_mixed).sum(), (n_high[~is_mixed] > 0).sum())
-    choices = [*within_units, between_units]
+    # units among each sitting's others. Each choice is a pair (n, k).
+    choices = list(zip(n_trials[is_mixed], n_high[is_mixed], strict=True))
+    for this_sitting in np.unique(sitting):
+        whole_units = np.unique(unit[~is_mixed[unit] & (sitting == this_sitting)])
+        choices.append((len(whole_units), (n_high[whole_units] > 0).sum()))
     n_arrangements = math.prod(math.comb(int(n), int(k)) for n, k in choices)
 
     # If every choice is of exactly half, swapping low and high is an arrangement too, and scores as well as the truth.
-    can_swap_classes = all(n == 2 * k for n, k in choices)
+    can_swap_classes = all(n == 2 * k for n, k in choices if 0 < k < n)
     n_best = 2 if can_swap_classes else 1
     return min(1.0, n_best / n_arrangements)
 
@@ -96,7 +98,7 @@ def refitted_p(
     influence: Floats,
     high: Bools,
     unit: Ints,
-    person: Ints | None = None,
+    sitting: Ints | None = None,
     scores: Floats | None = None,
     ratings: Floats | None = None,
 ) -> float:
@@ -108,8 +110,9 @@ def refitted_p(
     A decoder that cannot be refitted so borrows a linear one's influence, which keeps false positives at the test's
     level. It also gives its own (n_trials,) held-out `scores`, which must pass as well: the larger p is returned.
     """
-    arrangements = shuffles(high, unit, person, ratings=ratings)
-    refitted_scores = arrangements @ influence.T  # (n_arrangements, n_trials)
+    sitting = np.zeros_like(unit) if sitting is None else sitting
+    arrangements = centred_within(shuffles(high, unit, sitting, ratings=ratings), sitting)
+    refitted_scores = centred_within(arrangements @ influence.T, sitting)  # (n_arrangements, n_trials)
     p_refitted = p_value(correlations(refitted_scores, arrangements))
     if scores is None:
         return p_refitted
@@ -140,6 +143,13 @@ def follows_order(high: Bools, person: Ints) -> bool:
 
     level = LEVEL / 2  # the two tests share it (Bonferroni)
     return bool(trend[0] > _STRONG_TREND or p_value(trend) <= level or p_value(repeats) <= level)
+
+
+def _within_sittings(unit: Ints, sitting: Ints | None) -> tuple[Ints, Ints]:
+    """The units, split where one spans several sittings, and the sittings."""
+    if sitting is None or not sitting.any():
+        return unit, np.zeros_like(unit)
+    return numbered(list(zip(unit.tolist(), sitting.tolist(), strict=True))), sitting
 
 
 def _is_mixed(high: Bools, unit: Ints) -> Bools:

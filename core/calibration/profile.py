@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.calibration.cohort import Cohort
 from core.calibration.dimension_model import DimensionModel
 from core.calibration.novelty import Novelty
 from core.calibration.signature import Signature
@@ -32,6 +33,9 @@ class Trial:
     is_baseline: bool = False
     overlaps: bool = False  # shares signal with another trial of its group
     muscle: float | None = None  # its `muscle_level`, where that was measured
+    sitting: str = ""  # only trials of one sitting are compared, see `sittings.py`
+    addition: int = 0  # counts the times that trials were added to the profile; 0 for those that it began with
+    added: str = ""  # when that was, as in 2026-05-01 14:30
 
 
 @dataclass(frozen=True)
@@ -68,11 +72,18 @@ class Profile:
     simulated: bool
     warnings: tuple[str, ...]
     signatures: tuple[Signature, ...] = ()  # one for each sitting; none for several people, or in format 1
+    cohort: Cohort | None = None  # only for several people, and not in formats 1 and 2
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
         """How each rated dimension fared in validation."""
         return {name: model.verdict for name, model in self.models.items()}
+
+    @property
+    def encoded_trials(self) -> list[tuple[Trial, Floats]]:
+        """Each trial with the (n_windows, n_features) vectors of its windows."""
+        trial_starts = np.flatnonzero(np.diff(self.trial_of_window)) + 1
+        return list(zip(self.trials, np.split(self.vectors, trial_starts), strict=True))
 
     def decode(self, vectors: Floats) -> dict[str, Decoded]:
         """Score (n_windows, n_features) vectors on each rated dimension. One without a decoder scores zero."""
@@ -90,6 +101,11 @@ class Profile:
         shapes = [shape_of(decoder.graph) for decoder in found.values()]
         alike = {name: decoder for name, decoder in found.items() if shape_of(decoder.graph) == shapes[0]}
         return list(alike), Together(list(alike.values())) if alike else None
+
+    @property
+    def knows_its_people(self) -> bool:
+        """Whether a cross-person profile can notice EEG that is unlike its people's."""
+        return self.cohort is not None and self.cohort.can_compare
 
     @property
     def is_cross_person(self) -> bool:

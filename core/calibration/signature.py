@@ -41,9 +41,10 @@ class Signature:
 
     shape: Floats  # (n_bands, n_channels, n_channels)
     limit: float
+    addition: int = 0  # that brought this sitting into the profile
 
     @classmethod
-    def fit(cls, windows: Floats, spacing: float) -> Self | None:
+    def fit(cls, windows: Floats, spacing: float, addition: int = 0) -> Self | None:
         """Learn from cleaned windows in the order of time, `spacing` seconds apart. None if they are too few."""
         size = windows_in_block(spacing)
         starts = thinned(np.arange(len(windows) // size + 1) * size, max(2, _MOST_WINDOWS // size))
@@ -55,7 +56,7 @@ class Signature:
         # A block lies nearer to a mean that includes it than a new one will.
         own_distance = np.median([unlimited.distance(shape) for shape in shapes])
         noise = own_distance * np.sqrt((len(blocks) + 1) / (len(blocks) - 1))
-        return cls(unlimited.shape, float(np.hypot(noise, _PERSON_DISTANCE)))
+        return cls(unlimited.shape, float(np.hypot(noise, _PERSON_DISTANCE)), addition)
 
     def distance(self, shape: Floats) -> float:
         """How far a block's mean shape lies: the spread of its correlations' log eigenvalues against the signature's.

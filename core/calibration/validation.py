@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Bools, Floats, Ints, numbered
 from core.calibration.permutation import LEVEL, follows_order, refitted_p, smallest_p
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoder, Linear
@@ -15,6 +15,10 @@ from core.models.encoded_trials import EncodedTrials, trial_means
 from core.progress import Progress
 
 FEWEST_TRIALS = 3  # of each class
+# Each further test is another chance to pass by luck. After a failure, the level is this, times the share of the
+# trials that the failed test had. All further tests together then add about one false validation in a hundred.
+_LEVEL_AFTER_FAILURE = 0.015
+_NO_BETTER = "no better than chance on trials left out"
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Verdict:
     p_value: float | None = None
     reason: str = ""  # why the dimension is not validated
     follows_order: bool = False  # the ratings follow the order of the trials, so drift could pass as skill
+    level: float = LEVEL  # the p-value that was needed
+    failed_at: int | None = None  # the trials of its first failed test, or 0 once it has passed; None until either
 
 
 @dataclass(frozen=True)
@@ -42,18 +48,16 @@ class HeldOut:
     is_own: bool  # whether `influence` is the decoder's own
 
 
-def without_validation(verdicts: Mapping[str, Verdict], withdrawn: Collection[str]) -> dict[str, Verdict]:
-    """The verdicts of a session in which some dimensions failed the check of the profile."""
-    reason = "it failed the check of the profile in this session"
+def without_validation(
+    verdicts: Mapping[str, Verdict],
+    withdrawn: Collection[str],
+    reason: str = "it failed the check of the profile in this session",
+) -> dict[str, Verdict]:
+    """The verdicts of a session in which some dimensions cannot be trusted."""
     return {
-        name: replace(verdict, validated=False, reason=reason) if name in withdrawn else verdict
+        name: replace(verdict, validated=False, reason=reason) if name in withdrawn and verdict.validated else verdict
         for name, verdict in verdicts.items()
     }
-
-
-def has_both_classes(ratings: Floats) -> bool:
-    """Whether some ratings are low and some high, which a decoder needs in order to be fitted."""
-    return bool(ratings.min() < MIDDLE <= ratings.max())
 
 
 def influence_on(vectors: Floats, training: EncodedTrials, method: type[Decoder], options: Any) -> Floats:
@@ -68,7 +72,7 @@ def influence_on(vectors: Floats, training: EncodedTrials, method: type[Decoder]
     if summarise := getattr(method, "summarise", None):
         summaries = summarise(training.vectors, training.row_width)
         vectors = summarise(vectors, training.row_width)
-        training = EncodedTrials.of(summaries, (summaries.shape[1],), training.trial, training.unit)
+        training = training.described_by(summaries)
     return RidgeFits.of(training).influence(vectors)
 
 
@@ -93,7 +97,7 @@ def hold_out(
         test_vectors = examples.all_vectors[examples.rows[is_test_window]]
 
         for name, values in ratings.items():
-            if has_both_classes(values[is_training]):
+            if training.comparable(values[is_training]).any():
                 decoder = method.fit(training, values[is_training], options)
                 scores[name][is_test_window] = decoder.decode(test_vectors).scores
 
@@ -104,7 +108,7 @@ def hold_out(
 
 
 def balanced_accuracy(examples: EncodedTrials, scores: Floats, high: Bools) -> float:
-    """The share of single windows scored on the right side, with the classes, and each one's trials, weighted alike.
+    """The share of single windows scored on the right side, with the classes weighted alike in each sitting.
 
     A score of zero is a coin toss. `scores` is (n_windows,) and `high` is (n_trials,).
     """
@@ -113,41 +117,67 @@ def balanced_accuracy(examples: EncodedTrials, scores: Floats, high: Bools) -> f
     return float(np.average(credit, weights=examples.weights(high)))
 
 
-def judge(examples: EncodedTrials, ratings: Floats, person: Ints, held_out: HeldOut | None) -> Verdict:
+def judge(
+    examples: EncodedTrials, ratings: Floats, person: Ints, held_out: HeldOut | None, earlier: Verdict | None = None
+) -> Verdict:
     """Decide whether one dimension is validated, and if it is not, say why.
 
-    `ratings` and `person` are (n_trials,). `held_out` is None if only one class was seen.
+    `ratings` and `person` are (n_trials,). `held_out` is None if no sitting has both classes. `earlier` is the
+    verdict from before the profile's trials were changed.
     """
     high = ratings >= MIDDLE
-    n_low = int((~high).sum())
-    n_high = int(high.sum())
-    if held_out is None or min(n_low, n_high) < FEWEST_TRIALS:
-        return Verdict(False, n_low, n_high, reason=_shortfall(n_low, n_high))
+    failed_at = _first_failure(earlier)
+    level = level_for(len(high), failed_at)
+    untested = Verdict(False, int((~high).sum()), int(high.sum()), level=level, failed_at=failed_at)
+    comparable = high[examples.comparable(ratings)]
+    if min(untested.n_low, untested.n_high) < FEWEST_TRIALS:
+        return replace(untested, reason=_shortfall(untested.n_low, untested.n_high))
+    if held_out is None or min((~comparable).sum(), comparable.sum()) < FEWEST_TRIALS:
+        return replace(untested, reason="its low and high trials are from different sittings; record both in one")
 
-    is_ordered = follows_order(high, person)
-    n_high_folds = len(np.unique(examples.fold[high]))
-    n_low_folds = len(np.unique(examples.fold[~high]))
-    if min(n_high_folds, n_low_folds) < 2:
-        reason = "one group or subject holds all trials of a class, so it cannot be left out"
-        return Verdict(False, n_low, n_high, reason=reason, follows_order=is_ordered)
+    in_order = numbered(list(zip(person.tolist(), examples.sitting.tolist(), strict=True)))
+    untested = replace(untested, follows_order=follows_order(high, in_order))
+    if min(len(np.unique(examples.fold[side])) for side in (high, ~high)) < 2:
+        return replace(untested, reason="one group or subject holds all trials of a class, so it cannot be left out")
 
     accuracy = balanced_accuracy(examples, held_out.scores, high)
     trial_scores = None if held_out.is_own else examples.trial_means(held_out.scores)
-    p_value = refitted_p(held_out.influence, high, examples.unit, scores=trial_scores, ratings=ratings)
-    p_value = max(p_value, smallest_p(high, examples.unit))  # degrees add power, but stand in for no missing trials
-    validated = p_value <= LEVEL and accuracy > 0.5
-    reason = "" if validated else _why_test_failed(high, examples.unit)
-    return Verdict(validated, n_low, n_high, accuracy, p_value, reason, is_ordered)
+    best_p = smallest_p(high, examples.unit, examples.sitting)
+    p_value = refitted_p(held_out.influence, high, examples.unit, examples.sitting, trial_scores, ratings)
+    p_value = max(p_value, best_p)  # degrees add power, but stand in for no missing trials
+    tested = replace(untested, balanced_accuracy=accuracy, p_value=p_value)
+    if p_value <= level and accuracy > 0.5:
+        return replace(tested, validated=True, failed_at=0)
+    if best_p > level:  # even a perfect decoder would have failed
+        more = "1 more trial" if len(high) == examples.unit.max() + 1 else "more groups or subjects"
+        return replace(tested, reason=f"these trials allow no p below {best_p:.2f}; add at least {more}")
+    reason = _NO_BETTER
+    if level < p_value <= LEVEL:
+        reason = f"it failed an earlier test, so p must now be {level:.3f} or less"
+    return replace(tested, reason=reason, failed_at=len(high) if failed_at is None else failed_at)
 
 
-def _why_test_failed(high: Bools, unit: Ints) -> str:
-    """Blame the trials if even a perfect decoder would have failed on them, and otherwise the decoding."""
-    best_p = smallest_p(high, unit)
-    if best_p <= LEVEL:
-        return "no better than chance on trials left out"
-    units_are_trials = len(unit) == unit.max() + 1
-    more = "1 more trial" if units_are_trials else "more groups or subjects"
-    return f"these trials allow no p below {best_p:.2f}; add at least {more}"
+def judge_by_regression(examples: EncodedTrials, ratings: Floats, person: Ints) -> Verdict:
+    """Judge a dimension by a ridge regression in its decoder's place, which is quick whatever the decoder."""
+    fits = RidgeFits.of(examples)
+    held_out = HeldOut(fits.unseen_scores(ratings), fits.unseen_influence(), is_own=True)
+    return judge(examples, ratings, person, held_out)
+
+
+def level_for(n_trials: int, failed_at: int | None) -> float:
+    """The p-value that a test on so many trials must reach. `failed_at` is as in `Verdict`."""
+    if not failed_at or n_trials <= failed_at:
+        return LEVEL
+    return _LEVEL_AFTER_FAILURE * failed_at / n_trials
+
+
+def _first_failure(earlier: Verdict | None) -> int | None:
+    """The earlier verdict's `failed_at`, which profiles of formats 1 and 2 did not keep."""
+    if earlier is None:
+        return None
+    if earlier.failed_at is None and earlier.reason == _NO_BETTER:
+        return earlier.n_low + earlier.n_high
+    return 0 if earlier.validated else earlier.failed_at
 
 
 def _shortfall(n_low: int, n_high: int) -> str:

@@ -20,6 +20,7 @@ from core.signal.windowing import Windows
 
 FADING_SECONDS = 10.0  # time constant with which a probability returns to 0.5 while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
+_UNCONFIRMED = "this EEG is unlike that of the profile's people; check the profile to confirm it"
 
 
 def charts(profile: Profile) -> dict[str, Chart]:
@@ -44,7 +45,9 @@ class Estimator:
         self.profile = profile
         self._encoding = profile.extractor.encoding  # until a baseline recentres it
         self.withdrawn: frozenset[str] = frozenset()  # dimensions that failed a check in this session
-        self.has_baseline = False
+        self.is_unconfirmed = False  # a cross-person profile has met EEG unlike its people's, and no check since
+        self._was_checked = False
+        self.n_baselines = 0  # that have been completed
         self._hop = hop
         self._smoothed: dict[str, float] = {}  # the probability of "high", by dimension
         self._last_usable_time = -np.inf
@@ -54,14 +57,28 @@ class Estimator:
     @property
     def verdicts(self) -> dict[str, Verdict]:
         """The profile's verdicts, less any validation that this session has withdrawn."""
-        return without_validation(self.profile.verdicts, self.withdrawn)
+        verdicts = without_validation(self.profile.verdicts, self.withdrawn)
+        return without_validation(verdicts, verdicts, _UNCONFIRMED) if self.is_unconfirmed else verdicts
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether windows are relative to a rest of this session."""
+        return self.n_baselines > 0
+
+    def settle_check(self, withdrawn: Sequence[str]) -> None:
+        """Take the outcome of a check of the profile: these dimensions failed it, and the others are confirmed."""
+        self.withdrawn |= frozenset(withdrawn)
+        self.is_unconfirmed = False
+        self._was_checked = True
 
     def recentre(self, rest: Windows) -> None:
         """Take these windows as the baseline, to which all later ones are relative."""
         extractor = self.profile.extractor
         cleaned = extractor.cleaner.apply(rest.signal, rest.states)
         self._encoding = extractor.encoding.recentred(cleaned)
-        self.has_baseline = True
+        self.n_baselines += 1
+        if self.profile.cohort and not self._was_checked:
+            self.is_unconfirmed = self.profile.cohort.is_unlike(cleaned)
         self.forget()
 
     def forget(self) -> None:
@@ -143,7 +160,7 @@ class Estimator:
             model = self.profile.models[name]
             value = model.value(p_high)
             lower, upper = model.band(value)
-            is_validated = model.verdict.validated and name not in self.withdrawn
+            is_validated = model.verdict.validated and name not in self.withdrawn and not self.is_unconfirmed
             readings[name] = Reading(value, p_high, p_window, is_validated, lower, upper)
         return readings
 

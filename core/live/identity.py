@@ -32,6 +32,7 @@ class IdentityWatch:
         self._shapes: list[Floats] = []  # of the block in progress
         self._last_block: Floats | None = None
         self._excesses: deque[float] = deque(maxlen=3)  # the latest blocks' distances over their limit
+        self._last_unlike = -np.inf  # the end of the latest block that was over it
 
     def observe(self, windows: Windows) -> dict[float, bool]:
         """Take the next windows. Returns the times at which `is_unlike` changed, each with its new value."""
@@ -44,9 +45,13 @@ class IdentityWatch:
         shapes = window_shapes(self._cleaner.apply(due.signal, due.states))
         for time, shape in zip(due.times.tolist(), shapes, strict=True):
             self._shapes.append(shape)
-            if len(self._shapes) == windows_in_block(self._spacing.seconds) and self._close_block():
+            if len(self._shapes) == windows_in_block(self._spacing.seconds) and self._close_block(time):
                 changes[time] = self.is_unlike
         return changes
+
+    def doubts(self, since: float) -> bool:
+        """Whether a block that reaches beyond that time was unlike the profile, or no block has been compared."""
+        return bool(self._signatures) and (self._last_block is None or self._last_unlike > since)
 
     def accept(self) -> None:
         """Take the present EEG as right for this session. A later change of person is still noticed."""
@@ -60,17 +65,20 @@ class IdentityWatch:
         self._spacing = Spacing(self._spacing.seconds)
         self._shapes = []
         self._excesses.clear()
+        self._last_unlike = -np.inf
 
     @property
     def _block_to_block(self) -> float:
         """The limit for a signature of a single block, which has sampling noise of its own."""
         return self._signatures[0].limit * float(np.sqrt(2))
 
-    def _close_block(self) -> bool:
+    def _close_block(self, time: float) -> bool:
         """Judge a finished block, and say whether `is_unlike` has changed."""
         block = self._last_block = np.mean(self._shapes, axis=0)
         self._shapes = []
         self._excesses.append(min(signature.distance(block) / signature.limit for signature in self._signatures))
+        if self._excesses[-1] > 1:
+            self._last_unlike = time
         n_unlike = sum(excess > 1 for excess in self._excesses)
         was_unlike = self.is_unlike
         self.is_unlike = n_unlike > 0 if was_unlike else n_unlike >= 2 or self._excesses[-1] > _PLAINLY_UNLIKE

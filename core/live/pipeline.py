@@ -33,6 +33,10 @@ _UNLIKE_ADVICE = (
     "This EEG does not look like the profile's. Is it the right person? If so, the cap or the day differs: "
     "check the profile."
 )
+_OTHER_LABORATORY_ADVICE = (
+    "This EEG is unlike that of the people who made the profile, as with another amplifier or cap. "
+    "No emotion is watched until you check the profile."
+)
 
 
 def check_baseline(profile: Profile | None, seconds: float) -> None:
@@ -99,6 +103,10 @@ class Pipeline:
     def setup(self) -> Setup:
         """Describe what is being monitored now."""
         return replace(self._setup, time=self.time, channels=self._windower.channels)
+
+    def doubts_person(self, since: float) -> bool:
+        """Whether any of the EEG from that time on may be someone else's, or has not yet been compared at all."""
+        return UNLIKE_PROFILE in self.alerts.active or bool(self._identity and self._identity.doubts(since))
 
     def connect(self, channels: Sequence[str], rate: float) -> None:
         """Say which channels and rate the samples that follow have.
@@ -177,7 +185,7 @@ class Pipeline:
         """Take the outcome of a check of the profile: these dimensions failed it, and the others are confirmed."""
         if not (self.estimator and self._identity):
             return []
-        self.estimator.withdrawn |= frozenset(withdrawn)
+        self.estimator.settle_check(withdrawn)
         self._identity.accept()
         cleared = [
             replace(alert, note="The profile was checked.") for alert in self.alerts.clear(self.time, UNLIKE_PROFILE)
@@ -223,8 +231,9 @@ class Pipeline:
 
         # A baseline in progress takes windows until it is complete, and those that remain give estimates.
         while self._baseline and len(windows):
+            n_waiting = len(windows)
             windows = self._continue_baseline(self._baseline, windows, events)
-            if isinstance(events[-1], Resting | Alert):
+            if len(windows) < n_waiting:
                 events += self._report_identity(events[-1].time, identity_changes)
         if len(windows):
             for estimate in self._estimate(windows):
@@ -258,7 +267,7 @@ class Pipeline:
         """Use the first window for the baseline, or end the baseline. Adds to `events`; returns the windows left."""
         time = float(windows.times[0])
         if baseline.is_complete(time):
-            events.append(Notice(time, self._end_baseline(baseline)))
+            events += self._end_baseline(baseline, time)
             return windows
 
         first = windows[np.arange(1)]  # a copy, since a slice would keep the whole block alive
@@ -272,15 +281,24 @@ class Pipeline:
         events += self.alerts.remind(time)
         return windows[1:]
 
-    def _end_baseline(self, baseline: "_Baseline") -> str:
-        """Make a complete baseline the reference. Returns what the log says of that."""
+    def _end_baseline(self, baseline: "_Baseline", time: float) -> list[Event]:
+        """Make a complete baseline the reference, and see whether a cross-person profile can serve this EEG."""
         self._baseline = None
         self._meter.end_rest()
-        if self.estimator:
-            self.estimator.recentre(Windows.join(baseline.windows))
-            if not self.estimator.profile.extractor.relative_to_rest:
-                return "Baseline taken. The profile has no rest of its own, so this one reads as its average trial."
-        return "Baseline taken."
+        estimator = self.estimator
+        if estimator is None:
+            return [Notice(time, "Baseline taken.")]
+
+        was_unconfirmed = estimator.is_unconfirmed
+        estimator.recentre(Windows.join(baseline.windows))
+        text = "Baseline taken."
+        if not estimator.profile.extractor.relative_to_rest:
+            text += " The profile has no rest of its own, so this one reads as its average trial."
+        events: list[Event] = [Notice(time, text)]
+        if estimator.is_unconfirmed != was_unconfirmed:
+            events += self._plan_rules(time)
+            events += self.alerts.report(time, UNLIKE_PROFILE, "" if was_unconfirmed else _OTHER_LABORATORY_ADVICE)
+        return events
 
 
 class _Baseline:

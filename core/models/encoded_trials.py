@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Bools, Floats, Ints, centred_within
+from core.dimensions import MIDDLE
 
 MOST_FOLDS = 12
 T = TypeVar("T")
@@ -27,7 +28,8 @@ class BandTable:
 class EncodedTrials:
     """The vectors that a decoder is fitted on: some or all of the trials of one calibration.
 
-    A unit is what validation leaves out whole: a person, a group of trials or a single trial. Trials and units are
+    A unit is what validation leaves out whole: a person, a group of trials or a single trial. A decoder may learn only
+    from how trials of one sitting differ, which `weights` and `contrasts` see to. Trials, units and sittings are
     numbered from 0 within each subset.
     """
 
@@ -37,6 +39,7 @@ class EncodedTrials:
     rows: Ints  # (n_windows,) this subset's indices into `all_vectors` and `all_trials`, trial by trial
     trial: Ints  # (n_windows,) the trial of each, as numbered in this subset
     unit: Ints  # (n_trials,): trials of one unit are never split between training and test
+    sitting: Ints  # (n_trials,)
     row_width: int = 0  # where a vector is a table: the factors of a step, or the features of a channel
     band_table: BandTable | None = None
     _common: dict[Hashable, Any] = field(default_factory=dict)
@@ -44,7 +47,13 @@ class EncodedTrials:
 
     @classmethod
     def of(
-        cls, vectors: Floats, widths: tuple[int, ...], trial: Ints, unit: Ints, row_width: int = 0
+        cls,
+        vectors: Floats,
+        widths: tuple[int, ...],
+        trial: Ints,
+        unit: Ints,
+        row_width: int = 0,
+        sitting: Ints | None = None,
     ) -> "EncodedTrials":
         """Hold a whole calibration. `trial` numbers each window's trial, in order; `unit` labels each trial's unit."""
         return cls(
@@ -54,6 +63,7 @@ class EncodedTrials:
             rows=np.arange(len(trial)),
             trial=trial,
             unit=_renumbered(unit),
+            sitting=np.zeros(len(unit), int) if sitting is None else _renumbered(sitting),
             row_width=row_width,
         )
 
@@ -62,7 +72,12 @@ class EncodedTrials:
         kept_windows = kept[self.trial]
         trial = _renumbered(self.trial[kept_windows])
         unit = _renumbered(self.unit[kept])
-        return replace(self, rows=self.rows[kept_windows], trial=trial, unit=unit, _own={})
+        sitting = _renumbered(self.sitting[kept])
+        return replace(self, rows=self.rows[kept_windows], trial=trial, unit=unit, sitting=sitting, _own={})
+
+    def described_by(self, vectors: Floats) -> "EncodedTrials":
+        """The same trials, with other (n_windows, n_features) vectors."""
+        return EncodedTrials.of(vectors, (vectors.shape[1],), self.trial, self.unit, sitting=self.sitting)
 
     @property
     def vectors(self) -> Floats:
@@ -82,14 +97,41 @@ class EncodedTrials:
         """The number of windows in each trial, (n_trials,)."""
         return np.bincount(self.trial)
 
-    def weights(self, high: Bools) -> Floats:
-        """Weigh the windows so that every trial of a class counts alike and each class sums to 1.
+    def trial_weights(self, high: Bools) -> Floats:
+        """Weigh the trials so that the classes count alike within each sitting, and each class sums to 1.
 
-        `high` is each trial's class. Returns (n_windows,).
+        A sitting counts by how well it can show the difference between the classes, so one with a single class gets
+        no weight. `high` is each trial's class. Returns (n_trials,).
         """
-        class_sizes = np.where(high, high.sum(), (~high).sum())
-        weight_by_trial = 1 / (class_sizes * self.sizes)
-        return np.asarray(weight_by_trial[self.trial])
+        sizes = abs(self.contrasts(high)).round(12)  # the other class's share of the trial's sitting
+        return np.asarray(2 * sizes / max(sizes.sum(), 1e-12))
+
+    def weights(self, high: Bools) -> Floats:
+        """The `trial_weights`, each shared among its trial's windows: (n_windows,)."""
+        return np.asarray((self.trial_weights(high) / self.sizes)[self.trial])
+
+    def aligned_vectors(self, high: Bools) -> Floats:
+        """The `vectors`, with each sitting moved so that the midpoints between their classes coincide.
+
+        Weights alone do not keep a flexible classifier from telling the sittings apart.
+        """
+        if not self.sitting.any():
+            return self.vectors
+        vectors = self.vectors.copy()
+        weights = self.weights(high)
+        common = np.average(vectors, axis=0, weights=weights)
+        for sitting in np.unique(self.sitting[self.trial[weights > 0]]):
+            rows = self.sitting[self.trial] == sitting
+            vectors[rows] += common - np.average(vectors[rows], axis=0, weights=weights[rows])
+        return vectors
+
+    def contrasts(self, values: Floats) -> Floats:
+        """How (..., n_trials) values differ from the mean of their sitting."""
+        return centred_within(values, self.sitting)
+
+    def comparable(self, ratings: Floats) -> Bools:
+        """Mark the trials whose sitting has both low and high ratings. A decoder needs some in order to be fitted."""
+        return np.asarray(abs(self.contrasts(ratings >= MIDDLE)) > 1e-9)
 
     def trial_means(self, values: Floats) -> Floats:
         """Average (n_windows, ...) values over each trial, to (n_trials, ...)."""

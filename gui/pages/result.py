@@ -13,7 +13,8 @@ from gui.theme import DIMENSION, MUTED, TEXT, Label, button, column, heading, pa
 
 _WHY_ACCURACY_IS_NOT_ENOUGH = (
     "Chance is 50%. With few or uneven trials, luck alone can score high, so 74% may fail where 67% passes. "
-    "What counts is p: how often shuffled ratings score as well. It must be 0.05 or less."
+    "What counts is p: how often shuffled ratings score as well. It must be 0.05 or less, "
+    "and less again after a failed test."
 )
 _HELP = f"""
 Validated: means that the dimension was read better than luck allows, in trials that were kept out of the learning. \
@@ -22,7 +23,7 @@ Only such a dimension is drawn in colour and can raise an alert.
 Accuracy and p: {_WHY_ACCURACY_IS_NOT_ENOUGH}
 
 If nothing is validated: that is common. Monitoring still shows measured signs. More trials may help, today or \
-another day; but each further round is another chance for luck, so trust a narrow pass after several rounds less.
+another day; each further round is another chance for luck, so after a failed test the next one is stricter.
 
 Alerts: {OUTLOOK_MEANS}
 """
@@ -71,7 +72,10 @@ def _outlook_table(plans: Sequence[RulePlan]) -> QGridLayout:
 
 
 class Result(Page):
-    """Shows what calibration found for each dimension. `actions` are the buttons, by their text, the main one last."""
+    """Shows what calibration found for each dimension. `actions` are the buttons, by their text, the main one last.
+
+    `additions` describes each time that trials were added, with the function that takes them back.
+    """
 
     def __init__(
         self,
@@ -80,6 +84,7 @@ class Result(Page):
         plans: Sequence[RulePlan],
         notes: Sequence[str],
         actions: Mapping[str, Callable[[], None]],
+        additions: Mapping[str, Callable[[], None]],
     ) -> None:
         super().__init__("The result of a calibration", _HELP)
         self.buttons: dict[str, QPushButton] = {}
@@ -87,19 +92,24 @@ class Result(Page):
             self.buttons[text] = button(text, action, primary=number == len(actions))
         self.main_button = list(self.buttons.values())[-1]
 
+        self.take_back = [button("Take back", action) for action in additions.values()]
+        lines = [row(Label(text, size=14), None, each) for text, each in zip(additions, self.take_back, strict=True)]
+        added = [panel(heading("Trials added later"), *lines, spacing=6, margin=16)] if lines else []
+
         why = Label(_WHY_ACCURACY_IS_NOT_ENOUGH, tint=MUTED, wrap=True)
         sheet = QWidget()
         sheet.setLayout(
             column(
                 panel(_verdict_table(verdicts), why, spacing=10, margin=16),
                 panel(
-                    heading("Alerts"),
+                    heading("Alerts, in a session that begins with a minute of rest"),
                     _outlook_table(plans),
                     Label(OUTLOOK_MEANS, 12, MUTED, wrap=True),
                     spacing=8,
                     margin=16,
                 ),
                 *[Label(text, size=14, tint=MUTED, wrap=True) for text in notes],
+                *added,
                 None,
                 spacing=10,
             )

@@ -38,7 +38,8 @@ def bids_rows(path: Path) -> list[Row]:
     for recording in sorted(found, key=str):
         events = recording.find_matching_sidecar("events", ".tsv", on_error="ignore")
         if events:
-            rows += _rows_of(Path(recording.fpath), Path(events), recording.subject.casefold())
+            own_rows = _rows_of(Path(recording.fpath), Path(events), recording.subject.casefold())
+            rows += [replace(row, trial=replace(row.trial, sitting=recording.session or "")) for row in own_rows]
     if all(row.trial.is_baseline for row in rows):
         raise InputError(
             f"{path} has {len(found)} EEG recordings, but no rated event. Its events.tsv files need a column of "

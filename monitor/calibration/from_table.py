@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from core.calibration.fitting import add_trials, calibrate, encode_trials, usable, with_signature
+from core.calibration.additions import add_trials
+from core.calibration.fitting import calibrate, encode_trials, usable, with_signature
 from core.calibration.profile import Profile
 from core.errors import InputError
+from core.live.outlook import setbacks
 from core.models.encoders import Context
 from core.models.settings import Settings
 from core.models.training import Weights
@@ -14,6 +16,7 @@ from core.progress import Progress, silent
 from monitor.calibration.rated_data import open_rated
 from monitor.calibration.trials import load_trials
 from monitor.sources.intake.header import Overrides
+from monitor.storage.home import minute_now
 from monitor.storage.trials_table import Row
 from monitor.storage.weights_file import shipped_weights
 
@@ -53,7 +56,8 @@ def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress
     material = load_trials(rows, extractor.window, overrides, progress, extractor.channels, extractor.keeps_tense)
     stretches, warnings = usable(material.stretches)
     encoded = encode_trials(extractor, stretches, progress)
-    extended = add_trials(profile, encoded, (*material.warnings, *warnings), progress)
+    extended = add_trials(profile, encoded, (*material.warnings, *warnings), progress, date=minute_now())
+    extended = replace(extended, warnings=(*setbacks(profile, extended), *extended.warnings))
     return replace(with_signature(extended, stretches), simulated=profile.simulated or material.simulated)
 
 

@@ -5,11 +5,11 @@ that. A round's folder has its takes, its trials table, its protocol and, until 
 """
 
 import json
-import shutil
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from core.calibration.additions import take_back
 from core.calibration.more_trials import choose_more
 from core.calibration.profile import Profile
 from core.calibration.protocol import CalibrationProtocol
@@ -21,7 +21,7 @@ from monitor.calibration.from_table import calibrate_table, extend_profile
 from monitor.sources.intake.header import Overrides
 from monitor.storage.csv_file import inert
 from monitor.storage.files import replacing, unused
-from monitor.storage.profile_file import load_profile, save_profile
+from monitor.storage.profile_file import load_profile, replace_profile
 from monitor.storage.protocol_file import load_protocol, save_protocol
 from monitor.storage.text import number, read_text
 from monitor.storage.trials_table import records
@@ -81,10 +81,7 @@ class Round:
         else:
             weights = load_weights(self.weights, self.settings.encoder) if self.weights else None
             profile = calibrate_table(self.table, self.settings, Overrides(), progress, weights)
-        if self.path.exists():
-            with replacing(unused(self.folder / "before.profile")) as target:
-                shutil.copyfile(self.path, target)
-        save_profile(profile, self.path, overwrite=True)
+        replace_profile(profile, self.path, self.folder)
         (self.folder / _NOTE).unlink(missing_ok=True)
         return profile
 
@@ -98,6 +95,13 @@ class Round:
                 self.folder.rename(unused(self.folder.with_name(f"{self.folder.name}-earlier")))
         except OSError as error:
             raise InputError(f"{error.filename} cannot be set aside: {error.strerror}.") from None
+
+
+def take_back_addition(path: Path, number: int, progress: Progress) -> Profile:
+    """Take one addition's trials out of a stored profile. The profile that had them is kept among its rounds."""
+    profile = take_back(load_profile(path), number, progress)
+    replace_profile(profile, path, folder_of(path) / "taken-back")
+    return profile
 
 
 def further_round(path: Path, protocol: CalibrationProtocol | None = None) -> Round:

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from core.arrays import Floats, Ints
-from core.calibration.fitting import Stretch, calibration_hop, numbered
+from core.arrays import Floats, Ints, numbered
+from core.calibration.fitting import Stretch, calibration_hop
+from core.calibration.sittings import with_sittings
 from core.errors import InputError, listed
 from core.live.events import Marker
 from core.live.items import Dropout, Layout, Samples, Source
@@ -118,7 +119,8 @@ def load_trials(
 
     rows, overlap_warnings = _group_overlaps(rows, file_of_row, spans)
     order = _order_in_time(file_of_row, spans[:, 0])
-    stretches = [(rows[index].trial, windows_of_row[index]) for index in order]
+    trials = with_sittings([rows[index].trial for index in order])
+    stretches = [(trial, windows_of_row[index]) for trial, index in zip(trials, order, strict=True)]
     return Material(stretches, channels or (), simulated, (*dict.fromkeys(warnings), *overlap_warnings))
 
 

@@ -82,6 +82,8 @@ def progress_bar() -> Iterator[Progress]:
 
 def print_profile(profile: Profile) -> None:
     """Print what a profile was made from, whether each dimension is validated, the outlook, and its warnings."""
+    from core.calibration.additions import additions
+    from core.calibration.more_trials import advice
     from core.live.outlook import built_in_plans
     from core.status.wording import prospects
 
@@ -94,10 +96,16 @@ def print_profile(profile: Profile) -> None:
     rows = [_verdict_row(name, model.verdict) for name, model in profile.models.items()]
     print_table(_VERDICT_HEADINGS, rows)
     console().print()
-    print_table(("Rule", "Outlook"), [(plan.rule.name, prospects(plan)) for plan in built_in_plans(profile)])
+    print_table(
+        ("Rule", "Outlook, after a baseline"), [(plan.rule.name, prospects(plan)) for plan in built_in_plans(profile)]
+    )
     if correlations := extractor.encoding.reconstruction:
         by_channel = ", ".join(f"{name} {r:.2f}" for name, r in correlations.items())
         console().print(f"\nReconstruction, r by channel: {by_channel}")
+    if added := additions(profile):
+        console().print("\n".join(["", *map(str, added), "`calibrate --profile P --take-back N` takes one out again."]))
+    if text := advice(profile.verdicts):
+        console().print(f"\n{text}")
     for warning in profile.warnings:
         console().print(f"\nWarning: {warning}")
 

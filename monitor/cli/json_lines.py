@@ -88,6 +88,8 @@ def event_record(event: Event) -> dict[str, Any] | None:
 
 def calibration_record(profile: Profile) -> dict[str, Any]:
     """The fields of the `calibration` line: what a profile was made from, and each dimension's verdict."""
+    from core.calibration.additions import additions
+    from core.calibration.more_trials import advice
     from core.live.outlook import built_in_plans
 
     extractor = profile.extractor
@@ -106,6 +108,8 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
         "cross_person": profile.is_cross_person,
         "simulated": profile.simulated,
         "warnings": profile.warnings,
+        "advice": advice(profile.verdicts),
+        "additions": [asdict(addition) for addition in additions(profile)],
     }
 
 

@@ -45,6 +45,9 @@ def calibrate(
     ] = None,
     lan: flags.Lan = False,
     add: Annotated[bool, Option("--add", help="Add the table's trials, or guided ones, to the profile.")] = False,
+    take_back: Annotated[
+        int | None, Option(metavar="N", help="Take the trials of this addition out again; `inspect P` lists them.")
+    ] = None,
     encoder: flags.Encoder = None,
     decoder: flags.Decoder = None,
     window: flags.Window = None,
@@ -58,8 +61,8 @@ def calibrate(
     """Build a profile from rated trials, and test it on trials left out."""
     from core.models.settings import Settings
     from monitor.calibration.from_table import calibrate_table, extend_profile
-    from monitor.cli import json_lines
-    from monitor.cli.console import print_profile, progress_bar, tell
+    from monitor.calibration.rounds import take_back_addition
+    from monitor.cli.console import progress_bar, tell
     from monitor.cli.senders import chosen_sender
     from monitor.sources.intake.header import Overrides
     from monitor.storage.files import check_target
@@ -67,6 +70,14 @@ def calibrate(
     from monitor.storage.weights_file import load_weights
 
     chosen = given(encoder=encoder, decoder=decoder, window=window)
+    if take_back is not None:
+        if trials or stream or board or protocol or add or chosen or weights:
+            raise InputError("--take-back changes the profile and nothing else. Give it with --profile alone.")
+        with progress_bar() as progress:
+            result = take_back_addition(profile, take_back, progress)
+        _print_result(result, profile, json)
+        return
+
     overrides = Overrides(rate, unit, channels, stream if trials else None)
     if add and (chosen or weights):
         unwanted = next(iter(chosen), "weights")
@@ -96,11 +107,18 @@ def calibrate(
         result = guided
 
     _draw_icon_maps(result, profile)
+    _print_result(result, profile, json)
+
+
+def _print_result(profile: "Profile", path: Path, json: bool) -> None:
+    from monitor.cli import json_lines
+    from monitor.cli.console import print_profile, tell
+
     if json:
-        json_lines.print_records([json_lines.calibration_record(result)])
+        json_lines.print_records([json_lines.calibration_record(profile)])
     else:
-        print_profile(result)
-        tell(f"\nThe profile is in {profile}")
+        print_profile(profile)
+        tell(f"\nThe profile is in {path}")
 
 
 def _round(path: Path, add: bool, stimuli: Path | None, settings: "Settings | None", weights: Path | None) -> "Round":

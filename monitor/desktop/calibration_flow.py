@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from core.calibration.more_trials import N_MORE_TRIALS, lacking
+from core.calibration.additions import additions
+from core.calibration.more_trials import N_MORE_TRIALS, advice, lacking
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.models.settings import Settings
@@ -14,7 +16,7 @@ from gui.pages.result import Result
 from gui.panels.calibration_dialog import CalibrationChoice, Way
 from gui.panels.media_check import tried
 from monitor.calibration.guide import Guide
-from monitor.calibration.rounds import Round, folder_of, further_round, how_far, unfinished_round
+from monitor.calibration.rounds import Round, folder_of, further_round, how_far, take_back_addition, unfinished_round
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.navigator import Navigator
 from monitor.people.history import setup_of
@@ -38,6 +40,8 @@ def ways_to_calibrate(path: Path) -> dict[Way, str]:
     with suppress(InputError):
         profile = load_profile(path)
         wanting = f", chosen for {', '.join(names)}" if (names := lacking(profile.verdicts)) else ""
+        if not names and advice(profile.verdicts):
+            wanting = " (unlikely to validate anything more)"
         if not profile.is_cross_person:
             ways["more"] = f"Add up to {N_MORE_TRIALS} trials to the profile{wanting}"
     return ways | {"anew": "Calibrate anew. What was recorded before is set aside, not deleted."}
@@ -100,7 +104,7 @@ def show_result(
     navigator: Navigator, person: str, path: Path, profile: Profile, actions: Mapping[str, Callable[[], None]]
 ) -> None:
     """Go to the page that shows a profile's verdicts. `actions` are its buttons, by their text, the main one last."""
-    notes = []
+    notes = [text] if (text := advice(profile.verdicts)) else []
     if profile.simulated:
         notes.append("This profile is from SIMULATED signal.")
     notes += profile.warnings
@@ -110,5 +114,14 @@ def show_result(
         plans = ()
         notes.append(f"The person's rules cannot be read: {error}")
     notes.append(f"The profile is in {path}")
+
+    def show_again(changed: Profile) -> None:
+        show_result(navigator, person, path, changed, actions)
+
+    def take_back(number: int) -> None:
+        work = partial(take_back_addition, path, number)
+        navigator.work("Testing the calibration", work, show_again, lambda: show_again(profile))
+
+    added = {str(addition): partial(take_back, addition.number) for addition in additions(profile)}
     navigator.leave()
-    navigator.show(Result(person, profile.verdicts, plans, notes, actions))
+    navigator.show(Result(person, profile.verdicts, plans, notes, actions, added))

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from core.arrays import Floats
-from core.calibration.fitting import Stretch, calibration_hop, numbered
+from core.arrays import Floats, numbered
+from core.calibration.fitting import Stretch, calibration_hop
 from core.calibration.permutation import follows_order, refitted_p
 from core.calibration.profile import Trial
+from core.calibration.sittings import sitting_numbers
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import InputError
 from core.models.encoders import Context
@@ -214,7 +215,8 @@ class Comparison:
         tested = self._pooled(encoder, decoder, dimension)
         influence = tested.influence[np.ix_(rated, rated)]
         scores = None if tested.scores is None else tested.scores[rated]
-        shuffled_within = None if self.split == "subject" else person
+        sitting = sitting_numbers(trials)[rated]
+        shuffled_within = sitting if self.split == "subject" else numbered(list(zip(person, sitting, strict=True)))
         p_value = refitted_p(influence, high, unit, shuffled_within, scores)
 
         has_several_people = np.ptp(person) > 0

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed, parallel_config
 from core.arrays import Bools, Floats, Ints
 from core.calibration.fitting import Stretch, as_examples, encode_trials, fit_extractor
 from core.calibration.validation import influence_on
-from core.dimensions import DIMENSIONS, MIDDLE
+from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.models.decoders import Linear
 from core.models.encoded_trials import EncodedTrials
@@ -83,8 +83,7 @@ def _test_decoder(
 ) -> Tested:
     """Fit one decoder to one dimension and decode `targets`. (n_train,) `is_used` marks the trials in `examples`."""
     method, options = settings.method
-    has_both_classes = ratings.min() < MIDDLE <= ratings.max()
-    model = method.fit(examples, ratings, options) if has_both_classes else None
+    model = method.fit(examples, ratings, options) if examples.comparable(ratings).any() else None
 
     said_high = np.full(len(targets), UNDECIDED)
     scores = np.zeros(len(targets))

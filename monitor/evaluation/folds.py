@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import Ints
-from core.calibration.fitting import numbered
+from core.arrays import Ints, numbered
 from core.calibration.profile import Trial
 from core.errors import InputError
 from core.models.encoded_trials import MOST_FOLDS

@@ -1,6 +1,7 @@
 """Carrying out what a clinician does during a session."""
 
 import threading
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,11 +10,12 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.fitting import add_trials
+from core.calibration.additions import add_trials
 from core.calibration.profile import Profile, Trial
 from core.errors import InputError
 from core.live.events import Marker
 from core.live.items import Acknowledge, CancelBaseline, Note, TakeBaseline, UseProfile, UseRules
+from core.live.outlook import setbacks
 from core.live.rules import Rule
 from core.status.wording import clock
 from monitor.session.profile_check import ProfileCheck
@@ -22,13 +24,14 @@ from monitor.sources.live.source import LiveSource
 from monitor.sources.replay import Replay
 from monitor.storage.csv_file import write_csv
 from monitor.storage.files import unused
-from monitor.storage.home import home
+from monitor.storage.home import home, minute_now
 from monitor.storage.profile_file import load_profile, save_profile
 from monitor.storage.rules_file import checked_rules
 
 BASELINE_SECONDS = 60.0
 RATED_SECONDS = 30.0  # a rating is of at most so much of the latest signal
 _FEWEST_WINDOWS = 4  # for a rated stretch to become a trial
+_MAY_BE_A_STRANGER = "this EEG is not known to be that of the profile's person. Check the profile if you are asked to."
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class _HeldStretch:
     start: float
     stop: float
     vectors: Floats  # (n_windows, n_features)
+    sitting: str = ""  # this session, from its latest baseline on
+    is_in_doubt: bool = False  # it may be of someone else
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,7 @@ class ClinicianActions:
         self._profile_path = profile_path
         self._keep_rules = keep_rules
         self._held = _HeldStretch(0, 0, np.zeros(0))
+        self._session_key = uuid.uuid4().hex[:8]  # tells its ratings from those of other sessions
         self._rated_until = 0.0
         self._learning = threading.Lock()  # one rating at a time, so that each builds on the last
         self._learnt: Profile | None = None  # the newest profile, which the session may not have taken up yet
@@ -137,7 +143,9 @@ class ClinicianActions:
             if pipeline and pipeline.estimator:
                 # No window may be in two trials, or it would lie on both sides of the validation.
                 start = max(self._rated_until, pipeline.time - RATED_SECONDS)
-                self._held = _HeldStretch(start, pipeline.time, pipeline.estimator.recent(start))
+                vectors = pipeline.estimator.recent(start)
+                sitting = f"{self._session_key}/{pipeline.estimator.n_baselines}"
+                self._held = _HeldStretch(start, pipeline.time, vectors, sitting, pipeline.doubts_person(start))
 
         self._session.request(hold)
 
@@ -146,6 +154,10 @@ class ClinicianActions:
 
         def begin() -> None:
             held = self._held
+            pipeline = self._session.pipeline
+            if held.is_in_doubt or (pipeline and pipeline.doubts_person(held.start)):
+                self.note(f"The rating was not added: {_MAY_BE_A_STRANGER}")
+                return
             if len(held.vectors) < _FEWEST_WINDOWS:
                 self.note("The rating was not added: too little good signal since the last rating or baseline.")
                 return
@@ -154,10 +166,7 @@ class ClinicianActions:
             span = f"{clock(held.start)} to {clock(held.stop)}"
             values = ", ".join(f"{name} {value:g}" for name, value in ratings.items())
             self.note(f"Rated {span}: {values}.")
-            learner = threading.Thread(
-                target=self._learn, args=(span, dict(ratings), held.vectors, save), name="learning"
-            )
-            learner.start()
+            threading.Thread(target=self._learn, args=(span, dict(ratings), held, save), name="learning").start()
 
         self._session.request(begin)
 
@@ -189,7 +198,7 @@ class ClinicianActions:
         """Settle the check by its trials so far. The log tells the outcome."""
         self._session.request(self._check.finish)
 
-    def _learn(self, span: str, ratings: dict[str, float], vectors: Floats, save: bool) -> None:
+    def _learn(self, span: str, ratings: dict[str, float], held: _HeldStretch, save: bool) -> None:
         """Refit the profile with one more trial, beside the analysis thread so that estimates and alerts go on."""
         session = self._session
         assert session.pipeline
@@ -199,11 +208,11 @@ class ClinicianActions:
             subject = "monitored person" if profile.is_cross_person else ""
             trial = Trial(span, ratings, subject)
             try:
-                learnt = add_trials(profile, [(trial, vectors)])
+                learnt = add_trials(profile, [(trial, held.vectors)], date=minute_now(), sitting=held.sitting)
                 learnt = replace(learnt, simulated=profile.simulated or session.is_simulated)
                 self._learnt = learnt
                 session.request(UseProfile(learnt))
-                self.note(_describe_learnt(learnt))
+                self.note(" ".join([_describe_learnt(learnt), *setbacks(profile, learnt)]))
                 # Simulated trials must never reach the file of a real person's profile.
                 became_simulated = learnt.simulated and not (session.plan.profile and session.plan.profile.simulated)
                 self._before = _BeforeRating(profile, None, span)

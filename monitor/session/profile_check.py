@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from core.calibration.validation import without_validation
 from core.errors import listed
 from core.live.identity import CheckTrial, confirmed_dimensions
 from core.live.items import Note, ProfileChecked
@@ -35,7 +36,10 @@ class ProfileCheck:
         if setup is None or setup.evidence is None or len(self._trials) < _FEWEST_TRIALS:
             session.request(Note("The check decided nothing: too few of its trials had good signal. Try it again."))
             return
-        validated = [name for name, verdict in setup.verdicts.items() if verdict.validated]
+        estimator = session.pipeline.estimator if session.pipeline else None
+        assert estimator
+        verdicts = without_validation(estimator.profile.verdicts, estimator.withdrawn)
+        validated = [name for name, verdict in verdicts.items() if verdict.validated]
         passed = confirmed_dimensions(setup.evidence, self._trials)
         confirmed = [name for name in validated if name in passed]
         withdrawn = [name for name in validated if name not in passed]

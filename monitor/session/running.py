@@ -46,6 +46,10 @@ _SIMULATED_PROFILE_WARNING = (
 _NO_SIGNATURE_WARNING = (
     "This profile cannot tell whether the EEG is its own person's. A minute or more of new trials would let it."
 )
+_NO_COHORT_WARNING = (
+    "This profile cannot tell whether the EEG is like its people's. With another amplifier or cap its estimates may "
+    "mean nothing. Calibrating it again would let it tell."
+)
 _FAULT_SECONDS = 3.0  # without another exception, after which analysis counts as working again
 _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
 
@@ -240,6 +244,8 @@ class Session:
             warnings += (_SIMULATED_PROFILE_WARNING,)
         if self.plan.profile and not (self.plan.profile.signatures or self.plan.profile.is_cross_person):
             warnings += (_NO_SIGNATURE_WARNING,)
+        if self.plan.profile and self.plan.profile.is_cross_person and not self.plan.profile.knows_its_people:
+            warnings += (_NO_COHORT_WARNING,)
         connected = Connected(self.time, layout.name, layout.rate, layout.simulated, warnings)
         self._layout = layout
         if self.pipeline is None:

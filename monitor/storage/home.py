@@ -39,6 +39,11 @@ def new_session(person: str) -> Path:
     return unused(home() / f"{name}.session")
 
 
+def minute_now() -> str:
+    """The date and time as a profile keeps them, as in `2026-05-01 14:30`."""
+    return f"{datetime.now():%Y-%m-%d %H:%M}"
+
+
 def recall_window_folder() -> str:
     """Settle the start window's data folder. Returns what the user should be told of it, or nothing.
 

@@ -1,13 +1,15 @@
 """Saving and loading a profile, as a file of its own or as bytes within a session."""
 
+import shutil
 from os import PathLike
 from pathlib import Path
 
+from core.calibration.earlier_rounds import judged_again
 from core.calibration.profile import Profile
 from monitor.storage import container
-from monitor.storage.files import check_target, replacing
+from monitor.storage.files import check_target, replacing, unused
 
-VERSION = 2
+VERSION = 3
 
 
 def profile_bytes(profile: Profile) -> bytes:
@@ -30,9 +32,18 @@ def save_profile(profile: Profile, path: str | PathLike[str], *, overwrite: bool
         target.write_bytes(profile_bytes(profile))
 
 
+def replace_profile(profile: Profile, path: Path, folder: Path) -> None:
+    """Write a profile over another, of which a copy is kept in `folder`. Raises InputError if either cannot be."""
+    if path.exists():
+        with replacing(unused(folder / "before.profile")) as target:
+            shutil.copyfile(path, target)
+    save_profile(profile, path, overwrite=True)
+
+
 def load_profile(path: str | PathLike[str]) -> Profile:
     """Read a profile from its file. This runs no code from the file.
 
+    A profile of an earlier format that was made in several rounds is validated again, and may have a new warning.
     Raises InputError if the file is not a profile, is damaged, or is from a newer version.
     """
-    return profile_from(container.read_bytes(Path(path), "profile"), path)
+    return judged_again(profile_from(container.read_bytes(Path(path), "profile"), path))

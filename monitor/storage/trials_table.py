@@ -25,7 +25,7 @@ MOST_ROWS = 10_000
 _TITLE_ROWS = 20  # the header row is looked for among so many, since titles and notes may stand above it
 _LARGEST_TABLE_BYTES = 4 << 20  # a larger file is taken for a recording without a look inside
 _DELIMITERS = ",;\t|"
-_COLUMNS = ("file", "onset", "duration", "subject", "group", "kind", *DIMENSIONS)
+_COLUMNS = ("file", "onset", "duration", "subject", "group", "sitting", "kind", *DIMENSIONS)
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}  # ways of leaving a cell empty
 # Tried on the name of a file that is not found as the table spells it.
 _CODE_PAGES = (
@@ -164,7 +164,8 @@ def _parse_row(table: Path, line: int, record: dict[str, str]) -> Row:
     duration = _duration(record["duration"], place)
     subject = _folded(_encodable(record["subject"]))
     group = _folded(_encodable(record["group"]))
-    trial = Trial(f"row {line}", ratings, subject, group, is_baseline)
+    sitting = _folded(_encodable(record["sitting"]))
+    trial = Trial(f"row {line}", ratings, subject, group, is_baseline, sitting=sitting)
     return Row(trial, _locate(table.parent, record["file"], place), onset, duration, place)
 
 

@@ -89,6 +89,20 @@ def test_a_stranger_is_unlike_the_profile_even_after_a_baseline(real):
     assert "unlike-profile" in alerts("sub-03_run-3.edf")
 
 
+def test_a_cross_person_profile_is_unconfirmed_in_another_laboratory_and_not_in_its_own(real):
+    heading, *rows = (real / "eegmat" / "trials.csv").read_text().splitlines()
+    Path("t.csv").write_text("\n".join([heading, *(row.replace(",sub-", f",{real}/eegmat/sub-") for row in rows[:30])]))
+    run("calibrate", "t.csv", "--profile", "p")
+
+    def shown(file):
+        result = run("replay", file, "--profile", "p", "--speed", "max", "--baseline", 20, "--seconds", 40, "--json")
+        validated = {line["arousal"]["validated"] for line in result.lines("estimate")}
+        return validated, [line["rule"] for line in result.lines("alert")]
+
+    assert shown(real / "eegmat" / "sub-15.edf") == ({True}, [])
+    assert shown(real / "sam40" / "sub-01_run-1.edf") == ({False}, ["unlike-profile"])
+
+
 def test_a_tense_person_gives_estimates_and_a_real_clench_gives_none(real):
     def qualities(file, *flags):
         lines = run("replay", file, "--speed", "max", "--hop", 1, "--json", *flags).lines("estimate")

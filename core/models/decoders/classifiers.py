@@ -28,8 +28,8 @@ class _Plane:
 
         For the fit, features are brought to a mean variance of 1, for which the usual penalties are meant.
         """
-        vectors = examples.vectors
         high = ratings >= MIDDLE
+        vectors = examples.aligned_vectors(high)
         window_weights = examples.weights(high) * len(vectors) / 2  # their mean is 1
         gain = max(float(vectors.var(axis=0).mean()), 1e-20) ** -0.5
         with warnings.catch_warnings(action="ignore"):  # the papers stop at a fixed number of iterations
@@ -97,9 +97,10 @@ class Svm:
         from sklearn.svm import SVC
 
         high = ratings >= MIDDLE
-        vectors = thinned(examples.vectors, _MOST_SUPPORT)
-        classes = thinned(high[examples.trial], _MOST_SUPPORT)
-        weights = thinned(examples.weights(high), _MOST_SUPPORT)
+        rows = thinned(np.flatnonzero(examples.comparable(ratings)[examples.trial]), _MOST_SUPPORT)
+        vectors = examples.aligned_vectors(high)[rows]
+        classes = high[examples.trial[rows]]
+        weights = examples.weights(high)[rows]
         window_weights = weights / weights.mean() if options.balanced else None
 
         squared_width = 2 * options.sigma**2

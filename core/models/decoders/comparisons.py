@@ -50,7 +50,7 @@ class Neighbours:
 
     def decode(self, vectors: Floats) -> Decoded:
         votes = self.votes[_nearest(vectors, self.known, self.count)]
-        return Decoded(votes.sum(axis=1) / abs(votes).sum(axis=1))
+        return Decoded(votes.sum(axis=1) / np.maximum(abs(votes).sum(axis=1), 1e-12))
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class KMeans:
     @classmethod
     def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:
         components, centres, shares = cls._clusters(examples, options)
-        return cls(components, centres, balanced_votes(shares, ratings >= MIDDLE))
+        return cls(components, centres, balanced_votes(examples, shares, ratings >= MIDDLE))
 
     @classmethod
     def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:

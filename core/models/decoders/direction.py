@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import Bools, Floats
+from core.arrays import Bools, Floats, centred_within
 from core.dimensions import MIDDLE
 from core.models.decoders.focal import focal_weights
 from core.models.decoders.ridge import RidgeFits
@@ -62,8 +62,8 @@ def steadied(examples: EncodedTrials, direction: Direction, high: Bools) -> Floa
     """
 
     def class_means(scores: Floats) -> Floats:
-        means = examples.trial_means(scores)
-        return np.array([means[~high].mean(), means[high].mean()])
+        weighted = examples.trial_means(scores) * examples.trial_weights(high)
+        return np.array([weighted[~high].sum(), weighted[high].sum()])
 
     # Each of these is a pair: low, high.
     n_trials = np.array([(~high).sum(), high.sum()])
@@ -86,7 +86,7 @@ def _focal_direction(examples: EncodedTrials, ratings: Floats) -> Direction:
         """Weights under which the kept trials rise by 1 for a rating point, so that all folds share a scale."""
         weights = focal_weights(examples, ratings, kept)
         scores = mean_powers[kept] @ weights[columns]
-        gain = 1 / max(_slope(ratings[kept], scores), _TINY)
+        gain = 1 / max(_slope(centred_within(ratings[kept], examples.sitting[kept]), scores), _TINY)
         return weights * gain, -float(scores.mean()) * gain
 
     unseen = _by_fold(examples, powers, columns, fit)
@@ -106,15 +106,15 @@ def _by_fold(
     return scores
 
 
-def _slope(ratings: Floats, values: Floats) -> float:
-    deviations = ratings - ratings.mean()
-    return float(deviations @ values / (deviations @ deviations))
+def _slope(contrasts: Floats, values: Floats) -> float:
+    return float(contrasts @ values / max(contrasts @ contrasts, _TINY))
 
 
 def _log_likelihood(examples: EncodedTrials, ratings: Floats, scores: Floats) -> float:
     """How much better (n_windows,) scores foretell the ratings than their mean does, if the scores rise with them."""
     means = examples.trial_means(scores)
-    explained = max(_slope(ratings, means), 0) * (ratings - ratings.mean())
-    drift = ((means - means.mean() - explained) ** 2).sum() / (len(ratings) - 2)
+    contrasts = examples.contrasts(ratings)
+    explained = max(_slope(contrasts, means), 0) * contrasts
+    drift = ((examples.contrasts(means) - explained) ** 2).sum() / (len(ratings) - 2)
     noise = _WINDOW_NOISE_SHARE * (scores - means[examples.trial]).var()
     return len(ratings) / 2 * float(np.log1p(explained.var() / (drift + noise + _TINY)))

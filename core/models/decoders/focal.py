@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.lapack import dtrtri
 
-from core.arrays import Bools, Floats
+from core.arrays import Bools, Floats, centred_within
 from core.models.encoded_trials import BandTable, EncodedTrials
 
 _SMOOTHNESS = 0.6  # chord on the unit sphere over which an effect stays alike: about two electrodes of a 32-site cap
@@ -44,8 +44,8 @@ def focal_weights(examples: EncodedTrials, ratings: Floats, kept: Bools) -> Floa
     assert table
     moments = examples.own("focal", lambda: _moments(examples, table))
     means = moments.means[kept] - moments.means[kept].mean(axis=0)
-    deviations = ratings[kept] - ratings[kept].mean()
-    leverage = deviations @ deviations  # the effect's noise is S / leverage
+    deviations = centred_within(ratings[kept], examples.sitting[kept])
+    leverage = max(deviations @ deviations, _TINY)  # the effect's noise is S / leverage
 
     # Step 1.
     effect = deviations @ means / leverage

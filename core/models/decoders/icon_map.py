@@ -72,13 +72,13 @@ class IconMap:
         n_trials = len(ratings)
         means = examples.trial_means(examples.vectors)
         features = means.reshape(n_trials, -1, examples.row_width)  # (n_trials, n_channels, n_features)
-        lowest, highest = extremes(ratings, person=np.zeros(n_trials, int))  # all trials count as one person's
+        lowest, highest = extremes(ratings, person=examples.sitting)  # as many of each from every sitting
         active = active_channels(features, lowest, highest)
 
         kept = examples.vectors[:, active.ravel()]
         components = Components.fit(kept)
         points = components.apply(kept)
-        reduced = EncodedTrials.of(points, (points.shape[1],), examples.trial, examples.unit)
+        reduced = examples.described_by(points)
         return cls(active, components, options.method.fit(reduced, ratings, options.options))
 
     def decode(self, vectors: Floats) -> Decoded:

@@ -39,8 +39,8 @@ class Lstm:
         """
         from core.models.networks import loop, lstm
 
-        vectors = examples.vectors
         high = ratings >= MIDDLE
+        vectors = examples.aligned_vectors(high)
         gain = 1 / max(float(vectors.std()), 1e-12)
         sequences = vectors.reshape(len(vectors), -1, examples.row_width) * gain  # (n_windows, n_steps, n_factors)
         classes = high[examples.trial]

@@ -91,7 +91,7 @@ class Partition:
     @classmethod
     def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:
         cut = Cut.of(examples, options, cls.laplacian)
-        return cls(cut, balanced_votes(cut.shares(examples), ratings >= MIDDLE))
+        return cls(cut, balanced_votes(examples, cut.shares(examples), ratings >= MIDDLE))
 
     @classmethod
     def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The direction in which a rating rises, learned by ridge regression, and where unseen windows fall along it.
 
 Every window has its trial's target, and every trial counts alike. With C the covariance of the windows, M the
-(n_trials, n_axes) trial means less their centre, and y the trials' targets, the weights are
+(n_trials, n_axes) trial means less the mean of their sitting, and y the trials' targets, the weights are
 
     w = (C + RIDGE I)^-1 M' y / n_trials
 
@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, qr
 
-from core.arrays import Bools, Floats
+from core.arrays import Bools, Floats, Ints, centred_within
 from core.models.encoded_trials import EncodedTrials, trial_means
 
 RIDGE = 0.005  # the penalty, as a share of the total variance, which is 1
@@ -69,10 +69,11 @@ class Ridge:
 
     centre: Floats  # (n_axes,) the mean training trial
     solution: Floats  # (n_axes, n_trials): (C + RIDGE I)^-1 M' / n_trials
+    sitting: Ints  # (n_trials,)
 
     def weights(self, ratings: Floats) -> Floats:
         """Give the (n_axes,) weights along which the training trials' ratings rise."""
-        return np.asarray(self.solution @ _targets(ratings))
+        return np.asarray(self.solution @ _targets(ratings, self.sitting))
 
     def scores(self, points: Floats, ratings: Floats) -> Floats:
         """Place (n_points, n_axes) along those weights, with the mean training trial at zero."""
@@ -88,6 +89,7 @@ class RidgeFits:
     def __init__(self, examples: EncodedTrials) -> None:
         self._trial = examples.trial
         self._trial_fold = examples.fold
+        self._sitting = examples.sitting
         self._window_fold = examples.fold[examples.trial]
         self.axes, coordinates = examples.common("basis", lambda: _basis(examples))
         self._points = coordinates[examples.rows].astype(float)  # (n_windows, n_axes)
@@ -135,6 +137,14 @@ class RidgeFits:
             scores[rows] = ridge.scores(self._points[rows], ratings[self._trial_fold != fold])
         return scores
 
+    def unseen_influence(self) -> Floats:
+        """Give the (n_trials, n_trials) weight of each trial's target in the mean score of each trial left out."""
+        influence = np.zeros((len(self._means), len(self._means)))
+        for fold, ridge in enumerate(self._without_fold):
+            left_out = self._trial_fold == fold
+            influence[np.ix_(left_out, ~left_out)] = (self._means[left_out] - ridge.centre) @ ridge.solution
+        return influence
+
     def _solve(self, kept: Bools, scatter: Floats) -> Ridge:
         """Solve the module's equation for the `kept` trials, whose scatter is given."""
         n_trials = kept.sum()
@@ -142,8 +152,9 @@ class RidgeFits:
         centre = means.mean(axis=0)
         covariance = scatter / n_trials - np.outer(centre, centre)  # C
         factor = cho_factor(covariance + RIDGE * np.eye(len(centre)), check_finite=False)
-        solution = cho_solve(factor, (means - centre).T / n_trials, check_finite=False)
-        return Ridge(centre, solution)
+        sitting = self._sitting[kept]
+        solution = cho_solve(factor, centred_within(means.T, sitting) / n_trials, check_finite=False)
+        return Ridge(centre, solution, sitting)
 
     @cached_property
     def _without_fold(self) -> list[Ridge]:
@@ -156,6 +167,7 @@ class RidgeFits:
         ]
 
 
-def _targets(ratings: Floats) -> Floats:
+def _targets(ratings: Floats, sitting: Ints) -> Floats:
     """The targets y under which the weights follow the change for one rating point, however the ratings spread."""
-    return np.asarray((ratings - ratings.mean()) / max(ratings.var(), 1e-9))
+    contrasts = centred_within(ratings, sitting)
+    return np.asarray(contrasts / max(contrasts.var(), 1e-9))

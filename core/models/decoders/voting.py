@@ -15,14 +15,16 @@ def cluster_shares(examples: EncodedTrials, cluster: Ints, count: int) -> Floats
     return examples.trial_means(in_cluster).T
 
 
-def balanced_votes(shares: Floats, high: Bools) -> Floats:
+def balanced_votes(examples: EncodedTrials, shares: Floats, high: Bools) -> Floats:
     """Score each cluster by the trials that fall in it, from -1 (only low ones) to 1 (only high ones).
 
     The classes vote with equal weight, or the commoner would win every cluster.
     """
-    low_share = shares[:, ~high].mean(axis=1)
-    high_share = shares[:, high].mean(axis=1)
-    return np.asarray((high_share - low_share) / np.maximum(high_share + low_share, 1e-12))
+    weights = examples.trial_weights(high)
+    low_share = shares @ (weights * ~high)
+    high_share = shares @ (weights * high)
+    lead = (high_share - low_share).round(9)  # so that a tie is one
+    return np.asarray(lead / np.maximum(high_share + low_share, 1e-12))
 
 
 def cluster_influence(shares: Floats) -> Floats:

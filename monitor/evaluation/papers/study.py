@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from joblib import Parallel, delayed
 
-from core.arrays import Floats, Ints
-from core.calibration.fitting import calibration_hop, numbered
+from core.arrays import Floats, Ints, numbered
+from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Trial
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import InputError

@@ -2,7 +2,9 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
-from core.live.events import Estimate
+import pytest
+
+from core.live.events import Estimate, Notice
 from monitor import load_profile, save_profile
 from monitor.session.actions import ClinicianActions
 from monitor.session.plan import Plan
@@ -32,6 +34,37 @@ def test_no_rating_of_simulated_signal_reaches_a_real_profile_s_file(profile):
     session.run()
     assert len(session.pipeline.estimator.profile.trials) == len(real.trials) + 2
     assert len(load_profile("p").trials) == len(real.trials)
+
+
+def rated_at(times, profile, person=PERSON, ratings=({"arousal": 8}, {"arousal": 2})):
+    """Rate at each of some times. Returns the stored profile and the log."""
+    save_profile(profile, path := Path("p"))
+    session = Session(Simulation(person, lambda _: DISTRESS, times[-1] + 2, take=5), Plan(profile))
+    actions, log, waiting = ClinicianActions(session, path), [], list(ratings)
+
+    def rate(events):
+        log.extend(event.text for event in events if isinstance(event, Notice))
+        if any(isinstance(event, Estimate) and event.time in times for event in events):
+            actions.hold_stretch()
+            actions.rate(waiting.pop(0), save=True)
+            session.request(await_learning)
+
+    session.listeners.append(rate)
+    session.run()
+    return load_profile(path), " ".join(log)
+
+
+@pytest.mark.parametrize("time", [10, 70], ids=["before it is compared", "under the alert"])
+def test_a_stranger_s_rating_does_not_enter_the_profile(profile, time):
+    stored, log = rated_at([time], profile, replace(PERSON, seed=11))
+    assert len(stored.trials) == len(profile.trials)
+    assert "not known to be that of the profile's person" in log
+
+
+def test_the_ratings_of_one_session_are_one_sitting_and_each_an_addition(profile):
+    first, second = rated_at([25, 45], profile)[0].trials[-2:]
+    assert first.sitting == second.sitting != profile.trials[0].sitting
+    assert (first.addition, second.addition) == (1, 2)
 
 
 def test_an_undone_rating_leaves_the_profile_and_its_file_as_they_were(profile):

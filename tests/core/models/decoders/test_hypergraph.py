@@ -176,7 +176,9 @@ def test_dimensions_decoded_together_get_what_each_gets_alone():
 
 def test_a_cluster_votes_for_the_class_that_favours_it_however_common_the_other():
     shares = np.array([[0.9, 0.3, 0.3, 0.3], [0.1, 0.7, 0.7, 0.7]])
-    votes = balanced_votes(shares, np.array([True, False, False, False]))
+    votes = balanced_votes(
+        EncodedTrials.of(np.eye(4), (4,), np.arange(4), np.arange(4)), shares, np.array([True, False, False, False])
+    )
     assert votes == pytest.approx([0.6 / 1.2, -0.6 / 0.8])
 
 

@@ -1,0 +1,96 @@
+"""Adding trials to a profile, and taking them back.
+
+A profile keeps the vectors of all its trials, and each trial the number of the addition that brought it. So any
+addition can be taken back at any time, with or without those that came after it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.arrays import Floats
+from core.calibration.fitting import Encoded, learn
+from core.calibration.profile import Profile
+from core.errors import InputError, listed
+from core.progress import Progress, silent
+
+_COPY_TOLERANCE = 1e-4  # vectors that agree this closely come from the same signal, and differ by rounding
+
+
+@dataclass(frozen=True)
+class Addition:
+    """One time that trials were added to a profile."""
+
+    number: int
+    added: str  # the date and time, or nothing if that was not kept
+    trials: int
+
+    def __str__(self) -> str:
+        count = "1 trial" if self.trials == 1 else f"{self.trials} trials"
+        return f"Addition {self.number}: {count}" + (f", {self.added}" if self.added else "")
+
+
+def additions(profile: Profile) -> list[Addition]:
+    """List the additions that a profile holds, the oldest first."""
+    numbers = [trial.addition for trial in profile.trials]
+    dates = {trial.addition: trial.added for trial in profile.trials if trial.addition}
+    return [Addition(number, date, numbers.count(number)) for number, date in sorted(dates.items())]
+
+
+def add_trials(
+    profile: Profile,
+    added: Sequence[Encoded],
+    warnings: Sequence[str] = (),
+    progress: Progress = silent,
+    *,
+    date: str = "",
+    sitting: str = "",
+) -> Profile:
+    """Extend a profile with more trials, encoded by its own extractor. Raises InputError if it has one of them already.
+
+    The trials' sittings are new ones, unless `sitting` names one that an earlier addition named too. The old trials
+    need not be read or encoded again. The decoders are fitted and validated anew on all.
+    """
+    old = profile.encoded_trials
+    for trial, vectors in added:
+        # A copy would lie on both sides of the split, and validate anything.
+        if any(_is_copy(old_vectors, vectors) for _, old_vectors in old):
+            raise InputError(f"The trial of {trial.name} is in the profile already. Give only the new trials.")
+
+    # One person's profile stays theirs, unless both it and the new trials name their subject.
+    if not profile.is_cross_person:
+        subject = profile.trials[0].subject
+        both_are_named = subject and added[0][0].subject
+        if not both_are_named:
+            added = [(replace(trial, subject=subject), vectors) for trial, vectors in added]
+
+    number = max(trial.addition for trial in profile.trials) + 1
+    marked = [
+        (replace(trial, sitting=sitting or f"{number}+{trial.sitting}", addition=number, added=date), vectors)
+        for trial, vectors in added
+    ]
+    return _relearnt(profile, [*old, *marked], warnings, progress)
+
+
+def take_back(profile: Profile, number: int, progress: Progress = silent) -> Profile:
+    """Make the profile that lacks the trials of one addition. Raises InputError if it has no such addition."""
+    numbers = [addition.number for addition in additions(profile)]
+    if number not in numbers:
+        known = f"It has {listed(map(str, numbers), len(numbers))}." if numbers else "No trials were added to it."
+        raise InputError(f"The profile has no addition {number}. {known}")
+    kept = [(trial, vectors) for trial, vectors in profile.encoded_trials if trial.addition != number]
+    signatures = tuple(signature for signature in profile.signatures if signature.addition != number)
+    cohort = profile.cohort.without(number) if profile.cohort else None
+    return _relearnt(replace(profile, signatures=signatures, cohort=cohort), kept, (), progress)
+
+
+def _relearnt(profile: Profile, encoded: Sequence[Encoded], warnings: Sequence[str], progress: Progress) -> Profile:
+    learnt = learn(profile.extractor, profile.decoder, encoded, profile.simulated, warnings, progress, profile.verdicts)
+    if learnt.is_cross_person:
+        return replace(learnt, cohort=profile.cohort)
+    return replace(learnt, signatures=profile.signatures)
+
+
+def _is_copy(old: Floats, new: Floats) -> bool:
+    return old.shape == new.shape and np.allclose(old, new, atol=_COPY_TOLERANCE)

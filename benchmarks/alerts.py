@@ -1,28 +1,32 @@
 """What the alerts catch and how often they are false, on real EEG.
 
-python -m benchmarks.alerts [ordinary] [moderate] [strong] [tasks] [strangers] [tension]
+python -m benchmarks.alerts [tasks] [borrowed] [borrowed-weak] [rhythms] [rhythms-weak] [hours] [strangers] [tension]
 """
 
 import sys
-from collections import Counter
 from functools import partial
 
 import numpy as np
+from scipy.stats import chi2
 
-from benchmarks.planting import PLANTED, Feeling, PlantedPerson
+from benchmarks.planting import PLANTED, Borrowed, Feeling, Rhythms
 from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, raised, runs_left_out
 from core.calibration.fitting import calibrate
-from core.calibration.profile import Trial
 from core.live.events import Estimate, Setup
 from core.live.rules import Rule
 from core.live.technical import UNLIKE_PROFILE
 from core.models.encoders import Context
 from core.models.settings import Settings
-from core.signal.windowing import Windower
-from monitor.calibration.trials import cut
 from monitor.session.plan import Plan
 
-STRENGTHS = {"ordinary": 0.03, "moderate": 0.045, "strong": 0.065}
+# Name: the folder of the background, and the shape and the strength of what is planted in it.
+PLANTINGS = {
+    "borrowed": ("long", Borrowed, 1.0),
+    "borrowed-weak": ("long", Borrowed, 0.5),
+    "rhythms": ("long", Rhythms, 0.065),
+    "rhythms-weak": ("long", Rhythms, 0.03),
+    "hours": ("hours", Borrowed, 1.0),
+}
 SEEDS = 0, 1
 REST_SECONDS = 40
 TRIAL_SECONDS = 20
@@ -33,61 +37,77 @@ GRACE_SECONDS = 5  # after an episode, in which its alert still counts
 TASK_ONSET = 160  # seconds into an EEGMAT recording
 
 
+def false_rate_text(count, hours):
+    """False alerts with their exposure, and Garwood's exact 95 % interval for the rate."""
+    if not hours:
+        return "no rule was ever active"
+    lower = chi2.ppf(0.025, 2 * count) / 2 if count else 0
+    upper = chi2.ppf(0.975, 2 * count + 2) / 2
+    interval = f"{lower / hours:.1f} to {upper / hours:.1f} an hour"
+    return f"{count} false in {hours:.2f} distinct hours with a rule active ({interval})"
+
+
 def calibrated(person):
     """Calibrate on the first six minutes: rest, then trials from each corner of the two dimensions in a mixed order."""
     corners = person.rng.permutation(np.resize([(1, 1), (1, -1), (-1, 1), (-1, -1)], (N_TRIALS, 2)))
-    all_ratings = 5 + corners * person.rng.integers(2, 5, corners.shape)
-    feelings = [
-        Feeling(REST_SECONDS + index * TRIAL_SECONDS, TRIAL_SECONDS, tuple(ratings))
-        for index, ratings in enumerate(all_ratings.tolist())
-    ]
-    source = person.excerpt(0, CALIBRATION_SECONDS, feelings)
-    spans = [(0, REST_SECONDS), *((feeling.onset, feeling.onset + feeling.seconds) for feeling in feelings)]
-    trials = [Trial("rest", {}, is_baseline=True)]
-    trials += [Trial(f"at {each.onset} s", dict(zip(PLANTED, each.ratings, strict=True))) for each in feelings]
-    windows = cut(source, Windower(source.layout.channels, 2, 1), 2, spans)
-    return calibrate(list(zip(trials, windows, strict=True)), Settings(), Context(source.layout.channels))
+    ratings = 5 + corners * person.rng.integers(2, 5, corners.shape)
+    stretches, _ = person.sitting(0, PLANTED, ratings, REST_SECONDS, TRIAL_SECONDS)
+    return calibrate(stretches, Settings(), Context(person.channels))
 
 
 def setup_of(events):
     return next(event for event in events if isinstance(event, Setup))
 
 
-def planted_outcome(file, strength, seed):
+def watched_hours(events, hop):
+    """The time for which there were estimates that count, while a rule was active."""
+    n_estimates, is_active = 0, False
+    for event in events:
+        if isinstance(event, Setup):
+            is_active = len(event.inactive) < len(event.plans)
+        elif isinstance(event, Estimate):
+            n_estimates += is_active and bool(event.readings) and not event.outside
+    return n_estimates * hop / 3600
+
+
+def planted_outcome(file, shape, strength, seed):
     """The rest of the recording is monitored twice: as it is, and with a minute of distress every two."""
-    person = PlantedPerson(file, strength, seed)
-    profile = calibrated(person)
+    person = shape(file, strength, seed)
+    plan = Plan(calibrated(person))
     seconds = person.seconds - CALIBRATION_SECONDS
     onsets = range(EPISODE_SECONDS, seconds - EPISODE_SECONDS - GRACE_SECONDS, 2 * EPISODE_SECONDS)
     episodes = [Feeling(onset, EPISODE_SECONDS, (8, 2)) for onset in onsets]
-    calm = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds), Plan(profile))
-    troubled = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds, episodes), Plan(profile))
+    calm = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds), plan)
+    troubled = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds, episodes), plan)
     times = [alert.time for alert in raised(troubled, "emotional") if alert.rule == "distress"]
     caught = [any(0 < time - onset <= EPISODE_SECONDS + GRACE_SECONDS for time in times) for onset in onsets]
-    active = {plan.rule.name: plan.outlook for plan in setup_of(calm).plans if not plan.obstacle}
+    distress = setup_of(calm).plans[0]
     return {
-        "accuracy": np.mean([verdict.balanced_accuracy for verdict in profile.verdicts.values()]),
+        "accuracy": np.mean([verdict.balanced_accuracy for verdict in plan.profile.verdicts.values()]),
         "caught": caught,
-        "promised": [active["distress"].detection] * len(caught) if "distress" in active else [0] * len(caught),
-        "is_active": "distress" in active,
-        "false": [alert.rule for alert in raised(calm, "emotional")],
-        "false_promised": sum(outlook.false_per_hour for outlook in active.values()) * seconds / 3600,
-        "hours": seconds / 3600,
+        "promised": [distress.detection] * len(caught),
+        "is_active": not distress.obstacle,
+        "false": len(raised(calm, "emotional")),
+        "hours": watched_hours(calm, plan.hop),
     }
 
 
 def planted(name):
-    jobs = [(file, STRENGTHS[name], seed) for file in sorted(folder("long").glob("*.edf")) for seed in SEEDS]
-    outcomes = each(planted_outcome, jobs)
+    background, shape, strength = PLANTINGS[name]
+    files = sorted(folder(background).glob("*.edf"))
+    outcomes = each(planted_outcome, [(file, shape, strength, seed) for file in files for seed in SEEDS])
     column = {key: [outcome[key] for outcome in outcomes] for key in outcomes[0]}
     caught = np.concatenate(column["caught"])
-    false = Counter(rule for rules in column["false"] for rule in rules)
-    hours = sum(column["hours"])
+
+    # The seeds share a person's untouched signal, so it counts once: under the seed that watched most of it.
+    hours = np.reshape(column["hours"], (len(files), len(SEEDS)))
+    counted = np.arange(len(files)), hours.round(2).argmax(axis=1)
+    false = np.reshape(column["false"], hours.shape)
     print(
         f"{name}: calibration accuracy {np.mean(column['accuracy']):.2f}; distress active for "
         f"{sum(column['is_active'])} of {len(outcomes)}; caught {caught.sum()} of {len(caught)} ({caught.mean():.0%}; "
-        f"outlook {np.concatenate(column['promised']).mean():.0%}); {false.total()} false in {hours:.1f} h "
-        f"({false.total() / hours:.1f} an hour; outlook {sum(column['false_promised']) / hours:.1f}) {dict(false)}"
+        f"outlook {np.concatenate(column['promised']).mean():.0%}); "
+        f"{false_rate_text(false[counted].sum(), hours[counted].sum())}; {false.sum()} false under all seeds"
     )
 
 
@@ -97,19 +117,19 @@ def task_outcomes(train, test):
     for file in dict.fromkeys(row.file for row in test):
         events = monitored(file, plan)
         times = np.array([alert.time for alert in raised(events, "emotional")])
-        outlook = setup_of(events).plans[0].outlook
-        outcomes.append(((times > TASK_ONSET).any(), (times <= TASK_ONSET).sum(), outlook.detection if outlook else 0))
+        hours = watched_hours([event for event in events if event.time <= TASK_ONSET], plan.hop)
+        promised = setup_of(events).plans[0].detection
+        outcomes.append(((times > TASK_ONSET).any(), (times <= TASK_ONSET).sum(), hours, promised))
     return outcomes
 
 
 def tasks():
     """EEGMAT across people, with one rule: high arousal for 15 s. A minute of arithmetic follows 100 s of rest."""
     outcomes = [outcome for fold in each(task_outcomes, people_left_out()) for outcome in fold]
-    caught, false, promised = np.transpose(outcomes)
-    hours = len(outcomes) * (TASK_ONSET - BASELINE_SECONDS) / 3600
+    caught, false, hours, promised = np.transpose(outcomes)
     print(
         f"tasks: caught {caught.sum():.0f} of {len(caught)} (outlook {promised.mean():.0%}); "
-        f"{false.sum():.0f} false in {hours:.1f} h of rest"
+        f"{false_rate_text(int(false.sum()), hours.sum())}"
     )
 
 
@@ -131,7 +151,7 @@ def strangers():
 
 
 def share_estimated(file):
-    person = PlantedPerson(file, STRENGTHS["strong"], seed=0)
+    person = Rhythms(file, 0.065, seed=0)
     events = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds), Plan(calibrated(person), hop=1))
     share = np.mean([bool(event.readings) and not event.outside for event in events if isinstance(event, Estimate)])
     return share, any(alert.rule == UNLIKE_PROFILE for alert in raised(events, "technical"))
@@ -146,8 +166,8 @@ def tension():
 
 
 if __name__ == "__main__":
-    measurements = {name: partial(planted, name) for name in STRENGTHS}
-    measurements |= {function.__name__: function for function in (tasks, strangers, tension)}
+    measurements = {"tasks": tasks} | {name: partial(planted, name) for name in PLANTINGS}
+    measurements |= {function.__name__: function for function in (strangers, tension)}
     for chosen in sys.argv[1:] or measurements:
         measurements[chosen]()
         sys.stdout.flush()

@@ -1,18 +1,30 @@
 """Whether validation holds its level, and whether the probabilities mean what they say.
 
-python -m benchmarks.trust [level] [reliability]
+python -m benchmarks.trust [level] [rounds] [laboratories] [reliability]
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.real import each, fitted, monitored, runs_left_out
+from benchmarks.planting import PLANTED, Rhythms
+from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, runs_left_out
+from core.calibration.additions import add_trials
+from core.calibration.fitting import calibrate, encode_trials, usable
+from core.dimensions import DIMENSIONS
 from core.live.events import Estimate
+from core.models.encoders import Context
 from core.models.settings import Settings
+from monitor.calibration.trials import load_trials
 from monitor.demo.participant import calibrate_participant
 from monitor.session.plan import Plan
+from monitor.sources.datasets import by_subject
+from monitor.sources.intake.header import Overrides
 from monitor.sources.simulator import Participant
+from monitor.storage.trials_table import read_table
+
+ROUNDS = (12, 4), (2, 6), (6, 2), (2, 6), (6, 2)  # the high and the low trials of each
 
 
 def null_verdicts(seed):
@@ -25,6 +37,71 @@ def level():
     print(
         f"level: with no effect, {verdicts.sum()} of {len(verdicts)} dimensions are validated "
         f"({verdicts.mean():.1%}; the level is 5%)"
+    )
+
+
+def verdicts_by_round(file, strength, seed):
+    """Calibrate on real EEG in a first round and four of "More trials", each lopsided and with its own baseline.
+
+    With no `strength`, the ratings have nothing to do with the EEG. Returns (n_rounds, n_dimensions) validations.
+    """
+    person = Rhythms(file, strength, seed)
+    names = PLANTED if strength else DIMENSIONS
+    start, profile, validated = 0, None, []
+    for n_high, n_low in ROUNDS:
+        sides = np.array([person.rng.permutation([1] * n_high + [-1] * n_low) for _ in names]).T
+        ratings = 5 + sides * person.rng.integers(1, 4, sides.shape)
+        stretches, seconds = person.sitting(start, names, ratings, rest=20, trial=12)
+        start += seconds
+        if profile:
+            profile = add_trials(profile, encode_trials(profile.extractor, usable(stretches)[0]))
+        else:
+            profile = calibrate(stretches, Settings(), Context(person.channels))
+        validated.append([profile.verdicts[name].validated for name in names])
+    return validated
+
+
+def rounds():
+    files = sorted(folder("long").glob("*.edf"))
+    for name, strength, seeds in (("meaningless ratings", 0, range(6)), ("a planted effect", 0.045, range(2))):
+        found = np.hstack(each(verdicts_by_round, [(file, strength, seed) for file in files for seed in seeds]))
+        print(
+            f"rounds, {name}: of {found.shape[1]} dimensions, validated after each round {found.sum(axis=1).tolist()}; "
+            f"after any round {found.any(axis=0).sum()} ({found.any(axis=0).mean():.1%})"
+        )
+
+
+def shown_as_validated(profile, file, baseline):
+    events = monitored(file, Plan(profile, hop=1, baseline=baseline, seconds=baseline + 10))
+    return any(
+        event.readings["arousal"].validated for event in events if isinstance(event, Estimate) and event.readings
+    )
+
+
+def window_accuracy(profile, rows):
+    """On a SAM-40 run, with the rest of another of the person's runs as the baseline."""
+    rest = next(row for row in rows if row.trial.ratings["arousal"] < 5)
+    others = [row for row in rows if row.file != rest.file]
+    baseline = replace(rest, trial=replace(rest.trial, ratings={}, is_baseline=True))
+    material = load_trials([baseline, *others], 2, Overrides(), channels=profile.extractor.channels)
+    right = {False: [], True: []}
+    for trial, vectors in encode_trials(profile.extractor, usable(material.stretches)[0]):
+        is_high = trial.ratings["arousal"] >= 5
+        right[is_high].append(np.mean((profile.decode(vectors)["arousal"].scores > 0) == is_high))
+    return np.mean([np.mean(shares) for shares in right.values()])
+
+
+def laboratories():
+    """EEGMAT's profiles on its own people left out, and the first of them on SAM-40's."""
+    folds = [(fitted(train), dict.fromkeys(row.file for row in test)) for train, test in people_left_out()]
+    own = [shown_as_validated(profile, file, BASELINE_SECONDS) for profile, files in folds for file in files]
+    profile = folds[0][0]
+    people = [sitting() for sitting in by_subject(read_table(folder("sam40") / "trials.csv")).sittings]
+    other = [shown_as_validated(profile, rows[0].file, 20) for rows in people]
+    accuracy = np.mean([window_accuracy(profile, rows) for rows in people])
+    print(
+        f"laboratories: shown as validated for {sum(own)} of {len(own)} of EEGMAT's people, and {sum(other)} of "
+        f"{len(other)} of SAM-40's, on whom it scores {accuracy:.2f}"
     )
 
 
@@ -56,6 +133,6 @@ def reliability():
 
 
 if __name__ == "__main__":
-    measurements = {function.__name__: function for function in (level, reliability)}
+    measurements = {function.__name__: function for function in (level, rounds, laboratories, reliability)}
     for name in sys.argv[1:] or measurements:
         measurements[name]()

@@ -125,6 +125,11 @@ class Board:
         """The rules that cannot fire, with the reason."""
         return self.setup.inactive if self.setup else {}
 
+    @property
+    def n_active_rules(self) -> int | None:
+        """How many rules can fire; None until the setup is known."""
+        return len(self.setup.rules) - len(self.inactive) if self.setup else None
+
     def standing(self, dimension: str) -> str:
         """Say in a word or two whether a dimension can be trusted. Empty until the setup is known."""
         if self.setup is None:

@@ -7,8 +7,9 @@ from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Estimate, Event, Notice, Trace
 from core.live.rules import Rule
+from core.status.coverage import Coverage, WatchLog
 from core.status.day_clock import DayClock
-from core.status.history import History
+from core.status.history import Episode, History
 from core.status.ward import Changes, Ward
 
 
@@ -156,8 +157,14 @@ class ReviewedSession(Protocol):
     measurable: Sequence[str]  # the signs that it has stored
     day_clock: DayClock
     history: History
-    verdicts: Mapping[str, Verdict]
+    watch_log: WatchLog
+    coverage: Coverage
+    lane_verdicts: Mapping[str, Verdict]  # validated if the dimension was so at any time
+    never_known: Sequence[str]  # the validated dimensions that have no reading to be believed
     log: Sequence[Notice]
+
+    def episode_text(self, episode: Episode) -> str:
+        """Say how an alert went, and whether it is in doubt."""
 
     def estimate_at(self, time: float) -> Estimate:
         """The estimate that was on the screen at a time. It has no readings if there was none."""

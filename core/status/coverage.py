@@ -9,6 +9,7 @@ from array import array
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -155,18 +156,18 @@ class WatchLog:
             return NO_ESTIMATE
         return self._states[index]
 
-    def are_in(self, states: Sequence[str], times: Floats) -> Bools:
-        """Which of (n_times,) times are those of an estimate in one of these states."""
-        chosen = [time for time, state in zip(self._times, self._states, strict=True) if state in states]
+    def are_in(self, state: str, times: Floats) -> Bools:
+        """Which of (n_times,) times are those of an estimate in this state."""
+        chosen = [time for time, own_state in zip(self._times, self._states, strict=True) if own_state == state]
         return np.isin(times, chosen)
 
     def spans(self, state: str) -> list[tuple[float, float]]:
         """The start and end of each unbroken stretch of time in one state."""
         spans: list[tuple[float, float]] = []
-        for time, own_state in zip(self._times, self._states, strict=True):
+        for (previous, time), own_state in zip(pairwise([0.0, *self._times]), self._states, strict=True):
             if own_state != state:
                 continue
-            start = max(0, time - self._hop)
+            start = max(previous, time - self._hop)
             if spans and start <= spans[-1][1] + _SLACK:
                 start, _ = spans.pop()
             spans.append((start, time))

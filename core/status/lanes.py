@@ -18,23 +18,30 @@ _ROUND_SIZES = np.outer(10.0 ** np.arange(-2, 8), [1, 2, 5]).ravel()
 _LEAST_RATIO = 1.5  # that a lane reaches on each side of its middle, so that noise does not fill it
 
 
-def choose_lanes(verdicts: Mapping[str, Verdict], measurable: Collection[str]) -> list[str]:
-    """Name up to four lanes: the validated dimensions, and then signs. Without signs, the rated dimensions."""
+def choose_lanes(
+    verdicts: Mapping[str, Verdict], measurable: Collection[str], withheld: Collection[str] = ()
+) -> list[str]:
+    """Name up to four lanes: the validated dimensions, and then signs. Without signs, the rated dimensions.
+
+    A dimension that is `withheld` has nothing to show, and gets no lane.
+    """
     if not measurable:
-        return list(verdicts or DIMENSIONS)
-    validated = [name for name, verdict in verdicts.items() if verdict.validated]
+        return [name for name in verdicts or DIMENSIONS if name not in withheld]
+    validated = [name for name, verdict in verdicts.items() if verdict.validated and name not in withheld]
     return [*validated, *(name for name in _STAND_INS if name in measurable)][: len(DIMENSIONS)]
 
 
-def left_out(lanes: Collection[str], verdicts: Mapping[str, Verdict]) -> str:
+def left_out(lanes: Collection[str], verdicts: Mapping[str, Verdict], withheld: Collection[str] = ()) -> str:
     """Say which dimensions have no lane, and why. Empty if all have one."""
     if not verdicts and not set(lanes) & set(DIMENSIONS):
         return "No profile, so no emotion is estimated."
     absent = [name for name in DIMENSIONS if name not in lanes]
+    validated = [name for name in absent if name in verdicts and verdicts[name].validated]
     groups = {
         "Not validated": [name for name in absent if name in verdicts and not verdicts[name].validated],
         "Not rated": [name for name in absent if name not in verdicts],
-        "Watched, but not drawn": [name for name in absent if name in verdicts and verdicts[name].validated],
+        "Never known in this session": [name for name in validated if name in withheld],
+        "Watched, but not drawn": [name for name in validated if name not in withheld],
     }
     return " ".join(f"{why}: {', '.join(names)}." for why, names in groups.items() if names)
 

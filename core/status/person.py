@@ -1,5 +1,6 @@
 """What is known of one person, for the start page and the `people` command, and the words for it."""
 
+import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,10 +10,11 @@ from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.outlook import RulePlan
 from core.signal.signs import SIGNS
+from core.status.coverage import WATCHED, Coverage
 from core.status.wording import clock, prospects, title
 
 UNNAMED = "Without a name"  # stands for the person of sessions that have none
-SESSION_HEADINGS = "Began", "Length", "Good or fair signal", "Alerts"
+SESSION_HEADINGS = "Began", "Length", "Watched", "Alerts", "Signal"
 ALERTS = "alerts"  # the name of the trend that counts emotional alerts
 _TREND_SIGNS = "alpha", "alpha_asymmetry", "alpha_frequency", "blink_rate", "muscle"
 
@@ -52,21 +54,33 @@ class SessionSummary:
     usable_share: float = 0  # of the time outside baselines, in which the signal was not poor or absent
     emotional_alerts: Mapping[str, int] = field(default_factory=dict)  # episodes, by rule
     n_technical_alerts: int = 0
-    was_watched: bool = False  # whether any rule was active, so that an emotional alert was possible
-    means: Mapping[str, float] = field(default_factory=dict)  # of the validated dimensions, and of the signs
+    coverage: Coverage = field(default_factory=Coverage)
+    means: Mapping[str, float] = field(default_factory=dict)  # of validated dimensions and signs, while not in doubt
     simulated: bool = False
     problem: str = ""
 
-    def cells(self) -> tuple[str, str, str, str]:
+    @property
+    def was_watched(self) -> bool:
+        """Whether an emotional alert could have been raised and believed at any time."""
+        return self.coverage.watched > 0
+
+    def measures(self) -> dict[str, float]:
+        """What it adds to a trend: the percentage watched, its means, and its emotional alerts if any was possible."""
+        measures = {WATCHED: 100 * self.coverage.share, **self.means}
+        if self.was_watched:
+            measures[ALERTS] = sum(self.emotional_alerts.values())
+        return measures
+
+    def cells(self) -> tuple[str, str, str, str, str]:
         """Its row under SESSION_HEADINGS."""
         if self.started is None:
-            return "Cannot be read", "", "", self.problem
+            return "Cannot be read", "", "", self.problem, ""
         alerts = [f"{title(rule)} \u00d7{count}" for rule, count in self.emotional_alerts.items()]
         alerts = alerts or ["none emotional" if self.was_watched else "no emotion watched"]
         if self.n_technical_alerts:
             alerts.append(f"{self.n_technical_alerts} technical")
         began = f"{self.started:%Y-%m-%d %H:%M}" + (" SIMULATED" if self.simulated else "")
-        return began, clock(self.seconds), f"{self.usable_share:.0%}", ", ".join(alerts)
+        return began, clock(self.seconds), self.coverage.brief(), ", ".join(alerts), f"{self.usable_share:.0%}"
 
 
 @dataclass(frozen=True)
@@ -80,20 +94,19 @@ class PersonRecord:
     problems: Sequence[str] = ()  # with their profile or rules
 
     def trend(self) -> dict[str, list[tuple[datetime, float]]]:
-        """Each dimension's and sign's mean, and the count of emotional alerts, by session from the oldest.
+        """The `measures` of each session, from the oldest, by their name.
 
-        Simulated sessions are left out if there is a real one.
+        Every series has a point for every session, which is NaN where that session does not tell. Simulated sessions
+        are left out if there is a real one.
         """
-        sessions = [session for session in self.sessions if not session.simulated] or self.sessions
-        series: dict[str, list[tuple[datetime, float]]] = {name: [] for name in (*DIMENSIONS, ALERTS, *_TREND_SIGNS)}
-        for session in reversed(sessions):
-            values = dict(session.means)
-            if session.was_watched:
-                values[ALERTS] = sum(session.emotional_alerts.values())
-            for name in series.keys() & values.keys():
-                assert session.started
-                series[name].append((session.started, values[name]))
-        return {name: points for name, points in series.items() if points}
+        readable = [session for session in self.sessions if session.started]
+        sessions = [session for session in readable if not session.simulated] or readable
+        measured = [(session.started, session.measures()) for session in reversed(sessions) if session.started]
+        return {
+            name: [(started, measures.get(name, math.nan)) for started, measures in measured]
+            for name in (WATCHED, *DIMENSIONS, ALERTS, *_TREND_SIGNS)
+            if any(name in measures for _, measures in measured)
+        }
 
 
 def folded(name: str) -> str:
@@ -108,4 +121,6 @@ def trend_title(name: str) -> str:
     """What one series of a trend is called."""
     if name in SIGNS:
         return f"{SIGNS[name].title}, {SIGNS[name].unit}"
+    if name == WATCHED:
+        return "Time watched, %"
     return "Emotional alerts" if name == ALERTS else f"{name.capitalize()}, 1 to 9"

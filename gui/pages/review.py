@@ -11,9 +11,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QShortcut
 from PySide6.QtWidgets import QLayout, QListWidget, QWidget
 
-from core.live.events import Setup
+from core.live.events import Alert, Setup
+from core.live.technical import UNLIKE_PROFILE
 from core.status.board import Board
-from core.status.wording import DISCLAIMER, clock, episode_text, moment, title
+from core.status.wording import DISCLAIMER, clock, moment, title
 from gui.interfaces import ReviewedSession
 from gui.pages.page import Page
 from gui.panels.banner import symbol
@@ -28,6 +29,9 @@ _MOST_LISTED_MARKERS = 1000
 _HELP = """
 The timeline: shows the whole session. The wheel zooms, and a click moves the cursor. The numbers on the left and the \
 EEG below are those at the cursor. Click a lane's name to show another dimension or a measured sign.
+
+Watched: the time in which an emotional alert could have been raised and believed. The lack of an alert says nothing \
+about the rest. A line has a gap where its readings were in doubt.
 
 Alerts and events: choose one to go there.
 
@@ -52,7 +56,7 @@ def _entries_of(record: ReviewedSession) -> list[_Entry]:
     entries = []
     for episode in record.history.episodes:
         alert = episode.alert
-        text = f"{symbol(alert)} {title(alert.rule)}. {episode_text(episode)}"
+        text = f"{symbol(alert)} {title(alert.rule)}. {record.episode_text(episode)}"
         entries.append(_Entry(alert.time, text, end=episode.end_or(record.seconds)))
     for marker in record.history.markers[:_MOST_LISTED_MARKERS]:
         entries.append(_Entry(marker.time, f"Marker: {marker.text}"))
@@ -76,12 +80,14 @@ class Review(Page):
         self._entries = _entries_of(record)
 
         header = self._build_header()
+        is_stressed = not record.coverage.is_nearly_whole
+        self.watched = Label(record.coverage.sentences(), size=15, bold=is_stressed, wrap=True)
         timeline = self._build_timeline_panel()
         self.eeg = SignalPanel()
         self.eeg.set_channels(record.channels)
         lower = row((self.eeg, 3), (self._build_entries_panel(), 2))
         footer = self._build_footer(export, others)
-        self.setLayout(column(header, (timeline, 3), (lower, 2), footer, margin=10))
+        self.setLayout(column(header, self.watched, (timeline, 3), (lower, 2), footer, margin=10))
         QShortcut("Left", self, lambda: self._move_cursor(-_EEG_SECONDS / 2))
         QShortcut("Right", self, lambda: self._move_cursor(_EEG_SECONDS / 2))
 
@@ -111,8 +117,8 @@ class Review(Page):
         record = self._record
         self.lanes = Lanes()
         self._board = Board()  # holds the verdicts and the values at the cursor, for the readouts
-        self._board.update(Setup(0, record.channels if record.measurable else (), record.verdicts))
-        self.lanes.show_board(self._board)
+        self._board.update(Setup(0, record.channels if record.measurable else (), record.lane_verdicts))
+        self.lanes.show_board(self._board, record.never_known)
         self.lanes.timeline.show_times_of_day(record.day_clock)
 
         def draw_span(_view: object, span: Sequence[float]) -> None:
@@ -155,8 +161,10 @@ class Review(Page):
         self.eeg.show_still(self._record.eeg(start, stop))
         self.eeg.set_faults(estimate.faults if estimate.faults or estimate.quality != "poor" else None)
         self.eeg.caption.show_text(f"At the cursor, {moment(time, self._record.day_clock)}")
+        is_unlike = self._record.watch_log.state_at(time) == UNLIKE_PROFILE  # also before the alert was raised
+        self._board.update(Alert(time, UNLIKE_PROFILE, "technical", "medium", "raised" if is_unlike else "cleared"))
         self._board.update(estimate)
-        self.lanes.show_board(self._board)
+        self.lanes.show_board(self._board, self._record.never_known)
 
     def _move_cursor(self, seconds: float) -> None:
         self.look_at(self.cursor_line.value() + seconds)

@@ -1,5 +1,7 @@
 """The lanes of a session: the timeline, with each lane's name and present value on its left."""
 
+from collections.abc import Collection
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QWidget
 
@@ -60,13 +62,14 @@ class Readout(QWidget):
     def _show_reading(self, board: Board) -> None:
         """A reading is faint unless it is validated and like calibration. The tooltip has the evidence."""
         reading = board.readings.get(self.name)
-        is_validated = bool(reading and reading.validated)
-        is_sure = is_validated and not board.doubt
+        standing = board.standing(self.name)
+        if reading and not reading.validated:  # a review's board has one verdict for the whole session
+            standing = "not validated"
+        is_sure = bool(reading and reading.validated and not board.doubt)
         self.value.show_text(f"{reading.value:.1f}" if reading else "\u2013", TEXT if is_sure else FAINT)
-        if is_validated and board.doubt:
+        if standing == "validated" and board.doubt:
             self.standing.show_text(f"? {board.doubt}")
         else:
-            standing = board.standing(self.name)
             self.standing.show_text(_STANDING_MARKS.get(standing, "") + standing)
         verdict = board.verdicts.get(self.name)
         self.setToolTip(evidence(verdict) if verdict else "")
@@ -81,7 +84,8 @@ class Lanes(QWidget):
         self.caption = ElidedLabel(size=12, tint=MUTED)
         self._board = Board()
         self._setup: Setup | None = None
-        self._usual: list[str] = []  # the lanes that `choose_lanes` gave
+        self._withheld: Collection[str] = ()
+        self._usual: list[str] | None = None  # the lanes that `choose_lanes` gave
         self._names: list[str] = []
         self._readouts = [Readout() for _ in DIMENSIONS]
         for readout in self._readouts:
@@ -95,9 +99,13 @@ class Lanes(QWidget):
         """The readouts in view, from the top, by the name of their dimension or sign."""
         return dict(zip(self._names, self._readouts, strict=False))
 
-    def show_board(self, board: Board) -> None:
-        """Bring the choice of lanes and the readouts up to date. The curves are drawn by `timeline.draw`."""
+    def show_board(self, board: Board, withheld: Collection[str] = ()) -> None:
+        """Bring the choice of lanes and the readouts up to date. The curves are drawn by `timeline.draw`.
+
+        The `withheld` dimensions get no lane, and cannot be chosen for one.
+        """
         self._board = board
+        self._withheld = withheld
         if board.setup and board.setup != self._setup:
             self._follow_setup(board.setup)
         for readout in self.readouts.values():
@@ -106,7 +114,7 @@ class Lanes(QWidget):
     def _follow_setup(self, setup: Setup) -> None:
         """The user's choice of lanes stands, until the validation or the cap asks for others."""
         self._setup = setup
-        usual = choose_lanes(setup.verdicts, measurable(setup.channels))
+        usual = choose_lanes(setup.verdicts, measurable(setup.channels), self._withheld)
         names = self._names if usual == self._usual else usual
         self._usual = usual
         self._arrange(names)
@@ -116,19 +124,19 @@ class Lanes(QWidget):
         chosen = readout.choice.currentData()
         exchange = {readout.name: chosen, chosen: readout.name}
         self._arrange([exchange.get(name, name) for name in self._names])
-        self.show_board(self._board)
+        self.show_board(self._board, self._withheld)
 
     def _arrange(self, names: list[str]) -> None:
         self._names = names
         verdicts = self._board.verdicts
         signs = measurable(self._setup.channels) if self._setup else []
-        options = list(dict.fromkeys([*verdicts, *signs, *names]))
+        options = [name for name in dict.fromkeys([*verdicts, *signs, *names]) if name not in self._withheld]
         for index, readout in enumerate(self._readouts):
             readout.setVisible(index < len(names))
             if index < len(names):
                 readout.show_lane(names[index], options)
         self.timeline.set_lanes(names, verdicts)
         has_signs = any(name in SIGNS for name in names)
-        caption = f"{left_out(names, verdicts)} {MEASURED if has_signs else ''}".strip()
+        caption = f"{left_out(names, verdicts, self._withheld)} {MEASURED if has_signs else ''}".strip()
         self.caption.show_text(caption)
         self.caption.setVisible(bool(caption))

@@ -7,12 +7,13 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QHeaderView, QLayout, QTreeWidget, QTreeWidgetItem
 
 from core.dimensions import DIMENSIONS
-from core.status.person import SESSION_HEADINGS, UNNAMED, PersonRecord
+from core.status.person import SESSION_HEADINGS, UNNAMED, PersonRecord, SessionSummary
 from gui.plots.trend import Trend
 from gui.theme import DIMENSION, FAINT, MUTED, Card, ElidedLabel, Label, button, column, heading, row
 
 _MOST_OUTLOOK_LINES = 2
 _NOBODY = "Choose a person on the left, or add one. A session can also be recorded without a name."
+_SIGNAL_MEANS = "The share of the time outside baselines in which the signal was good or fair"
 _NO_PROFILE = "No profile yet. Calibrate to estimate emotions; measured signs need none."
 
 
@@ -23,6 +24,14 @@ class _SessionTable(QTreeWidget):
         super().keyPressEvent(event)
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.currentItem():
             event.accept()
+
+
+def _session_item(session: SessionSummary) -> QTreeWidgetItem:
+    """A session's row. Its tooltip has the whole account of the time that was watched."""
+    item = QTreeWidgetItem(list(session.cells()))
+    if not session.problem:
+        item.setToolTip(SESSION_HEADINGS.index("Watched"), session.coverage.sentences())
+    return item
 
 
 class PersonCard(Card):
@@ -70,6 +79,7 @@ class PersonCard(Card):
         self.sessions.setRootIsDecorated(False)
         self.sessions.setUniformRowHeights(True)
         self.sessions.setHeaderLabels(SESSION_HEADINGS)
+        self.sessions.headerItem().setToolTip(SESSION_HEADINGS.index("Signal"), _SIGNAL_MEANS)
         self.sessions.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.sessions.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         self.sessions.itemActivated.connect(self._review_current)
@@ -123,7 +133,7 @@ class PersonCard(Card):
         count = len(record.sessions)
         self._count.show_text({0: "No sessions yet", 1: "1 session"}.get(count, f"{count} sessions"))
         self.sessions.clear()
-        self.sessions.addTopLevelItems([QTreeWidgetItem(list(session.cells())) for session in record.sessions])
+        self.sessions.addTopLevelItems([_session_item(session) for session in record.sessions])
         self.sessions.setHeaderHidden(not count)
         if newest := self.sessions.topLevelItem(0):
             self.sessions.setCurrentItem(newest)

@@ -9,6 +9,7 @@ from PySide6.QtGui import QPainter
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.signal.signs import SIGNS
+from core.status.coverage import WATCHED
 from core.status.lanes import sign_text
 from core.status.person import ALERTS, trend_title
 from gui.plots.canvas import Canvas, write
@@ -27,6 +28,8 @@ def _scale(name: str, values: Sequence[float]) -> tuple[float, float]:
     """The ends of a chart's scale. They are wide enough that a small change looks small."""
     if name in DIMENSIONS:
         return LOWEST, HIGHEST
+    if name == WATCHED:
+        return 0, 100
     if name == ALERTS:
         return 0, max(2, *values)
     if step := SIGNS[name].step:
@@ -35,8 +38,20 @@ def _scale(name: str, values: Sequence[float]) -> tuple[float, float]:
     return 0, math.ceil(1.2 * max(values)) or 1
 
 
+def _value_text(name: str, value: float) -> str:
+    """A session's value in a few characters."""
+    if math.isnan(value):
+        return "not known"
+    if name == WATCHED:
+        return str(math.floor(value))
+    return sign_text(name, value) if name in SIGNS else f"{value:.2g}"
+
+
 class Trend(Canvas):
-    """Draws a `PersonRecord.trend`, with the sessions evenly spaced, and the latest value in words."""
+    """Draws a `PersonRecord.trend`, with the sessions evenly spaced, and the latest value in words.
+
+    A session that does not tell keeps its place, and breaks the line.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,30 +76,32 @@ class Trend(Canvas):
             self._draw_chart(painter, QRectF(column * width, row * height, width - 8, height - 2), name, points)
 
     def _draw_chart(self, painter: QPainter, box: QRectF, name: str, points: Points) -> None:
-        tint = DIMENSION.get(name, TEXT if name == ALERTS else SIGN)
+        tint = DIMENSION.get(name, SIGN if name in SIGNS else TEXT)
         values = [value for _, value in points]
-        low, high = _scale(name, values)
+        low, high = _scale(name, [value for value in values if not math.isnan(value)])
         area = box.adjusted(scaled(_SCALE_PIXELS), scaled(_TEXT_PIXELS), 0, -scaled(_TEXT_PIXELS))
         painter.fillRect(area, colour(BACKGROUND, 0.6))
         write(painter, box, trend_title(name), 11, tint, _TOP_LEFT)
         beside = QRectF(box.left(), area.top(), scaled(_SCALE_PIXELS) - 3, area.height())
         write(painter, beside, f"{high:g}", 10, FAINT, _TOP_RIGHT)
         write(painter, beside, f"{low:g}", 10, FAINT, _BOTTOM_RIGHT)
-        latest = sign_text(name, values[-1]) if name in SIGNS else f"{values[-1]:.2g}"
+        latest = _value_text(name, values[-1])
         below = QRectF(area.left(), area.bottom() + 1, area.width(), scaled(_TEXT_PIXELS))
         write(painter, below, f"{points[0][0]:%d %b}", 10, FAINT, _TOP_LEFT)
         write(painter, below, f"{points[-1][0]:%d %b}: {latest}", 10, MUTED, _TOP_RIGHT)
 
         inner = area.adjusted(6, 4, -6, -4)
-        places = [
-            QPointF(
+        places = {
+            index: QPointF(
                 inner.left() + index / max(1, len(values) - 1) * inner.width(),
                 inner.bottom() - (value - low) / (high - low) * inner.height(),
             )
             for index, value in enumerate(values)
-        ]
+            if not math.isnan(value)
+        }
         painter.setPen(pen(tint, 1.2))
         painter.setBrush(colour(tint))
-        painter.drawPolyline(places)
-        for place in places:
+        for index, place in places.items():
             painter.drawEllipse(place, 2, 2)
+            if index + 1 in places:
+                painter.drawLine(place, places[index + 1])

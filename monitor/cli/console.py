@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -198,8 +199,14 @@ def print_person(record: PersonRecord) -> None:
         print_table(SESSION_HEADINGS, [session.cells() for session in record.sessions])
     if trend := record.trend():
         console().print()
-        rows = [(trend_title(name), " ".join(f"{value:.3g}" for _, value in points)) for name, points in trend.items()]
-        print_table(("Trend", "The mean of each session, oldest first"), rows)
+        rows = [
+            (trend_title(name), " ".join(_trend_value(value) for _, value in points)) for name, points in trend.items()
+        ]
+        print_table(("Trend", "Each session, oldest first (- is not known)"), rows)
+
+
+def _trend_value(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.3g}"
 
 
 def print_recording(record: Mapping[str, Any]) -> None:

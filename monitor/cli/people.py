@@ -11,7 +11,7 @@ from core.errors import InputError
 from monitor.cli import flags
 
 if TYPE_CHECKING:
-    from core.status.person import PersonRecord
+    from core.status.person import PersonRecord, SessionSummary
 
 app = typer.Typer(rich_markup_mode=None)
 Name = Annotated[str, Argument(metavar="NAME", help='The person, or "" for the sessions without a name.')]
@@ -131,15 +131,22 @@ def _history_line(record: "PersonRecord") -> dict[str, Any]:
         "own_rules": record.profile.has_own_rules,
         "simulated": record.profile.simulated,
     }
-    sessions = [
-        vars(session) | {"started": session.started and session.started.isoformat(timespec="seconds")}
-        for session in record.sessions
-    ]
     return {
         "type": "history",
         "name": record.name,
         "profile": profile,
         "unfinished": record.unfinished,
-        "sessions": sessions,
+        "sessions": [_session_fields(session) for session in record.sessions],
         "problems": record.problems,
+    }
+
+
+def _session_fields(session: "SessionSummary") -> dict[str, Any]:
+    fields = {name: value for name, value in vars(session).items() if name != "coverage"}
+    return fields | {
+        "started": session.started and session.started.isoformat(timespec="seconds"),
+        "was_watched": session.was_watched,
+        "watched_seconds": session.coverage.watched,
+        "watched_share": session.coverage.share,
+        "unwatched_seconds": session.coverage.unwatched,
     }

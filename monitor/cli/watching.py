@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from core.errors import InputError
 from core.live.items import Source
+from core.status.coverage import CoverageMeter
 from monitor.cli import display, json_lines
 from monitor.cli.console import tell
 from monitor.cli.relay import shown
@@ -98,11 +99,13 @@ def session_path(session: Path | None, no_record: bool, person: str) -> Path | N
 
 
 def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, bed: BedOnWard | None = None) -> None:
-    """Run a session in a view until it ends or is stopped, and then say where it is stored.
+    """Run a session in a view until it ends or is stopped, and then say how much was watched and where it is stored.
 
     `profile` is the file of the plan's profile, for the dashboard. With `bed`, the session is published to the ward.
     """
     session = Session(source, plan, traces=view.kind == "window")
+    meter = CoverageMeter(plan.hop)
+    session.listeners.append(meter.listen)
     publisher = None
     if bed:
         from monitor.ward.publisher import Publisher
@@ -116,6 +119,8 @@ def watch(source: Source, plan: Plan, view: View, profile: Path | None = None, b
         with suppress(KeyboardInterrupt):
             _show(session, view, profile, publisher)
     finally:
+        if session.time and (coverage := meter.coverage(session.time)):
+            tell(coverage.sentences())
         if session.writer:
             tell(session.writer.outcome)
 

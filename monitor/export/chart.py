@@ -4,10 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
+from matplotlib.transforms import offset_copy
 
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.signal.signs import SIGNS
+from core.status.coverage import WATCHED
 from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
 from core.status.lanes import SignScale, choose_lanes
 from core.status.wording import clock, tick_seconds, title
@@ -15,43 +17,61 @@ from monitor.session.review import SessionReview
 
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _SIGN_COLOUR = "#39628f"
+_WATCHED_COLOUR = "#4a5563"
+_BAR_HEIGHT = 0.25  # of the bar of time watched, as a share of a lane
 _MOST_POINTS = 700  # in a line; more estimates are averaged
 _MOST_MARKERS = 100  # that are drawn; more are thinned evenly
 _LONGEST_NAME = 20  # letters, of an alert or a marker
 _LETTER_SHARE = 0.009  # of the chart's width
 _MOST_TIME_TICKS = 8
-_KEY = "Band: uncertainty. Shaded: emotional alert. Hatched: technical alert. Dashed: marker. Dotted: middle, or rest."
+_KEY = (
+    "Dark bar: watched. Band: uncertainty. Break in a line: not known, or in doubt. Dotted: middle, or rest.\n"
+    "Shaded: emotional alert. Hatched: technical alert. Dashed: marker."
+)
 
 
 def draw_chart(figure: Figure, record: SessionReview) -> None:
-    """Plot a whole session, with the lanes that the dashboard chooses."""
+    """Plot a whole session, with the lanes that the dashboard chooses, under a bar of the time that was watched."""
     length = max(1.0, record.seconds)
     times, values = record.history.between(0, length, _MOST_POINTS)  # values: (n_times, n_series, 3)
-    names = choose_lanes(record.verdicts, record.measurable)
-    lanes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    names = choose_lanes(record.lane_verdicts, record.measurable, record.never_known)
+    heights = [_BAR_HEIGHT, *[1] * len(names)]
+    rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    bar, *lanes = rows
+    _draw_watched(bar, record, length)
     for name, axes in zip(names, lanes, strict=True):
         lane = values[:, SERIES.index(name)]
         label = (
             _draw_sign(axes, name, times, lane) if name in SIGNS else _draw_dimension(axes, name, times, lane, record)
         )
         _draw_events(axes, record.history, length)
-        axes.set_xlim(0, length)
         axes.set_ylabel(label, fontsize=7)
         axes.tick_params(labelsize=7)
         axes.spines[["top", "right"]].set_visible(False)
-    _name_events(lanes[0], record.history, length)
+    _name_events(figure, bar, record.history, length)
 
     def both_times(time: float, _: int) -> str:
         return f"{clock(time)}\n{record.day_clock.at(time):%H:%M:%S}"
 
-    lanes[-1].xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
-    lanes[-1].xaxis.set_major_formatter(FuncFormatter(both_times))
-    lanes[-1].set_xlabel(_KEY, fontsize=7)
+    rows[-1].xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
+    rows[-1].xaxis.set_major_formatter(FuncFormatter(both_times))
+    rows[-1].set_xlabel(_KEY, fontsize=7)
+
+
+def _draw_watched(axes: Axes, record: SessionReview, length: float) -> None:
+    """Draw a bar that is filled wherever the person was watched."""
+    stretches = [(start, end - start) for start, end in record.watch_log.spans(WATCHED)]
+    axes.broken_barh(stretches, (0, 1), color=_WATCHED_COLOUR, linewidth=0)
+    if not stretches:
+        axes.text(0.5, 0.45, "at no time", transform=axes.transAxes, fontsize=7, ha="center", va="center")
+    axes.set(xlim=(0, length), ylim=(0, 1))
+    axes.set_yticks([0.5], ["Watched"])
+    axes.tick_params(labelsize=7, length=0)
 
 
 def _draw_dimension(axes: Axes, name: str, times: Floats, lane: Floats, record: SessionReview) -> str:
     """Draw a dimension and its band, and return its label. Unless validated, it is thin and grey."""
-    verdict = record.verdicts.get(name)
+    verdict = record.lane_verdicts.get(name)
     is_validated = bool(verdict and verdict.validated)
     colour = _COLOURS[name] if is_validated else "grey"
     axes.fill_between(times, lane[:, LOWER], lane[:, UPPER], color=colour, alpha=0.13, linewidth=0)
@@ -87,17 +107,17 @@ def _draw_events(axes: Axes, history: History, length: float) -> None:
             axes.axvspan(start, end, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)
 
 
-def _name_events(axes: Axes, history: History, length: float) -> None:
-    """Write the names of the alerts, and under them of the markers, above the top lane, where there is room."""
+def _name_events(figure: Figure, axes: Axes, history: History, length: float) -> None:
+    """Write the names of the alerts, and under them of the markers, above the axes, where there is room."""
     alerts = [(episode.alert.time, title(episode.alert.rule)) for episode in history.episodes]
     markers = sorted((marker.time, marker.text) for marker in history.markers)
-    place = axes.get_xaxis_transform()
-    for height, weight, events in ((1.2, "bold", alerts), (1.02, "normal", markers)):
+    for points_above, weight, events in ((11, "bold", alerts), (3, "normal", markers)):
+        place = offset_copy(axes.get_xaxis_transform(), figure, y=points_above, units="points")
         free_from = 0.0
         for time, text in events:
             name = " ".join(text.split())[:_LONGEST_NAME]
             width = (len(name) + 1) * _LETTER_SHARE * length
             left = min(time, length - width)
             if left >= free_from:
-                axes.text(left, height, name, transform=place, fontsize=6.5, weight=weight, parse_math=False)
+                axes.text(left, 1, name, transform=place, fontsize=6.5, weight=weight, parse_math=False)
                 free_from = left + width

@@ -40,6 +40,7 @@ _LINE = 0.0138  # the height of a line in a table
 # Characters in a full line, at the size of each kind of text.
 _TITLE_CHARACTERS = 50
 _OPENING_CHARACTERS = 95
+_BOLD_CHARACTERS = 88
 _TABLE_CHARACTERS = 108
 
 _FEWEST_TABLE_LINES = 4  # a table begins on a page only if there is room for so many
@@ -48,7 +49,7 @@ _FEWEST_TABLE_LINES = 4  # a table begins on a page only if there is room for so
 def write_html(report: Report, out: Path) -> None:
     """Write a report as a web page that needs no other file."""
     title = escape(report.title)
-    opening = "".join(f"<p>{escape(line)}</p>" for line in report.lines)
+    opening = "".join(_html_line(line, line in report.stressed) for line in report.lines)
     picture = base64.b64encode(_trends_png(report)).decode()
     tables = "".join(_html_table(section) for section in report.sections)
     page = (
@@ -61,6 +62,10 @@ def write_html(report: Report, out: Path) -> None:
     )
     with replacing(out) as target:
         target.write_text(page, encoding="utf-8")
+
+
+def _html_line(text: str, is_stressed: bool) -> str:
+    return f"<p><strong>{escape(text)}</strong></p>" if is_stressed else f"<p>{escape(text)}</p>"
 
 
 def _trends_png(report: Report) -> bytes:
@@ -133,8 +138,9 @@ class _Pages:
         self.put(textwrap.shorten(report.title, _TITLE_CHARACTERS), size=16, weight="bold")
         self._top -= 2.2 * _LINE
         for paragraph in report.lines:
-            for line in textwrap.wrap(paragraph, _OPENING_CHARACTERS):
-                self.put(line, size=9, weight="bold" if line.startswith("SIMULATED") else "normal")
+            is_stressed = paragraph in report.stressed
+            for line in textwrap.wrap(paragraph, _BOLD_CHARACTERS if is_stressed else _OPENING_CHARACTERS):
+                self.put(line, size=9, weight="bold" if is_stressed else "normal")
                 self._top -= 1.2 * _LINE
 
     def add_trends(self, report: Report) -> None:
@@ -144,7 +150,7 @@ class _Pages:
             left=_LEFT + 0.06, bottom=self._top - 0.28, right=_LEFT + _WIDTH, top=self._top - 0.025, hspace=0.3
         )
         draw_chart(page, report.record)
-        self._top -= 0.335
+        self._top -= 0.345
 
     def add_table(self, section: Section) -> bool:
         """Add a section's heading and as many of its rows as there is room for. Returns whether they all fitted."""

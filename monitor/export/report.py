@@ -1,23 +1,28 @@
 """What a session's report says, apart from how it is laid out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from operator import attrgetter, itemgetter
 
 import numpy as np
 
 from core.arrays import Bools
+from core.live.technical import UNLIKE_PROFILE
 from core.signal.signs import SIGNS
 from core.status.history import SERIES, VALUE, latest_rest
 from core.status.lanes import choose_lanes, left_out, sign_text
-from core.status.wording import clock, episode_text, evidence, moment, prospects, title
+from core.status.wording import clock, evidence, moment, prospects, title
 from monitor.session.review import SURE, SessionReview
 
 _MOST_EVENTS = 15
 _MOST_STRETCHES = 12  # between markers, whose signs are listed
 _SHORT_TITLES = {"alpha_asymmetry": "Asym.", "alpha_frequency": "Alpha freq.", "blink_rate": "Blinks"}
 _WORST_CHANNELS = 3  # that are named
+_UNLIKE_MEANS = (
+    "EEG that is unlike the profile may be another person's. That time, which begins up to a minute of signal before "
+    "the alert, counts in no state and no mean."
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Report:
 
     title: str
     lines: Sequence[str]
+    stressed: Collection[str]  # those of the lines that the reader must not miss
     sections: Sequence[Section]
     record: SessionReview
 
@@ -52,11 +58,15 @@ def make_report(record: SessionReview) -> Report:
         _events(record),
     ]
     filled = [section for section in sections if len(section.rows) > 1]
-    return Report(heading, _opening_lines(record), filled, record)
+    lines = _opening_lines(record)
+    stressed = [line for line in lines if line.startswith("SIMULATED")]
+    if not record.coverage.is_nearly_whole:
+        stressed.append(record.coverage.sentences())
+    return Report(heading, lines, stressed, filled, record)
 
 
 def _opening_lines(record: SessionReview) -> list[str]:
-    """When and from what the session was recorded, after a warning if anything in it is simulated."""
+    """When and from what the session was recorded and how much of it was watched, after any warnings."""
     lines = []
     if record.simulated:
         lines.append("SIMULATED: this is no person's EEG.")
@@ -69,8 +79,11 @@ def _opening_lines(record: SessionReview) -> list[str]:
         f"{record.started}, {clock(record.seconds)} long. {layout.name}: "
         f"{len(layout.channels)} channels at {layout.rate:g} Hz."
     )
-    lanes = choose_lanes(record.verdicts, record.measurable)
-    return [*lines, absent] if (absent := left_out(lanes, record.verdicts)) else lines
+    lines.append(record.coverage.sentences())
+    if UNLIKE_PROFILE in record.coverage.unwatched:
+        lines.append(_UNLIKE_MEANS)
+    lanes = choose_lanes(record.lane_verdicts, record.measurable, record.never_known)
+    return [*lines, absent] if (absent := left_out(lanes, record.lane_verdicts, record.never_known)) else lines
 
 
 def _time_and_share(record: SessionReview, seconds: float) -> str:
@@ -90,7 +103,7 @@ def _percentages(parts: Sequence[float]) -> list[int]:
 
 
 def _states(record: SessionReview) -> Section:
-    """How long each rated dimension was low, uncertain, high and not known."""
+    """How long each rated dimension was low, uncertain, high and not known. Time in doubt is not known."""
     hop = record.stored.about.hop  # each estimate stands for so many seconds
     rows: list[Sequence[str]] = [("", "Low", "Uncertain", "High", "Not known")]
     for name in record.verdicts:
@@ -104,15 +117,16 @@ def _states(record: SessionReview) -> Section:
 
 
 def _signs(record: SessionReview) -> Section:
-    """The mean of each sign at rest, over the session, and from each marker to the next."""
+    """The mean of each sign at rest, over the session, and from each marker to the next, while it was their EEG."""
     names = record.measurable
     columns = [SERIES.index(name) for name in names]
-    values = record.history.values[:, columns]  # (n_times, n_signs, 3)
+    values = record.history.values[:, columns]  # (n_times, n_signs, 3), a copy
+    values[record.watch_log.are_in(UNLIKE_PROFILE, record.history.times)] = np.nan
     rests = [latest_rest(values[:, index]) for index in range(len(names))]
     rows = [["", *(f"{_SHORT_TITLES.get(name, name.capitalize())} {SIGNS[name].unit}" for name in names)]]
     if not np.isnan(rests).all():
         rows.append(["Rest", *map(sign_text, names, rests)])
-    stretches = _stretches(record) if names else {}
+    stretches = {} if np.isnan(values[:, :, VALUE]).all() else _stretches(record)
     for label, is_inside in list(stretches.items())[: _MOST_STRETCHES + 1]:
         inside = np.ma.masked_invalid(values[is_inside, :, VALUE])
         rows.append([label, *map(sign_text, names, np.ma.filled(inside.mean(axis=0), np.nan))])
@@ -168,7 +182,7 @@ def _validation(record: SessionReview) -> Section:
 
 def _rules(record: SessionReview) -> Section:
     """What each rule could be expected to catch, so that a lack of alerts is not read as a lack of episodes."""
-    rows = [("Rule", "State", "Outlook")]
+    rows = [("Rule", "State", "Outlook, for the time that was watched")]
     for plan in record.plans if record.verdicts else ():
         rule = plan.rule
         rows.append((title(rule.name), f"{rule.condition} for {rule.persist:g} s", prospects(plan)))
@@ -181,9 +195,10 @@ def _alerts(record: SessionReview) -> Section:
     for episode in record.history.episodes:
         alert = episode.alert
         lasted = episode.end_or(record.seconds) - alert.time
-        rows.append((moment(alert.time, record.day_clock), title(alert.rule), clock(lasted), episode_text(episode)))
+        course = record.episode_text(episode)
+        rows.append((moment(alert.time, record.day_clock), title(alert.rule), clock(lasted), course))
     if not record.history.episodes:
-        rows.append(("", "None", "", ""))
+        rows.append(("", "None", "", f"Time watched: {record.coverage.brief()}."))
     return Section("Alerts and responses", (0.2, 0.18, 0.08, 0.54), rows)
 
 

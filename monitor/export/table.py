@@ -7,12 +7,14 @@ from pathlib import Path
 from core.live.events import Event, Gap
 from core.signal.faults import describe_faults
 from core.status.board import Board
+from core.status.coverage import NO_ESTIMATE, WATCHED
 from core.status.wording import log_lines
 from monitor.storage.csv_file import write_csv
 from monitor.storage.session_format import ESTIMATE_COLUMNS, SIGN_COLUMNS, estimate_row
 from monitor.storage.session_reader import StoredSession
 
-_N_FIRST = len(ESTIMATE_COLUMNS) - len(SIGN_COLUMNS)  # the signs come last, so that released columns keep their places
+_N_FIRST = len(ESTIMATE_COLUMNS) - len(SIGN_COLUMNS)  # newer columns come last, so that released ones keep their places
+_WATCH_COLUMNS = "watched", "unwatched_reason"
 
 
 def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) -> None:
@@ -20,7 +22,8 @@ def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) ->
 
     With `names_sessions`, each row also says whose it is and from which file.
     """
-    headings = *ESTIMATE_COLUMNS[:_N_FIRST], "alerts", "events", "simulated", "time_of_day", *SIGN_COLUMNS
+    context = "alerts", "events", "simulated", "time_of_day"
+    headings = *ESTIMATE_COLUMNS[:_N_FIRST], *context, *SIGN_COLUMNS, *_WATCH_COLUMNS
     if not names_sessions:
         write_csv(out, headings, _rows(sessions[0]))
         return
@@ -34,6 +37,7 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
     board = Board()
     simulated = session.layout.simulated
     day_clock = session.day_clock()
+    watch_log = session.watch_log()
     for estimate in session.estimates():
         row = estimate_row(estimate)
         time, quality, outside, _, *readings = row[:_N_FIRST]
@@ -50,12 +54,20 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
             simulated,
             day_clock.stamp(time),
             *row[_N_FIRST:],
+            *_watch_cells(watch_log.state_at(time)),
         )
     if waiting:  # what happened after the last estimate gets a row of its own
         time = waiting[-1].time
         no_estimate = [None] * (_N_FIRST - 1)
         alerts, happened = _catch_up(board, waiting, time)
-        yield time, *no_estimate, alerts, happened, simulated, day_clock.stamp(time), *[None] * len(SIGN_COLUMNS)
+        no_signs = [None] * len(SIGN_COLUMNS)
+        stamp = day_clock.stamp(time)
+        yield time, *no_estimate, alerts, happened, simulated, stamp, *no_signs, *_watch_cells(NO_ESTIMATE)
+
+
+def _watch_cells(state: str) -> tuple[bool, str]:
+    """The cells under _WATCH_COLUMNS."""
+    return (True, "") if state == WATCHED else (False, state)
 
 
 def _catch_up(board: Board, waiting: deque[Event], time: float) -> tuple[str, str]:

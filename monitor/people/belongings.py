@@ -10,7 +10,7 @@ from pathlib import Path
 
 from core.errors import InputError
 from core.progress import Progress
-from core.status.person import SESSION_HEADINGS
+from core.status.person import SessionSummary
 from monitor.export import export, export_table
 from monitor.people.directory import DATED, OWN_ENDINGS, Person, check_name, everyone
 from monitor.people.history import record_of
@@ -21,6 +21,8 @@ from monitor.storage.session_person import person_of, set_person
 from monitor.storage.session_writer import COMMIT_SECONDS
 
 NOT_OURS = "Copies and exports that were saved elsewhere, and backups, are not touched."
+# Of sessions.csv. New columns go last, so that released ones keep their places.
+_SESSION_COLUMNS = "File", "Began", "Length", "Good or fair signal", "Alerts", "Watched", "Seconds watched"
 _QUIET_SECONDS = 3 * COMMIT_SECONDS  # a session that is being recorded changes within this time
 _BY_NAME = rf"{OWN_ENDINGS}|-map(?:-\d+)?\.png|-sessions\.csv"
 # What follows a session's stem in the files that are made from it. Signal and tables count only if we named the
@@ -97,8 +99,7 @@ def export_all(person: Person, folder: Path, progress: Progress, warn: Callable[
     _copy(paths, folder / "files", progress)
 
     sessions = record_of(person, progress).sessions[::-1]
-    rows = [(Path(session.path).name, *session.cells()) for session in sessions]
-    write_csv(folder / "sessions.csv", ("File", *SESSION_HEADINGS), rows)
+    write_csv(folder / "sessions.csv", _SESSION_COLUMNS, map(_session_row, sessions))
     readable = [Path(session.path) for session in sessions if not session.problem]
     for session in sessions:
         if session.problem:
@@ -108,6 +109,13 @@ def export_all(person: Person, folder: Path, progress: Progress, warn: Callable[
         export(path, unused(folder / "reports" / f"{path.stem}.html"), False, warn)
     if readable:
         export_table(readable, folder / "estimates.csv", False, warn)
+
+
+def _session_row(session: SessionSummary) -> list[object]:
+    """A session's row under _SESSION_COLUMNS."""
+    began, length, watched, alerts, signal = session.cells()
+    seconds_watched = "" if session.problem else session.coverage.watched
+    return [Path(session.path).name, began, length, signal, alerts, watched, seconds_watched]
 
 
 def _made_from(session: Path) -> str:

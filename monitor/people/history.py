@@ -8,7 +8,6 @@ from pathlib import Path
 
 from core.calibration.evidence import Evidence
 from core.calibration.profile import Profile
-from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import Setup
 from core.live.outlook import plan_rules
@@ -71,26 +70,27 @@ def _session_summary(path: Path, _changed: int) -> SessionSummary:
     """`_changed` makes the cache miss once the file has changed."""
     try:
         stored = StoredSession(path)
-        n_usable, means = stored.totals()
+        n_usable = stored.n_usable()
+        watch_log = stored.watch_log()
+        means = stored.means(left_out=watch_log.spans(UNLIKE_PROFILE))
         history = History()
         history.add(stored.alerts())
         seconds = stored.seconds
-        was_watched = stored.was_watched()
+        resting_seconds = stored.resting_seconds()
         started = stored.day_clock().at(0)
     except InputError as error:
         return SessionSummary(str(path), problem=str(error))
 
     alerts = [episode.alert for episode in history.episodes]
-    if any(alert.rule == UNLIKE_PROFILE for alert in alerts):  # the estimates may be of someone else
-        means = {name: value for name, value in means.items() if name not in DIMENSIONS}
+    hop = stored.about.hop
     return SessionSummary(
         path=str(path),
         started=started,
         seconds=seconds,
-        usable_share=min(1, n_usable * stored.about.hop / max(seconds - stored.resting_seconds(), stored.about.hop)),
+        usable_share=min(1, n_usable * hop / max(seconds - resting_seconds, hop)),
         emotional_alerts=Counter(alert.rule for alert in alerts if alert.kind == "emotional"),
         n_technical_alerts=sum(alert.kind == "technical" for alert in alerts),
-        was_watched=was_watched,
+        coverage=watch_log.coverage(seconds, resting_seconds),
         means=means,
         simulated=stored.layout.simulated,
     )

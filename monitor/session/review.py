@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from heapq import merge
 from pathlib import Path
 
@@ -14,10 +15,13 @@ from core.errors import InputError
 from core.live.events import Estimate, Event, Notice, Trace
 from core.live.outlook import plan_rules
 from core.live.pipeline import Pipeline
+from core.live.technical import UNLIKE_PROFILE
 from core.signal.bridging import LONGEST_BRIDGE
 from core.signal.resample import RATE
 from core.signal.signs import SIGNS
-from core.status.history import SERIES, VALUE, History
+from core.status.coverage import IN_DOUBT
+from core.status.history import SERIES, VALUE, Episode, History
+from core.status.wording import episode_text
 from monitor.storage.session_reader import StoredSession
 
 SURE = 0.7  # the probability from which a reading counts as low or high
@@ -27,7 +31,8 @@ _WARM_SECONDS = 4.0  # before a stretch, for the filters to settle and the first
 class SessionReview:
     """Reads a session file into its history, log and totals, and cleans stretches of its EEG on request.
 
-    The profile, its verdicts and the rules are those in force when the session ended.
+    The profile, its verdicts and the rules are those in force when the session ended. The history and the counts of
+    low and high leave out the readings that were in doubt.
     """
 
     def __init__(self, session: Path | StoredSession) -> None:
@@ -47,6 +52,10 @@ class SessionReview:
         self.log: Sequence[Notice] = stored.log()
         self.gaps = stored.gaps()
 
+        self.watch_log = stored.watch_log()
+        self.coverage = self.watch_log.coverage(self.seconds, stored.resting_seconds())
+        self.lane_verdicts = self._validated_at_any_time()
+
         self.history = History()
         # Counts of windows.
         self.grades: Counter[str] = Counter()
@@ -55,12 +64,24 @@ class SessionReview:
         self._read_events()
         courses = dict(zip(SERIES, self.history.values[:, :, VALUE].T, strict=True))
         self.measurable: Sequence[str] = [name for name in SIGNS if not np.isnan(courses[name]).all()]
+        validated = [name for name, verdict in self.lane_verdicts.items() if verdict.validated]
+        self.never_known: Sequence[str] = [name for name in validated if np.isnan(courses[name]).all()]
 
     def estimate_at(self, time: float) -> Estimate:
         """The estimate that was on the screen at a time. It has no readings if there was none."""
         latest = self.stored.estimate_until(time)
         is_current = latest is not None and time - latest.time <= self.stored.about.hop
         return latest if latest and is_current else Estimate(time, "poor", {})
+
+    def episode_text(self, episode: Episode) -> str:
+        """Say how an alert went, and what it has to do with EEG that may be another person's."""
+        alert = episode.alert
+        text = episode_text(episode)
+        if alert.kind == "emotional" and self.watch_log.state_at(alert.time) == UNLIKE_PROFILE:
+            return f"In doubt: the EEG was unlike the profile. {text}"
+        if alert.rule == UNLIKE_PROFILE:
+            return f"{text} The minute of signal before it is in doubt too."
+        return text
 
     def eeg(self, start: float, stop: float) -> Trace:
         """The stored EEG of `channels` between two times, raw and cleaned, with NaN where there is no signal."""
@@ -91,20 +112,36 @@ class SessionReview:
                     _paste(event, stretch)
         return stretch
 
+    def _validated_at_any_time(self) -> Mapping[str, Verdict]:
+        """The verdicts by which lanes are drawn: a dimension that lost its validation keeps the line that it earned."""
+        means = self.stored.means()
+        return {
+            name: replace(verdict, validated=True) if name in means else verdict
+            for name, verdict in self.verdicts.items()
+        }
+
     def _read_events(self) -> None:
         """Fill the history and the counts, in one pass over the estimates."""
-        timelines: list[Iterable[Event]] = [self.stored.estimates(), self.gaps]
+        timelines: list[Iterable[Event]] = [map(self._believed, self.stored.estimates()), self.gaps]
         for event in merge(*timelines, key=lambda event: event.time):
             self.history.add([event])
             if isinstance(event, Estimate):
                 self._count(event)
         self.history.add([*self.stored.alerts(), *self.stored.markers()])
 
+    def _believed(self, estimate: Estimate) -> Estimate:
+        """An estimate without readings that are in doubt, or that would pass for validated in a validated lane."""
+        if self.watch_log.state_at(estimate.time) in IN_DOUBT:
+            return replace(estimate, readings={})
+        in_colour = [name for name, verdict in self.lane_verdicts.items() if verdict.validated]
+        kept = {name: each for name, each in estimate.readings.items() if each.validated or name not in in_colour}
+        return estimate if len(kept) == len(estimate.readings) else replace(estimate, readings=kept)
+
     def _count(self, estimate: Estimate) -> None:
         self.grades[estimate.quality] += 1
         self.faults.update(estimate.faults.items())
         for name, reading in estimate.readings.items():
-            if reading.validated and not estimate.outside:
+            if reading.validated:
                 self.sides[name, _side(reading.p_high)] += 1
 
 

@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from core.live.events import Alert, Estimate, Gap, Marker, Notice, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
 from core.live.rules import BUILT_IN, Rule
 from core.signal.signs import SIGNS
+from core.status.coverage import WatchLog, WindowFacts
 from core.status.day_clock import DayClock
 from monitor.storage.kinds import kind_of
 from monitor.storage.session_format import APPLICATION_ID, COLUMNS, VERSION, About, input_item, row_alert, row_estimate
@@ -133,31 +135,59 @@ class StoredSession:
 
     def estimates(self) -> Iterator[Estimate]:
         """The estimates as they were made at the time, in order."""
-        last_read = 0
-        query = "SELECT rowid, * FROM estimates WHERE rowid > ? ORDER BY rowid LIMIT ?"
-        while rows := self._query(query, last_read, _ESTIMATE_ROWS):
-            last_read = rows[-1][0]
-            yield from (row_estimate(row[1:]) for row in rows)
+        return map(row_estimate, self._estimate_rows("*"))
 
     def estimate_until(self, time: float) -> Estimate | None:
         """The last estimate up to a time, if there was one."""
         rows = self._query("SELECT * FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time)
         return row_estimate(rows[0]) if rows else None
 
-    def totals(self) -> tuple[int, dict[str, float]]:
-        """How many estimates were not poor, and the mean of each sign and of each dimension while it was validated."""
+    def n_usable(self) -> int:
+        """How many estimates were not poor."""
+        ((count,),) = self._query("SELECT COUNT(*) FROM estimates WHERE quality != 'poor'")
+        return int(count)
+
+    def means(self, left_out: Sequence[tuple[float, float]] = ()) -> dict[str, float]:
+        """The mean of each sign, and of each dimension while it was validated and like calibration.
+
+        `left_out` are spans of seconds whose estimates count for neither, as `WatchLog.spans` gives them.
+        """
         averaged = {name: f"CASE WHEN {name}_validated AND NOT outside THEN {name}_value END" for name in DIMENSIONS}
         columns = self._estimate_columns()
         averaged |= {name: name for name in SIGNS if name in columns}
         averages = ", ".join(f"AVG({expression})" for expression in averaged.values())
-        ((n_usable, *means),) = self._query(f"SELECT COUNT(*), {averages} FROM estimates WHERE quality != 'poor'")
-        return n_usable, {name: mean for name, mean in zip(averaged, means, strict=True) if mean is not None}
+        exclusions = "WHEN time > ? AND time <= ? THEN 0 " * len(left_out)
+        query = f"SELECT {averages} FROM estimates WHERE CASE WHEN quality = 'poor' THEN 0 {exclusions} ELSE 1 END"
+        (means,) = self._query(query, *(time for span in left_out for time in span))
+        return {name: mean for name, mean in zip(averaged, means, strict=True) if mean is not None}
 
-    def was_watched(self) -> bool:
-        """Whether an emotional alert was possible at any time. In format 1, a validated dimension stands for that."""
-        validated = " OR ".join(f"{name}_validated" for name in DIMENSIONS)
-        condition = "n_active_rules" if "n_active_rules" in self._estimate_columns() else validated
-        return bool(self._query(f"SELECT 1 FROM estimates WHERE {condition} LIMIT 1"))
+    def watch_log(self) -> WatchLog:
+        """Whether each estimate was watched, and if not, why. Format 1 does not say how many rules were active."""
+        facts = (
+            "time",
+            "quality = 'poor'",
+            " OR ".join(f"{name}_value IS NOT NULL" for name in DIMENSIONS),
+            "outside",
+            " OR ".join(f"{name}_validated IS 1" for name in DIMENSIONS),
+            "n_active_rules" if "n_active_rules" in self._estimate_columns() else "NULL",
+        )
+        log = WatchLog(self.about.hop)
+        alerts = deque(self.alerts())
+        for window in map(WindowFacts._make, self._estimate_rows(", ".join(facts))):
+            while alerts and alerts[0].time < window.time:
+                log.add_alert(alerts.popleft())
+            log.add_window(window)
+        for alert in alerts:
+            log.add_alert(alert)
+        return log
+
+    def _estimate_rows(self, cells: str) -> Iterator[tuple[Any, ...]]:
+        """These cells of each estimate, in order. They are named in SQL."""
+        last_read = 0
+        query = f"SELECT rowid, {cells} FROM estimates WHERE rowid > ? ORDER BY rowid LIMIT ?"
+        while rows := self._query(query, last_read, _ESTIMATE_ROWS):
+            last_read = rows[-1][0]
+            yield from (row[1:] for row in rows)
 
     def _estimate_columns(self) -> set[str]:
         return {name for _, name, *_ in self._query("PRAGMA table_info(estimates)")}

@@ -72,6 +72,10 @@ class History:
             elif isinstance(event, Marker):
                 self.markers.append(event)
 
+    def withhold_since(self, time: float) -> None:
+        """Take back the readings from a time on, which have turned out to be in doubt."""
+        self._rows[self._rows[:, 0] >= time, 1 : 1 + 3 * len(DIMENSIONS)] = np.nan
+
     def seek(self, now: float, target: float) -> None:
         """Follow a replay from `now` to another time. What was seen before that stays, and what lies after it waits."""
         now = max([now, *self.times[-1:].tolist()])

@@ -7,12 +7,15 @@ from typing import TypeAlias
 from core.live.events import Alert, Estimate, Gap, Reading
 from core.live.outlook import Outlook
 from core.live.rules import Priority
+from core.live.technical import UNLIKE_PROFILE
 from core.status.board import urgency
+from core.status.coverage import IN_DOUBT, LEAD_IN_SECONDS, NO_ESTIMATE, REASON_WORDS, WATCHED, WindowFacts
 from core.status.history import History
 
 SILENT = "bed-silent"
 LABEL_SHARED = "label-shared"
 SILENCE_SECONDS = 3.5  # a bed reports every second
+NOT_VALIDATED = "not validated"
 TREND_SECONDS = 300  # at one point a second
 _TREND_SPACING_SECONDS = 0.9  # under a second, so that a report that comes a little early still adds a point
 _SHARED_ADVICE = "Another bed has this label, so it may be another person. Check both, and remove a silent one."
@@ -35,6 +38,27 @@ class BedStatus:
     replay: bool = False  # a recording is being played
     since: dict[str, float] = field(default_factory=dict)  # when each of the alerts was first raised
     withdrawn: tuple[str, ...] = ()  # the rules whose latest alert ended because they were switched off
+    n_active_rules: int | None = None  # None from a bed that does not say
+
+    @property
+    def is_unlike_profile(self) -> bool:
+        """Whether the EEG may be another person's."""
+        return any(alert.rule == UNLIKE_PROFILE for alert in self.alerts)
+
+    @property
+    def state(self) -> str:
+        """WATCHED, or the reason why this bed is not. A report does not say why it has no readings."""
+        if not self.readings:
+            return UNLIKE_PROFILE if self.is_unlike_profile else NO_ESTIMATE
+        estimate = Estimate(self.time, "good", self.readings, outside=self.outside)
+        return WindowFacts.of(estimate, self.n_active_rules).state(self.is_unlike_profile)
+
+    @property
+    def believed(self) -> dict[str, Reading]:
+        """The readings that a ward may show: those that are validated and not in doubt."""
+        if self.state in IN_DOUBT:
+            return {}
+        return {name: reading for name, reading in self.readings.items() if reading.validated}
 
     @property
     def caveat(self) -> str:
@@ -51,6 +75,7 @@ class Bed:
     heard: float  # when the last report came, on the caller's clock
     own: dict[str, Alert] = field(default_factory=dict)  # by name
     own_since: dict[str, float] = field(default_factory=dict)  # when each was raised, on the caller's clock
+    validated: dict[str, bool] = field(default_factory=dict)  # by rated dimension, as last heard
     trend: deque[tuple[float, dict[str, Reading]]] = field(default_factory=lambda: deque(maxlen=TREND_SECONDS))
     history: History = field(default_factory=lambda: History(TREND_SECONDS))  # in the bed's time
 
@@ -66,8 +91,28 @@ class Bed:
 
     @property
     def readings(self) -> dict[str, Reading]:
-        """The current readings, of which a silent bed has none."""
-        return {} if self.silence else self.status.readings
+        """The current readings that can be believed, of which a silent bed has none."""
+        return {} if self.silence else self.status.believed
+
+    @property
+    def not_validated(self) -> list[str]:
+        """The rated dimensions that are not validated."""
+        return [name for name, is_validated in self.validated.items() if not is_validated]
+
+    @property
+    def withheld(self) -> dict[str, str]:
+        """The rated dimensions whose readings must not be shown, each with the reason in words."""
+        state = self.status.state
+        in_doubt = dict.fromkeys(self.validated, REASON_WORDS[state]) if state in IN_DOUBT else {}
+        return in_doubt | dict.fromkeys(self.not_validated, NOT_VALIDATED)
+
+    @property
+    def why_unwatched(self) -> str:
+        """Why no emotional alert of this bed could be raised and believed just now, or nothing."""
+        if self.silence:
+            return "the bed is silent"
+        state = self.status.state
+        return "" if state == WATCHED else REASON_WORDS[state]
 
     def age(self, alert: Alert, now: float) -> float:
         """The seconds since one of its alerts was first raised."""
@@ -103,6 +148,8 @@ class Ward:
         alerts_before = bed.alerts
         _add_to_course(bed, status, now)
         bed.status = status
+        if status.readings:
+            bed.validated = {name: reading.validated for name, reading in status.readings.items()}
         bed.heard = now
         bed.set_own(SILENT, "Monitoring was stopped." if status.ended else "", now)
         return _changes(bed, alerts_before)
@@ -156,14 +203,23 @@ class Ward:
 
 
 def _add_to_course(bed: Bed, status: BedStatus, now: float) -> None:
-    """Add a report's readings to the bed's trend and history, about once a second."""
+    """Add the readings that can be believed to the bed's trend and history, about once a second."""
     if status.time < bed.status.time - SILENCE_SECONDS:  # a replay has gone back
         bed.history = History(TREND_SECONDS)
     if bed.silence:
         bed.history.add([Gap(bed.status.time, status.time - bed.status.time, "silence")])
+    if status.is_unlike_profile and not bed.status.is_unlike_profile:
+        _withhold_lead_in(bed, status, now)
     if not bed.trend or now - bed.trend[-1][0] >= _TREND_SPACING_SECONDS:
-        bed.trend.append((now, status.readings))
-        bed.history.add([Estimate(status.time, "good", status.readings)])
+        bed.trend.append((now, status.believed))
+        bed.history.add([Estimate(status.time, "good", status.believed)])
+
+
+def _withhold_lead_in(bed: Bed, status: BedStatus, now: float) -> None:
+    """Take back the readings that led up to `unlike-profile`, since the alert rests on their EEG."""
+    bed.history.withhold_since(status.time - LEAD_IN_SECONDS)
+    points = [(when, readings if now - when > LEAD_IN_SECONDS else {}) for when, readings in bed.trend]
+    bed.trend = deque(points, maxlen=TREND_SECONDS)
 
 
 def _changes(bed: Bed, before: list[Alert]) -> Changes:

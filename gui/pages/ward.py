@@ -24,7 +24,10 @@ _BESIDE_GRID = 30  # pixels, for the page's margins and the scroll bar
 _HELP = """
 Tiles: one for each bed that publishes, the most urgent first. A bed that falls silent raises an alert of its own.
 
-Values: run from 1 to 9. One with a question mark is not validated, or is unlike the person's calibration.
+Values: run from 1 to 9. A dimension that is not validated has no value and no line. Neither has one whose EEG is \
+unlike the person's calibration or profile.
+
+Not watched: the bed could not raise an emotional alert that can be believed, so its calm says nothing.
 
 Opening a bed: click it, or reach it with Tab and press Enter. That shows its last minutes and its alerts.
 
@@ -82,7 +85,7 @@ class WardView(Page):
 
     def _build_footer(self) -> QLayout:
         self.latest = ElidedLabel(size=13, tint=MUTED)
-        hint = f"? not validated or unlike calibration.  Click a bed to open it.  {DISCLAIMER}"
+        hint = f"Click a bed to open it.  {DISCLAIMER}"
         return row((self.latest, 1), Label(hint, size=11, tint=FAINT))
 
     def _log(self, text: str) -> None:
@@ -103,7 +106,9 @@ class WardView(Page):
 
         noun = "bed" if len(beds) == 1 else "beds"
         n_alerting = sum(bool(bed.alerts) for _, bed in beds)
-        self.summary.show_text(f"{len(beds)} {noun}, {n_alerting} with alerts")
+        n_unwatched = sum(bool(bed.why_unwatched) for _, bed in beds)
+        unwatched = f", {n_unwatched} not watched" if n_unwatched else ""
+        self.summary.show_text(f"{len(beds)} {noun}, {n_alerting} with alerts{unwatched}")
         self._empty_hint.setVisible(not beds)
         caution = self._watch.caution
         self.caution.show_text(caution)

@@ -16,15 +16,17 @@ from gui.theme import MUTED, Label, button, button_text, column, heading, panel,
 
 _FRAME_MILLISECONDS = 250
 _SHORTEST_SPAN_SECONDS = 60.0
+_NONE_VALIDATED = "No dimension is validated, so there is no line to draw. More trials of calibration may help."
 
 
 def _board_of(bed: Bed) -> Board:
     """The bed's report as the lanes' readouts take it. Of a verdict, only the outcome is known here."""
-    known = next((readings for _, readings in reversed(bed.trend) if readings), {})
-    verdicts = {name: Verdict(reading.validated, 0, 0) for name, reading in known.items()}
+    verdicts = {name: Verdict(is_validated, 0, 0) for name, is_validated in bed.validated.items()}
     board = Board()
     if verdicts:
         board.update(Setup(0, (), verdicts))
+    for alert in bed.status.alerts:
+        board.update(alert)
     board.update(Estimate(bed.status.time, "good", bed.readings, outside=bed.status.outside))
     return board
 
@@ -43,16 +45,22 @@ class BedDetail(QDialog):
 
         self.banner = Banner()
         self.lanes = Lanes()
+        self.no_lanes = Label(_NONE_VALIDATED, size=15, tint=MUTED)
+        self.no_lanes.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.alerts = QPlainTextEdit(readOnly=True)
         self.note = QLineEdit(placeholderText="Note (optional)", maxLength=500)
         self.hint = Label(tint=MUTED)
         self.acknowledge = button("Acknowledge", self._acknowledge, primary=True)
         self.acknowledge.setDefault(True)
         self.remove = button("Remove this bed", lambda: watch.dismiss(sender))
-        header = row(Label(bed.label, size=22, bold=True), None, Label(bed.status.caveat, bold=True))
+        self.unwatched = Label(size=15, bold=True)
+        name = Label(bed.label, size=22, bold=True)
+        header = row(name, self.unwatched, None, Label(bed.status.caveat, bold=True), spacing=14)
         footer = row((self.hint, 1), (self.note, 2), self.acknowledge, self.remove, button("Close", self.reject))
         recent = panel(heading("Recent alerts, in the bed's time"), (self.alerts, 1))
-        self.setLayout(column(header, self.banner, (panel(self.lanes), 3), (recent, 1), footer, margin=12))
+        self.setLayout(
+            column(header, self.banner, (panel(self.lanes, self.no_lanes), 3), (recent, 1), footer, margin=12)
+        )
         self.resize(scaled(960), scaled(620))
 
         self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
@@ -68,6 +76,7 @@ class BedDetail(QDialog):
             self.reject()
             return
         self.banner.show_alerts(bed.alerts, bed.status.summary)
+        self.unwatched.show_text(f"Not watched: {bed.why_unwatched}" if bed.why_unwatched else "")
         self._show_course(bed)
         self._show_actions(bed)
 
@@ -75,7 +84,9 @@ class BedDetail(QDialog):
         board = _board_of(bed)
         now = bed.status.time
         stop = max(now, _SHORTEST_SPAN_SECONDS)
-        self.lanes.show_board(board)
+        self.lanes.show_board(board, withheld=bed.not_validated)
+        self.lanes.setVisible(bool(self.lanes.readouts))
+        self.no_lanes.setVisible(not self.lanes.readouts)
         self.lanes.timeline.draw(bed.history, max(0, stop - TREND_SECONDS), stop, now)
         newest_first = reversed(bed.history.episodes)
         text = "\n".join(f"{clock(e.alert.time)}  {title(e.alert.rule)}. {episode_text(e)}" for e in newest_first)

@@ -69,20 +69,26 @@ def _paint_trend(painter: QPainter, area: QRectF, bed: Bed, name: str, tint: str
         painter.drawPolyline([point(when, value) for when, value in run])
 
 
+def dimension_words(bed: Bed, name: str) -> str:
+    """Why a dimension has neither a value nor a trend, or nothing if it has. A moment of doubt hides no trend."""
+    if name not in bed.validated:
+        return "not rated" if bed.validated else "no estimate"
+    has_trend = bed.validated[name] and any(name in readings for _, readings in bed.trend)
+    return "" if has_trend else bed.withheld.get(name, "")
+
+
 def _paint_dimension(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
-    """Paint a dimension's name, trend and value. A value that is not validated, or unlike calibration, gets a "?"."""
+    """Paint a dimension's name, trend and value, or in their place the words for why it has none."""
+    words = dimension_words(bed, name)
+    write(painter, box, name.capitalize(), 11, FAINT if words else DIMENSION[name], _LEFT)
+    if words:
+        write(painter, box, words, 11, MUTED, _RIGHT)
+        return
     reading = bed.readings.get(name)
-    is_sure = bool(reading and reading.validated and not bed.status.outside)
-    if reading is None:
-        value = "\u2013"
-    elif is_sure:
-        value = f"{reading.value:.1f}"
-    else:
-        value = f"{reading.value:.1f}?"
-    write(painter, box, name.capitalize(), 11, DIMENSION[name], _LEFT)
-    write(painter, box, value, 14, TEXT if is_sure else FAINT, _RIGHT, bold=True)
+    value = f"{reading.value:.1f}" if reading else "\u2013"
+    write(painter, box, value, 14, TEXT if reading else FAINT, _RIGHT, bold=True)
     between_words = box.adjusted(scaled(70), 1, -scaled(42), -1)
-    _paint_trend(painter, between_words, bed, name, DIMENSION[name] if is_sure else FAINT)
+    _paint_trend(painter, between_words, bed, name, DIMENSION[name])
 
 
 def _paint_label(painter: QPainter, box: QRectF, bed: Bed) -> None:
@@ -115,7 +121,12 @@ def _paint_headline(painter: QPainter, box: QRectF, headline: str, most_urgent: 
 
 
 def _outlook_line(bed: Bed) -> str:
-    """What the bed's first active rule should catch, since a calm tile means little if that is little."""
+    """What the bed's first active rule should catch, since a calm tile means little if that is little.
+
+    While the bed is not watched it catches nothing, and the line says why.
+    """
+    if bed.why_unwatched:
+        return f"Not watched: {bed.why_unwatched}"
     if not bed.status.outlook:
         return ""
     name, outlook = next(iter(bed.status.outlook.items()))
@@ -170,6 +181,11 @@ class Tile(QWidget):
         return f"{symbol(alerts[0])} {names}"
 
     @property
+    def outlook(self) -> str:
+        """The tile's last line: what its first rule should catch, or why the bed is not watched."""
+        return _outlook_line(self.bed) if self.bed else ""
+
+    @property
     def age(self) -> str:
         """For how long the most urgent alert has been up, or nothing if there is none."""
         if self.bed is None or not self.bed.alerts:
@@ -209,7 +225,7 @@ class Tile(QWidget):
             painter.drawRoundedRect(card, 6, 6)
             _paint_headline(painter, headline_box, self.headline, most_urgent, self.age)
             _paint_label(painter, label_box, bed)
-            write(painter, outlook_box, _outlook_line(bed), 11, MUTED, _LEFT)
+            write(painter, outlook_box, self.outlook, 11, TEXT if bed.why_unwatched else MUTED, _LEFT)
             for index, name in enumerate(DIMENSIONS):
                 box = QRectF(inside.left(), rows_top + index * row_height, inside.width(), row_height)
                 _paint_dimension(painter, box, bed, name)

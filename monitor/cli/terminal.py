@@ -12,9 +12,12 @@ from rich.text import Text
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.live.events import Alert, Event, Reading
+from core.live.technical import UNLIKE_PROFILE
 from core.signal.signs import SIGNS
 from core.status.board import Board
+from core.status.coverage import IN_DOUBT, REASON_WORDS
 from core.status.lanes import against_rest, sign_text
+from core.status.ward import Bed
 from core.status.wording import DISCLAIMER, clock, log_lines, moment, prospects, title
 from monitor.cli.console import console, tell
 from monitor.cli.json_lines import event_record, print_records
@@ -52,13 +55,15 @@ def _alert_line(alert: Alert) -> Text:
 
 
 def _dimension_table(board: Board) -> Table:
-    """A row for each dimension, dimmed unless it has a validated reading."""
+    """A row for each dimension, dimmed unless it has a validated reading that is not in doubt."""
     table = Table.grid(padding=(0, 2))
     for name in DIMENSIONS:
         reading = board.readings.get(name)
         value = f"{reading.value:.1f}" if reading else " - "
-        style = "bold" if reading and reading.validated else "dim"
-        table.add_row(name.capitalize(), value, Text(_bar(reading)), board.standing(name), style=style)
+        is_validated = bool(reading and reading.validated)
+        style = "bold" if is_validated and not board.doubt else "dim"
+        standing = board.doubt if is_validated and board.doubt else board.standing(name)
+        table.add_row(name.capitalize(), value, Text(_bar(reading)), standing, style=style)
     return table
 
 
@@ -94,6 +99,8 @@ def _plain_line(board: Board) -> str:
     for name, reading in board.readings.items():
         caveat = "" if reading.validated else " (not validated)"
         parts.append(f"{name} {reading.value:.1f}{caveat}")
+    if any(alert.rule == UNLIKE_PROFILE for alert in board.alerts):
+        parts.append("In doubt: unlike the profile")
     return "  ".join([*parts, board.signal, "" if board.verdicts else _signs_line(board)]).strip()
 
 
@@ -131,8 +138,10 @@ def terminal_view(person: str, ward_state: Callable[[], str]) -> Iterator[EventL
 def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) -> None:
     """Follow the ward as lines of text or JSON until `is_done`.
 
-    Each change of an alert has a line. So has each bed as it is first heard or, in JSON, whenever it reports.
+    Each change of an alert has a line. So has each bed as it is first heard or, in JSON, whenever it reports. In
+    text, a line also says what is withheld of a bed, whenever that changes for more than a moment.
     """
+    last_withheld: dict[str, str] = {}
     last_heard: dict[str, float] = {}
     last_caution = ""
     while not is_done():
@@ -142,11 +151,15 @@ def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) 
         last_caution = listener.caution
         for key, bed in listener.ward.beds.items():
             if json and last_heard.get(key) != bed.heard:
-                print_records([{"type": "bed", "bed": bed.label, **asdict(bed.status)}])
+                print_records([{"type": "bed", "bed": bed.label, **asdict(bed.status), **_watch_fields(bed)}])
             elif key not in last_heard:
                 name = f"{bed.label} ({bed.status.caveat.lower()})" if bed.status.caveat else bed.label
                 _print_bed_line(name, bed.status.summary)
             last_heard[key] = bed.heard
+            withheld = _withheld_line(bed)
+            if not json and withheld != last_withheld.get(key, ""):
+                _print_bed_line(bed.label, withheld or "Readings are no longer withheld.")
+            last_withheld[key] = withheld
         for label, alert in changes:
             if json:
                 record = event_record(alert) or {}
@@ -154,6 +167,22 @@ def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) 
             else:
                 _print_bed_line(label, log_lines(alert)[0])
         time.sleep(_WARD_SECONDS)
+
+
+def _watch_fields(bed: Bed) -> dict[str, object]:
+    """What the ward adds to a bed's own status in JSON."""
+    return {"watched": not bed.why_unwatched, "withheld": bed.withheld}
+
+
+def _withheld_line(bed: Bed) -> str:
+    """Say what is withheld of a bed, or nothing. A doubt counts once it has lasted long enough to raise its alert."""
+    sentences = []
+    if bed.not_validated:
+        sentences.append(f"Not validated, so not shown: {', '.join(bed.not_validated)}.")
+    alerts = {alert.rule for alert in bed.status.alerts}
+    if doubts := [REASON_WORDS[rule] for rule in IN_DOUBT if rule in alerts]:
+        sentences.append(f"Not watched: {doubts[0]}, so every reading is withheld.")
+    return " ".join(sentences)
 
 
 def _print_bed_line(bed: str, text: str) -> None:

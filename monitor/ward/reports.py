@@ -66,6 +66,7 @@ class Reporter:
             replay=self.is_replay,
             since=dict(board.since),
             withdrawn=tuple(sorted(board.withdrawn)),
+            n_active_rules=board.n_active_rules,
         )
         self._send(json.dumps({"type": "status", **asdict(status)}))
         self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from core.live.events import Alert, Estimate, Event, Gap, Resting
+from core.live.events import Alert, Estimate, Event, Gap, Resting, Setup
 from core.live.items import Trouble
 from core.live.technical import ANALYSIS_STOPPED, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
 from monitor.session.desk import Desk
@@ -33,6 +33,7 @@ _RECOVERY_SHARE = 0.75
 _BROKEN_ADVICE = (
     "The signal comes too broken for estimates. Move the receiver closer, and check the battery and the link."
 )
+_EMPTY_ADVICE = "The signal is usable, but analysis makes no estimates of it. If this lasts, start the program again."
 
 
 class Heartbeat:
@@ -52,12 +53,18 @@ class Heartbeat:
 
 
 class EstimateFlow:
-    """Follows a live session's events, and says when estimates have stopped or thinned and no alert tells why."""
+    """Follows a live session's events, and says when estimates have stopped or thinned and no alert tells why.
 
-    def __init__(self, window: float, hop: float, clock: Callable[[], float] = time.monotonic) -> None:
+    With `needs_readings`, as in a session with a profile, a window that gives no reading does not count as usable.
+    """
+
+    def __init__(
+        self, window: float, hop: float, clock: Callable[[], float] = time.monotonic, needs_readings: bool = False
+    ) -> None:
         self._window = window
         self._hop = hop
         self._clock = clock
+        self._needs_readings = needs_readings
         self._arrivals: deque[float] = deque()  # of the windows of the last _SPARSE_SECONDS
         self._losses: deque[tuple[float, float]] = deque()  # when each recent gap was reported, and its length
         self._last_window = clock()
@@ -65,6 +72,7 @@ class EstimateFlow:
         self._last_excuse = clock()
         self._explanations: set[str] = set()
         self._is_broken = False
+        self._is_empty = False  # the last window's signal was usable, and yet it gave no reading
 
     def listen(self, events: Sequence[Event]) -> None:
         """Note the windows, the gaps and the alerts among these events."""
@@ -72,9 +80,11 @@ class EstimateFlow:
             if isinstance(event, Estimate | Resting):
                 self._last_window = self._clock()
                 self._arrivals.append(self._last_window)
-                if event.quality != "poor":
+                lacks_readings = self._needs_readings and isinstance(event, Estimate) and not event.readings
+                self._is_empty = lacks_readings and event.quality != "poor"
+                if event.quality != "poor" and not lacks_readings:
                     self._last_usable = self._last_window
-            elif isinstance(event, Gap):
+            elif isinstance(event, Gap) and event.seconds < _LOSSY_SECONDS:  # a longer one is an outage, now over
                 self._losses.append((self._clock(), event.seconds))
             elif isinstance(event, Alert) and event.state == "cleared":
                 self._explanations.discard(event.rule)
@@ -100,7 +110,9 @@ class EstimateFlow:
         elif self._share(now, _RECOVERY_SECONDS) >= _RECOVERY_SHARE and (self._explanations or not is_stale):
             self._is_broken = False
             self._last_excuse = now  # the count of windows begins afresh
-        return _BROKEN_ADVICE if self._is_broken else ""
+        if not self._is_broken:
+            return ""
+        return _EMPTY_ADVICE if self._is_empty else _BROKEN_ADVICE
 
     def _is_lossy(self, now: float) -> bool:
         """Whether so much is being lost that there is no need to wait for the estimates to stop."""
@@ -128,10 +140,12 @@ class Supervisor:
         self._desk = desk
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="supervisor", daemon=True)
+        self._has_profile = False
+        desk.listeners.append(self._note_setup)
 
     def expect_estimates(self, window: float, hop: float) -> None:
         """From now on, raise an alert if estimates do not come as often as they should."""
-        flow = EstimateFlow(window, hop)
+        flow = EstimateFlow(window, hop, needs_readings=self._has_profile)
         with self._desk.lock:
             self._desk.listeners.append(flow.listen)
             self.probes[NO_ESTIMATES] = flow.problem
@@ -144,6 +158,11 @@ class Supervisor:
         """End the rounds, and wait for the last."""
         self._stopping.set()
         self._thread.join()
+
+    def _note_setup(self, events: Sequence[Event]) -> None:
+        for event in events:
+            if isinstance(event, Setup):
+                self._has_profile = bool(event.verdicts)
 
     def _run(self) -> None:
         last_round = time.monotonic()

@@ -10,7 +10,7 @@ from unittest import mock
 import pytest
 
 from core.live import technical as alert_names
-from core.live.events import Alert, Estimate, Gap, Notice, Tick
+from core.live.events import Alert, Estimate, Gap, Notice, Resting, Tick
 from core.live.items import Acknowledge, Layout, Note, Samples, Trouble, UseRules, Waiting
 from core.live.rules import BUILT_IN
 from monitor import read_recording
@@ -81,6 +81,49 @@ def test_the_flow_of_estimates_bears_single_gaps_but_not_a_stop_or_a_trickle():
     assert alert_spans(lambda now: True, "poor") == (15.75, 59.75)
     first, last = alert_spans(lambda now: now < 10 or now % 3 < 0.75)
     assert (first < 30, last) == (True, 59.75)
+
+
+@pytest.mark.parametrize(("first_seconds", "is_lossy"), [(1, True), (600, False)])
+def test_a_sleep_before_two_small_losses_is_not_a_lossy_link(first_seconds, is_lossy):
+    flow = EstimateFlow(2, 0.25, lambda: 0)
+    flow.listen([Gap(0, seconds, "lost") for seconds in (first_seconds, 0.06, 0.06)])
+    assert bool(flow.problem()) == is_lossy
+
+
+@pytest.mark.parametrize(
+    ("window", "needs_readings", "advice"),
+    [
+        (Estimate(0, "good", {}), True, "The signal is usable"),
+        (Estimate(0, "poor", {}), True, "The signal comes too broken"),
+        (Estimate(0, "good", {}), False, None),
+        (Resting(0, 30, "good", {}), True, None),
+    ],
+)
+def test_windows_without_readings_are_a_problem_only_where_readings_are_due(window, needs_readings, advice):
+    clock = mock.Mock(return_value=0)
+    flow = EstimateFlow(2, 0.25, clock, needs_readings)
+    for quarter in range(24):
+        clock.return_value = quarter / 4
+        flow.listen([window])
+    assert flow.problem().startswith(advice) if advice else not flow.problem()
+
+
+def test_an_estimator_that_gives_nothing_is_an_alert_until_it_gives_again(profile):
+    sender = Sender()
+    with Watcher(sender.name, profile=profile) as watcher:
+        signal = (part(start / 4, (start + 1) / 4) for start in range(160))
+
+        def send_until(n_changes):
+            while len(alerts(watcher.events, "no-estimates")) < n_changes:
+                sender.send(next(signal))
+                time.sleep(0.25)
+
+        with mock.patch("core.live.estimator.Estimator.estimate", return_value=[]):
+            send_until(1)
+        send_until(2)
+    raised, cleared = (event for event in watcher.events if isinstance(event, Alert) and event.rule == "no-estimates")
+    assert raised.message.startswith("The signal is usable")
+    assert raised.time <= min(chances(watcher.events)) <= cleared.time
 
 
 def test_actions_in_an_outage_have_their_own_times_and_an_acknowledged_alert_reminds(profile):
@@ -220,7 +263,7 @@ def test_an_output_held_for_hours_drops_estimates_and_says_so_but_keeps_alerts(m
     monkeypatch.setattr(relay, "MOST_WAITING", 2)
     session, shown, released = Session(mock.Mock(), Plan()), [], threading.Event()
     console = relay.Relay(session, lambda events: released.wait() and shown.extend(events))
-    (listen,) = session.listeners
+    listen = session.listeners[-1]
     for second in range(10):
         listen([Estimate(second, "good", {})])
     listen([alert := Alert(10, "distress", "emotional", "medium", "raised")])

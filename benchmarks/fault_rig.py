@@ -5,13 +5,27 @@ import sqlite3
 import threading
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from unittest import mock
 
 import numpy as np
 
-from core.live.events import Estimate
+from core.live.events import Alert, Estimate
+from core.live.technical import (
+    ANALYSIS_STOPPED,
+    NO_ESTIMATES,
+    NO_SIGNAL,
+    NO_WARD,
+    NOT_SHOWN,
+    NOT_STORED,
+    POOR_SIGNAL,
+    RATE_MISMATCH,
+    WRONG_CHANNELS,
+)
 from core.status.board import Board
+from core.status.ward import SILENT
 from monitor.cli.relay import Relay
 from monitor.session.plan import Plan
 from monitor.session.running import Session
@@ -65,7 +79,6 @@ class Rig(ExitStack):
         self.stranger = stranger
         self.channels = profile.extractor.channels
         self.drive = folder / self.name
-        self.is_rate_wrong = False
         self.released = threading.Event()  # ends whatever was made to hang
         self.headset = self.open_headset(self.name, signal)
 
@@ -75,11 +88,12 @@ class Rig(ExitStack):
         self.publisher.attach(self.session)
         self.board = Board()  # the bed's state, whether or not its console shows it
         self.usable = []  # the arrival of each estimate with readings, and the estimate
+        self.raised = set()  # the names of all technical alerts that the bed has raised
         self.is_console_held = False
         self.session.listeners.append(self._listen)
         relay = Relay(self.session, lambda _: self.is_console_held and self.released.wait())
         if not is_supervised:
-            self.session.supervisor._report = lambda *_: None
+            self.patch(self.session.supervisor, "_report")
         self.ward = WardListener(key)
         self.ward.listen_to_network()
         analysis = threading.Thread(target=self.session.run, daemon=True)
@@ -97,8 +111,9 @@ class Rig(ExitStack):
         timer.start()
         self.callback(timer.cancel)
 
-    def patch(self, owner, name, value):
-        self.enter_context(mock.patch.object(owner, name, value))
+    def patch(self, owner, name, action=lambda: None):
+        """Have a method do `action` instead, whatever arguments it is given. Raises if there is no such method."""
+        self.enter_context(mock.patch.object(owner, name, side_effect=lambda *_, **__: action()))
 
     def wait(self, seconds):
         """Let time pass, with the ward at work."""
@@ -112,11 +127,13 @@ class Rig(ExitStack):
             self.board.update(event)
             if isinstance(event, Estimate) and event.readings:
                 self.usable.append((time.monotonic(), event))
+            if isinstance(event, Alert) and event.kind == "technical":
+                self.raised.add(event.rule)
 
-    def is_alerting(self):
-        """Whether a technical alert is up at the bed and on the ward."""
+    def alerts(self):
+        """The names of the technical alerts that are up at the bed, and of those that are up on the ward."""
         on_ward = [alert for bed in self.ward.ward.beds.values() for alert in bed.alerts]
-        return all(any(alert.kind == "technical" for alert in alerts) for alerts in (self.board.alerts, on_ward))
+        return [{alert.rule for alert in each if alert.kind == "technical"} for each in (self.board.alerts, on_ward)]
 
     def is_of_stranger(self):
         """Whether the latest estimates are the contented person's."""
@@ -124,11 +141,11 @@ class Rig(ExitStack):
         return np.median(chances) > 0.5
 
     def is_well(self):
-        """Whether estimates of the last 3 s are right, printed, on the ward and on the disk."""
+        """Whether estimates of the last 3 s were made, and are on the ward and on the disk."""
         now = time.monotonic()
         is_fresh = bool(self.usable) and now - self.usable[-1][0] < 3
         is_on_ward = any(not bed.silence for bed in self.ward.ward.beds.values())
-        if not (is_fresh and is_on_ward) or self.is_rate_wrong or self.is_console_held:
+        if not (is_fresh and is_on_ward):
             return False
         due = max((estimate.time for arrival, estimate in self.usable if arrival < now - 1.5), default=0)
         try:
@@ -137,7 +154,7 @@ class Rig(ExitStack):
             return False
 
 
-def _fail(*_):
+def _fail():
     raise sqlite3.OperationalError("database or disk is full")
 
 
@@ -150,8 +167,13 @@ def stalls(rig):
 
 
 def restarts(rig, source_id=None, signal=None, channels=None):
+    def come_back():
+        successor = rig.open_headset(source_id or rig.name, rig.signal if signal is None else signal, channels)
+        successor.arrives = rig.headset.arrives  # a fault of the link outlasts the sender
+        rig.headset = successor
+
     dies(rig)
-    rig.later(1, lambda: rig.open_headset(source_id or rig.name, rig.signal if signal is None else signal, channels))
+    rig.later(1, come_back)
 
 
 def gives_way_to_a_namesake(rig):
@@ -172,7 +194,10 @@ def sends_nan(rig):
 
 def halves_its_rate(rig):
     rig.headset.pace = 0.5
-    rig.is_rate_wrong = True
+
+
+def runs_a_fifth_fast(rig):
+    rig.headset.pace = 1.2
 
 
 def loses_a_twentieth(rig):
@@ -193,7 +218,7 @@ def comes_in_bursts(rig):
 
 
 def drops_the_reports(rig):
-    rig.publisher.reporter._send = lambda _: None
+    rig.patch(rig.publisher.reporter, "_send")
 
 
 def drops_the_calls(rig):
@@ -210,14 +235,11 @@ def goes_and_returns(rig):
 
 
 def fills(rig):
-    database = rig.session.writer._database
-    rig.patch(database, "add", _fail)
+    rig.patch(rig.session.writer._database, "add", _fail)
 
 
 def never_answers(rig):
-    database = rig.session.writer._database
-    add = database.add
-    database.add = lambda rows: rig.released.wait() and add(rows)
+    rig.patch(rig.session.writer._database, "add", rig.released.wait)
 
 
 def raises_once(rig):
@@ -225,7 +247,7 @@ def raises_once(rig):
 
 
 def raises_always(rig):
-    rig.session.pipeline.estimator.estimate = lambda _: 1 / 0
+    rig.patch(rig.session.pipeline.estimator, "estimate", lambda: 1 / 0)
 
 
 def hangs(rig):
@@ -233,7 +255,7 @@ def hangs(rig):
 
 
 def gives_nothing(rig):
-    rig.session.pipeline.estimator.estimate = lambda _: []
+    rig.patch(rig.session.pipeline.estimator, "estimate", list)
 
 
 def is_held(rig):
@@ -258,27 +280,52 @@ def counts_a_sleep(rig):
     rig.patch(elapsed, "now", lambda: now() + 600)
 
 
+@dataclass(frozen=True)
+class Fault:
+    """A way to break the rig, with the technical alerts that rightly answer it. Any other alert is wrong."""
+
+    inject: Callable[[Rig], None]
+    answers: tuple[str, ...] = ()  # the bed and the ward must each show one; with none, the bed must go on well
+    passing: tuple[str, ...] = ()  # these may come too, but answer nothing, and must end if the bed is to be well
+
+
 FAULTS = {
     "sender": (
-        dies,
-        stalls,
-        restarts,
-        gives_way_to_a_namesake,
-        returns_with_other_channels,
-        freezes,
-        sends_nan,
-        halves_its_rate,
+        Fault(dies, (NO_SIGNAL,)),
+        Fault(stalls, (NO_SIGNAL,)),
+        Fault(restarts, passing=(NO_SIGNAL, NO_ESTIMATES)),
+        Fault(gives_way_to_a_namesake, (NO_SIGNAL,)),
+        Fault(returns_with_other_channels, (WRONG_CHANNELS,), passing=(NO_SIGNAL, NO_ESTIMATES)),
+        Fault(freezes, (POOR_SIGNAL,), passing=(NO_ESTIMATES,)),
+        Fault(sends_nan, (NO_SIGNAL,), passing=(NO_ESTIMATES,)),
+        Fault(halves_its_rate, (NO_ESTIMATES, POOR_SIGNAL)),  # its stamps are those of every other packet lost
+        Fault(runs_a_fifth_fast, (RATE_MISMATCH,)),
     ),
     "link": (
-        loses_a_twentieth,
-        loses_half_of_each_second,
-        hiccups_every_two_seconds,
-        comes_in_bursts,
-        drops_the_reports,
-        drops_the_calls,
+        Fault(loses_a_twentieth),
+        Fault(loses_half_of_each_second, (NO_ESTIMATES,)),
+        Fault(hiccups_every_two_seconds, (NO_ESTIMATES,)),
+        Fault(comes_in_bursts, (NO_SIGNAL, NO_ESTIMATES)),
+        Fault(drops_the_reports, (NO_WARD, SILENT)),
+        Fault(drops_the_calls, (NO_WARD, SILENT)),
     ),
-    "disk": (goes, goes_and_returns, fills, never_answers),
-    "analysis": (raises_once, raises_always, hangs, gives_nothing),
-    "console": (is_held,),
-    "clock": (stamps_jump_on, stamps_jump_back, is_set_back, counts_a_sleep),
+    "disk": (
+        Fault(goes, (NOT_STORED,)),
+        Fault(goes_and_returns, passing=(NOT_STORED,)),
+        Fault(fills, (NOT_STORED,)),
+        Fault(never_answers, (NOT_STORED,)),
+    ),
+    "analysis": (
+        Fault(raises_once, passing=(ANALYSIS_STOPPED,)),
+        Fault(raises_always, (ANALYSIS_STOPPED,)),
+        Fault(hangs, (ANALYSIS_STOPPED,), passing=(NO_ESTIMATES,)),
+        Fault(gives_nothing, (NO_ESTIMATES,)),
+    ),
+    "console": (Fault(is_held, (NOT_SHOWN,)),),
+    "clock": (
+        Fault(stamps_jump_on),
+        Fault(stamps_jump_back),
+        Fault(is_set_back),
+        Fault(counts_a_sleep, passing=(NO_SIGNAL, NO_ESTIMATES)),
+    ),
 }

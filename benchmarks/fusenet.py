@@ -1,13 +1,30 @@
 """EEGFuseNet against TorchEEG's, which computes it layer by layer."""
 
+import copy
 import importlib.util
+import warnings
+from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import alone, peak_megabytes, peer, race, resident_megabytes, versus
+from benchmarks.timing import alone, peak_megabytes, peer, race, resident_megabytes, seconds, versus
 
 BATCH = 128, 32, 384
+PEER_LAYERS = {  # the peer's name for each of our layers, as far as the code
+    "down.temporal": "conv1",
+    "down.temporal_norm": "batchNorm1",
+    "down.spatial": "depthwiseconv2",
+    "down.spatial_norm": "batchNorm2",
+    "down.depthwise": "separa1conv3",
+    "down.pointwise": "separa2conv4",
+    "down.pointwise_norm": "batchNorm3",
+    "middle.entry": "fc1",
+    "middle.encoder": "gru_en",
+    "middle.code": "fc2",
+}
 
 
 def peer_networks():
@@ -74,32 +91,82 @@ def fusenet_train():
     return versus(*race(peer_step(), our_step(), 3, (1, 8))) | sizes
 
 
-def peer_encoder():
-    """The peer's own layers, as far as the code: its forward call would go on to reconstruct the signal."""
+def peer_layers(parameters):
+    """The peer's own layers with our weights, as far as the code: its forward call would go on to reconstruct."""
+    import torch
     from torch.nn.functional import elu
 
-    net = peer_networks()[0].eval()
+    class Layers(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.net = peer_networks()[0]
 
-    def encode(window):
-        first = net.batchNorm2(net.depthwiseconv2(net.batchNorm1(net.conv1(window))))
-        second = net.batchNorm3(net.separa2conv4(net.separa1conv3(net.pooling1(elu(first))[0])))
-        steps = net.pooling2(elu(second))[0][:, :, 0].transpose(1, 2)
-        return net.fc2(net.gru_en(elu(net.fc1(steps)))[0]).flatten(1)
+        def forward(self, segments):
+            net = self.net
+            first = net.batchNorm2(net.depthwiseconv2(net.batchNorm1(net.conv1(segments))))
+            second = net.batchNorm3(net.separa2conv4(net.separa1conv3(elu(net.pooling1(first)[0]))))
+            steps = elu(net.pooling2(second)[0])[:, :, 0].transpose(1, 2)
+            code = net.fc2(net.gru_en(elu(net.fc1(steps)))[0])
+            return first[:, :, 0].permute(2, 0, 1), second[:, :, 0].permute(2, 0, 1), code.transpose(0, 1)
 
-    return encode, net
+    layers = Layers().eval().requires_grad_(False)
+    state = layers.net.state_dict()
+    for name, value in parameters.items():
+        layer, _, field = name.removeprefix("generator.").rpartition(".")
+        if layer in PEER_LAYERS:
+            state[f"{PEER_LAYERS[layer]}.{field}"].copy_(torch.tensor(value))
+    return layers
+
+
+def peer_settings(layers, example):
+    """The ways in which torch can run the layers without a compiler: in both memory layouts, plain and frozen."""
+    import torch
+
+    for layout in (torch.contiguous_format, torch.channels_last):
+        plain = copy.deepcopy(layers).to(memory_format=layout)
+        with warnings.catch_warnings(action="ignore"):  # of TorchScript's deprecation, and of the GRU's size checks
+            frozen = torch.jit.freeze(torch.jit.trace(plain, example))
+            optimised = torch.jit.optimize_for_inference(torch.jit.trace(plain, example))
+        yield from (plain, frozen, optimised)
+
+
+def with_network(encoder, layers):
+    """The encoder with torch's layers in place of its network, and all else the same."""
+    import torch
+
+    def run(segments):
+        with torch.inference_mode():
+            return [output.numpy() for output in layers(torch.from_numpy(segments)[:, None])]
+
+    changed = replace(encoder)
+    vars(changed)["network"] = SimpleNamespace(layers=run)
+    return changed
 
 
 def fusenet_encode():
-    """One second to its code, on both sides."""
+    """A 2 s window to the vector that a decoder gets, with the shipped weights and the default summary.
+
+    The peer has no such summary, so it is given our code for that, and only the network differs. It runs in the
+    quickest of its settings. `network_ratio` is of the network alone.
+    """
     import torch
 
-    from core.models.encoders.fusenet_inference import Inference
-    from core.models.networks.fusenet import EEGFuseNet
+    from core.models.encoders import Context
+    from core.models.encoders.fusenet import FuseNetEncoder, seconds_of, upsample
+    from core.signal.montage import CAPS
+    from monitor.storage.weights_file import shipped_weights
 
-    (theirs, whole), ours = peer_encoder(), Inference(EEGFuseNet(32, "cnn-rnn-gan").arrays())
-    window = np.random.default_rng(0).normal(size=(1, 32, 384)).astype(np.float32)
-    tensor = torch.from_numpy(window)[:, None]
+    windows = np.random.default_rng(0).normal(0, 10, (100, 32, 256)).astype(np.float32)
+    ours = FuseNetEncoder.fit(windows, FuseNetEncoder.Options(), Context(CAPS["biosemi32"], shipped=shipped_weights))
+    window = windows[:1]
+    (segments,) = seconds_of(upsample(window * ours.gains))
     torch.set_num_threads(1)
-    with torch.inference_mode(), threadpool_limits(1):
-        torch.testing.assert_close(theirs(tensor), whole(tensor)[1])
-        return versus(*race(lambda: theirs(tensor), lambda: ours.code(window), 15, (10, 100)))
+    with threadpool_limits(1):
+        settings = peer_settings(peer_layers(ours.parameters), torch.from_numpy(segments)[:, None])
+        peers = [with_network(ours, layers) for layers in settings]
+        for each in peers:
+            np.testing.assert_allclose(each.encode(window), ours.encode(window), atol=1e-3)
+        theirs = min(peers, key=lambda each: min(seconds(partial(each.encode, window)) for _ in range(20)))
+        whole = race(lambda: theirs.encode(window), lambda: ours.encode(window), 15, (10, 20))
+        network = race(lambda: theirs.network.layers(segments), lambda: ours.network.layers(segments), 15, (10, 100))
+    return versus(*whole) | {"network_ratio": network[0] / network[1], "our_network_ms": network[1] * 1e3}

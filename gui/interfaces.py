@@ -69,6 +69,9 @@ class Controls(Protocol):
     def accept_sender(self, key: str) -> None:
         """Go on with the feed's `stranger`, which the user knows to be this person's."""
 
+    def confirm_person(self) -> None:
+        """Say that this is the profile's person, which the EEG could not tell."""
+
     def take_baseline(self) -> None:
         """Begin a new resting baseline, during which nothing is estimated."""
 

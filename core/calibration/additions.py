@@ -1,4 +1,4 @@
-"""Adding trials to a profile, and taking them back.
+"""Changing a profile: adding trials, taking them back, and upgrading it.
 
 A profile keeps the vectors of all its trials, and each trial the number of the addition that brought it. So any
 addition can be taken back at any time, with or without those that came after it.
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.fitting import Encoded, learn
+from core.calibration.fitting import Encoded, as_examples, learn
 from core.calibration.profile import Profile
 from core.errors import InputError, listed
 from core.progress import Progress, silent
@@ -52,6 +52,40 @@ def add_trials(
     The trials' sittings are new ones, unless `sitting` names one that an earlier addition named too. The old trials
     need not be read or encoded again. The decoders are fitted and validated anew on all.
     """
+    return _relearnt(profile, _extended(profile, added, date, sitting), warnings, progress)
+
+
+def join_trials(profile: Profile, added: Sequence[Encoded], *, date: str = "", sitting: str = "") -> Profile:
+    """Let more trials join the hypergraphs of a profile that learns live, at once. Arguments are as for `add_trials`.
+
+    Nothing is validated again, so the result stands in only until that of `add_trials` is ready.
+    """
+    encoded = _extended(profile, added, date, sitting)
+    trials = tuple(trial for trial, _ in encoded)
+    examples = as_examples(profile.extractor, encoded)
+    models = dict(profile.models)
+    for name, decoder in profile.hypergraphs.items():
+        is_rated = np.array([name in trial.ratings for trial in trials])
+        if is_rated[len(profile.trials) :].any():
+            ratings = np.array([trial.ratings[name] for trial in trials if name in trial.ratings])
+            models[name] = replace(models[name], decoder=decoder.joined(examples.subset(is_rated), ratings))
+    return replace(profile, trials=trials, vectors=examples.vectors, trial_of_window=examples.trial, models=models)
+
+
+def upgrade(profile: Profile, progress: Progress = silent) -> Profile:
+    """Fit a profile of an earlier format again from its own trials, so that it learns live.
+
+    Raises InputError if there is nothing to gain.
+    """
+    if profile.metric:
+        raise InputError("The profile is up to date already.")
+    if not profile.can_be_upgraded:
+        raise InputError("Only a profile with the hypergraph decoder, and both low and high ratings, learns live.")
+    return _relearnt(profile, profile.encoded_trials, (), progress)
+
+
+def _extended(profile: Profile, added: Sequence[Encoded], date: str, sitting: str) -> list[Encoded]:
+    """A profile's trials, and after them these, marked as its next addition."""
     old = profile.encoded_trials
     for trial, vectors in added:
         # A copy would lie on both sides of the split, and validate anything.
@@ -70,7 +104,7 @@ def add_trials(
         (replace(trial, sitting=sitting or f"{number}+{trial.sitting}", addition=number, added=date), vectors)
         for trial, vectors in added
     ]
-    return _relearnt(profile, [*old, *marked], warnings, progress)
+    return [*old, *marked]
 
 
 def take_back(profile: Profile, number: int, progress: Progress = silent) -> Profile:

@@ -1,6 +1,8 @@
 """From a decoder's score to a probability, a value on the 1-9 scale, and its uncertainty."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,19 +10,22 @@ from scipy.special import expit, log_expit
 
 from core.arrays import Bools, Floats
 from core.calibration.validation import Verdict
-from core.dimensions import HIGHEST, LOWEST, MIDDLE
-from core.models.decoders import Decoder, Graded
+from core.dimensions import HIGHEST, LOWEST, MIDDLE, reach_of
+from core.models.decoders import Decoder
+from core.models.decoders.propagation import Propagation, degrees_of
 from core.models.encoded_trials import EncodedTrials
 
-SMOOTHING_SECONDS = 3.0  # time constant of the exponential smoothing of probabilities
+SMOOTHING_SECONDS = 3.0  # time constant of the exponential smoothing
 COVERAGE = 0.8  # share of held-out ratings that the uncertainty band holds
 _LEAST_SLOPE = 0.05  # keeps a score's sign while its probability stays within 0.49 to 0.51
 _GREATEST_SLOPE = 8.0
-_LEAST_REACH = 1.0  # rating points, so that the value still moves if a class was rated at the very middle
+_GAIN_LIMITS = 0.05, 2.0
+_RESPONSE_SDS = 4.0  # of the calibration's levels, on each side of their mean
+_N_RESPONSE_LEVELS = 65
 
 
 def smoothing_gain(seconds: float) -> float:
-    """The share of the way that the smoothed probability moves toward a window that comes `seconds` after the last."""
+    """The share of the way that the smoothed reading moves toward a window that comes `seconds` after the last."""
     return float(-np.expm1(-seconds / SMOOTHING_SECONDS))
 
 
@@ -28,16 +33,20 @@ def smoothing_gain(seconds: float) -> float:
 class DimensionModel:
     """All that is needed to read one rated dimension: its decoder, and what the decoder's scores mean.
 
+    A window's score becomes a *leaning*: -1 for the typical low rating, 0 for the middle, and 1 for the typical high
+    one. Smoothed over time, that is the one quantity behind the value on screen, its probability and the alerts.
+
     Without a decoder (only one class was seen) the probability is always 0.5 and the band spans the scale.
     """
 
     verdict: Verdict
     decoder: Decoder | None = None
     slope: float = _LEAST_SLOPE  # log-odds of "high" for each unit of score
-    low_reach: float = _LEAST_REACH  # how far below the middle a certain "low" reads
-    high_reach: float = _LEAST_REACH  # how far above it a certain "high" reads
+    low_reach: float = 1.0  # how far below the middle the typical low rating lies
+    high_reach: float = 1.0  # how far above it the typical high one does
     error: float = HIGHEST - MIDDLE  # half the width of the uncertainty band, in rating points
     held_out_scores: Floats | None = None  # (n_windows,); profiles of format 1 have none
+    gain: float | None = None  # `leaning` for each unit of score, if the scores carry the ratings' degree
 
     @classmethod
     def fit(
@@ -52,14 +61,15 @@ class DimensionModel:
             verdict,
             decoder,
             slope=_fit_slope(examples, high, scores),
-            low_reach=_reach(ratings[~high]),
-            high_reach=_reach(ratings[high]),
+            low_reach=reach_of(ratings[~high]),
+            high_reach=reach_of(ratings[high]),
             held_out_scores=scores,
+            gain=_fit_gain(examples, ratings, scores, hop) if isinstance(decoder, Propagation) else None,
         )
 
         # The band comes from the errors that this model would have shown live, so the windows are smoothed as there.
-        smoothed = _smooth_each_trial(examples, model.probability(scores), hop)
-        values = np.array([model.value(p_high) for p_high in smoothed])
+        smoothed = _smooth_each_trial(examples, model.leaning(scores), hop)
+        values = np.array([model.value(leaning) for leaning in smoothed])
         errors = abs(values - ratings[examples.trial])
         error = np.quantile(errors, COVERAGE, weights=examples.weights(high), method="inverted_cdf")
         return replace(model, error=float(error))
@@ -67,22 +77,33 @@ class DimensionModel:
     @property
     def unseen_levels(self) -> Floats | None:
         """The (n_windows,) levels of the calibration windows, each from a fit without its trial, if they were kept."""
-        return self.decoder.unseen_levels if isinstance(self.decoder, Graded) else self.held_out_scores
+        return self.decoder.unseen_levels if isinstance(self.decoder, Propagation) else self.held_out_scores
 
-    @property
-    def is_focal(self) -> bool:
-        """Whether the decoder was fitted with a model of drift."""
-        return isinstance(self.decoder, Graded) and self.decoder.is_focal
+    @cached_property
+    def response(self) -> tuple[Floats, Floats]:
+        """Levels over the whole range that can occur, and the mean leaning of a window at each. It never falls."""
+        unseen = self.unseen_levels
+        assert unseen is not None
+        levels = unseen.mean() + unseen.std() * np.linspace(-_RESPONSE_SDS, _RESPONSE_SDS, _N_RESPONSE_LEVELS)
+        scores = self.decoder.response(levels) if isinstance(self.decoder, Propagation) else levels
+        return levels, np.sort(self.leaning(scores))
 
     def probability(self, scores: Floats) -> Floats:
         """The probability of a high rating, for each of the decoder's scores."""
         return np.asarray(expit(self.slope * scores))
 
-    def value(self, p_high: float) -> float:
-        """Put a probability on the 1-9 scale: 0.5 reads as the middle, and certainty as that class's mean rating."""
-        leaning = 2 * p_high - 1  # from -1 for surely low to 1 for surely high
-        reach = self.high_reach if p_high > 0.5 else self.low_reach
-        return MIDDLE + leaning * reach
+    def leaning(self, scores: Floats) -> Floats:
+        """The leaning for each of the decoder's scores. Where those have no degree, it is only how sure the side is."""
+        return 2 * self.probability(scores) - 1 if self.gain is None else self.gain * scores
+
+    def p_high(self, leaning: float) -> float:
+        """The probability of a high rating, at a leaning."""
+        return (1 + (leaning if self.gain is None else math.tanh(self.slope * leaning / self.gain / 2))) / 2
+
+    def value(self, leaning: float) -> float:
+        """Put a leaning on the 1-9 scale."""
+        reach = self.high_reach if leaning > 0 else self.low_reach
+        return min(HIGHEST, max(LOWEST, MIDDLE + leaning * reach))
 
     def band(self, value: float) -> tuple[float, float]:
         """The lower and upper end of the uncertainty band around a value, kept within the scale."""
@@ -121,19 +142,21 @@ def _fit_slope(examples: EncodedTrials, high: Bools, scores: Floats) -> float:
     return float(best.x)
 
 
-def _reach(ratings: Floats) -> float:
-    """How far the ratings of one class lie from the middle of the scale, on average."""
-    mean_distance = float(abs(ratings - MIDDLE).mean())
-    return max(_LEAST_REACH, mean_distance)
+def _fit_gain(examples: EncodedTrials, ratings: Floats, scores: Floats, hop: float) -> float:
+    """The factor by which smoothed held-out scores best foretell the ratings. The worse they do, the flatter a lane."""
+    smoothed = _smooth_each_trial(examples, scores, hop)
+    weighted = examples.weights(ratings >= MIDDLE) * smoothed
+    gain = weighted @ degrees_of(ratings)[examples.trial] / max(weighted @ smoothed, 1e-12)
+    return float(np.clip(gain, *_GAIN_LIMITS))
 
 
-def _smooth_each_trial(examples: EncodedTrials, probabilities: Floats, hop: float) -> Floats:
-    """Smooth (n_windows,) probabilities exponentially, starting every trial afresh from 0.5."""
+def _smooth_each_trial(examples: EncodedTrials, values: Floats, hop: float) -> Floats:
+    """Smooth (n_windows,) values exponentially, starting every trial afresh from 0."""
     gain = smoothing_gain(hop)
     smoothed = []
-    for trial in np.split(probabilities, np.cumsum(examples.sizes)[:-1]):
-        p_high = 0.5
-        for p_window in trial.tolist():
-            p_high += gain * (p_window - p_high)
-            smoothed.append(p_high)
+    for trial in np.split(values, np.cumsum(examples.sizes)[:-1]):
+        mean = 0.0
+        for value in trial.tolist():
+            mean += gain * (value - mean)
+            smoothed.append(mean)
     return np.array(smoothed)

@@ -21,9 +21,11 @@ from core.calibration.sittings import sitting_numbers
 from core.calibration.validation import Verdict, hold_out, judge
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
+from core.models.decoders.propagation import Propagation
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders import Context
 from core.models.encoding import Encoding
+from core.models.metric import Metric
 from core.models.settings import Settings
 from core.progress import Progress, silent
 from core.signal.muscle import muscle_level
@@ -41,7 +43,9 @@ def calibration_hop(window: float) -> float:
     return window / 2
 
 
-def calibrate(stretches: Sequence[Stretch], settings: Settings, context: Context, simulated: bool = False) -> Profile:
+def calibrate(
+    stretches: Sequence[Stretch], settings: Settings, context: Context, simulated: bool = False, date: str = ""
+) -> Profile:
     """Make a profile from rated trials and any baselines. Raises InputError if too little of the signal is usable."""
     stretches, warnings = usable(stretches)
     extractor, encoded = fit_extractor(stretches, settings, context)
@@ -51,10 +55,10 @@ def calibrate(stretches: Sequence[Stretch], settings: Settings, context: Context
             "The table has several subjects and no baseline rows; add each one's rest for better estimates."
         )
     profile = learn(extractor, settings.decoder, encoded, simulated, warnings, context.progress)
-    return with_signature(profile, stretches)
+    return with_signature(profile, stretches, date)
 
 
-def with_signature(profile: Profile, stretches: Sequence[Stretch]) -> Profile:
+def with_signature(profile: Profile, stretches: Sequence[Stretch], date: str = "") -> Profile:
     """Let a profile recognise the sitting, or the people, that these usable stretches are from."""
     extractor = profile.extractor
     if profile.is_cross_person:
@@ -67,7 +71,7 @@ def with_signature(profile: Profile, stretches: Sequence[Stretch]) -> Profile:
         cohort = profile.cohort or Cohort()
         return replace(profile, signatures=(), cohort=cohort.joined_by(people, profile.trials[-1].addition))
     windows = _cleaned(extractor.cleaner, Windows.join([windows for _, windows in stretches]))
-    signature = Signature.fit(windows, calibration_hop(extractor.window), profile.trials[-1].addition)
+    signature = Signature.fit(windows, calibration_hop(extractor.window), profile.trials[-1].addition, date)
     return replace(profile, signatures=(*profile.signatures, signature)) if signature else profile
 
 
@@ -157,8 +161,7 @@ def as_examples(extractor: FeatureExtractor, encoded: Sequence[Encoded]) -> Enco
     all_vectors = np.concatenate([vectors for _, vectors in encoded])
     encoding = extractor.encoding
     sitting = sitting_numbers(trials)
-    examples = EncodedTrials.of(all_vectors, encoding.widths, trial_of_window, unit, encoding.row_width, sitting)
-    return replace(examples, band_table=encoding.band_table(extractor.channels))
+    return EncodedTrials.of(all_vectors, encoding.widths, trial_of_window, unit, encoding.row_width, sitting)
 
 
 def learn(
@@ -187,7 +190,9 @@ def learn(
 
     novelty = Novelty.fit(examples)
     profile = Profile(extractor, decoder, trials, examples.vectors, examples.trial, models, novelty, simulated, ())
-    return replace(profile, warnings=(*warnings, *cautions(profile)))
+    learns_live = any(isinstance(model.decoder, Propagation) for model in models.values())
+    metric = Metric.fit(examples) if learns_live else None
+    return replace(profile, warnings=(*warnings, *cautions(profile)), metric=metric)
 
 
 def _cleaned(cleaner: Cleaner, windows: Windows) -> Floats:
@@ -215,7 +220,7 @@ def _fit_cleaner_and_encoding(
 def _balance_encoders(
     extractor: FeatureExtractor, encoded: Sequence[Encoded]
 ) -> tuple[FeatureExtractor, list[Encoded]]:
-    """Give each encoder an equal share of the variance, in the extractor and in the vectors that it has made."""
+    """Give each encoder its share of the variance, in the extractor and in the vectors that it has made."""
     trials, trial_vectors = zip(*encoded, strict=True)
     all_vectors = np.concatenate(trial_vectors)
     encoding = extractor.encoding.balanced(all_vectors, centre=not extractor.relative_to_rest)  # rescales in place

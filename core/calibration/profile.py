@@ -1,5 +1,6 @@
 """All that calibration learns about a person, or about several."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from core.models.decoders import Decoded
 from core.models.decoders.placement import shape_of
 from core.models.decoders.propagation import Propagation, Together
 from core.models.encoding import Encoding
+from core.models.metric import MOST_TRIALS, Metric
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windower
 
@@ -73,6 +75,7 @@ class Profile:
     warnings: tuple[str, ...]
     signatures: tuple[Signature, ...] = ()  # one for each sitting; none for several people, or in format 1
     cohort: Cohort | None = None  # only for several people, and not in formats 1 and 2
+    metric: Metric | None = None  # for live learning; only with the hypergraph decoder, and not in formats 1 and 2
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
@@ -85,22 +88,42 @@ class Profile:
         trial_starts = np.flatnonzero(np.diff(self.trial_of_window)) + 1
         return list(zip(self.trials, np.split(self.vectors, trial_starts), strict=True))
 
-    def decode(self, vectors: Floats) -> dict[str, Decoded]:
-        """Score (n_windows, n_features) vectors on each rated dimension. One without a decoder scores zero."""
-        names, together = self._together
-        decoded = dict(zip(names, together.decode(vectors), strict=True)) if together else {}
+    def decode(self, vectors: Floats, levels: Mapping[str, Floats] | None = None) -> dict[str, Decoded]:
+        """Score (n_windows, n_features) vectors on each rated dimension. One without a decoder scores zero.
+
+        `levels` has, for every hypergraph, the windows' places along its direction under today's metric.
+        """
+        decoded: dict[str, Decoded] = {}
+        for names, together in self._together:
+            own_levels = np.array([levels[name] for name in names]) if levels else None
+            decoded |= zip(names, together.decode(vectors, own_levels), strict=True)
         for name, model in self.models.items():
             if name not in decoded:
                 decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
         return {name: decoded[name] for name in self.models}
 
+    @property
+    def learns_live(self) -> bool:
+        """Whether its weights follow each session's own variation."""
+        return self.metric is not None and len(self.trials) <= MOST_TRIALS
+
+    @property
+    def can_be_upgraded(self) -> bool:
+        """Whether it would learn live if it were fitted again, as one of formats 1 and 2 would."""
+        return self.metric is None and bool(self.hypergraphs)
+
+    @property
+    def hypergraphs(self) -> dict[str, Propagation]:
+        """The decoders that are hypergraphs, by dimension."""
+        return {name: model.decoder for name, model in self.models.items() if isinstance(model.decoder, Propagation)}
+
     @cached_property
-    def _together(self) -> tuple[list[str], Together | None]:
-        """The dimensions that can be decoded at once, and what does that."""
-        found = {name: model.decoder for name, model in self.models.items() if isinstance(model.decoder, Propagation)}
-        shapes = [shape_of(decoder.graph) for decoder in found.values()]
-        alike = {name: decoder for name, decoder in found.items() if shape_of(decoder.graph) == shapes[0]}
-        return list(alike), Together(list(alike.values())) if alike else None
+    def _together(self) -> list[tuple[list[str], Together]]:
+        """The sets of dimensions that can be decoded at once, each with what does that."""
+        by_shape: dict[tuple[int, ...], dict[str, Propagation]] = {}
+        for name, decoder in self.hypergraphs.items():
+            by_shape.setdefault((*shape_of(decoder.graph), decoder.n_copies), {})[name] = decoder
+        return [(list(alike), Together(list(alike.values()))) for alike in by_shape.values()]
 
     @property
     def knows_its_people(self) -> bool:

@@ -1,12 +1,16 @@
 """Recognising whose EEG this is, and from which cap, whatever their state.
 
-How the channels vary together is set by the head and by where the electrodes lie on it, far more than by mood. A
-baseline would centre anyone on any profile, so this is compared before it.
+A baseline would centre anyone on any profile, so two things are compared before it:
 
-What changes within one sitting is kept out of the comparison: the bands of the eyes and of muscle, each channel's own
-size, which follows its contact, and whatever only a few electrodes do.
+- The *shape*: how the channels vary together. The head and the places of the electrodes set it, far more than mood.
+  It is sharp, but changes when the cap is put on again, so it recognises a sitting.
+- The *spectrum* of each channel. It is blunter, and mostly stays from day to day, so it recognises a person.
+
+What changes within one sitting is kept out of both: the bands of the eyes and of muscle, each channel's own size, which
+follows its contact, and whatever only a few electrodes do.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -14,11 +18,17 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats, thinned
+from core.models.encoders.bands import band_powers
 from core.models.encoders.covariance import BANDS_HZ, band_covariances
 from core.models.encoders.scaling import in_batches
+from core.signal.cosines import cosines
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
+BLOCKS_JUDGED = 3  # the latest ones, on whose evidence the EEG is called unlike
+SPECTRUM_LIMIT = 0.4  # of `spectrum_distance`; on real EEG a person's other days lie nearer, and strangers farther
 _BANDS_HZ = BANDS_HZ[1:4]  # theta, alpha and beta
+_SPECTRUM_HZ = tuple((low, low + 2) for low in range(4, 30, 2))
+_LEAST_POWER = 1e-6  # uV^2; keeps the logarithm of a flat channel finite
 _IQR_PER_SD = 1.35
 _PERSON_DISTANCE = 0.3  # beyond sampling noise; on real EEG a person's other runs lie nearer, and strangers farther
 _MOST_WINDOWS = 2000
@@ -30,33 +40,62 @@ def window_shapes(windows: Floats) -> Floats:
     return np.asarray(covariances / np.einsum("wbii->wb", covariances)[..., None, None])
 
 
+def window_spectra(windows: Floats) -> Floats:
+    """Each channel's log spectrum, as (n_windows, n_channels, n_frequencies), of cleaned windows."""
+    return np.asarray(np.log(band_powers(cosines(windows), _SPECTRUM_HZ) + _LEAST_POWER))
+
+
 def windows_in_block(spacing: float) -> int:
     """How many windows, so many seconds apart, make a block."""
     return max(2, round(BLOCK_SECONDS / spacing) - 1)
 
 
 @dataclass(frozen=True)
+class Block:
+    """The shape and the spectrum of a stretch of EEG."""
+
+    shape: Floats  # (n_bands, n_channels, n_channels)
+    spectrum: Floats  # (n_channels, n_frequencies), each channel less its mean
+
+    @classmethod
+    def of(cls, shapes: Floats, spectra: Floats) -> Self:
+        """Sum up the `window_shapes` and `window_spectra` of its windows."""
+        spectrum = np.median(spectra, axis=0)
+        return cls(shapes.mean(axis=0), spectrum - spectrum.mean(axis=1, keepdims=True))
+
+    @classmethod
+    def mean(cls, blocks: Sequence[Self]) -> Self:
+        """Several blocks as one."""
+        return cls(
+            np.mean([each.shape for each in blocks], axis=0), np.mean([each.spectrum for each in blocks], axis=0)
+        )
+
+
+@dataclass(frozen=True)
 class Signature:
-    """The mean shape of one sitting's EEG, and how far a block of the same person and cap may lie from it."""
+    """The mean shape and spectrum of one sitting's EEG, and how far a block of the same sitting may lie from it."""
 
     shape: Floats  # (n_bands, n_channels, n_channels)
     limit: float
     addition: int = 0  # that brought this sitting into the profile
+    spectrum: Floats | None = None  # (n_channels, n_frequencies); not in format 2
+    date: str = ""  # when it entered the profile, as in 2026-05-01 14:30; not in format 2
 
     @classmethod
-    def fit(cls, windows: Floats, spacing: float, addition: int = 0) -> Self | None:
+    def fit(cls, windows: Floats, spacing: float, addition: int = 0, date: str = "") -> Self | None:
         """Learn from cleaned windows in the order of time, `spacing` seconds apart. None if they are too few."""
         size = windows_in_block(spacing)
         starts = thinned(np.arange(len(windows) // size + 1) * size, max(2, _MOST_WINDOWS // size))
-        blocks = [windows[start : start + size] for start in starts if start + size <= len(windows)]
-        if len(blocks) < 3:
+        parts = [windows[start : start + size] for start in starts if start + size <= len(windows)]
+        if len(parts) < 3:
             return None
-        shapes = np.array([in_batches(window_shapes, block).mean(axis=0) for block in blocks])
-        unlimited = cls(shapes.mean(axis=0), np.inf)
+        blocks = [Block.of(in_batches(window_shapes, part), window_spectra(part)) for part in parts]
+        mean = Block.mean(blocks)
+        unlimited = cls(mean.shape, np.inf)
         # A block lies nearer to a mean that includes it than a new one will.
-        own_distance = np.median([unlimited.distance(shape) for shape in shapes])
+        own_distance = np.median([unlimited.distance(block.shape) for block in blocks])
         noise = own_distance * np.sqrt((len(blocks) + 1) / (len(blocks) - 1))
-        return cls(unlimited.shape, float(np.hypot(noise, _PERSON_DISTANCE)), addition)
+        return cls(mean.shape, float(np.hypot(noise, _PERSON_DISTANCE)), addition, mean.spectrum, date)
 
     def distance(self, shape: Floats) -> float:
         """How far a block's mean shape lies: the spread of its correlations' log eigenvalues against the signature's.
@@ -66,6 +105,12 @@ class Signature:
         relative = self._whitening @ _correlations(shape) @ self._whitening.swapaxes(1, 2)
         lower, upper = np.percentile(np.log(np.linalg.eigvalsh(relative)), [25, 75], axis=1)
         return float((upper - lower).mean() / _IQR_PER_SD)
+
+    def spectrum_distance(self, spectrum: Floats) -> float:
+        """How far a block's spectrum lies: the root mean square difference, at the median channel. 0 without one."""
+        if self.spectrum is None:
+            return 0.0
+        return float(np.median(np.sqrt(np.mean((spectrum - self.spectrum) ** 2, axis=1))))
 
     @cached_property
     def _whitening(self) -> Floats:

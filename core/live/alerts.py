@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from core.calibration.evidence import Evidence
 from core.live.events import Alert, AlertKind, Estimate
 from core.live.outlook import RulePlan
-from core.live.rules import Priority, Rule
+from core.live.rules import Priority
 from core.live.technical import OUTSIDE, POOR_SIGNAL
-from core.live.watches import Watch, has_reached, watch_for
+from core.live.watch import Watch, has_reached
 from core.signal.faults import describe_faults
 
 WITHDRAWN_NOTE = "The rule is no longer in force."
@@ -63,7 +63,7 @@ class Alerts:
     def __init__(self, hop: float) -> None:
         self.active: dict[str, Alert] = {}
         self._hop = hop
-        self._watches: dict[str, tuple[Rule, Watch]] = {}  # of the active rules, by name
+        self._watches: dict[str, Watch] = {}  # of the active rules, by name
         self._counts = {POOR_SIGNAL: _Count(), OUTSIDE: _Count()}
 
     def configure(self, time: float, plans: Sequence[RulePlan], evidence: Evidence | None = None) -> list[Alert]:
@@ -71,12 +71,11 @@ class Alerts:
         watches = {}
         for plan in plans:
             if not plan.obstacle:
-                watch = watch_for(plan, evidence, self._hop)
+                watch = watches[plan.rule.name] = Watch(plan, evidence, self._hop)
                 if plan.rule.name in self._watches:
-                    watch.take_over(self._watches[plan.rule.name][1])
-                watches[plan.rule.name] = plan.rule, watch
-        states = {name: rule.when for name, (rule, _) in watches.items()}
-        dropped = [name for name, (rule, _) in self._watches.items() if states.get(name) != rule.when]
+                    watch.take_over(self._watches[plan.rule.name])
+        states = {name: watch.rule.when for name, watch in watches.items()}
+        dropped = [name for name, watch in self._watches.items() if states.get(name) != watch.rule.when]
         self._watches = watches
 
         cleared = []
@@ -90,8 +89,8 @@ class Alerts:
         changes = self.observe_quality(time, estimate.quality == "poor", estimate.faults)
         if estimate.readings:
             changes += self._judge_technical(time, OUTSIDE, estimate.outside, _OUTSIDE_SECONDS, _OUTSIDE_ADVICE)
-        for rule, watch in self._watches.values():
-            changes += self._judge_rule(rule, watch, estimate)
+        for watch in self._watches.values():
+            changes += self._judge_rule(watch, estimate)
         return changes + self.remind(time)
 
     def observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
@@ -103,8 +102,6 @@ class Alerts:
         """Let time pass without estimates."""
         for count in self._counts.values():
             count.miss(seconds)
-        for _, watch in self._watches.values():
-            watch.skip(seconds)
 
     def report(self, time: float, name: str, message: str) -> list[Alert]:
         """Set a technical alert that something outside the pipeline knows of.
@@ -142,14 +139,14 @@ class Alerts:
             return self._raise(time, name, message)
         return []
 
-    def _judge_rule(self, rule: Rule, watch: Watch, estimate: Estimate) -> list[Alert]:
+    def _judge_rule(self, watch: Watch, estimate: Estimate) -> list[Alert]:
         """Raise a rule's alert once its state has persisted, and clear it once the state has passed."""
+        rule = watch.rule
         finding = watch.observe(estimate)
         if finding == "passed":
             return self.clear(estimate.time, rule.name)
-        if finding == "present":
-            message = f"{rule.condition.capitalize()} for {rule.persist:g} s."
-            return self._raise(estimate.time, rule.name, message, "emotional", rule.priority)
+        if finding == "present" and rule.name not in self.active:
+            return self._raise(estimate.time, rule.name, watch.message, "emotional", rule.priority)
         return []
 
     def remind(self, time: float) -> list[Alert]:

@@ -52,7 +52,6 @@ class Estimate:
     faults: Mapping[str, str] = field(default_factory=dict)  # by channel: a quality.State's name, in lower case
     outside: bool = False  # unlike anything in calibration
     placements: Mapping[str, Placement] = field(default_factory=dict, compare=False, repr=False)
-    levels: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)  # see `Decoded.levels`
     signs: Mapping[str, float] | None = field(default=None, compare=False)  # by their names in SIGNS; None if poor
     signs_at_rest: Mapping[str, float] = field(default_factory=dict, compare=False)  # of the latest baseline
 
@@ -145,7 +144,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Setup:
-    """What is being monitored. Sent at the start, and whenever the channels, profile, baseline or rules change."""
+    """What is being monitored. Sent at the start, and whenever any of it changes, the rules' outlooks included."""
 
     time: float
     channels: tuple[str, ...]
@@ -153,6 +152,7 @@ class Setup:
     plans: tuple[RulePlan, ...] = field(default=(), compare=False)
     charts: Mapping[str, Chart] = field(default_factory=dict, compare=False, repr=False)
     evidence: Evidence | None = field(default=None, compare=False, repr=False)  # from which other plans follow
+    asks_who: bool = False  # the EEG cannot tell whether this is the profile's person, and nobody has said
 
     @property
     def rules(self) -> tuple[Rule, ...]:

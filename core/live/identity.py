@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -10,101 +12,162 @@ from core.arrays import Floats
 from core.calibration.evidence import Evidence
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
-from core.calibration.signature import window_shapes, windows_in_block
+from core.calibration.signature import (
+    BLOCKS_JUDGED,
+    SPECTRUM_LIMIT,
+    Block,
+    Signature,
+    window_shapes,
+    window_spectra,
+    windows_in_block,
+)
 from core.dimensions import MIDDLE
 from core.live.spacing import Spacing
 from core.signal.windowing import Windows
 
+# Like a sitting of the profile; another sitting, perhaps of the same person; or probably someone else.
+Likeness: TypeAlias = Literal["alike", "unsure", "unlike"]
+
 CHECK_TRIAL_SECONDS = 20.0
-_PLAINLY_UNLIKE = 1.4  # times the limit: one such block is enough, where otherwise two of three are needed
-_CONFIRMING_ODDS = 5.0  # that the levels follow the ratings as in calibration, against not following them
+_PLAINLY_UNLIKE = 1.4  # times the limit, at which one block is enough
+_DENSE_CAP = 16  # channels, from which the shape tells people apart better than the spectrum, within one visit
+_LONGEST_VISIT = timedelta(hours=4)
+_CONFIRMING_ODDS = 5.0  # that the values follow the ratings as in calibration, against not following them
 _PRIOR_TRIALS = 2  # the weight of the error that calibration leads one to expect
 
 
+def is_later_visit(profile: Profile, now: datetime) -> bool:
+    """Whether the cap must have been put on anew since the profile's latest sitting, or that has no date."""
+    dates = [datetime.fromisoformat(signature.date) for signature in profile.signatures if signature.date]
+    return bool(profile.signatures) and all(now - date > _LONGEST_VISIT for date in dates)
+
+
 class IdentityWatch:
-    """Compares the EEG with the profile's signatures, block by block, before any baseline is subtracted."""
+    """Compares the EEG, block by block and before any baseline is subtracted, with what is known of the person.
+
+    At first that is the profile. A block with the shape of one of its sittings is alike. Any other is expected on
+    another day, so the spectrum decides whether it is unlike, or whether the user must be asked. Once a few blocks in a
+    row have passed, they are what is known: a change from them, within the session, is always unlike.
+    """
 
     def __init__(self, profile: Profile, hop: float) -> None:
-        self.is_unlike = False
+        self.likeness: Likeness = "alike"
+        self.is_later_visit = False
         self._signatures = profile.signatures
+        self._today: Signature | None = None
+        self._needs_answer = False  # this is another sitting, and nobody has said that the person is the same
         self._cleaner = profile.extractor.cleaner
+        self._is_dense = len(profile.extractor.channels) >= _DENSE_CAP
         self._spacing = Spacing(max(calibration_hop(profile.extractor.window), hop))
-        self._shapes: list[Floats] = []  # of the block in progress
-        self._last_block: Floats | None = None
-        self._excesses: deque[float] = deque(maxlen=3)  # the latest blocks' distances over their limit
+        self._windows: list[tuple[Floats, Floats]] = []  # the shapes and spectra of the block in progress
+        self._blocks: deque[Block] = deque(maxlen=BLOCKS_JUDGED)
+        self._excesses: deque[float] = deque(maxlen=BLOCKS_JUDGED)  # their distances over their limit
         self._last_unlike = -np.inf  # the end of the latest block that was over it
 
-    def observe(self, windows: Windows) -> dict[float, bool]:
-        """Take the next windows. Returns the times at which `is_unlike` changed, each with its new value."""
+    def observe(self, windows: Windows) -> dict[float, Likeness]:
+        """Take the next windows. Returns the times at which `likeness` changed, each with its new value."""
         usable = windows.usable()
         due_rows = [row for row, time in enumerate(usable.times.tolist()) if self._spacing.takes(time)]
         if not (due_rows and self._signatures):
             return {}
         due = usable[np.array(due_rows)]
+        cleaned = self._cleaner.apply(due.signal, due.states)
         changes = {}
-        shapes = window_shapes(self._cleaner.apply(due.signal, due.states))
-        for time, shape in zip(due.times.tolist(), shapes, strict=True):
-            self._shapes.append(shape)
-            if len(self._shapes) == windows_in_block(self._spacing.seconds) and self._close_block(time):
-                changes[time] = self.is_unlike
+        for time, shape, spectrum in zip(
+            due.times.tolist(), window_shapes(cleaned), window_spectra(cleaned), strict=True
+        ):
+            self._windows.append((shape, spectrum))
+            if len(self._windows) < windows_in_block(self._spacing.seconds):
+                continue
+            earlier = self.likeness
+            self._close_block(time)
+            if self.likeness != earlier:
+                changes[time] = self.likeness
         return changes
 
     def doubts(self, since: float) -> bool:
-        """Whether a block that reaches beyond that time was unlike the profile, or no block has been compared."""
-        return bool(self._signatures) and (self._last_block is None or self._last_unlike > since)
+        """Whether the EEG from that time on may be someone else's, or no block has been compared."""
+        return bool(self._signatures) and (not self._blocks or self._needs_answer or self._last_unlike > since)
+
+    def confirm(self) -> None:
+        """Take the user's word that this other sitting is of the profile's person. EEG that is unlike stays so."""
+        if self.likeness == "unsure":
+            self._take_as_today(self._blocks)
+            self._needs_answer = False
+            self.likeness = "alike"
 
     def accept(self) -> None:
         """Take the present EEG as right for this session. A later change of person is still noticed."""
-        if self._last_block is not None:
-            self._signatures += (replace(self._signatures[0], shape=self._last_block, limit=self._block_to_block),)
+        if self._blocks:
+            self._take_as_today([self._blocks[-1]])
+        self._needs_answer = False
+        self.likeness = "alike"
         self.restart()
 
     def restart(self) -> None:
-        """Forget the blocks so far."""
-        self.is_unlike = False
+        """Forget the judgements so far, but not a question that is open."""
+        self.likeness = "unsure" if self._needs_answer else "alike"
         self._spacing = Spacing(self._spacing.seconds)
-        self._shapes = []
+        self._windows = []
         self._excesses.clear()
         self._last_unlike = -np.inf
 
-    @property
-    def _block_to_block(self) -> float:
-        """The limit for a signature of a single block, which has sampling noise of its own."""
-        return self._signatures[0].limit * float(np.sqrt(2))
+    def _close_block(self, time: float) -> None:
+        shapes, spectra = map(np.array, zip(*self._windows, strict=True))
+        self._windows = []
+        self._blocks.append(Block.of(shapes, spectra))
 
-    def _close_block(self, time: float) -> bool:
-        """Judge a finished block, and say whether `is_unlike` has changed."""
-        block = self._last_block = np.mean(self._shapes, axis=0)
-        self._shapes = []
-        self._excesses.append(min(signature.distance(block) / signature.limit for signature in self._signatures))
-        if self._excesses[-1] > 1:
+        known = [*self._signatures, self._today] if self._today else self._signatures
+        excess = min(signature.distance(self._blocks[-1].shape) / signature.limit for signature in known)
+        if self._today is None and excess > 1 and self._expects_other_sitting:
+            spectrum = Block.mean(self._blocks).spectrum
+            excess = min(signature.spectrum_distance(spectrum) for signature in self._signatures) / SPECTRUM_LIMIT
+            self._needs_answer = True
+        self._excesses.append(excess)
+        if excess > 1:
             self._last_unlike = time
-        n_unlike = sum(excess > 1 for excess in self._excesses)
-        was_unlike = self.is_unlike
-        self.is_unlike = n_unlike > 0 if was_unlike else n_unlike >= 2 or self._excesses[-1] > _PLAINLY_UNLIKE
-        return self.is_unlike != was_unlike
+
+        n_unlike = sum(each > 1 for each in self._excesses)
+        if n_unlike >= (1 if self.likeness == "unlike" else 2) or excess > _PLAINLY_UNLIKE:
+            self.likeness = "unlike"
+        else:
+            self.likeness = "unsure" if self._needs_answer else "alike"
+        if self._today is None and len(self._excesses) == BLOCKS_JUDGED and not n_unlike:
+            self._take_as_today(self._blocks)
+
+    @property
+    def _expects_other_sitting(self) -> bool:
+        """Whether another shape is no sign of another person: on a later visit, or if the spectrum tells better."""
+        has_spectra = all(signature.spectrum is not None for signature in self._signatures)
+        return self.is_later_visit or (has_spectra and not self._is_dense)
+
+    def _take_as_today(self, blocks: Sequence[Block]) -> None:
+        """The mean of a few blocks has sampling noise of its own, so its limit is wider."""
+        first = self._signatures[0]
+        limit = first.limit * float(np.sqrt(1 + 1 / len(blocks)))
+        self._today = replace(first, shape=Block.mean(blocks).shape, limit=limit)
 
 
 @dataclass(frozen=True)
 class CheckTrial:
-    """One rated trial of a check: the mean level of each dimension, and the person's ratings."""
+    """One rated trial of a check: the mean value on screen of each dimension, and the person's ratings."""
 
-    levels: Mapping[str, float]
+    values: Mapping[str, float]
     ratings: Mapping[str, float]
 
 
 def confirmed_dimensions(evidence: Evidence, trials: Sequence[CheckTrial]) -> list[str]:
-    """Find the dimensions whose levels still follow the ratings, as they did in calibration.
+    """Find the dimensions whose values still follow the ratings, as they did in calibration.
 
-    Two accounts of the levels are compared: that they are the ratings, or that they are any one value. The error's
-    size is unknown in both, since another person's levels may stray much further than the profile's did.
+    Two accounts of the values are compared: that they are the ratings, or that they are any one value. The error's
+    size is unknown in both, since another person's values may stray much further than the profile's did.
     """
     confirmed = []
     for name, scale in evidence.scales.items():
-        rated = [trial for trial in trials if name in trial.ratings and name in trial.levels]
+        rated = [trial for trial in trials if name in trial.ratings and name in trial.values]
         if not rated:
             continue
-        points = np.array([scale.points(trial.levels[name]) for trial in rated])
+        points = np.array([scale.points(trial.values[name]) for trial in rated])
         felt = np.array([trial.ratings[name] - MIDDLE for trial in rated])
         expected = _PRIOR_TRIALS * (scale.drift**2 + evidence.variance(name, CHECK_TRIAL_SECONDS))
         error_if_right = expected + ((points - felt) ** 2).sum()

@@ -106,7 +106,7 @@ class UseRules:
 
 @dataclass(frozen=True)
 class UseProfile:
-    """A request to go on with this profile, which is the one in use with trials added."""
+    """A request to go on with this profile, which is the one in use with its trials changed."""
 
     profile: Profile
 
@@ -116,6 +116,16 @@ class ProfileChecked:
     """A few rated trials have tested the profile. These dimensions failed, and are not validated from here on."""
 
     withdrawn: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LaterVisit:
+    """The cap has been put on anew since the profile was made, so the EEG is expected to differ."""
+
+
+@dataclass(frozen=True)
+class SamePerson:
+    """The user has said that this is the profile's person, which the EEG could not tell."""
 
 
 Item: TypeAlias = (
@@ -134,6 +144,8 @@ Item: TypeAlias = (
     | UseRules
     | UseProfile
     | ProfileChecked
+    | LaterVisit
+    | SamePerson
 )
 
 

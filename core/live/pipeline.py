@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.evidence import Evidence
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.alerts import Alerts
-from core.live.estimator import Estimator, charts
-from core.live.events import Alert, Estimate, Event, Gap, Jump, Notice, Resting, Setup
-from core.live.identity import IdentityWatch
+from core.live.estimator import Estimator
+from core.live.events import Estimate, Event, Gap, Jump, Notice, Resting, Setup
+from core.live.forecast import Forecast
+from core.live.identity import IdentityWatch, Likeness
 from core.live.outlook import plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.live.sign_meter import SignMeter
@@ -30,9 +30,10 @@ LONGEST_BASELINE = 1800.0  # seconds
 _BLOCK_SECONDS = 16.0  # longer pushes are cut, which bounds memory
 _SLACK = 1e-6  # seconds, for the rounding of window times
 _UNLIKE_ADVICE = (
-    "This EEG does not look like the profile's. Is it the right person? If so, the cap or the day differs: "
-    "check the profile."
+    "This EEG does not look like this person's. Is it someone else, or has the cap moved? "
+    "If it is the right person, check the profile."
 )
+_WHO = "The EEG differs from calibration, as it does on another day. Please make sure that this is the right person."
 _OTHER_LABORATORY_ADVICE = (
     "This EEG is unlike that of the people who made the profile, as with another amplifier or cap. "
     "No emotion is watched until you check the profile."
@@ -85,6 +86,8 @@ class Pipeline:
         self.estimator = Estimator(profile, hop) if profile else None
         self.rules = tuple(rules)
         self._identity = IdentityWatch(profile, hop) if profile else None
+        self._forecast = Forecast(self.estimator) if self.estimator else None
+        self._asks_who = False
         self._hop = hop
         self._wants_traces = traces
         self.window = profile.extractor.window if profile else WINDOW_SECONDS
@@ -102,7 +105,7 @@ class Pipeline:
 
     def setup(self) -> Setup:
         """Describe what is being monitored now."""
-        return replace(self._setup, time=self.time, channels=self._windower.channels)
+        return replace(self._setup, time=self.time, channels=self._windower.channels, asks_who=self._asks_who)
 
     def doubts_person(self, since: float) -> bool:
         """Whether any of the EEG from that time on may be someone else's, or has not yet been compared at all."""
@@ -153,6 +156,8 @@ class Pipeline:
             self.estimator.forget()
         if self._identity:
             self._identity.restart()
+        if self._forecast:
+            self._forecast.next_review = time
         self._meter.forget()
         return [Jump(time), *self.configure()]
 
@@ -178,7 +183,7 @@ class Pipeline:
         if rules is not None:
             self.rules = tuple(rules)
         if profile and self.estimator:
-            self.estimator.profile = profile
+            self.estimator.use_profile(profile)
         return self._plan_rules(self.time)
 
     def settle_check(self, withdrawn: Sequence[str]) -> list[Event]:
@@ -187,22 +192,44 @@ class Pipeline:
             return []
         self.estimator.settle_check(withdrawn)
         self._identity.accept()
+        self._asks_who = False
         cleared = [
             replace(alert, note="The profile was checked.") for alert in self.alerts.clear(self.time, UNLIKE_PROFILE)
         ]
         return [*cleared, *self._plan_rules(self.time)]
 
-    def _plan_rules(self, time: float) -> list[Event]:
-        """Set the rules' thresholds for the profile and the baseline in force, and announce the new setup."""
+    def expect_later_visit(self) -> None:
+        """Expect the EEG to differ from the profile's, since the cap has been put on anew."""
+        if self._identity:
+            self._identity.is_later_visit = True
+
+    def confirm_person(self) -> list[Event]:
+        """Take the user's word that this is the profile's person, if they were asked."""
+        if not (self._identity and self._asks_who):
+            return []
+        self._identity.confirm()
+        self._asks_who = False
+        return [Notice(self.time, "Confirmed as the right person."), self.setup()]
+
+    def _plan_rules(self, time: float, is_unasked: bool = False) -> list[Event]:
+        """Set the rules' thresholds for the present conditions, and announce the new setup.
+
+        If that `is_unasked`, the user does not expect a change, and is told of a marked fall in the outlook.
+        """
         channels = self._windower.channels
-        if estimator := self.estimator:
-            profile = estimator.profile
-            evidence = Evidence.of(profile, estimator.has_baseline or self._baseline is not None)
-            plans = plan_rules(self.rules, estimator.verdicts, evidence)
-            self._setup = Setup(time, channels, estimator.verdicts, plans, charts(profile), evidence)
+        warning = ""
+        if self.estimator and self._forecast:
+            plans, evidence = self._forecast.plan(time, self.rules, self._baseline is not None, self.alerts.active)
+            verdicts = self.estimator.verdicts
+            self._setup = Setup(time, channels, verdicts, plans, self.estimator.charts, evidence, self._asks_who)
+            if is_unasked:
+                warning = self._forecast.warning(plans)
+            else:
+                self._forecast.note_shown(plans)
         else:
             self._setup = Setup(time, channels, {}, plan_rules(self.rules, {}, None))
-        return [self._setup, *self.alerts.configure(time, self._setup.plans, self._setup.evidence)]
+        notices = [Notice(time, warning)] if warning else []
+        return [self._setup, *notices, *self.alerts.configure(time, self._setup.plans, self._setup.evidence)]
 
     @property
     def _profile(self) -> Profile | None:
@@ -235,18 +262,32 @@ class Pipeline:
             windows = self._continue_baseline(self._baseline, windows, events)
             if len(windows) < n_waiting:
                 events += self._report_identity(events[-1].time, identity_changes)
-        if len(windows):
-            for estimate in self._estimate(windows):
+        while len(windows):
+            # A review reads what the windows so far have taught, so later ones must wait for it.
+            n_before_review = self._forecast.count_until_review(windows.times) if self._forecast else len(windows)
+            for estimate in self._estimate(windows[:n_before_review]):
                 events.append(estimate)
                 events += self.alerts.observe(estimate)
                 events += self._report_identity(estimate.time, identity_changes)
+            if self._forecast and self._forecast.review(estimate.time):
+                events += self._plan_rules(estimate.time, is_unasked=True)
+            windows = windows[n_before_review:]
         return events
 
-    def _report_identity(self, time: float, changes: Mapping[float, bool]) -> list[Alert]:
-        """Raise or clear the alert about whose EEG this is, if the window that ends at this time changed that."""
+    def _report_identity(self, time: float, changes: Mapping[float, Likeness]) -> list[Event]:
+        """Raise or clear the alert about whose EEG this is, or ask, if the window that ends now changed that."""
         if time not in changes:
             return []
-        return self.alerts.report(time, UNLIKE_PROFILE, _UNLIKE_ADVICE if changes[time] else "")
+        likeness = changes[time]
+        events: list[Event] = [
+            *self.alerts.report(time, UNLIKE_PROFILE, _UNLIKE_ADVICE if likeness == "unlike" else "")
+        ]
+        if self._forecast and likeness != "alike":
+            self._forecast.is_other_sitting = True
+        if likeness == "unsure" and not self._asks_who:
+            self._asks_who = True
+            events += [Notice(time, _WHO), replace(self.setup(), time=time)]
+        return events
 
     def _estimate(self, windows: Windows) -> list[Estimate]:
         """Give an estimate for each window, in order. It has readings if there is a profile and it is not poor."""
@@ -295,8 +336,11 @@ class Pipeline:
         if not estimator.profile.extractor.relative_to_rest:
             text += " The profile has no rest of its own, so this one reads as its average trial."
         events: list[Event] = [Notice(time, text)]
-        if estimator.is_unconfirmed != was_unconfirmed:
-            events += self._plan_rules(time)
+        if self._forecast:
+            self._forecast.rest_time = time
+        has_changed = estimator.is_unconfirmed != was_unconfirmed
+        events += self._plan_rules(time, is_unasked=not has_changed)
+        if has_changed:
             events += self.alerts.report(time, UNLIKE_PROFILE, "" if was_unconfirmed else _OTHER_LABORATORY_ADVICE)
         return events
 

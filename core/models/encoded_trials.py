@@ -14,16 +14,6 @@ MOST_FOLDS = 12
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class BandTable:
-    """Where a vector holds log powers, band by band and channel by channel, for fits that use that layout."""
-
-    columns: slice
-    n_bands: int
-    sites: Floats  # (n_channels, 3) unit vectors; NaN where unknown
-    nats: Floats  # (n_bands * n_channels,) the log power that one unit of each column stands for
-
-
 @dataclass(frozen=True, eq=False)
 class EncodedTrials:
     """The vectors that a decoder is fitted on: some or all of the trials of one calibration.
@@ -41,7 +31,6 @@ class EncodedTrials:
     unit: Ints  # (n_trials,): trials of one unit are never split between training and test
     sitting: Ints  # (n_trials,)
     row_width: int = 0  # where a vector is a table: the factors of a step, or the features of a channel
-    band_table: BandTable | None = None
     _common: dict[Hashable, Any] = field(default_factory=dict)
     _own: dict[Hashable, Any] = field(default_factory=dict)
 

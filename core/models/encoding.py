@@ -1,6 +1,5 @@
 """Several encoders side by side, on a common scale, relative to a reference state."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,11 +7,9 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats
-from core.models.encoded_trials import BandTable
 from core.models.encoders import ENCODERS, Context, Encoder, Recentrable, Spectral
 from core.models.encoders.scaling import in_batches
 from core.signal.cosines import cosines
-from core.signal.montage import positions
 
 
 @dataclass(frozen=True)
@@ -49,16 +46,6 @@ class Encoding:
                 return correlations
         return {}
 
-    def band_table(self, channels: Sequence[str]) -> BandTable | None:
-        """Find the log band powers among the features, if an encoder gives them."""
-        start = 0
-        for encoder, width, scale in zip(self.encoders, self.widths, self.scales, strict=True):
-            if layout := getattr(encoder, "band_layout", None):
-                n_bands, nats = layout
-                return BandTable(slice(start, start + len(nats)), n_bands, positions(channels), nats / scale)
-            start += width
-        return None
-
     def encode(self, windows: Floats) -> Floats:
         """Turn cleaned (n_windows, n_channels, n_samples) microvolts into (n_windows, n_features)."""
         return in_batches(lambda batch: (self._unscaled(batch) - self.centre) * self._scale, windows)
@@ -72,14 +59,17 @@ class Encoding:
         return replace(moved, centre=in_batches(moved._unscaled, rest).mean(axis=0))
 
     def balanced(self, vectors: Floats, centre: bool) -> Self:
-        """Return an encoding under which each encoder has an equal share of a total variance of 1.
+        """Return an encoding under which the encoders divide a total variance of 1 among them.
+
+        They get equal parts, unless their class gives another `share`.
 
         `vectors` come from this encoding, still unscaled, and are changed in place to match the new one. With
         `centre`, their mean becomes the reference state.
         """
         parts = np.split(vectors, np.cumsum(self.widths)[:-1], axis=1)
         variances = [part.var(axis=0).sum() for part in parts]
-        scales = tuple(float(max(len(parts) * variance, 1e-12)) ** -0.5 for variance in variances)
+        shares = np.array([getattr(encoder, "share", 1.0) for encoder in self.encoders])
+        scales = tuple(np.sqrt(shares / shares.sum() / np.maximum(variances, 1e-12)).tolist())
         mean = vectors.mean(axis=0) if centre else np.zeros_like(self.centre)
         result = replace(self, centre=self.centre + mean, scales=scales)
         vectors -= mean
@@ -87,18 +77,17 @@ class Encoding:
         return result
 
     def _unscaled(self, windows: Floats) -> Floats:
-        if self._spectral:
-            coefficients = cosines(windows)
-            parts = [encoder.encode_cosines(coefficients) for encoder in self._spectral]
-        else:
-            parts = [encoder.encode(windows) for encoder in self.encoders]
+        coefficients = cosines(windows) if any(self._spectral) else windows  # one transform serves all that need it
+        parts = [
+            spectral.encode_cosines(coefficients) if spectral else encoder.encode(windows)
+            for encoder, spectral in zip(self.encoders, self._spectral, strict=True)
+        ]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
     @cached_property
-    def _spectral(self) -> list[Spectral]:
-        """The encoders, if all can share one transform."""
-        spectral: list[Spectral] = [encoder for encoder in self.encoders if isinstance(encoder, Spectral)]
-        return spectral if len(spectral) == len(self.encoders) else []
+    def _spectral(self) -> list[Spectral | None]:
+        """Each encoder, or None if it needs more than the windows' cosines."""
+        return [encoder if isinstance(encoder, Spectral) else None for encoder in self.encoders]
 
     @cached_property
     def _scale(self) -> Floats:

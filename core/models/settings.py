@@ -20,7 +20,7 @@ class Settings:
     Raises InputError if a method is unknown, the window is out of range, or the methods do not go together.
     """
 
-    encoder: str = "covariance+bandpower"
+    encoder: str = "iaf+covariance+bandpower"
     decoder: str = "hypergraph"
     window: float = WINDOW_SECONDS  # seconds
 

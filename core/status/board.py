@@ -110,6 +110,11 @@ class Board:
         return "unlike calibration" if self.is_outside else ""
 
     @property
+    def asks_who(self) -> bool:
+        """Whether the user is asked, calmly, if this is the right person. An alert about that takes its place."""
+        return bool(self.setup and self.setup.asks_who) and UNLIKE_PROFILE not in self._active
+
+    @property
     def outlooks(self) -> dict[str, Outlook]:
         """How well each active rule should work, where that is known."""
         plans = self.setup.plans if self.setup else ()

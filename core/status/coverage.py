@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from core.arrays import Bools, Floats
-from core.calibration.signature import BLOCK_SECONDS
+from core.calibration.signature import BLOCK_SECONDS, BLOCKS_JUDGED
 from core.live.events import Alert, Estimate, Event, Jump, Resting
 from core.live.technical import OUTSIDE, POOR_SIGNAL, UNLIKE_PROFILE
 from core.status.board import Board
@@ -38,8 +38,7 @@ REASON_WORDS = {
 }
 IN_DOUBT = UNLIKE_PROFILE, OUTSIDE  # there are readings, but they cannot be believed
 
-_BLOCKS_JUDGED = 3  # `unlike-profile` is raised on the evidence of up to so many blocks of usable EEG
-LEAD_IN_SECONDS = _BLOCKS_JUDGED * BLOCK_SECONDS  # of usable EEG before that alert, which are in doubt with it
+LEAD_IN_SECONDS = BLOCKS_JUDGED * BLOCK_SECONDS  # of usable EEG before `unlike-profile`, which are in doubt with it
 _FEWEST_BLOCK_HOPS = 2  # a block has at least so many windows, however far apart they are
 _NEARLY_ALL = 0.9  # of a session; if less was watched, even the shortest summary says why
 _SLACK = 1e-6  # seconds, for the rounding of window times
@@ -190,7 +189,7 @@ class WatchLog:
 
     def _doubt_lead_in(self) -> None:
         """Put in doubt the EEG on which the alert may rest. Poor signal and gaps were no part of that."""
-        seconds = max(LEAD_IN_SECONDS, _BLOCKS_JUDGED * _FEWEST_BLOCK_HOPS * self._hop)
+        seconds = max(LEAD_IN_SECONDS, BLOCKS_JUDGED * _FEWEST_BLOCK_HOPS * self._hop)
         n_left = math.ceil(seconds / self._hop)
         for index in reversed(range(len(self._states))):
             if not n_left:

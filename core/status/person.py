@@ -30,13 +30,15 @@ class ProfileSummary:
     has_own_rules: bool
     simulated: bool
     is_cross_person: bool
+    can_be_upgraded: bool = False
 
     def headline(self, now: datetime) -> str:
         """Its size and age, as in `Profile of 16 trials, last changed 3 days ago (2026-05-01)`."""
         days = (now.date() - self.changed.date()).days
         age = {0: "today", 1: "yesterday"}.get(max(0, days), f"{days} days ago")
         kind = "SIMULATED profile" if self.simulated else "Profile"
-        return f"{kind} of {self.n_trials} trials, last changed {age} ({self.changed:%Y-%m-%d})"
+        upgrade = ". It can be upgraded" if self.can_be_upgraded else ""
+        return f"{kind} of {self.n_trials} trials, last changed {age} ({self.changed:%Y-%m-%d}){upgrade}"
 
     def outlook_lines(self) -> list[str]:
         """A line for each rule that can fire, or one that says that none can."""

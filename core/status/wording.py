@@ -24,6 +24,10 @@ ADVICE = {
     "missing": "The amplifier sends no numbers for it.",
 }
 
+UPGRADE_MEANS = (
+    "This profile is from an earlier version. Once upgraded, it adapts to each day's EEG, and its alerts catch more. "
+    "That needs no new trials, and the old profile is kept."
+)
 OUTLOOK_MEANS = (
     "An episode is a state as strong as this person's typical rating, lasting 45 s beyond the rule's time. "
     "The figures are estimates from a few trials."

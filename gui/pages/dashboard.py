@@ -19,7 +19,7 @@ from gui.panels.banner import Banner
 from gui.panels.dialogs import CloseGuard
 from gui.panels.lanes import Lanes
 from gui.panels.signal_panel import SignalPanel
-from gui.panels.toolbar import AcknowledgeBox, Toolbar
+from gui.panels.toolbar import AcknowledgeBox, Toolbar, WhoBox
 from gui.panels.transport import TransportBar
 from gui.plots.hypergraph_map import HypergraphMap
 from gui.plots.plane import Plane
@@ -95,6 +95,8 @@ class Dashboard(Page):
         self.banner = Banner()
         self.response = AcknowledgeBox(self.board, controls)
         self.banner.parts.addWidget(self.response)
+        self.who = WhoBox(self.board, self._feed.person, controls)
+        self.banner.parts.addWidget(self.who)
         self.lanes = Lanes()
         upper = row((panel(self.lanes), 3), (self._build_maps(), 1))
         self.eeg = SignalPanel()
@@ -182,6 +184,7 @@ class Dashboard(Page):
     def _show_alerts(self) -> None:
         self.banner.show_alerts(self.board.alerts, self.board.calm)
         self.response.follow()
+        self.who.follow()
 
     def _show_state(self) -> None:
         self.ward_state.show_text(self._feed.ward_state)

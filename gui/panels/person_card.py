@@ -125,6 +125,7 @@ class PersonCard(Card):
         self.unfinished.setVisible(bool(record.unfinished))
         self.calibrate.setText(calibrate_text(profile is not None, bool(record.unfinished)))
         self.calibrate.setVisible(bool(record.name))
+        self._details.setText("Validation and upgrade" if profile and profile.can_be_upgraded else "Validation")
         self._rules.setText("Their own rules" if profile and profile.has_own_rules else "Rules")
         for part in (self.outlook, self._details, self._rules):
             part.setVisible(profile is not None)

@@ -40,6 +40,23 @@ class AcknowledgeBox(QWidget):
             self.note.clear()
 
 
+class WhoBox(QWidget):
+    """Asks whether this is the right person, where the EEG cannot tell. It is no alert, and makes no sound."""
+
+    def __init__(self, board: Board, person: str, controls: Controls) -> None:
+        super().__init__()
+        self._board = board
+        name = person[:30] or "the right person"
+        question = Label(f"The EEG differs from calibration, as on any new day.\nIs this {name}?", size=14)
+        self.button = button("Yes, it is", controls.confirm_person, primary=True)
+        self.button.setToolTip("If it is someone else, stop, and choose them on the start page.")
+        self.setLayout(row(question, self.button))
+
+    def follow(self) -> None:
+        """Show the box while the question is open, unless an alert needs the room."""
+        self.setVisible(self._board.asks_who and not any(alert.state == "raised" for alert in self._board.alerts))
+
+
 class Toolbar(QWidget):
     """The dashboard's row of buttons. With `finish`, it has one to stop, which calls that once it is confirmed."""
 
@@ -76,8 +93,9 @@ class Toolbar(QWidget):
         self.baseline.setVisible(not is_resting)
         self.cancel_baseline.setVisible(is_resting)
         is_unlike = any(alert.rule == UNLIKE_PROFILE for alert in board.alerts)
-        self.rate.setEnabled(isinstance(board.latest, Estimate) and not is_unlike)
-        self.rate.setToolTip("Check the profile first: this EEG may be someone else's." if is_unlike else "")
+        may_be_stranger = is_unlike or board.asks_who
+        self.rate.setEnabled(isinstance(board.latest, Estimate) and not may_be_stranger)
+        self.rate.setToolTip("First make sure that this is the right person." if may_be_stranger else "")
         self.check.setVisible(is_unlike)
         self.check.setEnabled(isinstance(board.latest, Estimate))
         self.other_sender.setVisible(self._feed.stranger is not None)

@@ -41,7 +41,7 @@ def calibrate_table(
     """
     material = load_trials(_rows(table, overrides), settings.window, overrides, progress)
     context = Context(material.channels, progress, weights, shipped=shipped_weights)
-    profile = calibrate(material.stretches, settings, context, material.simulated)
+    profile = calibrate(material.stretches, settings, context, material.simulated, minute_now())
     return replace(profile, warnings=(*material.warnings, *profile.warnings))
 
 
@@ -58,7 +58,7 @@ def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress
     encoded = encode_trials(extractor, stretches, progress)
     extended = add_trials(profile, encoded, (*material.warnings, *warnings), progress, date=minute_now())
     extended = replace(extended, warnings=(*setbacks(profile, extended), *extended.warnings))
-    return replace(with_signature(extended, stretches), simulated=profile.simulated or material.simulated)
+    return replace(with_signature(extended, stretches, minute_now()), simulated=profile.simulated or material.simulated)
 
 
 def _check_compatible(profile: Profile, table: Path, rows: Sequence[Row]) -> None:

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from core.calibration.additions import take_back
+from core.calibration.additions import take_back, upgrade
 from core.calibration.more_trials import choose_more
 from core.calibration.profile import Profile
 from core.calibration.protocol import CalibrationProtocol
@@ -101,6 +101,13 @@ def take_back_addition(path: Path, number: int, progress: Progress) -> Profile:
     """Take one addition's trials out of a stored profile. The profile that had them is kept among its rounds."""
     profile = take_back(load_profile(path), number, progress)
     replace_profile(profile, path, folder_of(path) / "taken-back")
+    return profile
+
+
+def upgrade_profile(path: Path, progress: Progress) -> Profile:
+    """Let a stored profile of an earlier format learn live. The profile as it was is kept among its rounds."""
+    profile = upgrade(load_profile(path), progress)
+    replace_profile(profile, path, folder_of(path) / "upgraded")
     return profile
 
 

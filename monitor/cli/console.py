@@ -86,7 +86,7 @@ def print_profile(profile: Profile) -> None:
     from core.calibration.additions import additions
     from core.calibration.more_trials import advice
     from core.live.outlook import built_in_plans
-    from core.status.wording import prospects
+    from core.status.wording import UPGRADE_MEANS, prospects
 
     extractor = profile.extractor
     console().print(
@@ -107,6 +107,8 @@ def print_profile(profile: Profile) -> None:
         console().print("\n".join(["", *map(str, added), "`calibrate --profile P --take-back N` takes one out again."]))
     if text := advice(profile.verdicts):
         console().print(f"\n{text}")
+    if profile.can_be_upgraded:
+        console().print(f"\n{UPGRADE_MEANS} `calibrate --profile P --upgrade` does that.")
     for warning in profile.warnings:
         console().print(f"\nWarning: {warning}")
 

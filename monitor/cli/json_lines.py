@@ -80,6 +80,7 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "active_rules": [plan.rule.name for plan in event.plans if not plan.obstacle],
                 "inactive_rules": event.inactive,
                 "outlook": outlook_fields(event.plans),
+                "asks_who": event.asks_who,
             }
     if type(event) not in _PLAIN_EVENTS:
         return None

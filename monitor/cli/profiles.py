@@ -48,6 +48,9 @@ def calibrate(
     take_back: Annotated[
         int | None, Option(metavar="N", help="Take the trials of this addition out again; `inspect P` lists them.")
     ] = None,
+    upgrade: Annotated[
+        bool, Option("--upgrade", help="Let a profile from an earlier version learn live. It needs no new trials.")
+    ] = False,
     encoder: flags.Encoder = None,
     decoder: flags.Decoder = None,
     window: flags.Window = None,
@@ -61,7 +64,7 @@ def calibrate(
     """Build a profile from rated trials, and test it on trials left out."""
     from core.models.settings import Settings
     from monitor.calibration.from_table import calibrate_table, extend_profile
-    from monitor.calibration.rounds import take_back_addition
+    from monitor.calibration.rounds import take_back_addition, upgrade_profile
     from monitor.cli.console import progress_bar, tell
     from monitor.cli.senders import chosen_sender
     from monitor.sources.intake.header import Overrides
@@ -70,11 +73,15 @@ def calibrate(
     from monitor.storage.weights_file import load_weights
 
     chosen = given(encoder=encoder, decoder=decoder, window=window)
-    if take_back is not None:
-        if trials or stream or board or protocol or add or chosen or weights:
-            raise InputError("--take-back changes the profile and nothing else. Give it with --profile alone.")
+    if upgrade or take_back is not None:
+        if trials or stream or board or protocol or add or chosen or weights or (upgrade and take_back is not None):
+            flag = "--upgrade" if upgrade else "--take-back"
+            raise InputError(f"{flag} changes the profile and nothing else. Give it with --profile alone.")
         with progress_bar() as progress:
-            result = take_back_addition(profile, take_back, progress)
+            if take_back is None:
+                result = upgrade_profile(profile, progress)
+            else:
+                result = take_back_addition(profile, take_back, progress)
         _print_result(result, profile, json)
         return
 

@@ -11,12 +11,22 @@ from core.calibration.more_trials import N_MORE_TRIALS, advice, lacking
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.models.settings import Settings
+from core.progress import Progress
+from core.status.wording import UPGRADE_MEANS
 from gui.pages.guided import Guided, other_screen
 from gui.pages.result import Result
 from gui.panels.calibration_dialog import CalibrationChoice, Way
 from gui.panels.media_check import tried
 from monitor.calibration.guide import Guide
-from monitor.calibration.rounds import Round, folder_of, further_round, how_far, take_back_addition, unfinished_round
+from monitor.calibration.rounds import (
+    Round,
+    folder_of,
+    further_round,
+    how_far,
+    take_back_addition,
+    unfinished_round,
+    upgrade_profile,
+)
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.navigator import Navigator
 from monitor.people.history import setup_of
@@ -107,6 +117,8 @@ def show_result(
     notes = [text] if (text := advice(profile.verdicts)) else []
     if profile.simulated:
         notes.append("This profile is from SIMULATED signal.")
+    if profile.can_be_upgraded:
+        notes.append(UPGRADE_MEANS)
     notes += profile.warnings
     try:
         plans = setup_of(person, profile).plans
@@ -118,10 +130,10 @@ def show_result(
     def show_again(changed: Profile) -> None:
         show_result(navigator, person, path, changed, actions)
 
-    def take_back(number: int) -> None:
-        work = partial(take_back_addition, path, number)
+    def change(work: Callable[[Progress], Profile]) -> None:
         navigator.work("Testing the calibration", work, show_again, lambda: show_again(profile))
 
-    added = {str(addition): partial(take_back, addition.number) for addition in additions(profile)}
+    added = {str(each): partial(change, partial(take_back_addition, path, each.number)) for each in additions(profile)}
+    upgrading = {"Upgrade": partial(change, partial(upgrade_profile, path))} if profile.can_be_upgraded else {}
     navigator.leave()
-    navigator.show(Result(person, profile.verdicts, plans, notes, actions, added))
+    navigator.show(Result(person, profile.verdicts, plans, notes, {**upgrading, **actions}, added))

@@ -10,7 +10,7 @@ from core.calibration.evidence import Evidence
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.events import Setup
-from core.live.outlook import plan_rules
+from core.live.outlook import USUAL_SESSION, plan_rules
 from core.live.technical import UNLIKE_PROFILE
 from core.progress import Progress, silent
 from core.status.history import History
@@ -47,7 +47,7 @@ def record_of(person: Person, progress: Progress = silent) -> PersonRecord:
 
 def setup_of(name: str, profile: Profile) -> Setup:
     """What would be monitored with a profile, under the named person's rules, in a session that takes a baseline."""
-    evidence = Evidence.of(profile, has_baseline=True)
+    evidence = Evidence.of(profile, USUAL_SESSION)
     plans = plan_rules(rules_of(name), profile.verdicts, evidence)
     return Setup(0, profile.extractor.channels, profile.verdicts, plans, evidence=evidence)
 
@@ -62,6 +62,7 @@ def _profile_summary(name: str, path: Path) -> ProfileSummary:
         has_own_rules=rules_path_of(name).exists(),
         simulated=profile.simulated,
         is_cross_person=profile.is_cross_person,
+        can_be_upgraded=profile.can_be_upgraded,
     )
 
 

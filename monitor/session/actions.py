@@ -10,11 +10,12 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.additions import add_trials
+from core.calibration.additions import add_trials, join_trials
+from core.calibration.fitting import Encoded
 from core.calibration.profile import Profile, Trial
 from core.errors import InputError
 from core.live.events import Marker
-from core.live.items import Acknowledge, CancelBaseline, Note, TakeBaseline, UseProfile, UseRules
+from core.live.items import Acknowledge, CancelBaseline, Note, SamePerson, TakeBaseline, UseProfile, UseRules
 from core.live.outlook import setbacks
 from core.live.rules import Rule
 from core.status.wording import clock
@@ -31,7 +32,7 @@ from monitor.storage.rules_file import checked_rules
 BASELINE_SECONDS = 60.0
 RATED_SECONDS = 30.0  # a rating is of at most so much of the latest signal
 _FEWEST_WINDOWS = 4  # for a rated stretch to become a trial
-_MAY_BE_A_STRANGER = "this EEG is not known to be that of the profile's person. Check the profile if you are asked to."
+_MAY_BE_A_STRANGER = "this EEG is not known to be that of the profile's person. Confirm or check it when asked."
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,10 @@ class ClinicianActions:
         """Go on with another sender of the lost one's name, which the user knows to be this person's."""
         if isinstance(self._session.source, LiveSource):
             self._session.source.accept(key)
+
+    def confirm_person(self) -> None:
+        """Say that this is the profile's person, which the EEG could not tell."""
+        self._session.request(SamePerson())
 
     def take_baseline(self) -> None:
         """Begin a baseline of the usual length, or of two windows if that is longer."""
@@ -199,16 +204,19 @@ class ClinicianActions:
         self._session.request(self._check.finish)
 
     def _learn(self, span: str, ratings: dict[str, float], held: _HeldStretch, save: bool) -> None:
-        """Refit the profile with one more trial, beside the analysis thread so that estimates and alerts go on."""
+        """Let one more trial join the profile at once, and then fit and validate that anew.
+
+        This runs beside the analysis thread, so that estimates and alerts go on.
+        """
         session = self._session
         assert session.pipeline
         assert session.pipeline.estimator
         with self._learning:
             profile = self._learnt or session.pipeline.estimator.profile
             subject = "monitored person" if profile.is_cross_person else ""
-            trial = Trial(span, ratings, subject)
+            added = [(Trial(span, ratings, subject), held.vectors)]
             try:
-                learnt = add_trials(profile, [(trial, held.vectors)], date=minute_now(), sitting=held.sitting)
+                learnt = self._join_and_validate(profile, added, held.sitting)
                 learnt = replace(learnt, simulated=profile.simulated or session.is_simulated)
                 self._learnt = learnt
                 session.request(UseProfile(learnt))
@@ -223,6 +231,17 @@ class ClinicianActions:
                     self.note("Saved in the profile, for later sessions too.")
             except Exception as error:  # noqa: BLE001  (on this thread, nobody else would hear of it)
                 self.note(f"The rating was not kept: {error}")
+
+    def _join_and_validate(self, profile: Profile, added: Sequence[Encoded], sitting: str) -> Profile:
+        """Put the trials in force, and return the profile that is validated with them. If that fails, they go again."""
+        if not profile.learns_live:
+            return add_trials(profile, added, date=minute_now(), sitting=sitting)
+        self._session.request(UseProfile(join_trials(profile, added, sitting=sitting)))
+        try:
+            return add_trials(profile, added, date=minute_now(), sitting=sitting)
+        except Exception:
+            self._session.request(UseProfile(profile))
+            raise
 
     def _restore(self, before: _BeforeRating) -> None:
         with self._learning:

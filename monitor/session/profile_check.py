@@ -16,18 +16,18 @@ class ProfileCheck:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._levels: Mapping[str, float] = {}  # of the trial that waits for its ratings
+        self._values: Mapping[str, float] = {}  # of the trial that waits for its ratings
         self._trials: list[CheckTrial] = []
 
     def hold_trial(self, start: float) -> None:
         """Take the signal from `start` until now as the next trial."""
         pipeline = self._session.pipeline
-        self._levels = pipeline.estimator.recent_levels(start) if pipeline and pipeline.estimator else {}
+        self._values = pipeline.estimator.recent_values(start) if pipeline and pipeline.estimator else {}
 
     def rate_trial(self, ratings: Mapping[str, float]) -> None:
         """Give the held trial its ratings. One without usable signal is dropped."""
-        if self._levels:
-            self._trials.append(CheckTrial(self._levels, ratings))
+        if self._values:
+            self._trials.append(CheckTrial(self._values, ratings))
 
     def finish(self) -> None:
         """Confirm the profile, or withdraw the validation of the dimensions that failed, and log which."""

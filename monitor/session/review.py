@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from core.calibration.evidence import Evidence
+from core.calibration.evidence import Conditions, Evidence
 from core.calibration.validation import Verdict, without_validation
 from core.errors import InputError
 from core.live.events import Estimate, Event, Notice, Trace
-from core.live.outlook import plan_rules
+from core.live.outlook import RulePlan, plan_rules
 from core.live.pipeline import Pipeline
 from core.live.technical import UNLIKE_PROFILE
 from core.signal.bridging import LONGEST_BRIDGE
@@ -47,8 +47,7 @@ class SessionReview:
         self.channels = self.profile.extractor.channels if self.profile else stored.layout.channels
         verdicts = self.profile.verdicts if self.profile else {}
         self.verdicts: Mapping[str, Verdict] = without_validation(verdicts, stored.withdrawn())
-        evidence = Evidence.of(self.profile, stored.has_baseline()) if self.profile else None
-        self.plans = plan_rules(stored.rules(last=True), self.verdicts, evidence)
+        self.plans = stored.last_plans() or self._plans_in_hindsight()
         self.log: Sequence[Notice] = stored.log()
         self.gaps = stored.gaps()
 
@@ -111,6 +110,11 @@ class SessionReview:
                 if isinstance(event, Trace):
                     _paste(event, stretch)
         return stretch
+
+    def _plans_in_hindsight(self) -> tuple[RulePlan, ...]:
+        """How the rules would stand now, for a session that did not store how they stood."""
+        evidence = Evidence.of(self.profile, Conditions(self.stored.has_baseline())) if self.profile else None
+        return plan_rules(self.stored.rules(last=True), self.verdicts, evidence)
 
     def _validated_at_any_time(self) -> Mapping[str, Verdict]:
         """The verdicts by which lanes are drawn: a dimension that lost its validation keeps the line that it earned."""

@@ -14,14 +14,17 @@ from threadpoolctl import threadpool_limits
 
 from core.errors import InputError
 from core.live.events import Connected, Event, Jump, Notice
+from core.live.identity import is_later_visit
 from core.live.items import (
     Acknowledge,
     CancelBaseline,
     Dropout,
     Item,
+    LaterVisit,
     Layout,
     Note,
     ProfileChecked,
+    SamePerson,
     Samples,
     Source,
     TakeBaseline,
@@ -227,6 +230,10 @@ class Session:
                 return pipeline.cancel_baseline()
             case ProfileChecked():
                 return pipeline.settle_check(item.withdrawn)
+            case LaterVisit():
+                pipeline.expect_later_visit()
+            case SamePerson():
+                return pipeline.confirm_person()
             case UseRules():
                 changed = ", ".join(rule.name for rule in item.rules if rule not in pipeline.rules)
                 return [*pipeline.configure(rules=item.rules), Notice(now, f"Rules changed: {changed or 'none'}.")]
@@ -276,6 +283,8 @@ class Session:
         self._begin_recording()
         self.desk.record(layout, [connected, pipeline.setup()])
         self.pipeline = pipeline
+        if self.is_live and plan.profile and is_later_visit(plan.profile, datetime.now()):
+            self._take(LaterVisit())
         if self.is_live:
             self.supervisor.probes[ANALYSIS_STOPPED] = self._analysis_problem
             self.supervisor.expect_estimates(pipeline.window, plan.hop)

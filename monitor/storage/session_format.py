@@ -1,11 +1,11 @@
 """The session file's tables, and how items and events become rows and back.
 
 A session is an SQLite database. `inputs` holds what the monitor received and what was done, in order, which is enough
-to replay it. `estimates`, `alerts` and `log` hold what the monitor made of that.
+to replay it. `estimates`, `alerts`, `outlooks` and `log` hold what the monitor made of that.
 """
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,11 @@ from core.live.items import (
     CancelBaseline,
     Dropout,
     Item,
+    LaterVisit,
     Layout,
     Note,
     ProfileChecked,
+    SamePerson,
     Samples,
     TakeBaseline,
     Trouble,
@@ -28,11 +30,12 @@ from core.live.items import (
     UseRules,
     Waiting,
 )
+from core.live.outlook import Outlook, RulePlan
 from core.live.rules import Rule
 from core.signal.signs import SIGNS
 from monitor.storage.profile_file import profile_bytes, profile_from
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"EEGm")  # tells a session from any other SQLite file
 READING_FIELDS = ("value", "p_high", "p_window", "validated", "lower", "upper")
 SIGN_COLUMNS = (*SIGNS, *(f"{name}_at_rest" for name in SIGNS))  # format 1 lacks these
@@ -51,6 +54,7 @@ COLUMNS = {  # by table, without any `id`
     "estimates": (*ESTIMATE_COLUMNS, "n_active_rules"),
     "alerts": ALERT_COLUMNS,
     "log": ("time", "text"),
+    "outlooks": ("time", "rule", "inactive", "detection", "false_per_hour"),  # formats 1 and 2 lack it
 }
 SCHEMA = f"""
 BEGIN;
@@ -62,6 +66,7 @@ CREATE INDEX inputs_by_kind ON inputs (kind, time);
 CREATE TABLE estimates ({", ".join(COLUMNS["estimates"])});
 CREATE TABLE alerts ({", ".join(ALERT_COLUMNS)});
 CREATE TABLE log (time REAL, text TEXT);
+CREATE TABLE outlooks ({", ".join(COLUMNS["outlooks"])});
 CREATE VIEW gaps AS SELECT time, json_extract(detail, '$.seconds') AS seconds, json_extract(detail, '$.cause') AS cause
     FROM inputs WHERE kind = 'gap';
 CREATE VIEW markers AS SELECT json_extract(detail, '$.time') AS time, json_extract(detail, '$.text') AS text
@@ -83,6 +88,8 @@ _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "rules": UseRules,
     "profile": UseProfile,
     "check": ProfileChecked,
+    "later visit": LaterVisit,
+    "same person": SamePerson,
 }
 _KINDS = {item_type: kind for kind, item_type in _ITEM_TYPES.items()}
 
@@ -151,6 +158,18 @@ def row_estimate(row: tuple[Any, ...]) -> Estimate:
 
 def _by_sign(cells: list[float | None]) -> dict[str, float]:
     return {name: value for name, value in zip(SIGNS, cells, strict=False) if value is not None}
+
+
+def outlook_row(time: float, plan: RulePlan) -> tuple[Any, ...]:
+    """How a rule stood from this time on, as a row of `outlooks`."""
+    figures = astuple(plan.outlook) if plan.outlook else (None, None)
+    return time, plan.rule.name, plan.obstacle, *figures
+
+
+def row_plan(row: tuple[Any, ...], rule: Rule) -> RulePlan:
+    """How this rule stood, by its row of `outlooks`."""
+    _, _, obstacle, detection, false_per_hour = row
+    return RulePlan(rule, obstacle, None if detection is None else Outlook(detection, false_per_hour))
 
 
 def alert_row(alert: Alert) -> tuple[Any, ...]:

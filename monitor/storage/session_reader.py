@@ -16,12 +16,22 @@ from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import Alert, Estimate, Gap, Marker, Notice, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
+from core.live.outlook import RulePlan
 from core.live.rules import BUILT_IN, Rule
 from core.signal.signs import SIGNS
 from core.status.coverage import WatchLog, WindowFacts
 from core.status.day_clock import DayClock
 from monitor.storage.kinds import kind_of
-from monitor.storage.session_format import APPLICATION_ID, COLUMNS, VERSION, About, input_item, row_alert, row_estimate
+from monitor.storage.session_format import (
+    APPLICATION_ID,
+    COLUMNS,
+    VERSION,
+    About,
+    input_item,
+    row_alert,
+    row_estimate,
+    row_plan,
+)
 from monitor.storage.session_recovery import declared_size, recover
 
 # Rows are read so many at a time, so that a session still being written is never kept waiting.
@@ -89,6 +99,15 @@ class StoredSession:
         """The first alert rules that the session used, or the last; the built-in ones if it stored none."""
         item = self._first_or_last("rules", last)
         return item.rules if isinstance(item, UseRules) else BUILT_IN
+
+    def last_plans(self) -> tuple[RulePlan, ...] | None:
+        """How the last rules stood when the session ended; None if that was not stored, as in formats 1 and 2."""
+        query = "SELECT * FROM outlooks WHERE rowid IN (SELECT MAX(rowid) FROM outlooks GROUP BY rule)"
+        rows = {row[1]: row for row in self._query(query)} if "outlooks" in self._tables() else {}
+        rules = self.rules(last=True)
+        if any(rule.name not in rows for rule in rules):
+            return None
+        return tuple(row_plan(rows[rule.name], rule) for rule in rules)
 
     def withdrawn(self) -> set[str]:
         """The dimensions whose validation a check of the profile withdrew."""
@@ -189,6 +208,10 @@ class StoredSession:
             last_read = rows[-1][0]
             yield from (row[1:] for row in rows)
 
+    def _tables(self) -> list[str]:
+        present = {name for (name,) in self._query("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        return [table for table in COLUMNS if table != "outlooks" or table in present]
+
     def _estimate_columns(self) -> set[str]:
         return {name for _, name, *_ in self._query("PRAGMA table_info(estimates)")}
 
@@ -222,7 +245,7 @@ class StoredSession:
                 f"{self.path} is from a newer version (format {version}; this one reads up to {VERSION}). "
                 "Upgrade to open it."
             )
-        for table in COLUMNS:  # a commit that was cut off spoils the ends of the tables
+        for table in self._tables():  # a commit that was cut off spoils the ends of the tables
             self._query(f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT 1")
         self._query("SELECT detail FROM inputs WHERE kind = 'samples' ORDER BY time DESC LIMIT 1")
         is_being_written = self.path.with_name(f"{self.path.name}-journal").exists()

@@ -18,7 +18,7 @@ from core.live.events import Alert, Estimate, Event, Notice, Setup
 from core.live.items import Dropout, Item, Layout, Samples
 from monitor.storage.home import rescue_folder
 from monitor.storage.session_database import Row, SessionDatabase
-from monitor.storage.session_format import About, alert_row, estimate_row, input_row
+from monitor.storage.session_format import About, alert_row, estimate_row, input_row, outlook_row
 
 COMMIT_SECONDS = 0.4  # between commits, and so about the most that a kill loses
 MOST_PENDING_BYTES = 256 << 20  # of signal kept in memory while the disk fails: an hour of 32 channels at 512 Hz
@@ -88,7 +88,7 @@ class SessionWriter:
         self._inbox.append((time, item))
 
     def add_events(self, events: Sequence[Event]) -> None:
-        """Store the estimates, alerts and notices among these events, and how many rules a setup has active."""
+        """Store the estimates, alerts and notices among these events, and how the rules stand in each setup."""
         self._inbox.extend(event for event in events if isinstance(event, Estimate | Alert | Notice | Setup))
 
     def sync(self) -> None:
@@ -172,6 +172,8 @@ class SessionWriter:
                     self._queue("estimates", (*estimate_row(estimate), self._n_active_rules))
                 case Setup() as setup:
                     self._n_active_rules = len(setup.plans) - len(setup.inactive)
+                    for plan in setup.plans:
+                        self._queue("outlooks", outlook_row(setup.time, plan))
                 case Alert() as alert:
                     self._queue("alerts", alert_row(alert))
                 case Notice() as notice:

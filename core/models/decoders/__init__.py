@@ -35,7 +35,7 @@ class Decoded:
 
     @property
     def levels(self) -> Floats:
-        """The (n_windows,) values that best keep a state's degree, and so can be averaged over time."""
+        """The (n_windows,) values that are straightest in the rating, and so the best in which to measure errors."""
         return self.scores if self.linear is None else self.linear
 
 
@@ -60,17 +60,6 @@ class Mapped(Protocol):
     @property
     def map(self) -> Floats:
         """The calibration windows' places in the plane of `Decoded.points`, (n_calibration_windows, 2)."""
-
-
-@runtime_checkable
-class Graded(Protocol):
-    """A decoder that gives `Decoded.linear`, and knows those values for calibration windows that it had not seen."""
-
-    is_focal: bool  # whether its direction was fitted with a model of drift
-
-    @property
-    def unseen_levels(self) -> Floats:
-        """(n_calibration_windows,)."""
 
 
 @runtime_checkable

@@ -7,15 +7,17 @@ Fitting, for one dimension:
    so the classes overlap among the vertices about as much as they will among new windows.
 3. Each encoder gives a plane: the learned direction, and across it that encoder's leading principal component.
 4. In each plane, each vertex and its nearest neighbours from other trials make a hyperedge (`hypergraph.py`).
-5. Each vertex is seeded with its trial's class, low or high, with the classes weighted alike. The seeds spread over the
-   hyperedges, f = (I - ALPHA Theta)^-1 seeds, which leaves an amount of low and of high at every vertex.
+5. Each vertex is seeded with its trial's rating, as amounts of low and of high, with the classes weighted alike. The
+   seeds spread over the hyperedges, f = (I - ALPHA Theta)^-1 seeds.
+
+People seldom rate near the middle, where they spend most of their time. So that a reading passes smoothly through it,
+copies of the vertices are moved along the direction to ratings all over the scale, and join in steps 4 and 5.
 
 Decoding a new window:
 
-6. One matrix product puts it in the same planes.
+6. One matrix product puts it in the same planes. Live, its place along the direction follows today's metric.
 7. It gets its own hyperedges and joins those that reach it, and reads the amounts of low and high from them.
-8. Its score is (high - low) / (high + low), from -1 to 1. Its place along the direction is its level, which alerts
-   average: unlike the score, it does not level off.
+8. Its score is (high - low) / (high + low): -1 for a typical low rating, and 1 for a typical high one.
 """
 
 from collections.abc import Sequence
@@ -25,8 +27,8 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Bools, Floats
-from core.dimensions import MIDDLE
+from core.arrays import Floats, Ints, thinned
+from core.dimensions import MIDDLE, reach_of
 from core.models.decoders import Decoded
 from core.models.decoders.direction import learn_direction, steadied
 from core.models.decoders.hypergraph import Field, Hypergraph, Laplacian
@@ -39,6 +41,9 @@ ALPHA = 0.9  # the share of a vertex's value that comes from its hyperedges and 
 OWN_WEIGHT = 0.3
 _PARTS = 8  # a hyperedge spans at most one in so many vertices, or a short calibration would be one blur
 _FEWEST_NEIGHBOURS = 2  # to which _PARTS may cut a hyperedge down
+_N_COPIES = 600  # of vertices, moved to other ratings; fewer where there are under half as many vertices
+_COPY_REACH = 1.5  # times a typical rating, to which they are moved on each side
+_N_PROBES = 24  # vertices whose other coordinates stand for all in `response`
 
 
 @dataclass(frozen=True)
@@ -50,11 +55,12 @@ class Propagation:
     projection: Floats  # (n_features, 1 + n_encoders): the learned direction, then each encoder's own
     offset: Floats  # (1 + n_encoders,) added after the projection
     unseen: Floats | None = None  # (n_windows,) the vertices' levels before they were steadied
-    is_focal: bool = False
+    is_focal: bool = False  # only in profiles of format 2, and without effect
+    n_copies: int = 0  # the last vertices; none in profiles of formats 1 and 2, whose seeds are classes and not degrees
 
     @dataclass(frozen=True)
     class Options:
-        """`neighbours` is the size of a hyperedge, without its centroid. `focal` lets the focal fit compete."""
+        """`neighbours` is the size of a hyperedge, without its centroid. `focal` is accepted, and has no effect."""
 
         neighbours: int = 24
         focal: bool = True
@@ -65,7 +71,7 @@ class Propagation:
         high = ratings >= MIDDLE
 
         # Steps 1 and 2: the learned direction, and the vertices along it.
-        direction = learn_direction(examples, ratings, options.focal)
+        direction = learn_direction(examples, ratings)
         scores = steadied(examples, direction, high)
         spread = max(float(scores.std()), 1e-9)
 
@@ -75,17 +81,54 @@ class Propagation:
         projection = np.column_stack([direction.weights / spread, OWN_WEIGHT * own_axes]).astype(np.float32)
         offset = np.append(direction.intercept / spread, np.zeros(own_axes.shape[1]))
 
-        # Steps 4 and 5: the hyperedges, and the ratings spread over them.
+        unseen = direction.unseen / spread
+        return cls._drawn(points, examples, ratings, options.neighbours, projection, offset, unseen)
+
+    def joined(self, examples: EncodedTrials, ratings: Floats) -> Self:
+        """Let further trials join the hypergraph, in the metric that it has. They are the last of `examples`."""
+        old_points = self._points
+        new_points = examples.all_vectors[examples.rows[len(old_points) :]] @ self.projection + self.offset
+        points = np.vstack([old_points, new_points])
+        unseen = np.append(self.unseen_levels, new_points[:, 0])
+        return self._drawn(points, examples, ratings, self.graph.n_neighbours, self.projection, self.offset, unseen)
+
+    @classmethod
+    def _drawn(
+        cls,
+        points: Floats,
+        examples: EncodedTrials,
+        ratings: Floats,
+        n_neighbours: int,
+        projection: Floats,
+        offset: Floats,
+        unseen: Floats,
+    ) -> Self:
+        """Draw the hyperedges among (n_windows, 1 + n_encoders) points, and spread the ratings (steps 4 and 5)."""
+        degrees = degrees_of(ratings)
+        weights = examples.weights(ratings >= MIDDLE)
+        weights = weights / weights.mean()
+
+        # Each copy keeps its window's own error, and gets another rating.
+        n_copies = min(_N_COPIES, 2 * len(points))
+        originals = _originals(len(points), n_copies)
+        copy_degrees = _COPY_REACH * (2 * _evenly_mixed(n_copies) - 1)
+        contrasts = examples.contrasts(degrees)
+        rise = contrasts @ examples.trial_means(points[:, 0]) / max(contrasts @ contrasts, 1e-12)
+        copies = points[originals]
+        copies[:, 0] += max(rise, 0) * (copy_degrees - degrees[examples.trial[originals]])
+
+        all_points = np.vstack([points, copies])
+        all_trials = np.append(examples.trial, examples.trial[originals])
+        all_degrees = np.append(degrees[examples.trial], copy_degrees)
+        seeds = np.column_stack([1 - all_degrees, 1 + all_degrees]) * np.append(weights, weights[originals])[:, None]
         most_neighbours = max(_FEWEST_NEIGHBOURS, len(points) // _PARTS)
-        laplacian = Laplacian.build(_planes(points), examples.trial, min(options.neighbours, most_neighbours))
-        amounts = laplacian.propagate(_seeds(examples, high), ALPHA)
-        return cls(
-            laplacian.graph, laplacian.field(amounts), projection, offset, direction.unseen / spread, direction.is_focal
-        )
+        laplacian = Laplacian.build(_planes(all_points), all_trials, min(n_neighbours, most_neighbours))
+        field = laplacian.field(laplacian.propagate(seeds, ALPHA))
+        return cls(laplacian.graph, field, projection, offset, unseen, n_copies=n_copies)
 
     @classmethod
     def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:
-        """Give each trial's influence on the vectors' places along the broad direction. See `Linear.influence`."""
+        """Give each trial's influence on the vectors' places along the direction. See `Linear.influence`."""
         return RidgeFits.of(examples).influence(vectors)
 
     def decode(self, vectors: Floats) -> Decoded:
@@ -96,16 +139,38 @@ class Propagation:
     def _alone(self) -> "Together":
         return Together([self])
 
+    def response(self, levels: Floats) -> Floats:
+        """The mean score of windows that lie at each of these (n_levels,) places along the direction."""
+        probes = thinned(self._points, _N_PROBES)
+        points = np.tile(probes, (len(levels), 1))
+        points[:, 0] = np.repeat(levels, len(probes))
+        return np.asarray(self._alone.read(points.T)[0].scores.reshape(len(levels), -1).mean(axis=1))
+
     @property
     def unseen_levels(self) -> Floats:
-        """See `Graded`. Profiles of format 1 kept only the vertices, which differ by a shift of each class."""
+        """The (n_windows,) levels of the calibration windows, each from a fit without its trial's fold.
+
+        Profiles of format 1 kept only the vertices, which differ by a shift of each class.
+        """
         return self.map[:, 0] if self.unseen is None else self.unseen
 
     @property
     def map(self) -> Floats:
         """The calibration windows in the first encoder's plane, (n_windows, 2)."""
-        plane = self.graph.spaces[0]
-        return np.asarray(plane.points * plane.scale)
+        return self._points[:, :2]
+
+    @property
+    def window_of_vertex(self) -> Ints:
+        """The calibration window that each vertex is, or is a copy of."""
+        n_windows = len(self._points)
+        return np.append(np.arange(n_windows), _originals(n_windows, self.n_copies))
+
+    @cached_property
+    def _points(self) -> Floats:
+        """The calibration windows as (n_windows, 1 + n_encoders): along the direction, and each encoder's own axis."""
+        planes = [space.points * space.scale for space in self.graph.spaces]
+        vertices = np.column_stack([planes[0][:, 0], *(plane[:, 1] for plane in planes)])
+        return vertices[: len(vertices) - self.n_copies]
 
 
 class Together:
@@ -118,20 +183,36 @@ class Together:
         self._placer = Placer([each.graph for each in decoders], [each.ratings for each in decoders])
         self._projection = np.ascontiguousarray(np.hstack([each.projection for each in decoders]).T)
         self._offset = np.concatenate([each.offset for each in decoders])[:, None]
+        self._window_of_vertex = decoders[0].window_of_vertex
         columns = np.arange(len(self._offset)).reshape(len(decoders), 1, -1)
         self._plane_columns = np.concatenate([plane for own in columns for plane in _planes(own)])  # (n_spaces, 2)
 
-    def decode(self, vectors: Floats) -> list[Decoded]:
-        """What each decoder makes of (n_windows, n_features) vectors."""
+    def decode(self, vectors: Floats, levels: Floats | None = None) -> list[Decoded]:
+        """What each decoder makes of (n_windows, n_features) vectors.
+
+        `levels`, (n_decoders, n_windows), are their places along the learned directions under another metric.
+        """
         coordinates = self._projection @ vectors.T + self._offset
+        if levels is not None:
+            coordinates[:: len(coordinates) // len(levels)] = levels
+        return self.read(coordinates)
+
+    def read(self, coordinates: Floats) -> list[Decoded]:
+        """Place windows in the hypergraphs, from each decoder's (1 + n_encoders, n_windows) coordinates in turn."""
         planes = coordinates[self._plane_columns].swapaxes(1, 2)  # (n_spaces, n_windows, 2)
-        amounts, neighbours = self._placer.place(planes)
-        amounts = np.maximum(amounts, 1e-300)  # both positive, so that the score is defined
+        amounts, vertices = self._placer.place(planes)
         low = amounts[..., 0]
         high = amounts[..., 1]
-        scores = (high - low) / (high + low)
+        scores = (high - low) / np.maximum(high + low, 1e-300)
+        neighbours = self._window_of_vertex[vertices]
         first_planes = planes[:: len(planes) // len(scores)]
         return [Decoded(scores[row], plane, neighbours[row], plane[:, 0]) for row, plane in enumerate(first_planes)]
+
+
+def degrees_of(ratings: Floats) -> Floats:
+    """Put ratings on the scale of scores, on which the typical low one is -1 and the typical high one is 1."""
+    high = ratings >= MIDDLE
+    return np.asarray((ratings - MIDDLE) / np.where(high, reach_of(ratings[high]), reach_of(ratings[~high])))
 
 
 def views(vectors: Floats, widths: tuple[int, ...]) -> list[Floats]:
@@ -158,8 +239,11 @@ def _planes(points: Floats) -> list[Floats]:
     return [points[:, [0, own]] for own in range(1, points.shape[1])]
 
 
-def _seeds(examples: EncodedTrials, high: Bools) -> Floats:
-    """The (n_windows, 2) amounts of low and of high that the vertices start with. Each column sums to n_windows."""
-    is_high = high[examples.trial]
-    weights = examples.weights(high) * len(is_high)
-    return np.asarray(np.column_stack([~is_high, is_high]) * weights[:, None])
+def _originals(n_windows: int, n_copies: int) -> Ints:
+    """The window of each copy. They are spread evenly over the calibration."""
+    return np.arange(n_copies) * n_windows // max(1, n_copies)
+
+
+def _evenly_mixed(count: int) -> Floats:
+    """Numbers from 0 to 1 of which any run covers that range evenly: multiples of the golden ratio, modulo 1."""
+    return np.asarray((0.5 + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)

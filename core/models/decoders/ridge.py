@@ -18,6 +18,7 @@ from core.arrays import Bools, Floats, Ints, centred_within
 from core.models.encoded_trials import EncodedTrials, trial_means
 
 RIDGE = 0.005  # the penalty, as a share of the total variance, which is 1
+BETWEEN_TRIALS = 3.0  # the weight in C of how trials differ, which averaging over time does not remove
 _COMPONENTS = 192  # leading principal components in which the regression is solved, besides the trial means
 _SPARE_AXES = 8  # that the range finder follows beyond those wanted, to find the last of them well
 _POWER_STEPS = 2  # of the range finder, after its first pass
@@ -47,12 +48,16 @@ def principal_axes(vectors: Floats, count: int) -> Floats:
     return np.asarray(axes @ rotation[:, ::-1][:, :count])
 
 
-def _basis(examples: EncodedTrials) -> tuple[Floats, Floats]:
+def basis_of(examples: EncodedTrials) -> tuple[Floats, Floats]:
     """A small space that holds almost all of any ridge solution.
 
     Returns its axes, (n_features, n_axes), and the coordinates on them, (n_all_windows, n_axes). Beyond the leading
     components the penalty outweighs the variance, and there the solution is a sum of trial means.
     """
+    return examples.common("basis", lambda: _basis(examples))
+
+
+def _basis(examples: EncodedTrials) -> tuple[Floats, Floats]:
     vectors = examples.all_vectors
     n_features = vectors.shape[1]
     means = trial_means(vectors, examples.all_trials)
@@ -91,7 +96,7 @@ class RidgeFits:
         self._trial_fold = examples.fold
         self._sitting = examples.sitting
         self._window_fold = examples.fold[examples.trial]
-        self.axes, coordinates = examples.common("basis", lambda: _basis(examples))
+        self.axes, coordinates = basis_of(examples)
         self._points = coordinates[examples.rows].astype(float)  # (n_windows, n_axes)
         self._means = examples.trial_means(self._points)  # (n_trials, n_axes)
 
@@ -150,7 +155,9 @@ class RidgeFits:
         n_trials = kept.sum()
         means = self._means[kept]
         centre = means.mean(axis=0)
-        covariance = scatter / n_trials - np.outer(centre, centre)  # C
+        within = (scatter - means.T @ means) / n_trials
+        between = (means - centre).T @ (means - centre) / n_trials
+        covariance = within + BETWEEN_TRIALS * between  # C
         factor = cho_factor(covariance + RIDGE * np.eye(len(centre)), check_finite=False)
         sitting = self._sitting[kept]
         solution = cho_solve(factor, centred_within(means.T, sitting) / n_trials, check_finite=False)

@@ -43,12 +43,6 @@ class BandPower:
         """Learn each feature's mean and spread."""
         return cls(Scaler.fit(in_batches(differential_entropy, windows)))
 
-    @property
-    def band_layout(self) -> tuple[int, Floats]:
-        """The number of bands, and the nats in one unit of each feature. See `BandTable`."""
-        scale = self.scaler.scale
-        return len(BANDS_HZ), np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
-
     def encode(self, windows: Floats) -> Floats:
         """The standardised differential entropies: (n_windows, n_bands * n_channels)."""
         return self.encode_cosines(cosines(windows))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -62,6 +62,7 @@ class Reduction:
 class Iaf:
     """Describes a window by 33 features a channel, on bands set by the individual alpha frequency."""
 
+    share: ClassVar[float] = 0.3  # beside other encoders; many of its features repeat each other, or are noisy
     iaf: float  # Hz
     log: bool
     reduction: Reduction

@@ -9,7 +9,7 @@ from core.calibration.cautions import _partial_p
 from core.calibration.dimension_model import _fit_slope
 from core.calibration.novelty import Novelty
 from core.calibration.validation import hold_out
-from core.models.decoders import DECODERS, focal
+from core.models.decoders import DECODERS
 from core.models.decoders.direction import learn_direction
 from core.models.decoders.ridge import principal_axes
 from core.models.encoded_trials import EncodedTrials
@@ -63,8 +63,3 @@ def test_principal_axes_are_those_about_the_mean():
     vectors = np.random.default_rng(0).normal(size=(200, 30)) * 0.7 ** np.arange(30) + 5
     expected = np.linalg.svd(vectors - vectors.mean(axis=0))[2][:3]
     np.testing.assert_allclose(abs(expected @ principal_axes(vectors, 3)), np.eye(3), atol=1e-3)
-
-
-def test_sites_one_smoothness_apart_go_together_as_a_gaussian_says():
-    patterns = focal._smooth_patterns(np.array([[0, 0, 0], [focal._SMOOTHNESS, 0, 0]]))
-    assert (patterns @ patterns.T)[0, 1] == pytest.approx(np.exp(-0.5))

@@ -20,7 +20,7 @@ class Bench:
         for seconds, p_high in stretches:
             for _ in range(seconds):
                 self.time += 1
-                readings = {} if p_high is None else {"arousal": Reading(5, p_high, p_high, True, 1, 9)}
+                readings = {} if p_high is None else {"arousal": Reading(1 + 8 * p_high, p_high, p_high, True, 1, 9)}
                 events += self.alerts.observe(
                     Estimate(self.time, "good" if readings else "poor", readings, {"Cz": "flat"}, outside)
                 )

@@ -1,20 +1,29 @@
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import pytest
 
-from core.live.identity import IdentityWatch
-from tests.support import CHANNELS, RATE, eeg
+from core.calibration.signature import SPECTRUM_LIMIT
+from core.live.identity import IdentityWatch, is_later_visit
+from core.live.pipeline import Pipeline
+from tests.support import CHANNELS, PERSON, RATE, alerts, eeg
 
 
 @dataclass
 class Scripted:
-    """A signature from which the blocks lie at given distances."""
+    """A signature from which the blocks' shapes lie at given distances, and their spectrum at a fixed one."""
 
     distances: list
+    spectrum_share: float = 0.5  # of the limit
     limit: float = 1
+    shape: None = None
+    spectrum: tuple = ()
 
     def distance(self, _):
-        return self.distances.pop(0)
+        return self.distances[0] if self.shape is not None else self.distances.pop(0)
+
+    def spectrum_distance(self, _):
+        return self.spectrum_share * SPECTRUM_LIMIT
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +31,11 @@ def five_blocks(profile):
     windower = profile.extractor.windower(1)
     windower.connect(CHANNELS, RATE)
     return windower.push(eeg(99))[0]
+
+
+def changes_of(watch, windows):
+    """Each change of likeness, with the number of its block."""
+    return [(round(time / 19), likeness) for time, likeness in watch.observe(windows).items()]
 
 
 def test_a_block_lasts_as_long_at_a_longer_hop(profile, five_blocks):
@@ -33,10 +47,42 @@ def test_a_block_lasts_as_long_at_a_longer_hop(profile, five_blocks):
     ("distances", "changes"),
     [
         ([0.5, 1.2, 0.5, 0.5, 1.2], []),
-        ([1.2, 0.5, 1.2, 0.5, 0.5], [(3, True)]),
-        ([1.5, 0.5, 0.5, 0.5, 0.5], [(1, True), (4, False)]),
+        ([1.2, 0.5, 1.2, 0.5, 0.5], [(3, "unlike")]),
+        ([1.5, 0.5, 0.5, 0.5, 0.5, 0.5], [(1, "unlike"), (4, "alike")]),
     ],
 )
 def test_two_of_three_blocks_or_one_far_off_are_unlike_until_three_are_alike(profile, five_blocks, distances, changes):
-    found = IdentityWatch(replace(profile, signatures=(Scripted(distances),)), 1).observe(five_blocks)
-    assert [(round(time / 19), is_unlike) for time, is_unlike in found.items()] == changes
+    assert changes_of(IdentityWatch(replace(profile, signatures=(Scripted(distances),)), 1), five_blocks) == changes
+
+
+@pytest.mark.parametrize(("spectrum_share", "changes"), [(0.5, [(1, "unsure")]), (1.2, [(1, "unsure"), (2, "unlike")])])
+def test_on_a_later_visit_another_shape_asks_and_only_another_spectrum_alerts(
+    profile, five_blocks, spectrum_share, changes
+):
+    watch = IdentityWatch(replace(profile, signatures=(Scripted([2] * 5, spectrum_share),)), 1)
+    watch.is_later_visit = True
+    assert changes_of(watch, five_blocks[:58]) == changes
+
+
+@pytest.mark.parametrize(("now", "is_later"), [("2026-05-01 15:00", False), ("2026-05-02 09:00", True)])
+def test_a_visit_is_later_once_the_cap_must_have_come_off(profile, now, is_later):
+    dated = replace(profile, signatures=(replace(profile.signatures[0], date="2026-05-01 14:30"),))
+    assert is_later_visit(dated, datetime.fromisoformat(now)) == is_later
+
+
+def test_the_right_person_with_the_cap_put_on_anew_is_asked_once_and_a_later_change_still_alerts(profile):
+    pipeline = Pipeline(profile, CHANNELS, RATE, hop=1)
+    pipeline.expect_later_visit()
+    moved_cap = eeg(100)[[1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14]]
+    events = pipeline.push(moved_cap[:, : 70 * RATE])
+    assert sum("right person" in getattr(event, "text", "") for event in events) == 1
+    assert pipeline.setup().asks_who
+    assert pipeline.doubts_person(40)
+
+    events += pipeline.confirm_person() + pipeline.push(moved_cap[:, 70 * RATE :])
+    assert not pipeline.setup().asks_who
+    assert not pipeline.doubts_person(70)
+    assert alerts(events, "unlike-profile") == []
+
+    stranger = pipeline.push(eeg(70, person=replace(PERSON, seed=9)))
+    assert alerts(stranger, "unlike-profile") == [("unlike-profile", "raised")]

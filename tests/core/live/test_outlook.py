@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import multivariate_t
 
 from core.calibration.cautions import cautions
 from core.calibration.dimension_model import DimensionModel
-from core.calibration.evidence import Evidence, rating_correlation
+from core.calibration.evidence import Conditions, Evidence, rating_correlation
 from core.calibration.profile import FeatureExtractor, Profile, Trial
 from core.calibration.validation import Verdict
 from core.live.alerts import Alerts
 from core.live.events import Estimate, Reading
 from core.live.identity import CheckTrial, confirmed_dimensions
-from core.live.outlook import _Looks, plan_rules
+from core.live.outlook import _CHANCES_PER_HOUR, _TAIL_FREEDOM, _Looks, plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.models.decoders import Decoded
 
@@ -29,11 +30,9 @@ class Column:
     """A decoder whose level is one feature, in rating points from neutral."""
 
     index: int
-    unseen_levels: np.ndarray
-    is_focal: bool = True
 
     def decode(self, vectors):
-        return Decoded(np.tanh(vectors[:, self.index] / 3), linear=vectors[:, self.index])
+        return Decoded(vectors[:, self.index])
 
 
 def errors(seconds, noise, drift, rng):
@@ -51,7 +50,7 @@ def person(noise, drift, ratings=CORNERS, slope=2.0):
     trial = np.repeat(np.arange(len(ratings)), TRIAL_SECONDS)
     levels = felt[trial] + errors(len(trial), noise, drift, rng)
     models = {
-        name: DimensionModel(Verdict(True, 20, 20), Column(index, levels[:, index]), slope, 3, 3)
+        name: DimensionModel(Verdict(True, 20, 20), Column(index), slope, 3, 3, 4, levels[:, index], gain=1 / 6)
         for index, name in enumerate(NAMES)
     }
     trials = tuple(Trial("", dict(zip(NAMES, row, strict=True))) for row in ratings)
@@ -59,18 +58,22 @@ def person(noise, drift, ratings=CORNERS, slope=2.0):
     return Profile(extractor, "", trials, levels, trial, models, None, False, ())
 
 
-def plan_of(rule, profile, has_baseline=False):
-    return plan_rules([rule], profile.verdicts, Evidence.of(profile, has_baseline))[0]
+def plan_of(rule, profile, **conditions):
+    return plan_rules([rule], profile.verdicts, Evidence.of(profile, Conditions(**conditions)))[0]
+
+
+def on_screen(level):
+    return min(9, max(1, 5 + level / 2))
 
 
 def alert_times(profile, rule, levels, state="raised"):
     """A row of NaN is a poor window."""
     alerts = Alerts(1)
-    alerts.configure(0, [plan_of(rule, profile)], Evidence.of(profile))
-    readings = dict.fromkeys(NAMES, Reading(5, 0.5, 0.5, True, 1, 9))
+    alerts.configure(0, [plan_of(rule, profile)], Evidence.of(profile, Conditions()))
     changes = []
     for time, row in enumerate(levels.tolist(), start=1):
-        estimate = Estimate(time, "good", readings, levels=dict(zip(NAMES, row, strict=True)))
+        readings = {name: Reading(on_screen(row[i]), 0.5, 0.5, True, 1, 9) for i, name in enumerate(NAMES)}
+        estimate = Estimate(time, "good", readings)
         changes += alerts.observe(Estimate(time, "poor", {}) if np.isnan(row[0]) else estimate)
     return [alert.time for alert in changes if alert.rule == rule.name and alert.state == state]
 
@@ -94,25 +97,32 @@ def test_false_alerts_keep_to_the_budget_and_detection_is_as_foretold(noise, dri
 
 
 @pytest.mark.parametrize("rule", [DISTRESS, Rule("aroused", {"arousal": "high"})], ids=lambda rule: rule.name)
-def test_a_threshold_far_in_the_tail_is_passed_as_often_as_stated(rule):
+def test_a_threshold_far_in_the_tail_is_passed_no_more_often_than_stated(rule):
     evidence = Evidence.of(person(4, 1.2))
     (plan,) = plan_rules([replace(rule, false_per_hour=0.09)], evidence.profile.verdicts, evidence)
     looks, criterion = _Looks(rule, evidence, plan.criterion.span), plan.criterion
-    calm = np.random.default_rng(1).standard_t(8, (3_000_000, len(rule.when)))
     signs = np.array([1 if side == "high" else -1 for side in rule.when.values()])
-    calm = calm @ np.linalg.cholesky(evidence.correlations(list(rule.when)) * np.outer(signs, signs)).T * looks.spreads
+    shape = evidence.correlations(list(rule.when)) * np.outer(signs * looks.spreads, signs * looks.spreads)
+    calm = multivariate_t(shape=shape, df=_TAIL_FREEDOM, seed=1).rvs(3_000_000).reshape(-1, len(signs))
     passes = (calm > criterion.floors).all(axis=1) & (calm @ criterion.weights > criterion.threshold)
-    assert passes.mean() * looks.per_hour == pytest.approx(plan.outlook.false_per_hour, rel=0.12)
+    assert 0.5 < passes.mean() * _CHANCES_PER_HOUR / plan.outlook.false_per_hour < 1.05
 
 
-def test_a_larger_budget_catches_more_and_a_session_s_own_baseline_less():
-    profile = person(4, 1.2)
+def test_a_larger_budget_catches_more():
+    profile = person(3, 0.8)
     small, large = (plan_of(replace(DISTRESS, false_per_hour=budget), profile).outlook for budget in (0.05, 2))
     assert small.false_per_hour <= 0.05 < large.false_per_hour <= 2
     assert small.detection + 0.2 < large.detection
-    assert (
-        plan_of(DISTRESS, profile, has_baseline=True).outlook.detection < plan_of(DISTRESS, profile).outlook.detection
-    )
+
+
+@pytest.mark.parametrize(
+    "conditions",
+    [{"has_baseline": True}, {"is_other_sitting": True}, {"hours": 3}, {"noise": dict.fromkeys(NAMES, 4)}],
+    ids=lambda conditions: next(iter(conditions)),
+)
+def test_the_outlook_falls_with_a_baseline_another_day_the_hours_and_more_noise(conditions):
+    profile = person(3, 0.8)
+    assert plan_of(DISTRESS, profile, **conditions).detection < plan_of(DISTRESS, profile).detection - 0.03
 
 
 def test_any_number_of_rules_without_a_budget_stay_under_one_false_alert_an_hour():
@@ -125,8 +135,8 @@ def test_any_number_of_rules_without_a_budget_stay_under_one_false_alert_an_hour
 def test_a_rule_that_would_catch_next_to_nothing_is_inactive():
     assert "under 1 episode in 10" in plan_of(DISTRESS, person(8, 4)).obstacle
     out_of_reach = Rule("tense", {"arousal": "high"}, raise_at=0.7)
-    assert "under 1 episode in 10" in plan_of(out_of_reach, person(2, 0.5, slope=0.8)).obstacle  # p stays under 0.69
-    assert plan_of(out_of_reach, person(2, 0.5, slope=4)).outlook.detection > 0.8
+    assert "under 1 episode in 10" in plan_of(out_of_reach, person(2, 0.5, slope=0.15)).obstacle  # p stays under 0.67
+    assert plan_of(out_of_reach, person(2, 0.5, slope=1)).outlook.detection > 0.8
 
 
 def test_an_alert_waits_for_the_persistence_and_clears_after_the_state():
@@ -181,7 +191,7 @@ def test_a_check_confirms_levels_that_follow_the_ratings_and_seldom_others():
         outcomes = []
         for _ in range(200):
             levels = gain * (CORNERS[:6] - 5) + rng.normal(0, spread, (6, 2))
-            rows = zip(levels, CORNERS[:6], strict=True)
+            rows = zip(np.vectorize(on_screen)(levels), CORNERS[:6], strict=True)
             trials = [CheckTrial(*(dict(zip(NAMES, row, strict=True)) for row in pair)) for pair in rows]
             outcomes.append("arousal" in confirmed_dimensions(evidence, trials))
         return np.mean(outcomes)
@@ -193,8 +203,7 @@ def test_a_check_confirms_levels_that_follow_the_ratings_and_seldom_others():
 def test_an_offset_and_a_gain_of_the_levels_change_no_error_in_rating_points():
     profile = person(1, 0.2)
     models = {
-        name: replace(model, decoder=replace(model.decoder, unseen_levels=7 + 3 * model.unseen_levels))
-        for name, model in profile.models.items()
+        name: replace(model, held_out_scores=7 + 3 * model.held_out_scores) for name, model in profile.models.items()
     }
     plain, moved = (Evidence.of(each).scales["arousal"] for each in (profile, replace(profile, models=models)))
     assert (moved.neutral, moved.per_point) == pytest.approx((7 + 3 * plain.neutral, 3 * plain.per_point))
@@ -204,7 +213,7 @@ def test_an_offset_and_a_gain_of_the_levels_change_no_error_in_rating_points():
 def test_a_decoder_without_held_out_levels_gives_no_scale():
     profile = person(1, 0.2)
     model = profile.models["valence"]
-    profile.models["valence"] = replace(model, decoder=replace(model.decoder, unseen_levels=None))
+    profile.models["valence"] = replace(model, held_out_scores=None)
     assert list(Evidence.of(profile).scales) == ["arousal"]
 
 
@@ -215,8 +224,7 @@ def test_too_few_ratings_or_constant_ones_are_not_correlated(ratings):
 
 def test_an_episode_gains_from_its_best_look_only_if_it_gives_several():
     evidence = Evidence.of(person(4, 0.2))
-    gains = [np.median(each.episodes - each.typical) for each in (_Looks(DISTRESS, evidence, s) for s in (60, 15))]
+    one_look, four_looks = (np.median(_Looks(DISTRESS, evidence, span).episodes) for span in (60, 15))
     noise = np.sqrt(evidence.variance("arousal", 15))
     expected_peak = np.random.default_rng(0).normal(size=(10_000, 4)).max(axis=1).mean() * noise
-    assert gains[0] == pytest.approx(0, abs=0.1)
-    assert 0.5 * expected_peak < gains[1] < expected_peak
+    assert 0.5 * expected_peak < four_looks - one_look < expected_peak

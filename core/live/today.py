@@ -1,0 +1,175 @@
+"""What a session's own unrated windows teach the model: today's metric, today's noise, and what is ordinary today.
+
+All of it is kept in bounded memory, and follows the windows one by one, so it depends on neither chunk size nor speed.
+None of it is stored in the profile.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from core.arrays import Floats
+from core.calibration.evidence import Evidence
+from core.calibration.profile import Profile
+from core.calibration.sittings import sitting_numbers
+from core.dimensions import MIDDLE
+from core.models.encoded_trials import trial_means
+from core.models.metric import WINDOWS_IN_CHANGE, RatedTrials, TodaysMetric
+
+_CHANGES_BETWEEN_REVISIONS = 2
+_PAST_WEIGHT = 0.5  # of the earlier means, in what a new mean of a few windows is compared with
+_PRIOR_RATINGS = 2.0  # the weight, in ratings of this session, of the offset that the profile gives
+
+_NOISE_LAG = 4  # windows between two whose difference is noise, and too few for a state to have changed
+_NOISE_WINDOWS = 180  # over which noise is averaged
+_NOISE_PRIOR_WINDOWS = 15  # the weight of the calibration's noise
+_NOISE_CLIP = 3.0  # standard deviations, so that an artefact or the onset of a state counts for little
+
+_ORDINARY_WINDOWS = 300
+_FEWEST_ORDINARY = 8
+_ORDINARY_MARGIN = 1.8  # times the median distance of today's windows from their mean
+
+
+class TodaysLevels:
+    """Gives windows their levels along each hypergraph's direction, under a metric that follows the session."""
+
+    def __init__(self, profile: Profile, evidence: Evidence) -> None:
+        assert profile.metric
+        self._metric = TodaysMetric(profile.metric)
+        self._has_baseline = False
+        self._n_earlier_trials = len(profile.trials)  # any later ones were rated since the baseline or the start
+        self._windows: list[Floats] = []  # of the mean in progress
+        self._past: Floats | None = None
+        self._n_changes = 0
+        self.use_profile(profile, evidence)
+
+    def use_profile(self, profile: Profile, evidence: Evidence) -> None:
+        """Go on with a profile whose trials have changed. What the session has taught is kept."""
+        self._profile = profile
+        self._evidence = evidence
+        self.names = list(profile.hypergraphs)
+        self._means = trial_means(profile.vectors, profile.trial_of_window)
+        self._rated = [_rated_trials(profile, name) for name in self.names]
+        self._metric.use_trials(self._means, self._rated)
+
+        # Each hypergraph has its own unit. Before today's changes count, these levels must be the ones that it knows.
+        calibrated = self._means @ self._metric.weights(uses_today=False).T
+        self._units = np.zeros(len(self.names), np.float32)
+        for index, decoder in enumerate(profile.hypergraphs.values()):
+            rows = self._rated[index].rows
+            known = self._means[rows] @ decoder.projection[:, 0]
+            self._units[index] = known.std() / max(calibrated[rows, index].std(), 1e-12)
+        self._revise()
+
+    def begin_at_rest(self) -> None:
+        """From now on, the zero vector is the rest that was just taken."""
+        self._has_baseline = True
+        self._n_earlier_trials = len(self._profile.trials)
+        self.forget_past()
+        self._revise()
+
+    def forget_past(self) -> None:
+        """The next window does not follow from the last, so the two make no change."""
+        self._windows = []
+        self._past = None
+
+    def levels(self, vectors: Floats) -> Floats:
+        """The (..., n_dimensions) levels of (..., n_features) vectors, for the dimensions in `names`."""
+        return np.asarray(vectors @ self._weights.T + self._offsets)
+
+    def learn(self, vector: Floats) -> None:
+        """Take in a window, a calibration hop after the last."""
+        self._windows.append(vector)
+        if len(self._windows) < WINDOWS_IN_CHANGE:
+            return
+        mean = np.mean(self._windows, axis=0)
+        self._windows = []
+        if self._past is not None:
+            self._metric.add(mean - self._past)
+            self._n_changes += 1
+            if self._n_changes % _CHANGES_BETWEEN_REVISIONS == 0:
+                self._revise()
+        self._past = mean if self._past is None else _PAST_WEIGHT * self._past + (1 - _PAST_WEIGHT) * mean
+
+    def _revise(self) -> None:
+        self._weights = self._metric.weights() * self._units[:, None]
+        mean_levels = self._weights @ self._means.T  # (n_dimensions, n_trials), without an offset
+        self._offsets = np.array([self._offset(index, levels) for index, levels in enumerate(mean_levels)])
+
+    def _offset(self, index: int, mean_levels: Floats) -> float:
+        """The offset that keeps one known state in its place: the session's rest, or else the average trial."""
+        name = self.names[index]
+        rated = self._rated[index]
+        scale = self._evidence.scales.get(name)
+        is_today = rated.rows >= self._n_earlier_trials
+        if not self._has_baseline and not is_today.all():
+            decoder = self._profile.hypergraphs[name]
+            earlier = rated.rows[~is_today]
+            known = self._means[earlier].mean(axis=0) @ decoder.projection[:, 0] + decoder.offset[0]
+            offset = known - mean_levels[earlier].mean()
+        elif scale:
+            offset = scale.neutral + scale.per_point * scale.rest
+        else:
+            offset = self._profile.hypergraphs[name].offset[0]
+
+        # The person's ratings of this session show how far off that is today.
+        if scale and is_today.any():
+            wanted = scale.neutral + scale.per_point * (rated.ratings[is_today] - MIDDLE)
+            errors = wanted - (mean_levels[rated.rows[is_today]] + offset)
+            offset += errors.sum() / (len(errors) + _PRIOR_RATINGS)
+        return float(offset)
+
+
+def _rated_trials(profile: Profile, name: str) -> RatedTrials:
+    rows = [row for row, trial in enumerate(profile.trials) if name in trial.ratings]
+    trials = [profile.trials[row] for row in rows]
+    return RatedTrials(np.array(rows), np.array([trial.ratings[name] for trial in trials]), sitting_numbers(trials))
+
+
+class NoiseMeter:
+    """Measures how much one dimension's level strays from window to window today, in rating points."""
+
+    def __init__(self, expected: float) -> None:
+        self._variance = expected**2
+        self._n_windows = _NOISE_PRIOR_WINDOWS
+        self._latest: deque[float] = deque(maxlen=_NOISE_LAG)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a single window."""
+        return math.sqrt(self._variance)
+
+    def add(self, points: float) -> None:
+        """Take in a window's level, a calibration hop after the last."""
+        if len(self._latest) == _NOISE_LAG:
+            variance = min((points - self._latest[0]) ** 2 / 2, _NOISE_CLIP**2 * self._variance)
+            self._n_windows = min(self._n_windows + 1, _NOISE_WINDOWS)
+            self._variance += (variance - self._variance) / self._n_windows
+        self._latest.append(points)
+
+
+class Ordinary:
+    """Knows which windows are ordinary today, though they may be unlike any in calibration.
+
+    Only the baseline and windows that were ordinary already join, so a lasting fault does not become ordinary.
+    """
+
+    def __init__(self) -> None:
+        self._mean: Floats | None = None
+        self._distances: deque[float] = deque(maxlen=_ORDINARY_WINDOWS)  # of windows from the mean before them
+
+    def holds(self, vector: Floats) -> bool:
+        """Whether a window lies among today's."""
+        if self._mean is None or len(self._distances) < _FEWEST_ORDINARY:
+            return False
+        return bool(np.linalg.norm(vector - self._mean) <= _ORDINARY_MARGIN * np.median(self._distances))
+
+    def add(self, vector: Floats) -> None:
+        """Let a window join."""
+        if self._mean is None:
+            self._mean = vector.copy()
+            return
+        difference = vector - self._mean
+        self._distances.append(float(np.linalg.norm(difference)))
+        self._mean += difference / (len(self._distances) + 1)

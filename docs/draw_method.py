@@ -34,8 +34,10 @@ def draw_window(axes, events):
 
 def draw_map(axes, chart, alpha):
     is_high = chart.ratings >= 5
-    axes.scatter(*chart.points[~is_high].T, s=14, facecolors="none", edgecolors=LOW, alpha=alpha, label="rated low")
-    axes.scatter(*chart.points[is_high].T, s=18, marker="+", color=HIGH, alpha=alpha, label="rated high")
+    windows, copies = np.split(chart.points, [len(is_high)])
+    axes.scatter(*copies.T, s=3, color="grey", alpha=alpha / 2)
+    axes.scatter(*windows[~is_high].T, s=14, facecolors="none", edgecolors=LOW, alpha=alpha, label="rated low")
+    axes.scatter(*windows[is_high].T, s=18, marker="+", color=HIGH, alpha=alpha, label="rated high")
     axes.set(xlabel="arousal direction \u2192", xticks=[], yticks=[])
     axes.margins(y=0.2)
 

@@ -32,7 +32,7 @@ _REST_SDS = 2.0  # rest this many standard deviations from neutral is not neutra
 
 # A few trials measure drift poorly, and on real EEG it goes with the noise, which any session can measure.
 _USUAL_DRIFT = 0.4  # times the noise
-_OWN_DRIFT_WEIGHT = 0.4  # of the calibration's own ratio, against that
+_OWN_DRIFT_WEIGHT = 0.15  # of the calibration's own ratio, against that
 _FIXED_METRIC_DRIFT = 1.3  # times as much, where the weights cannot follow the session
 _BASELINE_DRIFT = 1.1  # the same, for the error of a session's own rest
 _OTHER_SITTING_DRIFT = 2.5  # the same, in another sitting without a baseline

@@ -66,9 +66,9 @@ class Block:
     @classmethod
     def mean(cls, blocks: Sequence[Self]) -> Self:
         """Several blocks as one."""
-        return cls(
-            np.mean([each.shape for each in blocks], axis=0), np.mean([each.spectrum for each in blocks], axis=0)
-        )
+        shape = np.mean([each.shape for each in blocks], axis=0)
+        spectrum = np.mean([each.spectrum for each in blocks], axis=0)
+        return cls(shape, spectrum)
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,7 @@ class Trace:
 class Chart:
     """The calibration windows of one dimension, on its decoder's map."""
 
-    points: Floats  # (n_windows, 2)
+    points: Floats  # (n_vertices, 2): the windows, and then any copies of them that fill in the rest of the scale
     ratings: Floats  # (n_windows,)
 
 

@@ -72,10 +72,10 @@ class IdentityWatch:
             return {}
         due = usable[np.array(due_rows)]
         cleaned = self._cleaner.apply(due.signal, due.states)
+        shapes = window_shapes(cleaned)
+        spectra = window_spectra(cleaned)
         changes = {}
-        for time, shape, spectrum in zip(
-            due.times.tolist(), window_shapes(cleaned), window_spectra(cleaned), strict=True
-        ):
+        for time, shape, spectrum in zip(due.times.tolist(), shapes, spectra, strict=True):
             self._windows.append((shape, spectrum))
             if len(self._windows) < windows_in_block(self._spacing.seconds):
                 continue
@@ -117,12 +117,15 @@ class IdentityWatch:
         self._windows = []
         self._blocks.append(Block.of(shapes, spectra))
 
+        block = self._blocks[-1]
         known = [*self._signatures, self._today] if self._today else self._signatures
-        excess = min(signature.distance(self._blocks[-1].shape) / signature.limit for signature in known)
-        if self._today is None and excess > 1 and self._expects_other_sitting:
+        excess = min(signature.distance(block.shape) / signature.limit for signature in known)
+        if excess > 1 and self._today is None and self._expects_other_sitting:
             spectrum = Block.mean(self._blocks).spectrum
             excess = min(signature.spectrum_distance(spectrum) for signature in self._signatures) / SPECTRUM_LIMIT
             self._needs_answer = True
+        elif excess > 1 and self._today and not self._is_dense:  # under a sparse cap, one person's shape wanders
+            excess = min(excess, self._today.spectrum_distance(block.spectrum) / SPECTRUM_LIMIT)
         self._excesses.append(excess)
         if excess > 1:
             self._last_unlike = time
@@ -145,7 +148,8 @@ class IdentityWatch:
         """The mean of a few blocks has sampling noise of its own, so its limit is wider."""
         first = self._signatures[0]
         limit = first.limit * float(np.sqrt(1 + 1 / len(blocks)))
-        self._today = replace(first, shape=Block.mean(blocks).shape, limit=limit)
+        mean = Block.mean(blocks)
+        self._today = replace(first, shape=mean.shape, limit=limit, spectrum=mean.spectrum)
 
 
 @dataclass(frozen=True)

@@ -20,19 +20,21 @@ from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.live.rules import BUILT_IN, SIGNS, Rule
 
-SHARED_BUDGET = 0.45  # false alerts an hour, for all rules together that have no budget of their own
+SHARED_BUDGET = 0.6  # false alerts an hour, for all rules together that have no budget of their own
 LEAST_DETECTION = 0.1  # a rule that would catch less is inactive
 MARKED_FALL = 0.15  # of a rule's detection, which the user is told of
 EPISODE_BEYOND_PERSIST = 45.0  # seconds; an episode is a typical state that lasts so much longer than `persist`
 USUAL_SESSION = Conditions(has_baseline=True)
-_LARGEST_SHARE = 0.3  # of false alerts an hour, for one such rule
+_LARGEST_SHARE = 0.5  # of false alerts an hour, for one such rule
+_URGENCY = 2  # shares go with this power of one over the persistence
+_LEAST_PERSIST = 15.0  # seconds; a shorter one claims no more
 _EXTRA_SPANS = 0, 10, 20  # seconds beyond `persist` over which a rule may average
 _WORTH_WAITING = 0.02  # the gain in detection for which a longer span is taken
-_CHANCES_PER_HOUR = 30.0  # of a false alert. Drift lasts minutes, so successive looks are far from independent.
+_CHANCES_PER_HOUR = 60.0  # of a false alert. Drift lasts minutes, so successive looks are far from independent.
 _TAIL_FREEDOM = 6  # of Student's t: real drift has heavy tails, and its size is known from few trials
 _FLOOR = 0.4  # of the way to a typical episode, which each dimension must have gone
 _LEAST_THRESHOLD = 0.5  # of the joint evidence: a state must be nearer to an episode than to the usual one
-_NEW_STRENGTH = 0.9  # of a state in a later session, against the trials left out: weak ones fail validation
+_NEW_STRENGTH = 0.72  # of a state in a later session, against calibration, whose luck does not come again
 _STRENGTH_SPREAD = 0.25  # the standard deviation of that share, among episodes and people
 _LEAST_CHANCE = 1e-4  # of a false alert at one look; calibration is far too short to promise less
 _N_EPISODES = 500
@@ -82,15 +84,22 @@ def plan_rules(
     The rules named in `kept` do not become inactive for catching little, as when their alert is up.
     """
     obstacles = [rule.obstacle(verdicts) or _contradiction(rule, evidence) for rule in rules]
-    n_sharing = sum(
-        not obstacle and rule.raise_at is None and rule.false_per_hour is None
-        for rule, obstacle in zip(rules, obstacles, strict=True)
-    )
-    share = min(_LARGEST_SHARE, SHARED_BUDGET / max(1, n_sharing))
+    budgets = _budgets([rule for rule, obstacle in zip(rules, obstacles, strict=True) if not obstacle])
     return tuple(
-        RulePlan(rule, obstacle) if obstacle else _plan(rule, evidence, rule.false_per_hour or share, rule.name in kept)
+        RulePlan(rule, obstacle) if obstacle else _plan(rule, evidence, budgets[rule.name], rule.name in kept)
         for rule, obstacle in zip(rules, obstacles, strict=True)
     )
+
+
+def _budgets(rules: Sequence[Rule]) -> dict[str, float]:
+    """Each rule's false alerts an hour. Of the shared budget, a rule that must answer sooner gets more."""
+    claims = {
+        rule.name: max(rule.persist, _LEAST_PERSIST) ** -_URGENCY
+        for rule in rules
+        if rule.raise_at is None and rule.false_per_hour is None
+    }
+    shares = {name: min(_LARGEST_SHARE, SHARED_BUDGET * claim / sum(claims.values())) for name, claim in claims.items()}
+    return {rule.name: shares.get(rule.name, rule.false_per_hour or 0) for rule in rules}
 
 
 def built_in_plans(profile: Profile) -> tuple[RulePlan, ...]:
@@ -105,9 +114,8 @@ def fall(before: RulePlan, after: RulePlan) -> str:
         return f"{name} is now inactive"
     if before.detection - after.detection < MARKED_FALL:
         return ""
-    return (
-        f"{name} should now catch {round(10 * after.detection)} episodes in 10, and not {round(10 * before.detection)}"
-    )
+    now, earlier = round(10 * after.detection), round(10 * before.detection)
+    return f"{name} should now catch {now} episodes in 10, and not {earlier}"
 
 
 def setbacks(before: Profile, after: Profile) -> list[str]:

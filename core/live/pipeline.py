@@ -279,9 +279,8 @@ class Pipeline:
         if time not in changes:
             return []
         likeness = changes[time]
-        events: list[Event] = [
-            *self.alerts.report(time, UNLIKE_PROFILE, _UNLIKE_ADVICE if likeness == "unlike" else "")
-        ]
+        advice = _UNLIKE_ADVICE if likeness == "unlike" else ""
+        events: list[Event] = [*self.alerts.report(time, UNLIKE_PROFILE, advice)]
         if self._forecast and likeness != "alike":
             self._forecast.is_other_sitting = True
         if likeness == "unsure" and not self._asks_who:

@@ -27,7 +27,7 @@ _LEAST_KNOWN = 0.7  # share of a span; if less of it is known, the rest counts a
 _HOLDING = 0.25  # joint evidence that every part of the persistence must have, so that a burst is not a state
 _N_PARTS = 3
 _ONSET_SECONDS = 3  # around the start of the persistence, in which the state must have begun
-_PASSED = 0.5  # of the threshold, or of one dimension's floor, under which a state has passed
+_PASSED = 0.35  # of the threshold, or of one dimension's floor, under which a state has passed
 _DIP_SECONDS = 2  # below `clear_at`, that break a state; one odd window causes less
 _VALUE, _P_HIGH = range(2)
 

@@ -6,14 +6,15 @@ from typing import Literal, TypeAlias
 
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QRadioButton, QSpinBox, QWidget
 
+from core.models.settings import Settings
 from gui.panels.dialogs import Dialog, ask_file, ask_folder
 from gui.scaling import sized
 from gui.theme import MUTED, Label, button, button_text, choice_box, column, row
 
 Way: TypeAlias = Literal["resume", "more", "anew"]
 _ENCODERS = {
-    "Covariance and band power (usual)": "covariance+bandpower",
-    "IAF features": "iaf",
+    "IAF features, covariance and band power (usual)": Settings.encoder,
+    "IAF features alone": "iaf",
     "EEGFuseNet": "fusenet",
 }
 _HINT = "A folder may hold pictures, sounds and videos, a trial each. Aim for 12 or more, of mixed feelings."

@@ -73,7 +73,7 @@ class HypergraphMap(Canvas):
         return pixels
 
     def draw_backdrop(self, painter: QPainter) -> None:
-        """Paint the calibration windows and the legend, or say why there is no map."""
+        """Paint the calibration windows, their copies as faint dots, and the legend, or say why there is no map."""
         chart = self.chart
         if chart is None:
             is_rated = self.dimension in self._board.verdicts
@@ -81,7 +81,10 @@ class HypergraphMap(Canvas):
             return
         self._bounds = _bounds_of(chart.points)
         step = len(chart.points) // _MOST_DRAWN + 1
-        pixels = self._pixels(chart.points[::step])
+        n_windows = len(chart.ratings)
+        painter.setPen(pen(TEXT, 2, 0.18))
+        painter.drawPoints([QPointF(x, y) for x, y in self._pixels(chart.points[n_windows::step])])
+        pixels = self._pixels(chart.points[:n_windows:step])
         ratings = chart.ratings[::step].tolist()
         for (x, y), rating in zip(pixels, ratings, strict=True):
             _draw_rated_window(painter, x, y, rating, alpha=0.8)

@@ -66,7 +66,7 @@ Channels = Annotated[
 Speed = Annotated[str, Option(metavar="N|max", help="Times real time.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 Encoder = Annotated[
-    str | None, Option(metavar="NAME", help="Such as iaf or iaf+covariance.  [default: covariance+bandpower]")
+    str | None, Option(metavar="NAME", help="Such as iaf or iaf+covariance.  [default: iaf+covariance+bandpower]")
 ]
 Decoder = Annotated[str | None, Option(metavar="NAME", help="Such as partition.  [default: hypergraph]")]
 Window = Annotated[float | None, Option(metavar="S", help="Seconds in a window.  [default: 2]")]

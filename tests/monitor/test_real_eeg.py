@@ -6,10 +6,11 @@ import pytest
 import monitor
 from core.models.decoders import DECODERS
 from core.models.encoders import ENCODERS
+from core.models.settings import Settings
 from tests.support import run
 
 METHODS = [
-    ("covariance+bandpower", "hypergraph"),
+    ("iaf+covariance+bandpower", "hypergraph"),
     ("iaf", "partition"),
     ("fusenet:epochs=1", "graph"),
     ("fusenet", "hypergraph"),
@@ -117,7 +118,7 @@ def test_a_tense_person_gives_estimates_and_a_real_clench_gives_none(real):
 
 @pytest.mark.parametrize(
     ("encoder", "decoder"),
-    [("covariance+bandpower", "hypergraph"), ("iaf", "hypergraph"), ("fusenet", "hypergraph"), ("iaf", "partition")],
+    [(Settings.encoder, "hypergraph"), ("iaf", "hypergraph"), ("fusenet", "hypergraph"), ("iaf", "partition")],
 )
 def test_the_main_methods_tell_a_task_from_rest_in_runs_left_out(real, encoder, decoder):
     flags = "--encoder", encoder, "--decoder", decoder, "--json"

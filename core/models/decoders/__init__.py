@@ -30,7 +30,7 @@ class Decoded:
 
     scores: Floats  # (n_windows,): above zero for high
     points: Floats | None = None  # (n_windows, 2) on the decoder's map
-    neighbours: Ints | None = None  # (n_windows, n_neighbours) calibration windows, in the order of the map
+    neighbours: Ints | None = None  # (n_windows, n_neighbours) rows of the map
     linear: Floats | None = None  # (n_windows,) places along a direction, where the scores level off
 
     @property
@@ -59,7 +59,7 @@ class Mapped(Protocol):
 
     @property
     def map(self) -> Floats:
-        """The calibration windows' places in the plane of `Decoded.points`, (n_calibration_windows, 2)."""
+        """The vertices' places in the plane of `Decoded.points`, (n_vertices, 2). The calibration windows come first."""
 
 
 @runtime_checkable

@@ -110,7 +110,7 @@ class Propagation:
 
         # Each copy keeps its window's own error, and gets another rating.
         n_copies = min(_N_COPIES, 2 * len(points))
-        originals = _originals(len(points), n_copies)
+        originals = np.arange(n_copies) * len(points) // n_copies  # spread evenly over the calibration
         copy_degrees = _COPY_REACH * (2 * _evenly_mixed(n_copies) - 1)
         contrasts = examples.contrasts(degrees)
         rise = contrasts @ examples.trial_means(points[:, 0]) / max(contrasts @ contrasts, 1e-12)
@@ -152,18 +152,13 @@ class Propagation:
 
         Profiles of format 1 kept only the vertices, which differ by a shift of each class.
         """
-        return self.map[:, 0] if self.unseen is None else self.unseen
+        return self._points[:, 0] if self.unseen is None else self.unseen
 
     @property
     def map(self) -> Floats:
-        """The calibration windows in the first encoder's plane, (n_windows, 2)."""
-        return self._points[:, :2]
-
-    @property
-    def window_of_vertex(self) -> Ints:
-        """The calibration window that each vertex is, or is a copy of."""
-        n_windows = len(self._points)
-        return np.append(np.arange(n_windows), _originals(n_windows, self.n_copies))
+        """The vertices in the first encoder's plane, (n_vertices, 2): the calibration windows, and then the copies."""
+        first = self.graph.spaces[0]
+        return np.asarray(first.points * first.scale)
 
     @cached_property
     def _points(self) -> Floats:
@@ -183,7 +178,6 @@ class Together:
         self._placer = Placer([each.graph for each in decoders], [each.ratings for each in decoders])
         self._projection = np.ascontiguousarray(np.hstack([each.projection for each in decoders]).T)
         self._offset = np.concatenate([each.offset for each in decoders])[:, None]
-        self._window_of_vertex = decoders[0].window_of_vertex
         columns = np.arange(len(self._offset)).reshape(len(decoders), 1, -1)
         self._plane_columns = np.concatenate([plane for own in columns for plane in _planes(own)])  # (n_spaces, 2)
 
@@ -200,11 +194,10 @@ class Together:
     def read(self, coordinates: Floats) -> list[Decoded]:
         """Place windows in the hypergraphs, from each decoder's (1 + n_encoders, n_windows) coordinates in turn."""
         planes = coordinates[self._plane_columns].swapaxes(1, 2)  # (n_spaces, n_windows, 2)
-        amounts, vertices = self._placer.place(planes)
+        amounts, neighbours = self._placer.place(planes)
         low = amounts[..., 0]
         high = amounts[..., 1]
         scores = (high - low) / np.maximum(high + low, 1e-300)
-        neighbours = self._window_of_vertex[vertices]
         first_planes = planes[:: len(planes) // len(scores)]
         return [Decoded(scores[row], plane, neighbours[row], plane[:, 0]) for row, plane in enumerate(first_planes)]
 
@@ -237,11 +230,6 @@ def _own_axes(examples: EncodedTrials) -> tuple[Floats, Floats]:
 def _planes(points: Floats) -> list[Floats]:
     """The hypergraph's spaces: for each encoder, the (n_windows, 2) learned coordinate and its own."""
     return [points[:, [0, own]] for own in range(1, points.shape[1])]
-
-
-def _originals(n_windows: int, n_copies: int) -> Ints:
-    """The window of each copy. They are spread evenly over the calibration."""
-    return np.arange(n_copies) * n_windows // max(1, n_copies)
 
 
 def _evenly_mixed(count: int) -> Floats:

@@ -117,7 +117,7 @@ def test_a_harmful_addition_is_named_and_can_be_taken_back_after_a_later_one():
 
 @pytest.mark.parametrize(("effect", "stays_validated"), [(0, False), (1.5, True)])
 def test_a_released_profile_of_two_rounds_is_judged_again(effect, stays_validated):
-    released = profile_of([*sitting(14, 3, effect, 0), *sitting(2, 10, effect, 1)])  # no trial names its sitting
+    released = profile_of([*sitting(14, 3, effect, 2), *sitting(2, 10, effect, 3)])  # no trial names its sitting
     opened = judged_again(released)
     assert (released.verdicts["arousal"].validated, opened.verdicts["arousal"].validated) == (True, stays_validated)
     assert opened.models["arousal"].decoder is released.models["arousal"].decoder

@@ -116,7 +116,7 @@ def test_added_trials_give_the_profile_of_all_trials():
     after = add_trials(before, trials[4:])
     assert not before.models["arousal"].verdict.validated
     assert (after.models["arousal"].verdict.validated, len(after.trials)) == (True, 12)
-    assert len(after.models["arousal"].decoder.map) == 120
+    assert len(after.models["arousal"].decoder.unseen) == 120
     with pytest.raises(InputError, match="in the profile already"):
         add_trials(after, trials[:1])
 
@@ -127,7 +127,7 @@ def test_a_dimension_uses_only_the_trials_rated_on_it():
         trial.ratings["liking"] = 10 - trial.ratings["arousal"]
     models = profile_of(trials).models
     assert list(models) == ["arousal", "liking"]
-    assert (models["liking"].verdict.n_low, models["liking"].verdict.n_high, len(models["liking"].decoder.map)) == (
+    assert (models["liking"].verdict.n_low, models["liking"].verdict.n_high, len(models["liking"].decoder.unseen)) == (
         4,
         3,
         70,

@@ -1,6 +1,7 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from core.calibration.signature import SPECTRUM_LIMIT
@@ -73,7 +74,7 @@ def test_a_visit_is_later_once_the_cap_must_have_come_off(profile, now, is_later
 def test_the_right_person_with_the_cap_put_on_anew_is_asked_once_and_a_later_change_still_alerts(profile):
     pipeline = Pipeline(profile, CHANNELS, RATE, hop=1)
     pipeline.expect_later_visit()
-    moved_cap = eeg(100)[[1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14]]
+    moved_cap = eeg(100) * np.resize([0.6, 1.4, 1.0], (len(CHANNELS), 1))
     events = pipeline.push(moved_cap[:, : 70 * RATE])
     assert sum("right person" in getattr(event, "text", "") for event in events) == 1
     assert pipeline.setup().asks_who

@@ -143,7 +143,7 @@ def test_a_rated_trial_joins_the_hypergraph_without_a_new_fit_and_draws_the_lane
     joined, at_once = mean_after(join_trials)
     _, validated = mean_after(add_trials)
     old, new = (each.models["arousal"].decoder for each in (profile, joined))
-    assert (len(new.map), new.projection is old.projection) == (len(old.map) + 29, True)
+    assert (len(new.unseen), new.projection is old.projection) == (len(old.unseen) + 29, True)
     assert at_once > unrated + 0.4
     assert validated == pytest.approx(at_once, abs=0.5)
 

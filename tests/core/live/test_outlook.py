@@ -15,7 +15,7 @@ from core.calibration.validation import Verdict
 from core.live.alerts import Alerts
 from core.live.events import Estimate, Reading
 from core.live.identity import CheckTrial, confirmed_dimensions
-from core.live.outlook import _CHANCES_PER_HOUR, _TAIL_FREEDOM, _Looks, plan_rules
+from core.live.outlook import _CHANCES_PER_HOUR, _NEW_STRENGTH, _STRENGTH_SPREAD, _TAIL_FREEDOM, _Looks, plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.models.decoders import Decoded
 
@@ -82,14 +82,15 @@ def story(*stretches):
     return np.concatenate([np.tile(state, (seconds, 1)) for seconds, state in stretches]).astype(float)
 
 
-@pytest.mark.parametrize(("noise", "drift"), [(2, 0.5), (3, 0.8)])
+@pytest.mark.parametrize(("noise", "drift"), [(2, 0.8), (3, 1.2)])
 def test_false_alerts_keep_to_the_budget_and_detection_is_as_foretold(noise, drift):
     profile = person(noise, drift)
     rule = replace(DISTRESS, false_per_hour=1)
     rng = np.random.default_rng(1)
     assert len(alert_times(profile, rule, errors(8 * 3600, noise, drift, rng))) <= 8
 
-    levels = story(*[(120, (0, 0)), (60, (3, -3))] * 60)
+    strengths = rng.normal(_NEW_STRENGTH, _STRENGTH_SPREAD, (60, 2))
+    levels = story(*[part for strength in strengths for part in [(120, (0, 0)), (60, strength * (3, -3))]])
     times = np.array(alert_times(profile, rule, levels + errors(len(levels), noise, drift, rng)))
     caught = np.mean([((times > onset) & (times <= onset + 62)).any() for onset in range(120, len(levels), 180)])
     assert caught > 0.3

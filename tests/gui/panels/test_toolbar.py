@@ -78,7 +78,7 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         feed.close()
 
     stored = StoredSession(Path("s"))
-    assert [notice.text.split()[0] for notice in stored.log()] == [
+    assert [notice.text.split()[0] for notice in stored.log() if "outlook" not in notice.text] == [
         "Sound",
         "Rated",
         "The",

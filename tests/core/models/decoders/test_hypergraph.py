@@ -66,7 +66,7 @@ def test_placing_a_window_agrees_with_propagating_over_a_rebuilt_hypergraph():
     decoded = decoder.decode(vectors[~known])
     seeds = np.vstack([np.eye(2)[high[trial[known]].astype(int)], [0, 0]])
     graphs = (
-        Laplacian.build([np.vstack([decoder.map, point])], np.append(trial[known], 99), 24) for point in decoded.points
+        Laplacian.build([np.vstack([decoder.map[: known.sum()], point])], np.append(trial[known], 99), 24) for point in decoded.points
     )
     rebuilt = [np.diff(graph.propagate(seeds, ALPHA)[-1])[0] for graph in graphs]
     assert np.mean(np.sign(rebuilt) == np.sign(decoded.scores)) >= 0.95
@@ -105,9 +105,10 @@ def test_the_map_shows_the_true_neighbours():
 
 
 @pytest.mark.parametrize(("width", "tolerance"), [(20, 1e-4), (900, 0.05)])
-def test_the_influence_matrix_is_a_ridge_refit_for_any_ratings(width, tolerance):
+def test_the_influence_matrix_is_a_ridge_refit_for_any_ratings(width, tolerance, monkeypatch):
     from sklearn.linear_model import Ridge
 
+    monkeypatch.setattr("core.models.decoders.ridge.BETWEEN_TRIALS", 1)  # then it is the textbook's regression
     vectors, trial, _ = trials(2, n_trials=14, width=width)
     known, ratings = trial < 12, np.random.default_rng(1).random(12) > 0.5
     ours = RidgeFits(examples_of(vectors[known], trial[known])).influence(vectors[~known]) @ ratings
@@ -123,7 +124,7 @@ def test_vertices_of_noise_do_not_look_separated():
     seen = decoder.decode(vectors).points[:, 0]
     gaps = [
         np.diff([scores[high[trial] == side].mean() for side in (False, True)])[0]
-        for scores in (seen, decoder.map[:, 0])
+        for scores in (seen, decoder.map[: len(trial), 0])
     ]
     assert gaps[1] < 0.25 * gaps[0]
 
@@ -134,7 +135,7 @@ def test_each_encoder_gives_its_own_hyperedges():
         EncodedTrials.of(vectors, (2, 4), trial, np.arange(12)), 2 + 6 * high, Propagation.Options(10)
     )
     first, second = np.split(decoder.decode(vectors[:30]).neighbours, 2, axis=1)
-    assert decoder.graph.edge_weights.shape == (2, 240)
+    assert decoder.graph.edge_weights.shape == (2, 240 + decoder.n_copies)
     assert any(set(one) != set(other) for one, other in zip(first, second, strict=True))
 
 

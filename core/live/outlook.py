@@ -20,21 +20,21 @@ from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.live.rules import BUILT_IN, SIGNS, Rule
 
-SHARED_BUDGET = 0.6  # false alerts an hour, for all rules together that have no budget of their own
+SHARED_BUDGET = 0.75  # false alerts an hour, for all rules together that have no budget of their own
 LEAST_DETECTION = 0.1  # a rule that would catch less is inactive
 MARKED_FALL = 0.15  # of a rule's detection, which the user is told of
 EPISODE_BEYOND_PERSIST = 45.0  # seconds; an episode is a typical state that lasts so much longer than `persist`
 USUAL_SESSION = Conditions(has_baseline=True)
-_LARGEST_SHARE = 0.5  # of false alerts an hour, for one such rule
+_LARGEST_SHARE = 0.6  # of false alerts an hour, for one such rule
 _URGENCY = 2  # shares go with this power of one over the persistence
 _LEAST_PERSIST = 15.0  # seconds; a shorter one claims no more
 _EXTRA_SPANS = 0, 10, 20  # seconds beyond `persist` over which a rule may average
 _WORTH_WAITING = 0.02  # the gain in detection for which a longer span is taken
-_CHANCES_PER_HOUR = 60.0  # of a false alert. Drift lasts minutes, so successive looks are far from independent.
+_CHANCES_PER_HOUR = 120.0  # of a false alert; with this many, real EEG gives about as many as the budget allows
 _TAIL_FREEDOM = 6  # of Student's t: real drift has heavy tails, and its size is known from few trials
 _FLOOR = 0.4  # of the way to a typical episode, which each dimension must have gone
 _LEAST_THRESHOLD = 0.5  # of the joint evidence: a state must be nearer to an episode than to the usual one
-_NEW_STRENGTH = 0.72  # of a state in a later session, against calibration, whose luck does not come again
+_NEW_STRENGTH = 0.77  # of a state in a later session, against calibration, whose luck does not come again
 _STRENGTH_SPREAD = 0.25  # the standard deviation of that share, among episodes and people
 _LEAST_CHANCE = 1e-4  # of a false alert at one look; calibration is far too short to promise less
 _N_EPISODES = 500

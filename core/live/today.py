@@ -19,6 +19,9 @@ from core.models.metric import WINDOWS_IN_CHANGE, RatedTrials, TodaysMetric
 
 _CHANGES_BETWEEN_REVISIONS = 2
 _PAST_WEIGHT = 0.5  # of the earlier means, in what a new mean of a few windows is compared with
+_STEP_MEANS = 3  # on each side of a change, which are compared to see whether the state changed with it
+_STEP_LIMIT = 2.2  # times the median step, which is 1.5 standard deviations
+_STEPS_KEPT = 100
 _PRIOR_RATINGS = 2.0  # the weight, in ratings of this session, of the offset that the profile gives
 
 _NOISE_LAG = 4  # windows between two whose difference is noise, and too few for a state to have changed
@@ -31,6 +34,48 @@ _FEWEST_ORDINARY = 8
 _ORDINARY_MARGIN = 1.8  # times the median distance of today's windows from their mean
 
 
+class QuietChanges:
+    """Finds how each few seconds differ from those before, but only where the person's state stayed the same.
+
+    A real state changes much more than the calibration's pattern foresees. If its onset were learnt as variation to be
+    ignored, most of that state would be cancelled. So a change is held back until it is known what came after it, and
+    dropped if any dimension's level made a step there.
+    """
+
+    def __init__(self) -> None:
+        self._steps: deque[Floats] = deque(maxlen=_STEPS_KEPT)  # each (n_dimensions,)
+        self.break_off()
+
+    def break_off(self) -> None:
+        """The next window does not follow from the last, so the two make no change."""
+        self._windows: list[Floats] = []  # of the mean in progress
+        self._means: deque[Floats] = deque(maxlen=2 * _STEP_MEANS)
+        self._held: deque[Floats] = deque()  # the changes into the latest means
+        self._past: Floats | None = None
+
+    def add(self, vector: Floats, weights: Floats) -> Floats | None:
+        """Take in a window, and give a change if one is ready. `weights`, (n_dimensions, n_features), give levels."""
+        self._windows.append(vector)
+        if len(self._windows) < WINDOWS_IN_CHANGE:
+            return None
+        mean = np.mean(self._windows, axis=0)
+        self._windows = []
+        self._means.append(mean)
+        if self._past is None:
+            self._past = mean
+            return None
+        self._held.append(mean - self._past)
+        self._past = _PAST_WEIGHT * self._past + (1 - _PAST_WEIGHT) * mean
+        if len(self._held) < _STEP_MEANS:
+            return None
+
+        levels = np.array(self._means) @ weights.T
+        step = abs(levels[-_STEP_MEANS:].mean(axis=0) - levels[:-_STEP_MEANS].mean(axis=0))
+        self._steps.append(step)
+        change = self._held.popleft()
+        return change if (step <= _STEP_LIMIT * np.median(self._steps, axis=0)).all() else None
+
+
 class TodaysLevels:
     """Gives windows their levels along each hypergraph's direction, under a metric that follows the session."""
 
@@ -39,8 +84,7 @@ class TodaysLevels:
         self._metric = TodaysMetric(profile.metric)
         self._has_baseline = False
         self._n_earlier_trials = len(profile.trials)  # any later ones were rated since the baseline or the start
-        self._windows: list[Floats] = []  # of the mean in progress
-        self._past: Floats | None = None
+        self._changes = QuietChanges()
         self._n_changes = 0
         self.use_profile(profile, evidence)
 
@@ -71,8 +115,7 @@ class TodaysLevels:
 
     def forget_past(self) -> None:
         """The next window does not follow from the last, so the two make no change."""
-        self._windows = []
-        self._past = None
+        self._changes.break_off()
 
     def levels(self, vectors: Floats) -> Floats:
         """The (..., n_dimensions) levels of (..., n_features) vectors, for the dimensions in `names`."""
@@ -80,17 +123,13 @@ class TodaysLevels:
 
     def learn(self, vector: Floats) -> None:
         """Take in a window, a calibration hop after the last."""
-        self._windows.append(vector)
-        if len(self._windows) < WINDOWS_IN_CHANGE:
+        change = self._changes.add(vector, self._weights)
+        if change is None:
             return
-        mean = np.mean(self._windows, axis=0)
-        self._windows = []
-        if self._past is not None:
-            self._metric.add(mean - self._past)
-            self._n_changes += 1
-            if self._n_changes % _CHANGES_BETWEEN_REVISIONS == 0:
-                self._revise()
-        self._past = mean if self._past is None else _PAST_WEIGHT * self._past + (1 - _PAST_WEIGHT) * mean
+        self._metric.add(change)
+        self._n_changes += 1
+        if self._n_changes % _CHANGES_BETWEEN_REVISIONS == 0:
+            self._revise()
 
     def _revise(self) -> None:
         self._weights = self._metric.weights() * self._units[:, None]

@@ -31,7 +31,7 @@ from core.models.encoded_trials import EncodedTrials
 MOST_TRIALS = 128  # beyond this a revision would delay an estimate, and calibration has seen much variation already
 WINDOWS_IN_CHANGE = 4  # that are averaged, since alerts look at means and not at single windows
 _MOST_CHANGES = 200  # the latest ones, which bounds memory and time
-_FEWEST_CHANGES = 15  # with fewer, today counts for less
+_FEWEST_CHANGES = 40  # with fewer, today counts for less
 _TODAY_WEIGHT = 2.0  # of today's covariance, against the calibration's
 
 

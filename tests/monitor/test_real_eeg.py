@@ -104,6 +104,20 @@ def test_a_cross_person_profile_is_unconfirmed_in_another_laboratory_and_not_in_
     assert shown(real / "sam40" / "sub-01_run-1.edf") == ({False}, ["unlike-profile"])
 
 
+def test_a_real_task_is_not_learnt_away_once_it_has_begun(real):
+    heading, *rows = (real / "eegmat" / "trials.csv").read_text().splitlines()
+    Path("t.csv").write_text("\n".join([heading, *(row.replace(",sub-", f",{real}/eegmat/sub-") for row in rows[:30])]))
+    run("calibrate", "t.csv", "--profile", "p")
+    flags = "--profile", "p", "--speed", "max", "--baseline", 60, "--hop", 1, "--json"
+    lines = [
+        line
+        for file in sorted((real / "eegmat").glob("*.edf"))[10:]
+        for line in run("replay", file, *flags).lines("estimate")
+    ]
+    late_in_task = [line["arousal"]["p_window"] > 0.5 for line in lines if line["time"] > 190 and line["arousal"]]
+    assert np.mean(late_in_task) > 0.55
+
+
 def test_a_tense_person_gives_estimates_and_a_real_clench_gives_none(real):
     def qualities(file, *flags):
         lines = run("replay", file, "--speed", "max", "--hop", 1, "--json", *flags).lines("estimate")

@@ -27,7 +27,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats, Ints, thinned
+from core.arrays import Floats, thinned
 from core.dimensions import MIDDLE, reach_of
 from core.models.decoders import Decoded
 from core.models.decoders.direction import learn_direction, steadied

@@ -1,7 +1,7 @@
 """Differential entropy of each channel in each band."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class BandPower:
     """Describes a window by the log power of each channel in seven fixed bands."""
 
     scaler: Scaler
+    share: ClassVar[float] = 0.55  # beside other encoders: it has few features, each of which would count for much
 
     @dataclass(frozen=True)
     class Options:

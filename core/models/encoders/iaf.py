@@ -62,7 +62,7 @@ class Reduction:
 class Iaf:
     """Describes a window by 33 features a channel, on bands set by the individual alpha frequency."""
 
-    share: ClassVar[float] = 0.3  # beside other encoders; many of its features repeat each other, or are noisy
+    share: ClassVar[float] = 0.25  # beside other encoders; many of its features repeat each other, or are noisy
     iaf: float  # Hz
     log: bool
     reduction: Reduction

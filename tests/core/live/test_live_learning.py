@@ -11,8 +11,9 @@ from core.calibration.profile import Trial
 from core.errors import InputError
 from core.live.events import Alert, Notice, Setup
 from core.live.pipeline import Pipeline
-from core.models.metric import _TODAY_WEIGHT, BETWEEN_TRIALS, WINDOWS_IN_CHANGE, Metric, RatedTrials, TodaysMetric
+from core.live.today import QuietChanges
 from core.models.decoders.ridge import RIDGE
+from core.models.metric import _TODAY_WEIGHT, BETWEEN_TRIALS, WINDOWS_IN_CHANGE, Metric, RatedTrials, TodaysMetric
 from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, alerts, eeg, estimates
 
 
@@ -54,6 +55,18 @@ def test_swapping_the_hypergraph_s_low_and_high_turns_the_lanes_and_ends_the_ale
     turned = pushed(replace(profile, models=profile.models | {"valence": spoilt}), signal)
     assert values(turned, "valence", 10).mean() > 6.5
     assert alerts(turned, "distress") == []
+
+
+def test_the_onset_of_a_state_is_not_learnt_as_variation_though_other_changes_are():
+    rng = np.random.default_rng(0)
+    vectors = rng.normal(size=(400, 3))
+    vectors[200:] += 4, 30, 0  # the state moves the level, and with it a feature that the level does not see
+    vectors[100:, 2] += 30  # something else moves only the third
+    quiet = QuietChanges()
+    changes = np.array([change for vector in vectors if (change := quiet.add(vector, np.eye(3)[:1])) is not None])
+    assert len(changes) > 60
+    assert abs(changes[:, 1]).max() < 5
+    assert changes[:, 2].max() > 25
 
 
 def test_a_lane_shows_the_degree_of_a_feeling(profile):

@@ -66,7 +66,8 @@ def test_placing_a_window_agrees_with_propagating_over_a_rebuilt_hypergraph():
     decoded = decoder.decode(vectors[~known])
     seeds = np.vstack([np.eye(2)[high[trial[known]].astype(int)], [0, 0]])
     graphs = (
-        Laplacian.build([np.vstack([decoder.map[: known.sum()], point])], np.append(trial[known], 99), 24) for point in decoded.points
+        Laplacian.build([np.vstack([decoder.map[: known.sum()], point])], np.append(trial[known], 99), 24)
+        for point in decoded.points
     )
     rebuilt = [np.diff(graph.propagate(seeds, ALPHA)[-1])[0] for graph in graphs]
     assert np.mean(np.sign(rebuilt) == np.sign(decoded.scores)) >= 0.95

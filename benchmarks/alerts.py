@@ -1,10 +1,17 @@
 """What the alerts catch and how often they are false, on real EEG.
 
-python -m benchmarks.alerts [tasks] [borrowed] [borrowed-weak] [rhythms] [rhythms-weak] [hours] [strangers] [tension]
+python -m benchmarks.alerts [tasks] [borrowed] [borrowed-weak] [rhythms] [rhythms-weak] [hours] [days]
+    [days-rhythms] [strangers] [tension]
+
+The two `days` need the folder in EMOTION_MONITOR_DAYS, of files called PERSON_day-NN.edf. EMOTION_MONITOR_WITHOUT
+takes a part of the method away, see `real.method_variant`.
 """
 
+import os
 import sys
 from functools import partial
+from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 from scipy.stats import chi2
@@ -12,12 +19,14 @@ from scipy.stats import chi2
 from benchmarks.planting import PLANTED, Borrowed, Feeling, Rhythms
 from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, raised, runs_left_out
 from core.calibration.fitting import calibrate
-from core.live.events import Estimate, Setup
+from core.live.events import Alert, Estimate, Setup
 from core.live.rules import Rule
 from core.live.technical import UNLIKE_PROFILE
 from core.models.encoders import Context
 from core.models.settings import Settings
+from core.status.history import History
 from monitor.session.plan import Plan
+from monitor.sources.recording import open_recording
 
 # Name: the folder of the background, and the shape and the strength of what is planted in it.
 PLANTINGS = {
@@ -27,6 +36,8 @@ PLANTINGS = {
     "rhythms-weak": ("long", Rhythms, 0.03),
     "hours": ("hours", Borrowed, 1.0),
 }
+DAYS = {"days": (Borrowed, 1.0), "days-rhythms": (Rhythms, 0.065)}
+LONGEST_DAY_SECONDS = 900
 SEEDS = 0, 1
 REST_SECONDS = 40
 TRIAL_SECONDS = 20
@@ -55,8 +66,9 @@ def calibrated(person):
     return calibrate(stretches, Settings(), Context(person.channels))
 
 
-def setup_of(events):
-    return next(event for event in events if isinstance(event, Setup))
+def setup_of(events, time=0):
+    """The setup that is in force at a time."""
+    return [event for event in events if isinstance(event, Setup) and event.time <= time][-1]
 
 
 def watched_hours(events, hop):
@@ -70,6 +82,11 @@ def watched_hours(events, hop):
     return n_estimates * hop / 3600
 
 
+def are_caught(events, onsets):
+    times = [alert.time for alert in raised(events, "emotional") if alert.rule == "distress"]
+    return [any(0 < time - onset <= EPISODE_SECONDS + GRACE_SECONDS for time in times) for onset in onsets]
+
+
 def planted_outcome(file, shape, strength, seed):
     """The rest of the recording is monitored twice: as it is, and with a minute of distress every two."""
     person = shape(file, strength, seed)
@@ -79,8 +96,7 @@ def planted_outcome(file, shape, strength, seed):
     episodes = [Feeling(onset, EPISODE_SECONDS, (8, 2)) for onset in onsets]
     calm = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds), plan)
     troubled = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds, episodes), plan)
-    times = [alert.time for alert in raised(troubled, "emotional") if alert.rule == "distress"]
-    caught = [any(0 < time - onset <= EPISODE_SECONDS + GRACE_SECONDS for time in times) for onset in onsets]
+    caught = are_caught(troubled, onsets)
     distress = setup_of(calm).plans[0]
     return {
         "accuracy": np.mean([verdict.balanced_accuracy for verdict in plan.profile.verdicts.values()]),
@@ -111,6 +127,53 @@ def planted(name):
     )
 
 
+def day_outcome(first_day, next_day, shape, strength, seed):
+    """The next day begins with a baseline, and is monitored as it is, with episodes, and with distress that lasts."""
+    person = shape(first_day, strength, seed)
+    plan = Plan(calibrated(person), baseline=BASELINE_SECONDS, hop=1)
+    person.use_recording(next_day)
+    seconds = min(person.seconds, LONGEST_DAY_SECONDS)
+    first_onset = 2 * BASELINE_SECONDS
+    onsets = range(first_onset, seconds - EPISODE_SECONDS - GRACE_SECONDS, 2 * EPISODE_SECONDS)
+    episodes = [Feeling(onset, EPISODE_SECONDS, (8, 2)) for onset in onsets]
+    calm, troubled, lasting = (
+        monitored(person.excerpt(0, seconds, feelings), plan)
+        for feelings in ([], episodes, [Feeling(first_onset, seconds, (8, 2))])
+    )
+    history = History()
+    history.add(event for event in lasting if isinstance(event, Alert) and event.rule == "distress")
+    counted_from = first_onset + EPISODE_SECONDS
+    alerted = sum(max(0, each.end_or(seconds) - max(counted_from, each.alert.time)) for each in history.episodes)
+    return {
+        "caught": are_caught(troubled, onsets),
+        "promised": [setup_of(calm, BASELINE_SECONDS + 5).plans[0].detection] * len(onsets),
+        "lasting": alerted / (seconds - counted_from),
+        "false": len(raised(calm, "emotional")),
+        "hours": watched_hours(calm, plan.hop),
+        "is_doubted": any(alert.rule == UNLIKE_PROFILE for alert in raised(calm, "technical")),
+    }
+
+
+def days(name, shape, strength):
+    """Each day that is long enough calibrates, and the person's next day is monitored. So no day counts twice."""
+    if "EMOTION_MONITOR_DAYS" not in os.environ:
+        print(f"{name}: not measured, since EMOTION_MONITOR_DAYS is not set")
+        return
+    files = sorted(Path(os.environ["EMOTION_MONITOR_DAYS"]).glob("*_day-*.edf"))
+    people = [list(own) for _, own in groupby(files, key=lambda file: file.stem.split("_")[0])]
+    pairs = [pair for own in people if len(own) > 1 for pair in zip(own, [*own[1:], own[0]], strict=True)]
+    jobs = [(*pair, shape, strength, 0) for pair in pairs if open_recording(pair[0]).seconds >= CALIBRATION_SECONDS]
+    outcomes = each(day_outcome, jobs)
+    column = {key: [outcome[key] for outcome in outcomes] for key in outcomes[0]}
+    caught = np.concatenate(column["caught"])
+    print(
+        f"{name}: caught {caught.sum()} of {len(caught)} ({caught.mean():.0%}; "
+        f"outlook {np.concatenate(column['promised']).mean():.0%}); lasting {np.mean(column['lasting']):.0%}; "
+        f"{false_rate_text(sum(column['false']), sum(column['hours']))}; "
+        f"doubted on {sum(column['is_doubted'])} of {len(jobs)} days"
+    )
+
+
 def task_outcomes(train, test):
     plan = Plan(fitted(train), rules=(Rule("aroused", {"arousal": "high"}),), baseline=BASELINE_SECONDS)
     outcomes = []
@@ -118,7 +181,7 @@ def task_outcomes(train, test):
         events = monitored(file, plan)
         times = np.array([alert.time for alert in raised(events, "emotional")])
         hours = watched_hours([event for event in events if event.time <= TASK_ONSET], plan.hop)
-        promised = setup_of(events).plans[0].detection
+        promised = setup_of(events, BASELINE_SECONDS + 5).plans[0].detection
         outcomes.append(((times > TASK_ONSET).any(), (times <= TASK_ONSET).sum(), hours, promised))
     return outcomes
 
@@ -167,6 +230,7 @@ def tension():
 
 if __name__ == "__main__":
     measurements = {"tasks": tasks} | {name: partial(planted, name) for name in PLANTINGS}
+    measurements |= {name: partial(days, name, *planting) for name, planting in DAYS.items()}
     measurements |= {function.__name__: function for function in (strangers, tension)}
     for chosen in sys.argv[1:] or measurements:
         measurements[chosen]()

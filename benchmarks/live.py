@@ -185,9 +185,9 @@ def _real_time(person, profile, seconds):
 
 
 def dashboard():
-    """Latency, frame rate, and the CPU of the whole process. The ratio is the 20 ms allowed over the p99."""
+    """Latency, frame rate, and the CPU of the whole process. The ratio is the 10 ms allowed over the p99."""
     figures = _real_time(PERSON, profile_of(), 60)
-    return {"ratio": 20 / figures["p99_ms"]} | figures
+    return {"ratio": 10 / figures["p99_ms"]} | figures
 
 
 def wide():

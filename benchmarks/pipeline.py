@@ -15,7 +15,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
-from benchmarks.timing import alone, peak_megabytes, race, seconds, versus
+from benchmarks.timing import alone, peak_megabytes, race, resident_megabytes, seconds, versus
+from core.calibration.additions import add_trials, join_trials
+from core.calibration.profile import Trial
 from core.live.pipeline import Pipeline
 from core.models.decoders.hypergraph import Laplacian
 from core.models.decoders.placement import Placer, stacked
@@ -58,8 +60,9 @@ def iaf_features():
 def placement():
     """For one dimension, in the spaces of its learned metric."""
     profile = profile_of()
-    decoder, trial = profile.models["arousal"].decoder, profile.trial_of_window
+    decoder = profile.models["arousal"].decoder
     spaces = [space.points * space.scale for space in decoder.graph.spaces]
+    trial = np.resize(profile.trial_of_window, len(spaces[0]))  # the copies of vertices need a trial too
     seeds = np.eye(2)[np.array([int(each.ratings["arousal"] >= 5) for each in profile.trials])[trial]]
     new = [points[100:101] + 0.01 for points in spaces]
 
@@ -75,6 +78,23 @@ def placement():
 
     with threadpool_limits(1):
         return versus(*race(rebuild, lambda: placer.place(stacked(new)), 9, (1, 300))) | {"vertices": len(trial)}
+
+
+def rating():
+    """From a rating to the first estimate under it. The ratio is the second allowed over the time taken."""
+    profile, signal = profile_of(), simulated(PERSON, 31).T.astype(float)
+    monitor = Pipeline(profile, PERSON.channels, PERSON.rate)
+    monitor.push(signal[:, : 30 * PERSON.rate])
+    added = [(Trial("now", dict.fromkeys(profile.models, 7)), monitor.estimator.recent(0))]
+
+    def rate():
+        monitor.configure(profile=join_trials(profile, added))
+        monitor.push(signal[:, 30 * PERSON.rate :])
+
+    with threadpool_limits(1):
+        taken = median(seconds(rate) for _ in range(3))
+        validation = seconds(lambda: add_trials(profile, added))
+    return {"ratio": 1 / taken, "seconds": taken, "validation_seconds": validation}
 
 
 def pipeline():
@@ -106,6 +126,20 @@ def pipeline():
         ]
     theirs, by_hand, ours = np.median(rounds, axis=0)
     return versus(theirs, ours) | {"by_hand_ratio": by_hand / ours, "our_cores": ours / HOP_SECONDS}
+
+
+def hours():
+    """Eight hours through the pipeline alone. The ratio is the CPU for the last hour over that for the first."""
+    monitor, signal = Pipeline(profile_of(), PERSON.channels, PERSON.rate), simulated(PERSON, 600).T.astype(float)
+    costs, memory = [], []
+    with threadpool_limits(1):
+        for _ in range(8):
+            start = time.thread_time()
+            for _ in range(6):
+                monitor.push(signal)
+            costs.append((time.thread_time() - start) / (3600 / HOP_SECONDS))
+            memory.append(resident_megabytes())
+    return {"ratio": costs[-1] / costs[0], "memory_ratio": memory[-1] / memory[0], "hop_ms": 1e3 * median(costs)}
 
 
 def replay():

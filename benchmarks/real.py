@@ -1,14 +1,18 @@
 """Calibrating and monitoring on the real EEG in the folder that EMOTION_MONITOR_DATA names."""
 
 import os
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from core.calibration.fitting import calibrate
+from core.calibration.profile import Profile
 from core.live.events import Alert, Estimate
+from core.models.decoders.propagation import Together
 from core.models.encoders import Context
 from core.models.settings import Settings
 from monitor.calibration.trials import load_trials
@@ -30,7 +34,12 @@ def folder(name):
 
 def each(function, jobs):
     """Call a function with each job's arguments, on every core."""
-    return Parallel(-1)(delayed(function)(*job) for job in jobs)
+    return Parallel(-1)(delayed(_in_variant)(function, job) for job in jobs)
+
+
+def _in_variant(function, job):
+    with method_variant():
+        return function(*job)
 
 
 def runs_left_out():
@@ -48,6 +57,25 @@ def people_left_out():
     files = list(dict.fromkeys(row.file for row in rows))
     for tested in (files[start::3] for start in range(3)):
         yield [row for row in rows if row.file not in tested], [row for row in rows if row.file in tested]
+
+
+@contextmanager
+def method_variant():
+    """Leave out the part of the method that EMOTION_MONITOR_WITHOUT names: `learning` or `hypergraph`."""
+    without = os.environ.get("EMOTION_MONITOR_WITHOUT", "")
+    with ExitStack() as patches:
+        if without == "learning":
+            patches.enter_context(mock.patch.object(Profile, "learns_live", False))
+        elif without == "hypergraph":
+            patches.enter_context(mock.patch.object(Together, "read", _projection_alone))
+        elif without:
+            raise SystemExit("EMOTION_MONITOR_WITHOUT must be `learning` or `hypergraph`.")
+        yield
+
+
+def _projection_alone(together, coordinates, read=Together.read):
+    """A window's score is its place along the learned direction, and the hyperedges have no say."""
+    return [replace(decoded, scores=decoded.linear) for decoded in read(together, coordinates)]
 
 
 def fitted(rows, settings=None):

@@ -23,6 +23,7 @@ from core.dimensions import MIDDLE
 from core.models.encoded_trials import trial_means
 
 ONE_SIGNAL = 0.85  # correlation of two dimensions' ratings, from which their decoders learn the same thing
+NEW_STRENGTH = 0.82  # of a state in a later session, against calibration, whose luck does not come again
 POINTS = np.linspace(-4.5, 4.5, 37)  # the states at which a response is known
 _NORMAL_QUANTILES = ndtri((np.arange(32) + 0.5) / 32)
 _RATING_ERROR = 0.7  # points by which a rating misses what was felt. That error is no drift of the EEG.

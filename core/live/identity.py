@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.evidence import Evidence
+from core.calibration.evidence import NEW_STRENGTH, Evidence
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.calibration.signature import (
@@ -172,7 +172,7 @@ def confirmed_dimensions(evidence: Evidence, trials: Sequence[CheckTrial]) -> li
         if not rated:
             continue
         points = np.array([scale.points(trial.values[name]) for trial in rated])
-        felt = np.array([trial.ratings[name] - MIDDLE for trial in rated])
+        felt = NEW_STRENGTH * np.array([trial.ratings[name] - MIDDLE for trial in rated])
         expected = _PRIOR_TRIALS * (scale.drift**2 + evidence.variance(name, CHECK_TRIAL_SECONDS))
         error_if_right = expected + ((points - felt) ** 2).sum()
         error_if_blind = expected + ((points - points.mean()) ** 2).sum()

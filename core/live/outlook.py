@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from core.arrays import Floats
-from core.calibration.evidence import ONE_SIGNAL, POINTS, Conditions, Evidence
+from core.calibration.evidence import NEW_STRENGTH, ONE_SIGNAL, POINTS, Conditions, Evidence
 from core.calibration.profile import Profile
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS, MIDDLE
@@ -34,7 +34,6 @@ _CHANCES_PER_HOUR = 120.0  # of a false alert; with this many, real EEG gives ab
 _TAIL_FREEDOM = 6  # of Student's t: real drift has heavy tails, and its size is known from few trials
 _FLOOR = 0.4  # of the way to a typical episode, which each dimension must have gone
 _LEAST_THRESHOLD = 0.5  # of the joint evidence: a state must be nearer to an episode than to the usual one
-_NEW_STRENGTH = 0.77  # of a state in a later session, against calibration, whose luck does not come again
 _STRENGTH_SPREAD = 0.25  # the standard deviation of that share, among episodes and people
 _LEAST_CHANCE = 1e-4  # of a false alert at one look; calibration is far too short to promise less
 _N_EPISODES = 500
@@ -179,7 +178,7 @@ class _Looks:
         n_spans = max(1.0, (rule.persist + EPISODE_BEYOND_PERSIST) / span)
         best_look = np.sqrt(noise * 2 * np.log(n_spans)) / 2
         strengths, errors = _episode_draws()[..., : len(names)]
-        strengths = _NEW_STRENGTH + _STRENGTH_SPREAD * strengths
+        strengths = NEW_STRENGTH + _STRENGTH_SPREAD * strengths
         self.episodes = strengths * self.typical + best_look + errors @ self._mixing.T  # (n_draws, n_dimensions)
 
     def spread_of(self, weights: Floats) -> float:

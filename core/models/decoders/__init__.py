@@ -59,7 +59,7 @@ class Mapped(Protocol):
 
     @property
     def map(self) -> Floats:
-        """The vertices' places in the plane of `Decoded.points`, (n_vertices, 2). The calibration windows come first."""
+        """The vertices' places in the plane of `Decoded.points`, (n_vertices, 2). Calibration windows come first."""
 
 
 @runtime_checkable

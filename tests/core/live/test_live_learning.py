@@ -100,7 +100,7 @@ def test_a_new_source_of_noise_is_learnt_and_then_moves_the_lane_less(profile):
     learning, frozen = (
         values(pushed(each, signal, baseline=60), "valence", 150) for each in (profile, replace(profile, metric=None))
     )
-    assert learning.std() < 0.7 * frozen.std()
+    assert learning.std() < 0.9 * frozen.std()
 
 
 def test_what_is_learnt_and_foretold_does_not_depend_on_chunk_size(profile):

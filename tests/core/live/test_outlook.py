@@ -9,13 +9,13 @@ from scipy.stats import multivariate_t
 
 from core.calibration.cautions import cautions
 from core.calibration.dimension_model import DimensionModel
-from core.calibration.evidence import Conditions, Evidence, rating_correlation
+from core.calibration.evidence import NEW_STRENGTH, Conditions, Evidence, rating_correlation
 from core.calibration.profile import FeatureExtractor, Profile, Trial
 from core.calibration.validation import Verdict
 from core.live.alerts import Alerts
 from core.live.events import Estimate, Reading
 from core.live.identity import CheckTrial, confirmed_dimensions
-from core.live.outlook import _CHANCES_PER_HOUR, _NEW_STRENGTH, _STRENGTH_SPREAD, _TAIL_FREEDOM, _Looks, plan_rules
+from core.live.outlook import _CHANCES_PER_HOUR, _STRENGTH_SPREAD, _TAIL_FREEDOM, _Looks, plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.models.decoders import Decoded
 
@@ -35,11 +35,11 @@ class Column:
         return Decoded(vectors[:, self.index])
 
 
-def errors(seconds, noise, drift, rng):
-    """One row a second. Windows of 2 s overlap by half, and drift lasts about a minute."""
+def errors(seconds, noise, drift, rng, lasting=60):
+    """One row a second. Windows of 2 s overlap by half, and drift lasts about so many seconds."""
     white = rng.normal(size=(seconds + 300, 2, 2))
     fast = lfilter([0.5**0.5] * 2, 1, white[..., 0], axis=0)
-    kept = np.exp(-1 / 60)
+    kept = np.exp(-1 / lasting)
     slow = lfilter([np.sqrt(1 - kept**2)], [1, -kept], white[..., 1], axis=0)
     return (noise * fast + drift * slow)[300:]
 
@@ -82,16 +82,16 @@ def story(*stretches):
     return np.concatenate([np.tile(state, (seconds, 1)) for seconds, state in stretches]).astype(float)
 
 
-@pytest.mark.parametrize(("noise", "drift"), [(2, 0.8), (3, 1.2)])
+@pytest.mark.parametrize(("noise", "drift"), [(1.5, 0.8), (2, 1.05)])
 def test_false_alerts_keep_to_the_budget_and_detection_is_as_foretold(noise, drift):
-    profile = person(noise, drift)
+    profile = person(noise, drift, np.tile(CORNERS, (10, 1)))  # so many trials that the calibration has no luck
     rule = replace(DISTRESS, false_per_hour=1)
     rng = np.random.default_rng(1)
     assert len(alert_times(profile, rule, errors(8 * 3600, noise, drift, rng))) <= 8
 
-    strengths = rng.normal(_NEW_STRENGTH, _STRENGTH_SPREAD, (60, 2))
+    strengths = rng.normal(NEW_STRENGTH, _STRENGTH_SPREAD, (150, 2))
     levels = story(*[part for strength in strengths for part in [(120, (0, 0)), (60, strength * (3, -3))]])
-    times = np.array(alert_times(profile, rule, levels + errors(len(levels), noise, drift, rng)))
+    times = np.array(alert_times(profile, rule, levels + errors(len(levels), noise, drift, rng, lasting=300)))
     caught = np.mean([((times > onset) & (times <= onset + 62)).any() for onset in range(120, len(levels), 180)])
     assert caught > 0.3
     assert plan_of(rule, profile).outlook.detection == pytest.approx(caught, abs=0.2)

@@ -18,6 +18,7 @@ from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
+from tests.gui.driving import look, press
 from tests.support import CHANNELS, DISTRESS, RATE, eeg, estimates, write_fif
 
 
@@ -165,3 +166,13 @@ def test_a_replay_pauses_changes_speed_and_seeks(qtbot, profile, tmp_path):
             assert (known()[0], known()[-1]) == (2, last_known)
     finally:
         feed.close()
+
+
+def test_on_another_day_the_banner_asks_once_who_it_is_and_makes_no_alert(qtbot, show):
+    verdicts = {"arousal": Verdict(True, 8, 8)}
+    dashboard = show(Setup(20, CHANNELS, verdicts, plan_rules(BUILT_IN, verdicts, None), asks_who=True))
+    look(qtbot, dashboard, "who")
+    assert (dashboard.who.isVisible(), dashboard.board.alerts, dashboard.tools.rate.isEnabled()) == (True, [], False)
+    press(qtbot, dashboard, "Yes, it is")
+    dashboard.tools._controls.confirm_person.assert_called_once()
+    assert not show(Setup(25, CHANNELS, verdicts)).who.isVisible()

@@ -17,6 +17,7 @@ BENCHMARKS = {
     "iaf-features": ("pipeline", True),
     "placement": ("pipeline", True),
     "rating": ("pipeline", True),
+    "heart": ("pipeline", True),
     "acquisition": ("live", True),
     "replay": ("pipeline", True),
     "fusenet-train": ("fusenet", True),

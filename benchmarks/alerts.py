@@ -174,8 +174,8 @@ def days(name, shape, strength):
     )
 
 
-def task_outcomes(train, test):
-    plan = Plan(fitted(train), rules=(Rule("aroused", {"arousal": "high"}),), baseline=BASELINE_SECONDS)
+def task_outcomes(train, test, settings):
+    plan = Plan(fitted(train, settings), rules=(Rule("aroused", {"arousal": "high"}),), baseline=BASELINE_SECONDS)
     outcomes = []
     for file in dict.fromkeys(row.file for row in test):
         events = monitored(file, plan)
@@ -186,9 +186,10 @@ def task_outcomes(train, test):
     return outcomes
 
 
-def tasks():
+def tasks(settings=None):
     """EEGMAT across people, with one rule: high arousal for 15 s. A minute of arithmetic follows 100 s of rest."""
-    outcomes = [outcome for fold in each(task_outcomes, people_left_out()) for outcome in fold]
+    jobs = [(*fold, settings) for fold in people_left_out()]
+    outcomes = [outcome for fold in each(task_outcomes, jobs) for outcome in fold]
     caught, false, hours, promised = np.transpose(outcomes)
     print(
         f"tasks: caught {caught.sum():.0f} of {len(caught)} (outlook {promised.mean():.0%}); "

@@ -128,6 +128,24 @@ def pipeline():
     return versus(theirs, ours) | {"by_hand_ratio": by_hand / ours, "our_cores": ours / HOP_SECONDS}
 
 
+def heart():
+    """The CPU that a heart lead adds to a hop. The ratio is the 0.2 ms allowed over that."""
+    person = replace(PERSON, has_heart=True)
+    columns = simulated(person, 120).T.astype(float)
+    hops = np.split(columns, columns.shape[1] // round(HOP_SECONDS * person.rate), axis=1)
+
+    def cpu_a_hop(has_heart):
+        monitor = Pipeline(None, person.channels, person.rate, has_heart=has_heart)
+        start = time.thread_time()
+        for hop in hops:
+            monitor.push(hop[:-1], hop[-1])
+        return (time.thread_time() - start) / len(hops)
+
+    with threadpool_limits(1):
+        added = median(cpu_a_hop(True) - cpu_a_hop(False) for _ in range(9))
+    return {"ratio": 0.2e-3 / added, "added_ms": 1e3 * added}
+
+
 def hours():
     """Eight hours through the pipeline alone. The ratio is the CPU for the last hour over that for the first."""
     monitor, signal = Pipeline(profile_of(), PERSON.channels, PERSON.rate), simulated(PERSON, 600).T.astype(float)

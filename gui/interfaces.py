@@ -36,6 +36,9 @@ class Feed(Protocol):
     def stranger(self) -> tuple[str, str] | None:
         """The key and description of a sender that has the lost one's name, but may be another person's."""
 
+    def sign_history(self, rule: Rule) -> str | None:
+        """Say how often a rule on signs would have fired in the person's stored sessions; None until that is known."""
+
     def drain(self) -> list[Event]:
         """Take the events that have come since the last call, oldest first."""
 

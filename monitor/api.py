@@ -97,13 +97,17 @@ class Monitor:
         hop: float = HOP_SECONDS,
         baseline: float = 0,
         rules: str | PathLike[str] | None = None,
+        heart: str | None = None,
     ) -> None:
         blank = ("",) * len(channels)
         header = Header("the signal", tuple(channels), blank, blank, rate)
         no_samples = np.zeros((0, len(channels)))  # the unit is given, so none are needed to judge it by
-        self._layout = understand(header, no_samples, Overrides(unit="uV"))
+        self._layout = understand(header, no_samples, Overrides(unit="uV", heart=heart))
         alert_rules = load_rules(Path(rules) if rules else None)
-        self._pipeline = Pipeline(profile, self._layout.channels, rate, rules=alert_rules, hop=hop, baseline=baseline)
+        layout = self._layout
+        self._pipeline = Pipeline(
+            profile, layout.channels, rate, rules=alert_rules, hop=hop, baseline=baseline, has_heart=layout.has_heart
+        )
 
     def push(self, samples: Floats) -> list[Estimate | Alert]:
         """Analyse the next samples, and return the new estimates and alerts.
@@ -115,5 +119,5 @@ class Monitor:
         n_channels = len(self._layout.labels)
         if samples.ndim != 2 or len(samples) != n_channels:
             raise InputError(f"The samples have the shape {samples.shape}, but must be ({n_channels}, n_samples).")
-        events = self._pipeline.push(self._layout.microvolts(samples.T))
+        events = self._pipeline.push(self._layout.microvolts(samples.T), self._layout.lead(samples.T))
         return [event for event in events if isinstance(event, Estimate | Alert)]

@@ -39,6 +39,16 @@ def eeg(seconds, state=NEUTRAL, person=PERSON, take=7):
     return np.concatenate([item.values for item in simulation.items() if isinstance(item, Samples)]).T.astype(float)
 
 
+def ecg(seconds, per_minute, rate=RATE):
+    """(n_samples,) microvolts of even beats, each a sharp wave and a slow one."""
+    since_beat = np.arange(seconds * rate) / rate % (60 / per_minute)
+    waves = [
+        height * np.exp(-(((since_beat - at) / width) ** 2))
+        for at, width, height in [(0.08, 0.016, 900), (0.25, 0.05, 200)]
+    ]
+    return sum(waves) + np.random.default_rng(0).normal(0, 8, len(since_beat))
+
+
 def raw_of(signal, channels=CHANNELS, rate=RATE, types="eeg"):
     return mne.io.RawArray(signal * 1e-6, mne.create_info(list(channels), rate, types), verbose="error")
 

@@ -13,6 +13,7 @@ from core.calibration.sittings import sitting_numbers
 from core.dimensions import MIDDLE
 from core.errors import listed
 from core.models.encoded_trials import trial_means
+from core.models.encoders.heart import Heart
 
 _FEWEST_TRIALS = 6
 
@@ -43,7 +44,27 @@ def cautions(profile: Profile) -> list[str]:
             f"Muscle alone explains {listed(muscular)}: the person's tension followed those ratings, and the decoder "
             "adds nothing to it. Tensing the jaw or neck for any reason may read as that feeling."
         )
+    if validated and profile.extractor.uses_heart:
+        warnings.append(_heart_warning(profile, validated))
     return warnings
+
+
+def _heart_warning(profile: Profile, names: list[str]) -> str:
+    """Say how much of each dimension rests on the heart rate, and what happens without it."""
+    encoding = profile.extractor.encoding
+    index = next(index for index, encoder in enumerate(encoding.encoders) if isinstance(encoder, Heart))
+    without_heart = profile.vectors.copy()
+    without_heart[:, sum(encoding.widths[:index])] = 0
+    whole, partial = profile.decode(profile.vectors), profile.decode(without_heart)
+    shares = []
+    for name in names:
+        in_rated, trial, ratings = rated_windows(profile, name)
+        rises = [np.cov(trial_means(each[name].levels[in_rated], trial), ratings)[0, 1] for each in (whole, partial)]
+        shares.append(f"{name} {np.clip(1 - rises[1] / max(rises[0], 1e-12), 0, 1):.0%}")
+    return (
+        f"Part of each estimate rests on the heart rate: {', '.join(shares)}. Effort or movement can then read as "
+        "emotion. Without the lead the heart is taken to be at rest, so alerts catch less, and an alert says so."
+    )
 
 
 def _has_one_sided_sitting(profile: Profile, name: str) -> bool:

@@ -102,7 +102,7 @@ def fit_extractor(
     cleaner, encoding = _fit_cleaner_and_encoding(stretches, settings, context)
     rests = [windows for trial, windows in stretches if trial.is_baseline]
     if rests:  # the last is the reference for a session that takes no baseline of its own
-        encoding = encoding.recentred(_cleaned(cleaner, rests[-1]))
+        encoding = encoding.recentred(_cleaned(cleaner, rests[-1]), rests[-1].heart_rates)
     extractor = FeatureExtractor(
         context.channels,
         settings.window,
@@ -130,7 +130,7 @@ def encode_trials(
         raise InputError(f"There is no usable baseline for {listed(without_rest)}. Give every subject one, or none.")
 
     def centred_on(rest: Windows) -> Encoding:
-        return extractor.encoding.recentred(_cleaned(extractor.cleaner, rest))
+        return extractor.encoding.recentred(_cleaned(extractor.cleaner, rest), rest.heart_rates)
 
     encodings: dict[str, Encoding] = {}  # by subject, centred on the baseline in force
     encoded = []
@@ -141,7 +141,7 @@ def encode_trials(
             if first_rests and trial.subject not in encodings:
                 encodings[trial.subject] = centred_on(first_rests[trial.subject])
             encoding = encodings.get(trial.subject, extractor.encoding)
-            encoded.append((trial, encoding.encode(_cleaned(extractor.cleaner, windows))))
+            encoded.append((trial, encoding.encode(_cleaned(extractor.cleaner, windows), windows.heart_rates)))
         progress("Encoding", index + 1, len(stretches))
     return encoded
 
@@ -213,7 +213,7 @@ def _fit_cleaner_and_encoding(
     context.progress("Fitting the cleaning", 1, 1)
 
     stretch_of_window = np.repeat(np.arange(len(stretches)), [len(windows) for _, windows in stretches])
-    context = replace(context, stretch=stretch_of_window)
+    context = replace(context, stretch=stretch_of_window, heart_rates=all_windows.heart_rates)
     return cleaner, Encoding.fit(_cleaned(cleaner, all_windows), settings.encoders, context)
 
 

@@ -90,6 +90,29 @@ def advice(verdicts: Mapping[str, Verdict]) -> str:
     )
 
 
+def outcome(verdicts: Mapping[str, Verdict]) -> tuple[str, str]:
+    """What a calibration found, in plain words: a headline, and what that means with the best next step."""
+    validated = [name for name, verdict in verdicts.items() if verdict.validated]
+    others = [name for name in verdicts if name not in validated]
+    hopeful = [name for name in lacking(verdicts) if name.split()[-1] in verdicts]
+    step = f"More trials may add {_and(hopeful)}." if hopeful else ""
+    if validated:
+        rest = f"It cannot tell {_and(others)} from luck, so no alert rests on that. " if others else ""
+        return f"The monitor can follow this person's {_and(validated)}", f"{rest}{step} {advice(verdicts)}".strip()
+    if hopeful:
+        step = f"The best next step is up to {N_MORE_TRIALS} more trials, today or another day."
+    return "No emotion could be read from this person's EEG", (
+        "That is common, and says nothing about their health: in these trials the EEG did not follow their ratings "
+        "more than luck would. So no emotional alert can be raised. The measured signs can still be watched, with "
+        f"alerts of their own: brain rhythms, blinks, muscle, and the heart rate if there is a lead."
+        f"\n\n{step or advice(verdicts)}"
+    )
+
+
+def _and(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def _expected_sides(stimulus: Stimulus, ratings: Mapping[str, float]) -> Floats:
     """What a trial of this stimulus should add to the low and the high side of each dimension, (n_dimensions, 2)."""
     chances = []

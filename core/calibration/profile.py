@@ -16,6 +16,7 @@ from core.models.decoders import Decoded
 from core.models.decoders.placement import shape_of
 from core.models.decoders.propagation import Propagation, Together
 from core.models.encoding import Encoding
+from core.models.method_table import method_name
 from core.models.metric import MOST_TRIALS, Metric
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windower
@@ -54,6 +55,11 @@ class FeatureExtractor:
     encoding: Encoding
     relative_to_rest: bool  # whether vectors are centred on a baseline, and not on the calibration's mean
     keeps_tense: bool = False  # see `Windower`
+
+    @property
+    def uses_heart(self) -> bool:
+        """Whether the heart rate is among the features."""
+        return "heart" in map(method_name, self.encoder.split("+"))
 
     def windower(self, hop: float) -> Windower:
         """Make a windower that cuts and grades a stream as this extractor's calibration was."""

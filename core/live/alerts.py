@@ -1,19 +1,22 @@
 """Raising, acknowledging and clearing alerts, in the signal's time.
 
-An emotional alert comes from a rule, and is about the person. A technical one is about the instrument: two of those
-are judged here from the windows, and the others are reported from outside the pipeline.
+An emotional or sign alert comes from a rule, and is about the person. A technical one is about the instrument: some
+of those are judged here from the windows, and the others are reported from outside the pipeline.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from core.calibration.evidence import Evidence
+from core.errors import listed
 from core.live.events import Alert, AlertKind, Estimate
 from core.live.outlook import RulePlan
-from core.live.rules import Priority
-from core.live.technical import OUTSIDE, POOR_SIGNAL
+from core.live.rules import Priority, Rule
+from core.live.sign_watch import LostSigns, SignWatch
+from core.live.technical import OUTSIDE, POOR_SIGNAL, SIGN_LOST
 from core.live.watch import Watch, has_reached
 from core.signal.faults import describe_faults
+from core.signal.sign_table import HEART_RATE, SIGNS
 
 WITHDRAWN_NOTE = "The rule is no longer in force."
 
@@ -63,17 +66,15 @@ class Alerts:
     def __init__(self, hop: float) -> None:
         self.active: dict[str, Alert] = {}
         self._hop = hop
-        self._watches: dict[str, Watch] = {}  # of the active rules, by name
+        self._watches: dict[str, Watch | SignWatch] = {}  # of the active rules, by name
+        self._lost_signs = LostSigns(hop)
+        self._needed_signs: dict[str, str] = {}  # by sign, what follows from losing it
         self._counts = {POOR_SIGNAL: _Count(), OUTSIDE: _Count()}
 
     def configure(self, time: float, plans: Sequence[RulePlan], evidence: Evidence | None = None) -> list[Alert]:
         """Put rules in force. Alerts of rules that can no longer fire, or mean another state, are withdrawn."""
-        watches = {}
-        for plan in plans:
-            if not plan.obstacle:
-                watch = watches[plan.rule.name] = Watch(plan, evidence, self._hop)
-                if plan.rule.name in self._watches:
-                    watch.take_over(self._watches[plan.rule.name])
+        watches = {plan.rule.name: self._watch_for(plan, evidence) for plan in plans if not plan.obstacle}
+        self._needed_signs = _needed_signs([watch.rule for watch in watches.values()], evidence)
         states = {name: watch.rule.when for name, watch in watches.items()}
         dropped = [name for name, watch in self._watches.items() if states.get(name) != watch.rule.when]
         self._watches = watches
@@ -83,6 +84,16 @@ class Alerts:
             cleared += self.clear(time, name)
         return [replace(alert, note=WITHDRAWN_NOTE, withdrawn=True) for alert in cleared]
 
+    def _watch_for(self, plan: RulePlan, evidence: Evidence | None) -> Watch | SignWatch:
+        """Follow a rule. If it is unchanged, what has been seen of it so far still counts."""
+        earlier = self._watches.get(plan.rule.name)
+        if plan.rule.limits:
+            return earlier if earlier and earlier.rule == plan.rule else SignWatch(plan.rule, self._hop)
+        watch = Watch(plan, evidence, self._hop)
+        if isinstance(earlier, Watch):
+            watch.take_over(earlier)
+        return watch
+
     def observe(self, estimate: Estimate) -> list[Alert]:
         """Weigh the next estimate for the signal's technical alerts and for every rule, and give any reminders due."""
         time = estimate.time
@@ -91,6 +102,10 @@ class Alerts:
             changes += self._judge_technical(time, OUTSIDE, estimate.outside, _OUTSIDE_SECONDS, _OUTSIDE_ADVICE)
         for watch in self._watches.values():
             changes += self._judge_rule(watch, estimate)
+        if lost := self._lost_signs.observe(estimate, self._needed_signs):
+            changes += self.report(time, SIGN_LOST, " ".join(self._needed_signs[name] for name in lost))
+        else:
+            changes += self.clear(time, SIGN_LOST)
         return changes + self.remind(time)
 
     def observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
@@ -139,14 +154,16 @@ class Alerts:
             return self._raise(time, name, message)
         return []
 
-    def _judge_rule(self, watch: Watch, estimate: Estimate) -> list[Alert]:
+    def _judge_rule(self, watch: Watch | SignWatch, estimate: Estimate) -> list[Alert]:
         """Raise a rule's alert once its state has persisted, and clear it once the state has passed."""
         rule = watch.rule
         finding = watch.observe(estimate)
         if finding == "passed":
             return self.clear(estimate.time, rule.name)
         if finding == "present" and rule.name not in self.active:
-            return self._raise(estimate.time, rule.name, watch.message, "emotional", rule.priority)
+            return self._raise(
+                estimate.time, rule.name, watch.message, "sign" if rule.limits else "emotional", rule.priority
+            )
         return []
 
     def remind(self, time: float) -> list[Alert]:
@@ -170,3 +187,18 @@ class Alerts:
         """Keep an active alert's new state, and return it as a change."""
         self.active[alert.rule] = alert
         return [alert]
+
+
+def _needed_signs(rules: Sequence[Rule], evidence: Evidence | None) -> dict[str, str]:
+    """The signs that these rules or the profile rest on, each with what to say when it is lost."""
+    messages = {}
+    for name, sign in SIGNS.items():
+        losses = []
+        if watching := [rule.name for rule in rules if name in rule.when]:
+            losses.append(f"nothing is watched for {listed(watching)}")
+        if name == HEART_RATE and evidence and evidence.scales and evidence.profile.extractor.uses_heart:
+            losses.append("the emotional estimates take it to be at rest, and their alerts catch less")
+        if losses:
+            advice = "Check its electrodes." if sign.is_of_eeg else "Check the lead, and ask the person to keep still."
+            messages[name] = f"{sign.title} cannot be measured, so {', and '.join(losses)}. {advice}"
+    return messages

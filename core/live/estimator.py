@@ -111,11 +111,11 @@ class Estimator:
         """Take these windows as the baseline, to which all later ones are relative, and learn from them."""
         extractor = self.profile.extractor
         cleaned = extractor.cleaner.apply(rest.signal, rest.states)
-        self._encoding = extractor.encoding.recentred(cleaned)
+        self._encoding = extractor.encoding.recentred(cleaned, rest.heart_rates)
         self.n_baselines += 1
         if self.profile.cohort and not self._was_checked:
             self.is_unconfirmed = self.profile.cohort.is_unlike(cleaned)
-        self.take_rest(self._encoding.encode(cleaned))
+        self.take_rest(self._encoding.encode(cleaned, rest.heart_rates))
 
     def take_rest(self, vectors: Floats) -> None:
         """Learn from the (n_windows, n_features) vectors of a baseline, a calibration hop apart."""
@@ -155,7 +155,7 @@ class Estimator:
         if not len(windows):
             return []
         extractor = self.profile.extractor
-        vectors = self._encoding.encode(extractor.cleaner.apply(windows.signal, windows.states))
+        vectors = self._encoding.encode(extractor.cleaner.apply(windows.signal, windows.states), windows.heart_rates)
         times = windows.times.tolist()
         estimates = []
         for row, (readings, is_outside, placements) in enumerate(self.read(times, vectors)):

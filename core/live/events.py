@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from core.live.rules import Priority, Rule
+from core.live.rules import Measured, Priority, Rule
+from core.signal.sign_table import HEART_RATE
 
 if TYPE_CHECKING:  # a command that only reads a file should not wait for these to load
     from core.arrays import Bools, Floats, Ints
@@ -15,7 +16,7 @@ if TYPE_CHECKING:  # a command that only reads a file should not wait for these 
     from core.live.outlook import RulePlan
     from core.signal.quality import Grade
 
-AlertKind: TypeAlias = Literal["emotional", "technical"]
+AlertKind: TypeAlias = Literal["emotional", "sign", "technical"]
 AlertState: TypeAlias = Literal["raised", "acknowledged", "cleared"]
 
 
@@ -52,7 +53,9 @@ class Estimate:
     faults: Mapping[str, str] = field(default_factory=dict)  # by channel: a quality.State's name, in lower case
     outside: bool = False  # unlike anything in calibration
     placements: Mapping[str, Placement] = field(default_factory=dict, compare=False, repr=False)
-    signs: Mapping[str, float] | None = field(default=None, compare=False)  # by their names in SIGNS; None if poor
+    signs: Mapping[str, float] | None = field(
+        default=None, compare=False
+    )  # by their names in SIGNS; None if none is known
     signs_at_rest: Mapping[str, float] = field(default_factory=dict, compare=False)  # of the latest baseline
 
 
@@ -153,11 +156,22 @@ class Setup:
     charts: Mapping[str, Chart] = field(default_factory=dict, compare=False, repr=False)
     evidence: Evidence | None = field(default=None, compare=False, repr=False)  # from which other plans follow
     asks_who: bool = False  # the EEG cannot tell whether this is the profile's person, and nobody has said
+    measured: Measured | None = None  # which signs there are; None where that is not known
 
     @property
     def rules(self) -> tuple[Rule, ...]:
         """All the rules, active or not."""
         return tuple(plan.rule for plan in self.plans)
+
+    @property
+    def has_heart(self) -> bool:
+        """Whether there is a lead for the heart rate."""
+        return self.measured is not None and HEART_RATE in self.measured.signs
+
+    @property
+    def n_emotional_rules(self) -> int:
+        """How many rules on emotion can fire."""
+        return sum(not (plan.obstacle or plan.rule.limits) for plan in self.plans)
 
     @property
     def inactive(self) -> dict[str, str]:

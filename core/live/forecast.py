@@ -9,7 +9,7 @@ from core.arrays import Floats
 from core.calibration.evidence import Conditions, Evidence
 from core.live.estimator import Estimator
 from core.live.outlook import RulePlan, fall, plan_rules
-from core.live.rules import Rule
+from core.live.rules import Measured, Rule
 
 _REVIEW_SECONDS = 30.0  # between two looks at whether the conditions have changed
 _NOISE_CHANGE = 0.08  # of the logarithm, for which the rules are planned again
@@ -29,7 +29,7 @@ class Forecast:
         self._told: dict[str, RulePlan] = {}  # by name, the best that the user has seen since they were last warned
 
     def plan(
-        self, time: float, rules: Sequence[Rule], expects_baseline: bool, raised: Collection[str]
+        self, time: float, rules: Sequence[Rule], expects_baseline: bool, raised: Collection[str], measured: Measured
     ) -> tuple[tuple[RulePlan, ...], Evidence]:
         """Plan the rules for the present conditions. Those whose alert is `raised` stay active."""
         estimator = self._estimator
@@ -37,7 +37,7 @@ class Forecast:
         hours = 0.0 if expects_baseline else self._hours(time)
         self._conditions = Conditions(has_baseline, self.is_other_sitting, hours, estimator.noise)
         evidence = estimator.evidence.under(self._conditions)
-        return plan_rules(rules, estimator.verdicts, evidence, raised), evidence
+        return plan_rules(rules, estimator.verdicts, evidence, raised, measured), evidence
 
     def count_until_review(self, times: Floats) -> int:
         """How many of the windows that end at these times come before the next review: all, or up to the first due."""

@@ -29,6 +29,16 @@ class Layout:
     ignored: dict[str, str] = field(default_factory=dict)  # the other labels, with what each is
     warnings: tuple[str, ...] = ()
     simulated: bool = False
+    heart: int | None = None  # the column of an ECG or pulse lead
+
+    @property
+    def has_heart(self) -> bool:
+        """Whether there is a lead for the heart rate."""
+        return self.heart is not None
+
+    def lead(self, values: Floats) -> Floats | None:
+        """Pick the heart's (n_samples,) lead from (n_samples, n_columns) values, if there is one."""
+        return None if self.heart is None else values[:, self.heart]
 
     def microvolts(self, values: Floats) -> Floats:
         """Pick the EEG from (n_samples, n_columns) values as received, as (n_channels, n_samples) microvolts."""

@@ -18,7 +18,7 @@ from core.calibration.evidence import NEW_STRENGTH, ONE_SIGNAL, POINTS, Conditio
 from core.calibration.profile import Profile
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.live.rules import BUILT_IN, SIGNS, Rule
+from core.live.rules import BUILT_IN, DIRECTIONS, Measured, Rule
 
 SHARED_BUDGET = 0.75  # false alerts an hour, for all rules together that have no budget of their own
 LEAST_DETECTION = 0.1  # a rule that would catch less is inactive
@@ -76,13 +76,18 @@ class RulePlan:
 
 
 def plan_rules(
-    rules: Sequence[Rule], verdicts: Mapping[str, Verdict], evidence: Evidence | None, kept: Collection[str] = ()
+    rules: Sequence[Rule],
+    verdicts: Mapping[str, Verdict],
+    evidence: Evidence | None,
+    kept: Collection[str] = (),
+    measured: Measured | None = None,
 ) -> tuple[RulePlan, ...]:
     """Decide for each rule whether it is active, its threshold, and its outlook.
 
-    The rules named in `kept` do not become inactive for catching little, as when their alert is up.
+    The rules named in `kept` do not become inactive for catching little, as when their alert is up. A rule on signs
+    has no outlook, and is active if the session has `measured` what it needs.
     """
-    obstacles = [rule.obstacle(verdicts) or _contradiction(rule, evidence) for rule in rules]
+    obstacles = [rule.obstacle(verdicts, measured) or _contradiction(rule, evidence) for rule in rules]
     budgets = _budgets([rule for rule, obstacle in zip(rules, obstacles, strict=True) if not obstacle])
     return tuple(
         RulePlan(rule, obstacle) if obstacle else _plan(rule, evidence, budgets[rule.name], rule.name in kept)
@@ -95,7 +100,7 @@ def _budgets(rules: Sequence[Rule]) -> dict[str, float]:
     claims = {
         rule.name: max(rule.persist, _LEAST_PERSIST) ** -_URGENCY
         for rule in rules
-        if rule.raise_at is None and rule.false_per_hour is None
+        if rule.raise_at is None and rule.false_per_hour is None and not rule.limits
     }
     shares = {name: min(_LARGEST_SHARE, SHARED_BUDGET * claim / sum(claims.values())) for name, claim in claims.items()}
     return {rule.name: shares.get(rule.name, rule.false_per_hour or 0) for rule in rules}
@@ -136,7 +141,7 @@ def _contradiction(rule: Rule, evidence: Evidence | None) -> str:
     if evidence is None:
         return ""
     for first, second in combinations([name for name in rule.when if name in evidence.names], 2):
-        agreement = SIGNS[rule.when[first]] * SIGNS[rule.when[second]]
+        agreement = DIRECTIONS[rule.when[first]] * DIRECTIONS[rule.when[second]]
         correlation = evidence.rating_correlations[evidence.names.index(first), evidence.names.index(second)]
         if agreement * correlation <= -ONE_SIGNAL:
             return f"{first} and {second} were rated as one signal, never in this combination"
@@ -163,7 +168,7 @@ class _Looks:
         names = list(rule.when)
         sides = list(rule.when.values())
         scales = [evidence.scales[name] for name in names]
-        signs = np.array([SIGNS[side] for side in sides])
+        signs = np.array([DIRECTIONS[side] for side in sides])
         # The usual state, in points from neutral toward the rule's side.
         self.usual = signs * [scale.usual[side] for scale, side in zip(scales, sides, strict=True)]
         typical = signs * [scale.typical[side] for scale, side in zip(scales, sides, strict=True)]
@@ -225,7 +230,7 @@ def _criterion(rule: Rule, evidence: Evidence, budget: float, span: float) -> tu
 def _probability_outlook(rule: Rule, evidence: Evidence, raise_at: float) -> Outlook:
     """The outlook of a rule whose probabilities must average `raise_at` over its persistence."""
     looks = _Looks(rule, evidence, max(rule.persist, evidence.profile.extractor.window))
-    needed = [_points_for(raise_at, name, SIGNS[side], evidence) for name, side in rule.when.items()]
+    needed = [_points_for(raise_at, name, DIRECTIONS[side], evidence) for name, side in rule.when.items()]
     floors = np.array(needed) - looks.usual
     detection = (looks.episodes > floors).all(axis=1).mean()
     weights = 1 / looks.spreads

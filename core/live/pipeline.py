@@ -15,13 +15,14 @@ from core.live.events import Estimate, Event, Gap, Jump, Notice, Resting, Setup
 from core.live.forecast import Forecast
 from core.live.identity import IdentityWatch, Likeness
 from core.live.outlook import plan_rules
-from core.live.rules import BUILT_IN, Rule
+from core.live.rules import BUILT_IN, Measured, Rule
 from core.live.sign_meter import SignMeter
 from core.live.spacing import Spacing
 from core.live.technical import UNLIKE_PROFILE
 from core.live.tracer import Tracer
 from core.signal.faults import faults
 from core.signal.quality import State, grade
+from core.signal.signs import measurable
 from core.signal.spatial import Cleaner
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower, Windows
 
@@ -80,6 +81,7 @@ class Pipeline:
         baseline: float = 0,
         traces: bool = False,
         cleaner: Cleaner | None = None,
+        has_heart: bool = False,
     ) -> None:
         check_start(profile, hop, baseline)
         self.alerts = Alerts(hop)
@@ -95,7 +97,7 @@ class Pipeline:
         self._fitted_cleaner = profile.extractor.cleaner if profile else cleaner
 
         self._analyse_channels(profile.extractor.channels if profile else tuple(channels))
-        self.connect(channels, rate)
+        self.connect(channels, rate, has_heart)
         self.configure()
 
     @property
@@ -111,8 +113,8 @@ class Pipeline:
         """Whether any of the EEG from that time on may be someone else's, or has not yet been compared at all."""
         return UNLIKE_PROFILE in self.alerts.active or bool(self._identity and self._identity.doubts(since))
 
-    def connect(self, channels: Sequence[str], rate: float) -> None:
-        """Say which channels and rate the samples that follow have.
+    def connect(self, channels: Sequence[str], rate: float, has_heart: bool = False) -> None:
+        """Say which channels and rate the samples that follow have, and whether a heart lead comes with them.
 
         Raises InputError if they lack too many of the channels that the profile or the cleaner was fitted on.
         """
@@ -120,14 +122,15 @@ class Pipeline:
             time = self.time
             self._analyse_channels(tuple(channels))
             self._windower.skip(time)  # the new windower counts from zero
-        self._windower.connect(channels, rate)
+        self._windower.connect(channels, rate, has_heart)
         self._block_samples = round(_BLOCK_SECONDS * rate)
 
-    def push(self, samples: Floats) -> list[Event]:
-        """Analyse the next (n_channels, n_samples) microvolts, and return the events that they complete."""
+    def push(self, samples: Floats, lead: Floats | None = None) -> list[Event]:
+        """Analyse the next (n_channels, n_samples) microvolts and any heart lead. Returns the events they complete."""
         events: list[Event] = []
         for start in range(0, samples.shape[1], self._block_samples):
-            events += self._push_block(samples[:, start : start + self._block_samples])
+            block = slice(start, start + self._block_samples)
+            events += self._push_block(samples[:, block], None if lead is None else lead[block])
         return events
 
     def skip(self, seconds: float, cause: str = "no samples", bridged: bool = False) -> list[Event]:
@@ -217,17 +220,24 @@ class Pipeline:
         If that `is_unasked`, the user does not expect a change, and is told of a marked fall in the outlook.
         """
         channels = self._windower.channels
+        expects_baseline = self._baseline is not None
+        signs = tuple(measurable(channels, self._windower.has_heart))
+        measured = Measured(signs, signs if expects_baseline else tuple(self._meter.rest) or None)
         warning = ""
         if self.estimator and self._forecast:
-            plans, evidence = self._forecast.plan(time, self.rules, self._baseline is not None, self.alerts.active)
+            plans, evidence = self._forecast.plan(time, self.rules, expects_baseline, self.alerts.active, measured)
             verdicts = self.estimator.verdicts
-            self._setup = Setup(time, channels, verdicts, plans, self.estimator.charts, evidence, self._asks_who)
+            self._setup = Setup(
+                time, channels, verdicts, plans, self.estimator.charts, evidence, self._asks_who, measured
+            )
             if is_unasked:
                 warning = self._forecast.warning(plans)
             else:
                 self._forecast.note_shown(plans)
         else:
-            self._setup = Setup(time, channels, {}, plan_rules(self.rules, {}, None))
+            self._setup = Setup(
+                time, channels, {}, plan_rules(self.rules, {}, None, measured=measured), measured=measured
+            )
         notices = [Notice(time, warning)] if warning else []
         return [self._setup, *notices, *self.alerts.configure(time, self._setup.plans, self._setup.evidence)]
 
@@ -245,8 +255,8 @@ class Pipeline:
         self._meter = SignMeter(channels, self.window)
         self._latest_states = np.full(len(channels), State.GOOD)
 
-    def _push_block(self, samples: Floats) -> list[Event]:
-        windows, filtered = self._windower.push(samples)
+    def _push_block(self, samples: Floats, lead: Floats | None) -> list[Event]:
+        windows, filtered = self._windower.push(samples, lead)
         events: list[Event] = []
         if len(windows):
             self._latest_states = windows.states[-1]
@@ -294,7 +304,7 @@ class Pipeline:
         rest = self._meter.rest
         decoded: dict[float, Estimate] = {}
         if self.estimator:
-            usable_signs = [each for each in signs if each is not None]
+            usable_signs = [each for each, is_poor in zip(signs, windows.are_poor, strict=True) if not is_poor]
             decoded = {each.time: each for each in self.estimator.estimate(windows.usable(), usable_signs, rest)}
         channels = self._windower.channels
         return [
@@ -327,7 +337,7 @@ class Pipeline:
         self._meter.end_rest()
         estimator = self.estimator
         if estimator is None:
-            return [Notice(time, "Baseline taken.")]
+            return [Notice(time, "Baseline taken."), *self._plan_rules(time)]
 
         was_unconfirmed = estimator.is_unconfirmed
         estimator.recentre(Windows.join(baseline.windows))

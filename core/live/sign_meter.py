@@ -8,6 +8,7 @@ import numpy as np
 
 from core.live.spacing import Spacing
 from core.signal.resample import RATE
+from core.signal.sign_table import HEART_RATE
 from core.signal.signs import BLINK_MARGIN, N_POWERS, Instrument, signs_of
 from core.signal.windowing import Windows
 
@@ -15,6 +16,7 @@ _SMOOTHING_SECONDS = 3.0  # time constant of the powers
 _SPACING_SECONDS = 0.5  # between the windows that are measured; closer ones hold nearly the same signal
 _COUNTING_SECONDS = 60.0  # blinks are counted over so long
 _FEWEST_WATCHED_SECONDS = 10.0  # with less, a blink rate is not given
+_LEAST_HEART_SHARE = 0.2  # of a rest, for which the heart rate must be known
 _BLINK_SECONDS = 0.25  # troughs that lie closer are one blink
 
 
@@ -51,7 +53,7 @@ class SignMeter:
         self.rest: Mapping[str, float] = {}
         self._instrument = Instrument(channels, round(window * RATE))
         self._most_watched = window - 2 * BLINK_MARGIN  # seconds in which one window can show a blink
-        self._resting = _Tally()
+        self.begin_rest()
         self.forget()
 
     def forget(self) -> None:
@@ -66,13 +68,17 @@ class SignMeter:
     def begin_rest(self) -> None:
         """Start collecting a new rest, from the windows that are measured as `is_resting`."""
         self._resting = _Tally()
+        self._resting_rates: list[float] = []
+        self._n_resting = 0
 
     def end_rest(self) -> None:
         """Make the windows since `begin_rest` the reference."""
         self.rest = self._resting.signs()
+        if self._resting_rates and len(self._resting_rates) >= _LEAST_HEART_SHARE * self._n_resting:
+            self.rest = {**self.rest, HEART_RATE: float(np.median(self._resting_rates))}
 
     def measure(self, windows: Windows, is_resting: bool = False) -> list[dict[str, float] | None]:
-        """Take the next windows, and give the signs of each, or None for a poor one."""
+        """Take the next windows, and give the signs of each, or None if it has none. A poor one has no EEG signs."""
         times = windows.times.tolist()
         are_poor = windows.are_poor.tolist()
         due_rows = [row for row, time in enumerate(times) if not are_poor[row] and self._spacing.takes(time)]
@@ -83,11 +89,15 @@ class SignMeter:
             measured = dict(zip(due_rows, zip(powers.tolist(), blinks, strict=True), strict=True))
 
         results: list[dict[str, float] | None] = []
-        for row, time in enumerate(times):
+        for row, (time, heart_rate) in enumerate(zip(times, windows.heart_rates.tolist(), strict=True)):
             if row in measured:
                 self._add(time, *measured[row], is_resting)
                 self._latest = self._recent.signs()
-            results.append(None if are_poor[row] else dict(self._latest))
+            heart = {} if math.isnan(heart_rate) else {HEART_RATE: heart_rate}
+            results.append((heart or None) if are_poor[row] else self._latest | heart)
+            if is_resting:
+                self._resting_rates += heart.values()
+                self._n_resting += 1
         return results
 
     def _add(self, time: float, powers: Sequence[float], troughs: list[float] | None, is_resting: bool) -> None:

@@ -18,7 +18,7 @@ from core.calibration.evidence import POINTS, Evidence
 from core.dimensions import MIDDLE
 from core.live.events import Estimate
 from core.live.outlook import Criterion, RulePlan
-from core.live.rules import RELEASED_RAISE_AT, SIGNS, Rule
+from core.live.rules import DIRECTIONS, RELEASED_RAISE_AT, Rule
 
 Finding: TypeAlias = Literal["present", "passed"] | None
 
@@ -64,7 +64,7 @@ def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Limi
 
     def toward(means: Floats) -> Floats:
         points = [
-            SIGNS[side] * (np.interp(means[..., index, _VALUE], scale.response, POINTS) - scale.usual[side])
+            DIRECTIONS[side] * (np.interp(means[..., index, _VALUE], scale.response, POINTS) - scale.usual[side])
             for index, (scale, side) in enumerate(scales)
         ]
         return np.stack(points, axis=-1)
@@ -86,7 +86,7 @@ def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Limi
 
 def _probability_limits(rule: Rule) -> Limits:
     """The limits that a rule gives itself, as probabilities less a half."""
-    signs = np.array([SIGNS[side] for side in rule.when.values()])
+    signs = np.array([DIRECTIONS[side] for side in rule.when.values()])
     raise_at = (rule.raise_at or RELEASED_RAISE_AT) - 0.5
     return Limits(
         toward=lambda means: signs * (means[..., _P_HIGH] - 0.5),
@@ -113,7 +113,7 @@ class Watch:
         self.rule = rule = plan.rule
         limits = _budget_limits(rule, plan.criterion, evidence) if plan.criterion and evidence else None
         self._limits = limits or _probability_limits(rule)
-        self._signs = np.array([SIGNS[side] for side in rule.when.values()])
+        self._signs = np.array([DIRECTIONS[side] for side in rule.when.values()])
         self._hop = hop
         self._bin_seconds = max(1.0, hop)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.models.encoders import ENCODERS, Context, Encoder, Recentrable, Spectral
+from core.models.encoders.heart import Heart
 from core.models.encoders.scaling import in_batches
 from core.signal.cosines import cosines
 
@@ -46,16 +47,23 @@ class Encoding:
                 return correlations
         return {}
 
-    def encode(self, windows: Floats) -> Floats:
-        """Turn cleaned (n_windows, n_channels, n_samples) microvolts into (n_windows, n_features)."""
-        return in_batches(lambda batch: (self._unscaled(batch) - self.centre) * self._scale, windows)
+    def encode(self, windows: Floats, heart_rates: Floats | None = None) -> Floats:
+        """Turn cleaned (n_windows, n_channels, n_samples) microvolts, and their heart rates, into vectors."""
+        vectors = in_batches(lambda batch: (self._unscaled(batch) - self.centre) * self._scale, windows)
+        for index, encoder in enumerate(self.encoders):
+            if isinstance(encoder, Heart) and heart_rates is not None:
+                vectors[:, sum(self.widths[:index])] += encoder.feature(heart_rates) * self.scales[index]
+        return vectors
 
-    def recentred(self, rest: Floats) -> Self:
+    def recentred(self, rest: Floats, heart_rates: Floats | None = None) -> Self:
         """Make these windows of rest the reference state: return an encoding under which they lie around zero."""
-        encoders = tuple(
-            encoder.recentred(rest) if isinstance(encoder, Recentrable) else encoder for encoder in self.encoders
-        )
-        moved = replace(self, encoders=encoders)
+
+        def recentre(encoder: Encoder) -> Encoder:
+            if isinstance(encoder, Heart):
+                return Heart.at_rest(np.zeros(0) if heart_rates is None else heart_rates)
+            return encoder.recentred(rest) if isinstance(encoder, Recentrable) else encoder
+
+        moved = replace(self, encoders=tuple(map(recentre, self.encoders)))
         return replace(moved, centre=in_batches(moved._unscaled, rest).mean(axis=0))
 
     def balanced(self, vectors: Floats, centre: bool) -> Self:

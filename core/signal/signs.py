@@ -13,26 +13,9 @@ from core.signal.cosines import cosine_frequencies, cosine_waves, cosines
 from core.signal.montage import is_frontal, positions
 from core.signal.quality import State, is_bad
 from core.signal.resample import RATE
+from core.signal.sign_table import HEART_RATE, SIGNS
 from core.signal.spectrum import BANDS_HZ
 from core.signal.windowing import Windows
-
-
-@dataclass(frozen=True)
-class Sign:
-    """How one sign is called and read."""
-
-    title: str
-    unit: str
-    step: float = 0  # a round difference that is worth seeing; 0 for a size, which is compared by ratio
-
-
-SIGNS = {
-    **{band: Sign(f"{band.capitalize()} power", "\u00b5V\u00b2") for band in BANDS_HZ},
-    "alpha_asymmetry": Sign("Alpha asymmetry", "ln R/L", step=0.25),
-    "alpha_frequency": Sign("Alpha frequency", "Hz", step=0.5),
-    "blink_rate": Sign("Blink rate", "/min", step=10),
-    "muscle": Sign("Muscle", "\u00b5V"),
-}
 
 # The columns of `Instrument.powers`, after one for each band. All can be averaged over windows.
 LEFT_ALPHA, RIGHT_ALPHA, PEAK_POWER, PEAK_MOMENT, MUSCLE_POWER = range(len(BANDS_HZ), len(BANDS_HZ) + 5)
@@ -119,11 +102,15 @@ class Instrument:
         return list(zip(rows.tolist(), self._ages[columns].tolist(), strict=True))
 
 
-def measurable(channels: Sequence[str]) -> list[str]:
-    """The signs for which a cap has the sites."""
+def measurable(channels: Sequence[str], has_heart: bool = False) -> list[str]:
+    """The signs for which a cap has the sites, and the heart rate if there is a lead for it."""
     if not channels:
         return []
-    has_sites = {"alpha_asymmetry": _sites(channels)[:, LEFT_ALPHA].any(), "blink_rate": _is_above_eyes(channels).any()}
+    has_sites = {
+        "alpha_asymmetry": _sites(channels)[:, LEFT_ALPHA].any(),
+        "blink_rate": _is_above_eyes(channels).any(),
+        HEART_RATE: has_heart,
+    }
     return [name for name in SIGNS if has_sites.get(name, True)]
 
 

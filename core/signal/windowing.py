@@ -17,6 +17,7 @@ from core.arrays import Bools, Floats, Ints
 from core.errors import InputError, listed
 from core.signal.bandpass import BandPass
 from core.signal.bridging import MOST_BRIDGED, Bridge
+from core.signal.heart import HeartMeter
 from core.signal.montage import is_bank_naming, site, without_common_reference
 from core.signal.muscle import UsualMuscle, excess_muscle
 from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, common_signal, is_poor
@@ -45,12 +46,14 @@ class Windows:
     signal: Floats  # (n_windows, n_channels, n_samples), band-passed and not yet referenced
     states: Ints  # (n_windows, n_channels) of quality.State
     muscle: Floats  # (n_windows, n_channels) rms microvolts, before any of it was reduced
+    heart_rates: Floats  # (n_windows,) beats a minute; NaN where unknown
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, index: Ints | Bools | slice) -> Self:
-        return type(self)(self.times[index], self.signal[index], self.states[index], self.muscle[index])
+        arrays = self.times, self.signal, self.states, self.muscle, self.heart_rates
+        return type(self)(*(array[index] for array in arrays))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -60,6 +63,7 @@ class Windows:
             np.concatenate([part.signal for part in parts]),
             np.concatenate([part.states for part in parts]),
             np.concatenate([part.muscle for part in parts]),
+            np.concatenate([part.heart_rates for part in parts]),
         )
 
     def usable(self) -> Self:
@@ -133,8 +137,8 @@ class Windower:
         """The time, in seconds, at which the band-passed samples end."""
         return self._end / RATE
 
-    def connect(self, offered: Sequence[str], rate: float) -> None:
-        """Declare the channels and the rate in Hz of the samples that follow, and start the filters afresh.
+    def connect(self, offered: Sequence[str], rate: float, has_heart: bool = False) -> None:
+        """Declare the channels, the rate in Hz and any heart lead of what follows, and start the filters afresh.
 
         Raises InputError if too many of the wanted channels are missing.
         """
@@ -146,6 +150,7 @@ class Windower:
         self._received = 0
         self._bridge.n_owed = 0
         self._rate = rate
+        self.has_heart = has_heart
         self.skip(0)
 
     def skip(self, seconds: float) -> None:
@@ -155,6 +160,7 @@ class Windower:
         self._received = 0
         self._resampler = Resampler(self._rate)
         self._bandpass = BandPass(n_channels)
+        self._heart = HeartMeter(self._rate, self._start) if self.has_heart else None
         self._bridge = Bridge(self._rate, memory=2 * self._length / RATE)
         self._end = math.ceil(self._start * RATE - _SLACK)  # index after the newest analysed sample
         self._next_hop = self._first_hop_from(self._end + self._length)  # at which the next window ends
@@ -174,14 +180,19 @@ class Windower:
         n_lost = round(seconds * self._rate)
         if self._bridge.open(self.time, n_lost):
             self._start += seconds - n_lost / self._rate
+            if self._heart:
+                self._heart.push(np.full(n_lost, np.nan))
         else:
             self.skip(seconds)
 
-    def push(self, samples: Floats) -> tuple[Windows, Floats]:
+    def push(self, samples: Floats, lead: Floats | None = None) -> tuple[Windows, Floats]:
         """Take the next chunk, and return the windows that it completes and its band-passed samples.
 
-        `samples` is (n_offered, n_samples) microvolts. The band-passed samples are (n_channels, n_new), at RATE.
+        `samples` is (n_offered, n_samples) microvolts, and `lead` the heart's (n_samples,) values. The band-passed
+        samples are (n_channels, n_new), at RATE.
         """
+        if self._heart:
+            self._heart.push(np.full(samples.shape[1], np.nan) if lead is None else lead)
         signal, broken_inputs = self._mend(np.asarray(samples[self._picks], float))
         if broken_inputs is not None:
             broken_inputs = np.pad(broken_inputs, ((0, 0), (self._bridge.n_owed, 0)))
@@ -224,7 +235,8 @@ class Windower:
         if broken.any():
             states[self._cut(broken, stops).any(axis=-1)] = State.MISSING
         states[:, self._absent] = State.MISSING.value
-        windows = Windows(times.round(6), filtered, states, muscle)
+        heart_rates = self._heart.rates_at(times) if self._heart else np.full(len(times), np.nan)
+        windows = Windows(times.round(6), filtered, states, muscle, heart_rates)
         self._grade_bridges(windows)
         self._keep_tense_channels(windows, local)
         return windows
@@ -252,7 +264,7 @@ class Windower:
     def _no_windows(self) -> Windows:
         n_channels = len(self.channels)
         signal = np.zeros((0, n_channels, self._length), np.float32)
-        return Windows(np.zeros(0), signal, np.zeros((0, n_channels), np.int8), np.zeros((0, n_channels)))
+        return Windows(np.zeros(0), signal, np.zeros((0, n_channels), np.int8), np.zeros((0, n_channels)), np.zeros(0))
 
     def _cut(self, track: Floats, stops: Ints) -> Floats:
         """The (n_windows, n_channels, n_samples) windows of one track that end before `stops`. It may be a view."""

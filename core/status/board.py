@@ -8,15 +8,16 @@ from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Readi
 from core.live.outlook import Outlook
 from core.live.technical import BLINDING, NO_SIGNAL, UNLIKE_PROFILE
 from core.signal.faults import describe_faults
+from core.signal.sign_table import HEART_RATE
 from core.status.day_clock import DayClock
 
 
 def urgency(alert: Alert) -> tuple[bool, bool, bool]:
     """A sort key that puts the most urgent alert first.
 
-    Unacknowledged alerts lead, then those of higher priority, and then emotional ones before technical.
+    Unacknowledged alerts lead, then those of higher priority, and then those about the person before technical ones.
     """
-    return alert.state != "raised", alert.priority != "medium", alert.kind != "emotional"
+    return alert.state != "raised", alert.priority != "medium", alert.kind == "technical"
 
 
 class Board:
@@ -89,7 +90,7 @@ class Board:
 
     @property
     def signs(self) -> Mapping[str, float]:
-        """The current signs; empty while the signal is poor or absent."""
+        """The current signs; while the EEG is poor, at most the heart rate."""
         return (self.latest.signs or {}) if isinstance(self.latest, Estimate) else {}
 
     @property
@@ -132,8 +133,8 @@ class Board:
 
     @property
     def n_active_rules(self) -> int | None:
-        """How many rules can fire; None until the setup is known."""
-        return len(self.setup.rules) - len(self.inactive) if self.setup else None
+        """How many rules on emotion can fire; None until the setup is known."""
+        return self.setup.n_emotional_rules if self.setup else None
 
     def standing(self, dimension: str) -> str:
         """Say in a word or two whether a dimension can be trusted. Empty until the setup is known."""
@@ -153,18 +154,24 @@ class Board:
         if isinstance(self.latest, Resting):
             left = f"{self.latest.remaining:.0f} s left" if self.latest.remaining else "waiting for enough good signal"
             return f"Taking a baseline: rest quietly, {left}"
+        watched = [rule.name for rule in self.setup.rules if rule.name not in self.inactive]
+        if watched and not self.n_active_rules:
+            return f"No alerts. Watching only for {listed(watched)}, and for no emotional state"
         if not self.verdicts:
             return "Signs only: without a profile, no emotional state is watched"
-        n_rules = len(self.setup.rules)
-        n_inactive = len(self.inactive)
-        if n_inactive == n_rules:
+        if not watched:
             return "No emotional state is watched: every rule is inactive"
         if not self.readings:
             return "No estimate at the moment"
-        if n_inactive:
-            watched = [rule.name for rule in self.setup.rules if rule.name not in self.inactive]
-            return f"No alerts. Watching only for {listed(watched)}"
-        return "No alerts"
+        return f"No alerts. Watching only for {listed(watched)}" if self.inactive else "No alerts"
+
+    @property
+    def heart(self) -> str:
+        """The heart rate in words, or that it is not known. Empty without a lead."""
+        if not (self.setup and self.setup.has_heart) or isinstance(self.latest, Resting):
+            return ""
+        rate = self.signs.get(HEART_RATE)
+        return "Heart rate unknown" if rate is None else f"Heart {rate:.0f} /min"
 
     @property
     def signal(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Event, Gap, Marker
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 
 VALUE, LOWER, UPPER = range(3)  # along the last axis of `History.values`
 REST = LOWER  # where a sign, which has no band, keeps its value at rest

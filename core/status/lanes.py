@@ -9,11 +9,11 @@ import numpy as np
 from core.arrays import Floats
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
-from core.signal.signs import SIGNS
+from core.signal.sign_table import HEART_RATE, SIGNS
 
-MEASURED = "Measured signs are not emotions, and raise no alert."
+MEASURED = "Measured signs are not emotions."
 # In this order, signs take the lanes that dimensions leave free.
-_STAND_INS = "alpha", "alpha_asymmetry", "blink_rate", "muscle", "theta", "beta"
+_STAND_INS = "heart_rate", "alpha", "alpha_asymmetry", "blink_rate", "muscle", "theta", "beta"
 _ROUND_SIZES = np.outer(10.0 ** np.arange(-2, 8), [1, 2, 5]).ravel()
 _LEAST_RATIO = 1.5  # that a lane reaches on each side of its middle, so that noise does not fill it
 
@@ -66,7 +66,7 @@ def against_rest(name: str, value: float | None, rest: float | None) -> str:
     """Compare a sign with its value at rest: a size as in `+35%`, any other as in `-0.4`. Empty if that cannot be."""
     if value is None or rest is None:
         return ""
-    if not SIGNS[name].step:
+    if not SIGNS[name].step or name == HEART_RATE:
         return f"{value / rest - 1:+z.0%}" if rest > 0 else ""
     difference = sign_text(name, value - rest)
     return difference if difference.startswith("-") else f"+{difference}"

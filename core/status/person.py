@@ -9,14 +9,14 @@ from datetime import datetime
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.outlook import RulePlan
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.coverage import WATCHED, Coverage
 from core.status.wording import clock, prospects, title
 
 UNNAMED = "Without a name"  # stands for the person of sessions that have none
 SESSION_HEADINGS = "Began", "Length", "Watched", "Alerts", "Signal"
 ALERTS = "alerts"  # the name of the trend that counts emotional alerts
-_TREND_SIGNS = "alpha", "alpha_asymmetry", "alpha_frequency", "blink_rate", "muscle"
+_TREND_SIGNS = "heart_rate", "alpha", "alpha_asymmetry", "alpha_frequency", "blink_rate", "muscle"
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class SessionSummary:
     usable_share: float = 0  # of the time outside baselines, in which the signal was not poor or absent
     emotional_alerts: Mapping[str, int] = field(default_factory=dict)  # episodes, by rule
     n_technical_alerts: int = 0
+    sign_alerts: Mapping[str, int] = field(default_factory=dict)  # episodes, by rule
     coverage: Coverage = field(default_factory=Coverage)
     means: Mapping[str, float] = field(default_factory=dict)  # of validated dimensions and signs, while not in doubt
     simulated: bool = False
@@ -79,6 +80,7 @@ class SessionSummary:
             return "Cannot be read", "", "", self.problem, ""
         alerts = [f"{title(rule)} \u00d7{count}" for rule, count in self.emotional_alerts.items()]
         alerts = alerts or ["none emotional" if self.was_watched else "no emotion watched"]
+        alerts += [f"{title(rule)} \u00d7{count}" for rule, count in self.sign_alerts.items()]
         if self.n_technical_alerts:
             alerts.append(f"{self.n_technical_alerts} technical")
         began = f"{self.started:%Y-%m-%d %H:%M}" + (" SIMULATED" if self.simulated else "")

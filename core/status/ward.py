@@ -4,13 +4,16 @@ from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
+from core.calibration.validation import Verdict
+from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Gap, Reading
 from core.live.outlook import Outlook
 from core.live.rules import Priority
 from core.live.technical import UNLIKE_PROFILE
 from core.status.board import urgency
-from core.status.coverage import IN_DOUBT, LEAD_IN_SECONDS, NO_ESTIMATE, REASON_WORDS, WATCHED, WindowFacts
+from core.status.coverage import IN_DOUBT, LEAD_IN_SECONDS, NO_ESTIMATE, NO_RULE, REASON_WORDS, WATCHED, WindowFacts
 from core.status.history import History
+from core.status.lanes import choose_lanes
 
 SILENT = "bed-silent"
 LABEL_SHARED = "label-shared"
@@ -39,6 +42,9 @@ class BedStatus:
     since: dict[str, float] = field(default_factory=dict)  # when each of the alerts was first raised
     withdrawn: tuple[str, ...] = ()  # the rules whose latest alert ended because they were switched off
     n_active_rules: int | None = None  # None from a bed that does not say
+    signs: dict[str, float] = field(default_factory=dict)  # none from a bed of an earlier version
+    signs_at_rest: dict[str, float] = field(default_factory=dict)
+    sign_alerts: tuple[str, ...] = ()  # the rules of those alerts that are about measured signs
 
     @property
     def is_unlike_profile(self) -> bool:
@@ -48,6 +54,8 @@ class BedStatus:
     @property
     def state(self) -> str:
         """WATCHED, or the reason why this bed is not. A report does not say why it has no readings."""
+        if not self.readings and self.signs and self.n_active_rules == 0:
+            return NO_RULE
         if not self.readings:
             return UNLIKE_PROFILE if self.is_unlike_profile else NO_ESTIMATE
         estimate = Estimate(self.time, "good", self.readings, outside=self.outside)
@@ -77,6 +85,7 @@ class Bed:
     own_since: dict[str, float] = field(default_factory=dict)  # when each was raised, on the caller's clock
     validated: dict[str, bool] = field(default_factory=dict)  # by rated dimension, as last heard
     trend: deque[tuple[float, dict[str, Reading]]] = field(default_factory=lambda: deque(maxlen=TREND_SECONDS))
+    signs_heard: set[str] = field(default_factory=set)  # the names of all that it has reported
     history: History = field(default_factory=lambda: History(TREND_SECONDS))  # in the bed's time
 
     @property
@@ -93,6 +102,18 @@ class Bed:
     def readings(self) -> dict[str, Reading]:
         """The current readings that can be believed, of which a silent bed has none."""
         return {} if self.silence else self.status.believed
+
+    @property
+    def signs(self) -> dict[str, float]:
+        """The current measured signs, of which a silent bed has none."""
+        return {} if self.silence else self.status.signs
+
+    @property
+    def lanes(self) -> list[str]:
+        """What its tile shows: the validated dimensions, and then signs. Without signs, every dimension."""
+        if not self.signs_heard:
+            return list(DIMENSIONS)
+        return choose_lanes({name: Verdict(valid, 0, 0) for name, valid in self.validated.items()}, self.signs_heard)
 
     @property
     def not_validated(self) -> list[str]:
@@ -150,6 +171,7 @@ class Ward:
         bed.status = status
         if status.readings:
             bed.validated = {name: reading.validated for name, reading in status.readings.items()}
+        bed.signs_heard.update(status.signs)
         bed.heard = now
         bed.set_own(SILENT, "Monitoring was stopped." if status.ended else "", now)
         return _changes(bed, alerts_before)
@@ -212,7 +234,9 @@ def _add_to_course(bed: Bed, status: BedStatus, now: float) -> None:
         _withhold_lead_in(bed, status, now)
     if not bed.trend or now - bed.trend[-1][0] >= _TREND_SPACING_SECONDS:
         bed.trend.append((now, status.believed))
-        bed.history.add([Estimate(status.time, "good", status.believed)])
+        bed.history.add(
+            [Estimate(status.time, "good", status.believed, signs=status.signs, signs_at_rest=status.signs_at_rest)]
+        )
 
 
 def _withhold_lead_in(bed: Bed, status: BedStatus, now: float) -> None:

@@ -43,6 +43,7 @@ _FIELD_OF_FLAG = {
     "--channels": "Cap or names",
     "--unit": "Unit",
     "--rate": "Rate",
+    "--heart": "Heart lead",
     "--address": "Port or address",
 }
 
@@ -53,6 +54,14 @@ def clock(seconds: float) -> str:
     whole_minutes, second = divmod(whole_seconds, 60)
     hour, minute = divmod(whole_minutes, 60)
     return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+
+
+def duration(seconds: float) -> str:
+    """Write a length of time so that it cannot be taken for a time of day: `45 s`, `12 min` or `2 h 05 min`."""
+    if seconds < 60:
+        return f"{max(0, seconds):.0f} s"
+    hours, minutes = divmod(int(seconds / 60 + _SLACK), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 
 def moment(time: float, day_clock: DayClock) -> str:
@@ -100,6 +109,8 @@ def prospects(plan: RulePlan) -> str:
     """Say what can be expected of a rule: how much it should catch and how often it should be wrong, or why nothing."""
     if plan.obstacle:
         return f"Inactive: {plan.obstacle}"
+    if plan.rule.limits:
+        return "Active whenever its sign can be measured"
     if plan.outlook is None:
         return "Active, but how well is not known. Calibrate again to find out."
     return f"Should catch {catch_rate(plan.outlook.detection)} episodes, with {false_rate(plan.outlook.false_per_hour)}"
@@ -125,7 +136,7 @@ def episode_text(episode: Episode) -> str:
 
 def _subject(alert: Alert) -> str:
     """An alert as the subject of a sentence. "No signal raised" would read as though nothing had been."""
-    return title(alert.rule) if alert.kind == "emotional" else f"Alert \u201c{title(alert.rule)}\u201d"
+    return title(alert.rule) if alert.kind != "technical" else f"Alert \u201c{title(alert.rule)}\u201d"
 
 
 def _from_where(alert: Alert) -> str:

@@ -25,7 +25,7 @@ from gui.plots.hypergraph_map import HypergraphMap
 from gui.plots.plane import Plane
 from gui.plots.sign_table import SignTable
 from gui.scaling import fixed
-from gui.theme import FAINT, MUTED, TEXT, ElidedLabel, Label, chip, choice_box, column, heading, panel, row
+from gui.theme import FAINT, MUTED, SIGN, TEXT, ElidedLabel, Label, chip, choice_box, column, heading, panel, row
 
 FRAME_MILLISECONDS = 32  # about 30 frames a second
 SPAN_SECONDS = 120.0  # of the timeline, once the session is that old
@@ -39,8 +39,8 @@ The banner: names the active alerts. Without one it says what is being watched, 
 Lanes: a coloured lane is an emotional dimension from 1 to 9 that passed its test in calibration. The shading is its \
 uncertainty, and a gap means poor or no signal. Click a lane's name to show something else.
 
-Measured signs: take the lanes that no validated dimension needs. They describe the EEG, not feelings, and raise no \
-alert. Take a baseline to see them against the person's own rest.
+Measured signs: take the lanes that no validated dimension needs. They describe the EEG and the heart, not \
+feelings. Take a baseline to see them against the person's own rest. Under Rules, any of them can raise an alert.
 
 The EEG: is cleaned or raw. A yellow trace with a star is from a faulty electrode. The wheel, or Up and Down, go \
 through the channels that do not fit.
@@ -59,6 +59,8 @@ def _describe_rules(plans: Sequence[RulePlan]) -> str:
         name = title(plan.rule.name)
         if plan.obstacle:
             by_reason.setdefault(plan.obstacle, []).append(name.lower())
+        elif plan.rule.limits:
+            lines.append(f"{name}: {plan.rule.condition} for {plan.rule.persist:g} s")
         elif plan.outlook:
             lines.append(f"{name}: {catch_rate(plan.outlook.detection)}; {false_rate(plan.outlook.false_per_hour)}")
         else:
@@ -118,10 +120,13 @@ class Dashboard(Page):
         self.simulated = chip("SIMULATED")
         self.source = ElidedLabel(size=15, tint=MUTED)
         self.ward_state = Label(size=13, tint=MUTED)
+        self.heart = Label(size=17, tint=SIGN, bold=True)
         self.state = Label(size=15, bold=True)
         self.elapsed = fixed(Label(size=22, bold=True), width=110)
         self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        return row(person, self.simulated, (self.source, 1), self.ward_state, self.state, self.elapsed, spacing=12)
+        return row(
+            person, self.simulated, (self.source, 1), self.ward_state, self.heart, self.state, self.elapsed, spacing=12
+        )
 
     def _build_maps(self) -> QLayout:
         """The valence-arousal plane or else the signs, above the hypergraph. `_show_setup` hides what is empty."""
@@ -149,7 +154,7 @@ class Dashboard(Page):
         self.outlook.setToolTip(OUTLOOK_MEANS)
         self.outlook.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.outlook.setMinimumHeight(1)  # many rules must not push the page beyond the screen
-        return panel(heading("Episodes that each rule should catch"), (self.outlook, 1))
+        return panel(heading("What each rule should catch"), (self.outlook, 1))
 
     def _build_footer(self, controls: Controls, finish: Callable[[], None] | None) -> QLayout:
         self.tools = Toolbar(self.board, self._feed, controls, finish)
@@ -222,16 +227,19 @@ class Dashboard(Page):
         self._plane_panel.setVisible(has_plane)
         self._signs_panel.setVisible(not has_plane)
         self._map_panel.setVisible(bool(mapped))
-        self._outlook_panel.setVisible(bool(setup.verdicts))
+        plans = [plan for plan in setup.plans if setup.verdicts or plan.rule.limits]
+        self._outlook_panel.setVisible(bool(plans))
+        self.signs.invalidate()
         self.plane.invalidate()
         self.map.invalidate()
-        self.outlook.show_text(_describe_rules(setup.plans))
+        self.outlook.show_text(_describe_rules(plans))
 
     def redraw(self) -> None:
         """Draw the readings and the history as they now stand."""
         board = self.board
         self.source.show_text(board.source)
         self.simulated.setVisible(board.simulated)
+        self.heart.show_text(board.heart)
         self.elapsed.show_text(clock(board.time))
         if self.transport:
             self.transport.show_time(board.time)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from PySide6.QtWidgets import QGridLayout, QPushButton, QScrollArea, QWidget
 
+from core.calibration.more_trials import outcome
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.outlook import RulePlan
@@ -44,19 +45,21 @@ def _grounds(verdict: Verdict | None) -> str:
     return "; ".join(distinct)
 
 
-def _verdict_table(verdicts: Mapping[str, Verdict]) -> QGridLayout:
-    """A row for each dimension: its name, whether it is validated, and on what grounds."""
+def _verdict_table(verdicts: Mapping[str, Verdict]) -> tuple[QGridLayout, list[Label]]:
+    """A row for each dimension: its name, whether it is validated, and on what grounds. Also returns those grounds."""
     grid = QGridLayout()
     grid.setHorizontalSpacing(18)
-    grid.setVerticalSpacing(10)
+    grid.setVerticalSpacing(8)
     grid.setColumnStretch(2, 1)
+    grounds = []
     for index, name in enumerate(DIMENSIONS):
         verdict = verdicts.get(name)
         tint = TEXT if verdict and verdict.validated else MUTED
-        grid.addWidget(Label(name.capitalize(), size=20, tint=DIMENSION[name], bold=True), index, 0)
-        grid.addWidget(Label(_standing(verdict), size=20, tint=tint, bold=True), index, 1)
-        grid.addWidget(Label(_grounds(verdict), size=14, tint=MUTED, wrap=True), index, 2)
-    return grid
+        grounds.append(Label(_grounds(verdict), size=14, tint=MUTED, wrap=True))
+        grid.addWidget(Label(name.capitalize(), size=17, tint=DIMENSION[name], bold=True), index, 0)
+        grid.addWidget(Label(_standing(verdict), size=17, tint=tint, bold=True), index, 1)
+        grid.addWidget(grounds[-1], index, 2)
+    return grid, grounds
 
 
 def _outlook_table(plans: Sequence[RulePlan]) -> QGridLayout:
@@ -96,18 +99,29 @@ class Result(Page):
         lines = [row(Label(text, size=14), None, each) for text, each in zip(additions, self.take_back, strict=True)]
         added = [panel(heading("Trials added later"), *lines, spacing=6, margin=16)] if lines else []
 
-        why = Label(_WHY_ACCURACY_IS_NOT_ENOUGH, tint=MUTED, wrap=True)
+        headline, meaning = outcome(verdicts)
+        self.headline = Label(headline, size=20, bold=True, wrap=True)
+        table, grounds = _verdict_table(verdicts)
+        self._statistics = [*grounds, Label(_WHY_ACCURACY_IS_NOT_ENOUGH, tint=MUTED, wrap=True)]
+        self._fold = button("", lambda: self._show_statistics(self._statistics[0].isHidden()))
+        explanation = [Label(meaning, size=15, wrap=True)] if meaning else []
+        found = panel(
+            self.headline, *explanation, table, self._statistics[-1], row(self._fold, None), spacing=10, margin=16
+        )
+        self._show_statistics(False)
+        alerts = panel(
+            heading("Alerts, in a session that begins with a minute of rest"),
+            _outlook_table(plans),
+            Label(OUTLOOK_MEANS, 12, MUTED, wrap=True),
+            spacing=8,
+            margin=16,
+        )
+        can_alert = any(verdict.validated for verdict in verdicts.values()) or any(plan.rule.limits for plan in plans)
         sheet = QWidget()
         sheet.setLayout(
             column(
-                panel(_verdict_table(verdicts), why, spacing=10, margin=16),
-                panel(
-                    heading("Alerts, in a session that begins with a minute of rest"),
-                    _outlook_table(plans),
-                    Label(OUTLOOK_MEANS, 12, MUTED, wrap=True),
-                    spacing=8,
-                    margin=16,
-                ),
+                found,
+                *[alerts] * can_alert,
                 *[Label(text, size=14, tint=MUTED, wrap=True) for text in notes],
                 *added,
                 None,
@@ -120,3 +134,8 @@ class Result(Page):
         header = Label(f"Calibration of {person[:40]}", size=26, bold=True)
         middle = column(header, (area, 1), row(self.help, None, *self.buttons.values()), spacing=10)
         self.setLayout(row(None, (middle, 8), None, margin=24))
+
+    def _show_statistics(self, are_shown: bool) -> None:
+        for label in self._statistics:
+            label.setVisible(are_shown)
+        self._fold.setText("Hide the statistics" if are_shown else "Show the statistics")

@@ -12,6 +12,7 @@ from PySide6.QtGui import QShortcut
 from PySide6.QtWidgets import QLayout, QListWidget, QWidget
 
 from core.live.events import Alert, Setup
+from core.live.rules import Measured
 from core.live.technical import UNLIKE_PROFILE
 from core.status.board import Board
 from core.status.wording import DISCLAIMER, clock, moment, title
@@ -117,7 +118,9 @@ class Review(Page):
         record = self._record
         self.lanes = Lanes()
         self._board = Board()  # holds the verdicts and the values at the cursor, for the readouts
-        self._board.update(Setup(0, record.channels if record.measurable else (), record.lane_verdicts))
+        self._board.update(
+            Setup(0, record.channels, record.lane_verdicts, measured=Measured(tuple(record.measurable), None))
+        )
         self.lanes.show_board(self._board, record.never_known)
         self.lanes.timeline.show_times_of_day(record.day_clock)
 

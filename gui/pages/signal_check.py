@@ -23,7 +23,7 @@ few faulty ones are filled in from their neighbours; with more than a quarter, n
 The EEG: is shown raw here, so a dead electrode is a flat line. With closed eyes, the spectrum should peak near 10 Hz \
 and the alpha map should light up at the back. A peak at 50 or 60 Hz is mains hum.
 
-Cap, unit and rate: set these only if the amplifier's program leaves them out or gets them wrong.
+Cap, unit, rate and heart lead: set these only if the amplifier's program leaves them out or gets them wrong.
 
 A minute of rest: is the reference for the estimates and the measured signs. The person sits still, with open eyes.
 
@@ -40,6 +40,7 @@ class SignalCheck(Page):
     back_chosen = Signal()
     calibrate_chosen = Signal()
     monitor_chosen = Signal()
+    signs_chosen = Signal()
     key_chosen = Signal()
     settings_chosen = Signal(Typed)
 
@@ -82,15 +83,24 @@ class SignalCheck(Page):
         self.baseline.setChecked(True)
         self.calibrate = button("Calibrate", self.calibrate_chosen.emit)
         self.monitor = button("Monitor", self.monitor_chosen.emit)
+        self.signs_only = button("Monitor signs only", self.signs_chosen.emit)
+        self.signs_only.setToolTip("Leave the profile out, and watch the measured signs and their rules.")
         ward = row(Label("Publish to the ward as"), self.bed, self.ward_key)
-        return row(back, None, ward, self.baseline, self.calibrate, self.monitor, spacing=12)
+        return row(back, None, ward, self.baseline, self.calibrate, self.signs_only, self.monitor, spacing=12)
 
     def offer_ways_on(self, calibrate_text: str, has_profile: bool, calibrates_first: bool) -> None:
         """Name the buttons that lead on from here, and choose the main one."""
         self.calibrate.setText(calibrate_text)
         self.monitor.setText(button_text(f"Monitor {self._person[:20]}") if has_profile else "Monitor signs only")
+        self.signs_only.setVisible(has_profile)
         self.main_button = self.calibrate if calibrates_first else self.monitor
         set_primary(self.main_button, True)
+
+    def prefer_signs(self) -> None:
+        """Make monitoring without the profile the main way on."""
+        set_primary(self.monitor, False)
+        self.main_button = self.signs_only
+        set_primary(self.signs_only, True)
 
     @property
     def chosen_markers(self) -> list[str]:
@@ -116,7 +126,7 @@ class SignalCheck(Page):
         for event in self._feed.drain():
             self._take_event(event)
         self.electrodes.refresh(has_ended=self._feed.state == "Ended")
-        for action in (self.calibrate, self.monitor):
+        for action in (self.calibrate, self.signs_only, self.monitor):
             action.setEnabled(self.board.latest is not None)
 
     def _take_event(self, event: Event) -> None:

@@ -9,6 +9,8 @@ from core.status.wording import title
 from gui.scaling import fixed
 from gui.theme import BACKGROUND, LINE, MUTED, PANEL, PRIORITY, TEXT, ElidedLabel, Label, column, row
 
+_KINDS = {"emotional": "Emotional alert", "sign": "Measured sign", "technical": "Technical alert"}
+
 
 def symbol(alert: Alert) -> str:
     """A mark that tells an alert's priority and state without colour: "!!", "!", or a tick once acknowledged."""
@@ -57,7 +59,7 @@ class Banner(QFrame):
             self._style_sheet = style_sheet
             self.setStyleSheet(style_sheet)
         names = "  \u00b7  ".join(_name(alert) for alert in alerts)
-        detail = f"{most_urgent.kind.capitalize()} alert. {most_urgent.message}" if most_urgent else ""
+        detail = f"{_KINDS[most_urgent.kind]}. {most_urgent.message}" if most_urgent else ""
         self.mark.show_text(symbol(most_urgent) if most_urgent else "", ink)
         self.headline.show_text(names or calm, ink)
         self.detail.show_text(detail, ink)

@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
 
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Estimate, Setup
+from core.live.rules import Measured
 from core.status.board import Board
 from core.status.ward import TREND_SECONDS, Bed
 from core.status.wording import clock, episode_text, title
@@ -23,11 +24,12 @@ def _board_of(bed: Bed) -> Board:
     """The bed's report as the lanes' readouts take it. Of a verdict, only the outcome is known here."""
     verdicts = {name: Verdict(is_validated, 0, 0) for name, is_validated in bed.validated.items()}
     board = Board()
-    if verdicts:
-        board.update(Setup(0, (), verdicts))
+    if verdicts or bed.signs_heard:
+        board.update(Setup(0, (), verdicts, measured=Measured(tuple(sorted(bed.signs_heard)), None)))
     for alert in bed.status.alerts:
         board.update(alert)
-    board.update(Estimate(bed.status.time, "good", bed.readings, outside=bed.status.outside))
+    status = bed.status
+    board.update(Estimate(status.time, "good", bed.readings, {}, status.outside, {}, bed.signs, status.signs_at_rest))
     return board
 
 
@@ -76,7 +78,7 @@ class BedDetail(QDialog):
             self.reject()
             return
         self.banner.show_alerts(bed.alerts, bed.status.summary)
-        self.unwatched.show_text(f"Not watched: {bed.why_unwatched}" if bed.why_unwatched else "")
+        self.unwatched.show_text(f"No emotion watched: {bed.why_unwatched}" if bed.why_unwatched else "")
         self._show_course(bed)
         self._show_actions(bed)
 

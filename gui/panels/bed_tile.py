@@ -11,12 +11,14 @@ from PySide6.QtWidgets import QWidget
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.live.events import Alert
+from core.signal.sign_table import SIGNS
+from core.status.lanes import against_rest, sign_text
 from core.status.ward import TREND_SECONDS, Bed
 from core.status.wording import catch_rate, clock, false_rate, title
 from gui.panels.banner import symbol
 from gui.plots.canvas import write
 from gui.scaling import scaled, sized
-from gui.theme import BACKGROUND, DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, RAISED, TEXT, colour, font, pen
+from gui.theme import BACKGROUND, DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, RAISED, SIGN, TEXT, colour, font, pen
 
 _AGE_WIDTH = 52  # pixels
 # Sizes in pixels.
@@ -91,6 +93,22 @@ def _paint_dimension(painter: QPainter, box: QRectF, bed: Bed, name: str) -> Non
     _paint_trend(painter, between_words, bed, name, DIMENSION[name])
 
 
+def _paint_sign(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
+    """Paint a measured sign's name, its change from rest, and its value."""
+    value = bed.signs.get(name)
+    change = against_rest(name, value, bed.status.signs_at_rest.get(name))
+    write(painter, box, SIGNS[name].title, 11, SIGN, _LEFT)
+    write(
+        painter,
+        box.adjusted(0, 0, -scaled(48), 0),
+        f"{change} on rest" if change else SIGNS[name].unit,
+        11,
+        MUTED,
+        _RIGHT,
+    )
+    write(painter, box, sign_text(name, value), 14, FAINT if value is None else TEXT, _RIGHT, bold=True)
+
+
 def _paint_label(painter: QPainter, box: QRectF, bed: Bed) -> None:
     """Paint the bed's label, shortened to fit, and beside it whether it is simulated or a replay."""
     caveat = bed.status.caveat
@@ -126,7 +144,7 @@ def _outlook_line(bed: Bed) -> str:
     While the bed is not watched it catches nothing, and the line says why.
     """
     if bed.why_unwatched:
-        return f"Not watched: {bed.why_unwatched}"
+        return f"No emotion watched: {bed.why_unwatched}"
     if not bed.status.outlook:
         return ""
     name, outlook = next(iter(bed.status.outlook.items()))
@@ -143,7 +161,7 @@ def _outlook_tip(bed: Bed) -> str:
 
 
 class Tile(QWidget):
-    """Shows one bed: its label, its alerts, and a trend of each dimension.
+    """Shows one bed: its label, its alerts, a trend of each validated dimension, and signs in the other rows.
 
     A click, Enter or Space calls `open_bed` with the key of the bed's sender.
     """
@@ -226,6 +244,6 @@ class Tile(QWidget):
             _paint_headline(painter, headline_box, self.headline, most_urgent, self.age)
             _paint_label(painter, label_box, bed)
             write(painter, outlook_box, self.outlook, 11, TEXT if bed.why_unwatched else MUTED, _LEFT)
-            for index, name in enumerate(DIMENSIONS):
+            for index, name in enumerate(bed.lanes):
                 box = QRectF(inside.left(), rows_top + index * row_height, inside.width(), row_height)
-                _paint_dimension(painter, box, bed, name)
+                (_paint_sign if name in SIGNS else _paint_dimension)(painter, box, bed, name)

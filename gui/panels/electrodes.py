@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from PySide6.QtWidgets import QPlainTextEdit
 
 from core.live.events import Connected, Estimate, Event, Setup
+from core.signal.heart import SPAN_SECONDS
+from core.signal.sign_table import HEART_RATE
 from core.status.board import Board
 from core.status.wording import ADVICE, flags_as_fields
 from gui.plots.head_map import LETTERS, HeadMap
@@ -23,11 +25,12 @@ class Electrodes(Card):
         self._recent: deque[Estimate] = deque(maxlen=_STEADY_WINDOWS)
         self._warnings: tuple[str, ...] = ()
         self.verdict = Label(size=20, bold=True)
+        self.heart = Label(size=14, wrap=True)
         self.head = HeadMap()
         self.advice = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
         keys = [f"{letter}\u00a0{fault}" for fault, letter in LETTERS.items()]
         legend = Label("  ".join(keys), size=12, tint=MUTED, wrap=True)
-        self.setLayout(column(self.verdict, (self.head, 7), legend, (self.advice, 2), spacing=4, margin=12))
+        self.setLayout(column(self.verdict, (self.head, 7), legend, self.heart, (self.advice, 2), spacing=4, margin=12))
 
     def take(self, event: Event) -> None:
         """Note the next event. `refresh` shows it."""
@@ -48,9 +51,19 @@ class Electrodes(Card):
             self.verdict.show_text(_verdict(len(faults)))
         else:
             self.verdict.show_text("No signal" if has_ended or self.board.alerts else "Connecting\u2026")
+        self.heart.show_text(self._heart_text() if is_live else "")
         advice = self._advice_text(faults)
         if advice != self.advice.toPlainText():  # setting it again would lose the user's place in it
             self.advice.setPlainText(advice)
+
+    def _heart_text(self) -> str:
+        if not (self.board.setup and self.board.setup.has_heart):
+            return "No ECG or pulse lead was found. If there is one, give its name as \u201cHeart lead\u201d."
+        if HEART_RATE in self.board.signs:
+            return f"\u2713 Heart lead: {self.board.signs[HEART_RATE]:.0f} beats a minute"
+        if self.board.time < SPAN_SECONDS + 2:
+            return "Heart lead: counting beats\u2026"
+        return "\u2717 Heart lead: no clear beats. Check that it is attached, and ask the person to keep still."
 
     def _steady_faults(self) -> dict[str, str]:
         """The faults, by channel, that at least half of the recent EEG windows have."""

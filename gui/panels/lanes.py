@@ -1,13 +1,14 @@
 """The lanes of a session: the timeline, with each lane's name and present value on its left."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Setup
-from core.signal.signs import SIGNS, measurable
+from core.signal.sign_table import SIGNS
+from core.signal.signs import measurable
 from core.status.board import Board
 from core.status.lanes import MEASURED, against_rest, choose_lanes, lane_title, left_out, sign_text
 from core.status.wording import evidence
@@ -16,6 +17,10 @@ from gui.scaling import fixed
 from gui.theme import DIMENSION, FAINT, MUTED, SIGN, TEXT, ElidedLabel, Label, choice_box, column, row
 
 _STANDING_MARKS = {"validated": "\u2713 ", "not validated": "\u2717 "}
+
+
+def _signs_of(setup: Setup) -> Sequence[str]:
+    return setup.measured.signs if setup.measured else measurable(setup.channels)
 
 
 class Readout(QWidget):
@@ -114,7 +119,7 @@ class Lanes(QWidget):
     def _follow_setup(self, setup: Setup) -> None:
         """The user's choice of lanes stands, until the validation or the cap asks for others."""
         self._setup = setup
-        usual = choose_lanes(setup.verdicts, measurable(setup.channels), self._withheld)
+        usual = choose_lanes(setup.verdicts, _signs_of(setup), self._withheld)
         names = self._names if usual == self._usual else usual
         self._usual = usual
         self._arrange(names)
@@ -129,7 +134,7 @@ class Lanes(QWidget):
     def _arrange(self, names: list[str]) -> None:
         self._names = names
         verdicts = self._board.verdicts
-        signs = measurable(self._setup.channels) if self._setup else []
+        signs = _signs_of(self._setup) if self._setup else []
         options = [name for name in dict.fromkeys([*verdicts, *signs, *names]) if name not in self._withheld]
         for index, readout in enumerate(self._readouts):
             readout.setVisible(index < len(names))

@@ -127,7 +127,8 @@ class PersonCard(Card):
         self.calibrate.setVisible(bool(record.name))
         self._details.setText("Validation and upgrade" if profile and profile.can_be_upgraded else "Validation")
         self._rules.setText("Their own rules" if profile and profile.has_own_rules else "Rules")
-        for part in (self.outlook, self._details, self._rules):
+        self._rules.setVisible(bool(record.name))
+        for part in (self.outlook, self._details):
             part.setVisible(profile is not None)
 
     def _show_sessions(self, record: PersonRecord) -> None:

@@ -1,4 +1,4 @@
-"""The fields that say what a stream or file leaves out or gets wrong: its channels, unit and rate."""
+"""The fields that say what a stream or file leaves out or gets wrong: its channels, unit, rate and heart lead."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -20,6 +20,7 @@ class Typed(NamedTuple):
     channels: str = ""
     unit: str = ""
     rate: str = ""
+    heart: str = ""
 
 
 def _setting_box(options: Iterable[str], current: str, width: int) -> QComboBox:
@@ -30,20 +31,19 @@ def _setting_box(options: Iterable[str], current: str, width: int) -> QComboBox:
 
 
 class StreamSettings(QWidget):
-    """A row of three boxes, in each of which a setting is chosen or typed."""
+    """A row of boxes, in each of which a setting is chosen or typed."""
 
     def __init__(self, typed: Typed) -> None:
         super().__init__()
         self.channels = _setting_box(CAPS, typed.channels, width=150)
         self.unit = _setting_box(_UNITS, typed.unit, width=95)
         self.rate = _setting_box(_COMMON_RATES, typed.rate, width=95)
-        self.setLayout(
-            row(Label("Cap or names"), (self.channels, 1), Label("Unit"), self.unit, Label("Rate"), self.rate)
-        )
+        self.heart = _setting_box(["none"], typed.heart, width=95)
+        others = Label("Unit"), self.unit, Label("Rate"), self.rate, Label("Heart lead"), self.heart
+        self.setLayout(row(Label("Cap or names"), (self.channels, 1), *others))
 
     @property
     def typed(self) -> Typed:
         """What the boxes now say."""
-        return Typed(
-            *(box.currentText().replace(_AS_GIVEN, "").strip() for box in (self.channels, self.unit, self.rate))
-        )
+        boxes = self.channels, self.unit, self.rate, self.heart
+        return Typed(*(box.currentText().replace(_AS_GIVEN, "").strip() for box in boxes))

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from core.live.events import Estimate, Resting
+from core.live.rules import racing_heart
 from core.live.technical import UNLIKE_PROFILE
+from core.signal.sign_table import HEART_RATE
 from core.status.board import Board
 from core.status.wording import clock
 from gui.interfaces import Controls, Feed
@@ -74,12 +76,15 @@ class Toolbar(QWidget):
         self.undo = button("Undo the rating", controls.undo_rating)
         self.undo.hide()
         self.rules = button("Rules", self._edit_rules)
+        self.watch_heart = button("Watch the heart", self._add_heart_rule)
+        self.watch_heart.setToolTip("Add a rule that alerts when the heart races for half a minute.")
+        self.watch_heart.hide()
         self.check = button("Check the profile", lambda: ProfileCheck(self, board, controls), primary=True)
         self.check.hide()
         self.other_sender = button("Use the other sender", self._ask_about_sender, primary=True)
         self.other_sender.hide()
         buttons = [self.sound, self.mark, self.baseline, self.cancel_baseline, self.rate, self.undo, self.rules]
-        buttons += [self.check, self.other_sender]
+        buttons += [self.watch_heart, self.check, self.other_sender]
         if finish:
             buttons.append(button("Stop", lambda: self.ask_to_stop(finish)))
         self.setLayout(row(*buttons, spacing=6))
@@ -102,8 +107,17 @@ class Toolbar(QWidget):
         self.undo.setVisible(self._controls.can_undo_rating)
         for control in (self.mark, self.baseline, self.rules):
             control.setEnabled(board.setup is not None)
-        for control in (self.rate, self.rules):
-            control.setVisible(has_profile or board.setup is None)
+        self.rate.setVisible(has_profile or board.setup is None)
+        setup = board.setup
+        self.watch_heart.setVisible(
+            bool(setup and setup.has_heart and all(HEART_RATE not in rule.when for rule in setup.rules))
+        )
+
+    def _add_heart_rule(self) -> None:
+        if (setup := self._board.setup) and setup.measured:
+            rule = racing_heart(has_baseline=HEART_RATE in (setup.measured.at_rest or ()))
+            problem = self._controls.set_rules([*setup.rules, rule])
+            self._controls.note(problem or f"Now watching for {rule.condition} for {rule.persist:g} s.")
 
     def _ask_for_marker(self) -> None:
         time = self._board.time  # of the click, not of the typing
@@ -125,7 +139,7 @@ class Toolbar(QWidget):
 
     def _edit_rules(self) -> None:
         if setup := self._board.setup:
-            RulesEditor(self, setup, self._controls.set_rules)
+            RulesEditor(self, setup, self._controls.set_rules, self._feed.sign_history)
 
     def _ask_about_sender(self) -> None:
         if stranger := self._feed.stranger:

@@ -3,7 +3,7 @@
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter
 
-from core.signal.signs import SIGNS
+from core.signal.sign_table import HEART_RATE, SIGNS
 from core.status.board import Board
 from core.status.lanes import against_rest, sign_text
 from gui.plots.canvas import Canvas, write
@@ -29,21 +29,27 @@ class SignTable(Canvas):
 
     def draw_backdrop(self, painter: QPainter) -> None:
         """Paint the names and units."""
-        for index, sign in enumerate(SIGNS.values()):
+        for index, sign in enumerate(map(SIGNS.__getitem__, self._names)):
             write(painter, self._cell(index, _TITLE), sign.title, self._type_size, MUTED, _LEFT)
             write(painter, self._cell(index, _UNIT), sign.unit, 11, FAINT, _LEFT)
 
     def draw(self, painter: QPainter) -> None:
         """Paint the values and their changes."""
-        for index, name in enumerate(SIGNS):
+        for index, name in enumerate(self._names):
             value = self._board.signs.get(name)
             change = against_rest(name, value, self._board.signs_at_rest.get(name))
             write(painter, self._cell(index, _VALUE), sign_text(name, value), self._type_size, SIGN, _RIGHT, bold=True)
             write(painter, self._cell(index, _CHANGE), change, self._type_size, TEXT, _RIGHT)
 
     @property
+    def _names(self) -> list[str]:
+        """The heart rate comes first, if there is a lead."""
+        has_heart = bool(self._board.setup and self._board.setup.has_heart)
+        return [HEART_RATE] * has_heart + [name for name, sign in SIGNS.items() if sign.is_of_eeg]
+
+    @property
     def _row_height(self) -> float:
-        return min(scaled(_TALLEST_ROW), self.height() / len(SIGNS))
+        return min(scaled(_TALLEST_ROW), self.height() / len(self._names))
 
     @property
     def _type_size(self) -> int:

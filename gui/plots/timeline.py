@@ -14,7 +14,7 @@ from core.arrays import Floats
 from core.calibration.validation import Verdict
 from core.dimensions import HIGHEST, LOWEST, MIDDLE
 from core.live.events import Alert, Marker
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.day_clock import DayClock
 from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
 from core.status.lanes import SignScale
@@ -129,7 +129,7 @@ class _Names(_Layer):
 
         captions = _Captions(painter, axis.area)
         for alert in self._scenery.alerts:  # first, so that markers cannot crowd them out
-            tint = PRIORITY[alert.priority] if alert.kind == "emotional" else MUTED
+            tint = PRIORITY[alert.priority] if alert.kind != "technical" else MUTED
             captions.add(axis.x(alert.time), title(alert.rule), tint, bold=True)
         for marker in self._scenery.markers:
             captions.add(axis.x(marker.time) + 1, marker.text, TEXT, bold=False)
@@ -186,7 +186,7 @@ class _Scenery(_Layer):
                 continue
             left = axis.x(alert.time)
             box = QRectF(left, axis.area.top(), max(2, axis.x(end) - left), axis.area.height())
-            if alert.kind == "emotional":
+            if alert.kind != "technical":
                 painter.fillRect(box, colour(PRIORITY[alert.priority], 0.13))
             else:
                 painter.fillRect(box, QBrush(colour(MUTED, 0.35), Qt.BrushStyle.BDiagPattern))

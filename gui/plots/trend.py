@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.coverage import WATCHED
 from core.status.lanes import sign_text
 from core.status.person import ALERTS, trend_title

@@ -46,7 +46,7 @@ def windows_of(source: Source, windower: Windower) -> Iterator[Windows]:
     layout = None
     for item in source.items():
         if isinstance(item, Layout):
-            windower.connect(item.channels, item.rate)
+            windower.connect(item.channels, item.rate, item.has_heart)
             layout = item
         elif isinstance(item, Dropout) and item.bridged:
             windower.bridge(item.seconds)
@@ -55,7 +55,8 @@ def windows_of(source: Source, windower: Windower) -> Iterator[Windows]:
         elif isinstance(item, Samples) and layout:
             size = round(_PUSH_SECONDS * layout.rate)
             for start in range(0, len(item.values), size):
-                yield windower.push(layout.microvolts(item.values[start : start + size]))[0]
+                values = item.values[start : start + size]
+                yield windower.push(layout.microvolts(values), layout.lead(values))[0]
 
 
 def cut(source: Source, windower: Windower, window: float, spans: Sequence[tuple[float, float]]) -> list[Windows]:

@@ -219,7 +219,8 @@ def print_recording(record: Mapping[str, Any]) -> None:
         ("Source", record["name"] + label),
         ("Signal", f"{record['seconds']:g} s at {record['rate']:g} Hz, amplitude {record['amplitude_uv']:g} uV"),
         ("EEG", f"{len(record['channels'])} channels: {' '.join(record['channels'])}"),
-        ("Ignored", ", ".join(f"{name} ({kind})" for name, kind in record["ignored"].items())),
+        ("Heart lead", record["heart"] or "none"),
+        ("Not EEG", ", ".join(f"{name} ({kind})" for name, kind in record["ignored"].items())),
         ("Markers", listed(markers, _MOST_MARKERS)),
         *(("Warning", warning) for warning in record["warnings"]),
     ]

@@ -42,6 +42,7 @@ def evaluate(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    heart: flags.Heart = None,
     stream: flags.XdfStream = None,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
@@ -68,7 +69,7 @@ def evaluate(
     if out is None:
         stem = paper if paper and paper.isalnum() else "evaluation"  # the paper's name has not been checked yet
         out = unused(home() / f"{stem}.csv")
-    overrides = Overrides(rate, unit, channels, stream)
+    overrides = Overrides(rate, unit, channels, stream, heart=heart)
     check_ending(out, [".csv"])
     targets = out, plot_path(out)
     for target in targets:

@@ -63,6 +63,9 @@ Channels = Annotated[
     str | None,
     Option(metavar="NAMES", help="Channel names in order (Fp1,Fp2,...), or a cap such as biosemi32 or deap."),
 ]
+Heart = Annotated[
+    str | None, Option(metavar="NAME|none", help="The ECG or pulse channel, if its name or type does not tell.")
+]
 Speed = Annotated[str, Option(metavar="N|max", help="Times real time.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 Encoder = Annotated[

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup, TimeOfDay
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.day_clock import DayClock
 
 if TYPE_CHECKING:

@@ -23,11 +23,11 @@ def demo(
     from monitor.cli import json_lines
     from monitor.cli.console import progress_bar
     from monitor.cli.watching import View, session_path, watch
-    from monitor.demo.participant import PERSON, calibrate_participant, story, streaming
+    from monitor.demo.participant import PARTICIPANT, PERSON, calibrate_participant, story, streaming
     from monitor.session.plan import Plan
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live.source import LiveSource
-    from monitor.sources.simulator import Participant, Simulation
+    from monitor.sources.simulator import Simulation
     from monitor.storage.rules_file import load_rules
 
     settings = Settings(**given(encoder=encoder, decoder=decoder))
@@ -35,7 +35,7 @@ def demo(
     alert_rules = load_rules(rules)
     store = session_path(session, no_record, "demo")
     view = View.choose(json, headless, screenshot, overwrite)
-    participant = Participant()
+    participant = PARTICIPANT
     with progress_bar() as progress:
         profile = calibrate_participant(participant, settings, progress)
     if json:
@@ -62,6 +62,7 @@ def live(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    heart: flags.Heart = None,
     publish: flags.Publish = None,
     ward_key: flags.WardKey = None,
     lan: flags.Lan = False,
@@ -92,7 +93,9 @@ def live(
         tell(f"The person's own rules are used, from {rules}")
     plan = Plan(loaded_profile, person, load_rules(rules), **chosen)
     view = View.choose(json, headless, screenshot, overwrite)
-    source = LiveSource(chosen_sender(stream, board, address), Overrides(rate, unit, channels), markers or [])
+    source = LiveSource(
+        chosen_sender(stream, board, address), Overrides(rate, unit, channels, heart=heart), markers or []
+    )
     watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key))
 
 
@@ -110,6 +113,7 @@ def replay(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    heart: flags.Heart = None,
     publish: flags.Publish = None,
     ward_key: flags.WardKey = None,
     lan: flags.Lan = False,
@@ -130,7 +134,7 @@ def replay(
 
     lsl_scope.choose(lan)
     pace = flags.parse_speed(speed)
-    recording = open_recording(file, Overrides(rate, unit, channels, stream))
+    recording = open_recording(file, Overrides(rate, unit, channels, stream, heart=heart))
     plan = replay_plan(recording, profile, rules, hop, baseline)
     store = session_path(session, no_record, "") if session else None  # a replay is stored only on request
     plan = replace(plan, seconds=seconds, store=store)

@@ -58,6 +58,7 @@ def calibrate(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    heart: flags.Heart = None,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -85,7 +86,7 @@ def calibrate(
         _print_result(result, profile, json)
         return
 
-    overrides = Overrides(rate, unit, channels, stream if trials else None)
+    overrides = Overrides(rate, unit, channels, stream if trials else None, heart=heart)
     if add and (chosen or weights):
         unwanted = next(iter(chosen), "weights")
         raise InputError(f"--add keeps the profile's own settings. Leave out --{unwanted}.")

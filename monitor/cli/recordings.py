@@ -40,6 +40,7 @@ def inspect(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    heart: flags.Heart = None,
     lan: flags.Lan = False,
     json: flags.Json = False,
 ) -> None:
@@ -60,14 +61,14 @@ def inspect(
         _inspect_weights(file, json)
         return
     if file:
-        record = describe(open_recording(file, Overrides(rate, unit, channels, stream)))
+        record = describe(open_recording(file, Overrides(rate, unit, channels, stream, heart=heart)))
     else:
         from monitor.cli.senders import chosen_sender
         from monitor.sources.live import lsl_scope
         from monitor.sources.live.source import LiveSource
 
         lsl_scope.choose(lan)
-        source = LiveSource(chosen_sender(stream, board, address), Overrides(rate, unit, channels))
+        source = LiveSource(chosen_sender(stream, board, address), Overrides(rate, unit, channels, heart=heart))
         record = describe(source, STREAM_SECONDS)
     if json:
         json_lines.print_records([record])
@@ -106,6 +107,7 @@ def play(
     rate: flags.Rate = None,
     unit: flags.Unit = None,
     channels: flags.Channels = None,
+    heart: flags.Heart = None,
     stream: flags.XdfStream = None,
     lan: flags.Lan = False,
     json: flags.Json = False,
@@ -124,10 +126,11 @@ def play(
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name.")
     pace = flags.parse_speed(speed, allow_max=False)
-    recording = open_recording(file, Overrides(rate, unit, channels, stream))
+    recording = open_recording(file, Overrides(rate, unit, channels, stream, heart=heart))
     layout = recording.layout
     if json:
-        facts = {"name": name, "content": "EEG", "n_channels": len(layout.channels), "rate": layout.rate}
+        n_channels = len(layout.channels) + layout.has_heart
+        facts = {"name": name, "content": "EEG", "n_channels": n_channels, "rate": layout.rate}
         json_lines.print_records([{"type": "stream", **facts}])
     tell(f'Playing {file} as "{name}". Ctrl-C stops.')
     with suppress(KeyboardInterrupt):

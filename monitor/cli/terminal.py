@@ -13,7 +13,7 @@ from rich.text import Text
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.live.events import Alert, Event, Reading
 from core.live.technical import UNLIKE_PROFILE
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.board import Board
 from core.status.coverage import IN_DOUBT, REASON_WORDS
 from core.status.lanes import against_rest, sign_text
@@ -34,7 +34,7 @@ def render(board: Board, person: str, ward_state: str = "") -> Group:
     parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time), ward_state]
     heading = "  |  ".join(part for part in parts if part)
     alerts = [_alert_line(alert) for alert in board.alerts] or [Text(board.calm)]
-    plans = board.setup.plans if board.setup and board.verdicts else ()
+    plans = [plan for plan in board.setup.plans if board.verdicts or plan.rule.limits] if board.setup else []
     rules = [Text(f"{title(plan.rule.name)}. {prospects(plan)}", "dim") for plan in plans]
     return Group(
         Text(""),

@@ -17,7 +17,8 @@ from monitor.ward.listener import WardListener
 from monitor.ward.reports import Reporter
 from monitor.ward.text_streams import Message
 
-_PERSON = Participant(channels=CAPS["biosemi16"], rate=128, effect=1.2)
+_PERSON = Participant(channels=CAPS["biosemi16"], rate=128, effect=1.2, has_heart=True)
+_LAYOUT = _PERSON.layout
 _HOP_SECONDS = 0.5  # between a bed's estimates
 _START_SECONDS = 26  # the first bed's place in the story: where the distress begins
 _OFFSET_SECONDS = 37  # between the beds' places in the story
@@ -48,7 +49,7 @@ class _Bed:
     """One simulated bed: its signal, its pipeline and its reports. `number` counts from 0."""
 
     def __init__(self, number: int, profile: Profile, listener: WardListener) -> None:
-        self.pipeline = Pipeline(profile, _PERSON.channels, _PERSON.rate, hop=_HOP_SECONDS)
+        self.pipeline = Pipeline(profile, _PERSON.channels, _PERSON.rate, hop=_HOP_SECONDS, has_heart=True)
         self._reporter = Reporter(partial(_send, listener, f"Bed {number + 1}"))
         connected = Connected(time=0, name="", rate=_PERSON.rate, simulated=True, warnings=())
         self._reporter.listen([connected, self.pipeline.setup()])
@@ -57,8 +58,8 @@ class _Bed:
 
     def step(self) -> None:
         """Analyse the next block of signal, and report if a report is due."""
-        block = next(self._blocks)  # (n_samples, n_channels)
-        self._reporter.listen(self.pipeline.push(block.T))
+        block = next(self._blocks)  # (n_samples, n_columns)
+        self._reporter.listen(self.pipeline.push(_LAYOUT.microvolts(block), _LAYOUT.lead(block)))
         self._reporter.tick()
 
 

@@ -10,7 +10,7 @@ from core.arrays import Floats
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import InputError
 from core.live.items import Samples
-from monitor.demo.participant import story, trial_ratings
+from monitor.demo.participant import PARTICIPANT, story, trial_ratings
 from monitor.sources.simulator import Participant, Simulation
 from monitor.storage.csv_file import write_csv
 from monitor.storage.files import check_target, replacing
@@ -37,7 +37,7 @@ def write_examples(folder: Path, overwrite: bool) -> list[Path]:
     for path in paths:
         check_target(path, overwrite)
 
-    participant = Participant()
+    participant = PARTICIPANT
     ratings = trial_ratings(_N_TRIALS, participant.seed)
     _write_recording(recording, participant, ratings)
     _write_table(table, recording.name, ratings)
@@ -68,7 +68,7 @@ def _write_recording(path: Path, participant: Participant, ratings: Floats) -> N
         *(Annotation(_trial_onset(index), 0, "trial") for index in range(_N_TRIALS)),
         Annotation(_STORY_ONSET, 0, "monitoring"),
     ]
-    write_signal(path, signal, participant.channels, participant.rate, markers, simulated=True)
+    write_signal(path, signal, participant.layout.labels, participant.rate, markers, simulated=True)
 
 
 def _write_table(path: Path, recording: str, ratings: Floats) -> None:

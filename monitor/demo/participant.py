@@ -24,6 +24,7 @@ from monitor.sources.simulator import Participant, Simulation
 from monitor.storage.weights_file import shipped_weights
 
 PERSON = "Demo"  # the name under which the participant is shown and stored
+PARTICIPANT = Participant(has_heart=True)
 _STOP_SECONDS = 0.5  # to wait for the outlet's thread to end
 # Seconds, then arousal, valence, dominance and liking: at ease, interested, distressed, recovering, low, at ease.
 _STORY = np.array(

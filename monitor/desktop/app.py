@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from core.calibration.more_trials import lacking
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.items import Source
@@ -43,7 +44,7 @@ from monitor.sources.live.marker_streams import is_marker_stream
 from monitor.sources.live.source import LiveSource
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
-from monitor.sources.simulator import Participant, Simulation
+from monitor.sources.simulator import Simulation
 from monitor.storage.files import unused
 from monitor.storage.home import choose_window_folder, home, new_session, recall_window_folder, remember
 from monitor.storage.key_file import choose_key_file, chosen_key_file
@@ -159,7 +160,9 @@ class App:
         explain = partial(offer_settings, self.navigator, overrides, partial(self._calibrate_on_table, table))
         self.navigator.work("Testing the calibration", work, partial(self._adopt_profile, path), self.start, explain)
 
-    def check(self, stream: str | Headset, overrides: Overrides, to_calibrate: bool = False) -> None:
+    def check(
+        self, stream: str | Headset, overrides: Overrides, to_calibrate: bool = False, signs_only: bool = False
+    ) -> None:
         """Go to the signal check of a stream. Nothing is stored meanwhile. Raises InputError for an unknown headset."""
         navigator = self.navigator
         source = LiveSource(stream, overrides)
@@ -173,11 +176,14 @@ class App:
         has_profile = self.person.profile is not None
         is_unfinished = bool(self.person.name) and is_stopped(self.person.profile_path)
         page.offer_ways_on(calibrate_text(has_profile, is_unfinished), has_profile, to_calibrate or not has_profile)
+        if signs_only:
+            page.prefer_signs()
         navigator.show(page)
         page.back_chosen.connect(self.start)
         page.settings_chosen.connect(self._change_settings)
         page.calibrate_chosen.connect(self._ask_how_to_calibrate)
-        page.monitor_chosen.connect(lambda: self._monitor_live(page))
+        page.monitor_chosen.connect(lambda: self._monitor_live(page, self.person.profile))
+        page.signs_chosen.connect(lambda: self._monitor_live(page, None))
         page.key_chosen.connect(lambda: ask_for_key(page, lambda: page.ward_key.setText(key_caption())))
         page.ward_key.setText(key_caption())
         keep_listing_streams(
@@ -235,15 +241,20 @@ class App:
         actions: dict[str, Callable[[], None]] = {"More trials": self._ask_for_amplifier, "Start page": self.start}
         if go_on:
             actions = {"Start page": self.start, "More trials": self._ask_how_to_calibrate, "Go on to monitor": go_on}
+            if not any(verdict.validated for verdict in profile.verdicts.values()):
+                del actions["Go on to monitor"]
+                actions["Monitor signs only"] = lambda: self.check(self._stream, self._overrides, signs_only=True)
+                if lacking(profile.verdicts):  # the best next step comes last
+                    actions["More trials"] = actions.pop("More trials")
         if profile.is_cross_person:
             del actions["More trials"]
         show_result(self.navigator, self.person.name, path, profile, actions)
 
-    def _monitor_live(self, page: SignalCheck) -> None:
+    def _monitor_live(self, page: SignalCheck, profile_path: Path | None) -> None:
         """Monitor the checked stream as the page asks. If anything is wrong, the signal check stays and says so."""
         bed_label = page.bed.text().strip()
         try:
-            profile = load_profile(self.person.profile) if self.person.profile else None
+            profile = load_profile(profile_path) if profile_path else None
             if profile and page.board.setup:
                 match_channels(profile.extractor.channels, page.board.setup.channels)  # raises if they do not match
             plan = self._live_plan(profile, wants_baseline=page.baseline.isChecked())
@@ -252,9 +263,7 @@ class App:
             self.navigator.complain(error)
             return
         self.navigator.leave()
-        self._monitor(
-            LiveSource(self._stream, self._overrides, page.chosen_markers), plan, self.person.profile, publisher
-        )
+        self._monitor(LiveSource(self._stream, self._overrides, page.chosen_markers), plan, profile_path, publisher)
 
     def _live_plan(self, profile: Profile | None, wants_baseline: bool) -> Plan:
         """Plan a stored session under the person's rules. A cross-person profile always begins with a baseline."""
@@ -335,11 +344,11 @@ class App:
             self.navigator.leave()
             stack = ExitStack()
             self.navigator.hold(stack.close)
-            simulation = Simulation(Participant(), demo.story, take=1)
+            simulation = Simulation(demo.PARTICIPANT, demo.story, take=1)
             stream = stack.enter_context(demo.streaming(simulation))
             self._monitor(LiveSource(stream, Overrides()), Plan(profile, demo.PERSON, store=new_session(demo.PERSON)))
 
-        calibrate = partial(demo.calibrate_participant, Participant(), Settings())
+        calibrate = partial(demo.calibrate_participant, demo.PARTICIPANT, Settings())
         self.navigator.work("Calibrating a simulated participant", calibrate, begin, self.start)
 
     def ward(self) -> None:

@@ -114,7 +114,7 @@ def show_result(
     navigator: Navigator, person: str, path: Path, profile: Profile, actions: Mapping[str, Callable[[], None]]
 ) -> None:
     """Go to the page that shows a profile's verdicts. `actions` are its buttons, by their text, the main one last."""
-    notes = [text] if (text := advice(profile.verdicts)) else []
+    notes = []
     if profile.simulated:
         notes.append("This profile is from SIMULATED signal.")
     if profile.can_be_upgraded:

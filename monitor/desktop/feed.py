@@ -5,6 +5,7 @@ from collections import deque
 
 from core.live.events import Event
 from core.live.technical import NOT_SHOWN
+from monitor.people.past_signs import PastSigns
 from monitor.session.running import Session
 from monitor.session.supervisor import Heartbeat
 from monitor.sources.live.source import LiveSource
@@ -28,6 +29,7 @@ class SessionFeed:
         self._events: deque[Event] = deque()
         self._publisher = publisher
         self._frames = Heartbeat()
+        self.sign_history = PastSigns(self.person).history
         session.listeners.append(self._events.extend)
         if session.is_live:
             session.supervisor.probes[NOT_SHOWN] = self._screen_problem

@@ -16,8 +16,9 @@ from monitor.storage.text import number
 
 
 def as_typed(overrides: Overrides) -> Typed:
-    """The channels, unit and rate as the window's fields take them."""
-    return Typed(overrides.channels or "", overrides.unit or "", f"{overrides.rate:g}" if overrides.rate else "")
+    """The settings as the window's fields take them."""
+    rate = f"{overrides.rate:g}" if overrides.rate else ""
+    return Typed(overrides.channels or "", overrides.unit or "", rate, overrides.heart or "")
 
 
 def as_overrides(typed: Typed, stream: str = "") -> Overrides:
@@ -25,7 +26,7 @@ def as_overrides(typed: Typed, stream: str = "") -> Overrides:
     rate = number(typed.rate)
     if typed.rate and not (rate and rate > 0):
         raise InputError(f'The rate is "{typed.rate}", but must be a number of samples a second.')
-    return Overrides(rate, typed.unit or None, typed.channels or None, stream or None)
+    return Overrides(rate, typed.unit or None, typed.channels or None, stream or None, typed.heart or None)
 
 
 def offer_settings(

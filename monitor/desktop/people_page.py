@@ -21,6 +21,7 @@ from monitor.export import export_table
 from monitor.people import belongings
 from monitor.people.directory import Person, check_name, everyone
 from monitor.people.history import record_of, setup_of
+from monitor.people.past_signs import PastSigns
 from monitor.storage.files import unused
 from monitor.storage.home import home, note_folder_in_use
 from monitor.storage.profile_file import load_profile
@@ -196,6 +197,8 @@ class PeoplePage:
             return ""
 
         def edit(setup: Setup) -> None:
-            RulesEditor(self._page, setup, store)
+            RulesEditor(self._page, setup, store, PastSigns(person.name).history)
 
-        self._navigator.behind(lambda _: setup_of(person.name, load_profile(person.profile_path)), edit)
+        self._navigator.behind(
+            lambda _: setup_of(person.name, load_profile(person.profile) if person.profile else None), edit
+        )

@@ -8,7 +8,7 @@ from matplotlib.transforms import offset_copy
 
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.coverage import WATCHED
 from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
 from core.status.lanes import SignScale, choose_lanes
@@ -26,7 +26,7 @@ _LETTER_SHARE = 0.009  # of the chart's width
 _MOST_TIME_TICKS = 8
 _KEY = (
     "Dark bar: watched. Band: uncertainty. Break in a line: not known, or in doubt. Dotted: middle, or rest.\n"
-    "Shaded: emotional alert. Hatched: technical alert. Dashed: marker."
+    "Shaded: alert about the person. Hatched: technical alert. Dashed: marker."
 )
 
 
@@ -101,7 +101,7 @@ def _draw_events(axes: Axes, history: History, length: float) -> None:
     for episode in history.episodes:
         start = episode.alert.time
         end = episode.end_or(length)
-        if episode.alert.kind == "emotional":
+        if episode.alert.kind != "technical":
             axes.axvspan(start, end, color="#f0b900", alpha=0.25, linewidth=0)
         else:
             axes.axvspan(start, end, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)

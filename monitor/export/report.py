@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import Bools
 from core.live.technical import UNLIKE_PROFILE
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.history import SERIES, VALUE, latest_rest
 from core.status.lanes import choose_lanes, left_out, sign_text
 from core.status.wording import clock, evidence, moment, prospects, title
@@ -17,7 +17,12 @@ from monitor.session.review import SURE, SessionReview
 
 _MOST_EVENTS = 15
 _MOST_STRETCHES = 12  # between markers, whose signs are listed
-_SHORT_TITLES = {"alpha_asymmetry": "Asym.", "alpha_frequency": "Alpha freq.", "blink_rate": "Blinks"}
+_SHORT_TITLES = {
+    "alpha_asymmetry": "Asym.",
+    "alpha_frequency": "Alpha freq.",
+    "blink_rate": "Blinks",
+    "heart_rate": "Heart",
+}
 _WORST_CHANNELS = 3  # that are named
 _UNLIKE_MEANS = (
     "EEG that is unlike the profile may be another person's. That time, which begins up to a minute of signal before "
@@ -183,7 +188,7 @@ def _validation(record: SessionReview) -> Section:
 def _rules(record: SessionReview) -> Section:
     """What each rule could be expected to catch, so that a lack of alerts is not read as a lack of episodes."""
     rows = [("Rule", "State", "Outlook, for the time that was watched")]
-    for plan in record.plans if record.verdicts else ():
+    for plan in (plan for plan in record.plans if record.verdicts or plan.rule.limits):
         rule = plan.rule
         rows.append((title(rule.name), f"{rule.condition} for {rule.persist:g} s", prospects(plan)))
     return Section("Alert rules", (0.16, 0.34, 0.5), rows)

@@ -10,7 +10,7 @@ from core.status.board import Board
 from core.status.coverage import NO_ESTIMATE, WATCHED
 from core.status.wording import log_lines
 from monitor.storage.csv_file import write_csv
-from monitor.storage.session_format import ESTIMATE_COLUMNS, SIGN_COLUMNS, estimate_row
+from monitor.storage.session_format import EEG_SIGN_COLUMNS, ESTIMATE_COLUMNS, HEART_COLUMNS, SIGN_COLUMNS, estimate_row
 from monitor.storage.session_reader import StoredSession
 
 _N_FIRST = len(ESTIMATE_COLUMNS) - len(SIGN_COLUMNS)  # newer columns come last, so that released ones keep their places
@@ -23,7 +23,7 @@ def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) ->
     With `names_sessions`, each row also says whose it is and from which file.
     """
     context = "alerts", "events", "simulated", "time_of_day"
-    headings = *ESTIMATE_COLUMNS[:_N_FIRST], *context, *SIGN_COLUMNS, *_WATCH_COLUMNS
+    headings = *ESTIMATE_COLUMNS[:_N_FIRST], *context, *EEG_SIGN_COLUMNS, *_WATCH_COLUMNS, *HEART_COLUMNS
     if not names_sessions:
         write_csv(out, headings, _rows(sessions[0]))
         return
@@ -53,16 +53,17 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
             happened,
             simulated,
             day_clock.stamp(time),
-            *row[_N_FIRST:],
+            *row[_N_FIRST : -len(HEART_COLUMNS)],
             *_watch_cells(watch_log.state_at(time)),
+            *row[-len(HEART_COLUMNS) :],
         )
     if waiting:  # what happened after the last estimate gets a row of its own
         time = waiting[-1].time
         no_estimate = [None] * (_N_FIRST - 1)
         alerts, happened = _catch_up(board, waiting, time)
-        no_signs = [None] * len(SIGN_COLUMNS)
+        no_signs = [None] * len(EEG_SIGN_COLUMNS)
         stamp = day_clock.stamp(time)
-        yield time, *no_estimate, alerts, happened, simulated, stamp, *no_signs, *_watch_cells(NO_ESTIMATE)
+        yield time, *no_estimate, alerts, happened, simulated, stamp, *no_signs, *_watch_cells(NO_ESTIMATE), None, None
 
 
 def _watch_cells(state: str) -> tuple[bool, str]:

@@ -45,8 +45,10 @@ def record_of(person: Person, progress: Progress = silent) -> PersonRecord:
     return PersonRecord(person.name, profile, unfinished, sessions[::-1], problems)
 
 
-def setup_of(name: str, profile: Profile) -> Setup:
+def setup_of(name: str, profile: Profile | None) -> Setup:
     """What would be monitored with a profile, under the named person's rules, in a session that takes a baseline."""
+    if profile is None:
+        return Setup(0, (), {}, plan_rules(rules_of(name), {}, None))
     evidence = Evidence.of(profile, USUAL_SESSION)
     plans = plan_rules(rules_of(name), profile.verdicts, evidence)
     return Setup(0, profile.extractor.channels, profile.verdicts, plans, evidence=evidence)
@@ -91,6 +93,7 @@ def _session_summary(path: Path, _changed: int) -> SessionSummary:
         usable_share=min(1, n_usable * hop / max(seconds - resting_seconds, hop)),
         emotional_alerts=Counter(alert.rule for alert in alerts if alert.kind == "emotional"),
         n_technical_alerts=sum(alert.kind == "technical" for alert in alerts),
+        sign_alerts=Counter(alert.rule for alert in alerts if alert.kind == "sign"),
         coverage=watch_log.coverage(seconds, resting_seconds),
         means=means,
         simulated=stored.layout.simulated,

@@ -18,7 +18,7 @@ from core.live.pipeline import Pipeline
 from core.live.technical import UNLIKE_PROFILE
 from core.signal.bridging import LONGEST_BRIDGE
 from core.signal.resample import RATE
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.coverage import IN_DOUBT
 from core.status.history import SERIES, VALUE, Episode, History
 from core.status.wording import episode_text

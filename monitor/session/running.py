@@ -53,6 +53,9 @@ _NO_COHORT_WARNING = (
     "This profile cannot tell whether the EEG is like its people's. With another amplifier or cap its estimates may "
     "mean nothing. Calibrating it again would let it tell."
 )
+_NO_LEAD_WARNING = (
+    "The profile uses the heart rate, and this signal has no ECG or pulse lead. If it has one, name it with --heart."
+)
 _FAULT_SECONDS = 3.0  # without another exception, after which analysis counts as working again
 _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
 
@@ -204,7 +207,7 @@ class Session:
         """The events of an item that moves time on, or else of an action."""
         match item:
             case Samples() if self._has_right_channels:
-                return pipeline.push(layout.microvolts(item.values))
+                return pipeline.push(layout.microvolts(item.values), layout.lead(item.values))
             case Samples():  # time passes, but no gap is reported for each chunk: an alert says what is wrong
                 pipeline.skip(len(item.values) / layout.rate)
                 return list(pipeline.alerts.remind(pipeline.time))
@@ -253,18 +256,20 @@ class Session:
             warnings += (_NO_SIGNATURE_WARNING,)
         if self.plan.profile and self.plan.profile.is_cross_person and not self.plan.profile.knows_its_people:
             warnings += (_NO_COHORT_WARNING,)
+        if self.plan.profile and self.plan.profile.extractor.uses_heart and not layout.has_heart:
+            warnings += (_NO_LEAD_WARNING,)
         connected = Connected(self.time, layout.name, layout.rate, layout.simulated, warnings)
         self._layout = layout
         if self.pipeline is None:
             self._begin(layout, connected)
             return
         try:
-            self.pipeline.connect(layout.channels, layout.rate)
+            self.pipeline.connect(layout.channels, layout.rate, layout.has_heart)
             refusal = ""
         except InputError as error:
             refusal = str(error)
         self._has_right_channels = not refusal
-        self.desk.record(layout, [connected, self.pipeline.setup()])
+        self.desk.record(layout, [connected, *self.pipeline.configure()])
         self.desk.take(Trouble(WRONG_CHANNELS, refusal))
 
     def _begin(self, layout: Layout, connected: Connected) -> None:
@@ -278,6 +283,7 @@ class Session:
             hop=plan.hop,
             baseline=plan.baseline,
             traces=self._wants_traces,
+            has_heart=layout.has_heart,
         )
         self.desk.take(Trouble(NO_SIGNAL))  # the stream may have been silent at first, which is no part of the session
         self._begin_recording()

@@ -58,6 +58,7 @@ def describe(source: Source, seconds: float | None = None) -> dict[str, Any]:
         "seconds": round(tally.seconds, 4),
         "channels": layout.channels,
         "ignored": layout.ignored,
+        "heart": None if layout.heart is None else layout.labels[layout.heart],
         "amplitude_uv": round(amplitude, 2),
         "markers": dict(tally.markers.most_common(_MOST_MARKERS)),
         "simulated": layout.simulated,

@@ -72,7 +72,7 @@ def _reader(path: Path, overrides: Overrides) -> Reader:
     if file_name.endswith(_XDF_ENDINGS):
         from monitor.sources.files.xdf_file import XdfReader
 
-        return XdfReader(path, overrides.stream)
+        return XdfReader(path, overrides.stream, overrides.heart)
     if file_name.endswith(_TEXT_ENDINGS):
         from monitor.sources.files.text_file import TextReader
 
@@ -83,7 +83,7 @@ def _reader(path: Path, overrides: Overrides) -> Reader:
     if file_name.endswith((*_MNE_ENDINGS, ".dat")):
         from monitor.sources.files.mne_file import MneReader
 
-        return MneReader(path)
+        return MneReader(path, overrides.heart)
     known = ", ".join([*_MNE_ENDINGS, *_XDF_ENDINGS, *_TEXT_ENDINGS])
     raise InputError(f"{path} is not a session, nor of a known format ({known}).")
 

@@ -27,6 +27,13 @@ _ALPHA_RANGE_HZ = 9, 11.5  # of individual alpha frequencies
 _WANDER = 0.06  # standard deviation of their log amplitude
 _WANDER_SECONDS = 5.0  # its time constant
 
+_LEAD = "ECG"
+_RESTING_RATE = 70.0  # beats a minute
+_RATE_PER_POINT = 6.0  # of arousal
+_HEART_SECONDS = 3.0  # time constant with which the rate follows
+_BREATH_SECONDS = 4.0
+_ECG_WAVES = (-0.16, 0.025, 120), (0, 0.011, 1000), (0.035, 0.012, -250), (0.24, 0.045, 280)  # P, R, S, T: s, s, uV
+
 # Places and widths are in head radii, with x to the right, y to the nose and z up.
 _N_BACKGROUND_SOURCES = 48
 _BACKGROUND_WIDTH = 0.55
@@ -74,6 +81,7 @@ class Participant:
     blinks_per_minute: float = 12
     bursts_per_minute: float = 1  # of jaw muscle
     loose_per_minute: float = 0  # spells in which one electrode loses contact
+    has_heart: bool = False  # an ECG lead after the EEG, whose rate rises with arousal
 
     @property
     def alpha_hz(self) -> float:
@@ -82,16 +90,18 @@ class Participant:
 
     @property
     def layout(self) -> Layout:
-        """The layout of the simulated signal, in which every column is EEG in microvolts."""
+        """The layout of the simulated signal, in which every column is in microvolts."""
         n_channels = len(self.channels)
         return Layout(
             name="Simulated participant",
             rate=self.rate,
-            labels=self.channels,
+            labels=(*self.channels, _LEAD) if self.has_heart else self.channels,
             picks=tuple(range(n_channels)),
             channels=self.channels,
             gains=(1.0,) * n_channels,
+            ignored={_LEAD: "ECG"} if self.has_heart else {},
             simulated=True,
+            heart=n_channels if self.has_heart else None,
         )
 
 
@@ -154,6 +164,9 @@ class Simulation:
         self._rhythms = [_Noise(_rhythm_sections(rhythm, participant), 1, self._rng) for rhythm in _RHYTHMS]
         self._wander = self._rng.normal(0, _WANDER, len(_RHYTHMS))
         self._pending = np.zeros((n_channels, 0))  # artefacts that have begun and not yet ended
+        self._heart_rng = np.random.default_rng([participant.seed, take, 2])
+        self._heart_rate = _RESTING_RATE
+        self._n_beats = 0.0  # so far, with the part of the present one
 
     def items(self) -> Iterator[Item]:
         """Yield the layout and then blocks of samples, as fast as they are taken."""
@@ -166,6 +179,8 @@ class Simulation:
             if n_samples <= 0:
                 return
             block = self._block(n_done / rate, n_samples)
+            if self._person.has_heart:
+                block = np.vstack([block, self._ecg(n_done / rate, n_samples)])
             yield Samples(block.T.astype(np.float32))
             n_done += n_samples
 
@@ -198,6 +213,18 @@ class Simulation:
         signal += self._hum * np.sin(2 * np.pi * _MAINS_HZ * times) + self._offsets
         sensor_noise = self._rng.normal(0, _SENSOR_UV, signal.shape)
         return np.asarray(signal + sensor_noise + self._artefacts(n_samples))
+
+    def _ecg(self, start: float, n_samples: int) -> Floats:
+        """The next (n_samples,) microvolts of ECG. The rate follows arousal within a few seconds, and breathing."""
+        rate = self._person.rate
+        wanted = _RESTING_RATE + self._person.effect * _RATE_PER_POINT * (self._script(start)[0] - MIDDLE)
+        self._heart_rate += (wanted - self._heart_rate) * n_samples / rate / _HEART_SECONDS
+        per_second = (self._heart_rate + 2 * np.sin(2 * np.pi * start / _BREATH_SECONDS)) / 60
+        beats = self._n_beats + per_second * np.arange(1, n_samples + 1) / rate
+        self._n_beats = float(beats[-1])
+        since_beat = (beats % 1 - 0.4) / per_second
+        waves = [height * np.exp(-(((since_beat - time) / width) ** 2) / 2) for time, width, height in _ECG_WAVES]
+        return np.asarray(sum(waves) + self._heart_rng.normal(0, 10, n_samples))
 
     def _rhythm_gains(self, start: float, n_samples: int) -> Floats:
         """Each rhythm's factor of amplitude in the next block, from the script and one more step of the wander."""

@@ -4,13 +4,15 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, Priority, Rule, Side
+from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, Limit, Priority, Rule
 from core.live.technical import TECHNICAL
+from core.signal.sign_table import SIGNS
 from monitor.storage.files import replacing
 from monitor.storage.home import home
 from monitor.storage.text import describe_mistakes, read_toml
@@ -24,7 +26,7 @@ class _RuleTable(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    when: Annotated[dict[Literal["arousal", "valence", "dominance", "liking"], Side], Field(min_length=1)]
+    when: Annotated[dict[str, str], Field(min_length=1)]
     persist: _Seconds = Rule.persist
     raise_at: Annotated[_Chance, Field(gt=0.5)] | None = None
     clear_at: _Chance = Rule.clear_at
@@ -33,14 +35,47 @@ class _RuleTable(BaseModel):
     enabled: bool = True
     false_per_hour: Annotated[float, Field(ge=0.01, le=60)] | None = None
 
+    @field_validator("when", mode="before")
+    @classmethod
+    def _names_states(cls, when: Any) -> Any:
+        if not isinstance(when, Mapping):
+            return when
+        when = {name.replace(" ", "_"): state for name, state in when.items()}
+        for name, state in when.items():
+            _check_state(name, state)
+        if set(when) & set(SIGNS) and set(when) & set(DIMENSIONS):
+            raise ValueError("a rule is either on dimensions or on measured signs; make two")
+        return when
+
     @model_validator(mode="after")
     def _has_hysteresis(self) -> Self:
+        if set(self.when) & set(SIGNS):
+            if self.raise_at or self.false_per_hour or self.clear_at != Rule.clear_at:
+                raise ValueError("raise_at, clear_at and false_per_hour are for emotions; a sign has only its limit")
+            return self
         # `clear_at` is a probability, so a rule that sets it without a budget is judged by probabilities.
         if self.raise_at is None and self.false_per_hour is None and self.clear_at != Rule.clear_at:
             self.raise_at = RELEASED_RAISE_AT
         if self.raise_at is not None and self.clear_at > self.raise_at:
             raise ValueError(f"clear_at ({self.clear_at}) must not be above raise_at ({self.raise_at})")
         return self
+
+
+def _check_state(name: str, state: object) -> None:
+    """Raise ValueError unless this is a side of a dimension, or a limit of a sign."""
+    if name in DIMENSIONS:
+        if state not in ("low", "high"):
+            raise ValueError(f"{name} is {state!r}, but must be 'low' or 'high'")
+        return
+    if name not in SIGNS:
+        raise ValueError(f"{name} is neither a dimension ({', '.join(DIMENSIONS)}) nor a sign ({', '.join(SIGNS)})")
+    limit = Limit.parse(state) if isinstance(state, str) else None
+    if limit is None:
+        raise ValueError(f'{name} is {state!r}, but must be a limit in quotes: "+10%", "-30%", ">120" or "<45"')
+    if limit.is_relative and not SIGNS[name].has_zero:
+        raise ValueError(f'{name} can be negative, so a percentage means nothing; give a value, as in ">0.5"')
+    if limit.is_relative and not limit.is_above and limit.amount >= 100:
+        raise ValueError(f"{name} cannot fall by {limit.amount:g}%")
 
 
 def _tidy(value: Any) -> Any:
@@ -107,7 +142,7 @@ def save_rules(path: Path, rules: Sequence[Rule]) -> None:
         # JSON's strings, numbers and booleans are TOML's too.
         settings = asdict(rule)
         title = json.dumps(settings.pop("name"), ensure_ascii=False)
-        when = ", ".join(f'{dimension} = "{side}"' for dimension, side in settings.pop("when").items())
+        when = ", ".join(f"{name} = {json.dumps(state)}" for name, state in settings.pop("when").items())
         lines.append(f"[{title}]")
         lines.append(f"when = {{ {when} }}")
         lines.extend(f"{key} = {json.dumps(value)}" for key, value in settings.items() if value is not None)

@@ -5,6 +5,7 @@ to replay it. `estimates`, `alerts`, `outlooks` and `log` hold what the monitor 
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
@@ -32,13 +33,17 @@ from core.live.items import (
 )
 from core.live.outlook import Outlook, RulePlan
 from core.live.rules import Rule
-from core.signal.signs import SIGNS
+from core.signal.heart import find_lead
+from core.signal.sign_table import HEART_RATE, SIGNS
 from monitor.storage.profile_file import profile_bytes, profile_from
 
 VERSION = 3
 APPLICATION_ID = int.from_bytes(b"EEGm")  # tells a session from any other SQLite file
 READING_FIELDS = ("value", "p_high", "p_window", "validated", "lower", "upper")
-SIGN_COLUMNS = (*SIGNS, *(f"{name}_at_rest" for name in SIGNS))  # format 1 lacks these
+_EEG_SIGNS = [name for name, sign in SIGNS.items() if sign.is_of_eeg]
+EEG_SIGN_COLUMNS = (*_EEG_SIGNS, *(f"{name}_at_rest" for name in _EEG_SIGNS))  # format 1 lacks these
+HEART_COLUMNS = HEART_RATE, f"{HEART_RATE}_at_rest"  # formats 1 and 2 lack these
+SIGN_COLUMNS = *EEG_SIGN_COLUMNS, *HEART_COLUMNS
 ESTIMATE_COLUMNS = (
     "time",
     "quality",
@@ -127,6 +132,9 @@ def input_item(kind: str, detail: str, data: bytes | None, origin: object) -> It
         return UseProfile(profile_from(data or b"", f"The profile in {origin}"))
     if kind == "rules":
         return UseRules(tuple(Rule(**rule) for rule in fields["rules"]))
+    if kind == "layout" and "heart" not in fields:  # formats 1 and 2 kept the lead, but did not name it
+        others = [label if label in fields.get("ignored", {}) else "" for label in fields["labels"]]
+        fields["heart"] = find_lead(others, [fields.get("ignored", {}).get(label, "") for label in others])
     # JSON has made lists of the tuples.
     arguments = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
     item: Item = _ITEM_TYPES[kind](**arguments)
@@ -136,7 +144,8 @@ def input_item(kind: str, detail: str, data: bytes | None, origin: object) -> It
 def estimate_row(estimate: Estimate) -> tuple[Any, ...]:
     """An estimate as a row of `ESTIMATE_COLUMNS`. What is not known is None."""
     readings = (getattr(estimate.readings.get(name), field, None) for name in DIMENSIONS for field in READING_FIELDS)
-    signs = (values.get(name) for values in (estimate.signs or {}, estimate.signs_at_rest) for name in SIGNS)
+    by_column = {**(estimate.signs or {}), **{f"{name}_at_rest": rest for name, rest in estimate.signs_at_rest.items()}}
+    signs = map(by_column.get, SIGN_COLUMNS)
     return estimate.time, estimate.quality, estimate.outside, json.dumps(estimate.faults), *readings, *signs
 
 
@@ -150,14 +159,15 @@ def row_estimate(row: tuple[Any, ...]) -> Estimate:
         value, p_high, p_window, validated, lower, upper = cells[first : first + n_fields]
         if value is not None:
             readings[name] = Reading(value, p_high, p_window, bool(validated), lower, upper)
-    sign_cells = cells[len(DIMENSIONS) * n_fields :]
-    signs = _by_sign(sign_cells[: len(SIGNS)])
-    rest = _by_sign(sign_cells[len(SIGNS) :])
+    signs, rest = row_signs(cells[len(DIMENSIONS) * n_fields :])
     return Estimate(time, quality, readings, json.loads(faults), bool(outside), signs=signs or None, signs_at_rest=rest)
 
 
-def _by_sign(cells: list[float | None]) -> dict[str, float]:
-    return {name: value for name, value in zip(SIGNS, cells, strict=False) if value is not None}
+def row_signs(cells: Sequence[float | None]) -> tuple[dict[str, float], dict[str, float]]:
+    """The signs, and those at rest, that the cells of `SIGN_COLUMNS` hold."""
+    known = {column: value for column, value in zip(SIGN_COLUMNS, cells, strict=True) if value is not None}
+    signs = {name: known[name] for name in SIGNS if name in known}
+    return signs, {name: known[f"{name}_at_rest"] for name in SIGNS if f"{name}_at_rest" in known}
 
 
 def outlook_row(time: float, plan: RulePlan) -> tuple[Any, ...]:

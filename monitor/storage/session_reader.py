@@ -18,19 +18,22 @@ from core.live.events import Alert, Estimate, Gap, Marker, Notice, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
 from core.live.outlook import RulePlan
 from core.live.rules import BUILT_IN, Rule
-from core.signal.signs import SIGNS
+from core.signal.sign_table import SIGNS
 from core.status.coverage import WatchLog, WindowFacts
 from core.status.day_clock import DayClock
 from monitor.storage.kinds import kind_of
 from monitor.storage.session_format import (
     APPLICATION_ID,
     COLUMNS,
+    ESTIMATE_COLUMNS,
+    SIGN_COLUMNS,
     VERSION,
     About,
     input_item,
     row_alert,
     row_estimate,
     row_plan,
+    row_signs,
 )
 from monitor.storage.session_recovery import declared_size, recover
 
@@ -154,11 +157,19 @@ class StoredSession:
 
     def estimates(self) -> Iterator[Estimate]:
         """The estimates as they were made at the time, in order."""
-        return map(row_estimate, self._estimate_rows("*"))
+        return map(row_estimate, self._estimate_rows(self._cells(ESTIMATE_COLUMNS)))
+
+    def sign_estimates(self) -> Iterator[Estimate]:
+        """The estimates with their signs alone, which is quicker to read."""
+        for time, *cells in self._estimate_rows(self._cells(("time", *SIGN_COLUMNS))):
+            signs, rest = row_signs(cells)
+            yield Estimate(time, "good", {}, signs=signs, signs_at_rest=rest)
 
     def estimate_until(self, time: float) -> Estimate | None:
         """The last estimate up to a time, if there was one."""
-        rows = self._query("SELECT * FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time)
+        rows = self._query(
+            f"SELECT {self._cells(ESTIMATE_COLUMNS)} FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time
+        )
         return row_estimate(rows[0]) if rows else None
 
     def n_usable(self) -> int:
@@ -207,6 +218,11 @@ class StoredSession:
         while rows := self._query(query, last_read, _ESTIMATE_ROWS):
             last_read = rows[-1][0]
             yield from (row[1:] for row in rows)
+
+    def _cells(self, columns: Sequence[str]) -> str:
+        """These columns of `estimates` in SQL, with NULL for those that an earlier format lacks."""
+        present = self._estimate_columns()
+        return ", ".join(column if column in present else "NULL" for column in columns)
 
     def _tables(self) -> list[str]:
         present = {name for (name,) in self._query("SELECT name FROM sqlite_master WHERE type = 'table'")}

@@ -171,7 +171,7 @@ class SessionWriter:
                 case Estimate() as estimate:
                     self._queue("estimates", (*estimate_row(estimate), self._n_active_rules))
                 case Setup() as setup:
-                    self._n_active_rules = len(setup.plans) - len(setup.inactive)
+                    self._n_active_rules = setup.n_emotional_rules
                     for plan in setup.plans:
                         self._queue("outlooks", outlook_row(setup.time, plan))
                 case Alert() as alert:

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from core.dimensions import HIGHEST, LOWEST
 from core.live.events import Alert, Event
+from core.signal.sign_table import SIGNS
 from core.status.board import Board
 from core.status.ward import BedStatus
 
@@ -21,6 +22,7 @@ CALLS_TYPE = "EmotionWard"
 HEARTBEAT_SECONDS = 1.0
 _LONGEST_REPORT = 65_536  # characters
 _LATEST_TIME = 1e8  # seconds; no session lasts three years
+_LARGEST_SIGN = 1e9
 _STATUS_PARSER = TypeAdapter(BedStatus)
 
 
@@ -57,7 +59,7 @@ class Reporter:
         status = BedStatus(
             time=board.time,
             readings=dict(board.readings),
-            alerts=tuple(_without_free_text(alert) for alert in board.alerts),
+            alerts=tuple(_of_a_released_kind(_without_free_text(alert)) for alert in board.alerts),
             summary=board.calm,
             outside=bool(board.doubt),
             simulated=board.simulated,
@@ -67,6 +69,9 @@ class Reporter:
             since=dict(board.since),
             withdrawn=tuple(sorted(board.withdrawn)),
             n_active_rules=board.n_active_rules,
+            signs={name: round(value, 2) for name, value in board.signs.items()},
+            signs_at_rest={name: round(value, 2) for name, value in board.signs_at_rest.items()},
+            sign_alerts=tuple(alert.rule for alert in board.alerts if alert.kind == "sign"),
         )
         self._send(json.dumps({"type": "status", **asdict(status)}))
         self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
@@ -85,7 +90,24 @@ def read_status(text: str) -> BedStatus | None:
     is_on_scale = all(LOWEST <= rating <= HIGHEST for rating in ratings)
     is_in_time = all(0 <= each < _LATEST_TIME for each in times)
     is_plausible = all(0 <= each.detection <= 1 and 0 < each.false_per_hour < 1e6 for each in status.outlook.values())
-    return status if is_on_scale and is_in_time and is_plausible else None
+    if not (is_on_scale and is_in_time and is_plausible):
+        return None
+    alerts = tuple(replace(each, kind="sign") if each.rule in status.sign_alerts else each for each in status.alerts)
+    return replace(status, alerts=alerts, signs=_sound(status.signs), signs_at_rest=_sound(status.signs_at_rest))
+
+
+def _sound(signs: dict[str, float]) -> dict[str, float]:
+    """The signs that this version knows, with values that they can have."""
+    return {
+        name: value
+        for name, value in signs.items()
+        if name in SIGNS and (0 if SIGNS[name].has_zero else -_LARGEST_SIGN) <= value < _LARGEST_SIGN
+    }
+
+
+def _of_a_released_kind(alert: Alert) -> Alert:
+    """A ward of an earlier version drops a whole status for a kind of alert that it does not know."""
+    return replace(alert, kind="emotional") if alert.kind == "sign" else alert
 
 
 def _without_free_text(alert: Alert) -> Alert:

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import edfio
 import numpy as np
 import pytest
 
@@ -7,6 +8,7 @@ import monitor
 from core.models.decoders import DECODERS
 from core.models.encoders import ENCODERS
 from core.models.settings import Settings
+from core.signal.heart import HeartMeter
 from tests.support import run
 
 METHODS = [
@@ -36,7 +38,7 @@ def test_the_list_above_has_every_method():
     encoders, decoders = (
         {part.split(":")[0] for text in column for part in text.split("+")} for column in zip(*METHODS, strict=True)
     )
-    assert (encoders, decoders) == (set(ENCODERS.entries), set(DECODERS.entries) - {"_icon"})
+    assert (encoders, decoders) == (set(ENCODERS.entries) - {"heart"}, set(DECODERS.entries) - {"_icon"})
 
 
 @pytest.mark.parametrize(("encoder", "decoder"), METHODS)
@@ -116,6 +118,14 @@ def test_a_real_task_is_not_learnt_away_once_it_has_begun(real):
     ]
     late_in_task = [line["arousal"]["p_window"] > 0.5 for line in lines if line["time"] > 190 and line["arousal"]]
     assert np.mean(late_in_task) > 0.55
+
+
+def test_a_real_ecg_gives_the_rate_of_its_annotated_beats(real):
+    edf = edfio.read_edf(real / "heart" / "ecg-100.edf")
+    meter = HeartMeter(360)
+    meter.push(edf.signals[0].data)
+    beats = np.array([note.onset for note in edf.annotations])
+    assert np.median(meter.rates_at(np.arange(10, 590))) == pytest.approx(60 / np.median(np.diff(beats)), abs=1)
 
 
 def test_a_tense_person_gives_estimates_and_a_real_clench_gives_none(real):

@@ -23,6 +23,7 @@ ENCODERS = MethodTable(
         "ica": "core.models.encoders.latent:Ica",
         "pca": "core.models.encoders.latent:Pca",
         "icon": "core.models.encoders.icon:Icon",
+        "heart": "core.models.encoders.heart:Heart",
     },
 )
 
@@ -37,6 +38,7 @@ class Context:
     training: Training = field(default_factory=Training)
     stretch: Ints | None = None  # (n_windows,) the trial or stretch of each window
     shipped: Callable[[], Weights] | None = None  # gives the weights of EEGFuseNet that come with the program
+    heart_rates: Floats | None = None  # (n_windows,) beats a minute; NaN where unknown
 
     def weights_for(self, encoder: str) -> Weights | None:
         """The weights trained beforehand, if there are some and they belong to the encoder of this name."""

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from core.signal.heart import find_lead
 from core.signal.montage import site, without_common_reference
 from monitor.sources.files.reader import Pause, RowMarker
 
@@ -52,6 +53,16 @@ class EdfHeader:
         signals = [index for index, label in enumerate(self.labels) if not _ANNOTATIONS.match(label)]
         chosen = [index for index in signals if site(sites[index])] or signals
         return Counter(self.sizes[index] for index in chosen).most_common(1)[0][0]
+
+    def off_rate_lead(self, given: str | None) -> str | None:
+        """The label of the heart's lead, which the user may have given, if it has another rate than the EEG."""
+        if given is None:
+            index = find_lead(self.labels, [""] * len(self.labels))
+        else:
+            index = next(
+                (i for i, label in enumerate(self.labels) if label.casefold() == given.strip().casefold()), None
+            )
+        return None if index is None or self.sizes[index] == self.eeg_size else self.labels[index]
 
     def off_rate(self) -> dict[str, float]:
         """The channels to leave out, with their rates: any that is faster than the EEG, and slower sites.

@@ -5,10 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from core.arrays import Floats
 from core.errors import InputError
 from monitor.sources.files import bids_sidecars
 from monitor.sources.files.mne_formats import open_file, stored_units
-from monitor.sources.files.reader import BLOCK_VALUES, Chunk, Pause, RowMarker, markers_between, outside_warning
+from monitor.sources.files.reader import (
+    BLOCK_VALUES,
+    Chunk,
+    Pause,
+    RowMarker,
+    lead_at,
+    markers_between,
+    outside_warning,
+)
 from monitor.sources.intake.header import Header
 from monitor.storage.signal_file import GAP, SIMULATED
 
@@ -19,9 +28,10 @@ _JOINS = "edge boundary", "bad boundary"  # MNE's marks where two recordings wer
 class MneReader:
     """A Reader through MNE. Annotations become markers and pauses, and unrecorded stretches become NaN."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, heart: str | None = None) -> None:
         self._path = path
-        opened = open_file(path)
+        opened = open_file(path, heart)
+        self._lead = opened.lead
         raw = opened.raw
         self._raw = raw
         self._rate: float = raw.info["sfreq"]
@@ -53,11 +63,12 @@ class MneReader:
         self.pauses: Sequence[Pause] = sorted(pause for row, pause in self._pauses.items() if 0 < row < self._n_rows)
 
         types = [bids_types.get(name, kind) for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
+        leads = self._lead.ch_names if self._lead else []
         self.header = Header(
             name=path.name,
-            labels=tuple(raw.ch_names),
-            types=tuple(types),
-            units=units,
+            labels=(*raw.ch_names, *leads),
+            types=(*types, *["ecg"] * len(leads)),
+            units=(*units, *[""] * len(leads)),
             rate=self._rate,
             simulated=self._is_simulated,
             warnings=tuple(self._warnings),
@@ -70,12 +81,23 @@ class MneReader:
             stop = min(start + n_rows, self._n_rows)
             try:
                 values = self._raw.get_data(start=start, stop=stop, verbose="error").T * self._from_volts
+                if self._lead:
+                    values = np.column_stack([values, self._lead_between(start, stop)])
             except (OSError, ValueError, RuntimeError, AssertionError, EOFError) as error:
                 seconds = start / self._rate
                 raise InputError(f"{self._path} is damaged or cut short after {seconds:.0f} s: {error}") from None
             for skip_start, skip_stop in self._skips:
                 values[max(0, skip_start - start) : max(0, skip_stop - start)] = np.nan
             yield Chunk(values, markers=markers_between(self._markers, start, stop))
+
+    def _lead_between(self, start: int, stop: int) -> Floats:
+        """The heart's lead at some rows of the EEG, from its own rate."""
+        places = np.arange(start, stop) * self._lead.info["sfreq"] / self._rate
+        step = self._lead.info["sfreq"] / self._rate
+        first = max(0, int(places[0] - step) - 1)
+        last = min(int(self._lead.n_times), int(places[-1] + step) + 3)
+        values = self._lead.get_data(start=first, stop=last, verbose="error")[0]
+        return lead_at(places, np.arange(first, last), values, step)
 
     def _sort(self, notes: Sequence[tuple[float, float, str]], origin: str = "the file") -> None:
         """Sort notes, each an onset, a duration and a text, into markers, pauses and unrecorded stretches."""

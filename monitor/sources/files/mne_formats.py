@@ -32,16 +32,18 @@ class Opened:
     pauses: list[Pause] = field(default_factory=list)  # besides those that the annotations tell of
     markers: list[RowMarker] | None = None  # in place of the annotations, where those are wrong
     units: list[tuple[str, float]] | None = None  # each channel's, with the factor by which MNE scaled its numbers
+    lead: Any = None  # a Raw of the heart's lead alone, where that has another rate than the EEG
 
 
-def open_file(path: Path) -> Opened:
-    """Open a file by its ending. Raises InputError with the cause."""
+def open_file(path: Path, heart: str | None = None) -> Opened:
+    """Open a file by its ending. `heart` is the user's --heart. Raises InputError with the cause."""
     ending = path.suffix.lower()
     # MNE logs to stdout, which belongs to --json.
     with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
         try:
-            opened = _OPENERS.get(ending, partial(_plain, mne.io.read_raw))(path)
+            opener = _OPENERS.get(ending, partial(_plain, mne.io.read_raw))
+            opened = _edf(path, heart) if ending in (".edf", ".bdf") else opener(path)
         except InputError:
             raise
         except Exception as error:  # noqa: BLE001  (MNE raises every kind, bare Exception included, on a bad file)
@@ -69,15 +71,18 @@ def _scalings(raw: Any) -> list[float]:
     return [float(factor) for factor in raw._raw_extras[0]["units"]]
 
 
-def _edf(path: Path) -> Opened:
+def _edf(path: Path, heart: str | None) -> Opened:
     header = edf.EdfHeader.read(path)
-    off_rate = header.off_rate()
+    lead = header.off_rate_lead(heart)
+    off_rate = {label: rate for label, rate in header.off_rate().items() if label != lead}
     reader = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf  # `read_raw` loads them all
-    read = partial(reader, path, exclude=list(off_rate), verbose=_VERBOSITY)
+    read = partial(reader, path, exclude=[*off_rate, *filter(None, [lead])], verbose=_VERBOSITY)
     try:
         opened = Opened(read())
     except Exception:  # noqa: BLE001  (text that is not UTF-8 is against EDF+, and common)
         opened = Opened(read(encoding="latin1"))
+    if lead:
+        opened.lead = reader(path, include=[lead], encoding="latin1", verbose="error")
     if off_rate:
         channels = listed(f"{label} ({rate:g} Hz)" for label, rate in off_rate.items())
         opened.warnings.append(f"Left out, with any markers in them, for having another rate than the EEG: {channels}.")
@@ -153,8 +158,6 @@ def stored_units(opened: Opened, path: Path) -> list[tuple[str, float]]:
 
 # By ending, where MNE's own choice will not do.
 _OPENERS: dict[str, Callable[[Path], Opened]] = {
-    ".edf": _edf,
-    ".bdf": _edf,
     ".gdf": _gdf,
     ".vhdr": _brainvision,
     ".ahdr": _brainvision,

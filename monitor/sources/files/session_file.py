@@ -1,5 +1,6 @@
 """A stored session as a source, with the user's corrections to its rate, unit or channels."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,4 +34,5 @@ class _CorrectedSession(StoredSession):
         types = tuple(stored.ignored.get(label, "eeg") for label in stored.labels)
         units = ("uV",) * n_columns
         header = Header(stored.name, stored.labels, types, units, stored.rate, scales, stored.simulated)
-        return understand(header, sample, self._overrides)
+        layout = understand(header, sample, self._overrides)
+        return layout if self._overrides.heart or layout.has_heart else replace(layout, heart=stored.heart)

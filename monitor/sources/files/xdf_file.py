@@ -10,7 +10,15 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError, listed
 from core.signal.montage import site, without_common_reference
-from monitor.sources.files.reader import BLOCK_VALUES, Chunk, Pause, RowMarker, markers_between, outside_warning
+from monitor.sources.files.reader import (
+    BLOCK_VALUES,
+    Chunk,
+    Pause,
+    RowMarker,
+    lead_at,
+    markers_between,
+    outside_warning,
+)
 from monitor.sources.files.xdf_streams import XdfStream, load
 from monitor.sources.intake.header import described_header
 from monitor.sources.intake.layout import FEWEST_CHANNELS, RATE_LIMITS
@@ -19,6 +27,7 @@ from monitor.sources.intake.markers import MarkerTexts, holds_markers, is_called
 _EARLIEST_MARKER = 1  # seconds before the first sample; a marker within them is put on that sample
 _STAMP_ROUNDING = 1e-6  # seconds; a marker so little after a sample is on that sample and not the next
 _IN_A_GAP = 0.5  # seconds before the next sample; a marker so early keeps its own time
+_LEAD_GAP = 0.2  # seconds between two stamps of a heart lead, in which a beat may have been lost
 _OTHER_SENSORS = re.compile(r"audio|video|gaze|eye|pupil|mocap|acc|gyro|imu|ppg|e[cmo]g|gsr|eda|nirs", re.IGNORECASE)
 
 
@@ -27,7 +36,7 @@ class XdfReader:
 
     pauses: Sequence[Pause] = ()  # the stamps show them
 
-    def __init__(self, path: Path, wanted: str | None = None) -> None:
+    def __init__(self, path: Path, wanted: str | None = None, heart: str | None = None) -> None:
         streams, is_damaged = load(path)
         warnings = ["The file is damaged or cut short; what can be read of it is used."] if is_damaged else []
         candidates = _named(path, streams, wanted) if wanted else _likeliest(path, streams)
@@ -49,6 +58,10 @@ class XdfReader:
                 warnings += doubts
         simulated = eeg.field("desc", "simulated") == "true"
         header = described_header(path.name, eeg.n_channels, eeg.rate, eeg.channels, simulated)
+        self._lead = _named_lead(streams, eeg, heart)
+        if self._lead:
+            labels, types, units = (*header.labels, self._lead.name), (*header.types, "ECG"), (*header.units, "")
+            header = replace(header, labels=labels, types=types, units=units, scales=(*header.scales, 1.0))
         self.header = replace(header, warnings=tuple(warnings))
 
     def chunks(self) -> Generator[Chunk, None, None]:
@@ -57,7 +70,27 @@ class XdfReader:
         n_rows = max(1, BLOCK_VALUES // eeg.n_channels)
         for start in range(0, len(eeg.stamps), n_rows):
             stop = start + n_rows
-            yield Chunk(eeg.rows(start, stop), eeg.stamps[start:stop], markers_between(self._markers, start, stop))
+            values = eeg.rows(start, stop)
+            if self._lead:
+                values = np.column_stack([values, _lead_at(self._lead, eeg.stamps[start:stop], eeg.rate)])
+            yield Chunk(values, eeg.stamps[start:stop], markers_between(self._markers, start, stop))
+
+
+def _named_lead(streams: Sequence[XdfStream], eeg: XdfStream, heart: str | None) -> XdfStream | None:
+    """The stream that --heart names. None is taken unasked, since it could be another person's."""
+    others = [stream for stream in streams if stream is not eeg and stream.rate and not stream.is_text]
+    return next((stream for stream in others if heart and stream.name.casefold() == heart.strip().casefold()), None)
+
+
+def _lead_at(lead: XdfStream, stamps: Floats, rate: float) -> Floats:
+    """The first channel of a heart's stream at these stamps of the EEG, and NaN where it was not sent."""
+    first, last = np.searchsorted(lead.stamps, [stamps.min() - 1, stamps.max() + 1])
+    if last - first < 2:
+        return np.full(len(stamps), np.nan)
+    own_stamps = np.maximum.accumulate(lead.stamps[first:last])
+    values = np.array(lead.rows(first, last)[:, 0], float)
+    values[1:][np.diff(own_stamps) > _LEAD_GAP] = np.nan
+    return lead_at(stamps, own_stamps, values, lead.rate / (rate or lead.rate))
 
 
 def _described(streams: Sequence[XdfStream]) -> str:

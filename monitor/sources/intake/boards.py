@@ -55,6 +55,9 @@ def _board(number: int, description: Mapping[str, Any]) -> Board:
     for key, kind in (("package_num_channel", "counter"), ("timestamp_channel", "time"), ("marker_channel", "marker")):
         if key in description:
             types[description[key]] = labels[description[key]] = kind
+    for key, kind in (("ppg_channels", "ppg"), ("ecg_channels", "ecg")):  # a row that can also be EEG is taken as that
+        for row in description.get(key, ()):
+            types[row] = kind
     sites = description.get("eeg_names", "").split(",")
     for index, row in enumerate(description["eeg_channels"]):
         types[row] = "eeg"

@@ -20,11 +20,11 @@ _KINDS = {
     "counter": r"count|sample.?(index|num|no\b)|^sample$|^index$|packe?(t|age)|^seq",
     "time": r"time",
     "EOG": r"eog",
-    "ECG": r"e[ck]g",
+    "ECG": r"e[ck]g|^heart$",
     "EMG": r"emg",
     "reference": r"^(re|v|vertex )?ref|^(cms|drl|gnd|ground)$",
-    "auxiliary": r"aux|^exg?\s?\d+$|^ergo?|^acc|gyro|^mag|batt|valid|interpolat|^gsr|^eda|^resp|^plet|^ppg|^temp|"
-    r"^analog|^other|not used|^misc|^photic|^sa?p?o2|^cq\b|^eq\b|rawcq|^hsi|headband|^-$",
+    "auxiliary": r"aux|^exg?\s?\d+$|^ergo?|^acc|gyro|^mag|batt|valid|interpolat|^gsr|^eda|^resp|"
+    r"^plet|ppg|bvp|^pulse|^temp|^analog|^other|not used|^misc|^photic|^sa?p?o2|^cq\b|^eq\b|rawcq|^hsi|headband|^-$",
 }
 # Labels that tell nothing: "", "3", "Ch3", "EXG Channel 3".
 _UNNAMED = re.compile(r"^((eeg|exg)?[\s_:-]*(ch|chan|channel)?[\s_:#-]*\d+)?$", re.IGNORECASE)

@@ -24,12 +24,13 @@ class Header:
 
 @dataclass(frozen=True)
 class Overrides:
-    """The user's --rate, --unit and --channels, for a source that omits them or gets them wrong, and --stream."""
+    """What the user says of a source that omits it or gets it wrong. Each field is the flag of that name."""
 
     rate: float | None = None
     unit: str | None = None
     channels: str | None = None  # the name of a cap, or a list of names
     stream: str | None = None  # which stream of an XDF file to read, by its name or source id
+    heart: str | None = None  # the label of the ECG or pulse channel, or "none"
 
 
 def described_header(name: str, count: int, rate: float, rows: list[tuple[str, ...]], simulated: bool) -> Header:

@@ -5,6 +5,7 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError, listed
 from core.live.items import Layout
+from core.signal.heart import find_lead
 from monitor.sources.intake.channels import identify
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.units import gains
@@ -39,6 +40,9 @@ def understand(header: Header, sample: Floats, overrides: Overrides) -> Layout:
     """
     rate = checked_rate(header, overrides)
     labels, kinds, channel_warnings = identify(header, sample, overrides.channels)
+    heart = _heart_column(header, labels, kinds, overrides.heart)
+    if heart is not None and not kinds[heart]:
+        kinds[heart] = "ECG"
     picks = [index for index, kind in enumerate(kinds) if not kind]
     if len(picks) < FEWEST_CHANNELS:
         raise InputError(
@@ -59,4 +63,20 @@ def understand(header: Header, sample: Floats, overrides: Overrides) -> Layout:
         ignored={label: kind for label, kind in zip(labels, kinds, strict=True) if kind},
         warnings=(*header.warnings, *channel_warnings, *unit_warnings),
         simulated=header.simulated,
+        heart=heart,
     )
+
+
+def _heart_column(header: Header, labels: list[str], kinds: list[str], given: str | None) -> int | None:
+    """The column that the user named as the heart's lead, or else one that is not EEG and says that it is one."""
+    if given is None:
+        others = [index for index, kind in enumerate(kinds) if kind]
+        found = find_lead([labels[index] for index in others], [header.types[index] for index in others])
+        return None if found is None else others[found]
+    wanted = given.strip().casefold()
+    for index, spellings in enumerate(zip(labels, header.labels, strict=True)):
+        if wanted in (spelling.strip().casefold() for spelling in spellings):
+            return index
+    if wanted == "none":
+        return None
+    raise InputError(f'--heart is "{given}", but "{header.name}" has the channels {listed(labels, len(labels))}.')

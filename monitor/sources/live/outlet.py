@@ -19,12 +19,14 @@ _DRAIN_SECONDS = 0.5  # closing an outlet discards what its consumers have not y
 
 
 def open_outlet(name: str, layout: Layout) -> Any:
-    """Open an LSL outlet for a layout's EEG channels, as float32 microvolts."""
+    """Open an LSL outlet for a layout's EEG channels, as float32 microvolts, and after them any heart lead."""
     lsl = library()
     source_id = uuid.uuid5(uuid.NAMESPACE_OID, ascii((name, layout.name)))  # the same file again is the same sender
-    info = lsl.StreamInfo(name, "EEG", len(layout.channels), layout.rate, "float32", str(source_id))
-    info.set_channel_labels(list(layout.channels))
-    info.set_channel_types("EEG")
+    leads = [] if layout.heart is None else [layout.labels[layout.heart]]
+    labels = [*layout.channels, *leads]
+    info = lsl.StreamInfo(name, "EEG", len(labels), layout.rate, "float32", str(source_id))
+    info.set_channel_labels(labels)
+    info.set_channel_types(["EEG"] * len(layout.channels) + ["ECG"] * len(leads))
     info.set_channel_units("microvolts")
     if layout.simulated:
         info.desc().append_child_value("simulated", "true")
@@ -82,6 +84,8 @@ def _wait_for_listener(outlet: Any, stopping: threading.Event) -> None:
 
 def _chunks(samples: Samples, layout: Layout, speed: float) -> Sequence[Floats]:
     """Cut the EEG of some samples into the (n_samples, n_channels) chunks of microvolts that are sent."""
-    signal = np.ascontiguousarray(layout.microvolts(samples.values).T, np.float32)
+    lead = layout.lead(samples.values)
+    rows = layout.microvolts(samples.values)
+    signal = np.ascontiguousarray((rows if lead is None else np.vstack([rows, lead])).T, np.float32)
     size = max(1, round(_CHUNK_SECONDS * layout.rate * speed))
     return np.split(signal, range(size, len(signal), size))

@@ -226,7 +226,7 @@ def test_rules_edited_for_one_person_are_theirs_alone_and_an_added_one_can_be_de
 
     dashboard, editor = monitor("Ada")
     editor.rows[0].persist.setValue(99)
-    press(qtbot, editor, "Add a rule")
+    press(qtbot, editor, "Add a rule on emotion")
     look(qtbot, editor, "rules-added")
     press(qtbot, editor, "Delete")
     press(qtbot, editor, "Apply")

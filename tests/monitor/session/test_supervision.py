@@ -207,8 +207,8 @@ def test_an_exception_in_analysis_is_an_alert_loses_no_signal_and_hides_no_other
         pipeline = watcher.session.pipeline
         true_push = pipeline.push
 
-        def push(samples):
-            true_push(samples)  # so distress is raised, and nobody is told
+        def push(*signal):
+            true_push(*signal)  # so distress is raised, and nobody is told
             raise ZeroDivisionError
 
         pipeline.push = push

@@ -20,7 +20,7 @@ def test_the_default_needs_no_media_and_the_examples_load():
         ("text", 30),
         ("elsewhere", 60),
     ]
-    assert load_rules(EXAMPLES / "rules.toml")[-1].name == "boredom"
+    assert load_rules(EXAMPLES / "rules.toml")[-2].name == "boredom"
 
 
 def test_western_text_is_read_in_its_code_page_and_other_code_pages_are_refused():

@@ -64,10 +64,10 @@ def test_a_tile_has_words_in_place_of_what_is_withheld(view, qtbot):
         for label, tile in tiles.items()
     } == {
         "Bed 1": ("Over-arousal: catches about 9 in 10", "", "not validated", "not rated"),
-        "Bed 2": ("Not watched: unlike the profile", "unlike the profile", "not validated", "not rated"),
-        "Bed 3": ("Not watched: unlike calibration", "unlike calibration", "not validated", "not rated"),
-        "Bed 4": ("Not watched: no active rule", "not validated", "not validated", "not validated"),
-        "Bed 5": ("Not watched: no estimate", "no estimate", "no estimate", "no estimate"),
+        "Bed 2": ("No emotion watched: unlike the profile", "unlike the profile", "not validated", "not rated"),
+        "Bed 3": ("No emotion watched: unlike calibration", "unlike calibration", "not validated", "not rated"),
+        "Bed 4": ("No emotion watched: no active rule", "not validated", "not validated", "not validated"),
+        "Bed 5": ("No emotion watched: no estimate", "no estimate", "no estimate", "no estimate"),
     }
     drawn = {(label, name) for label, tile in tiles.items() for _, readings in tile.bed.trend for name in readings}
     assert drawn == {("Bed 1", "arousal")}

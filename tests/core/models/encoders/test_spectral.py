@@ -44,10 +44,12 @@ def test_recentring_on_rest_undoes_a_change_of_gain():
     np.testing.assert_allclose(today, tomorrow, atol=2e-3)
 
 
-def test_combined_encoders_share_the_variance_equally():
+def test_combined_encoders_divide_the_variance_by_their_shares():
     encoding = Encoding.fit(WINDOWS, "covariance+bandpower", CONTEXT)
     vectors = encoding.balanced(encoding.encode(WINDOWS), centre=True).encode(WINDOWS)
-    assert [part.var(axis=0).sum() for part in np.split(vectors, [75], axis=1)] == pytest.approx([0.5, 0.5], rel=1e-3)
+    assert [part.var(axis=0).sum() for part in np.split(vectors, [75], axis=1)] == pytest.approx(
+        [1 / 1.55, 0.55 / 1.55], rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(

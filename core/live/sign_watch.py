@@ -1,5 +1,6 @@
 """Following one rule on measured signs over time. It needs no profile, and compares the numbers that are on screen."""
 
+from collections import deque
 from collections.abc import Iterable
 
 from core.live.events import Estimate
@@ -8,8 +9,8 @@ from core.live.watch import Finding, has_reached
 from core.signal.sign_table import SIGNS
 
 _FORGET_SECONDS = 10.0  # so long without its signs, and a rule's count starts again
+_LEAST_SHARE = 2 / 3  # of the persistence, for which a state must hold besides its start and its end
 _LOST_SECONDS = 20.0  # without a sign, after which that is an alert. A blink rate or a heart rate takes 10 s to come.
-_DIP_COST = 2  # a second against the rule takes back so many for it, so a wavering sign never adds up
 
 
 class SignWatch:
@@ -19,8 +20,7 @@ class SignWatch:
         self.rule = rule
         self._limits = rule.limits
         self._hop = hop
-        self._held = 0.0  # seconds counted for the state
-        self._absent = 0.0  # seconds in a row against it
+        self._forget()
         self._last_known = 0.0
         self._latest = Estimate(0, "good", {})
 
@@ -44,19 +44,26 @@ class SignWatch:
         if None in passes:
             return None
         if estimate.time - self._last_known > _FORGET_SECONDS + self._hop:
-            self._held = self._absent = 0
+            self._forget()
         self._last_known = estimate.time
         self._latest = estimate
-        if all(passes):
-            self._held = min(self._held + self._hop, self.rule.persist)
+        holds = all(passes)
+        if len(self._held) == self._held.maxlen:
+            self._n_held -= self._held[0]
+        self._held.append(holds)
+        self._n_held += holds
+        if holds:
             self._absent = 0
-            return "present" if has_reached(self._held, self.rule.persist) else None
-        self._held = max(0, self._held - _DIP_COST * self._hop)
+            has_lasted = len(self._held) == self._held.maxlen and self._held[0]
+            return "present" if has_lasted and self._n_held >= _LEAST_SHARE * len(self._held) else None
         self._absent += self._hop
-        if not has_reached(self._absent, self.rule.clear_after):
-            return None
-        self._held = 0
-        return "passed"
+        return "passed" if has_reached(self._absent, self.rule.clear_after) else None
+
+    def _forget(self) -> None:
+        # Whether each of the latest estimates that had the signs lay beyond the limits.
+        self._held: deque[bool] = deque(maxlen=max(1, round(self.rule.persist / self._hop)))
+        self._n_held = 0
+        self._absent = 0.0  # seconds in a row within them
 
 
 class LostSigns:

@@ -10,6 +10,7 @@ import re
 from collections import deque
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,14 +28,26 @@ _EDGE = round(0.2 * RATE)  # samples at each end of a span, in which the filter 
 _QRS_HZ = 7.0, 24.0  # where the sharp wave of each beat is strong, and the slow waves and muscle are weak
 _QRS_WIDTH = 11  # samples over which its power is averaged
 _QRS_APART = round(0.25 * RATE)  # no two beats are nearer
+_SLOW_WAVE_REACH = round(0.45 * RATE)  # a peak so near to one of twice its height is that beat's P or T wave
 _QRS_SHARPNESS = 0.07  # the least power that an ECG has in that band, as a share of that in _PULSE_HZ; blinks have less
 _QRS_SHARE = 0.2  # of the typical beat's height, below which a peak is never a beat
 _QRS_CLEARANCE = 1.5  # the lowest beat, over the highest peak that is none
-_QRS_CONTRAST = 4.0  # the lowest beat, over the quiet between beats
 _QRS_SURROUND = np.r_[-_EDGE + 1 : -16, 17:_EDGE]  # samples from a beat, where a burst of noise would go on
-_QRS_LOCAL_CONTRAST = 2.5  # every beat, over that
-_QRS_LIKENESS = 0.8  # correlation of every beat with the one most like it, so that beats may be of several forms
-_QRS_USUAL_LIKENESS = 0.98  # the median of those
+_QRS_UNEVENNESS = 1.25  # the longest interval over the shortest, up to which beats are even
+_FEWEST_EVEN_BEATS = 7
+
+
+class _Clarity(NamedTuple):
+    """How clear an ECG's beats must be."""
+
+    contrast: float  # the lowest beat, over the quiet between beats
+    local_contrast: float  # every beat, over its _QRS_SURROUND
+    likeness: float  # correlation of every beat with the one most like it, so that beats may be of several forms
+    usual_likeness: float  # the median of those
+
+
+_UNEVEN_BEATS = _Clarity(4.0, 2.5, 0.8, 0.98)
+_EVEN_BEATS = _Clarity(2.8, 1.7, 0.75, 0.95)  # noise is seldom even, so these need less
 
 _PULSE_HZ = 0.6, 7.0
 _PULSE_SHARPNESS = 0.015  # the most that a pulse wave has
@@ -134,6 +147,8 @@ def _ecg_beats(sharp: Floats) -> Ints | None:
     """The samples of the beats in an ECG's QRS band, or None if they are not clear."""
     height = np.sqrt(np.convolve(sharp**2, np.ones(_QRS_WIDTH), "same"))
     peaks = _peaks(height, _QRS_APART)
+    is_slow_wave = (abs(peaks[:, None] - peaks) < _SLOW_WAVE_REACH) & (height[peaks] > 2 * height[peaks, None])
+    peaks = peaks[~is_slow_wave.any(axis=1)]
     if len(peaks) < _FEWEST_BEATS:
         return None
     heights = height[peaks]
@@ -145,14 +160,19 @@ def _ecg_beats(sharp: Floats) -> Ints | None:
     room[: _FEWEST_BEATS - 1] = 0
     room[ranked[:-1] < least] = 0
     lowest = int(room.argmax())
-    quiet = np.partition(height, _SPAN // 3)[_SPAN // 3]
-    if room[lowest] < _QRS_CLEARANCE or ranked[lowest] < _QRS_CONTRAST * quiet:
+    if room[lowest] < _QRS_CLEARANCE:
         return None
     beats = peaks[heights >= ranked[lowest]]
-    if (height[beats[:, None] + _QRS_SURROUND].mean(axis=1) * _QRS_LOCAL_CONTRAST > height[beats]).any():
+
+    intervals = np.diff(beats)
+    is_even = len(beats) >= _FEWEST_EVEN_BEATS and intervals.max() <= _QRS_UNEVENNESS * intervals.min()
+    needed = _EVEN_BEATS if is_even else _UNEVEN_BEATS
+    quiet = np.partition(height, _SPAN // 3)[_SPAN // 3]
+    surroundings = height[beats[:, None] + _QRS_SURROUND].mean(axis=1)
+    if ranked[lowest] < needed.contrast * quiet or (height[beats] < needed.local_contrast * surroundings).any():
         return None
     likenesses = np.sort(_likenesses(sharp, beats))
-    return beats if likenesses[0] >= _QRS_LIKENESS and likenesses[len(beats) // 2] >= _QRS_USUAL_LIKENESS else None
+    return beats if likenesses[0] >= needed.likeness and likenesses[len(beats) // 2] >= needed.usual_likeness else None
 
 
 def _likenesses(sharp: Floats, beats: Ints) -> Floats:

@@ -9,7 +9,7 @@ from core.live.watch import Finding, has_reached
 from core.signal.sign_table import SIGNS
 
 _FORGET_SECONDS = 10.0  # so long without its signs, and a rule's count starts again
-_LEAST_SHARE = 2 / 3  # of the persistence, for which a state must hold besides its start and its end
+_LEAST_SHARE = 0.5  # of the persistence, for which a state must hold besides its start and its end
 _LOST_SECONDS = 20.0  # without a sign, after which that is an alert. A blink rate or a heart rate takes 10 s to come.
 
 
@@ -55,7 +55,7 @@ class SignWatch:
         if holds:
             self._absent = 0
             has_lasted = len(self._held) == self._held.maxlen and self._held[0]
-            return "present" if has_lasted and self._n_held >= _LEAST_SHARE * len(self._held) else None
+            return "present" if has_lasted and self._n_held > _LEAST_SHARE * len(self._held) else None
         self._absent += self._hop
         return "passed" if has_reached(self._absent, self.rule.clear_after) else None
 

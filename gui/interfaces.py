@@ -21,6 +21,10 @@ class Feed(Protocol):
         """The name or code of whoever is monitored, or "" if there is none."""
 
     @property
+    def hop(self) -> float:
+        """The seconds between two estimates."""
+
+    @property
     def state(self) -> str:
         """What the session is doing, in words for the screen, such as "Live", "Paused" or "Ended"."""
 
@@ -60,8 +64,8 @@ class Transport(Protocol):
 class Controls(Protocol):
     """What a clinician can do during a session. Each is logged with its time."""
 
-    def acknowledge(self, rule: str, note: str) -> None:
-        """Record that the alert of the named rule has been seen. The note may be empty."""
+    def acknowledge(self, rule: str, note: str, operator: str, has_ended: bool) -> None:
+        """Record that the named rule's alert has been seen, or with `has_ended` those of it that ended unseen."""
 
     def note(self, text: str) -> None:
         """Add a line to the session's log."""
@@ -126,7 +130,7 @@ class WardWatch(Protocol):
     def can_acknowledge(self, sender: str, alert: Alert) -> bool:
         """Whether this alert can be acknowledged from here."""
 
-    def acknowledge(self, sender: str, alert: Alert, note: str) -> None:
+    def acknowledge(self, sender: str, alert: Alert, note: str, operator: str) -> None:
         """Acknowledge an alert. A bed's shows as acknowledged only once the bed says so."""
 
     def dismiss(self, sender: str) -> None:

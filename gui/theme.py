@@ -1,6 +1,7 @@
 """Colours, type and the few widgets that every page is made of."""
 
 from collections.abc import Callable, Iterable
+from html import escape
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, Qt
@@ -176,6 +177,8 @@ class ElidedLabel(Label):
         """Change the text, and show as much of it as fits."""
         self.whole = text
         shortened = self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, self.width())
+        if shortened != self.text():
+            self.setToolTip("" if shortened == text else f"<qt>{escape(text)}</qt>")
         super().show_text(shortened, tint)
 
     def resizeEvent(self, event: QResizeEvent) -> None:

@@ -1,6 +1,7 @@
 """Confines LSL to this computer before anything can load it, and makes the data that many tests share."""
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -46,6 +47,8 @@ def _in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("settings")))
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
     monkeypatch.setattr("monitor.storage.home._window_folder", None)
+    if handover := sys.modules.get("gui.panels.handover"):
+        monkeypatch.setattr(handover, "_operator", "")
 
 
 @pytest.fixture(scope="session")

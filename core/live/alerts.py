@@ -1,4 +1,4 @@
-"""Raising, acknowledging and clearing alerts, in the signal's time.
+"""Deciding from the windows when alerts are raised and cleared. What people do about them is in `alert_store.py`.
 
 An emotional or sign alert comes from a rule, and is about the person. A technical one is about the instrument: some
 of those are judged here from the windows, and the others are reported from outside the pipeline.
@@ -20,7 +20,6 @@ from core.signal.sign_table import HEART_RATE, SIGNS
 
 WITHDRAWN_NOTE = "The rule is no longer in force."
 
-REMINDER_SECONDS = 300.0  # an alert that outlasts its acknowledgement by this much is raised again
 _POOR_SECONDS = 5.0  # of poor windows raise POOR_SIGNAL
 _OUTSIDE_SECONDS = 10.0  # of windows unlike calibration raise OUTSIDE
 _RECOVERY_SECONDS = 2.0  # in a row without such windows clear either
@@ -57,7 +56,7 @@ class _Count:
 
 
 class Alerts:
-    """Decides when alerts are raised and cleared, and keeps those that are `active`, by name.
+    """Decides when alerts are raised and cleared, and knows whose conditions are `active`, by name.
 
     It is shown one window every `hop` seconds. Methods return the alerts whose state they changed. An emotional alert
     stays raised while the signal is poor or absent: not knowing is not recovery.
@@ -95,7 +94,7 @@ class Alerts:
         return watch
 
     def observe(self, estimate: Estimate) -> list[Alert]:
-        """Weigh the next estimate for the signal's technical alerts and for every rule, and give any reminders due."""
+        """Weigh the next estimate for the signal's technical alerts and for every rule."""
         time = estimate.time
         changes = self.observe_quality(time, estimate.quality == "poor", estimate.faults)
         if estimate.readings:
@@ -106,7 +105,7 @@ class Alerts:
             changes += self.report(time, SIGN_LOST, " ".join(self._needed_signs[name] for name in lost))
         else:
             changes += self.clear(time, SIGN_LOST)
-        return changes + self.remind(time)
+        return changes
 
     def observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
         """Weigh the next window for the poor-signal alert alone, as during a baseline."""
@@ -119,7 +118,7 @@ class Alerts:
             count.miss(seconds)
 
     def report(self, time: float, name: str, message: str) -> list[Alert]:
-        """Set a technical alert that something outside the pipeline knows of.
+        """Set a technical alert that another part of the pipeline knows of.
 
         A new message raises it, even if it is active already, and an empty message clears it.
         """
@@ -129,19 +128,12 @@ class Alerts:
             del self.active[name]
         return self._raise(time, name, message)
 
-    def acknowledge(self, time: float, name: str, note: str = "", place: str = "") -> list[Alert]:
-        """Record that someone has seen a raised alert. It stays active until it clears."""
-        alert = self.active.get(name)
-        if alert is None or alert.state != "raised":
-            return []
-        return self._announce(replace(alert, time=time, state="acknowledged", note=note, reminder=False, place=place))
-
     def clear(self, time: float, name: str) -> list[Alert]:
         """End an alert, if it is active."""
         alert = self.active.pop(name, None)
         if alert is None:
             return []
-        return [replace(alert, time=time, state="cleared", note="", reminder=False, place="")]
+        return [replace(alert, time=time, state="cleared")]
 
     def _judge_technical(self, time: float, name: str, holds: bool, persist: float, message: str) -> list[Alert]:
         """Raise a technical alert once its condition has held for `persist` seconds, and clear it on recovery."""
@@ -166,27 +158,14 @@ class Alerts:
             )
         return []
 
-    def remind(self, time: float) -> list[Alert]:
-        """Raise again the alerts that were acknowledged long ago and are still active."""
-        reminders = []
-        for alert in list(self.active.values()):
-            if alert.state == "acknowledged" and time - alert.time >= REMINDER_SECONDS:
-                reminder = replace(alert, time=time, state="raised", note="", reminder=True, place="")
-                reminders += self._announce(reminder)
-        return reminders
-
     def _raise(
         self, time: float, name: str, message: str, kind: AlertKind = "technical", priority: Priority = "medium"
     ) -> list[Alert]:
         """Raise an alert, unless it is active already."""
         if name in self.active:
             return []
-        return self._announce(Alert(time, name, kind, priority, "raised", message))
-
-    def _announce(self, alert: Alert) -> list[Alert]:
-        """Keep an active alert's new state, and return it as a change."""
-        self.active[alert.rule] = alert
-        return [alert]
+        self.active[name] = Alert(time, name, kind, priority, "raised", message)
+        return [self.active[name]]
 
 
 def _needed_signs(rules: Sequence[Rule], evidence: Evidence | None) -> dict[str, str]:

@@ -73,6 +73,9 @@ class Alert:
     reminder: bool = False  # raised again because it has outlasted its acknowledgement
     withdrawn: bool = False  # cleared because its rule was switched off or changed, and not because the state passed
     place: str = ""  # from where it was acknowledged, if not at the bedside
+    operator: str = ""  # who acknowledged it, if they have given their name
+    unseen: bool = False  # cleared before anyone had acknowledged it
+    late: bool = False  # the acknowledgement of the unseen ones. Its state is "cleared", since they have ended.
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,8 @@ class Acknowledge:
     rule: str
     note: str = ""
     place: str = ""  # from where, if not at the bedside
+    operator: str = ""
+    has_ended: bool = False  # it is the rule's unseen alerts that are meant, even if it has been raised again
 
 
 @dataclass(frozen=True)

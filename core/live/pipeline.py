@@ -328,7 +328,6 @@ class Pipeline:
             baseline.add(first)
         events.append(Resting(time, max(0, baseline.end - time), quality, channel_faults))
         events += self.alerts.observe_quality(time, quality == "poor", channel_faults)
-        events += self.alerts.remind(time)
         return windows[1:]
 
     def _end_baseline(self, baseline: "_Baseline", time: float) -> list[Event]:

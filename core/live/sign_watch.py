@@ -63,7 +63,7 @@ class SignWatch:
         # Whether each of the latest estimates that had the signs lay beyond the limits.
         self._held: deque[bool] = deque(maxlen=max(1, round(self.rule.persist / self._hop)))
         self._n_held = 0
-        self._absent = 0.0  # seconds in a row within them
+        self._absent = 0
 
 
 class LostSigns:

@@ -1,7 +1,7 @@
 """The channels' faults, by name and in words."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from core.arrays import Ints
 from core.signal.quality import State
@@ -16,7 +16,12 @@ def faults(channels: tuple[str, ...], states: Ints) -> dict[str, str]:
     return {channels[index]: _FAULT_NAMES[state] for index, state in enumerate(states.tolist()) if state > _BRIDGED}
 
 
-def describe_faults(faults: Mapping[str, str]) -> str:
+def fault_words(fault: str) -> str:
+    """What a fault is called on the screen."""
+    return "without contact" if fault == "railed" else fault
+
+
+def describe_faults(faults: Mapping[str, str], words: Callable[[str], str] = fault_words) -> str:
     """Sum up the channels' faults, the commonest first, as in `9 channels muscle; Fp1, Fp2 flat`."""
     parts = []
     for fault, count in Counter(faults.values()).most_common():
@@ -24,5 +29,5 @@ def describe_faults(faults: Mapping[str, str]) -> str:
             channels = ", ".join(channel for channel in faults if faults[channel] == fault)
         else:
             channels = f"{count} channels"
-        parts.append(f"{channels} {fault}")
+        parts.append(f"{channels} {words(fault)}")
     return "; ".join(parts)

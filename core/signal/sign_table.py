@@ -19,7 +19,7 @@ class Sign:
 HEART_RATE = "heart_rate"
 SIGNS = {
     **{band: Sign(f"{band.capitalize()} power", "\u00b5V\u00b2") for band in BANDS_HZ},
-    "alpha_asymmetry": Sign("Alpha asymmetry", "ln R/L", step=0.25, has_zero=False),
+    "alpha_asymmetry": Sign("Alpha asymmetry", "right vs left", step=0.25, has_zero=False),
     "alpha_frequency": Sign("Alpha frequency", "Hz", step=0.5),
     "blink_rate": Sign("Blink rate", "/min", step=10),
     "muscle": Sign("Muscle", "\u00b5V"),

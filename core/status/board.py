@@ -32,6 +32,9 @@ class Board:
         self.day_clock = DayClock()
         self.since: dict[str, float] = {}  # when each active alert was first raised
         self.withdrawn: set[str] = set()  # the rules whose latest alert ended because they were switched off
+        self.unseen: dict[str, Alert] = {}  # by rule, the latest alert that ended before anyone acknowledged it
+        self.unseen_since: dict[str, float] = {}  # when each of those was raised
+        self.responses: dict[str, Alert] = {}  # by rule, the latest acknowledgement
         self._active: dict[str, Alert] = {}
 
     def update(self, event: Event) -> None:
@@ -54,6 +57,7 @@ class Board:
                 self.latest = None
                 self._active = {}
                 self.since = {}
+                self.unseen = {}
             case Setup():
                 self.setup = event
             case Connected():
@@ -61,6 +65,14 @@ class Board:
                 self.simulated = event.simulated
 
     def _take_alert(self, alert: Alert) -> None:
+        if alert.late or alert.state == "acknowledged":
+            self.responses[alert.rule] = alert
+        if alert.late:
+            self.unseen.pop(alert.rule, None)
+            return
+        if alert.unseen:
+            self.unseen[alert.rule] = alert
+            self.unseen_since[alert.rule] = self.since.get(alert.rule, alert.time)
         self.withdrawn.discard(alert.rule)
         if alert.state == "cleared":
             self._active.pop(alert.rule, None)
@@ -82,6 +94,11 @@ class Board:
     def alerts(self) -> list[Alert]:
         """The active alerts, the most urgent first."""
         return sorted(self._active.values(), key=urgency)
+
+    @property
+    def waiting(self) -> list[Alert]:
+        """The alerts that wait for someone to acknowledge them: the raised ones, and then those that ended unseen."""
+        return [*(alert for alert in self.alerts if alert.state == "raised"), *self.unseen.values()]
 
     @property
     def readings(self) -> Mapping[str, Reading]:

@@ -26,6 +26,12 @@ class Episode:
     end: float | None = None  # None while it is active
     responses: list[Alert] = field(default_factory=list)  # acknowledgements, and each time that it was raised again
     was_withdrawn: bool = False  # it ended because its rule was switched off
+    is_unseen: bool = False  # it ended unacknowledged, and nobody has seen to it since
+
+    @property
+    def acknowledgements(self) -> list[Alert]:
+        """Each time that someone saw to it, before or after its end."""
+        return [each for each in self.responses if each.state == "acknowledged" or each.late]
 
     def end_or(self, time: float) -> float:
         """When it ended, or `time` if it is still active."""
@@ -111,12 +117,17 @@ class History:
 
     def _add_to_episode(self, alert: Alert) -> None:
         episode = self._open_episode(alert.rule)
-        if episode is None:
+        if alert.late:
+            for ended in (each for each in self.episodes if each.is_unseen and each.alert.rule == alert.rule):
+                ended.is_unseen = False
+                ended.responses.append(alert)
+        elif episode is None:
             if alert.state != "cleared":
                 self.episodes.append(Episode(alert))
         elif alert.state == "cleared":
             episode.end = alert.time
             episode.was_withdrawn = alert.withdrawn
+            episode.is_unseen = alert.unseen
         else:
             episode.responses.append(alert)
 

@@ -96,6 +96,8 @@ class PersonRecord:
     unfinished: str = ""  # how far a stopped calibration got, in words
     sessions: Sequence[SessionSummary] = ()
     problems: Sequence[str] = ()  # with their profile or rules
+    identifier: str = ""
+    notes: str = ""
 
     def trend(self) -> dict[str, list[tuple[datetime, float]]]:
         """The `measures` of each session, from the oldest, by their name.

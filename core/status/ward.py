@@ -1,6 +1,7 @@
 """Many monitored people at once. The caller gives the time, in seconds of any steady clock."""
 
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -12,6 +13,7 @@ from core.live.rules import Priority
 from core.live.technical import UNLIKE_PROFILE
 from core.status.board import urgency
 from core.status.coverage import IN_DOUBT, LEAD_IN_SECONDS, NO_ESTIMATE, NO_RULE, REASON_WORDS, WATCHED, WindowFacts
+from core.status.handover import HANDOVER_SECONDS, Handover, ShiftLog
 from core.status.history import History
 from core.status.lanes import choose_lanes
 
@@ -21,6 +23,7 @@ SILENCE_SECONDS = 3.5  # a bed reports every second
 NOT_VALIDATED = "not validated"
 TREND_SECONDS = 300  # at one point a second
 _TREND_SPACING_SECONDS = 0.9  # under a second, so that a report that comes a little early still adds a point
+_MOST_FORMER_BEDS = 200
 _SHARED_ADVICE = "Another bed has this label, so it may be another person. Check both, and remove a silent one."
 
 Changes: TypeAlias = list[tuple[str, Alert]]  # alerts whose state has changed, each with its bed's label
@@ -45,6 +48,9 @@ class BedStatus:
     signs: dict[str, float] = field(default_factory=dict)  # none from a bed of an earlier version
     signs_at_rest: dict[str, float] = field(default_factory=dict)
     sign_alerts: tuple[str, ...] = ()  # the rules of those alerts that are about measured signs
+    unseen: tuple[Alert, ...] | None = None  # by rule, the latest to end unacknowledged; None from an earlier version
+    unseen_since: dict[str, float] = field(default_factory=dict)  # when each of those was raised
+    responses: tuple[Alert, ...] = ()  # by rule, the latest acknowledgement
 
     @property
     def is_unlike_profile(self) -> bool:
@@ -85,6 +91,8 @@ class Bed:
     own_since: dict[str, float] = field(default_factory=dict)  # when each was raised, on the caller's clock
     validated: dict[str, bool] = field(default_factory=dict)  # by rated dimension, as last heard
     trend: deque[tuple[float, dict[str, Reading]]] = field(default_factory=lambda: deque(maxlen=TREND_SECONDS))
+    unseen: dict[str, Alert] = field(default_factory=dict)  # by rule
+    shift: ShiftLog = field(default_factory=ShiftLog)
     signs_heard: set[str] = field(default_factory=set)  # the names of all that it has reported
     history: History = field(default_factory=lambda: History(TREND_SECONDS))  # in the bed's time
 
@@ -97,6 +105,20 @@ class Bed:
     def alerts(self) -> list[Alert]:
         """The bed's alerts, the most urgent first. The last that were heard of stay up while the bed is silent."""
         return sorted([*self.status.alerts, *self.own.values()], key=urgency)
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether someone at the bedside ended monitoring, which is no failure."""
+        return self.status.ended
+
+    @property
+    def calls(self) -> list[Alert]:
+        """The alerts that call for attention. An orderly stop does not."""
+        return [alert for alert in self.alerts if not (self.is_stopped and alert.rule == SILENT)]
+
+    def time(self, now: float) -> float:
+        """The bed's own time at a time of the caller's clock."""
+        return self.status.time + now - self.heard
 
     @property
     def readings(self) -> dict[str, Reading]:
@@ -131,7 +153,7 @@ class Bed:
     def why_unwatched(self) -> str:
         """Why no emotional alert of this bed could be raised and believed just now, or nothing."""
         if self.silence:
-            return "the bed is silent"
+            return "monitoring was stopped" if self.is_stopped else "the bed is silent"
         state = self.status.state
         return "" if state == WATCHED else REASON_WORDS[state]
 
@@ -160,6 +182,7 @@ class Ward:
 
     def __init__(self) -> None:
         self.beds: dict[str, Bed] = {}
+        self._former: deque[Bed] = deque(maxlen=_MOST_FORMER_BEDS)  # that have left, for the handover
 
     def hear(self, sender: str, label: str, status: BedStatus, now: float) -> Changes:
         """Take in a bed's report."""
@@ -167,14 +190,16 @@ class Ward:
             self._admit(sender, label, status, now)
         bed = self.beds[sender]
         alerts_before = bed.alerts
+        status_before = bed.status
         _add_to_course(bed, status, now)
         bed.status = status
+        bed.shift.add_state(status.time, status.state)
         if status.readings:
             bed.validated = {name: reading.validated for name, reading in status.readings.items()}
         bed.signs_heard.update(status.signs)
         bed.heard = now
-        bed.set_own(SILENT, "Monitoring was stopped." if status.ended else "", now)
-        return _changes(bed, alerts_before)
+        bed.set_own(SILENT, "Monitoring was stopped." if status.ended else "", now, "low")
+        return _changes(bed, alerts_before, status_before)
 
     def check(self, now: float) -> Changes:
         """Raise the ward's own alerts: for beds that have fallen silent, and for those that share a label."""
@@ -189,37 +214,50 @@ class Ward:
             changes += _changes(bed, alerts_before)
         return changes
 
-    def acknowledge_own(self, sender: str, name: str, note: str) -> Changes:
-        """Record that one of the ward's own alerts has been seen. The bedside knows nothing of it."""
+    def acknowledge_own(self, sender: str, name: str, note: str, operator: str = "") -> Changes:
+        """Record that one of the ward's own alerts, or an unseen one, has been seen. The bedside learns nothing."""
         bed = self.beds[sender]
         alerts_before = bed.alerts
         if name in bed.own:
-            bed.own[name] = replace(bed.own[name], state="acknowledged", note=note)
+            bed.own[name] = replace(bed.own[name], state="acknowledged", note=note, operator=operator)
+        elif name in bed.unseen:
+            seen = replace(
+                bed.unseen[name], time=bed.status.time, unseen=False, late=True, note=note, operator=operator
+            )
+            return _recorded(bed, [seen])
         return _changes(bed, alerts_before)
+
+    def handovers(self, now: float, when: Callable[[float], str]) -> list[Handover]:
+        """Sum up every bed's last hours, those that have left too. `when` writes a time of the caller's clock."""
+        former = [bed for bed in self._former if now - bed.heard < HANDOVER_SECONDS]
+        return [_handover(bed, now, when) for bed in (*(bed for _, bed in self.by_urgency()), *reversed(former))]
 
     def dismiss(self, sender: str) -> None:
         """Take a silent bed off this ward. The bedside knows nothing of it."""
         if sender in self.beds and self.beds[sender].silence:
-            del self.beds[sender]
+            self._former.append(self.beds.pop(sender))
 
     def by_urgency(self) -> list[tuple[str, Bed]]:
         """List the beds with their senders: those with the most urgent alerts first, and otherwise by label."""
 
         def rank(entry: tuple[str, Bed]) -> tuple[object, ...]:
             _, bed = entry
-            alerts = bed.alerts
+            alerts = bed.calls
             top_urgency = urgency(alerts[0]) if alerts else ()
-            return not alerts, top_urgency, len(bed.label), bed.label  # by length, so "Bed 2" precedes "Bed 10"
+            by_label = len(bed.label), bed.label  # by length, so "Bed 2" precedes "Bed 10"
+            return not alerts, top_urgency, not bed.unseen, by_label
 
         return sorted(self.beds.items(), key=rank)
 
     def _admit(self, sender: str, label: str, status: BedStatus, now: float) -> None:
         """Give a new sender a bed. It takes the place of one with its label that was stopped with no alert up."""
-        blank = replace(status, alerts=())  # so that the alerts of the first report count as changes
-        bed = Bed(label, blank, now)
+        # So that the alerts of the first report count as changes.
+        blank = replace(status, alerts=(), unseen=None if status.unseen is None else (), responses=())
+        bed = Bed(label, blank, now, shift=ShiftLog(status.time))
         for key, former in self.beds.items():
-            if former.label == label and former.status.ended and not former.status.alerts:
-                bed.own = self.beds.pop(key).own  # its silence, which the first report clears
+            if former.label == label and former.status.ended and not (former.status.alerts or former.unseen):
+                self._former.append(self.beds.pop(key))
+                bed.own = dict(former.own)  # its silence, which the first report clears
                 break
         self.beds[sender] = bed
 
@@ -246,16 +284,49 @@ def _withhold_lead_in(bed: Bed, status: BedStatus, now: float) -> None:
     bed.trend = deque(points, maxlen=TREND_SECONDS)
 
 
-def _changes(bed: Bed, before: list[Alert]) -> Changes:
-    """The bed's alerts that are new or different, and then those that have gone. They are added to its history."""
-    unmatched = {alert.rule: alert for alert in before}
-    changed = []
-    for alert in bed.alerts:
-        previous = unmatched.pop(alert.rule, None)
-        if alert != previous:
-            changed.append(alert)
-    for name, alert in unmatched.items():
-        is_withdrawn = name in bed.status.withdrawn
-        changed.append(replace(alert, time=bed.status.time, state="cleared", note="", place="", withdrawn=is_withdrawn))
+def _changes(bed: Bed, before: list[Alert], status_before: BedStatus | None = None) -> Changes:
+    """What has happened to a bed's alerts since they were as `before`, in an order in which it can have happened."""
+    status = bed.status
+    earlier = status_before or status
+    responses = [each for each in status.responses if each not in earlier.responses]
+    ended = {each.rule: each for each in status.unseen or () if each not in (earlier.unseen or ())}
+    now_active = {alert.rule: alert for alert in bed.alerts}
+    changed = [each for each in responses if each.late]
+
+    for alert in before:
+        if alert.rule in now_active and alert.rule not in ended:
+            continue
+        changed += [
+            each
+            for each in responses
+            if each.rule == alert.rule and not each.late and each != now_active.get(alert.rule)
+        ]
+        # A bed of an earlier version does not keep its unseen alerts, so the ward does.
+        is_unseen = (
+            status.unseen is None and alert.kind != "technical" and alert.state == "raised" and not alert.reminder
+        )
+        cleared = Alert(status.time, alert.rule, alert.kind, alert.priority, "cleared", alert.message, unseen=is_unseen)
+        changed.append(ended.pop(alert.rule, replace(cleared, withdrawn=alert.rule in status.withdrawn)))
+    for alert in ended.values():  # it came and went between two reports, or before this ward listened
+        raised = status.unseen_since.get(alert.rule, alert.time)
+        changed += [Alert(raised, alert.rule, alert.kind, alert.priority, "raised"), alert]
+    changed += [alert for alert in now_active.values() if alert not in before]
+    return _recorded(bed, changed)
+
+
+def _recorded(bed: Bed, changed: list[Alert]) -> Changes:
+    """Add changes of alerts to all that the ward keeps of a bed."""
+    for alert in changed:
+        bed.shift.add_alert(alert)
+        if alert.late:
+            bed.unseen.pop(alert.rule, None)
+        elif alert.unseen:
+            bed.unseen[alert.rule] = alert
     bed.history.add(changed)
     return [(bed.label, alert) for alert in changed]
+
+
+def _handover(bed: Bed, now: float, when: Callable[[float], str]) -> Handover:
+    name = ", ".join(filter(None, [bed.label, bed.status.caveat, "stopped" if bed.is_stopped else ""]))
+    end = bed.status.time if bed.is_stopped else bed.time(now)
+    return bed.shift.handover(name, end, lambda time: when(bed.heard + time - bed.status.time))

@@ -16,7 +16,7 @@ DISCLAIMER = "Research software, not a medical device."
 # What to do about each fault of a channel.
 ADVICE = {
     "flat": "Check that the lead is plugged in and not broken.",
-    "railed": "It has no contact: press it down and add gel. If all are railed, fix the ground and reference.",
+    "railed": "Press it down and add gel. If none has contact, fix the ground and reference.",
     "noisy": "It is loose: part the hair, add gel and secure the lead.",
     "muscle": "Ask the person to relax their jaw, neck and forehead.",
     "tense": "It is usable, with its muscle reduced. A relaxed jaw, neck and forehead would help.",
@@ -65,9 +65,9 @@ def duration(seconds: float) -> str:
 
 
 def moment(time: float, day_clock: DayClock) -> str:
-    """Write a session's time with its time of day, where that is known, as in `4:05 (14:32:10)`."""
+    """Write a session's time after its time of day, where that is known, as in `14:32:10 (+4:05)`."""
     shown = day_clock.at(time)
-    return f"{clock(time)} ({shown:%H:%M:%S})" if shown else clock(time)
+    return f"{shown:%H:%M:%S} (+{clock(time)})" if shown else f"+{clock(time)}"
 
 
 def tick_seconds(span: float, most: float) -> int:
@@ -122,14 +122,14 @@ def episode_text(episode: Episode) -> str:
     if episode.end is None:
         sentences.append("Not cleared.")
     elif episode.was_withdrawn:
-        sentences.append(f"No longer watched from {clock(episode.end)}: {_WITHDRAWN}")
+        sentences.append(f"No longer watched from +{clock(episode.end)}: {_WITHDRAWN}")
     else:
-        sentences.append(f"Cleared at {clock(episode.end)}.")
-    acknowledgements = [response for response in episode.responses if response.state == "acknowledged"]
-    for response in acknowledgements:
+        sentences.append(f"Cleared at +{clock(episode.end)}.")
+    for response in episode.acknowledgements:
+        verb = "Seen after it ended" if response.late else "Acknowledged"
         ending = f": {response.note}" if response.note else "."
-        sentences.append(f"Acknowledged{_from_where(response)} at {clock(response.time)}{ending}")
-    if not acknowledgements:
+        sentences.append(f"{verb}{responded_by(response)} at +{clock(response.time)}{ending}")
+    if not episode.acknowledgements:
         sentences.append("Not acknowledged.")
     return " ".join(sentences)
 
@@ -139,8 +139,9 @@ def _subject(alert: Alert) -> str:
     return title(alert.rule) if alert.kind != "technical" else f"Alert \u201c{title(alert.rule)}\u201d"
 
 
-def _from_where(alert: Alert) -> str:
-    return f" from {alert.place}" if alert.place else ""
+def responded_by(alert: Alert) -> str:
+    """Who acknowledged an alert and from where, as in ` by Ana from the ward`, as far as that is known."""
+    return (f" by {alert.operator}" if alert.operator else "") + (f" from {alert.place}" if alert.place else "")
 
 
 def log_lines(event: Event) -> list[str]:
@@ -148,10 +149,14 @@ def log_lines(event: Event) -> list[str]:
     match event:
         case Alert(state="raised"):
             return [f"{_subject(event)} {'reminder' if event.reminder else 'raised'}. {event.message}".strip()]
+        case Alert(late=True):
+            return [f"{title(event.rule)} was seen after it ended{responded_by(event)}. {event.note}".strip()]
         case Alert(withdrawn=True):
             return [f"{title(event.rule)} is no longer watched: {_WITHDRAWN}"]
+        case Alert(unseen=True):
+            return [f"{_subject(event)} cleared. Nobody has seen it yet."]
         case Alert():
-            return [f"{_subject(event)} {event.state}{_from_where(event)}. {event.note}".strip()]
+            return [f"{_subject(event)} {event.state}{responded_by(event)}. {event.note}".strip()]
         case Gap(bridged=False):
             return [f"Gap of {event.seconds:.1f} s: {event.cause}."]
         case Marker():

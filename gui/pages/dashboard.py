@@ -5,18 +5,32 @@ from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QLayout, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QLayout, QPlainTextEdit, QScrollBar, QWidget
 
 from core.dimensions import DIMENSIONS
-from core.live.events import Estimate, Event, Jump, Resting, Setup, Tick, Trace
+from core.live.events import Alert, Estimate, Event, Jump, Resting, Setup, Tick, Trace
 from core.live.outlook import RulePlan
+from core.live.technical import UNLIKE_PROFILE
 from core.status.board import Board
+from core.status.coverage import BASELINE, WindowFacts
+from core.status.handover import Handover, ShiftLog
 from core.status.history import History
-from core.status.wording import DISCLAIMER, OUTLOOK_MEANS, catch_rate, clock, false_rate, log_lines, moment, title
+from core.status.wording import (
+    DISCLAIMER,
+    OUTLOOK_MEANS,
+    catch_rate,
+    clock,
+    duration,
+    false_rate,
+    log_lines,
+    moment,
+    title,
+)
 from gui.interfaces import Controls, Feed
 from gui.pages.page import Page
 from gui.panels.banner import Banner
 from gui.panels.dialogs import CloseGuard
+from gui.panels.handover import HandoverView
 from gui.panels.lanes import Lanes
 from gui.panels.signal_panel import SignalPanel
 from gui.panels.toolbar import AcknowledgeBox, Toolbar, WhoBox
@@ -25,7 +39,21 @@ from gui.plots.hypergraph_map import HypergraphMap
 from gui.plots.plane import Plane
 from gui.plots.sign_table import SignTable
 from gui.scaling import fixed
-from gui.theme import FAINT, MUTED, SIGN, TEXT, ElidedLabel, Label, chip, choice_box, column, heading, panel, row
+from gui.theme import (
+    FAINT,
+    MUTED,
+    SIGN,
+    TEXT,
+    ElidedLabel,
+    Label,
+    button,
+    chip,
+    choice_box,
+    column,
+    heading,
+    panel,
+    row,
+)
 
 FRAME_MILLISECONDS = 32  # about 30 frames a second
 SPAN_SECONDS = 120.0  # of the timeline, once the session is that old
@@ -43,7 +71,10 @@ Measured signs: take the lanes that no validated dimension needs. They describe 
 feelings. Take a baseline to see them against the person's own rest. Under Rules, any of them can raise an alert.
 
 The EEG: is cleaned or raw. A yellow trace with a star is from a faulty electrode. The wheel, or Up and Down, go \
-through the channels that do not fit.
+through the channels that do not fit, and Enlarge lets the EEG fill the window.
+
+Handover: lists the last hours' alerts, who saw them, and the time in which nothing was watched. An alert that ends \
+before anyone has acknowledged it stays in the banner, without sound, until someone does.
 
 Rate now: adds the last half minute to the profile, with the person's own ratings. The latest one can be undone.
 
@@ -71,6 +102,18 @@ def _describe_rules(plans: Sequence[RulePlan]) -> str:
     return "\n".join(lines)
 
 
+def _follow_end(bar: QScrollBar) -> None:
+    """Keep a log at its newest line, however its size changes, unless the user has scrolled away from that."""
+    is_following = True
+
+    def note_place() -> None:
+        nonlocal is_following
+        is_following = bar.sliderPosition() >= bar.maximum()
+
+    bar.actionTriggered.connect(note_place)
+    bar.rangeChanged.connect(lambda _, end: bar.setValue(end) if is_following else None)
+
+
 class Dashboard(Page):
     """Shows a live or replayed session: its alerts, estimates, EEG and log, with the clinician's controls.
 
@@ -89,6 +132,7 @@ class Dashboard(Page):
         self.transport = transport
         self.board = Board()
         self.history = History(math.inf if transport else _KEPT_SECONDS)  # a replay may go back to any of it
+        self.shift = ShiftLog()
         self._reached = 0.0  # the latest time that has been shown
         self._channels: tuple[str, ...] = ()
         self._is_stale = False  # the plots do not yet show the latest events
@@ -100,12 +144,16 @@ class Dashboard(Page):
         self.who = WhoBox(self.board, self._feed.person, controls)
         self.banner.parts.addWidget(self.who)
         self.lanes = Lanes()
-        upper = row((panel(self.lanes), 3), (self._build_maps(), 1))
+        self._upper = QWidget()
+        self._upper.setLayout(row((panel(self.lanes), 3), (self._build_maps(), 1)))
         self.eeg = SignalPanel()
         self._outlook_panel = self._build_outlook_panel()
-        lower = row((self.eeg, 8), (self._build_log_panel(), 4), (self._outlook_panel, 4))
+        self._beside_eeg = QWidget()
+        self._beside_eeg.setLayout(row((self._build_log_panel(), 1), (self._outlook_panel, 1)))
+        self.eeg.can_displace(self._upper, self._beside_eeg)
+        lower = row((self.eeg, 1), (self._beside_eeg, 1))
         footer = self._build_footer(controls, finish)
-        self.setLayout(column(header, self.banner, (upper, 13), (lower, 7), footer, margin=10))
+        self.setLayout(column(header, self.banner, (self._upper, 13), (lower, 7), footer, margin=10))
         self._close_guard = CloseGuard(self, self.tools.ask_to_stop)
 
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
@@ -122,7 +170,7 @@ class Dashboard(Page):
         self.ward_state = Label(size=13, tint=MUTED)
         self.heart = Label(size=17, tint=SIGN, bold=True)
         self.state = Label(size=15, bold=True)
-        self.elapsed = fixed(Label(size=22, bold=True), width=110)
+        self.elapsed = fixed(Label(size=17, bold=True), width=150)
         self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         return row(
             person, self.simulated, (self.source, 1), self.ward_state, self.heart, self.state, self.elapsed, spacing=12
@@ -147,6 +195,7 @@ class Dashboard(Page):
     def _build_log_panel(self) -> QWidget:
         self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=_LOG_LINES)
         self.log.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        _follow_end(self.log.verticalScrollBar())
         return panel(heading("Alert log"), (self.log, 1))
 
     def _build_outlook_panel(self) -> QWidget:
@@ -157,16 +206,38 @@ class Dashboard(Page):
         return panel(heading("What each rule should catch"), (self.outlook, 1))
 
     def _build_footer(self, controls: Controls, finish: Callable[[], None] | None) -> QLayout:
-        self.tools = Toolbar(self.board, self._feed, controls, finish)
+        self.tools = Toolbar(self.board, self._feed, controls, lambda: HandoverView(self, self._handovers))
+        stop = [button("Stop", lambda: self.tools.ask_to_stop(finish))] if finish else []
         transport_or_room = (self.transport, 1) if self.transport else None
         disclaimer = Label(DISCLAIMER.replace(", ", ",\n"), size=11, tint=FAINT)
-        return row(self.tools, transport_or_room, disclaimer, self.help, spacing=12)
+        return row(self.tools, transport_or_room, disclaimer, self.help, *stop, spacing=12)
+
+    def _handovers(self) -> list[Handover]:
+        def when(time: float) -> str:
+            shown = self.board.day_clock.at(time)
+            return f"{shown:%H:%M:%S}" if shown else f"+{clock(time)}"
+
+        return [self.shift.handover(self._feed.person or "This session", self.board.time, when)]
+
+    def _add_to_shift(self, event: Event) -> None:
+        if isinstance(event, Alert):
+            self.shift.add_alert(event)
+        elif isinstance(event, Estimate):
+            is_unlike = any(alert.rule == UNLIKE_PROFILE for alert in self.board.alerts)
+            self.shift.add_state(
+                event.time, WindowFacts.of(event, self.board.n_active_rules).state(is_unlike), self._feed.hop
+            )
+        elif isinstance(event, Resting):
+            self.shift.add_state(event.time, BASELINE, self._feed.hop)
+        elif isinstance(event, Jump):
+            self.shift = ShiftLog(event.time)
 
     def frame(self) -> None:
         """Take in the feed's new events, and bring the page up to date. The timer calls this."""
         events = self._feed.drain()
         for event in events:
             self.board.update(event)
+            self._add_to_shift(event)
         has_news = any(not isinstance(event, Trace) for event in events)  # the EEG repaints its own strip
         self._is_stale |= has_news
 
@@ -187,7 +258,7 @@ class Dashboard(Page):
             self._close_guard.guard(event)
 
     def _show_alerts(self) -> None:
-        self.banner.show_alerts(self.board.alerts, self.board.calm)
+        self.banner.show_alerts(self.board.alerts, self.board.calm, list(self.board.unseen.values()))
         self.response.follow()
         self.who.follow()
 
@@ -240,7 +311,7 @@ class Dashboard(Page):
         self.source.show_text(board.source)
         self.simulated.setVisible(board.simulated)
         self.heart.show_text(board.heart)
-        self.elapsed.show_text(clock(board.time))
+        self.elapsed.show_text(f"for {duration(board.time)}" if not self.transport else f"at +{clock(board.time)}")
         if self.transport:
             self.transport.show_time(board.time)
 
@@ -256,4 +327,5 @@ class Dashboard(Page):
 
         faults = board.latest.faults if board.latest else None
         self.eeg.set_faults(faults)
+        self.eeg.traces.set_stale(board.has_lost_signal)
         self.eeg.caption.show_text(board.signal, TEXT if faults else MUTED)

@@ -1,14 +1,16 @@
 """The page of a guided calibration: the operator's view of the signal, and the participant's of the stimuli."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
-from PySide6.QtGui import QGuiApplication, QKeyEvent, QScreen, QShortcut
+from PySide6.QtGui import QCloseEvent, QGuiApplication, QKeyEvent, QScreen, QShortcut
 from PySide6.QtWidgets import QLayout, QStackedWidget, QWidget
 
 from core.calibration.protocol import Step
 from core.live.events import Setup, Trace
 from gui.interfaces import Feed, Guide
 from gui.pages.page import Page
-from gui.panels.dialogs import Dialog
+from gui.panels.dialogs import CloseGuard, Dialog
 from gui.panels.electrodes import Electrodes
 from gui.panels.participant_view import WAITING_PHASES, ParticipantView, progress_text
 from gui.panels.signal_panel import SignalPanel
@@ -58,6 +60,7 @@ class Guided(Page):
         self._guide = guide
         self._feed = feed
         self.step: Step | None = None
+        self._close_guard = CloseGuard(self, self._ask_to_close)
         self.participant = ParticipantView(guide)
         self.electrodes = Electrodes()
         self.eeg = SignalPanel(is_raw=True, has_electrodes=False)
@@ -104,6 +107,15 @@ class Guided(Page):
             self._ask_to_stop()
             return True
         return False
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.step and self.step.phase not in ("welcome", "done"):
+            self._close_guard.guard(event)
+
+    def _ask_to_close(self, close: Callable[[], None]) -> Dialog:
+        self._guide.interrupt()
+        text = Label("The finished trials are stored, and the calibration can go on from here another time.")
+        return Dialog(self, "Close during the calibration?", "Close", close, text)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if self.participant.isWindow() and event.text().isdigit():

@@ -84,9 +84,11 @@ class Review(Page):
         is_stressed = not record.coverage.is_nearly_whole
         self.watched = Label(record.coverage.sentences(), size=15, bold=is_stressed, wrap=True)
         timeline = self._build_timeline_panel()
-        self.eeg = SignalPanel()
+        self.eeg = SignalPanel(is_swept=False)
         self.eeg.set_channels(record.channels)
-        lower = row((self.eeg, 3), (self._build_entries_panel(), 2))
+        entries = self._build_entries_panel()
+        self.eeg.can_displace(timeline, entries)
+        lower = row((self.eeg, 3), (entries, 2))
         footer = self._build_footer(export, others)
         self.setLayout(column(header, self.watched, (timeline, 3), (lower, 2), footer, margin=10))
         QShortcut("Left", self, lambda: self._move_cursor(-_EEG_SECONDS / 2))

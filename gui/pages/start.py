@@ -15,6 +15,7 @@ from gui.panels.person_card import PersonCard
 from gui.scaling import fixed
 from gui.theme import FAINT, MUTED, ElidedLabel, Label, button, column, panel, row
 
+IN_USE = "IN USE by another session"
 _HELP = """
 A visit: choose the person and the amplifier, and check the signal. From there you calibrate or monitor.
 
@@ -116,7 +117,8 @@ class Start(Page):
 
     def show_streams(self, lines: Mapping[str, str]) -> None:
         """List the EEG streams that have been found, by key, or say what to do if there is none."""
-        only_one = next(iter(lines)) if len(lines) == 1 else None  # among several, none is chosen for the user
+        is_obvious = len(lines) == 1 and not any(line.endswith(IN_USE) for line in lines.values())
+        only_one = next(iter(lines)) if is_obvious else None  # among several, none is chosen for the user
         self.streams.offer(lines, self.streams.key if self.streams.key in lines else only_one)
         self.check.setEnabled(self.streams.key is not None)
         advice = f"No EEG stream {self._where} yet. Start the amplifier's LSL program, or connect a headset."

@@ -3,20 +3,25 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QGridLayout, QLayout, QScrollArea, QWidget
 
-from core.status.wording import DISCLAIMER, log_lines
+from core.live.events import Alert
+from core.status.ward import Bed
+from core.status.wording import DISCLAIMER, log_lines, title
 from gui.interfaces import WardWatch
 from gui.pages.page import Page
+from gui.panels.banner import Banner
 from gui.panels.bed_detail import BedDetail
 from gui.panels.bed_tile import LEAST_TILE_WIDTH, Tile
 from gui.panels.dialogs import CloseGuard, Dialog
+from gui.panels.handover import HandoverView
 from gui.panels.sound import SoundButton
 from gui.scaling import scaled
-from gui.theme import FAINT, MUTED, ElidedLabel, Label, column, row
+from gui.theme import FAINT, MUTED, ElidedLabel, Label, button, column, row
 
 _FRAME_MILLISECONDS = 100
 _TILE_SPACING = 8  # pixels
@@ -27,12 +32,26 @@ Tiles: one for each bed that publishes, the most urgent first. A bed that falls 
 Values: run from 1 to 9. A dimension that is not validated has no value and no line. Neither has one whose EEG is \
 unlike the person's calibration or profile.
 
-Not watched: the bed could not raise an emotional alert that can be believed, so its calm says nothing.
+Unseen: the alert ended before anyone acknowledged it. It stays until someone does.
+
+Handover: lists every bed's last hours.
+
+No emotion watched: the bed could not raise an emotional alert that can be believed, so its calm says nothing.
 
 Opening a bed: click it, or reach it with Tab and press Enter. That shows its last minutes and its alerts.
 
 The ward key: keeps others on the network from reading or forging a bed, and lets you acknowledge alerts from here.
 """
+
+
+def _naming(bed: Bed, alert: Alert) -> Alert:
+    return replace(
+        alert, rule=f"{bed.label}: {title(alert.rule)}".replace("-", "\u2011"), message="Click the bed to open it."
+    )
+
+
+def _time_of_day(monotonic: float) -> str:
+    return time.strftime("%H:%M:%S", time.localtime(time.time() - time.monotonic() + monotonic))
 
 
 class WardView(Page):
@@ -49,11 +68,12 @@ class WardView(Page):
         self._n_columns = 0
 
         header = self._build_header(others)
-        tile_area = self._build_tile_area()
+        self.banner = Banner()
+        tile_area = self._tile_area = self._build_tile_area()
         footer = self._build_footer()
         self.caution = Label(size=14, bold=True, wrap=True)
         self.caution.hide()
-        self.setLayout(column(header, self.caution, (tile_area, 1), footer, margin=10))
+        self.setLayout(column(header, self.banner, self.caution, (tile_area, 1), footer, margin=10))
 
         self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
         self._timer.timeout.connect(self.frame)
@@ -63,8 +83,18 @@ class WardView(Page):
         self.summary = ElidedLabel(size=17)
         self.sound = SoundButton(self._log)
         protection = Label("With a key" if self._watch.has_key else "No key: open to the network", tint=MUTED)
+        handover = button(
+            "Handover", lambda: HandoverView(self, lambda: self._watch.ward.handovers(time.monotonic(), _time_of_day))
+        )
         return row(
-            Label("Ward", size=22, bold=True), (self.summary, 1), protection, self.sound, *others, self.help, spacing=14
+            Label("Ward", size=22, bold=True),
+            (self.summary, 1),
+            protection,
+            self.sound,
+            handover,
+            *others,
+            self.help,
+            spacing=14,
         )
 
     def _build_tile_area(self) -> QScrollArea:
@@ -97,7 +127,11 @@ class WardView(Page):
         for label, alert in self._watch.update():
             self._log(f"{label}: {log_lines(alert)[0]}")
         beds = self._watch.ward.by_urgency()
-        self.sound.follow([alert for _, bed in beds for alert in bed.alerts])
+        self.sound.follow([alert for _, bed in beds for alert in bed.calls])
+        self._show_banner([bed for _, bed in beds])
+        if self._tile_area.underMouse():  # no tile may move from under the pointer
+            places = {tile.sender_key: index for index, tile in enumerate(self.tiles)}
+            beds.sort(key=lambda entry: places.get(entry[0], len(places)))
         n_columns = self._columns_for(len(beds))
         if len(beds) != len(self.tiles) or n_columns != self._n_columns:
             self._arrange_tiles(len(beds), n_columns)
@@ -105,7 +139,7 @@ class WardView(Page):
             tile.show_bed(key, bed)
 
         noun = "bed" if len(beds) == 1 else "beds"
-        n_alerting = sum(bool(bed.alerts) for _, bed in beds)
+        n_alerting = sum(bool(bed.calls) for _, bed in beds)
         n_unwatched = sum(bool(bed.why_unwatched) for _, bed in beds)
         unwatched = f", {n_unwatched} not watched" if n_unwatched else ""
         self.summary.show_text(f"{len(beds)} {noun}, {n_alerting} with alerts{unwatched}")
@@ -113,6 +147,12 @@ class WardView(Page):
         caution = self._watch.caution
         self.caution.show_text(caution)
         self.caution.setVisible(bool(caution))
+
+    def _show_banner(self, beds: Sequence[Bed]) -> None:
+        """Name the beds that wait for someone, so that none is missed for being out of view."""
+        raised = [_naming(bed, alert) for bed in beds for alert in bed.calls if alert.state == "raised"]
+        unseen = [_naming(bed, alert) for bed in beds for alert in bed.unseen.values()]
+        self.banner.show_alerts(raised, "No alert is waiting to be seen" if beds else "No beds", unseen)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.tiles:

@@ -11,6 +11,8 @@ from core.status.ward import TREND_SECONDS, Bed
 from core.status.wording import clock, episode_text, title
 from gui.interfaces import WardWatch
 from gui.panels.banner import Banner
+from gui.panels.dialogs import keep_banner_clear
+from gui.panels.handover import OperatorField, operator
 from gui.panels.lanes import Lanes
 from gui.scaling import scaled
 from gui.theme import MUTED, Label, button, button_text, column, heading, panel, row
@@ -51,6 +53,7 @@ class BedDetail(QDialog):
         self.no_lanes.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.alerts = QPlainTextEdit(readOnly=True)
         self.note = QLineEdit(placeholderText="Note (optional)", maxLength=500)
+        self.operator = OperatorField()
         self.hint = Label(tint=MUTED)
         self.acknowledge = button("Acknowledge", self._acknowledge, primary=True)
         self.acknowledge.setDefault(True)
@@ -58,7 +61,9 @@ class BedDetail(QDialog):
         self.unwatched = Label(size=15, bold=True)
         name = Label(bed.label, size=22, bold=True)
         header = row(name, self.unwatched, None, Label(bed.status.caveat, bold=True), spacing=14)
-        footer = row((self.hint, 1), (self.note, 2), self.acknowledge, self.remove, button("Close", self.reject))
+        footer = row(
+            (self.hint, 1), self.operator, (self.note, 2), self.acknowledge, self.remove, button("Close", self.reject)
+        )
         recent = panel(heading("Recent alerts, in the bed's time"), (self.alerts, 1))
         self.setLayout(
             column(header, self.banner, (panel(self.lanes, self.no_lanes), 3), (recent, 1), footer, margin=12)
@@ -70,6 +75,7 @@ class BedDetail(QDialog):
         self._timer.start()
         self._frame()
         self.show()
+        keep_banner_clear(self)
         self.note.setFocus()
 
     def _frame(self) -> None:
@@ -77,7 +83,9 @@ class BedDetail(QDialog):
         if bed is None:
             self.reject()
             return
-        self.banner.show_alerts(bed.alerts, bed.status.summary)
+        self.banner.show_alerts(
+            bed.calls, "Monitoring was stopped" if bed.is_stopped else bed.status.summary, list(bed.unseen.values())
+        )
         self.unwatched.show_text(f"No emotion watched: {bed.why_unwatched}" if bed.why_unwatched else "")
         self._show_course(bed)
         self._show_actions(bed)
@@ -91,23 +99,26 @@ class BedDetail(QDialog):
         self.no_lanes.setVisible(not self.lanes.readouts)
         self.lanes.timeline.draw(bed.history, max(0, stop - TREND_SECONDS), stop, now)
         newest_first = reversed(bed.history.episodes)
-        text = "\n".join(f"{clock(e.alert.time)}  {title(e.alert.rule)}. {episode_text(e)}" for e in newest_first)
+        text = "\n".join(f"+{clock(e.alert.time)}  {title(e.alert.rule)}. {episode_text(e)}" for e in newest_first)
         if text != self.alerts.toPlainText():  # setting it again would lose the user's place in it
             self.alerts.setPlainText(text)
 
     def _show_actions(self, bed: Bed) -> None:
-        self._offered = next((alert for alert in bed.alerts if self._watch.can_acknowledge(self._sender, alert)), None)
+        waiting = [*(alert for alert in bed.calls if alert.state == "raised"), *bed.unseen.values()]
+        if not (self.note.text() and self._offered):  # a note stays with the alert for which it was begun
+            self._offered = next((alert for alert in waiting if self._watch.can_acknowledge(self._sender, alert)), None)
+        self.operator.setVisible(self._offered is not None and (self.operator.hasFocus() or not operator()))
         if self._offered:
             name = button_text(title(self._offered.rule))
             self.acknowledge.setText(f"Acknowledge: {name}")
         self.acknowledge.setVisible(self._offered is not None)
         self.note.setVisible(self._offered is not None)
-        self.remove.setVisible(bed.silence is not None)
-        is_unanswered = self._offered is None and any(alert.state == "raised" for alert in bed.alerts)
+        self.remove.setVisible(bed.silence is not None and not bed.unseen)
+        is_unanswered = self._offered is None and bool(waiting)
         reason = "the bed cannot be reached" if self._watch.has_key else "this ward has no key"
         self.hint.show_text(f"Acknowledge at the bedside: {reason}." if is_unanswered else "")
 
     def _acknowledge(self) -> None:
         if self._offered:
-            self._watch.acknowledge(self._sender, self._offered, self.note.text().strip())
+            self._watch.acknowledge(self._sender, self._offered, self.note.text().strip(), operator())
             self.note.clear()

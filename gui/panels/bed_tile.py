@@ -14,13 +14,13 @@ from core.live.events import Alert
 from core.signal.sign_table import SIGNS
 from core.status.lanes import against_rest, sign_text
 from core.status.ward import TREND_SECONDS, Bed
-from core.status.wording import catch_rate, clock, false_rate, title
+from core.status.wording import catch_rate, duration, false_rate, title
 from gui.panels.banner import symbol
 from gui.plots.canvas import write
 from gui.scaling import scaled, sized
 from gui.theme import BACKGROUND, DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, RAISED, SIGN, TEXT, colour, font, pen
 
-_AGE_WIDTH = 52  # pixels
+_AGE_WIDTH = 60  # pixels
 # Sizes in pixels.
 LEAST_TILE_WIDTH = 250
 _LEAST_TILE_HEIGHT = 162
@@ -192,9 +192,11 @@ class Tile(QWidget):
         """The bed's alerts, after the symbol of the most urgent, or its own summary if it has none."""
         if self.bed is None:
             return ""
-        alerts = self.bed.alerts
+        alerts = self.bed.calls
+        if self.bed.unseen and not any(alert.state == "raised" for alert in alerts):
+            return f"\u25cb Unseen: {', '.join(map(title, self.bed.unseen))}"
         if not alerts:
-            return self.bed.status.summary
+            return "Monitoring was stopped" if self.bed.is_stopped else self.bed.status.summary
         names = ", ".join(title(alert.rule) for alert in alerts)
         return f"{symbol(alerts[0])} {names}"
 
@@ -206,9 +208,9 @@ class Tile(QWidget):
     @property
     def age(self) -> str:
         """For how long the most urgent alert has been up, or nothing if there is none."""
-        if self.bed is None or not self.bed.alerts:
+        if self.bed is None or not self.bed.calls:
             return ""
-        return clock(self.bed.age(self.bed.alerts[0], time.monotonic()))
+        return duration(self.bed.age(self.bed.calls[0], time.monotonic()))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.setMaximumHeight(scaled(_MOST_TILE_HEIGHT))
@@ -226,7 +228,7 @@ class Tile(QWidget):
         bed = self.bed
         if bed is None:
             return
-        most_urgent = bed.alerts[0] if bed.alerts else None
+        most_urgent = next(iter([*bed.calls, *bed.unseen.values()]), None)
         card = QRectF(self.rect()).adjusted(1, 1, -1, -1)
         inside = card.adjusted(_TILE_PADDING, 3, -_TILE_PADDING, -5)
         label_box = QRectF(inside.left(), inside.top(), inside.width(), scaled(_LABEL_HEIGHT))

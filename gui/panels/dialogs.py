@@ -4,11 +4,36 @@ from collections.abc import Callable, Mapping, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QGridLayout, QLineEdit, QPushButton, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QFileDialog,
+    QFrame,
+    QGridLayout,
+    QLineEdit,
+    QPushButton,
+    QWidget,
+)
 
 from gui.panels.rating_scales import Scales
 from gui.scaling import fixed, sized
 from gui.theme import MUTED, Label, Part, button, column, panel, row
+
+_CLEARANCE_PIXELS = 6
+_TITLE_BAR_PIXELS = 32
+
+
+def keep_banner_clear(dialog: QDialog) -> None:
+    """Move a dialog that has just been shown, so that it lies below the alert banner of the window behind it."""
+    window = parent.window() if (parent := dialog.parentWidget()) else None
+    banners = [each for each in window.findChildren(QFrame, "banner") if each.window() is window] if window else []
+    if not (window and banners and banners[0].isVisible()):
+        return
+    top = banners[0].mapToGlobal(banners[0].rect().bottomLeft()).y() + _CLEARANCE_PIXELS
+    room = max(window.frameGeometry().bottom(), dialog.screen().availableGeometry().bottom()) - top - _TITLE_BAR_PIXELS
+    dialog.resize(dialog.width(), min(dialog.height(), room))
+    dialog.move(dialog.x(), max(dialog.y(), top))
 
 
 class Dialog(QDialog):
@@ -29,6 +54,7 @@ class Dialog(QDialog):
         footer = row((self.problem, 1), self.cancel, self.confirm)
         self.setLayout(column(Label(title, size=18, bold=True), *parts, footer, spacing=12, margin=16))
         self.show()
+        keep_banner_clear(self)
         if isinstance(self.focusWidget(), QPushButton | None):  # Enter must not find Cancel
             self.confirm.setFocus()
 

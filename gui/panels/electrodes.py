@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from PySide6.QtWidgets import QPlainTextEdit
 
 from core.live.events import Connected, Estimate, Event, Setup
+from core.signal.faults import fault_words
 from core.signal.heart import SPAN_SECONDS
 from core.signal.sign_table import HEART_RATE
 from core.status.board import Board
@@ -13,7 +14,11 @@ from core.status.wording import ADVICE, flags_as_fields
 from gui.plots.head_map import LETTERS, HeadMap
 from gui.theme import MUTED, Card, Label, column
 
-_STEADY_WINDOWS = 12  # a fault is listed when it is in half of so many EEG windows, so that the list holds still
+# So that the list holds still, an electrode joins it when it is faulty in half of the recent windows, and leaves it
+# only when it is in hardly any.
+_STEADY_WINDOWS = 16
+_MENDED_SHARE = 0.125
+_USABLE_FAULTS = {"tense", "mains"}
 
 
 class Electrodes(Card):
@@ -23,12 +28,13 @@ class Electrodes(Card):
         super().__init__()
         self.board = Board()
         self._recent: deque[Estimate] = deque(maxlen=_STEADY_WINDOWS)
+        self._listed: dict[str, str] = {}
         self._warnings: tuple[str, ...] = ()
-        self.verdict = Label(size=20, bold=True)
+        self.verdict = Label(size=20, bold=True, wrap=True)
         self.heart = Label(size=14, wrap=True)
         self.head = HeadMap()
         self.advice = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
-        keys = [f"{letter}\u00a0{fault}" for fault, letter in LETTERS.items()]
+        keys = [f"{letter} {fault_words(fault)}".replace(" ", "\u00a0") for fault, letter in LETTERS.items()]
         legend = Label("  ".join(keys), size=12, tint=MUTED, wrap=True)
         self.setLayout(column(self.verdict, (self.head, 7), legend, self.heart, (self.advice, 2), spacing=4, margin=12))
 
@@ -37,6 +43,7 @@ class Electrodes(Card):
         self.board.update(event)
         if isinstance(event, Estimate):
             self._recent.append(event)
+            self._listed = self._steady_faults()
         elif isinstance(event, Setup):
             self.head.set_channels(event.channels)
         elif isinstance(event, Connected):
@@ -45,10 +52,10 @@ class Electrodes(Card):
     def refresh(self, has_ended: bool) -> None:
         """Show how the electrodes stand now."""
         is_live = self.board.latest is not None
-        faults = self._steady_faults() if is_live else {}
+        faults = self._listed if is_live else {}
         self.head.set_faults(faults if is_live else None)
         if is_live:
-            self.verdict.show_text(_verdict(len(faults)))
+            self.verdict.show_text(self._verdict(faults))
         else:
             self.verdict.show_text("No signal" if has_ended or self.board.alerts else "Connecting\u2026")
         self.heart.show_text(self._heart_text() if is_live else "")
@@ -66,9 +73,23 @@ class Electrodes(Card):
         return "\u2717 Heart lead: no clear beats. Check that it is attached, and ask the person to keep still."
 
     def _steady_faults(self) -> dict[str, str]:
-        """The faults, by channel, that at least half of the recent EEG windows have."""
-        counts = Counter(pair for estimate in self._recent for pair in estimate.faults.items())
-        return {channel: fault for (channel, fault), count in counts.items() if 2 * count >= len(self._recent)}
+        """The electrodes to list, each with its commonest recent fault."""
+        counts = Counter(channel for estimate in self._recent for channel in estimate.faults)
+        kinds = Counter(pair for estimate in self._recent for pair in estimate.faults.items())
+        commonest = {channel: fault for (channel, fault), _ in reversed(kinds.most_common())}
+        shares = {channel: count / len(self._recent) for channel, count in counts.items()}
+        return {
+            channel: commonest[channel]
+            for channel, share in shares.items()
+            if share >= 0.5 or (channel in self._listed and share > _MENDED_SHARE)
+        }
+
+    def _verdict(self, faults: Mapping[str, str]) -> str:
+        if n_bad := sum(fault not in _USABLE_FAULTS for fault in faults.values()):
+            return "Fix 1 electrode" if n_bad == 1 else f"Fix {n_bad} electrodes"
+        if any(alert.rule == "poor-signal" for alert in self.board.alerts):
+            return "The signal is unsteady. Ask the person to keep still."
+        return "\u2713 Usable, but it could be better" if faults else "\u2713 Every electrode is good"
 
     def _advice_text(self, faults: Mapping[str, str]) -> str:
         """A paragraph for each kind of fault, then the alerts that say more than that, then the stream's warnings."""
@@ -76,13 +97,7 @@ class Electrodes(Card):
         for fault, remedy in ADVICE.items():
             channels = sorted(channel for channel in faults if faults[channel] == fault)
             if channels:
-                paragraphs.append(f"{', '.join(channels)}: {fault}. {remedy}")
+                paragraphs.append(f"{', '.join(channels)}: {fault_words(fault)}. {remedy}")
         paragraphs += [alert.message for alert in self.board.alerts if alert.rule != "poor-signal"]
         paragraphs += self._warnings
         return "\n".join(flags_as_fields(paragraph) for paragraph in paragraphs)
-
-
-def _verdict(n_faulty: int) -> str:
-    if not n_faulty:
-        return "\u2713 Every electrode is good"
-    return "Fix 1 electrode" if n_faulty == 1 else f"Fix {n_faulty} electrodes"

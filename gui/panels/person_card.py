@@ -38,6 +38,7 @@ class PersonCard(Card):
     """Shows a PersonRecord. Each button has a signal, which is about the person who is shown."""
 
     rename_chosen = Signal()
+    details_chosen = Signal()
     export_chosen = Signal()
     erase_chosen = Signal()
     profile_chosen = Signal()
@@ -57,10 +58,11 @@ class PersonCard(Card):
 
     def _build_header(self) -> QLayout:
         self.name = ElidedLabel(size=22, bold=True)
+        self._edit = button("Details\u2026", self.details_chosen.emit)
         self._rename = button("Rename\u2026", self.rename_chosen.emit)
         self._export = button("Export all\u2026", self.export_chosen.emit)
         self._erase = button("Erase\u2026", self.erase_chosen.emit)
-        return row((self.name, 1), self._rename, self._export, self._erase, spacing=6)
+        return row((self.name, 1), self._edit, self._rename, self._export, self._erase, spacing=6)
 
     def _build_profile(self) -> QLayout:
         self.headline = Label(size=14, wrap=True)
@@ -70,9 +72,11 @@ class PersonCard(Card):
         self.calibrate = button("Calibrate", self.calibrate_chosen.emit)
         self._details = button("Validation", self.profile_chosen.emit)
         self._rules = button("Rules", self.rules_chosen.emit)
-        standings = row(*self.standings.values(), None, spacing=14)
+        self.details = ElidedLabel(tint=MUTED)
+        first, second, third, fourth = self.standings.values()
+        standings = column(row((first, 1), (second, 1)), row((third, 1), (fourth, 1)), spacing=0)
         buttons = row(self.calibrate, self._details, self._rules, None, spacing=6)
-        return column(self.headline, standings, self.outlook, self.unfinished, buttons, spacing=4)
+        return column(self.details, self.headline, standings, self.outlook, self.unfinished, buttons, spacing=4)
 
     def _build_sessions(self) -> QLayout:
         self.sessions = _SessionTable()
@@ -99,9 +103,12 @@ class PersonCard(Card):
         """Show a person."""
         self.record = record
         self.name.show_text(record.name or UNNAMED)
-        self._rename.setEnabled(bool(record.name))
+        self.details.show_text("  \u00b7  ".join(filter(None, [record.identifier, " ".join(record.notes.split())])))
+        self.details.setVisible(bool(self.details.whole))
+        for action in (self._edit, self._rename):
+            action.setEnabled(bool(record.name))
         for action in (self._export, self._erase):
-            action.setEnabled(bool(record.profile or record.sessions or record.unfinished or record.problems))
+            action.setEnabled(bool(record.name or record.sessions))
         self._show_profile(record)
         self._show_sessions(record)
         self.trend.show_series(record.trend())

@@ -14,7 +14,7 @@ from gui.theme import DIMENSION, MUTED, TEXT, Label, pen
 
 # By dimension: the question, and the anchor words of the low and the high end.
 _WORDS = {
-    "arousal": ("How stirred were you?", "calm, sleepy", "excited, tense"),
+    "arousal": ("How calm or excited were you?", "calm, sleepy", "excited, tense"),
     "valence": ("How did you feel?", "unhappy", "happy"),
     "dominance": ("How much in control?", "helpless", "in control"),
     "liking": ("Did you like it?", "not at all", "very much"),

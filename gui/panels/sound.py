@@ -108,7 +108,10 @@ class SoundButton(QPushButton):
         if sys.platform == "win32":
             import winsound
 
-            winsound.PlaySound(str(path), winsound.SND_FILENAME | winsound.SND_ASYNC)
+            try:
+                winsound.PlaySound(str(path), winsound.SND_FILENAME | winsound.SND_ASYNC)
+            except RuntimeError:  # as without a sound device
+                QApplication.beep()
         else:
             self._start_player(path)
 

@@ -1,45 +1,66 @@
 """The clinician's controls on the dashboard."""
 
+import math
 from collections.abc import Callable
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from core.live.events import Estimate, Resting
+from core.live.events import Alert, Estimate, Resting
 from core.live.rules import racing_heart
 from core.live.technical import UNLIKE_PROFILE
 from core.signal.sign_table import HEART_RATE
 from core.status.board import Board
-from core.status.wording import clock
+from core.status.wording import clock, title
 from gui.interfaces import Controls, Feed
 from gui.panels.dialogs import Dialog, ask_ratings, ask_text
+from gui.panels.handover import OperatorField, operator
 from gui.panels.profile_check import ProfileCheck
 from gui.panels.rules_editor import RulesEditor
 from gui.panels.sound import SoundButton
 from gui.scaling import fixed
-from gui.theme import Label, button, row
+from gui.theme import Label, button, button_text, row
 
 
 class AcknowledgeBox(QWidget):
-    """A button that acknowledges the most urgent alert, and a field for a note to go with that."""
+    """A button that acknowledges the most urgent alert, and a field for a note to go with that.
+
+    A note stays with the alert for which it was begun, whatever comes meanwhile.
+    """
 
     def __init__(self, board: Board, controls: Controls) -> None:
         super().__init__()
         self._board = board
         self._controls = controls
-        self.note = QLineEdit(placeholderText="Note (optional)", maxLength=500)
-        fixed(self.note, width=220)
-        self.note.returnPressed.connect(self._acknowledge)
+        self._target: Alert | None = None
+        self.operator = OperatorField()
+        self.note = fixed(QLineEdit(placeholderText="Note (optional)", maxLength=500), width=180)
+        self.note.textChanged.connect(self.follow)
+        for field in (self.operator, self.note):
+            field.returnPressed.connect(self._acknowledge)
         self.button = button("Acknowledge", self._acknowledge, key="Ctrl+K")
-        self.setLayout(row(self.note, self.button))
+        self.setLayout(row(self.operator, self.note, self.button))
 
     def follow(self) -> None:
-        """Show the box only while the board has an alert that is raised."""
-        self.setVisible(any(alert.state == "raised" for alert in self._board.alerts))
+        """Show the box only while an alert waits for it, or a note is being typed."""
+        waiting = self._board.waiting
+        if not (self.note.text() and self._target):
+            self._target = waiting[0] if waiting else None
+        is_obvious = self._target is None or [self._target] == waiting
+        self.button.setText(
+            "Acknowledge"
+            if is_obvious or not self._target
+            else f"Acknowledge: {button_text(title(self._target.rule)[:20])}"
+        )
+        self.button.setShortcut("Ctrl+K")  # a new text clears it
+        self.operator.ask_once()
+        self.setVisible(self._target is not None)
 
     def _acknowledge(self) -> None:
-        if alerts := self._board.alerts:
-            self._controls.acknowledge(alerts[0].rule, self.note.text().strip())
+        if target := self._target:
+            has_ended = target.unseen or self._board.since.get(target.rule, math.inf) > target.time
+            self._controls.acknowledge(target.rule, self.note.text().strip(), operator(), has_ended)
             self.note.clear()
+            self.operator.clearFocus()
 
 
 class WhoBox(QWidget):
@@ -56,13 +77,13 @@ class WhoBox(QWidget):
 
     def follow(self) -> None:
         """Show the box while the question is open, unless an alert needs the room."""
-        self.setVisible(self._board.asks_who and not any(alert.state == "raised" for alert in self._board.alerts))
+        self.setVisible(self._board.asks_who and not self._board.waiting)
 
 
 class Toolbar(QWidget):
-    """The dashboard's row of buttons. With `finish`, it has one to stop, which calls that once it is confirmed."""
+    """The dashboard's row of buttons. Those that come and go are last, so that the others keep their places."""
 
-    def __init__(self, board: Board, feed: Feed, controls: Controls, finish: Callable[[], None] | None) -> None:
+    def __init__(self, board: Board, feed: Feed, controls: Controls, hand_over: Callable[[], object]) -> None:
         super().__init__()
         self._board = board
         self._feed = feed
@@ -81,12 +102,10 @@ class Toolbar(QWidget):
         self.watch_heart.hide()
         self.check = button("Check the profile", lambda: ProfileCheck(self, board, controls), primary=True)
         self.check.hide()
-        self.other_sender = button("Use the other sender", self._ask_about_sender, primary=True)
+        self.other_sender = button("Use the other amplifier", self._ask_about_sender, primary=True)
         self.other_sender.hide()
-        buttons = [self.sound, self.mark, self.baseline, self.cancel_baseline, self.rate, self.undo, self.rules]
-        buttons += [self.watch_heart, self.check, self.other_sender]
-        if finish:
-            buttons.append(button("Stop", lambda: self.ask_to_stop(finish)))
+        buttons = [self.sound, self.mark, button("Handover", hand_over), self.rules, self.rate, self.baseline]
+        buttons += [self.cancel_baseline, self.undo, self.watch_heart, self.check, self.other_sender]
         self.setLayout(row(*buttons, spacing=6))
 
     def follow(self) -> None:
@@ -125,13 +144,25 @@ class Toolbar(QWidget):
         def mark(text: str) -> None:
             self._controls.mark(time, text or "event")
 
-        ask_text(self, f"Mark an event at {clock(time)}", "What happened?", "Mark", mark)
+        ask_text(self, f"Mark an event at +{clock(time)}", "What happened?", "Mark", mark)
 
     def _ask_for_baseline(self) -> None:
         text = Label(
             "Ask the person to rest quietly with open eyes for a minute.\nNo emotional state is estimated meanwhile."
         )
-        Dialog(self, "Take a new baseline", "Begin", self._controls.take_baseline, text)
+        states = [title(alert.rule) for alert in self._board.alerts if alert.kind != "technical"]
+        if not states:
+            Dialog(self, "Take a new baseline", "Begin", self._controls.take_baseline, text)
+            return
+        warning = Label(
+            f"An alert is up: {', '.join(states)}. A baseline now would make this state count as rest,\n"
+            "so it would no longer be noticed. Wait until the person is calm.",
+            bold=True,
+        )
+        dialog = Dialog(
+            self, "Take a baseline during an alert?", "Begin anyway", self._controls.take_baseline, warning, text
+        )
+        dialog.cancel.setFocus()
 
     def _ask_for_ratings(self) -> None:
         self._controls.hold_stretch()
@@ -145,9 +176,15 @@ class Toolbar(QWidget):
         if stranger := self._feed.stranger:
             key, description = stranger
             text = Label(f"{description} may be another person's headset.\nUse it only if this person is wearing it.")
-            Dialog(self, "Change the sender?", "It is this person's", lambda: self._controls.accept_sender(key), text)
+            Dialog(
+                self, "Change the amplifier?", "It is this person's", lambda: self._controls.accept_sender(key), text
+            )
 
     def ask_to_stop(self, finish: Callable[[], None]) -> Dialog:
         """Ask whether monitoring is to end, and call `finish` if it is."""
-        text = Label("No more alerts will be raised for this person.")
+        waiting = ", ".join(dict.fromkeys(title(alert.rule) for alert in self._board.waiting))
+        text = Label(
+            "No more alerts will be raised for this person."
+            + (f"\nNot yet acknowledged: {waiting}." if waiting else "")
+        )
         return Dialog(self, "Stop monitoring?", "Stop monitoring", finish, text)

@@ -30,6 +30,7 @@ _TICK_PIXELS = 70  # at least, from one time on the axis to the next
 _MOST_POINTS = 600  # of a curve; more are averaged
 _MOST_MARKERS = 200  # in view; more are thinned evenly
 _MOST_CAPTION_ROWS = 3
+_NEWEST_PIXELS = 90  # at the right edge, which no caption may cover
 _WIDEST_CAPTION_PIXELS = 160
 _TEXT_RANK = 10  # captions lie above the curves, so that no line strikes through them
 
@@ -72,11 +73,13 @@ class _Captions:
         painter.setFont(font(11, bold))
         text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, scaled(_WIDEST_CAPTION_PIXELS))
         width = painter.fontMetrics().horizontalAdvance(text) + 8
-        left = min(max(left, self._area.left() + scaled(_SCALE_PIXELS)), self._area.right() - width)
+        left = min(
+            max(left, self._area.left() + scaled(_SCALE_PIXELS)), self._area.right() - width - scaled(_NEWEST_PIXELS)
+        )
         level = self._reserve(left, left + width)
         if level is not None:
             box = QRectF(left, self._area.top() + scaled(16) * level, width, scaled(15))
-            painter.fillRect(box, colour(PANEL))
+            painter.fillRect(box, colour(PANEL, 0.6))
             write(painter, box, text, 11, tint, bold=bold)
 
     def _reserve(self, left: float, right: float) -> int | None:

@@ -14,14 +14,14 @@ from core.live.events import Trace
 from core.signal.resample import RATE
 from gui.plots.canvas import write
 from gui.scaling import scaled
-from gui.theme import LINE, MUTED, PANEL, PRIORITY, colour, pen
+from gui.theme import LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen
 
 _NAME_PIXELS = 48  # on the left, for the names of the channels
 _NAME_LETTERS = 6  # as many as fit there
-_LANE_PIXELS = 14  # the least height of a channel
+_LANE_PIXELS = 16  # the least height of a channel
 _NOTE_PIXELS = 13  # under the lanes, for what the star means
 _ERASED_SAMPLES = 20  # ahead of the newest, so that the eye can find it
-_MOST_DEFLECTION = 1.5  # lanes; an artefact is cut off there, and does not cover the other channels
+_MOST_DEFLECTION = 1.0  # lanes; an artefact is cut off there, and does not cover the other channels
 _FAULTY_SHARE = 0.05  # of the signal in view; a channel with more interpolated has a star
 _FAULTY = PRIORITY["medium"]
 
@@ -42,6 +42,7 @@ class Traces(QWidget):
         self._n_columns = round(seconds * RATE)
         self._is_raw = False
         self._spacing_uv = 50.0
+        self.is_stale = False
         self.set_channels(())
 
     @property
@@ -63,9 +64,21 @@ class Traces(QWidget):
 
     def set_view(self, is_raw: bool, spacing_uv: float) -> None:
         """Choose the raw or the cleaned signal, and the microvolts between two channels."""
-        self._is_raw = is_raw
-        self._spacing_uv = spacing_uv
-        self.update()
+        if (is_raw, spacing_uv) != (self._is_raw, self._spacing_uv):
+            self._is_raw = is_raw
+            self._spacing_uv = spacing_uv
+            self.update()
+
+    def set_seconds(self, seconds: float) -> None:
+        """Begin an empty sweep of this length."""
+        self._n_columns = round(seconds * RATE)
+        self.set_channels(self._channels)
+
+    def set_stale(self, is_stale: bool) -> None:
+        """Say whether the signal has stopped. What is left is then drawn faintly, so as not to pass for live."""
+        if is_stale != self.is_stale:
+            self.is_stale = is_stale
+            self.update()
 
     def add(self, trace: Trace) -> None:
         """Write new signal over the oldest, and repaint only the strip that has changed."""
@@ -152,7 +165,11 @@ class Traces(QWidget):
             painter.setClipRect(0, 0, self.width(), self._lanes_height)
             columns = self._columns_under(dirty)
             self._draw_seconds(painter, columns)
+            painter.setOpacity(0.25 if self.is_stale else 1)
             self._draw_signal(painter, shown, columns, lane_height)
+            if self.is_stale:
+                painter.setOpacity(1)
+                write(painter, QRectF(self.rect()), "No signal", 20, TEXT, bold=True)
 
     def shown_channels(self) -> list[int]:
         """The channel of each lane. Neighbours share a lane, and until the wheel turns a faulty one has it."""
@@ -184,8 +201,8 @@ class Traces(QWidget):
         if self.is_faulty.any():
             meaning = "* faulty" if self._is_raw else "* faulty: interpolated from its neighbours"
             write(painter, box, meaning, 10, _FAULTY, Qt.AlignmentFlag.AlignLeft)
-        if n_shown < len(self._channels):
-            write(painter, box, f"{n_shown} of {len(self._channels)} channels", 10, MUTED, Qt.AlignmentFlag.AlignRight)
+        some = f"{n_shown} of {len(self._channels)} channels, " if n_shown < len(self._channels) else ""
+        write(painter, box, f"{some}{self._spacing_uv:g} \u00b5V apart", 10, MUTED, Qt.AlignmentFlag.AlignRight)
 
     def _draw_seconds(self, painter: QPainter, columns: Ints) -> None:
         """Draw an upright line at every whole second."""

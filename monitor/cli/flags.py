@@ -82,7 +82,10 @@ Publish = Annotated[
     ),
 ]
 WardKey = Annotated[
-    Path | None, Option(metavar="FILE", help="The key of `ward --new-key`. Without it, beds are open to the network.")
+    Path | None, Option(metavar="FILE", help="The key of `ward --new-key`.  [default: the one chosen in the window]")
+]
+NoWardKey = Annotated[
+    bool, Option("--no-ward-key", help="Use no key, though one was chosen. Beds are then open to the network.")
 ]
 
 

@@ -65,6 +65,7 @@ def live(
     heart: flags.Heart = None,
     publish: flags.Publish = None,
     ward_key: flags.WardKey = None,
+    no_ward_key: flags.NoWardKey = False,
     lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
@@ -96,7 +97,7 @@ def live(
     source = LiveSource(
         chosen_sender(stream, board, address), Overrides(rate, unit, channels, heart=heart), markers or []
     )
-    watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key))
+    watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key, no_ward_key))
 
 
 def replay(
@@ -116,6 +117,7 @@ def replay(
     heart: flags.Heart = None,
     publish: flags.Publish = None,
     ward_key: flags.WardKey = None,
+    no_ward_key: flags.NoWardKey = False,
     lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
@@ -142,4 +144,4 @@ def replay(
     # A window waits at the end for the user to seek back, unless a flag needs the session to finish.
     holds_at_end = view.kind == "window" and not (screenshot or seconds or session)
     source = Replay(recording, pace, holds_at_end, plan.baseline)
-    watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key))
+    watch(source, plan, view, profile, BedOnWard.choose(publish, ward_key, no_ward_key))

@@ -13,6 +13,7 @@ def ward(
     demo: Annotated[int | None, Option(metavar="N", min=1, max=200, help="Show N simulated beds.")] = None,
     seconds: Annotated[float | None, Option(metavar="N", min=0, help="Stop after N seconds.")] = None,
     ward_key: flags.WardKey = None,
+    no_ward_key: flags.NoWardKey = False,
     new_key: Annotated[Path | None, Option(metavar="FILE", help="Write a new ward key, and do no more.")] = None,
     no_record: Annotated[bool, Option("--no-record", help="Keep no log.")] = False,
     lan: flags.Lan = False,
@@ -34,12 +35,12 @@ def ward(
     from monitor.cli.terminal import print_ward
     from monitor.cli.watching import View
     from monitor.sources.live import lsl_scope
-    from monitor.storage.key_file import load_key
+    from monitor.storage.key_file import key_to_use
     from monitor.ward.listener import WardListener, log_folder
 
     lsl_scope.choose(lan)
     view = View.choose(json, headless, screenshot, overwrite)
-    key = load_key(ward_key) if ward_key else None
+    key = None if demo else key_to_use(ward_key, no_ward_key)
     listener = WardListener(key, None if demo or no_record else log_folder())
     if demo:
         from monitor.demo.beds import simulate_beds

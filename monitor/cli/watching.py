@@ -19,7 +19,7 @@ from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.storage.files import check_target, is_taken
 from monitor.storage.home import new_session
-from monitor.storage.key_file import load_key
+from monitor.storage.key_file import key_to_use
 
 if TYPE_CHECKING:
     from monitor.ward.publisher import Publisher
@@ -33,13 +33,13 @@ class BedOnWard:
     key: bytes | None
 
     @classmethod
-    def choose(cls, label: str | None, key_file: Path | None) -> BedOnWard | None:
-        """Read --publish and --ward-key. Raises InputError for a key that is unreadable, or has no label."""
+    def choose(cls, label: str | None, key_file: Path | None, wants_no_key: bool = False) -> BedOnWard | None:
+        """Read --publish and the flags of the key. Raises InputError for a key that is unreadable, or has no label."""
         if label is None and key_file:
             raise InputError("--ward-key protects what is published, and nothing is. Add --publish LABEL.")
         if label is None:
             return None
-        return cls(label, load_key(key_file) if key_file else None)
+        return cls(label, key_to_use(key_file, wants_no_key))
 
 
 @dataclass(frozen=True)

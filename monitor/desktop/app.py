@@ -1,7 +1,7 @@
 """The whole job in the application's one window: choose, check the signal, calibrate, monitor, review."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,9 +17,10 @@ from gui.pages.signal_check import SignalCheck
 from gui.pages.start import Start
 from gui.pages.ward import WardView
 from gui.panels.calibration_dialog import CalibrationChoice, CalibrationDialog, Way
+from gui.panels.dialogs import Dialog
 from gui.panels.person_card import calibrate_text
 from gui.panels.stream_settings import Typed
-from gui.theme import button
+from gui.theme import Label, button
 from monitor.calibration.from_table import calibrate_table
 from monitor.calibration.rounds import is_stopped
 from monitor.demo import participant as demo
@@ -31,7 +32,7 @@ from monitor.desktop.monitoring import make_dashboard, name_rescue
 from monitor.desktop.navigator import Navigator
 from monitor.desktop.people_page import PeoplePage
 from monitor.desktop.reviewing import show_review
-from monitor.desktop.ward_key import ask_for_key, chosen_key, key_caption
+from monitor.desktop.ward_key import ask_for_key, key_caption
 from monitor.people.directory import Person, check_name, everyone
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
 from monitor.session.plan import Plan
@@ -39,6 +40,7 @@ from monitor.session.replay_plan import replay_plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
+from monitor.sources.live.claims import is_in_use
 from monitor.sources.live.headset import Headset
 from monitor.sources.live.marker_streams import is_marker_stream
 from monitor.sources.live.source import LiveSource
@@ -47,8 +49,9 @@ from monitor.sources.replay import Replay
 from monitor.sources.simulator import Simulation
 from monitor.storage.files import unused
 from monitor.storage.home import choose_window_folder, home, new_session, recall_window_folder, remember
-from monitor.storage.key_file import choose_key_file, chosen_key_file
+from monitor.storage.key_file import chosen_key, chosen_key_file
 from monitor.storage.kinds import kind_of
+from monitor.storage.person_file import load_details, save_details
 from monitor.storage.profile_file import load_profile, save_profile
 from monitor.storage.rules_file import rules_of, rules_path_of, save_rules
 from monitor.storage.trials_table import is_trials_table
@@ -70,6 +73,7 @@ class App:
         self.wants_lan = False
         self._is_on_lan = is_on_lan
         self._stream: str | Headset = ""
+        self._shared_stream = ""  # one that is in use, and that the user has said is this person's
         self._overrides = Overrides()
         self.navigator.shell.dropped.connect(self.open)
         notice = recall_window_folder()
@@ -100,14 +104,11 @@ class App:
         self.person = person
 
     def _change_folder(self, folder: str) -> None:
-        """The ward key goes along, or beds would be published in the open from then on."""
         try:
-            key = chosen_key_file()
+            chosen_key_file()  # takes over a choice that an earlier version left in the present folder
             choose_window_folder(Path(folder))
             self.person = Person("")
             self.start()
-            if key and not chosen_key_file():
-                choose_key_file(key)
         except InputError as error:
             self.navigator.complain(error)
 
@@ -124,7 +125,22 @@ class App:
     def _choose_stream(self, stream: str | Headset, to_calibrate: bool = False) -> None:
         """Check a stream's signal. The settings that the user gave are kept only for the same stream."""
         overrides = self._overrides if stream == self._stream else Overrides()
-        self.check(stream, overrides, to_calibrate)
+        check = partial(self.check, stream, overrides, to_calibrate)
+        self._unless_in_use(stream, check)
+
+    def _unless_in_use(self, stream: str | Headset, go_on: Callable[[], None]) -> None:
+        """Go on with an amplifier, but ask first if another session is recording it."""
+        if isinstance(stream, Headset) or stream == self._shared_stream or not is_in_use(stream):
+            go_on()
+            return
+
+        def share() -> None:
+            self._shared_stream = stream
+            go_on()
+
+        name = self.person.name or "this person"
+        text = Label(f"Another session is recording this amplifier.\nGo on only if {name} is the one who wears it.")
+        Dialog(self.navigator.shell, "This amplifier is in use", "It is this person's", share, text).cancel.setFocus()
 
     def open(self, name: str) -> None:
         """Open a file by its kind: review a session, show a profile, calibrate on a trials table, or replay."""
@@ -179,11 +195,17 @@ class App:
         if signs_only:
             page.prefer_signs()
         navigator.show(page)
+        with suppress(InputError):  # the start page says what is wrong with the record
+            page.bed.setText(load_details(self.person.name).bed)
+
+        def monitor(profile: Path | None) -> None:
+            self._unless_in_use(self._stream, partial(self._monitor_live, page, profile))
+
         page.back_chosen.connect(self.start)
         page.settings_chosen.connect(self._change_settings)
-        page.calibrate_chosen.connect(self._ask_how_to_calibrate)
-        page.monitor_chosen.connect(lambda: self._monitor_live(page, self.person.profile))
-        page.signs_chosen.connect(lambda: self._monitor_live(page, None))
+        page.calibrate_chosen.connect(lambda: self._unless_in_use(self._stream, self._ask_how_to_calibrate))
+        page.monitor_chosen.connect(lambda: monitor(self.person.profile))
+        page.signs_chosen.connect(lambda: monitor(None))
         page.key_chosen.connect(lambda: ask_for_key(page, lambda: page.ward_key.setText(key_caption())))
         page.ward_key.setText(key_caption())
         keep_listing_streams(
@@ -223,9 +245,15 @@ class App:
             round_ = chosen_round(self.person.profile_path, choice)
         except InputError as error:
             return str(error)
-        check_again = partial(self.check, self._stream, self._overrides)
+
+        def check_again() -> None:
+            self.check(self._stream, self._overrides)
+
+        def follow(uid: str) -> None:  # an amplifier that restarts has a new one
+            self._stream = uid
+
         adopt = partial(self._adopt_profile, round_.path, go_on=check_again)
-        Calibration(self.navigator, round_, adopt, check_again).guide(self._stream, self._overrides)
+        Calibration(self.navigator, round_, adopt, check_again, follow).guide(self._stream, self._overrides)
         return ""
 
     def _adopt_profile(self, path: Path, profile: Profile, go_on: Callable[[], None] | None = None) -> None:
@@ -262,6 +290,9 @@ class App:
         except InputError as error:
             self.navigator.complain(error)
             return
+        with suppress(InputError):  # a convenience must not stand in the way
+            if self.person.name and (details := load_details(self.person.name)).bed != bed_label:
+                save_details(self.person.name, replace(details, bed=bed_label))
         self.navigator.leave()
         self._monitor(LiveSource(self._stream, self._overrides, page.chosen_markers), plan, profile_path, publisher)
 

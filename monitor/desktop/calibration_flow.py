@@ -12,6 +12,7 @@ from core.calibration.profile import Profile
 from core.errors import InputError
 from core.models.settings import Settings
 from core.progress import Progress
+from core.signal.windowing import match_channels
 from core.status.wording import UPGRADE_MEANS
 from gui.pages.guided import Guided, other_screen
 from gui.pages.result import Result
@@ -77,6 +78,7 @@ class Calibration:
     round: Round
     done: Callable[[Profile], None]
     back: Callable[[], None]
+    follow: Callable[[str], None] = lambda _: None  # is told the uid of the stream that is being recorded
 
     def guide(self, stream: str | Headset | None, overrides: Overrides) -> None:
         """Record a stream while the participant goes through the protocol, and then learn from their trials."""
@@ -84,7 +86,9 @@ class Calibration:
         navigator.leave()
         try:
             plan = Plan(person=self.round.path.stem, store=self.round.begin_take())
-            session = Session(LiveSource(stream, overrides), plan, traces=True)
+            needed = load_profile(self.round.path).extractor.channels if self.round.adds else ()
+            source = LiveSource(stream, overrides)
+            session = Session(source, plan, traces=True)
             guide = Guide(self.round, session)
         except InputError as error:
             self._fail(error)
@@ -100,6 +104,14 @@ class Calibration:
         navigator.show(page)
 
         def watch() -> None:
+            if source.identity:
+                self.follow(source.identity)
+            try:
+                if needed and session.pipeline:  # more trials under another cap would be of no use
+                    match_channels(needed, session.pipeline.setup().channels)
+            except InputError as error:
+                self._fail(error)
+                return
             if feed.failure:
                 self._fail(feed.failure)
 

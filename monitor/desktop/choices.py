@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable
 
 from core.errors import InputError
+from gui.pages.start import IN_USE
 from gui.panels.dialogs import ask_headset
 from monitor.desktop.navigator import Navigator
 from monitor.sources.intake.boards import boards
 from monitor.sources.live import lsl
+from monitor.sources.live.claims import is_in_use
 from monitor.sources.live.headset import Headset
 
 _STREAM_LIST_MILLISECONDS = 500  # how often the streams are listed afresh
@@ -20,6 +22,7 @@ def stream_lines(streams: Iterable[lsl.Stream]) -> dict[str, str]:
     candidates.sort(key=lambda stream: (stream.name, stream.uid))
     return {
         stream.uid: f"{stream.name}\n{stream.n_channels} channels, {stream.rate:g} Hz\non {stream.host}"
+        + (f"\n{IN_USE}" if is_in_use(stream.uid) else "")
         for stream in candidates
     }
 

@@ -24,6 +24,7 @@ class SessionFeed:
     def __init__(self, session: Session, publisher: Publisher | None = None) -> None:
         self.session = session
         self.person = session.plan.person
+        self.hop = session.plan.hop
         self.failure: Exception | None = None
         self.replay = session.source if isinstance(session.source, Replay) else None
         self._events: deque[Event] = deque()

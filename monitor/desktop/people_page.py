@@ -1,6 +1,7 @@
 """The people of the start page: listing and showing them, and what its buttons do to their files."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -24,6 +25,7 @@ from monitor.people.history import record_of, setup_of
 from monitor.people.past_signs import PastSigns
 from monitor.storage.files import unused
 from monitor.storage.home import home, note_folder_in_use
+from monitor.storage.person_file import Details, load_details, save_details
 from monitor.storage.profile_file import load_profile
 from monitor.storage.rules_file import checked_rules, rules_path_of, save_rules
 
@@ -63,6 +65,7 @@ class PeoplePage:
         page.new_person_chosen.connect(lambda: ask_text(page, "New person", "Name or code", "Add", self._add))
         card = page.card
         card.rename_chosen.connect(self._ask_for_name)
+        card.details_chosen.connect(self._ask_for_details)
         card.export_chosen.connect(lambda: ask_folder(page, "Export into", str(Path.home()), self._export_all))
         card.erase_chosen.connect(self._find_what_to_erase)
         card.rules_chosen.connect(self._open_rules)
@@ -100,14 +103,33 @@ class PeoplePage:
     def _add(self, name: str) -> str:
         try:
             check_name(name)
+            if taken := [other for other in self._people if other.casefold() == name.casefold()]:
+                return f"There is a {taken[0]} already. Choose them in the list, or give another name."
+            save_details(name, Details())
         except InputError as error:
             return str(error)
-        if taken := [other for other in self._people if other.casefold() == name.casefold()]:
-            return f"There is a {taken[0]} already. Choose them in the list, or give another name."
         self._person = Person(name)
         self._page.search.clear()
-        self._list(self._people)
+        self._list({**self._people, name: self._person})
         return ""
+
+    def _ask_for_details(self) -> None:
+        name = self._person.name
+        details = Details()
+        with suppress(InputError):  # the card says so, and this replaces the damaged record
+            details = load_details(name)
+        identifier = QLineEdit(details.identifier, placeholderText="Hospital or study number (optional)", maxLength=60)
+        notes = sized(QPlainTextEdit(details.notes, placeholderText="Notes", tabChangesFocus=True), 480, 140)
+
+        def store() -> str:
+            try:
+                save_details(name, Details(identifier.text().strip(), notes.toPlainText().strip(), details.bed))
+            except InputError as error:
+                return str(error)
+            self._read_person()
+            return ""
+
+        Dialog(self._page, f"Details of {name}", "Save", store, identifier, notes)
 
     def _run(self, title: str, work: Callable[[Progress], str], then: Person | None = None) -> None:
         """Work on the person's files behind a page of progress. The start page then shows what `work` returns."""
@@ -130,7 +152,7 @@ class PeoplePage:
 
             def work(_: Progress) -> str:
                 belongings.rename(_surely(old_name), name)
-                return "Renamed. Notes, and exports that were already written, keep their words."
+                return "Renamed. Notes, trials tables, and exports that were already written, keep their words."
 
             self._run("Renaming", work, then=Person(name))
             return ""

@@ -9,19 +9,13 @@ from core.errors import InputError
 from gui.panels.dialogs import Dialog, ask_file
 from gui.scaling import sized
 from gui.theme import MUTED, Label, button, row
-from monitor.storage.key_file import choose_key_file, chosen_key_file, load_key, write_new_key
+from monitor.storage.key_file import choose_key_file, chosen_key_file, write_new_key
 
 _EXPLANATION = (
     "With a key, only computers that have it can read or send a bed's reports, and alerts can be acknowledged from "
     "the ward. Make one, copy its file to each bedside and ward, and choose it there. The amplifier's own LSL stream "
     "stays open to the network."
 )
-
-
-def chosen_key() -> bytes | None:
-    """The key that the window uses, if any. Raises InputError if its file has gone, so that nothing is sent plain."""
-    path = chosen_key_file()
-    return load_key(path) if path else None
 
 
 def key_caption() -> str:

@@ -26,8 +26,10 @@ def export(session: Path, out: Path, overwrite: bool, warn: Callable[[str], None
         from monitor.export.report import make_report
 
         report = make_report(SessionReview(stored))
-        write_report = pages.write_html if ending == ".html" else pages.write_pdf
-        write_report(report, out)
+        if ending == ".html":
+            pages.write_html(report, out)
+        else:
+            pages.write_pdf(report, out, warn)
     elif ending == ".csv":
         table.write([stored], out, names_sessions=False)
     else:

@@ -24,9 +24,11 @@ _MOST_MARKERS = 100  # that are drawn; more are thinned evenly
 _LONGEST_NAME = 20  # letters, of an alert or a marker
 _LETTER_SHARE = 0.009  # of the chart's width
 _MOST_TIME_TICKS = 8
+_ALERT_ROWS = 3  # of labels
+_MOST_NAMED_ALERTS = 6  # more have only their numbers
 _KEY = (
     "Dark bar: watched. Band: uncertainty. Break in a line: not known, or in doubt. Dotted: middle, or rest.\n"
-    "Shaded: alert about the person. Hatched: technical alert. Dashed: marker."
+    "Shaded: alert about the person. Hatched: technical alert. Each has its number in the table. Dashed: marker."
 )
 
 
@@ -51,7 +53,7 @@ def draw_chart(figure: Figure, record: SessionReview) -> None:
     _name_events(figure, bar, record.history, length)
 
     def both_times(time: float, _: int) -> str:
-        return f"{clock(time)}\n{record.day_clock.at(time):%H:%M:%S}"
+        return f"{record.day_clock.at(time):%H:%M:%S}\n+{clock(time)}"
 
     rows[-1].xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
     rows[-1].xaxis.set_major_formatter(FuncFormatter(both_times))
@@ -108,16 +110,39 @@ def _draw_events(axes: Axes, history: History, length: float) -> None:
 
 
 def _name_events(figure: Figure, axes: Axes, history: History, length: float) -> None:
-    """Write the names of the alerts, and under them of the markers, above the axes, where there is room."""
-    alerts = [(episode.alert.time, title(episode.alert.rule)) for episode in history.episodes]
-    markers = sorted((marker.time, marker.text) for marker in history.markers)
-    for points_above, weight, events in ((11, "bold", alerts), (3, "normal", markers)):
-        place = offset_copy(axes.get_xaxis_transform(), figure, y=points_above, units="points")
-        free_from = 0.0
-        for time, text in events:
-            name = " ".join(text.split())[:_LONGEST_NAME]
-            width = (len(name) + 1) * _LETTER_SHARE * length
-            left = min(time, length - width)
-            if left >= free_from:
-                axes.text(left, 1, name, transform=place, fontsize=6.5, weight=weight, parse_math=False)
-                free_from = left + width
+    """Label each alert's band with its number in the table of alerts, and under those the markers that have room."""
+    ends = [0.0] * _ALERT_ROWS  # how far right each row is in use
+    for first, last in _neighbours(history, length):
+        text = str(first) if first == last else f"{first}-{last}"
+        if len(history.episodes) <= _MOST_NAMED_ALERTS and first == last:
+            text += f" {title(history.episodes[first - 1].alert.rule)[:_LONGEST_NAME]}"
+        width = (len(text) + 1) * _LETTER_SHARE * length
+        left = min(history.episodes[first - 1].alert.time, length - width)
+        level = next((level for level, end in enumerate(ends) if end <= left), ends.index(min(ends)))
+        ends[level] = left + width
+        _write_above(figure, axes, left, 11 + 7 * level, text, "bold")
+
+    free_from = 0.0
+    for time, text in sorted((marker.time, marker.text) for marker in history.markers):
+        name = " ".join(text.split())[:_LONGEST_NAME]
+        width = (len(name) + 1) * _LETTER_SHARE * length
+        left = min(time, length - width)
+        if left >= free_from:
+            _write_above(figure, axes, left, 3, name, "normal")
+            free_from = left + width
+
+
+def _neighbours(history: History, length: float) -> list[tuple[int, int]]:
+    """The first and last number of each run of alerts that lie too close for labels of their own."""
+    runs: list[tuple[int, int]] = []
+    for number, episode in enumerate(history.episodes, start=1):
+        if runs and episode.alert.time - history.episodes[runs[-1][0] - 1].alert.time < 2 * _LETTER_SHARE * length:
+            runs[-1] = runs[-1][0], number
+        else:
+            runs.append((number, number))
+    return runs
+
+
+def _write_above(figure: Figure, axes: Axes, time: float, points: float, text: str, weight: str) -> None:
+    place = offset_copy(axes.get_xaxis_transform(), figure, y=points, units="points")
+    axes.text(time, 1, text, transform=place, fontsize=6.5, weight=weight, parse_math=False)

@@ -1,12 +1,15 @@
-"""Laying out a report as one HTML file, or as a PDF of at most two pages."""
+"""Laying out a report as one HTML file, or as a PDF."""
 
 import base64
 import io
+import json
 import textwrap
+import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
@@ -15,6 +18,7 @@ from matplotlib.lines import Line2D
 
 from core.status.wording import DISCLAIMER
 from monitor.export.chart import draw_chart
+from monitor.export.fonts import families_for
 from monitor.export.report import Report, Section
 from monitor.storage.files import replacing
 
@@ -26,15 +30,17 @@ th, td { text-align: left; vertical-align: top; padding: 2px 8px 2px 0; overflow
 th { border-bottom: 1px solid #99a; font-weight: normal; color: #556 }
 """
 _A4 = 8.27, 11.69  # inches
-_MOST_PAGES = 2
 _TRUETYPE = 42  # Matplotlib's number for that way of embedding fonts
+_OUTLINES = 3
 
 # Shares of the page, from its left and from its bottom.
 _LEFT = 0.08
 _WIDTH = 0.85
-_TOP = 0.95
+_HEADER = 0.965
+_TOP = 0.945
 _BOTTOM = 0.06
 _FOOTER = _BOTTOM - 0.02
+_CHART_HEIGHT = 0.37
 _LINE = 0.0138  # the height of a line in a table
 
 # Characters in a full line, at the size of each kind of text.
@@ -51,14 +57,16 @@ def write_html(report: Report, out: Path) -> None:
     title = escape(report.title)
     opening = "".join(_html_line(line, line in report.stressed) for line in report.lines)
     picture = base64.b64encode(_trends_png(report)).decode()
-    tables = "".join(_html_table(section) for section in report.sections)
+    alerts, *others = map(_html_table, report.sections)
+    whose = json.dumps(f"{report.title}, {report.record.started}", ensure_ascii=False).replace("<", "\\3c ")
+    margins = f'@page {{ @top-left {{ content: {whose} }} @bottom-right {{ content: "Page " counter(page) }} }}'
     page = (
         "<!doctype html>\n"
-        f'<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>\n'
+        f'<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}{margins}</style>\n'
         f"<h1>{title}</h1>\n"
-        f"{opening}\n"
+        f"{opening}\n{alerts}"
         f'<img alt="The session over time" src="data:image/png;base64,{picture}">\n'
-        f"{tables}<footer>{DISCLAIMER}</footer></html>\n"
+        f"{''.join(others)}<footer>{DISCLAIMER}</footer></html>\n"
     )
     with replacing(out) as target:
         target.write_text(page, encoding="utf-8")
@@ -69,10 +77,11 @@ def _html_line(text: str, is_stressed: bool) -> str:
 
 
 def _trends_png(report: Report) -> bytes:
-    figure = Figure(figsize=(7.8, 3.8), layout="constrained")
-    draw_chart(figure, report.record)
     picture = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
+    families, _ = families_for(_all_text(report))
+    with rc_context({"font.family": families}), warnings.catch_warnings(action="ignore"):  # about missing letters
+        figure = Figure(figsize=(7.8, 4), layout="constrained")
+        draw_chart(figure, report.record)
         figure.savefig(picture, format="png", dpi=170)
     return picture.getvalue()
 
@@ -92,24 +101,44 @@ def _html_row(row: Sequence[str]) -> str:
     return f"<tr>{cells}</tr>\n"
 
 
-def write_pdf(report: Report, out: Path) -> None:
-    """Write a report as A4 pages to print. What does not fit on two is left out, and the last line says so."""
-    pages = _Pages()
-    pages.add_opening(report)
-    pages.add_trends(report)
-    for section in report.sections:
-        if not pages.add_table(section):
-            pages.put("The rest does not fit on two pages. The HTML report and the CSV export have it.", weight="bold")
-            break
-    # TrueType keeps the text searchable. Characters that the font lacks print as boxes; the HTML report has them.
+def write_pdf(report: Report, out: Path, warn: Callable[[str], None]) -> None:
+    """Write a report as A4 pages to print. `warn` is told of letters for which this computer has no font."""
+    families, lacking = families_for(_all_text(report))
+    if lacking:
+        warn(f"No font on this computer has these letters, so they print as boxes: {lacking[:20]}")
+    # TrueType keeps the text searchable, but not every other font can be embedded so.
+    style: Any = {"font.family": families, "pdf.fonttype": _TRUETYPE if len(families) == 1 else _OUTLINES}
     with (
         replacing(out) as target,
-        rc_context({"pdf.fonttype": _TRUETYPE}),
+        rc_context(style),
         warnings.catch_warnings(action="ignore"),
         PdfPages(target) as file,
     ):
-        for figure in pages.figures:
+        pages = _Pages()
+        pages.add_opening(report)
+        first, *others = report.sections
+        pages.add_table(first)
+        pages.add_trends(report)
+        for section in others:
+            pages.add_table(section)
+        for number, figure in enumerate(pages.figures, start=1):
+            whose = f"{_wrapped(report.title, _TITLE_CHARACTERS + 30)[0]}, {report.record.started}"
+            margins = {(_LEFT, _HEADER, "left"): whose, (_LEFT, _FOOTER, "left"): DISCLAIMER}
+            margins[_LEFT + _WIDTH, _FOOTER, "right"] = f"Page {number} of {len(pages.figures)}"
+            for (x, y, side), text in margins.items():
+                figure.text(x, y, text, size=7, color="#555566", ha=side, parse_math=False)
             file.savefig(figure)
+
+
+def _all_text(report: Report) -> str:
+    cells = (cell for section in report.sections for row in section.rows for cell in row)
+    return "".join([report.title, *report.lines, *cells, *(marker.text for marker in report.record.history.markers)])
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """Break text into lines of so many letters, of which a Chinese, Japanese or Korean one takes two."""
+    n_wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return textwrap.wrap(text, max(1, width * len(text) // max(1, len(text) + n_wide))) or [""]
 
 
 class _Pages:
@@ -135,65 +164,59 @@ class _Pages:
 
     def add_opening(self, report: Report) -> None:
         """Add the title and the lines under it."""
-        self.put(textwrap.shorten(report.title, _TITLE_CHARACTERS), size=16, weight="bold")
-        self._top -= 2.2 * _LINE
+        for line in _wrapped(report.title, _TITLE_CHARACTERS):
+            self.put(line, size=16, weight="bold")
+            self._top -= 2.2 * _LINE
         for paragraph in report.lines:
             is_stressed = paragraph in report.stressed
-            for line in textwrap.wrap(paragraph, _BOLD_CHARACTERS if is_stressed else _OPENING_CHARACTERS):
+            for line in _wrapped(paragraph, _BOLD_CHARACTERS if is_stressed else _OPENING_CHARACTERS):
                 self.put(line, size=9, weight="bold" if is_stressed else "normal")
                 self._top -= 1.2 * _LINE
 
     def add_trends(self, report: Report) -> None:
-        """Add the plot of the dimensions over time, with room for its labels at its left and under it."""
+        """Add the plot of the lanes over time, with room for its labels around it."""
+        self._make_room(round(_CHART_HEIGHT / _LINE))
         page = self.figures[-1]
-        page.subplots_adjust(
-            left=_LEFT + 0.06, bottom=self._top - 0.28, right=_LEFT + _WIDTH, top=self._top - 0.025, hspace=0.3
-        )
+        bottom = self._top - _CHART_HEIGHT + 0.065
+        page.subplots_adjust(left=_LEFT + 0.07, bottom=bottom, right=_LEFT + _WIDTH, top=self._top - 0.05, hspace=0.3)
         draw_chart(page, report.record)
-        self._top -= 0.345
+        self._top -= _CHART_HEIGHT
 
-    def add_table(self, section: Section) -> bool:
-        """Add a section's heading and as many of its rows as there is room for. Returns whether they all fitted."""
-        if not self._make_room(_FEWEST_TABLE_LINES):
-            return False
+    def add_table(self, section: Section) -> None:
+        """Add a section. Where it goes on over a page, its headings are repeated."""
+        self._make_room(_FEWEST_TABLE_LINES)
+        self._add_headings(section, section.heading)
+        for row in section.rows[1:]:
+            cells = _cells(row, section.widths)
+            if self._make_room(max(map(len, cells))):
+                self._add_headings(section, f"{section.heading} (continued)")
+            self._add_row(cells, section.widths, "black")
+
+    def _add_headings(self, section: Section, heading: str) -> None:
         self._top -= 0.6 * _LINE
-        self.put(section.heading, size=9, weight="bold")
+        self.put(heading, size=9, weight="bold")
         self._top -= 1.3 * _LINE
-        headings, *rows = section.rows
-        if not self._add_row(headings, section.widths, "#555566"):
-            return False
-        self._underline()
-        return all(self._add_row(row, section.widths, "black") for row in rows)
-
-    def _add_row(self, row: Sequence[str], widths: Sequence[float], colour: str) -> bool:
-        """Add a row of a table, wrapping each cell to its column. Returns whether there was room."""
-        cells = [
-            textwrap.wrap(text, int(width * _TABLE_CHARACTERS) - 1) for text, width in zip(row, widths, strict=True)
-        ]
-        n_lines = max(1, *map(len, cells))
-        if not self._make_room(n_lines):
-            return False
-        for column, lines in enumerate(cells):
-            self.put("\n".join(lines), indent=sum(widths[:column]), color=colour)
-        self._top -= n_lines * _LINE
-        return True
-
-    def _underline(self) -> None:
+        self._add_row(_cells(section.rows[0], section.widths), section.widths, "#555566")
         height = self._top + 0.003
         self.figures[-1].add_artist(Line2D([_LEFT, _LEFT + _WIDTH], [height, height], color="grey", linewidth=0.4))
 
-    def _make_room(self, n_lines: int) -> bool:
-        """Turn the page if so many lines do not fit and another is allowed. Returns whether they fit now."""
-        if not self._fits(n_lines) and len(self.figures) < _MOST_PAGES:
-            self._new_page()
-        return self._fits(n_lines)
+    def _add_row(self, cells: Sequence[Sequence[str]], widths: Sequence[float], colour: str) -> None:
+        for column, lines in enumerate(cells):
+            self.put("\n".join(lines), indent=sum(widths[:column]), color=colour)
+        self._top -= max(map(len, cells)) * _LINE
 
-    def _fits(self, n_lines: int) -> bool:
-        """Whether so many lines fit on this page, with one to spare for saying that the rest does not."""
-        return self._top - (n_lines + 1) * _LINE >= _BOTTOM
+    def _make_room(self, n_lines: int) -> bool:
+        """Turn the page if so many lines do not fit. Returns whether it was turned."""
+        is_full = self._top - n_lines * _LINE < _BOTTOM
+        if is_full:
+            self._new_page()
+        return is_full
 
     def _new_page(self) -> None:
         self.figures.append(Figure(figsize=_A4))
-        self._top = _FOOTER
-        self.put(f"{DISCLAIMER}  Page {len(self.figures)}", size=7, color="grey")
         self._top = _TOP
+
+
+def _cells(row: Sequence[str], widths: Sequence[float]) -> list[list[str]]:
+    """The lines of each cell of a row, wrapped to its column."""
+    return [_wrapped(text, int(width * _TABLE_CHARACTERS) - 1) for text, width in zip(row, widths, strict=True)]

@@ -125,10 +125,9 @@ def _annotations(session: StoredSession, with_words: bool) -> list[Annotation]:
         alert = episode.alert
         end = episode.end_or(session.seconds)
         notes.append(Annotation(alert.time, end - alert.time, f"alert/{alert.rule}"))
-        for response in episode.responses:
-            if response.state == "acknowledged":
-                remark = f": {response.note}" if response.note and with_words else ""
-                notes.append(Annotation(response.time, 0, f"acknowledged/{alert.rule}{remark}"))
+        for response in episode.acknowledgements:
+            remark = f": {response.note}" if response.note and with_words else ""
+            notes.append(Annotation(response.time, 0, f"acknowledged/{alert.rule}{remark}"))
     return notes
 
 

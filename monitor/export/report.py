@@ -2,20 +2,24 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from operator import attrgetter, itemgetter
 
 import numpy as np
 
 from core.arrays import Bools
+from core.errors import InputError
 from core.live.technical import UNLIKE_PROFILE
+from core.signal.faults import fault_words
 from core.signal.sign_table import SIGNS
 from core.status.history import SERIES, VALUE, latest_rest
 from core.status.lanes import choose_lanes, left_out, sign_text
-from core.status.wording import clock, evidence, moment, prospects, title
+from core.status.wording import clock, duration, evidence, moment, prospects, title
 from monitor.session.review import SURE, SessionReview
+from monitor.storage.person_file import load_details
 
-_MOST_EVENTS = 15
+_MOST_MARKERS = 200  # that are listed; a trigger channel may have thousands
 _MOST_STRETCHES = 12  # between markers, whose signs are listed
 _SHORT_TITLES = {
     "alpha_asymmetry": "Asym.",
@@ -54,17 +58,21 @@ def make_report(record: SessionReview) -> Report:
     """Sum up a session for its report. A table that would have only headings is left out."""
     heading = f"EEG session: {record.person}" if record.person else "EEG session"
     sections = [
+        _alerts(record),
+        _rules(record),
         _states(record),
         _signs(record),
         _quality(record),
         _validation(record),
-        _rules(record),
-        _alerts(record),
         _events(record),
     ]
     filled = [section for section in sections if len(section.rows) > 1]
     lines = _opening_lines(record)
-    stressed = [line for line in lines if line.startswith("SIMULATED")]
+    stressed = [
+        line
+        for line in lines
+        if line.startswith(("SIMULATED", "INCOMPLETE", "INTERRUPTED")) or "never acknowledged" in line
+    ]
     if not record.coverage.is_nearly_whole:
         stressed.append(record.coverage.sentences())
     return Report(heading, lines, stressed, filled, record)
@@ -79,16 +87,34 @@ def _opening_lines(record: SessionReview) -> list[str]:
         lines.append("SIMULATED: the profile is from simulated signal.")
     if record.stored.warning:
         lines.append(f"INCOMPLETE: the file is damaged, and only its first {clock(record.seconds)} could be read.")
+    elif record.stored.was_interrupted():
+        lines.append(
+            "INTERRUPTED: this session was not stopped in order, or is still running. Nothing later was stored."
+        )
+    with suppress(InputError):
+        if identifier := load_details(record.person).identifier:
+            lines.append(f"Identifier: {identifier}")
     layout = record.stored.layout
     lines.append(
-        f"{record.started}, {clock(record.seconds)} long. {layout.name}: "
+        f"{record.started}, {duration(record.seconds)} long. {layout.name}: "
         f"{len(layout.channels)} channels at {layout.rate:g} Hz."
     )
-    lines.append(record.coverage.sentences())
+    lines += [_alert_summary(record), record.coverage.sentences()]
     if UNLIKE_PROFILE in record.coverage.unwatched:
         lines.append(_UNLIKE_MEANS)
     lanes = choose_lanes(record.lane_verdicts, record.measurable, record.never_known)
     return [*lines, absent] if (absent := left_out(lanes, record.lane_verdicts, record.never_known)) else lines
+
+
+def _alert_summary(record: SessionReview) -> str:
+    """Count the alerts about the person by name, those of them that nobody saw, and the technical ones."""
+    episodes = [episode for episode in record.history.episodes if episode.alert.kind != "technical"]
+    counts = Counter(title(episode.alert.rule) for episode in episodes)
+    named = ", ".join(f"{name} \u00d7{count}" for name, count in counts.items())
+    n_unseen = sum(not episode.acknowledgements for episode in episodes)
+    unseen = f", of which {n_unseen} never acknowledged" if n_unseen else ""
+    n_technical = len(record.history.episodes) - len(episodes)
+    return f"Alerts about the person: {named or 'none'}{unseen}. Technical alerts: {n_technical}."
 
 
 def _time_and_share(record: SessionReview, seconds: float) -> str:
@@ -167,7 +193,7 @@ def _quality(record: SessionReview) -> Section:
     lost_seconds = sum(gap.seconds for gap in record.gaps)
     gaps = f"{len(record.gaps)}, {clock(lost_seconds)} in all" if record.gaps else "none"
     commonest = record.faults.most_common(_WORST_CHANNELS)
-    worst = ", ".join(f"{channel} {fault} {clock(count * hop)}" for (channel, fault), count in commonest)
+    worst = ", ".join(f"{channel} {fault_words(fault)} {clock(count * hop)}" for (channel, fault), count in commonest)
     rows = [("Good", "Fair", "Poor", "Baseline or gap", "Gaps", "Worst channels"), (*grades, gaps, worst or "none")]
     return Section("Signal quality", (0.14, 0.14, 0.14, 0.17, 0.15, 0.26), rows)
 
@@ -197,22 +223,22 @@ def _rules(record: SessionReview) -> Section:
 def _alerts(record: SessionReview) -> Section:
     """Each alert, how long it lasted, and what was done about it."""
     rows = [("Raised", "Alert", "Lasted", "Course and response")]
-    for episode in record.history.episodes:
+    for number, episode in enumerate(record.history.episodes, start=1):
         alert = episode.alert
         lasted = episode.end_or(record.seconds) - alert.time
         course = record.episode_text(episode)
-        rows.append((moment(alert.time, record.day_clock), title(alert.rule), clock(lasted), course))
+        rows.append((moment(alert.time, record.day_clock), f"{number}. {title(alert.rule)}", duration(lasted), course))
     if not record.history.episodes:
         rows.append(("", "None", "", f"Time watched: {record.coverage.brief()}."))
-    return Section("Alerts and responses", (0.2, 0.18, 0.08, 0.54), rows)
+    return Section("Alerts and responses", (0.19, 0.19, 0.11, 0.51), rows)
 
 
 def _events(record: SessionReview) -> Section:
-    """The log and the markers, in order of time. If there are too many, the log has precedence."""
+    """The log and the markers, in order of time."""
     events = [(notice.time, notice.text) for notice in record.log]
-    events += [(marker.time, f"Marker: {marker.text}") for marker in record.history.markers]
+    events += [(marker.time, f"Marker: {marker.text}") for marker in record.history.markers[:_MOST_MARKERS]]
     rows = [("Time", "Event")]
-    rows += [(moment(time, record.day_clock), text) for time, text in sorted(events[:_MOST_EVENTS], key=itemgetter(0))]
-    if len(events) > _MOST_EVENTS:
-        rows.append(("", f"{len(events) - _MOST_EVENTS} more are in the CSV export."))
+    rows += [(moment(time, record.day_clock), text) for time, text in sorted(events, key=itemgetter(0))]
+    if unlisted := record.history.markers[_MOST_MARKERS:]:
+        rows.append(("", f"{len(unlisted)} later markers are in the CSV export."))
     return Section("Events", (0.2, 0.8), rows)

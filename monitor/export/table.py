@@ -42,7 +42,7 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
         row = estimate_row(estimate)
         time, quality, outside, _, *readings = row[:_N_FIRST]
         alerts, happened = _catch_up(board, waiting, time)
-        faults = describe_faults(estimate.faults)
+        faults = describe_faults(estimate.faults, words=str)  # by their names in JSON
         yield (
             time,
             quality,

@@ -5,7 +5,7 @@ import re
 import shutil
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from core.errors import InputError
@@ -15,8 +15,9 @@ from monitor.export import export, export_table
 from monitor.people.directory import DATED, OWN_ENDINGS, Person, check_name, everyone
 from monitor.people.history import record_of
 from monitor.storage.csv_file import write_csv
-from monitor.storage.files import unused
+from monitor.storage.files import replacing, unused
 from monitor.storage.home import forget_missing, home, remember
+from monitor.storage.profile_file import renamed
 from monitor.storage.session_person import person_of, set_person
 from monitor.storage.session_writer import COMMIT_SECONDS
 
@@ -64,7 +65,7 @@ def erase(paths: Sequence[Path]) -> None:
 
 
 def rename(person: Person, name: str) -> None:
-    """Give a person another name, in their files' names and in their sessions. If that fails, nothing has changed."""
+    """Give a person another name, in their files' names, profiles and sessions. If that fails, nothing has changed."""
     check_name(name)
     if not person.name:
         raise InputError("Sessions without a name may be of several people, so they cannot be given one together.")
@@ -74,10 +75,16 @@ def rename(person: Person, name: str) -> None:
     _check_not_recording(paths)
     moves = {path: path.with_name(_renamed(path.name, person, name)) for path in paths}
     with ExitStack() as undo:
-        for session in _sessions_in(paths):
+        for session in _files_in(paths, ".session"):
             if (old_name := person_of(session)) is not None:  # a damaged one goes by its file's name
-                set_person(session, name)
-                undo.callback(set_person, session, old_name)
+                set_person(session, old_name or person.name, name)
+                undo.callback(set_person, session, name, old_name)
+        for profile in _files_in(paths, ".profile"):
+            with suppress(InputError):  # a damaged one cannot be read by anyone
+                data = profile.read_bytes()
+                if (changed := renamed(data, person.name, name)) is not data:
+                    _write(profile, changed)
+                    undo.callback(_write, profile, data)
         for old, new in moves.items():
             _move(old, new)
             undo.callback(_move, new, old)
@@ -131,10 +138,15 @@ def _matching(folder: Path, patterns: Sequence[str]) -> list[Path]:
     return [path for path in folder.iterdir() if pattern.fullmatch(path.name)]
 
 
-def _sessions_in(paths: Iterable[Path]) -> list[Path]:
-    """The sessions among files and within folders, the takes of calibrations too."""
+def _write(path: Path, data: bytes) -> None:
+    with replacing(path) as target:
+        target.write_bytes(data)
+
+
+def _files_in(paths: Iterable[Path], ending: str) -> list[Path]:
+    """The files of one ending among these and within folders, such as the takes of calibrations."""
     files = [file for path in paths for file in (path.rglob("*") if path.is_dir() else [path])]
-    return [file for file in files if file.suffix == ".session"]
+    return [file for file in files if file.suffix == ending]
 
 
 def _renamed(file_name: str, person: Person, name: str) -> str:
@@ -165,7 +177,7 @@ def _copy(paths: Sequence[Path], folder: Path, progress: Progress) -> None:
 
 def _check_not_recording(paths: Sequence[Path]) -> None:
     """Raise InputError if another program is still writing one of these sessions."""
-    changed = {session: session.stat().st_mtime for session in _sessions_in(paths) if session.exists()}
+    changed = {session: session.stat().st_mtime for session in _files_in(paths, ".session") if session.exists()}
     fresh = {session: when for session, when in changed.items() if abs(time.time() - when) < _QUIET_SECONDS}
     if fresh:
         time.sleep(_QUIET_SECONDS)

@@ -14,10 +14,10 @@ from monitor.storage.session_person import person_of
 
 DATED = r"\d{4}-\d\d-\d\d-\d{6}"  # how the name of a session that we named begins
 # What follows a person's name in the names of their other files and folders.
-OWN_ENDINGS = r"\.profile|\.rules\.toml|-calibration(?:-earlier(?:-\d+)?)?"
+OWN_ENDINGS = r"\.profile|\.rules\.toml|\.person\.json|-calibration(?:-earlier(?:-\d+)?)?"
 _DATED_SESSION = re.compile(rf"{DATED}(?:-(.+))?\.session")
 _OWN_FILE = re.compile(rf"(.+?)({OWN_ENDINGS})")
-_NEW_NAME = re.compile(r"\w[\w .'-]{0,39}(?<![. ])")  # it becomes that of a file, on any system
+_NEW_NAME = re.compile(r'\w[^<>:"/\\|?*\x00-\x1f]{0,59}(?<![. ])')  # it becomes that of a file, on any system
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -86,7 +86,9 @@ def find(name: str, opens_all: bool = False) -> Person:
 def check_name(name: str) -> None:
     """Raise InputError unless a new person may be called so."""
     if not _NEW_NAME.fullmatch(name) or _WINDOWS_DEVICES.fullmatch(name) or _OWN_FILE.fullmatch(name):
-        raise InputError(f'"{name}" cannot name a file. Give up to 40 letters, digits, spaces and hyphens.')
+        raise InputError(
+            f'"{name}" cannot name a file. Give up to 60 letters, digits and marks, but none of / \\ : * ? " < > |.'
+        )
 
 
 def _entries(folder: Path) -> list[str]:

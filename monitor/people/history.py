@@ -17,6 +17,7 @@ from core.status.history import History
 from core.status.person import PersonRecord, ProfileSummary, SessionSummary
 from monitor.calibration.rounds import how_far
 from monitor.people.directory import Person
+from monitor.storage.person_file import Details, load_details
 from monitor.storage.profile_file import load_profile
 from monitor.storage.rules_file import rules_of, rules_path_of
 from monitor.storage.session_reader import StoredSession
@@ -36,13 +37,19 @@ def record_of(person: Person, progress: Progress = silent) -> PersonRecord:
     except InputError as error:
         problems.append(str(error))
 
+    details = Details()
+    try:
+        details = load_details(person.name)
+    except InputError as error:
+        problems.append(str(error))
+
     sessions = []
     for index, path in enumerate(person.sessions):
         progress("Reading sessions", index, len(person.session_files))
         with suppress(FileNotFoundError):
             sessions.append(_session_summary(path.absolute(), path.stat().st_mtime_ns))
     sessions.sort(key=lambda session: (session.started.timestamp() if session.started else 0, session.path))
-    return PersonRecord(person.name, profile, unfinished, sessions[::-1], problems)
+    return PersonRecord(person.name, profile, unfinished, sessions[::-1], problems, details.identifier, details.notes)
 
 
 def setup_of(name: str, profile: Profile | None) -> Setup:

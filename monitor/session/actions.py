@@ -81,9 +81,9 @@ class ClinicianActions:
         self._marks: list[tuple[float, str]] = []
         self._marks_file: Path | None = None
 
-    def acknowledge(self, rule: str, note: str) -> None:
-        """Record that the alert of this rule has been seen."""
-        self._session.request(Acknowledge(rule, note))
+    def acknowledge(self, rule: str, note: str, operator: str = "", has_ended: bool = False) -> None:
+        """Record that the alert of this rule has been seen, or those of it that ended unseen."""
+        self._session.request(Acknowledge(rule, note, operator=operator, has_ended=has_ended))
 
     def note(self, text: str) -> None:
         """Add a line to the session's log."""

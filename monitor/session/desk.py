@@ -1,10 +1,10 @@
-"""The part of a session that works whatever analysis does: its time, its record, and outside alerts."""
+"""The part of a session that works whatever analysis does: its time, its record, and its alerts."""
 
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from core.live.alerts import Alerts
+from core.live.alert_store import AlertStore
 from core.live.events import Event, Jump, Marker, Notice, Tick, TimeOfDay
 from core.live.items import Acknowledge, Dropout, Item, Note, Position, Samples, Trouble, Waiting
 from monitor.storage.session_writer import SessionWriter
@@ -19,11 +19,11 @@ class Desk:
     those of a live session must never wait.
     """
 
-    def __init__(self, hop: float) -> None:
+    def __init__(self) -> None:
         self.lock = threading.RLock()
         self.listeners: list[EventListener] = []
         self.writer: SessionWriter | None = None
-        self.alerts = Alerts(hop)  # only those that come as a Trouble
+        self.alerts = AlertStore()
         self.position = Position()
         self.waited = 0.0  # seconds beyond the position, for which no signal has come
         self.n_items = 0  # that analysis has had recorded
@@ -44,8 +44,10 @@ class Desk:
                     events = self.alerts.report(time, item.rule, item.message)
                     if not events:  # nothing has changed, so nothing need be stored
                         return True
-                case Acknowledge() if item.rule in self.alerts.active:
-                    events = self.alerts.acknowledge(time, item.rule, item.note, item.place)
+                case Acknowledge():
+                    events = self.alerts.acknowledge(time, item)
+                    if item.note and not events:  # the alert has gone meanwhile, and the note must not
+                        events = [Notice(time, f"Note on {item.rule}: {item.note}")]
                 case Marker() | TimeOfDay():
                     events = [item]
                 case Note():
@@ -66,9 +68,7 @@ class Desk:
                 events = [Tick(self.time), *events]
             elif isinstance(item, Samples | Dropout | Jump):
                 self.waited = 0
-            if isinstance(item, Jump):
-                self.alerts.active.clear()
-            self._hand_out(start + self.waited, item, [*events, *self.alerts.remind(self.time)])
+            self._hand_out(start + self.waited, item, self.alerts.take(events, self.time))
 
     def _hand_out(self, time: float, item: Item, events: Sequence[Event]) -> None:
         if self.writer:  # first, so that whatever was shown is stored

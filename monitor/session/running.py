@@ -16,7 +16,6 @@ from core.errors import InputError
 from core.live.events import Connected, Event, Jump, Notice
 from core.live.identity import is_later_visit
 from core.live.items import (
-    Acknowledge,
     CancelBaseline,
     Dropout,
     Item,
@@ -31,7 +30,6 @@ from core.live.items import (
     Trouble,
     UseProfile,
     UseRules,
-    Waiting,
 )
 from core.live.pipeline import Pipeline
 from core.live.technical import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
@@ -39,6 +37,7 @@ from monitor.session.awake import keep_awake
 from monitor.session.desk import Desk
 from monitor.session.plan import Plan
 from monitor.session.supervisor import Heartbeat, Supervisor
+from monitor.sources.live.claims import Claim
 from monitor.sources.live.source import LiveSource
 from monitor.storage.session_format import About
 from monitor.storage.session_writer import SessionWriter
@@ -56,6 +55,10 @@ _NO_COHORT_WARNING = (
 _NO_LEAD_WARNING = (
     "The profile uses the heart rate, and this signal has no ECG or pulse lead. If it has one, name it with --heart."
 )
+_SHARED_WARNING = (
+    "Warning: another session is recording this amplifier too. Make sure that both are of the same person."
+)
+_SURE_REFUSALS = 3  # in a row; a single one may come from a window that was only looking
 _FAULT_SECONDS = 3.0  # without another exception, after which analysis counts as working again
 _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
 
@@ -71,7 +74,7 @@ class Session:
         self.source = source
         self.plan = plan
         self.is_live = isinstance(source, LiveSource)
-        self.desk = Desk(plan.hop)
+        self.desk = Desk()
         self.supervisor = Supervisor(self.desk)
         self.listeners = self.desk.listeners  # given each batch of events
         self.on_end = ExitStack()  # closed once, even after an error
@@ -113,10 +116,7 @@ class Session:
         """
         if self.pipeline and not callable(action) and self.desk.take(action):
             return
-        if self._has_ended and isinstance(action, Acknowledge):
-            self._take(action)
-        else:
-            self._requests.append(action)
+        self._requests.append(action)
 
     def run(self) -> None:
         """Monitor until the source ends, the plan's time is up, or `stop` is called."""
@@ -210,11 +210,9 @@ class Session:
                 return pipeline.push(layout.microvolts(item.values), layout.lead(item.values))
             case Samples():  # time passes, but no gap is reported for each chunk: an alert says what is wrong
                 pipeline.skip(len(item.values) / layout.rate)
-                return list(pipeline.alerts.remind(pipeline.time))
+                return []
             case Dropout():
-                return [*pipeline.skip(item.seconds, item.cause, item.bridged), *pipeline.alerts.remind(pipeline.time)]
-            case Waiting():
-                return list(pipeline.alerts.remind(pipeline.time + item.seconds))
+                return pipeline.skip(item.seconds, item.cause, item.bridged)
             case Jump():
                 return pipeline.jump(item.time)
         events = self._act(item, pipeline)
@@ -225,8 +223,6 @@ class Session:
     def _act(self, item: Item, pipeline: Pipeline) -> list[Event]:
         now = self.time
         match item:
-            case Acknowledge():
-                return list(pipeline.alerts.acknowledge(now, item.rule, item.note, item.place))
             case TakeBaseline():
                 return [Notice(now, f"Baseline of {item.seconds:g} s begun."), *pipeline.take_baseline(item.seconds)]
             case CancelBaseline():
@@ -294,7 +290,25 @@ class Session:
         if self.is_live:
             self.supervisor.probes[ANALYSIS_STOPPED] = self._analysis_problem
             self.supervisor.expect_estimates(pipeline.window, plan.hop)
+            self._claim_stream()
             self.on_end.callback(keep_awake(lambda text: self.request(Note(text))))
+
+    def _claim_stream(self) -> None:
+        """Mark the amplifier as in use, and say so once if it is already. Only looking at the signal takes no claim."""
+        source = self.source
+        if not (isinstance(source, LiveSource) and (self.plan.store or self.plan.profile)):
+            return
+        claim = Claim()
+        self.on_end.callback(claim.release)
+        n_refusals = 0
+
+        def keep() -> None:
+            nonlocal n_refusals
+            n_refusals = n_refusals + 1 if source.identity and not claim.keep(source.identity) else 0
+            if n_refusals == _SURE_REFUSALS:
+                self.desk.take(Note(_SHARED_WARNING))
+
+        self.supervisor.chores.append(keep)
 
     def _begin_recording(self) -> None:
         """Open the session file, if one is wanted, and store the profile and rules of the start."""

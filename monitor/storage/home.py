@@ -66,7 +66,7 @@ def recall_window_folder() -> str:
 def choose_window_folder(folder: Path) -> None:
     """Make a folder the start window's, now and from now on. Raises InputError if that cannot be remembered."""
     global _window_folder
-    _write_lines(_setting(_CHOSEN), [folder])
+    _write_lines(setting(_CHOSEN), [folder])
     _window_folder = folder.absolute()
 
 
@@ -74,7 +74,7 @@ def note_folder_in_use() -> None:
     """Remember that the data folder has people, so that a window started elsewhere finds them."""
     if not os.environ.get(VARIABLE) and _read_setting(_LAST) != home().absolute():
         with suppress(InputError):  # a convenience must not stand in the way
-            _write_lines(_setting(_LAST), [home()])
+            _write_lines(setting(_LAST), [home()])
 
 
 def files_elsewhere() -> list[Path]:
@@ -99,12 +99,13 @@ def _may_exist(path: Path) -> bool:
     return path.exists() or not path.parent.exists()
 
 
-def _setting(name: str) -> Path:
+def setting(name: str) -> Path:
+    """A file among the user's settings, which stay whatever the data folder."""
     return user_config_path("emotion-monitor", appauthor=False) / name
 
 
 def _read_setting(name: str) -> Path | None:
-    return next(iter(_read_lines(_setting(name))), None)
+    return next(iter(_read_lines(setting(name))), None)
 
 
 def _read_lines(file: Path) -> list[Path]:

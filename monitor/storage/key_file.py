@@ -1,4 +1,4 @@
-"""The ward key's file, and which one the window uses."""
+"""The ward key's file, and which one this user has chosen."""
 
 import re
 import secrets
@@ -6,12 +6,13 @@ from pathlib import Path
 
 from core.errors import InputError
 from monitor.storage.files import replacing
-from monitor.storage.home import home
+from monitor.storage.home import home, setting
 from monitor.storage.text import read_text
 
 _KEY_BYTES = 32
 _HEADING = "EEG Emotion Monitor ward key. Whoever has this file can read and forge the beds that use it."
-_CHOICE = "chosen-ward-key.txt"  # in the data folder: the path of the key that was chosen in the window
+_CHOICE = "chosen-ward-key.txt"  # among the user's settings: the path of the key that was chosen in the window
+_NO_KEY = "none"
 
 
 def write_new_key(path: Path) -> None:
@@ -30,17 +31,44 @@ def load_key(path: Path) -> bytes:
 
 
 def chosen_key_file() -> Path | None:
-    """The key file that was chosen in the window, if one was. It may have gone since, which `load_key` will say."""
-    choice = home() / _CHOICE
-    name = read_text(choice, "the choice of a ward key").strip() if choice.exists() else ""
-    return Path(name) if name else None
+    """The key file that this user has chosen, if any. It may have gone since, which `load_key` will say.
+
+    Raises InputError if the choice cannot be read, so that nothing is sent in the clear by mistake.
+    """
+    earlier = home() / _CHOICE  # where earlier versions kept it
+    if not setting(_CHOICE).exists() and earlier.exists():
+        _store_choice(read_text(earlier, "the choice of a ward key").strip())
+    name = read_text(setting(_CHOICE), "the choice of a ward key").strip() if setting(_CHOICE).exists() else _NO_KEY
+    return None if name == _NO_KEY else Path(name)
+
+
+def chosen_key() -> bytes | None:
+    """The chosen key, if there is one. Raises InputError if its file has gone, so that nothing is sent plain."""
+    path = chosen_key_file()
+    return load_key(path) if path else None
+
+
+def key_to_use(given: Path | None, wants_none: bool) -> bytes | None:
+    """Read --ward-key and --no-ward-key. Without either, it is the chosen key. Raises InputError."""
+    if given and wants_none:
+        raise InputError("--ward-key gives a key, and --no-ward-key says to use none. Leave one out.")
+    if given or wants_none:
+        return load_key(given) if given else None
+    try:
+        return chosen_key()
+    except InputError as error:
+        raise InputError(
+            f"A ward key was chosen on this computer. {error} Or give --ward-key or --no-ward-key."
+        ) from None
 
 
 def choose_key_file(path: Path | None) -> None:
-    """Remember which key the window is to use, or that it is to use none. Raises InputError if it is no key."""
-    if path is None:
-        (home() / _CHOICE).unlink(missing_ok=True)
-        return
-    load_key(path)
-    with replacing(home() / _CHOICE) as target:
-        target.write_text(str(path.absolute()), encoding="utf-8")
+    """Remember which key to use, or to use none, whatever the data folder. Raises InputError if it is no key."""
+    if path:
+        load_key(path)
+    _store_choice(str(path.absolute()) if path else "")
+
+
+def _store_choice(name: str) -> None:
+    with replacing(setting(_CHOICE)) as target:
+        target.write_text(name or _NO_KEY, encoding="utf-8")

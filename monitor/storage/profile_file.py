@@ -1,6 +1,8 @@
 """Saving and loading a profile, as a file of its own or as bytes within a session."""
 
+import re
 import shutil
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -47,3 +49,20 @@ def load_profile(path: str | PathLike[str]) -> Profile:
     Raises InputError if the file is not a profile, is damaged, or is from a newer version.
     """
     return judged_again(profile_from(container.read_bytes(Path(path), "profile"), path))
+
+
+def renamed(data: bytes, old: str, new: str) -> bytes:
+    """The bytes of one person's profile, with another name wherever it has theirs. The same bytes if it has none."""
+    profile = profile_from(data, "The profile")
+    word = re.compile(rf"(?<![^\W_]){re.escape(old)}(?![^\W_])", re.IGNORECASE)
+
+    def changed(text: str) -> str:
+        return text if old.isdigit() and text != old else word.sub(lambda _: new, text)  # a number may be a row's
+
+    trials = tuple(
+        replace(each, **{name: changed(getattr(each, name)) for name in ("name", "subject", "group", "sitting")})  # type: ignore[arg-type]
+        for each in profile.trials
+    )
+    warnings = tuple(map(changed, profile.warnings))
+    is_same = (trials, warnings) == (profile.trials, profile.warnings)
+    return data if is_same else profile_bytes(replace(profile, trials=trials, warnings=warnings))

@@ -52,7 +52,22 @@ ESTIMATE_COLUMNS = (
     *(f"{name}_{field}" for name in DIMENSIONS for field in READING_FIELDS),
     *SIGN_COLUMNS,
 )
-ALERT_COLUMNS = ("time", "rule", "kind", "priority", "state", "message", "note", "reminder", "withdrawn", "place")
+ALERT_COLUMNS = (
+    "time",
+    "rule",
+    "kind",
+    "priority",
+    "state",
+    "message",
+    "note",
+    "reminder",
+    "withdrawn",
+    "place",
+    "operator",
+    "unseen",
+    "late",
+)
+END = "end"  # the kind of the last input of a session that was stopped in order; formats 1 and 2 have none
 COLUMNS = {  # by table, without any `id`
     "about": ("key", "value"),
     "inputs": ("time", "kind", "detail", "data"),
@@ -188,7 +203,22 @@ def alert_row(alert: Alert) -> tuple[Any, ...]:
 
 
 def row_alert(row: tuple[Any, ...]) -> Alert:
-    """The alert that a row of `ALERT_COLUMNS` holds. Format 1 lacks the last two."""
+    """The alert that a row of `ALERT_COLUMNS` holds. Format 1 ends at `reminder`, and format 2 at `place`."""
     time, rule, kind, priority, state, message, note, reminder, *later = row
-    withdrawn, place = later or (state == "cleared" and note == WITHDRAWN_NOTE, "")
-    return Alert(time, rule, kind, priority, state, message, note, bool(reminder), bool(withdrawn), place)
+    withdrawn, place = later[:2] or (state == "cleared" and note == WITHDRAWN_NOTE, "")
+    operator, unseen, late = later[2:] or ("", False, False)
+    return Alert(
+        time,
+        rule,
+        kind,
+        priority,
+        state,
+        message,
+        note,
+        bool(reminder),
+        bool(withdrawn),
+        place,
+        operator,
+        bool(unseen),
+        bool(late),
+    )

@@ -25,6 +25,7 @@ from monitor.storage.kinds import kind_of
 from monitor.storage.session_format import (
     APPLICATION_ID,
     COLUMNS,
+    END,
     ESTIMATE_COLUMNS,
     SIGN_COLUMNS,
     VERSION,
@@ -117,6 +118,10 @@ class StoredSession:
         checks = self._query("SELECT detail FROM inputs WHERE kind = 'check'")
         return {name for (detail,) in checks for name in json.loads(detail)["withdrawn"]}
 
+    def was_interrupted(self) -> bool:
+        """Whether it has no orderly end: the program was killed, or still runs. Formats 1 and 2 do not tell."""
+        return "outlooks" in self._tables() and not self._query("SELECT 1 FROM inputs WHERE kind = ?", END)
+
     def has_baseline(self) -> bool:
         """Whether a baseline was begun, at the start or later."""
         return bool(self.about.baseline or self._query("SELECT 1 FROM inputs WHERE kind = 'baseline' LIMIT 1"))
@@ -135,7 +140,7 @@ class StoredSession:
         """
         yield self.layout
         last_read = self._first_row
-        query = "SELECT id, kind, detail, data FROM inputs WHERE id > ? ORDER BY id LIMIT ?"
+        query = f"SELECT id, kind, detail, data FROM inputs WHERE id > ? AND kind != '{END}' ORDER BY id LIMIT ?"
         was_whole = not self.warning
         while rows := self._query(query, last_read, _INPUT_ROWS):
             for row, kind, detail, data in rows:

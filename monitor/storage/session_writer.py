@@ -18,7 +18,7 @@ from core.live.events import Alert, Estimate, Event, Notice, Setup
 from core.live.items import Dropout, Item, Layout, Samples
 from monitor.storage.home import rescue_folder
 from monitor.storage.session_database import Row, SessionDatabase
-from monitor.storage.session_format import About, alert_row, estimate_row, input_row, outlook_row
+from monitor.storage.session_format import END, About, alert_row, estimate_row, input_row, outlook_row
 
 COMMIT_SECONDS = 0.4  # between commits, and so about the most that a kill loses
 MOST_PENDING_BYTES = 256 << 20  # of signal kept in memory while the disk fails: an hour of 32 channels at 512 Hz
@@ -43,7 +43,7 @@ class SessionWriter:
         self._commit_began: float | None = None  # on the monotonic clock, while a commit is under way
 
         # Shared with the threads that add, sync and close.
-        self._inbox: deque[tuple[float, Item] | Event] = deque()
+        self._inbox: deque[tuple[float, Item] | Event | str] = deque()
         self._sync_requests: deque[threading.Event] = deque()
         self._closing = threading.Event()
         self._wake = threading.Event()
@@ -101,6 +101,7 @@ class SessionWriter:
 
     def close(self) -> None:
         """Make a last commit and end the thread. What that leaves unwritten is rescued, if any place will take it."""
+        self._inbox.append(END)
         self._closing.set()
         self._wake.set()
         self._thread.join(CLOSE_SECONDS)
@@ -178,6 +179,10 @@ class SessionWriter:
                     self._queue("alerts", alert_row(alert))
                 case Notice() as notice:
                     self._queue("log", (notice.time, notice.text))
+                case str():
+                    self._queue_samples(start, chunks)
+                    chunks = []
+                    self._queue("inputs", (None, END, "{}", None))
                 case (when, Samples() as samples):
                     if not chunks:
                         start = when

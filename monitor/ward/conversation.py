@@ -28,6 +28,7 @@ class Response:
     rule: str
     raised: float  # the alert's time, so that it cannot stand for a later one
     note: str
+    operator: str = ""
 
 
 @dataclass(frozen=True)

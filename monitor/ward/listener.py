@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from core.live.events import Alert
-from core.status.ward import Changes, Ward
+from core.status.ward import Bed, Changes, Ward
 from core.status.wording import log_lines
 from monitor.session.awake import keep_awake
 from monitor.storage.home import home
 from monitor.ward.conversation import Response, WardEnd
 from monitor.ward.log import WardLog
-from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, HEARTBEAT_SECONDS, SEALED_TYPE, read_status
+from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, SEALED_BEAT_SECONDS, SEALED_TYPE, read_status
 from monitor.ward.text_streams import Inbox, Message, sealed_outlet, watch_for
 
 _LONGEST_LABEL = 80  # characters; anyone on the network may have named the stream
@@ -24,6 +24,11 @@ _RESPONSE_SECONDS = 10.0  # for which an acknowledgement is sent again and again
 def log_folder() -> Path:
     """Where a ward keeps its record of alerts."""
     return home() / "ward"
+
+
+def _is_own(bed: Bed, alert: Alert) -> bool:
+    """Whether only the ward can see to an alert: it raised it, or it is unseen and the bed cannot be told."""
+    return alert.rule in bed.own or (alert.unseen and (bed.silence is not None or bed.status.unseen is None))
 
 
 class WardListener:
@@ -94,21 +99,21 @@ class WardListener:
     def can_acknowledge(self, sender: str, alert: Alert) -> bool:
         """Whether an alert can be acknowledged from here: the ward's own always, and a bed's with a key and a link."""
         bed = self.ward.beds.get(sender)
-        if bed is None or alert.state != "raised":
+        if bed is None or not (alert.state == "raised" or alert.unseen):
             return False
-        return alert.rule in bed.own or (self.has_key and not bed.silence)
+        return _is_own(bed, alert) or (self.has_key and not bed.silence)
 
-    def acknowledge(self, sender: str, alert: Alert, note: str) -> None:
+    def acknowledge(self, sender: str, alert: Alert, note: str, operator: str = "") -> None:
         """Acknowledge an alert. A bed's shows as acknowledged only once the bed says so."""
         if not self.can_acknowledge(sender, alert):
             return
         bed = self.ward.beds[sender]
-        if alert.rule in bed.own:
-            self._own_changes += self.ward.acknowledge_own(sender, alert.rule, note)
+        if _is_own(bed, alert):
+            self._own_changes += self.ward.acknowledge_own(sender, alert.rule, note, operator)
             return
-        self._responses[Response(sender, alert.rule, alert.time, note)] = time.monotonic() + _RESPONSE_SECONDS
-        self._next_call = 0
-        self._record(bed.label, alert.rule, f"An acknowledgement was sent. {note}".strip())
+        self._responses[Response(sender, alert.rule, alert.time, note, operator)] = time.monotonic() + _RESPONSE_SECONDS
+        by_whom = f" by {operator}" if operator else ""
+        self._record(bed.label, alert.rule, f"An acknowledgement was sent{by_whom}. {note}".strip())
 
     def dismiss(self, sender: str) -> None:
         """Take a silent bed off this ward."""
@@ -132,13 +137,14 @@ class WardListener:
         if status is None:
             return []
         self._heard_streams.add(message.stream)
+        self.inbox.trust(message.stream)
         return self.ward.hear(sender, label[:_LONGEST_LABEL], status, message.arrival)
 
     def _call(self, now: float) -> None:
         if self._end and self._outlet and (now >= self._next_call or self._end.has_news):
             self._responses = {response: until for response, until in self._responses.items() if now < until}
             self._outlet.push_sample([self._end.call(tuple(self._responses), now)])
-            self._next_call = now + HEARTBEAT_SECONDS
+            self._next_call = now + SEALED_BEAT_SECONDS
 
     def _n_unheard(self) -> int:
         if self._other_kind is None:

@@ -23,6 +23,10 @@ CHANNELS = "time", "quality", "outside", *(f"{name}_{field}" for name in DIMENSI
 _QUALITY_CODES = {"poor": 0, "fair": 1, "good": 2}
 _LONGEST_NOTE = 500  # characters
 _LONGEST_LABEL = 40  # characters
+GREETING_SECONDS = 15.0  # within which a ward that is running hears a new bed
+_NEVER_HEARD = (
+    "No ward hears this bed, so alerts are seen only here. Check that the ward is open, and has the same key."
+)
 _LAST_WORD_SECONDS = 0.2  # closing an outlet discards what has not been sent
 
 
@@ -44,11 +48,12 @@ class Publisher:
     def __init__(self, label: str, key: bytes | None = None) -> None:
         check_label(label)
         self.label = label.strip()
-        self.reporter = Reporter(self._send, with_alert_lines=key is None)
+        self.reporter = Reporter(self._send, is_sealed=key is not None)
         self._end = BedEnd(key, self.label) if key else None
         self._calls = Inbox()
         self._session: Session | None = None
         self._last_listened: float | None = None  # on the monotonic clock; None until a ward has
+        self._first_tick: float | None = None
         self._reports: Any = None
         self._estimates: Any = None
         if self._end:
@@ -87,6 +92,7 @@ class Publisher:
 
     def tick(self) -> None:
         """Hear the wards, and send the status if it is due. Call this several times a second."""
+        self._first_tick = self._first_tick or time.monotonic()
         if self._end:
             self._hear_wards(self._end)
         elif self._reports.have_consumers():
@@ -125,22 +131,37 @@ class Publisher:
         for message in self._calls.take():
             if call := end.hear(message.text, message.arrival):
                 self._last_listened = message.arrival
+                self._calls.trust(message.stream)
                 self._take_responses(call)
         if end.has_news:
             self.reporter.report()
 
     def _take_responses(self, call: Call) -> None:
-        """Acknowledge the alerts that are still up as the ward saw them."""
-        raised = {(alert.rule, alert.time) for alert in self.reporter.board.alerts if alert.state == "raised"}
+        """Acknowledge the alerts that still wait as the ward saw them."""
+        board = self.reporter.board
+        has_ended = {(alert.rule, alert.time): alert.unseen for alert in board.waiting}
+        has_ended |= {(name, board.unseen_since[name]): True for name in board.unseen}  # it ended on the way here
         for response in call.responses:
-            if self._session and (response.rule, response.raised) in raised:
+            key = response.rule, response.raised
+            if self._session and key in has_ended:
                 place = f"the ward on {call.place[:_LONGEST_LABEL]}"
-                self._session.request(Acknowledge(response.rule, response.note[:_LONGEST_NOTE], place))
+                self._session.request(
+                    Acknowledge(
+                        response.rule,
+                        response.note[:_LONGEST_NOTE],
+                        place,
+                        response.operator[:_LONGEST_LABEL],
+                        has_ended[key],
+                    )
+                )
 
     def _problem(self) -> str:
-        """A bed that no ward has heard yet only says so. One that has lost its ward raises an alert."""
-        if self._last_listened is None or self.is_heard:
+        """Say so if the bed has lost its ward, or has found none in the time that this should take."""
+        if self.is_heard:
             return ""
+        if self._last_listened is None:
+            is_late = self._first_tick is not None and time.monotonic() - self._first_tick > GREETING_SECONDS
+            return _NEVER_HEARD if is_late else ""
         return "The ward no longer hears this bed, so alerts are seen only here. Check the ward and the network."
 
 

@@ -1,4 +1,4 @@
-"""Writing and reading what a bed says of itself. It holds no name, note, file name or other free text of a session."""
+"""Writing and reading what a bed says of itself. It holds no free text, but for sealed notes and operators' names."""
 
 import json
 import time
@@ -20,6 +20,9 @@ SEALED_TYPE = "EmotionSealed"
 CALLS_TYPE = "EmotionWard"
 
 HEARTBEAT_SECONDS = 1.0
+SEALED_BEAT_SECONDS = 0.5
+_RESPONSE_SECONDS = 3600.0  # for which an acknowledgement is repeated, in case a ward was cut off
+_LONGEST_NOTE = 200  # characters
 _LONGEST_REPORT = 65_536  # characters
 _LATEST_TIME = 1e8  # seconds; no session lasts three years
 _LARGEST_SIGN = 1e9
@@ -29,23 +32,23 @@ _STATUS_PARSER = TypeAdapter(BedStatus)
 class Reporter:
     """Reports on a session in lines of JSON: each change of an alert, and the whole status after it and every second.
 
-    Without `with_alert_lines`, only the status is sent.
+    If the reports will be sealed, only the status is sent, on a fixed beat, so that their timing tells nothing.
     """
 
-    def __init__(self, send: Callable[[str], None], with_alert_lines: bool = True) -> None:
+    def __init__(self, send: Callable[[str], None], is_sealed: bool = False) -> None:
         self.board = Board()
         self.is_replay = False
         self._send = send
-        self._with_alert_lines = with_alert_lines
+        self._is_sealed = is_sealed
+        self._beat = SEALED_BEAT_SECONDS if is_sealed else HEARTBEAT_SECONDS
         self._next_heartbeat = 0.0  # on the monotonic clock
 
     def listen(self, events: Sequence[Event]) -> None:
         """Follow the session's events, and report each alert among them at once."""
         for event in events:
             self.board.update(event)
-            if isinstance(event, Alert):
-                if self._with_alert_lines:
-                    self._send(json.dumps({"type": "alert", **asdict(_without_free_text(event))}))
+            if isinstance(event, Alert) and not self._is_sealed:
+                self._send(json.dumps({"type": "alert", **asdict(self._told(event))}))
                 self.report()
 
     def tick(self) -> None:
@@ -59,7 +62,7 @@ class Reporter:
         status = BedStatus(
             time=board.time,
             readings=dict(board.readings),
-            alerts=tuple(_of_a_released_kind(_without_free_text(alert)) for alert in board.alerts),
+            alerts=tuple(_of_a_released_kind(self._told(alert)) for alert in board.alerts),
             summary=board.calm,
             outside=bool(board.doubt),
             simulated=board.simulated,
@@ -72,9 +75,19 @@ class Reporter:
             signs={name: round(value, 2) for name, value in board.signs.items()},
             signs_at_rest={name: round(value, 2) for name, value in board.signs_at_rest.items()},
             sign_alerts=tuple(alert.rule for alert in board.alerts if alert.kind == "sign"),
+            unseen=tuple(map(self._told, board.unseen.values())),
+            unseen_since={name: board.unseen_since[name] for name in board.unseen},
+            responses=tuple(
+                self._told(each) for each in board.responses.values() if board.time - each.time < _RESPONSE_SECONDS
+            ),
         )
         self._send(json.dumps({"type": "status", **asdict(status)}))
-        self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+        self._next_heartbeat = time.monotonic() + self._beat
+
+    def _told(self, alert: Alert) -> Alert:
+        """An alert as the ward may know it. Notes and names are for those with the key."""
+        told = replace(alert, message="", place="a ward" if alert.place else "")
+        return replace(told, note=told.note[:_LONGEST_NOTE]) if self._is_sealed else replace(told, note="", operator="")
 
 
 def read_status(text: str) -> BedStatus | None:
@@ -86,7 +99,8 @@ def read_status(text: str) -> BedStatus | None:
     except ValidationError:
         return None
     ratings = [number for each in status.readings.values() for number in (each.value, each.lower, each.upper)]
-    times = [status.time, *status.since.values(), *(alert.time for alert in status.alerts)]
+    times = [status.time, *status.since.values(), *status.unseen_since.values()]
+    times += [alert.time for alert in (*status.alerts, *(status.unseen or ()), *status.responses)]
     is_on_scale = all(LOWEST <= rating <= HIGHEST for rating in ratings)
     is_in_time = all(0 <= each < _LATEST_TIME for each in times)
     is_plausible = all(0 <= each.detection <= 1 and 0 < each.false_per_hour < 1e6 for each in status.outlook.values())
@@ -108,7 +122,3 @@ def _sound(signs: dict[str, float]) -> dict[str, float]:
 def _of_a_released_kind(alert: Alert) -> Alert:
     """A ward of an earlier version drops a whole status for a kind of alert that it does not know."""
     return replace(alert, kind="emotional") if alert.kind == "sign" else alert
-
-
-def _without_free_text(alert: Alert) -> Alert:
-    return replace(alert, message="", note="", place="a ward" if alert.place else "")

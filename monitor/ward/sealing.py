@@ -24,7 +24,7 @@ _VERSION = b"\x01"
 _ID_BYTES = 16
 _NONCE_BYTES = 12
 _HEADER_BYTES = len(_VERSION) + _ID_BYTES + _NONCE_BYTES
-_PADDED_BYTES = 4096  # messages are multiples of this long, so that their length does not tell of an alert
+_PADDED_BYTES = 8192  # messages are multiples of this long, so that their length does not tell of an alert
 _LONGEST_MESSAGE = 1 << 18  # characters
 
 

@@ -10,6 +10,8 @@ from core.status.ward import SILENCE_SECONDS
 from monitor.sources.live.lsl import library
 
 MOST_STREAMS = 200
+MOST_ON_TRIAL = 64  # streams that have sent nothing genuine yet
+TRIAL_SECONDS = 6.0
 IRREGULAR_RATE = 0  # LSL's nominal rate for a stream without a regular one
 _LOOK_SECONDS = 0.25  # between looks for new streams
 _FORGET_SECONDS = 5.0  # a stream that has not answered for so long is no longer listed
@@ -42,12 +44,20 @@ def watch_for(kind: str) -> Any:
 
 
 class Inbox:
-    """Collects `messages` on background threads, until `stopping` is set."""
+    """Collects `messages` on background threads, until `stopping` is set.
+
+    Anyone may open a stream. Until its owner says to `trust` it, it has only a short turn, in a place set apart.
+    """
 
     def __init__(self) -> None:
         self.messages: deque[Message] = deque(maxlen=_MOST_WAITING)
         self.stopping = threading.Event()
         self.first_seen: dict[str, float] = {}  # of each stream that answers now, by uid
+        self._trusted: set[str] = set()
+
+    def trust(self, uid: str) -> None:
+        """Say that a stream has sent a genuine message, so that it keeps its place."""
+        self._trusted.add(uid)
 
     def take(self) -> list[Message]:
         """The messages that wait now, oldest first."""
@@ -60,13 +70,20 @@ class Inbox:
     def _look(self, resolver: Any) -> None:
         """Follow each stream that is found on a thread of its own, so that one whose link hangs delays no other."""
         followers: dict[str, threading.Thread] = {}
+        last_turn: dict[str, float] = {}
         while not self.stopping.wait(_LOOK_SECONDS):
             followers = {uid: thread for uid, thread in followers.items() if thread.is_alive()}
             infos = {info.uid(): info for info in resolver.results()}
             self.first_seen = {uid: self.first_seen.get(uid, time.monotonic()) for uid in infos}
-            for uid, info in infos.items():
+            last_turn = {uid: last_turn.get(uid, 0) for uid in infos}
+            for uid in sorted(infos, key=last_turn.__getitem__):
+                info = infos[uid]
+                is_trusted = uid in self._trusted
+                n_alike = sum((other in self._trusted) == is_trusted for other in followers)
+                has_room = n_alike < (MOST_STREAMS if is_trusted else MOST_ON_TRIAL)
                 carries_text = info.channel_format() == library().cf_string and info.channel_count() == 1
-                if carries_text and uid not in followers and len(followers) < MOST_STREAMS:
+                if carries_text and uid not in followers and has_room:
+                    last_turn[uid] = time.monotonic()
                     followers[uid] = threading.Thread(target=self._follow, args=(info,), daemon=True)
                     followers[uid].start()
 
@@ -76,7 +93,7 @@ class Inbox:
         uid = info.uid()
         name = info.name()
         inlet = lsl.StreamInlet(info, max_buflen=_BUFFER, recover=False)
-        last_heard = time.monotonic()
+        began = last_heard = time.monotonic()
         try:
             inlet.open_stream(_CONNECT_SECONDS)
             while not self.stopping.is_set() and time.monotonic() - last_heard < SILENCE_SECONDS:
@@ -84,6 +101,10 @@ class Inbox:
                 for (sample,) in samples:
                     last_heard = time.monotonic()
                     self.messages.append(Message(uid, name, sample.decode(errors="replace"), last_heard))
+                if uid not in self._trusted and (
+                    self.stopping.wait(_PULL_SECONDS / 2) or time.monotonic() - began > TRIAL_SECONDS
+                ):
+                    return
         except (lsl.util.LostError, lsl.util.TimeoutError):
             pass  # the silence is noticed elsewhere, and the stream is followed anew if it is still there
         finally:

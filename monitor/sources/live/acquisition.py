@@ -93,12 +93,12 @@ class Acquisition(Receiver):
         """The same sender come back, or a stranger that the user has accepted. Either change is announced."""
         assert self.lineage
         if successor := self.lineage.successor(seen):
-            self.break_run(f"The sender {successor.description} was restarted.")
+            self.break_run(f"The amplifier {successor.description} was restarted.")
             return successor
         namesakes = self.lineage.namesakes(seen)
         for stream in namesakes:
             if stream.uid == self.accepted:
-                self.break_run(f"The sender was changed by hand to {stream.description}.")
+                self.break_run(f"The amplifier was changed by hand to {stream.description}.")
                 return stream
         self.stranger = (namesakes[0].uid, namesakes[0].description) if len(namesakes) == 1 else None
         return None

@@ -39,6 +39,11 @@ class Headset:
         """Whether it is a file that BrainFlow plays."""
         return self.board.lower().startswith(_PLAYBACK)
 
+    @property
+    def is_one_device(self) -> bool:
+        """Whether the address names a headset. A port names only a dongle, which takes whichever headset answers."""
+        return bool(self.address.strip()) and "serial_port" not in self.parameters()
+
     def kind(self) -> tuple[str, boards.Board]:
         """The board's proper name and its description. Raises InputError for an unknown one, or a missing file."""
         name = re.sub(r"[\s_]+", "-", self.board.strip().lower().removeprefix(_PLAYBACK)).replace("-board", "")
@@ -71,8 +76,8 @@ class Headset:
 class HeadsetReceiver(Receiver):
     """The thread that opens a headset, takes its samples, and opens it again when they stop.
 
-    Without an address, a Bluetooth board takes whichever headset answers first. So then it is opened again only once
-    the user has accepted that.
+    Without an address, or through a dongle, a board takes whichever headset answers first. So then it is opened again
+    only once the user has accepted that.
     """
 
     def __init__(self, headset: Headset, overrides: Overrides) -> None:
@@ -113,7 +118,7 @@ class HeadsetReceiver(Receiver):
 
     def _await_leave_to_reopen(self) -> None:
         self.stopping.wait(1)
-        if not self._headset.address and self._name != _SYNTHETIC:
+        if not self._headset.is_one_device and self._name != _SYNTHETIC:
             self.stranger = _ANY_HEADSET, f"The nearest {self._name} headset"
             while self.accepted != _ANY_HEADSET and not self.stopping.wait(0.1):
                 pass

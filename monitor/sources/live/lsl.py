@@ -58,8 +58,9 @@ class Stream:
 
     @property
     def description(self) -> str:
-        """Its name, id and computer, by which a person can tell it from its namesakes."""
-        return f'"{self.name}" ({self.source_id or "no source id"}, on {self.host})'
+        """Its name, its computer and the end of its id, by which a person can tell it from its namesakes."""
+        number = f", number \u2026{self.source_id[-4:]}" if self.source_id else ""
+        return f'"{self.name}" (on {self.host}{number})'
 
     @property
     def could_be_eeg(self) -> bool:

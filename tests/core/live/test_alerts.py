@@ -69,16 +69,6 @@ def test_windows_outside_calibration_raise_their_own_alert_and_no_other():
     assert Bench().feed((30, 0.9), outside=True) == [(10, "outside-calibration", "raised")]
 
 
-def test_an_acknowledged_alert_reminds_after_five_minutes():
-    bench = Bench()
-    bench.feed((10, 0.9))
-    assert [(alert.state, alert.note) for alert in bench.alerts.acknowledge(10, "tense", "seen")] == [
-        ("acknowledged", "seen")
-    ]
-    assert bench.feed((400, 0.9)) == [(310, "tense", "raised")]
-    assert bench.alerts.active["tense"].reminder
-
-
 def test_removing_a_rule_clears_its_alert():
     bench = Bench()
     bench.feed((10, 0.9))

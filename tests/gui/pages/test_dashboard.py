@@ -25,6 +25,8 @@ from tests.support import CHANNELS, DISTRESS, RATE, eeg, estimates, write_fif
 class Script:
     person, state, ward_state, stranger, is_watching = "<b>x</b>", "Live", "", None, False
 
+    hop = 0.25
+
     def sign_history(self, _):
         return ""
 

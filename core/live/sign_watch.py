@@ -20,6 +20,7 @@ class SignWatch:
         self.rule = rule
         self._limits = rule.limits
         self._hop = hop
+        self._absent = 0.0  # seconds in a row within the limits
         self._forget()
         self._last_known = 0.0
         self._latest = Estimate(0, "good", {})

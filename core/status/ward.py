@@ -291,7 +291,10 @@ def _changes(bed: Bed, before: list[Alert], status_before: BedStatus | None = No
     responses = [each for each in status.responses if each not in earlier.responses]
     ended = {each.rule: each for each in status.unseen or () if each not in (earlier.unseen or ())}
     now_active = {alert.rule: alert for alert in bed.alerts}
-    changed = [each for each in responses if each.late]
+    new_rules = now_active.keys() - {alert.rule for alert in before} - ended.keys()
+    changed = [each for each in responses if each.late] + [
+        each for each in now_active.values() if each.rule in new_rules
+    ]
 
     for alert in before:
         if alert.rule in now_active and alert.rule not in ended:
@@ -310,7 +313,7 @@ def _changes(bed: Bed, before: list[Alert], status_before: BedStatus | None = No
     for alert in ended.values():  # it came and went between two reports, or before this ward listened
         raised = status.unseen_since.get(alert.rule, alert.time)
         changed += [Alert(raised, alert.rule, alert.kind, alert.priority, "raised"), alert]
-    changed += [alert for alert in now_active.values() if alert not in before]
+    changed += [alert for alert in now_active.values() if alert not in before and alert.rule not in new_rules]
     return _recorded(bed, changed)
 
 

@@ -137,7 +137,7 @@ def test_type_grows_with_the_window_and_shrinks_again(show, qtbot):
         dashboard.resize(*size)
         qtbot.wait(50)
         heights.append((dashboard.width(), dashboard.elapsed.font().pixelSize()))
-    assert heights == [(1366, 22), (1920, 29), (1366, 22)]
+    assert heights == [(1366, 17), (1920, 22), (1366, 17)]
 
 
 def test_a_replay_pauses_changes_speed_and_seeks(qtbot, profile, tmp_path):

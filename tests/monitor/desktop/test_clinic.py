@@ -147,7 +147,7 @@ def test_an_exception_that_ends_the_session_leaves_the_dashboard_up_and_sounding
     dashboard = monitor_signal(qtbot, app, volunteer)
     dashboard.tools.sound.play = mock.Mock()
     dashboard._feed.session.source._acquisition.failure = RuntimeError("the driver is gone")
-    qtbot.waitUntil(lambda: "the driver is gone" in dashboard.banner.detail.whole)
+    qtbot.waitUntil(lambda: "the driver is gone" in dashboard.banner.detail.text())
     qtbot.wait(400)
     assert (app.navigator.shell.page, dashboard.tools.sound.play.called) == (dashboard, True)
     look(qtbot, app.navigator.shell, "analysis-stopped")

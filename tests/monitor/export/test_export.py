@@ -92,13 +92,13 @@ def test_text_stays_text_in_the_database_the_report_and_the_terminal(session):
     assert TEXTS[2] in run("review", session, "--headless").out
 
 
-def test_a_pdf_has_at_most_two_pages_however_many_alerts(session):
+def test_a_pdf_goes_on_for_as_many_pages_as_its_alerts_need(session):
     troubles = [
         item for _ in range(150) for item in (Trouble("no-signal", "Gone."), samples(0, 0.1), Trouble("no-signal"))
     ]
     Session(Given(PERSON.layout, *troubles), Plan(store=Path("busy"))).run()
     Session(Given(PERSON.layout, *troubles[:3]), Plan(store=Path("quiet"))).run()
-    for source, n_pages in (("quiet", 1), (session, 2), ("busy", 2)):
+    for source, n_pages in (("quiet", 1), (session, 2), ("busy", 4)):
         assert run("export", source, "a.pdf", "--overwrite").status == 0
         assert len(re.findall(rb"/Type /Page\b", Path("a.pdf").read_bytes())) == n_pages
 

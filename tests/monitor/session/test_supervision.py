@@ -196,7 +196,7 @@ def test_a_computer_that_cannot_be_kept_awake_says_so_and_one_that_can_is_held_u
 def test_a_rule_switched_off_or_changed_during_its_alert_is_not_reported_as_a_recovery(profile, change):
     session = stored(profile, Samples(part(0, 25).T), UseRules((replace(BUILT_IN[0], **change),)))
     assert [(alert.state, alert.withdrawn) for alert in session.alerts()] == [("raised", False), ("cleared", True)]
-    assert ("No longer watched from 0:25" in report_text(), "Cleared" in report_text()) == (True, False)
+    assert ("No longer watched from +0:25" in report_text(), "Cleared" in report_text()) == (True, False)
 
 
 def test_an_exception_in_analysis_is_an_alert_loses_no_signal_and_hides_no_other_alert(profile):

@@ -126,7 +126,7 @@ def test_an_alert_is_acknowledged_from_the_ward_s_window_and_both_sides_keep_a_r
     assert [(row["bed"], row["event"]) for row in rows if row["alert"] == "distress"] == [
         ("'=Bed <b>4", "Distress raised."),
         ("'=Bed <b>4", "An acknowledgement was sent. on my way"),
-        ("'=Bed <b>4", "Distress acknowledged from a ward."),
+        ("'=Bed <b>4", "Distress acknowledged from a ward. on my way"),
     ]
 
 

@@ -79,7 +79,7 @@ def test_every_alert_of_an_unattended_shift_is_in_the_handover_and_the_reports(q
         reach(40)
         beds[1].session.request(Acknowledge("distress", "talked", operator="Ana"))
         reach(75)
-        reach(135)
+        reach(160)
         assert responses() == [["NOT SEEN", "NOT SEEN"], ["Acknowledged by Ana"], ["NOT SEEN"]]
         assert "Bed 1: Distress (ended unseen)" in view.banner.headline.whole
         look(qtbot, view, "shift")
@@ -91,7 +91,8 @@ def test_every_alert_of_an_unattended_shift_is_in_the_handover_and_the_reports(q
         qtbot.keyClicks(handover.operator, "<b>Bo")
         handover.reject()
 
-        qtbot.keyClick(next(tile for tile in view.tiles if "Unseen" in tile.headline), " ")
+        qtbot.keyClick(next(tile for tile in view.tiles if tile.bed.label == "Bed 1"), " ")
+        look(qtbot, dialog_of(view), "shift-bed")
         press(qtbot, dialog_of(view), "Acknowledge: Distress", QPushButton)
         qtbot.waitUntil(lambda: responses()[0] == ["Seen after it ended by <b>Bo from a ward"] * 2, timeout=10_000)
         beds[1].session.stop()

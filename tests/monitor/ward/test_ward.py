@@ -50,6 +50,7 @@ def test_order_silence_and_return():
         ("mild", "bed-silent", "raised"),
         ("mild", "dislike", "cleared"),
     ]
+    ward.acknowledge_own("mild", "dislike", "seen")  # a tile stays for as long as it has an unseen alert
     assert changes(ward.hear("restarted", "mild", status(), 9)) == [("mild", "bed-silent", "cleared")]
     for key in ("restarted", "urgent"):
         ward.dismiss(key)
@@ -76,7 +77,7 @@ def test_two_live_beds_with_one_label_both_say_so():
 
 def test_the_ward_knows_an_alert_s_age_and_tells_a_rule_switched_off_from_a_recovery():
     ward, sent = Ward(), []
-    reporter = Reporter(sent.append, with_alert_lines=False)
+    reporter = Reporter(sent.append, is_sealed=False)
     reporter.listen([DISTRESSED, Estimate(50, "good", READINGS), replace(DISTRESSED, time=50, state="acknowledged")])
     ward.hear("a", "a", read_status(sent[-1]), 1000)
     assert ward.beds["a"].age(ward.beds["a"].alerts[0], 1002) == 32

@@ -14,9 +14,11 @@ import importlib.util
 import os
 import platform
 import re
+import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -60,13 +62,33 @@ def requirements(extra: str) -> "list[str]":
     return [requirement for requirement in project["dependencies"] if not requirement.startswith("torch")]
 
 
+def made_by() -> str:
+    """The version of Python, such as 3.11, that made the environment. Nothing if there is no environment."""
+    settings = ENVIRONMENT / "pyvenv.cfg"
+    found = settings.exists() and re.search(r"^version\w* = (\d+\.\d+)", settings.read_text(errors="replace"), re.M)
+    return found[1] if found else ""
+
+
+def why_unsupported(system: str) -> str:
+    """Say what to do on a system, as `sysconfig` names it, for which some pinned package has no wheel."""
+    if system == "win-arm64":
+        return "Some packages have no wheel for Windows on ARM. Install Python for x64, which Windows runs there too."
+    if system == "win32" or re.search(r"i686|armv\d", system):
+        return "This Python is for 32 bits, for which some packages have no wheel. Install one for 64 bits."
+    return ""
+
+
 def set_up(extra: str = "") -> None:
     """Make the environment and install into it, unless the pins are as they were the last time."""
     wanted = hashlib.sha256(PINS.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamp = ENVIRONMENT / f"installed-{extra or 'product'}"
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
+    if obstacle := why_unsupported(sysconfig.get_platform()):
+        sys.exit(obstacle)
     print(f"Setting up {ENVIRONMENT}. The first time takes a few minutes.", file=sys.stderr)
+    if made_by() not in ("", f"{sys.version_info[0]}.{sys.version_info[1]}"):  # the user is trying another Python
+        shutil.rmtree(ENVIRONMENT)
     has_pip = PYTHON.exists() and any(PYTHON.parent.glob("pip*"))
     if not has_pip and subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], stdout=sys.stderr).returncode:
         sys.exit("No virtual environment could be made. On Debian and Ubuntu, run: sudo apt install python3-venv")

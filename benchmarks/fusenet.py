@@ -151,13 +151,12 @@ def fusenet_encode():
     """
     import torch
 
-    from core.models.encoders import Context
     from core.models.encoders.fusenet import FuseNetEncoder, seconds_of, upsample
     from core.signal.montage import CAPS
-    from monitor.storage.weights_file import shipped_weights
+    from monitor.storage.weights_file import encoder_context
 
     windows = np.random.default_rng(0).normal(0, 10, (100, 32, 256)).astype(np.float32)
-    ours = FuseNetEncoder.fit(windows, FuseNetEncoder.Options(), Context(CAPS["biosemi32"], shipped=shipped_weights))
+    ours = FuseNetEncoder.fit(windows, FuseNetEncoder.Options(), encoder_context(CAPS["biosemi32"]))
     window = windows[:1]
     (segments,) = seconds_of(upsample(window * ours.gains))
     torch.set_num_threads(1)

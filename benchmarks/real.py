@@ -13,7 +13,6 @@ from core.calibration.fitting import calibrate
 from core.calibration.profile import Profile
 from core.live.events import Alert, Estimate
 from core.models.decoders.propagation import Together
-from core.models.encoders import Context
 from core.models.settings import Settings
 from monitor.calibration.trials import load_trials
 from monitor.session.running import Session
@@ -21,7 +20,7 @@ from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.storage.trials_table import read_table
-from monitor.storage.weights_file import shipped_weights
+from monitor.storage.weights_file import encoder_context
 
 BASELINE_SECONDS = 60  # of EEGMAT
 
@@ -82,7 +81,7 @@ def fitted(rows, settings=None):
     """The profile that `calibrate` makes of these rows."""
     settings = settings or Settings()
     material = load_trials(rows, settings.window, Overrides())
-    return calibrate(material.stretches, settings, Context(material.channels, shipped=shipped_weights))
+    return calibrate(material.stretches, settings, encoder_context(material.channels))
 
 
 def monitored(source, plan):

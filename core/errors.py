@@ -4,7 +4,16 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that the user can mend. The message says what was found and what to do."""
+    """Input that the user can mend. The message says what was found and what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     monitor.read_recording("missing.edf")
+    ... except monitor.InputError as error:
+    ...     print(error)
+    missing.edf does not exist.
+    """
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:

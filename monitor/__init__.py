@@ -6,13 +6,38 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from core.errors import InputError
     from core.live.events import Alert, Estimate
-    from monitor.api import Monitor, calibrate, read_recording
+    from monitor.api.calibrating import calibrate, validation
+    from monitor.api.estimators import Encoder, HypergraphClassifier
+    from monitor.api.live import Monitor, listen
+    from monitor.api.recordings import analyse, read_recording
     from monitor.storage.profile_file import load_profile, save_profile
 
-__all__ = ["Alert", "Estimate", "InputError", "Monitor", "calibrate", "load_profile", "read_recording", "save_profile"]
+__all__ = [
+    "Alert",
+    "Encoder",
+    "Estimate",
+    "HypergraphClassifier",
+    "InputError",
+    "Monitor",
+    "analyse",
+    "calibrate",
+    "listen",
+    "load_profile",
+    "read_recording",
+    "save_profile",
+    "validation",
+]
 
 # Where the public names are, from the lightest module to the heaviest.
-_MODULES = ("core.errors", "core.live.events", "monitor.storage.profile_file", "monitor.api")
+_MODULES = (
+    "core.errors",
+    "core.live.events",
+    "monitor.storage.profile_file",
+    "monitor.api.live",
+    "monitor.api.recordings",
+    "monitor.api.calibrating",
+    "monitor.api.estimators",
+)
 
 
 def __getattr__(name: str) -> Any:
@@ -24,3 +49,8 @@ def __getattr__(name: str) -> Any:
         if hasattr(module, name):
             break
     return getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    """The public names, for a notebook's completion."""
+    return __all__

@@ -83,6 +83,11 @@ class Profile:
     cohort: Cohort | None = None  # only for several people, and not in formats 1 and 2
     metric: Metric | None = None  # for live learning; only with the hypergraph decoder, and not in formats 1 and 2
 
+    def __repr__(self) -> str:
+        validated = ", ".join(name for name, verdict in self.verdicts.items() if verdict.validated) or "nothing"
+        made_of = f"{len(self.trials)} trials, {len(self.extractor.channels)} channels"
+        return f"<Profile | {made_of}, {self.extractor.encoder}, {self.decoder}; validated: {validated}>"
+
     @property
     def verdicts(self) -> dict[str, Verdict]:
         """How each rated dimension fared in validation."""

@@ -44,7 +44,23 @@ class Placement:
 class Estimate:
     """What one window shows: the quality of its signal, and a reading of each dimension.
 
-    A dimension is absent from `readings` when it was not rated or `quality` is poor.
+    Attributes
+    ----------
+    time : float
+        Seconds from the first sample to the window's end.
+    quality : {"good", "fair", "poor"}
+        How usable the signal is. `faults` says what is wrong with each bad channel.
+    readings : mapping of str to Reading
+        By dimension: `value` (1 to 9), `lower`, `upper`, `p_high` and `validated`. A dimension is absent when it was
+        not rated or the quality is poor.
+    outside : bool
+        Whether the window is unlike anything in calibration, so that its readings are in doubt.
+    signs : mapping of str to float, or None
+        What was measured directly, such as `heart_rate`.
+
+    Examples
+    --------
+    >>> arousal = [event.readings.get("arousal") for event in events if isinstance(event, monitor.Estimate)]
     """
 
     time: float  # of the window's end
@@ -61,7 +77,24 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Alert:
-    """A change in the state of an alert: it was raised, acknowledged or cleared."""
+    """A change in the state of an alert: it was raised, acknowledged or cleared.
+
+    Attributes
+    ----------
+    time : float
+        Seconds from the first sample.
+    rule : str
+        The name of the rule, or of the technical alert.
+    kind : {"emotional", "sign", "technical"}
+    priority : {"low", "medium", "high"}
+    state : {"raised", "acknowledged", "cleared"}
+    message : str
+        What was found, and what to do.
+
+    Examples
+    --------
+    >>> raised = [event.rule for event in events if isinstance(event, monitor.Alert) and event.state == "raised"]
+    """
 
     time: float
     rule: str  # the name of the rule, or of the technical alert

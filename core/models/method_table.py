@@ -1,7 +1,7 @@
 """Naming a method and its options, as in `iaf:kpca=off`."""
 
 from collections.abc import Mapping
-from dataclasses import Field, fields
+from dataclasses import Field, fields, is_dataclass
 from importlib import import_module
 from typing import Any
 
@@ -20,24 +20,43 @@ class MethodTable:
 
     An entry is the `module:Class` of a class with a frozen dataclass `Options`, imported only when it is asked for.
     A name with a leading underscore can be stored in a profile, and not chosen.
+
+    Other installed packages add methods as entry points of the group `eeg_emotion_monitor.encoders` or `.decoders`. A
+    profile holds only a method's name, so it can never have any other code imported.
     """
 
     def __init__(self, kind: str, entries: Mapping[str, str]) -> None:
         self.kind = kind
         self.entries = entries
+        self._found: dict[type, str] = {}  # the names of other packages' classes
 
     def find(self, name: str) -> Any:
         """Import and return the class of this name. Raises InputError if there is none."""
         if name not in self.entries:
-            offered = [entry for entry in self.entries if not entry.startswith("_")]
-            raise InputError(f'There is no {self.kind} "{name}". Choose from {", ".join(offered)}.')
+            return self._find_installed(name)
         module, attribute = self.entries[name].split(":")
         return getattr(import_module(module), attribute)
+
+    def _find_installed(self, name: str) -> Any:
+        from importlib.metadata import entry_points
+
+        installed = {each.name.lower(): each for each in entry_points(group=f"eeg_emotion_monitor.{self.kind}s")}
+        if name not in installed:
+            offered = ", ".join(entry for entry in (*self.entries, *installed) if not entry.startswith("_"))
+            raise InputError(f'There is no {self.kind} "{name}". Choose from {offered}, or install its package.')
+        try:
+            method = installed[name].load()
+        except (ImportError, AttributeError) as error:
+            raise InputError(f'The {self.kind} "{name}" is installed, but cannot be loaded: {error}.') from None
+        if not (is_dataclass(method) and is_dataclass(getattr(method, "Options", None))):
+            raise InputError(f'The {self.kind} "{name}" must be a dataclass that has a dataclass `Options` within it.')
+        self._found[method] = name  # type: ignore[index]
+        return method
 
     def name_of(self, method: object) -> str:
         """Find the name under which a fitted method's class is listed, which is what a profile stores."""
         path = f"{type(method).__module__}:{type(method).__name__}"
-        return next(name for name, entry in self.entries.items() if entry == path)
+        return self._found.get(type(method)) or next(name for name, entry in self.entries.items() if entry == path)
 
     def parse(self, text: str) -> tuple[Any, Any]:
         """Read text such as `iaf:kpca=off` into the method's class and its `Options`.

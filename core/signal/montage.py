@@ -14,7 +14,10 @@ _ROWS = ("Fp", "AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C", "CCP", "CP", "C
 _TEMPORAL = {"FFC": "FFT", "FC": "FT", "FCC": "FTT", "C": "T", "CCP": "TTP", "CP": "TP", "CPP": "TPP"}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "O9": "I1", "O10": "I2"}
 # What recorders add to a site's name: a prefix, the name of the reference, or padding.
-_DECORATION = re.compile(r"^(EEG|RAW)[\s._:-]*|[\s_:-]+(REF|LE|RE|AR|AVG|AV|CAR|A1|A2|A1A2|M1|M2|AA)$|[.\s]+$")
+_LINKED_EARS = r"\(?[AM][12]\s?[+/&,]?\s?[AM][12]\)?(/2)?|\(?[AM]12\)?|LM|LINKED(\s?EARS)?"
+_DECORATION = re.compile(
+    rf"^(EEG|RAW)[\s._:-]*|[\s_:-]+(REF|LE|RE|AR|AVG|AV|CAR|A1|A2|M1|M2|AA|{_LINKED_EARS})$|[.\s]+$"
+)
 
 _MOST_LABELS = 0.75  # share of the labels with a reference that must agree on it, for it to be common
 

@@ -41,11 +41,15 @@ def eye_components(windows: Floats, channels: Sequence[str]) -> tuple[Floats, Fl
 
     n_channels = len(channels)
     samples = thinned(windows.swapaxes(1, 2).reshape(-1, n_channels), _MOST_SAMPLES)  # (n_samples, n_channels)
+    none = np.zeros((n_channels, 0)), np.zeros((0, n_channels))
     n_components = _supported_components(samples)
     if n_components < _FEWEST_COMPONENTS or np.percentile(abs(samples), _PEAK_PERCENTILE, axis=0).max() < _PEAK_UV:
-        return np.zeros((n_channels, 0)), np.zeros((0, n_channels))
+        return none
     with warnings.catch_warnings(action="ignore"):  # Gaussian background never converges; the eyes do at once
-        ica = FastICA(n_components, whiten_solver="eigh", max_iter=60, tol=1e-3, random_state=0).fit(samples)
+        try:
+            ica = FastICA(n_components, whiten_solver="eigh", max_iter=60, tol=1e-3, random_state=0).fit(samples)
+        except ValueError:  # it breaks down on what is no mixture of sources, such as a generator's pure waves
+            return none
     patterns = ica.mixing_
     filters = ica.components_
     eyes = _choose_eyes(filters @ windows, patterns, channels)

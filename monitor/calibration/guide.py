@@ -31,7 +31,7 @@ def _earlier_rows(table: Path) -> list[list[str]]:
     """The rows that earlier takes have left in the table, with their cells in the order of `_COLUMNS`."""
     if not table.exists():
         return []
-    return [[record.get(column, "") for column in _COLUMNS] for _, record in records(table)]
+    return [[record.cells.get(column, "") for column in _COLUMNS] for record in records(table)]
 
 
 class Guide:

@@ -14,11 +14,14 @@ from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.live.events import Marker
 from core.status.wording import clock
-from monitor.storage.trials_table import Row, read_ratings
+from monitor.storage.ratings import RatingsReader
+from monitor.storage.trials_table import Row
 
 # Some formats put a kind before a marker's text, as in `Comment/trial/start`.
 _EDGE = re.compile(r"(?:.*/)?(trial|rest)/(start|end)")
 _RATING = re.compile(r"(?:.*/)?rating/([^/]*)/(.*)")
+_REPEAT_SECONDS = 0.5  # a marker that comes again within this time is being sent on every frame
+_LATE_RATING_SECONDS = 0.5  # into a trial, for which a rating may still be the last one's, sent on another stream
 
 
 @dataclass
@@ -28,29 +31,40 @@ class _Stretch:
     end: float | None = None
     ratings: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def name(self) -> str:
+        return f"{self.kind} at {clock(self.start)}"
 
-def marked_rows(markers: Iterable[Marker], file: Path, subject: str = "") -> list[Row]:
+
+def marked_rows(markers: Iterable[Marker], file: Path, reader: RatingsReader, subject: str = "") -> list[Row]:
     """The rated trials and the baselines that a recording's markers name, as the rows of a table would.
 
-    A trial without a rating is passed over. Raises InputError for markers that contradict each other.
+    The `reader` is told of those that are left out. Raises InputError for markers that contradict each other.
     """
     stretches: list[_Stretch] = []
+    last_edge, last_time = "", 0.0
     for marker in sorted(markers, key=lambda marker: marker.time):
         text = "".join(marker.text.lower().split())
         place = f'{file}, the marker "{marker.text}" at {clock(marker.time)}'
         if edge := _EDGE.fullmatch(text):
-            _add_edge(stretches, edge[1], edge[2], marker.time, place)
+            if text == last_edge and marker.time - last_time < _REPEAT_SECONDS:
+                reader.notes.append(f"{edge[1]}/{edge[2]} is sent several times in a row. The first of each is taken.")
+            else:
+                _add_edge(stretches, edge[1], edge[2], marker.time, place)
+            last_edge, last_time = text, marker.time
         elif rating := _RATING.fullmatch(text):
-            _add_rating(stretches, rating[1], rating[2], place)
+            _add_rating(stretches, rating[1], rating[2], marker.time, place, reader)
 
     rows = []
     for stretch in stretches:
-        name = f"{stretch.kind} at {clock(stretch.start)}"
-        if stretch.end is None and stretch.ratings:
-            raise InputError(f"{file}: the {name} is rated, but has no trial/end marker.")
-        if stretch.end is not None and (stretch.ratings or stretch.kind == "rest"):
-            trial = Trial(name, stretch.ratings, subject, is_baseline=stretch.kind == "rest")
-            rows.append(Row(trial, file, stretch.start, stretch.end - stretch.start, f"{file}, the {name}"))
+        is_rest = stretch.kind == "rest"
+        if stretch.end is None:
+            reader.leave_out(stretch.name, f"having no {stretch.kind}/end after its {stretch.kind}/start", not is_rest)
+        elif stretch.ratings or is_rest:
+            trial = Trial(stretch.name, stretch.ratings, subject, is_baseline=is_rest)
+            rows.append(Row(trial, file, stretch.start, stretch.end - stretch.start, f"{file}, the {stretch.name}"))
+        else:
+            reader.leave_out(stretch.name, "having no rating")
     return rows
 
 
@@ -58,16 +72,27 @@ def _add_edge(stretches: list[_Stretch], kind: str, edge: str, time: float, plac
     if edge == "start":
         stretches.append(_Stretch(kind, time))
         return
-    latest = next((stretch for stretch in reversed(stretches) if stretch.kind == kind), None)
-    if latest is None or latest.end is not None or time <= latest.start:
+    # Where one trial ends as the next begins, the two markers may come in either order.
+    earlier = (stretch for stretch in reversed(stretches) if stretch.kind == kind and stretch.start < time)
+    latest = next(earlier, None)
+    if latest is None or latest.end is not None:
         raise InputError(f"{place}: no {kind}/start comes before it. List the trials in a table instead.")
     latest.end = time
 
 
-def _add_rating(stretches: list[_Stretch], dimension: str, value: str, place: str) -> None:
+def _add_rating(
+    stretches: list[_Stretch], dimension: str, value: str, time: float, place: str, reader: RatingsReader
+) -> None:
     if dimension not in DIMENSIONS:
         raise InputError(f"{place}: the dimension must be one of {listed(DIMENSIONS)}.")
-    latest = next((stretch for stretch in reversed(stretches) if stretch.kind == "trial"), None)
-    if latest is None:
+    trials = [stretch for stretch in stretches if stretch.kind == "trial"]
+    if not trials:
         raise InputError(f"{place}: no trial/start comes before it. List the trials in a table instead.")
-    latest.ratings |= read_ratings({dimension: value}, place)
+    rated = trials[-1]
+    has_just_begun = rated.end is None and time - rated.start < _LATE_RATING_SECONDS
+    if has_just_begun and len(trials) > 1 and dimension not in trials[-2].ratings:
+        rated = trials[-2]
+    ratings = reader.ratings({dimension: value}, place)
+    if ratings and rated.ratings.get(dimension, ratings[dimension]) != ratings[dimension]:
+        reader.notes.append(f"The {rated.name} has several ratings of {dimension}. The last is taken.")
+    rated.ratings |= ratings

@@ -30,6 +30,7 @@ from monitor.storage.weights_file import load_weights
 _TABLE = "trials.csv"
 _PROTOCOL = "protocol.toml"
 _NOTE = "unfinished.json"
+_AS_RATED = Overrides(scale="1-9")  # the window's own scale, which is therefore not to be questioned
 
 
 def folder_of(profile: Path) -> Path:
@@ -77,10 +78,10 @@ class Round:
     def finish(self, progress: Progress) -> Profile:
         """Learn from the trials, and store the profile. One that it replaces is kept in the folder."""
         if self.adds:
-            profile = extend_profile(load_profile(self.path), self.table, Overrides(), progress)
+            profile = extend_profile(load_profile(self.path), self.table, _AS_RATED, progress)
         else:
             weights = load_weights(self.weights, self.settings.encoder) if self.weights else None
-            profile = calibrate_table(self.table, self.settings, Overrides(), progress, weights)
+            profile = calibrate_table(self.table, self.settings, _AS_RATED, progress, weights)
         replace_profile(profile, self.path, self.folder)
         (self.folder / _NOTE).unlink(missing_ok=True)
         return profile
@@ -185,7 +186,7 @@ def _ratings_in(table: Path) -> dict[str, dict[str, float]]:
     if not table.exists():
         return {}
     return {
-        record["stimulus"]: {name: value for name in DIMENSIONS if (value := number(record.get(name, "")))}
-        for _, record in records(table)
-        if record.get("stimulus")
+        cells["stimulus"]: {name: value for name in DIMENSIONS if (value := number(cells[name]))}
+        for _, cells, _ in records(table)
+        if cells.get("stimulus")
     }

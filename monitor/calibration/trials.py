@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import compress
+from typing import cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -89,7 +90,8 @@ def load_trials(
     The channels are those of the first file, unless given, and `keeps_tense` is the Windower's. Raises InputError for
     a row that its recording cannot supply, and for too many channels or windows.
     """
-    row_files = [row.file.resolve() for row in rows]
+    rows, warnings = _without_short_baselines(rows, window)
+    row_files = [row.file.resolve() for row in rows]  # only to tell files apart: a link may lead away from its set
     files = list(dict.fromkeys(row_files))
     file_of_row = numbered(row_files)
     if sum(row.duration or 0 for row in rows) > MOST_WINDOWS * calibration_hop(window):
@@ -100,13 +102,12 @@ def load_trials(
 
     spans = np.zeros((len(rows), 2))  # each row's start and stop, in seconds of its file
     windows_of_row: dict[int, Windows] = {}
-    warnings: list[str] = []
     simulated = False
-    for number, file in enumerate(files):
+    for number in range(len(files)):
         progress("Reading", number, len(files))
         indices = np.flatnonzero(file_of_row == number).tolist()
         file_rows = [rows[index] for index in indices]
-        recording, windower = _open(file, overrides, channels, window, keeps_tense, file_rows[0].place)
+        recording, windower = _open(file_rows[0], overrides, channels, window, keeps_tense)
         channels = windower.channels
         spans[indices] = _spans(file_rows, recording)
         file_windows = cut(recording, windower, window, spans[indices].tolist())
@@ -119,26 +120,35 @@ def load_trials(
     progress("Reading", len(files), len(files))
 
     rows, overlap_warnings = _group_overlaps(rows, file_of_row, spans)
-    order = _order_in_time(file_of_row, spans[:, 0])
+    order = _with_rests_first(_order_in_time(file_of_row, spans[:, 0]), rows)
     trials = with_sittings([rows[index].trial for index in order])
     stretches = [(trial, windows_of_row[index]) for trial, index in zip(trials, order, strict=True)]
     return Material(stretches, channels or (), simulated, (*dict.fromkeys(warnings), *overlap_warnings))
 
 
+def _without_short_baselines(rows: Sequence[Row], window: float) -> tuple[Sequence[Row], list[str]]:
+    """Leave out the baselines that may hold no whole window, such as a second before each stimulus, with a warning."""
+    shortest = window + calibration_hop(window)
+    is_short = [row.trial.is_baseline and (row.duration or math.inf) < shortest for row in rows]
+    names = listed(row.trial.name for row in compress(rows, is_short))
+    kept = [row for row, short in zip(rows, is_short, strict=True) if not short]
+    return kept, [f"Baselines shorter than {shortest:g} s are not used: {names}."] if names else []
+
+
 def _open(
-    file: Path, overrides: Overrides, channels: tuple[str, ...] | None, window: float, keeps_tense: bool, place: str
+    row: Row, overrides: Overrides, channels: tuple[str, ...] | None, window: float, keeps_tense: bool
 ) -> tuple[Recording, Windower]:
-    """Open a recording, with a windower for these channels or else for its own. `place` is the row that names it."""
+    """Open a row's recording, with a windower for these channels or else for its own."""
     try:
-        recording = open_recording(file, overrides)
+        recording = cast(Recording, row.recording) or open_recording(row.file, overrides)
         channels = channels or recording.layout.channels
         windower = Windower(channels, window, calibration_hop(window), keeps_tense)
         windower.connect(recording.layout.channels, recording.layout.rate)  # refuses if channels are lacking
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{row.place}: {error}") from None
     if len(channels) > MOST_CHANNELS:
         raise InputError(
-            f"{file} has {len(channels)} EEG channels; a profile takes up to {MOST_CHANNELS}. "
+            f"{row.file} has {len(channels)} EEG channels; a profile takes up to {MOST_CHANNELS}. "
             'Leave some out with "-" in --channels.'
         )
     return recording, windower
@@ -171,6 +181,20 @@ def _order_in_time(file_of_row: Ints, starts: Floats) -> list[int]:
         places = np.flatnonzero(file_of_row == number)
         order[places] = places[np.argsort(starts[places], kind="stable")]
     return [int(index) for index in order]
+
+
+def _with_rests_first(order: list[int], rows: Sequence[Row]) -> list[int]:
+    """Put each named sitting's rows together, and its first baseline before them, so that none takes another's rest."""
+    sittings: dict[tuple[str, str], list[int]] = {}
+    for index in order:
+        sittings.setdefault((rows[index].trial.subject, rows[index].trial.sitting), []).append(index)
+    if not any(name for _, name in sittings):
+        return order
+    for indices in sittings.values():
+        first_rest = next((index for index in indices if rows[index].trial.is_baseline), indices[0])
+        indices.remove(first_rest)
+        indices.insert(0, first_rest)
+    return [index for indices in sittings.values() for index in indices]
 
 
 def _onsets(rows: Sequence[Row], recording: Source) -> list[float]:

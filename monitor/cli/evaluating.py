@@ -43,6 +43,7 @@ def evaluate(
     unit: flags.Unit = None,
     channels: flags.Channels = None,
     heart: flags.Heart = None,
+    scale: flags.Scale = None,
     stream: flags.XdfStream = None,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
@@ -69,7 +70,7 @@ def evaluate(
     if out is None:
         stem = paper if paper and paper.isalnum() else "evaluation"  # the paper's name has not been checked yet
         out = unused(home() / f"{stem}.csv")
-    overrides = Overrides(rate, unit, channels, stream, heart=heart)
+    overrides = Overrides(rate, unit, channels, stream, heart, scale)
     check_ending(out, [".csv"])
     targets = out, plot_path(out)
     for target in targets:

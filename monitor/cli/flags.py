@@ -66,6 +66,9 @@ Channels = Annotated[
 Heart = Annotated[
     str | None, Option(metavar="NAME|none", help="The ECG or pulse channel, if its name or type does not tell.")
 ]
+Scale = Annotated[
+    str | None, Option(metavar="LOW-HIGH", help="The scale of the ratings, such as 1-5 or 0-100.  [default: 1-9]")
+]
 Speed = Annotated[str, Option(metavar="N|max", help="Times real time.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 Encoder = Annotated[

@@ -59,6 +59,7 @@ def calibrate(
     unit: flags.Unit = None,
     channels: flags.Channels = None,
     heart: flags.Heart = None,
+    scale: flags.Scale = None,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -86,7 +87,7 @@ def calibrate(
         _print_result(result, profile, json)
         return
 
-    overrides = Overrides(rate, unit, channels, stream if trials else None, heart=heart)
+    overrides = Overrides(rate, unit, channels, stream if trials else None, heart, scale)
     if add and (chosen or weights):
         unwanted = next(iter(chosen), "weights")
         raise InputError(f"--add keeps the profile's own settings. Leave out --{unwanted}.")

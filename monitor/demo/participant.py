@@ -14,14 +14,13 @@ from core.arrays import Floats
 from core.calibration.fitting import calibrate, calibration_hop
 from core.calibration.profile import Profile, Trial
 from core.dimensions import DIMENSIONS, MIDDLE
-from core.models.encoders import Context
 from core.models.settings import Settings
 from core.progress import Progress, silent
 from core.signal.windowing import Windower
 from monitor.calibration.trials import cut
 from monitor.sources.live.outlet import play
 from monitor.sources.simulator import Participant, Simulation
-from monitor.storage.weights_file import shipped_weights
+from monitor.storage.weights_file import encoder_context
 
 PERSON = "Demo"  # the name under which the participant is shown and stored
 PARTICIPANT = Participant(has_heart=True)
@@ -88,9 +87,7 @@ def calibrate_participant(
         for index, row in enumerate(ratings)
     ]
     stretches = list(zip(trials, windows, strict=True))
-    return calibrate(
-        stretches, settings, Context(participant.channels, progress, shipped=shipped_weights), simulated=True
-    )
+    return calibrate(stretches, settings, encoder_context(participant.channels, progress), simulated=True)
 
 
 @contextmanager

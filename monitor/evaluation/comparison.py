@@ -13,7 +13,6 @@ from core.calibration.profile import Trial
 from core.calibration.sittings import sitting_numbers
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import InputError
-from core.models.encoders import Context
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
@@ -24,7 +23,7 @@ from monitor.evaluation.folds import Fold, make_folds, units
 from monitor.evaluation.scores import Score, figures
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
-from monitor.storage.weights_file import shipped_weights
+from monitor.storage.weights_file import encoder_context
 
 _NEARLY_ALL = 0.95  # of a trial's windows; the rest may have been withheld
 _MOST_WINDOWS = 16_000  # of a data set across people, which must be in memory together
@@ -106,7 +105,7 @@ class Comparison:
         """Split one material into folds, and test every method on them."""
         trials = [trial for trial, _ in material.stretches]
         folds = make_folds(trials, self.split)
-        context = Context(material.channels, silent, self.weights, shipped=shipped_weights)
+        context = encoder_context(material.channels, silent, self.weights)
         for settings in self.encoders:
             for decoders in self._decoders_sharing_a_fit(settings):
                 shared = replace(settings, decoder=decoders[0])

@@ -1,5 +1,6 @@
 """Exporting sessions into a BIDS data set, through mne-bids."""
 
+import hashlib
 import re
 import unicodedata
 import warnings
@@ -45,8 +46,15 @@ def export_bids(paths: Sequence[Path], root: Path, identified: bool, warn: Calla
 
 
 def _subject(root: Path, name: str, taken: set[str]) -> str:
-    """A person's label: the letters and digits of their name, or else the next number."""
-    label = re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", name))
+    """A person's label: the letters and digits of their name, or else the next number.
+
+    BIDS allows only Latin letters. A name that has others ends in a code made from all of it, so that two people never
+    share a label, and one person keeps theirs from one export to the next.
+    """
+    decomposed = unicodedata.normalize("NFKD", name)
+    label = re.sub(r"[^A-Za-z0-9]", "", decomposed)
+    if len(label) < sum(character.isalnum() for character in decomposed):
+        label += "x" + hashlib.sha256(decomposed.casefold().encode()).hexdigest()[:8]
     return label if label and label not in taken else _next_number(root, "sub")
 
 
@@ -69,6 +77,8 @@ def _write_session(session: StoredSession, root: Path, subject: str, identified:
             done = mne_bids.write_raw_bids(
                 raw, target, event_id=codes or None, format="BrainVision", allow_preload=True
             )
+            sidecar = done.copy().update(suffix="eeg", extension=".json")
+            mne_bids.update_sidecar_json(sidecar, {"Manufacturer": "n/a"})  # mne-bids names the format's maker
         written.append(Path(done.fpath))
     return written
 

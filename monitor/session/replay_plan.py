@@ -14,7 +14,7 @@ from monitor.storage.session_reader import StoredSession
 
 def replay_plan(
     recording: Recording,
-    profile_path: Path | None = None,
+    profile: Path | Profile | None = None,
     rules_path: Path | None = None,
     hop: float | None = None,
     baseline: float | None = None,
@@ -25,8 +25,8 @@ def replay_plan(
     A stored session brings its own profile, rules, hop and baseline, except for those given. `rest` is the baseline
     to take, in seconds, if none is given and the profile insists on one.
     """
-    profile = load_profile(profile_path) if profile_path else None
-    person = profile_path.stem if profile_path else ""
+    person = profile.stem if isinstance(profile, Path) else ""
+    profile = load_profile(profile) if isinstance(profile, Path) else profile
     rules = load_rules(rules_path)
     overruled: list[type] = []  # the session's own later changes must not undo what the user gave
 

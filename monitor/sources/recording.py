@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from core.errors import InputError
 from core.live.items import Item, Layout
@@ -58,6 +58,15 @@ def open_recording(path: Path, overrides: Overrides | None = None) -> Recording:
     return FileRecording(_reader(path, overrides), overrides)
 
 
+def open_raw(raw: Any, name: str, overrides: Overrides) -> Recording:
+    """Open one of MNE's Raw objects, whose EEG is in volts. Messages call it `name`."""
+    from monitor.sources.files.mne_file import MneReader
+    from monitor.sources.files.mne_formats import Opened
+
+    units = [("V" if kind == "eeg" else "", 1.0) for kind in raw.get_channel_types()]
+    return FileRecording(MneReader(Opened(raw, units=units), Path(name)), overrides)
+
+
 def may_hold_markers(path: Path) -> bool:
     """Whether a file is a session, or of a format that cannot be a trials table or part of a data set."""
     path = opener_of(path)
@@ -82,8 +91,9 @@ def _reader(path: Path, overrides: Overrides) -> Reader:
         raise InputError(f"{path} is part of a set, and needs {missing_opener(path)} beside it.")
     if file_name.endswith((*_MNE_ENDINGS, ".dat")):
         from monitor.sources.files.mne_file import MneReader
+        from monitor.sources.files.mne_formats import open_file
 
-        return MneReader(path, overrides.heart)
+        return MneReader(open_file(path, overrides.heart), path)
     known = ", ".join([*_MNE_ENDINGS, *_XDF_ENDINGS, *_TEXT_ENDINGS])
     raise InputError(f"{path} is not a session, nor of a known format ({known}).")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from core.calibration.earlier_rounds import judged_again
 from core.calibration.profile import Profile
+from core.errors import InputError
 from monitor.storage import container
 from monitor.storage.files import check_target, replacing, unused
 
@@ -27,8 +28,26 @@ def profile_from(data: bytes, name: object) -> Profile:
 def save_profile(profile: Profile, path: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Write a profile to a file, atomically and readable by its owner only.
 
-    Raises InputError if the file cannot be written, or exists and `overwrite` is not set.
+    Parameters
+    ----------
+    profile : Profile
+        What `calibrate` or `load_profile` returned.
+    path : path-like
+        The file to write.
+    overwrite : bool
+        Whether to replace a file that exists.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or exists and `overwrite` is not set.
+
+    Examples
+    --------
+    >>> monitor.save_profile(monitor.calibrate("trials.csv"), "anna.profile", overwrite=True)
     """
+    if not isinstance(profile, Profile):
+        raise InputError(f"save_profile takes a profile and then a path, and was given a {type(profile).__name__}.")
     check_target(Path(path), overwrite)
     with replacing(Path(path)) as target:
         target.write_bytes(profile_bytes(profile))
@@ -45,9 +64,27 @@ def replace_profile(profile: Profile, path: Path, folder: Path) -> None:
 def load_profile(path: str | PathLike[str]) -> Profile:
     """Read a profile from its file. This runs no code from the file.
 
-    A profile of an earlier format that was made in several rounds is validated again, and may have a new warning.
-    Raises InputError if the file is not a profile, is damaged, or is from a newer version.
+    Parameters
+    ----------
+    path : path-like
+        The file.
+
+    Returns
+    -------
+    Profile
+        One of an earlier format that was made in several rounds is validated again, and may have a new warning.
+
+    Raises
+    ------
+    InputError
+        If the file is not a profile, is damaged, or is from a newer version.
+
+    Examples
+    --------
+    >>> profile = monitor.load_profile("anna.profile")
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"load_profile takes a path, and was given a {type(path).__name__}.")
     return judged_again(profile_from(container.read_bytes(Path(path), "profile"), path))
 
 

@@ -5,7 +5,7 @@ import csv
 import json
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,11 @@ from monitor.storage.kinds import kind_of
 MOST_BYTES = 64 << 20  # for tables, rules and protocols; signal files are read in blocks
 LEGACY = "cp1252"  # what text that is not Unicode is taken to be: Windows' Western code page
 _MOST_MISTAKES = 3  # that one message lists
+# The letters beyond ASCII of the languages that use that page: French, German, Spanish and Catalan, Portuguese,
+# Italian, Dutch, and the Nordic ones.
+_WESTERN_ALPHABETS = (
+    "àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúñüºª", "àçéèíïóòúü", "áàâãçéêíóôõúºª", "àèéìòù", "éèëïöü", "æøåé", "åäöéšž",
+)  # fmt: skip
 _BYTE_ORDER_MARKS = (  # UTF-32 before UTF-16, whose little-endian mark begins the same
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -75,12 +80,18 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         quoted = f": {line}" if line else ""
         raise InputError(f"{path} is not valid TOML: {error}{quoted}.{_toml_advice(line)}") from None
-    # Western text has an accent here and there. Whole words of them are another code page, and which is not known.
     content = json.dumps(tables, ensure_ascii=False, default=str)  # without the comments, which do no harm
-    looks_foreign = re.search("[^\\x00-\\x7f]{3,}|[\\udc80-\\udcff]", content)
-    if looks_foreign and encoding_of(path.read_bytes()) == LEGACY:
+    if encoding_of(path.read_bytes()) == LEGACY and not _is_western(content):
         raise InputError(f"{path} is in an old code page that cannot be told for sure. Save it as UTF-8.")
     return tables
+
+
+def _is_western(text: str) -> bool:
+    """Whether text that was read in the Western code page can have been written in it, and not in another."""
+    has_foreign_marks = re.search("[^\\x00-\\x7f]{3,}|[\\udc80-\\udcff]|[a-zA-Z][¿¡£¥±¶¹³¼¾¯]|[£¥¹³¼¾¯][a-zA-Z]", text)
+    letters = {letter for letter in text.lower() if letter.isalpha() and not letter.isascii()} - {"\u00b5"}
+    has_inner_graves = re.search("[ìù][a-z]", text)  # Italian ends words with these; Czech reads as them
+    return not (has_foreign_marks or has_inner_graves) and any(letters <= set(each) for each in _WESTERN_ALPHABETS)
 
 
 def _toml_advice(line: str) -> str:
@@ -104,6 +115,34 @@ def split_line(line: str, delimiter: str | None) -> list[str]:
     else:
         cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
+
+
+def split_rows(text: str, delimiter: str, name: object) -> Iterator[list[str]]:
+    """Split a table into rows of cells. A cell in quotes may span lines, but a stray quote never swallows whole rows.
+
+    Raises InputError, which calls the table `name`, for a cell that is too long.
+    """
+    lines = text.split("\n")
+    width = 0  # of the widest row so far
+    index = 0
+    while index < len(lines):
+        try:
+            cells = next(csv.reader([lines[index] + "\n"], delimiter=delimiter, skipinitialspace=True))
+            n_lines = 1
+            if cells and cells[-1].endswith("\n"):  # a quote is still open
+                own_and_next = [line for line in lines[index : index + 2] if line]
+                if not all(line.count(delimiter) >= width - 1 > 0 for line in own_and_next):
+                    following = (lines[later] + "\n" for later in range(index, len(lines)))
+                    reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True)
+                    cells = next(reader)
+                    n_lines = reader.line_num
+                elif len(cells) < width:
+                    cells = [*cells[:-1], *cells[-1].split(delimiter)]
+        except csv.Error as error:
+            raise InputError(f"{name}, line {index + 1}: {error}. Look for a quote that is not closed.") from None
+        width = max(width, len(cells))
+        index += n_lines
+        yield cells
 
 
 def number(text: str) -> float | None:

@@ -3,30 +3,36 @@
 It may be CSV, TSV or xlsx, as people save them.
 """
 
-import csv
 import io
 import math
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 from core.calibration.profile import Trial
-from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
-from core.errors import InputError
+from core.dimensions import DIMENSIONS
+from core.errors import InputError, listed
+from core.live.items import Source
 from monitor.storage.kinds import kind_of
-from monitor.storage.text import LEGACY, number, read_text
+from monitor.storage.ratings import BLANKS, RatingsReader, Scale
+from monitor.storage.text import LEGACY, number, read_text, split_rows
+
+Locator: TypeAlias = Callable[[str, str], Path]  # finds the file that a cell names, given the cell and its place
 
 MOST_ROWS = 10_000
 _TITLE_ROWS = 20  # the header row is looked for among so many, since titles and notes may stand above it
 _LARGEST_TABLE_BYTES = 4 << 20  # a larger file is taken for a recording without a look inside
 _DELIMITERS = ",;\t|"
 _COLUMNS = ("file", "onset", "duration", "subject", "group", "sitting", "kind", *DIMENSIONS)
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}  # ways of leaving a cell empty
+_TIME_HEADING = re.compile(r"(.+?)(?:[\s_.-]*time)?(?:[\s_.-]+(?:in[\s_])?|\s*[(\[])(s|secs?|seconds|ms|msec)[)\]]?")
+_TIME_NAMES = {"onset": "onset", "start": "onset", "duration": "duration", "dur": "duration", "length": "duration"}
 # Tried on the name of a file that is not found as the table spells it.
 _CODE_PAGES = (
     "cp1250",
@@ -53,27 +59,76 @@ class Row:
     duration: float | None  # seconds; None runs to the end of the file
     place: str  # where the row is, for messages
     counts_samples: bool = False  # the onset leaves out the recording's pauses, as in BIDS
+    recording: Source | None = field(default=None, compare=False)  # if it is in memory, and `file` only its name
 
 
-def read_table(path: Path) -> list[Row]:
-    """Read the rated trials and the baselines of a table. Rows without any rating are passed over.
+class Heading(NamedTuple):
+    """What a column holds."""
+
+    name: str
+    seconds_per_unit: float = 1
+    scale: Scale | None = None
+
+
+class Record(NamedTuple):
+    """A row's unchecked cells by their columns' names. A known column that the table lacks is there too, empty."""
+
+    line: int  # its number in the file
+    cells: dict[str, str]
+    headings: Mapping[str, Heading]
+
+
+def read_table(path: Path, reader: RatingsReader | None = None) -> list[Row]:
+    """Read the rated trials and the baselines of a table. The `reader` is told of all rows that are left out.
 
     Raises InputError, naming the row, for a cell that is wrong or a file that is missing.
     """
-    try:
-        found = list(islice(records(path), MOST_ROWS + 1))
-    except csv.Error as error:
-        raise InputError(f"{path} cannot be read as a table: {error}. Look for a quote that is not closed.") from None
+    return checked_rows(records(path), str(path), partial(locate, path.parent), reader or RatingsReader())
+
+
+def checked_rows(unchecked: Iterable[Record], table: str, find: Locator, reader: RatingsReader) -> list[Row]:
+    """Turn the records of a table of this name into trials and baselines, as `read_table` says."""
+    found = list(islice(unchecked, MOST_ROWS + 1))
     if len(found) > MOST_ROWS:
-        raise InputError(f"{path} has more than {MOST_ROWS} rows, which is the limit.")
-    rows = [_parse_row(path, line, record) for line, record in found]
-    rows = [row for row in rows if row.trial.ratings or row.trial.is_baseline]
+        raise InputError(f"{table} has more than {MOST_ROWS} rows, which is the limit.")
+    by_file: dict[Path, list[tuple[Record, Row]]] = {}
+    for record in found:
+        if row := _parse_row(table, record, find, reader):
+            by_file.setdefault(row.file, []).append((record, row))
+    placed = [pair for pairs in by_file.values() for pair in _placed(pairs, reader)]
+    rows = [row for _, row in sorted(placed, key=lambda pair: pair[0].line)]
     if all(row.trial.is_baseline for row in rows):
-        raise InputError(f"{path} has no rated trial. Give ratings from 1 to 9 under {', '.join(DIMENSIONS)}.")
+        advice = f"Give ratings from 1 to 9 under {', '.join(DIMENSIONS)}."
+        raise InputError(" ".join([f"{table} has no rated trial.", *reader.warnings, advice]))
     without_subject = [row for row in rows if not row.trial.subject]
     if 0 < len(without_subject) < len(rows):
         raise InputError(f"{without_subject[0].place}: the subject is not given, though other rows have one.")
     return rows
+
+
+def _placed(pairs: list[tuple[Record, Row]], reader: RatingsReader) -> list[tuple[Record, Row]]:
+    """Those of one file's rows whose place in it is known.
+
+    An empty onset stands for the file's start and an empty duration for its end, which suits only its first and its
+    last row.
+    """
+    for column, edge, edge_record in (("onset", "start", pairs[0][0]), ("duration", "end", pairs[-1][0])):
+        blank = [(record, row) for record, row in pairs if record.cells[column].lower() in BLANKS]
+        if len(blank) == len(pairs) > 1:
+            names = listed(row.trial.name for _, row in blank)
+            others = listed(name for name in edge_record.headings if name and name not in _COLUMNS)
+            advice = f' If one of the columns {others} has it, call that "{column}".' if others else ""
+            reader.notes.append(f"There is no {column} in {names}, so each reaches to the {edge} of its file.{advice}")
+        elif len(pairs) > 1:
+            for record, row in blank:
+                if record is edge_record and not record.cells[column]:
+                    reader.notes.append(
+                        f"There is no {column} in {row.trial.name}, so it reaches to its file's {edge}."
+                    )
+                else:
+                    reader.leave_out(row.trial.name, f"having no {column}", not row.trial.is_baseline)
+                    pairs = [pair for pair in pairs if pair[0] is not record]
+    return pairs
 
 
 def is_trials_table(path: Path) -> bool:
@@ -83,23 +138,25 @@ def is_trials_table(path: Path) -> bool:
     """
     try:
         return path.stat().st_size < _LARGEST_TABLE_BYTES and next(records(path), None) is not None
-    except (InputError, csv.Error):
+    except InputError:
         return path.suffix.lower() in (".xlsx", ".xls", ".ods")
 
 
-def records(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    """The rows under a table's header, each as its number in the file and its unchecked cells by heading.
-
-    A known column that the table lacks is there too, empty. Raises InputError if no header row is found.
-    """
+def records(path: Path) -> Iterator[Record]:
+    """The rows under a table's header. Raises InputError if no header row is found."""
     for sheet in _sheets(path):
         rows = enumerate(sheet, 1)
         for _, cells in islice(rows, _TITLE_ROWS):
-            headings = [_heading(cell) for cell in cells]
-            if "file" in headings and set(headings) & set(DIMENSIONS):
-                yield from _records_under(path, headings, rows)
+            if is_header(cells):
+                yield from records_under(str(path), cells, rows)
                 return
     raise InputError(f'{path} has no header row with a "file" column and at least one of {", ".join(DIMENSIONS)}.')
+
+
+def is_header(cells: list[str]) -> bool:
+    """Whether a row names a column of files and at least one of ratings."""
+    names = {heading.name for heading in _headings(cells)}
+    return "file" in names and bool(names & set(DIMENSIONS))
 
 
 def _sheets(path: Path) -> Iterator[Iterator[list[str]]]:
@@ -120,84 +177,96 @@ def _sheets(path: Path) -> Iterator[Iterator[list[str]]]:
     else:
         text = read_text(path, "a trials table")
         for delimiter in _DELIMITERS:
-            yield csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+            yield split_rows(text, delimiter, path)
 
 
-def _heading(cell: str) -> str:
-    """A column's name without capitals, unit or scale: `Onset (s)` is `onset`, and `Valence [1-9]` is `valence`."""
-    return re.sub(r"\s*[(\[](s|sec|seconds|1\W+9)[)\]]$", "", cell.strip().lower())
+def _headings(cells: list[str]) -> list[Heading]:
+    """Read a header row. `Onset (s)`, `onset_ms` and `start_time` give the onset, and `Valence [1-5]` has its scale."""
+    texts = [cell.strip().lower() for cell in cells]
+    headings = []
+    for text in texts:
+        with_unit = _TIME_HEADING.fullmatch(text)
+        bare, unit = with_unit.groups() if with_unit else (re.sub(r"[\s_.-]*time$", "", text), "s")
+        with_range = re.fullmatch(r"(\w+?)[\s_]*[(\[](.+)[)\]]", text)
+        if bare in _TIME_NAMES and (text == _TIME_NAMES[bare] or not _has_better(bare, texts)):
+            headings.append(Heading(_TIME_NAMES[bare], 1e-3 if unit.startswith("m") else 1))
+        elif with_range and (scale := Scale.parse(with_range[2])):
+            headings.append(Heading(with_range[1], scale=scale))
+        else:
+            headings.append(Heading(text))
+    return headings
 
 
-def _records_under(
-    path: Path, headings: list[str], rows: Iterator[tuple[int, list[str]]]
-) -> Iterator[tuple[int, dict[str, str]]]:
-    """Pair the cells of each numbered row with the headings, passing over the rows that hold no data."""
-    if repeated := [name for name in _COLUMNS if headings.count(name) > 1]:
-        raise InputError(f'{path} has more than one "{repeated[0]}" column. Keep one.')
+def _has_better(bare: str, texts: list[str]) -> bool:
+    """Whether a time's column is given more plainly by another of the headings."""
+    name = _TIME_NAMES[bare]
+    return name in texts or (bare != name and any(text.startswith(name) for text in texts))
+
+
+def records_under(table: str, header: list[str], rows: Iterable[tuple[int, list[str]]]) -> Iterator[Record]:
+    """Pair the cells of each numbered row with the header's, passing over the rows that hold no data."""
+    headings = _headings(header)
+    names = [heading.name for heading in headings]
+    by_name = dict(zip(names, headings, strict=True))
+    if repeated := [name for name in _COLUMNS if names.count(name) > 1]:
+        raise InputError(f'{table} has more than one "{repeated[0]}" column. Keep one.')
     for line, raw_cells in rows:
         cells = [cell.strip().strip("\u200b") for cell in raw_cells]  # zero-width spaces come with pasted text
         if not any(cells):
             continue
-        repeats_header = [_heading(cell) for cell in cells] == headings
+        repeats_header = [cell.lower() for cell in cells] == [cell.strip().lower() for cell in header]
         is_comment = cells[0].startswith("#") and not any(cells[1:])
         if repeats_header or is_comment:
             continue
-        if any(cells[len(headings) :]):
+        if any(cells[len(names) :]):
             raise InputError(
-                f"{path}, row {line}: it has {len(cells)} cells under {len(headings)} headings. "
+                f"{table}, row {line}: it has {len(cells)} cells under {len(names)} headings. "
                 "If numbers have decimal commas, separate the cells with semicolons or put them in quotes."
             )
-        yield line, dict.fromkeys(_COLUMNS, "") | dict(zip(headings, cells, strict=False))
+        yield Record(line, dict.fromkeys(_COLUMNS, "") | dict(zip(names, cells, strict=False)), by_name)
 
 
-def _parse_row(table: Path, line: int, record: dict[str, str]) -> Row:
-    """Check the cells of one record, and find its file."""
-    place = f"{table}, row {line}"
-    if not record["file"]:
-        raise InputError(f"{place}: the file is not given.")
-    kind = record["kind"].lower()
-    if kind not in ("", "trial", "baseline"):
-        raise InputError(f'{place}: kind is "{record["kind"]}", but must be trial or baseline.')
+def _parse_row(table: str, record: Record, find: Locator, reader: RatingsReader) -> Row | None:
+    """Check the cells of one record, and find its file. None if it is neither a rated trial nor a baseline."""
+    cells = record.cells
+    name = f"row {record.line}"
+    place = f"{table}, {name}"
+    kind = cells["kind"].lower()
+    if kind not in (*BLANKS, "trial", "baseline"):
+        raise InputError(f'{place}: kind is "{cells["kind"]}", but must be trial or baseline.')
     is_baseline = kind == "baseline"
-    ratings = {} if is_baseline else read_ratings(record, place)
-    onset = _onset(record["onset"], place)
-    duration = _duration(record["duration"], place)
-    subject = _folded(_encodable(record["subject"]))
-    group = _folded(_encodable(record["group"]))
-    sitting = _folded(_encodable(record["sitting"]))
-    trial = Trial(f"row {line}", ratings, subject, group, is_baseline, sitting=sitting)
-    return Row(trial, _locate(table.parent, record["file"], place), onset, duration, place)
+    scales = {column: heading.scale for column, heading in record.headings.items() if heading.scale}
+    ratings = {} if is_baseline else reader.ratings(cells, place, scales)
+    has_file = cells["file"].lower() not in BLANKS
+    if not (ratings or is_baseline):
+        if has_file:  # one without is no trial at all, like those that PsychoPy writes outside a loop
+            reader.leave_out(name, "having no rating")
+        return None
+    if not has_file:
+        raise InputError(f"{place}: the file is not given.")
+    subject, group, sitting = (_folded(_encodable(cells[column])) for column in ("subject", "group", "sitting"))
+    trial = Trial(name, ratings, subject, group, is_baseline, sitting=sitting)
+    return Row(trial, find(cells["file"], place), _onset(record, place), _duration(record, place), place)
 
 
-def read_ratings(record: dict[str, str], place: str) -> dict[str, float]:
-    """The ratings that a record gives, by dimension. Raises InputError, naming `place`, for one off the scale."""
-    ratings = {}
-    for name in DIMENSIONS:
-        if record.get(name, "").lower() in _BLANKS:
-            continue
-        rating = number(record[name])
-        if rating is None or not LOWEST <= rating <= HIGHEST:
-            raise InputError(f'{place}: {name} is "{record[name]}", but must be a number from 1 to 9, or empty.')
-        ratings[name] = rating
-    return ratings
-
-
-def _onset(text: str, place: str) -> float | str:
+def _onset(record: Record, place: str) -> float | str:
     """Seconds, which are 0 for an empty cell. Any text that is not a time is the name of a marker."""
-    if text.lower() in _BLANKS:
+    text = record.cells["onset"]
+    if text.lower() in BLANKS:
         return 0.0
     seconds = _seconds(text, "onset", place)
-    return text if seconds is None else seconds
+    return text if seconds is None else seconds * record.headings["onset"].seconds_per_unit
 
 
-def _duration(text: str, place: str) -> float | None:
+def _duration(record: Record, place: str) -> float | None:
     """Seconds, or None for an empty cell."""
-    if text.lower() in _BLANKS:
+    text = record.cells["duration"]
+    if text.lower() in BLANKS:
         return None
     seconds = _seconds(text, "duration", place)
     if seconds is None:
         raise InputError(f'{place}: duration is "{text}", but must be a number of seconds, or empty.')
-    return seconds
+    return seconds * record.headings["duration"].seconds_per_unit
 
 
 def _seconds(text: str, column: str, place: str) -> float | None:
@@ -220,7 +289,7 @@ def _seconds(text: str, column: str, place: str) -> float | None:
     return value
 
 
-def _locate(folder: Path, name: str, place: str) -> Path:
+def locate(folder: Path, name: str, place: str) -> Path:
     """Find the file that a row names, from the table's folder.
 
     Allows for backslashes, another letter case, and a table saved in another code page.
@@ -228,7 +297,7 @@ def _locate(folder: Path, name: str, place: str) -> Path:
     for spelling in _spellings(name):
         with suppress(OSError, ValueError):
             path = folder / Path(spelling.replace("\\", "/")).expanduser()
-            if path.is_file() or (path.suffix.lower() == ".mff" and path.is_dir()):
+            if path.is_file() or path.is_symlink() or (path.suffix.lower() == ".mff" and path.is_dir()):
                 return path
             alike = [other for other in path.parent.iterdir() if _folded(other.name) == _folded(path.name)]
             if len(alike) == 1:

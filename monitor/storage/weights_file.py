@@ -5,8 +5,10 @@ from functools import cache
 from pathlib import Path
 
 from core.errors import InputError
+from core.models.encoders import Context
 from core.models.method_table import method_name
 from core.models.training import Checkpoint, Weights
+from core.progress import Progress, silent
 from monitor.storage import container
 from monitor.storage.files import replacing
 
@@ -45,6 +47,11 @@ def load_weights(path: Path, encoders: str | None = None) -> Weights:
 def shipped_weights() -> Weights:
     """The weights of EEGFuseNet that come with the program."""
     return load_weights(_SHIPPED)
+
+
+def encoder_context(channels: tuple[str, ...], progress: Progress = silent, weights: Weights | None = None) -> Context:
+    """The context in which encoders are fitted: with the user's weights if there are any, and the shipped ones."""
+    return Context(channels, progress, weights, shipped=shipped_weights)
 
 
 def save_checkpoint(path: Path, fingerprint: str, checkpoint: Checkpoint) -> None:

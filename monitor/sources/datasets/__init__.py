@@ -11,6 +11,7 @@ from core.errors import InputError
 from monitor.sources.datasets import deap, dreamer, seed
 from monitor.sources.datasets.clips import ClipRecording
 from monitor.sources.intake.header import Overrides
+from monitor.storage.ratings import RatingsReader
 from monitor.storage.trials_table import Row, read_table
 
 _SEED_FILE = r"\d+_\d{8}\.mat"  # the participant's number and the date
@@ -34,6 +35,7 @@ class DataSet:
     name: str  # empty for a trials table
     sittings: list[Callable[[], list[Row]]]  # each reads its rows when called
     warnings: tuple[str, ...] = ()  # about people or trials that had to be left out
+    n_left_out: int = 0  # trials
 
     def rated(self, index: int, baselines: bool = False) -> list[Row]:
         """One sitting's rows for the two-class methods. A trials table's are given whole.
@@ -51,7 +53,7 @@ class DataSet:
         return rows
 
 
-def open_data(path: Path, rate: float | None = None) -> DataSet:
+def open_data(path: Path, rate: float | None = None, reader: RatingsReader | None = None) -> DataSet:
     """Open a folder of a data set, one participant's file of it, or a trials table or the folder that holds one.
 
     `rate` is the user's --rate, by which a data set's trials must be timed as its signal will be.
@@ -68,14 +70,14 @@ def open_data(path: Path, rate: float | None = None) -> DataSet:
     for file in files:
         if dreamer.is_named(file):
             return open_data(file, rate)
-    if not path.is_dir():
-        return by_subject(read_table(path))
-    if not (path / "trials.csv").is_file():
+    table = path / "trials.csv" if path.is_dir() else path
+    if path.is_dir() and not table.is_file():
         raise InputError(
             f"{path} is not a folder of DEAP (s01.dat, s01.mat or s01.bdf), SEED (1_20131027.mat with label.mat) or "
             "DREAMER (DREAMER.mat), and has neither a trials.csv nor BIDS's dataset_description.json."
         )
-    return by_subject(read_table(path / "trials.csv"))
+    reader = reader or RatingsReader()
+    return by_subject(read_table(table, reader), reader)
 
 
 def _original_deap(files: list[Path], rate: float | None) -> DataSet:
@@ -122,9 +124,10 @@ def _numbers_in_name(path: Path) -> list[int]:
     return [int(digits) for digits in re.findall(r"\d+", path.stem)]
 
 
-def by_subject(rows: list[Row]) -> DataSet:
-    """Take a table's rows as a data set with one sitting for each subject."""
+def by_subject(rows: list[Row], reader: RatingsReader | None = None) -> DataSet:
+    """Take a table's rows as a data set with one sitting for each subject, and the warnings of their `reader`."""
     rows_by_subject: dict[str, list[Row]] = {}
     for row in rows:
         rows_by_subject.setdefault(row.trial.subject, []).append(row)
-    return DataSet("", [partial(list, own) for own in rows_by_subject.values()])
+    reader = reader or RatingsReader()
+    return DataSet("", [partial(list, own) for own in rows_by_subject.values()], reader.warnings, reader.n_left_out)

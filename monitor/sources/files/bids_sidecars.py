@@ -1,23 +1,47 @@
-"""The tables that BIDS keeps beside a recording: its events, and its channels' types."""
+"""The files in which BIDS describes a recording: its events, its channels, and the scales of its ratings."""
 
-import csv
-import io
+import json
+import math
 import re
 from pathlib import Path
+from typing import Any
 
+from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from monitor.storage.text import number, read_text
+from monitor.storage.ratings import Scale
+from monitor.storage.text import number, read_text, split_rows
 
+DESCRIPTION = "dataset_description.json"  # marks the top of a data set
 _RECORDING_NAME = re.compile(r"(.+)_eeg\.\w+", re.IGNORECASE)
-_HEADING_LINE = re.compile(r'^(.*[\t;,])?[ "]*(onset|name)[ "]*([\t;,].*)?$', re.IGNORECASE | re.MULTILINE)
+_HEADING_LINE = re.compile(r'^(.*[\t;,])?[ "]*(onset|name|filename)[ "]*([\t;,].*)?$', re.IGNORECASE | re.MULTILINE)
 _NAMING_COLUMNS = "trial_type", "value", "stim_file"  # the first that is filled names an event
+_DEEPEST = 4  # folders from a recording up to the top: eeg, session, subject, data set
+_DESCRIBED_RANGE = re.compile(r"(?<![\w.])([-\u2212]?\d+)\s*(?:\([^)]*\))?\s*(?:to|-|\u2013)\s*\+?(\d+)\b")
+
+
+def inherited(recording: Path, ending: str) -> list[Path]:
+    """The files such as `task-x_events.tsv` that apply to a recording, from the most general to its own.
+
+    By BIDS's inheritance principle, those lie beside it or above it, and have no part in their name that it lacks.
+    """
+    match = _RECORDING_NAME.fullmatch(recording.name)
+    if match is None:
+        return []
+    entities = set(match[1].split("_"))
+    above = recording.absolute().parents[:_DEEPEST]
+    top = next((index for index, folder in enumerate(above) if (folder / DESCRIPTION).exists()), 0)
+    found = []
+    for folder in reversed(above[: top + 1]):
+        candidates = {path: set(path.name.split("_")[:-1]) for path in folder.glob(f"*{ending}")}
+        fitting = [path for path, own in candidates.items() if own <= entities and path.name.split("_")[-1] == ending]
+        found += sorted(fitting, key=lambda path: len(candidates[path]))
+    return found
 
 
 def sidecar(recording: Path, suffix: str) -> Path | None:
-    """The table such as `sub-01_task-x_events.tsv` beside `sub-01_task-x_eeg.edf`, if there is one."""
-    match = _RECORDING_NAME.fullmatch(recording.name)
-    path = recording.with_name(f"{match[1]}_{suffix}.tsv") if match else None
-    return path if path and path.is_file() else None
+    """The table of a recording's `events` or `channels`, if it has one. Only the nearest counts."""
+    tables = inherited(recording, f"{suffix}.tsv")
+    return tables[-1] if tables else None
 
 
 def table_rows(path: Path) -> list[tuple[int, dict[str, str]]]:
@@ -28,16 +52,15 @@ def table_rows(path: Path) -> list[tuple[int, dict[str, str]]]:
         raise InputError(f'{path} has no row of headings with "onset" or "name".')
     delimiter = next((mark for mark in "\t;," if mark in heading[0]), "\t")
     first_line = text.count("\n", 0, heading.start()) + 1
-    try:
-        numbered = list(enumerate(csv.reader(io.StringIO(text[heading.start() :]), delimiter=delimiter), first_line))
-    except csv.Error as error:
-        raise InputError(f"{path} cannot be read as a table: {error}.") from None
+    numbered = enumerate(split_rows(text[heading.start() :], delimiter, path), first_line)
     filled = [(line, [cell.strip() for cell in cells]) for line, cells in numbered if "".join(cells).strip()]
     headings = ["_".join(cell.lower().split()) for cell in filled[0][1]]
-    return [
-        (line, {heading: "" if cell.lower() == "n/a" else cell for heading, cell in zip(headings, cells, strict=False)})
-        for line, cells in filled[1:]
-    ]
+    rows = []
+    for line, cells in filled[1:]:
+        if any(cells[len(headings) :]) and delimiter == ",":
+            raise InputError(f"{path}, row {line}: it has {len(cells)} cells under {len(headings)} headings.")
+        rows.append((line, {name: "" if cell.lower() == "n/a" else cell for name, cell in zip(headings, cells)}))  # noqa: B905
+    return rows
 
 
 def event_name(row: dict[str, str]) -> str:
@@ -45,19 +68,54 @@ def event_name(row: dict[str, str]) -> str:
     return next((row[column] for column in _NAMING_COLUMNS if row.get(column)), "event")
 
 
+def seconds_in(row: dict[str, str], column: str) -> float | None:
+    """An event's onset or duration, if it has one."""
+    seconds = number(row.get(column, ""))
+    return seconds if seconds is not None and math.isfinite(seconds) else None
+
+
 def events(path: Path) -> tuple[list[tuple[float, float, str]], list[str]]:
     """The onset, duration and name of each event in a table, and a warning if some have no onset."""
     rows = [row for _, row in table_rows(path)]
-    onsets = [number(row.get("onset", "")) for row in rows]
     found = [
-        (onset, number(row.get("duration", "")) or 0.0, event_name(row))
-        for onset, row in zip(onsets, rows, strict=True)
-        if onset is not None and abs(onset) < float("inf")
+        (onset, seconds_in(row, "duration") or 0.0, event_name(row))
+        for row in rows
+        if (onset := seconds_in(row, "onset")) is not None
     ]
     n_untimed = len(rows) - len(found)
     return found, [f"{n_untimed} of the events in {path.name} have no onset, and are left out."] if n_untimed else []
 
 
-def channel_types(path: Path) -> dict[str, str]:
-    """The type of each channel in a table, by name."""
-    return {row["name"]: row["type"] for _, row in table_rows(path) if row.get("name") and row.get("type")}
+def channels(path: Path) -> tuple[dict[str, str], list[str]]:
+    """The type of each channel in a table by its name, and the names of those whose status is bad."""
+    rows = [row for _, row in table_rows(path) if row.get("name")]
+    types = {row["name"]: row["type"] for row in rows if row.get("type")}
+    return types, [row["name"] for row in rows if row.get("status", "").lower() == "bad"]
+
+
+def rating_scales(recording: Path) -> dict[str, Scale]:
+    """The scale that a recording's events.json files declare for each dimension. Raises InputError for a broken one."""
+    columns: dict[str, Any] = {}
+    for path in inherited(recording, "events.json"):
+        try:
+            columns |= {name.lower(): value for name, value in json.loads(read_text(path, "a BIDS sidecar")).items()}
+        except (json.JSONDecodeError, AttributeError) as error:
+            raise InputError(f"{path} is not a valid sidecar: {error}.") from None
+    described = {name: columns[name] for name in DIMENSIONS if isinstance(columns.get(name), dict)}
+    return {name: scale for name, column in described.items() if (scale := _scale_of(column))}
+
+
+def _scale_of(column: dict[str, Any]) -> Scale | None:
+    """A column's scale, by its limits, or else a range in its description, or else its levels."""
+    ranges = [(column.get("Minimum"), column.get("Maximum"))]
+    ranges += [ends for ends in _DESCRIBED_RANGE.findall(str(column.get("Description", ""))) if _is_usual(*ends)]
+    if isinstance(column.get("Levels"), dict):
+        levels = [level for level in map(number, column["Levels"]) if level is not None]
+        if len(levels) > 1 and _is_usual(str(min(levels)), str(max(levels))):  # some list only those that occur
+            ranges.append((min(levels), max(levels)))
+    return next(filter(None, (Scale.parse(f"{lowest} to {highest}") for lowest, highest in ranges)), None)
+
+
+def _is_usual(lowest: str, highest: str) -> bool:
+    """Whether a range could be a whole scale: it begins at 0 or 1, or lies evenly about zero."""
+    return number(lowest) in (0, 1, -float(highest))

@@ -11,6 +11,7 @@ import numpy as np
 from core.signal.heart import find_lead
 from core.signal.montage import site, without_common_reference
 from monitor.sources.files.reader import Pause, RowMarker
+from monitor.sources.intake.layout import RATE_LIMITS
 
 _FIXED_BYTES = 256  # of the header, and as many again for each channel
 _ANNOTATIONS = re.compile(r"[EB]DF Annotations")
@@ -48,11 +49,12 @@ class EdfHeader:
 
     @property
     def eeg_size(self) -> int:
-        """The samples in a record that most of the sites have, or failing those, most of the channels."""
+        """The samples in a record that most of the sites have, or failing those, most channels that could be EEG."""
         sites = without_common_reference(self.labels)
         signals = [index for index, label in enumerate(self.labels) if not _ANNOTATIONS.match(label)]
-        chosen = [index for index in signals if site(sites[index])] or signals
-        return Counter(self.sizes[index] for index in chosen).most_common(1)[0][0]
+        named = [index for index in signals if site(sites[index]) or self.labels[index].upper().startswith("EEG")]
+        fast = [index for index in signals if self.sizes[index] >= RATE_LIMITS[0] * self.record_seconds]
+        return Counter(self.sizes[index] for index in named or fast or signals).most_common(1)[0][0]
 
     def off_rate_lead(self, given: str | None) -> str | None:
         """The label of the heart's lead, which the user may have given, if it has another rate than the EEG."""

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import InputError
+from core.errors import InputError, listed
 from monitor.sources.files import bids_sidecars
-from monitor.sources.files.mne_formats import open_file, stored_units
+from monitor.sources.files.mne_formats import Opened, stored_units
 from monitor.sources.files.reader import (
     BLOCK_VALUES,
     Chunk,
@@ -26,11 +26,10 @@ _JOINS = "edge boundary", "bad boundary"  # MNE's marks where two recordings wer
 
 
 class MneReader:
-    """A Reader through MNE. Annotations become markers and pauses, and unrecorded stretches become NaN."""
+    """A Reader through MNE. Annotations become markers and pauses, and what is not recorded or bad is NaN."""
 
-    def __init__(self, path: Path, heart: str | None = None) -> None:
+    def __init__(self, opened: Opened, path: Path) -> None:
         self._path = path
-        opened = open_file(path, heart)
         self._lead = opened.lead
         raw = opened.raw
         self._raw = raw
@@ -54,12 +53,19 @@ class MneReader:
         else:
             self._markers = self._inside(opened.markers, "the file")
         bids_types: dict[str, str] = {}
+        bad_names: list[str] = []
         try:
             self._read_bids_events()
             if table := bids_sidecars.sidecar(path, "channels"):
-                bids_types = bids_sidecars.channel_types(table)
+                bids_types, bad_names = bids_sidecars.channels(table)
         except InputError as error:  # the signal can be read without them
             self._warnings.append(f"{error} It is not used.")
+        self._bad_columns = [
+            index for index, name in enumerate(raw.ch_names) if name in (*bad_names, *raw.info["bads"])
+        ]
+        if self._bad_columns:
+            names = listed(raw.ch_names[index] for index in self._bad_columns)
+            self._warnings.append(f"Marked as bad, and so treated as missing: {names}.")
         self.pauses: Sequence[Pause] = sorted(pause for row, pause in self._pauses.items() if 0 < row < self._n_rows)
 
         types = [bids_types.get(name, kind) for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
@@ -86,6 +92,7 @@ class MneReader:
             except (OSError, ValueError, RuntimeError, AssertionError, EOFError) as error:
                 seconds = start / self._rate
                 raise InputError(f"{self._path} is damaged or cut short after {seconds:.0f} s: {error}") from None
+            values[:, self._bad_columns] = np.nan
             for skip_start, skip_stop in self._skips:
                 values[max(0, skip_start - start) : max(0, skip_stop - start)] = np.nan
             yield Chunk(values, markers=markers_between(self._markers, start, stop))

@@ -1,5 +1,6 @@
 """Signal in text: OpenBCI GUI, BrainFlow, muse-lsl, Mind Monitor, Emotiv, Neuroelectrics, and plain CSV or TSV."""
 
+import re
 from collections.abc import Generator, Iterator, Sequence
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -140,7 +141,7 @@ class TextReader:
                 if form.time:
                     stamps.append(read_time(cells[form.time.column]) * form.time.scale)
             latest_row = max(0, len(rows) - 1)
-            notes += [RowMarker(latest_row, text) for text in markers]
+            notes += [RowMarker(latest_row, code) for text in markers for code in _codes(text)]
         values: Floats = np.array(rows).reshape(len(rows), len(form.columns))
         return Chunk(values, np.array(stamps) if form.time else None, tuple(notes))
 
@@ -151,6 +152,11 @@ class TextReader:
         if cell.lower() in EMPTY:
             return np.nan
         raise InputError(f'{self._path}, line {line_number}, column {column + 1}: "{cell[:40]}" is not a number.')
+
+
+def _codes(cell: str) -> list[str]:
+    """The markers in a cell. OpenViBE joins the codes of one sample with colons."""
+    return cell.split(":") if re.fullmatch(r"\d{3,}(:\d{3,})+", cell) else [cell]
 
 
 def _is_marker(cell: str) -> bool:

@@ -21,7 +21,8 @@ _PREAMBLE_LINES = 100  # the samples must begin within so many lines, not counti
 _DELIMITER_LINES = 50  # on which the delimiters are tried
 _PROBE_ROWS = 200  # at most, spread over the samples, to tell which columns hold numbers
 _NOTES = re.compile(
-    r"(elements|marker|event|annotation|label|comment|note|trigger|stim|condition|class|cue|tag|trial.?type)",
+    r"(elements|marker|event|annotation|label|comment|note|trigger|stim|condition|class|cue|tag|trial.?type)"
+    r"(?!.*(date|time|onset|duration))",
     re.IGNORECASE,
 )
 # OpenBCI's "%Sample Rate = 250 Hz", EmotivPRO's "sampling rate:eeg_128;mot_64", and the like.

@@ -140,7 +140,7 @@ def _markers(stream: XdfStream, eeg_stamps: Floats) -> tuple[list[RowMarker], li
     if not holds_markers(stream.name, stream.type, stream.is_text, stream.rate, stream.n_channels):
         is_doubtful = stream.is_text or not stream.rate
         return [], [f"The stream {_described([stream])} is not read as markers."] if is_doubtful else []
-    texts = MarkerTexts(stream.rate)
+    texts = MarkerTexts(stream.rate, [label for label, *_ in stream.channels])
     markers = []
     n_outside = 0
     for stamp, values in zip(stream.stamps.tolist(), stream.rows(0, len(stream.stamps)), strict=True):

@@ -17,17 +17,19 @@ from monitor.sources.intake.header import Header
 _KINDS = {
     TRIGGER: r"trig|^trg|^status|^sti(m|\b|\d|\s)|marker|^events?\b|^dig(ital)?\b|^code$|"
     r"^(label|condition|class|cue|tag)s?$|^event.?(id|code|type)",
-    "counter": r"count|sample.?(index|num|no\b)|^sample$|^index$|packe?(t|age)|^seq",
+    "counter": r"count|sample.?(index|num|no\b)|^sample$|^index$|packe?(t|age)|^seq|^epoch$",
     "time": r"time",
     "EOG": r"eog",
     "ECG": r"e[ck]g|^heart$",
     "EMG": r"emg",
     "reference": r"^(re|v|vertex )?ref|^(cms|drl|gnd|ground)$",
     "auxiliary": r"aux|^exg?\s?\d+$|^ergo?|^acc|gyro|^mag|batt|valid|interpolat|^gsr|^eda|^resp|"
-    r"^plet|ppg|bvp|^pulse|^temp|^analog|^other|not used|^misc|^photic|^sa?p?o2|^cq\b|^eq\b|rawcq|^hsi|headband|^-$",
+    r"^plet|ppg|bvp|^pulse|^temp|^analog|^other|not used|^misc|^photic|^sa?p?o2|^cq\b|^eq\b|rawcq|^hsi|headband|^-$|"
+    r"^(hr|hrv|pr|bpm|ibi|rri?|sc[lr]?|skt)$|heart.?rate",
 }
 # Labels that tell nothing: "", "3", "Ch3", "EXG Channel 3".
 _UNNAMED = re.compile(r"^((eeg|exg)?[\s_:-]*(ch|chan|channel)?[\s_:#-]*\d+)?$", re.IGNORECASE)
+_OTHER_UNITS = {"bpm", "%", "degc", "\u00b0c", "mmhg", "g", "m/s2", "m/s^2", "deg/s", "us", "\u00b5s", "ohm", "kohm"}
 _EARS = {"A1", "A2", "M1", "M2"}
 _ENOUGH_SITES = 4  # with so many standard names, the other names are not scalp electrodes
 
@@ -110,7 +112,9 @@ def _kind_by_type(declared_type: str, some_typed_eeg: bool) -> str:
 
 
 def _kind_by_unit(unit: str) -> str:
-    return TRIGGER if unit.lower() == "code" else ""
+    if unit.lower() == "code":
+        return TRIGGER
+    return "auxiliary" if unit.strip().lower() in _OTHER_UNITS else ""
 
 
 def _given_names(text: str) -> list[str]:

@@ -31,6 +31,7 @@ class Overrides:
     channels: str | None = None  # the name of a cap, or a list of names
     stream: str | None = None  # which stream of an XDF file to read, by its name or source id
     heart: str | None = None  # the label of the ECG or pulse channel, or "none"
+    scale: str | None = None  # of a study's ratings, as in "1-5"
 
 
 def described_header(name: str, count: int, rate: float, rows: list[tuple[str, ...]], simulated: bool) -> Header:

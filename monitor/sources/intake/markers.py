@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 
 _MARKER_WORDS = re.compile(r"marker|event|trig|stim|\bcues?\b|annotation|\btags?\b", re.IGNORECASE)
+_TIME_WORDS = re.compile(r"time|stamp|latency|duration", re.IGNORECASE)
+_UNIX_TIMES = 1.2e9, 4e9  # from 2008 on
 _NEXT_SAMPLE = 1.5  # sampling periods, within which a sample follows the last without a break
 
 
@@ -26,15 +28,18 @@ class MarkerTexts:
     """Turns one marker stream's samples into texts.
 
     A stream with a regular rate may send all the time, as a trigger channel does. Then only a change to something other
-    than nothing is a marker.
+    than nothing is a marker. Among several columns, those that hold a time are no part of the text.
     """
 
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, labels: Sequence[str] = ()) -> None:
+        self._time_columns = {index for index, label in enumerate(labels) if _TIME_WORDS.search(label)}
         self._rate = rate
         self._last = "", float("-inf")
 
     def text_of(self, values: Sequence[str | float], stamp: float) -> str | None:
         """The marker that the next sample is, if it is one."""
+        others = [value for index, value in enumerate(values) if not (index in self._time_columns or _is_date(value))]
+        values = others or values
         text = " ".join(value if isinstance(value, str) else _number(value) for value in values)
         last_text, last_stamp = self._last
         self._last = text, stamp
@@ -43,6 +48,10 @@ class MarkerTexts:
         is_nothing = not text.strip("0 ")
         is_held = text == last_text and stamp - last_stamp < _NEXT_SAMPLE / self._rate
         return None if is_nothing or is_held else text
+
+
+def _is_date(value: str | float) -> bool:
+    return not isinstance(value, str) and _UNIX_TIMES[0] < value < _UNIX_TIMES[1]
 
 
 def _number(value: float) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.live.events import Marker
 from core.live.items import Dropout, Item, Layout, Position, Samples
 from core.signal.bridging import LONGEST_BRIDGE
@@ -16,6 +16,14 @@ _TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's status in the higher one
 _BUSIEST_TRIGGER = 0.2  # share of samples at which a column may change and still be a trigger
 _PULSE_EDGES = 2  # changes allowed beyond that share, so that a short chunk may hold one pulse
 _LARGEST_CODE = 1e15  # trigger values are clipped to this, so that they fit an integer
+
+
+def _unused_inputs(first_levels: Ints) -> Ints:
+    """The bits of each trigger that are high for want of a cable: the top ones of 16, if high from the start."""
+    unused = np.zeros_like(first_levels)
+    for bits in (0xF000, 0xF800, 0xFC00, 0xFE00, 0xFF00):
+        unused[(first_levels & bits == bits) & (first_levels & _TRIGGER_BITS != _TRIGGER_BITS)] = bits
+    return unused
 
 
 class Intake:
@@ -106,7 +114,7 @@ class Intake:
     def _report_empty(self) -> Iterator[Item]:
         """Yield the empty samples counted so far as one dropout."""
         if self._n_empty:
-            dropout = Dropout(self._n_empty / self._layout.rate, "NaN or infinite samples")
+            dropout = Dropout(self._n_empty / self._layout.rate, "samples lost or not numbers")
             self._n_empty = 0
             yield self._pass_loss(dropout)
 
@@ -116,11 +124,12 @@ class Intake:
             return []
         levels = values[:, self._triggers].astype(float)  # (n_samples, n_triggers)
         levels = np.nan_to_num(levels, posinf=0, neginf=0).clip(-_LARGEST_CODE, _LARGEST_CODE)
+        levels = levels.round()  # EDF's scaling stores 2 as 1.999
         if self._idle_levels is None:
-            # Some triggers rest at a negative number: BrainAmp's at -1, BioSemi's at -8191999.
-            self._idle_levels = levels[0].clip(max=0)
+            # Some triggers rest at a negative number, like BrainAmp's at -1, and some with every input high.
+            self._idle_levels = np.where(np.isin(levels[0], (0xFF, _TRIGGER_BITS)), levels[0], levels[0].clip(max=0))
             has_status = (levels[0] < 0) | (levels[0] > _TRIGGER_BITS) | self._is_named_status
-            self._masks = np.where(has_status, _TRIGGER_BITS, -1)
+            self._masks = np.where(has_status, _TRIGGER_BITS, -1) & ~_unused_inputs(levels[0].astype(np.int64))
         codes = np.where(levels == self._idle_levels, 0, levels.astype(np.int64) & self._masks)
 
         previous = codes[:1] if self._last_codes is None else self._last_codes

@@ -16,11 +16,14 @@ from monitor.sources.intake import boards
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import checked_rate
 from monitor.sources.live import elapsed, lsl
+from monitor.sources.live.package_counter import PackageCounter
 from monitor.sources.live.runs import RING_SECONDS, Receiver
+from monitor.storage.text import number
 
 _PLAYBACK = "playback:"  # before a board's name, for a file that it wrote
 _SYNTHETIC = "synthetic"
 _WIRED_BY_HAND = "cyton", "pieeg", "ntl"  # BrainFlow gives these their makers' usual sites
+_WIFI_PORT = 6789  # on this computer, to which OpenBCI's WiFi shield is told to send; any free one would do
 _POLL_SECONDS = 0.02
 _RECONNECT_SECONDS = 5.0  # of silence
 _IN_USE = threading.Lock()  # BrainFlow refuses a board that has not been released yet
@@ -67,10 +70,24 @@ class Headset:
         if re.fullmatch(r"([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|[0-9a-f-]{36}", address, re.IGNORECASE):  # macOS has UUIDs
             return {"mac_address": address}
         host, _, port = address.partition(":")
+        default_port = _WIFI_PORT if self.board.strip().lower().removesuffix("_board").endswith("wifi") else 0
         with suppress(ValueError):
             ipaddress.IPv4Address(host)
-            return {"ip_address": host, "ip_port": int(port or 0)}
+            return {"ip_address": host, "ip_port": int(port or default_port)}
+        if default_port and not address:
+            return {"ip_port": default_port}
         return {"serial_number": address} if address else {}
+
+
+def _markers_in(file: Path, board: boards.Board) -> list[float]:
+    """The marker of each sample in a file for playback, or 0. Raises InputError if it has no samples of this board."""
+    column = board.types.index("marker") if "marker" in board.types else 0
+    with file.open(errors="replace") as lines:
+        rows = (re.split("[\t,]", line.strip().rstrip(",")) for line in lines)
+        markers = [number(cells[column]) or 0 for cells in rows if len(cells) == len(board.types)]
+    if not markers:
+        raise InputError(f"{file} has no rows of {len(board.types)} numbers, as this board writes. Is it another's?")
+    return markers
 
 
 class HeadsetReceiver(Receiver):
@@ -86,6 +103,9 @@ class HeadsetReceiver(Receiver):
         self._name, self._board = headset.kind()
         self._header = self._describe(overrides)
         self._rate = checked_rate(self._header, overrides)
+        self._counter: PackageCounter | None = None
+        self._file_markers = _markers_in(Path(headset.address), self._board) if headset.is_playback else None
+        self._n_taken = 0
 
     def _describe(self, overrides: Overrides) -> Header:
         board = self._board
@@ -105,6 +125,8 @@ class HeadsetReceiver(Receiver):
             try:
                 with _IN_USE:
                     self._follow(shim)
+                if self.has_ended:
+                    return
             except shim.BrainFlowError as error:
                 self.obstacle = f"{self._name} cannot be opened ({error}). {self._advice()}"
                 if not self.has_samples:
@@ -142,8 +164,12 @@ class HeadsetReceiver(Receiver):
                 self.last_arrival = opened
             self.sender_name = self._name
             self.obstacle = ""
+            self._counter = PackageCounter.of(self._name, self._rate)
             while not self.stopping.wait(_POLL_SECONDS):
                 self._take(board.get_board_data().T)
+                if self._file_markers is not None and self._n_taken >= len(self._file_markers):
+                    self.has_ended = True
+                    return
                 if not is_playback and elapsed.now() - max(opened, self.last_arrival) > _RECONNECT_SECONDS:
                     return
         finally:
@@ -151,8 +177,17 @@ class HeadsetReceiver(Receiver):
                 board.release_session()
 
     def _take(self, values: Any) -> None:
-        if len(values):
-            self.deliver(self._header, self._rate, values, values[:, self._board.types.index("time")])
+        if not len(values):
+            return
+        column = self._board.types.index
+        if self._file_markers is not None and "marker" in self._board.types:  # BrainFlow plays them as zeros
+            markers = self._file_markers[self._n_taken : self._n_taken + len(values)]
+            values[: len(markers), column("marker")] = markers
+        self._n_taken += len(values)
+        stamps = values[:, column("time")]
+        if self._counter:
+            values, stamps = self._counter.fill(values, values[:, column("counter")], stamps)
+        self.deliver(self._header, self._rate, values, stamps)
 
     def clock_offset(self) -> float | None:
         """BrainFlow stamps in Unix time."""

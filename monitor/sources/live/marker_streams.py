@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from monitor.sources.intake.markers import MarkerTexts, holds_markers, is_called_markers
 from monitor.sources.live import elapsed
-from monitor.sources.live.lsl import Stream, library
+from monitor.sources.live.lsl import Stream, library, read_header
 
 _LOOK_SECONDS = 1.0  # that one search for streams takes
 _SURVEY_SECONDS = 10.0  # between searches for marker streams that are not in use
@@ -100,7 +100,7 @@ class MarkerStreams:
             self._followed.discard(stream.uid)
 
     def _pull(self, stream: Stream, inlet: Any) -> None:
-        texts = MarkerTexts(stream.rate)
+        texts = MarkerTexts(stream.rate, read_header(inlet.info(_CALL_SECONDS)).labels if stream.n_channels > 1 else ())
         offset = inlet.time_correction(_CALL_SECONDS)
         measured = time.monotonic()
         while not self.stopping.is_set():

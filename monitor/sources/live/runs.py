@@ -63,6 +63,7 @@ class Receiver(threading.Thread):
         self.accepted = ""
         self.last_arrival = elapsed.now()
         self.has_samples = False
+        self.has_ended = False  # a file has been played to its end
         self._run: Run | None = None
         self._notice = ""
         self._slept = elapsed.slept()

@@ -96,6 +96,7 @@ class LiveSource:
                 acquisition.news.clear()
                 if acquisition.failure:
                     raise acquisition.failure
+                has_ended = acquisition.has_ended
                 while True:
                     # Asked before reading: once a later run exists, this read is sure to get the last of this one.
                     has_next_run = bool(acquisition.runs)
@@ -110,6 +111,11 @@ class LiveSource:
                     if run.notice:
                         yield Note(run.notice)
                     self._refusal = ""
+                if has_ended:
+                    if self._layout is None:
+                        raise InputError(f"The file ends within {_PROBE_SECONDS:g} s, which is too short to be read.")
+                    yield from self._restart(None)
+                    return
                 yield from self._watch_silence()
                 yield from self._place_markers()
                 yield None

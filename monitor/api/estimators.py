@@ -1,0 +1,215 @@
+"""The encoders and the hypergraph as scikit-learn estimators."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from core.arrays import Floats, Ints, numbered
+from core.dimensions import MIDDLE
+from core.errors import InputError
+from core.models.decoders.propagation import Propagation
+from core.models.encoded_trials import EncodedTrials
+from core.models.encoding import Encoding
+from core.models.settings import Settings
+from core.signal.quality import State
+from core.signal.resample import RATE
+from core.signal.spatial import Cleaner
+from core.signal.windowing import Windower, Windows
+from monitor.api.arguments import as_numbers, check_microvolts, layout_of
+from monitor.storage.weights_file import encoder_context
+
+_CLASS_REACH = 2.0  # a class stands for a rating so far from the middle of the scale
+
+
+class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Cleans windows of EEG and turns each into a vector, as calibration does. It never looks at labels.
+
+    Every window gets a vector, so drop those with poor signal first.
+
+    Parameters
+    ----------
+    name : str
+        One encoder or several, such as "iaf", "fusenet" or "iaf+covariance".
+    channels : sequence of str
+        The name of each channel. Those that are not EEG are left out.
+    rate : float
+        The sampling rate in Hz.
+
+    Examples
+    --------
+    >>> signal = monitor.read_recording("recording.edf")
+    >>> windows = signal.samples[:, : 20 * 512].reshape(-1, 20, 512).swapaxes(0, 1)
+    >>> vectors = monitor.Encoder("iaf", channels=signal.channels, rate=signal.rate).fit_transform(windows)
+    """
+
+    def __init__(self, name: str, *, channels: Sequence[str], rate: float) -> None:
+        self.name = name
+        self.channels = channels
+        self.rate = rate
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the eye removal and the encoders on microvolts of shape (n_windows, n_channels, n_samples)."""
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Fit, and give the vectors of the same windows."""
+        windows = self._windows(X)
+        n_samples = windows.signal.shape[-1]
+        settings = Settings(self.name, window=n_samples / RATE)
+        channels = layout_of(self.channels, self.rate).channels
+        self.cleaner_ = Cleaner.fit(windows.signal, windows.states, channels)
+        cleaned = self.cleaner_.apply(windows.signal, windows.states)
+        encoding = Encoding.fit(cleaned, settings.encoders, encoder_context(channels))
+        vectors = encoding.encode(cleaned)
+        self.encoding_ = encoding.balanced(vectors, centre=True)  # rescales the vectors in place
+        self.n_samples_ = n_samples
+        return vectors
+
+    def transform(self, X: Any) -> Floats:
+        """Turn microvolts of shape (n_windows, n_channels, n_samples) into (n_windows, n_features)."""
+        check_is_fitted(self)
+        windows = self._windows(X)
+        if windows.signal.shape[-1] != self.n_samples_:
+            raise InputError(f"The windows must last {self.n_samples_ / RATE:g} s, like those of the fit.")
+        return self.encoding_.encode(self.cleaner_.apply(windows.signal, windows.states))
+
+    def _windows(self, X: Any) -> Windows:
+        """Band-pass and grade each window alone. Its mirror image goes before it, for the filters to settle on."""
+        layout = layout_of(self.channels, self.rate)
+        signal = as_numbers("X", X)
+        if signal.ndim != 3 or signal.shape[1] != len(layout.labels) or not signal.size:
+            raise InputError(
+                f"X has the shape {signal.shape}, but must be (n_windows, {len(layout.labels)}, n_samples)."
+            )
+        seconds = Settings(window=int(signal.shape[-1] / layout.rate * RATE) / RATE).window
+        check_microvolts(layout.microvolts(signal[len(signal) // 2].T), layout.rate)
+        parts = []
+        for window in signal:
+            windower = Windower(layout.channels, seconds, hop=seconds)
+            windower.connect(layout.channels, layout.rate)
+            eeg = layout.microvolts(window.T)
+            parts.append(windower.push(np.pad(eeg, ((0, 0), (eeg.shape[1], 0)), "reflect"))[0][-1:])
+        windows = Windows.join(parts)
+        windows.states[windows.are_poor] = State.GOOD  # with too few channels to interpolate from, all are kept
+        return windows
+
+
+class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """The monitor's decoder: labels spread over a nearest-neighbour hypergraph, drawn in a learned metric.
+
+    With more than two classes, each has a hypergraph against the rest. The scores are not probabilities.
+
+    Parameters
+    ----------
+    n_neighbours : int
+        The members of a hyperedge, besides its centroid.
+
+    Attributes
+    ----------
+    classes_ : array of shape (n_classes,)
+        The labels.
+
+    References
+    ----------
+    Liang, Oba and Ishii (2019), Neural Networks 116, 257-268. Zhou, Huang and Schölkopf (2006), NIPS 19.
+
+    Examples
+    --------
+    >>> vectors = [[0.0, 1.0], [0.2, 0.8], [0.1, 1.1], [1.0, 0.0], [0.9, 0.2], [1.1, 0.1]]
+    >>> monitor.HypergraphClassifier().fit(vectors, [0, 0, 0, 1, 1, 1]).predict([[1.0, 0.1]]).tolist()
+    [1]
+    """
+
+    def __init__(self, n_neighbours: int = Propagation.Options.neighbours) -> None:
+        self.n_neighbours = n_neighbours
+
+    def fit(self, X: Any, y: Any, trials: Any = None) -> Self:
+        """Learn from (n_windows, n_features) vectors and their labels.
+
+        `trials` may label each window's trial. Windows of one trial are alike, and then count as one piece of evidence.
+        """
+        vectors, labels = validate_data(self, X, y, ensure_min_samples=2)
+        check_classification_targets(labels)
+        self._begin(np.unique(labels))
+        return self._add(vectors, labels, trials)
+
+    def partial_fit(self, X: Any, y: Any, classes: Any = None, trials: Any = None) -> Self:
+        """Let further windows join the hypergraph. The first call needs all the `classes`, unless its labels have them.
+
+        The metric is kept, and learned anew each time that the windows have doubled in number.
+        """
+        is_first = not hasattr(self, "classes_")
+        vectors, labels = validate_data(self, X, y, reset=is_first)
+        check_classification_targets(labels)
+        if is_first:
+            self._begin(np.unique(labels if classes is None else classes))
+        if not np.isin(labels, self.classes_).all():
+            raise InputError(f"y has labels other than {self.classes_.tolist()}. Give all as `classes` at first.")
+        return self._add(vectors, labels, trials)
+
+    def decision_function(self, X: Any) -> Floats:
+        """Score vectors: (n_windows,), above zero for the second of two classes, or else (n_windows, n_classes)."""
+        check_is_fitted(self)
+        vectors = validate_data(self, X, reset=False).astype(float) - self._centre
+        scores = np.empty((len(vectors), len(self._decoders)))
+        for column, (is_own, decoder) in enumerate(zip(self._memberships(), self._decoders, strict=True)):
+            # Until a class and another have both been seen, there is only one answer.
+            scores[:, column] = decoder.decode(vectors).scores if decoder else 2.0 * is_own.all() - 1
+        return scores[:, 0] if len(self.classes_) <= 2 else scores
+
+    def predict(self, X: Any) -> Any:
+        """The label of each of (n_windows, n_features) vectors."""
+        scores = self.decision_function(X)
+        return self.classes_[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(int)]
+
+    def _begin(self, classes: Any) -> None:
+        if len(classes) < 2:
+            raise InputError("y has only one class, and at least two are needed.")
+        self.classes_ = classes
+        self._vectors = np.zeros((0, self.n_features_in_))
+        self._trial: Ints = np.zeros(0, int)  # of each window
+        self._class_of_trial: Ints = np.zeros(0, int)
+        self._n_at_fit = 0  # windows from which the metric was learned
+        self._decoders: list[Propagation | None] = []
+
+    def _memberships(self) -> list[Any]:
+        """For each hypergraph, which trials are of its class."""
+        n_classes = len(self.classes_)
+        return [self._class_of_trial == index for index in ([1] if n_classes == 2 else range(n_classes))]
+
+    def _add(self, vectors: Floats, labels: Any, trials: Any) -> Self:
+        classes = np.searchsorted(self.classes_, labels)
+        if trials is not None and len(trials) != len(labels):
+            raise InputError(f"`trials` has {len(trials)} entries, but there are {len(labels)} windows.")
+        trial = np.arange(len(labels)) if trials is None else numbered(list(zip(trials, classes, strict=True)))
+        order = np.argsort(trial, kind="stable")
+        self._vectors = np.vstack([self._vectors, vectors[order]])
+        self._trial = np.append(self._trial, len(self._class_of_trial) + trial[order])
+        self._class_of_trial = np.append(self._class_of_trial, classes[np.unique(trial, return_index=True)[1]])
+
+        keeps_metric = len(self._vectors) < 2 * self._n_at_fit and all(self._decoders)
+        if not keeps_metric:
+            self._n_at_fit = len(self._vectors)
+            self._centre = self._vectors.mean(axis=0)
+            self._decoders = [None] * len(self._memberships())
+        units = np.arange(len(self._class_of_trial))
+        centred = (self._vectors - self._centre).astype(np.float32)
+        examples = EncodedTrials.of(centred, (self.n_features_in_,), self._trial, units)
+        for index, (is_own, decoder) in enumerate(zip(self._memberships(), self._decoders, strict=True)):
+            ratings = MIDDLE + np.where(is_own, _CLASS_REACH, -_CLASS_REACH)
+            if decoder:
+                self._decoders[index] = decoder.joined(examples, ratings)
+            elif is_own.any() and not is_own.all():
+                self._decoders[index] = Propagation.fit(examples, ratings, Propagation.Options(self.n_neighbours))
+        return self

@@ -9,6 +9,7 @@ from core.live.events import Alert, Estimate, Event, Notice, Trace
 from core.live.rules import Rule
 from core.status.coverage import Coverage, WatchLog
 from core.status.day_clock import DayClock
+from core.status.handover import Handover
 from core.status.history import Episode, History
 from core.status.ward import Changes, Ward
 
@@ -42,6 +43,9 @@ class Feed(Protocol):
 
     def sign_history(self, rule: Rule) -> str | None:
         """Say how often a rule on signs would have fired in the person's stored sessions; None until that is known."""
+
+    def earlier_handovers(self) -> list[Handover]:
+        """What happened in the person's other sessions of the last hours."""
 
     def drain(self) -> list[Event]:
         """Take the events that have come since the last call, oldest first."""

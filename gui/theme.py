@@ -72,7 +72,7 @@ QLineEdit {{ background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 
 QPushButton:hover, QComboBox:hover, QComboBox#lane:hover {{ border-color: {MUTED}; }}
 QPushButton:focus, QPushButton#primary:focus, QComboBox:focus, QComboBox#lane:focus, QAbstractSpinBox:focus,
 QLineEdit:focus {{ border-color: {TEXT}; }}
-QListWidget, QTreeWidget, QPlainTextEdit {{ background: {PANEL}; border: 1px solid {PANEL}; }}
+QListWidget, QTreeWidget, QPlainTextEdit, QTextEdit {{ background: {PANEL}; border: 1px solid {PANEL}; }}
 QListWidget:focus, QTreeWidget:focus, QPlainTextEdit:focus {{ border-color: {LINE}; }}
 QListWidget::item, QTreeWidget::item {{ padding: {scaled(4)}px; }}
 QListWidget::item:selected, QTreeWidget::item:selected {{ background: {ACCENT}; color: white; }}

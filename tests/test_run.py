@@ -43,3 +43,20 @@ def test_without_torch_the_shipped_network_calibrates_and_training_says_what_it_
     assert (shipped.returncode, shipped.stdout.split()[-1], shipped.stdout.count("not validated")) == (0, "False", 0)
     own = without_torch("calibrate", study, "--profile", "q", "--encoder", "fusenet:shipped=off")
     assert (own.returncode, "needs torch" in own.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(("system", "words"), [("win-arm64", "x64"), ("linux-armv7l", "64 bits"), ("win32", "64 bits")])
+def test_a_system_without_wheels_is_told_which_python_to_use(system, words):
+    assert (words in run.why_unsupported(system), run.why_unsupported("win-amd64")) == (True, "")
+
+
+def test_an_environment_that_another_python_left_unfinished_is_made_anew(tmp_path, monkeypatch):
+    (old := tmp_path / "venv").mkdir()
+    (old / "pyvenv.cfg").write_text("version = 3.99.0\n")
+    (old / "left").touch()
+    monkeypatch.setattr(run, "ENVIRONMENT", old)
+    monkeypatch.setattr(run, "PYTHON", old / "bin" / "python")
+    monkeypatch.setattr(run, "install", lambda *_: None)
+    monkeypatch.setattr(subprocess, "run", lambda *_, **__: mock.Mock(returncode=old.mkdir()))
+    run.set_up()
+    assert [file.name for file in old.iterdir()] == ["installed-product"]

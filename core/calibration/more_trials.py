@@ -101,6 +101,11 @@ def outcome(verdicts: Mapping[str, Verdict]) -> tuple[str, str]:
         return f"The monitor can follow this person's {_and(validated)}", f"{rest}{step} {advice(verdicts)}".strip()
     if hopeful:
         step = f"The best next step is up to {N_MORE_TRIALS} more trials, today or another day."
+    if all(verdict.p_value is None for verdict in verdicts.values()):
+        return "Too few trials to tell yet", (
+            "A test needs several low and several high ratings. Until then no emotional alert can be raised, and the "
+            f"measured signs can be watched.\n\n{step}"
+        )
     return "No emotion could be read from this person's EEG", (
         "That is common, and says nothing about their health: in these trials the EEG did not follow their ratings "
         "more than luck would. So no emotional alert can be raised. The measured signs can still be watched, with "

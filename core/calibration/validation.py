@@ -18,6 +18,7 @@ FEWEST_TRIALS = 3  # of each class
 # Each further test is another chance to pass by luck. After a failure, the level is this, times the share of the
 # trials that the failed test had. All further tests together then add about one false validation in a hundred.
 _LEVEL_AFTER_FAILURE = 0.015
+_LEAST_ACCURACY = 0.55  # of windows; whole trials may be in the right order while a live line is no use
 _NO_BETTER = "no better than chance on trials left out"
 
 
@@ -146,13 +147,15 @@ def judge(
     p_value = refitted_p(held_out.influence, high, examples.unit, examples.sitting, trial_scores, ratings)
     p_value = max(p_value, best_p)  # degrees add power, but stand in for no missing trials
     tested = replace(untested, balanced_accuracy=accuracy, p_value=p_value)
-    if p_value <= level and accuracy > 0.5:
+    if p_value <= level and accuracy >= _LEAST_ACCURACY:
         return replace(tested, validated=True, failed_at=0)
     if best_p > level:  # even a perfect decoder would have failed
         more = "1 more trial" if len(high) == examples.unit.max() + 1 else "more groups or subjects"
         return replace(tested, reason=f"these trials allow no p below {best_p:.2f}; add at least {more}")
     reason = _NO_BETTER
-    if level < p_value <= LEVEL:
+    if p_value <= level:
+        reason = "whole trials differ, but single moments are too seldom told apart"
+    elif p_value <= LEVEL:
         reason = f"it failed an earlier test, so p must now be {level:.3f} or less"
     return replace(tested, reason=reason, failed_at=len(high) if failed_at is None else failed_at)
 

@@ -96,7 +96,7 @@ class Alerts:
     def observe(self, estimate: Estimate) -> list[Alert]:
         """Weigh the next estimate for the signal's technical alerts and for every rule."""
         time = estimate.time
-        changes = self.observe_quality(time, estimate.quality == "poor", estimate.faults)
+        changes = self._observe_quality(time, estimate.quality == "poor", estimate.faults)
         if estimate.readings:
             changes += self._judge_technical(time, OUTSIDE, estimate.outside, _OUTSIDE_SECONDS, _OUTSIDE_ADVICE)
         for watch in self._watches.values():
@@ -107,8 +107,15 @@ class Alerts:
             changes += self.clear(time, SIGN_LOST)
         return changes
 
-    def observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
-        """Weigh the next window for the poor-signal alert alone, as during a baseline."""
+    def observe_rest(self, estimate: Estimate) -> list[Alert]:
+        """Weigh a window of a baseline: for its quality, and for the rules that hold a sign against a fixed value."""
+        changes = self._observe_quality(estimate.time, estimate.quality == "poor", estimate.faults)
+        for watch in self._watches.values():
+            if isinstance(watch, SignWatch):  # without a rest, a limit against it is neither passed nor kept
+                changes += self._judge_rule(watch, estimate)
+        return changes
+
+    def _observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
         message = f"No estimates: {describe_faults(faults)}." if is_poor else ""
         return self._judge_technical(time, POOR_SIGNAL, is_poor, _POOR_SECONDS, message)
 

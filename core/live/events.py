@@ -119,6 +119,7 @@ class Resting:
     remaining: float  # seconds
     quality: Grade
     faults: Mapping[str, str]
+    heart_rate: float | None = None
 
 
 @dataclass(frozen=True)

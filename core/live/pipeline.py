@@ -22,6 +22,7 @@ from core.live.technical import UNLIKE_PROFILE
 from core.live.tracer import Tracer
 from core.signal.faults import faults
 from core.signal.quality import State, grade
+from core.signal.sign_table import HEART_RATE
 from core.signal.signs import measurable
 from core.signal.spatial import Cleaner
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower, Windows
@@ -323,11 +324,13 @@ class Pipeline:
         first = windows[np.arange(1)]  # a copy, since a slice would keep the whole block alive
         quality = grade(first.states[0])
         channel_faults = faults(self._windower.channels, first.states[0])
-        self._meter.measure(first, is_resting=baseline.holds(time))
+        (signs,) = self._meter.measure(first, is_resting=baseline.holds(time))
         if quality != "poor":
             baseline.add(first)
-        events.append(Resting(time, max(0, baseline.end - time), quality, channel_faults))
-        events += self.alerts.observe_quality(time, quality == "poor", channel_faults)
+        events.append(
+            Resting(time, max(0, baseline.end - time), quality, channel_faults, (signs or {}).get(HEART_RATE))
+        )
+        events += self.alerts.observe_rest(Estimate(time, quality, {}, channel_faults, signs=signs))
         return windows[1:]
 
     def _end_baseline(self, baseline: "_Baseline", time: float) -> list[Event]:

@@ -34,7 +34,8 @@ class SignWatch:
             rest = f" ({self._latest.signs_at_rest[name]:.3g} at rest)" if limit.is_relative else ""
             parts.append(f"{signs[name]:.3g} {SIGNS[name].unit}{rest}")
         condition = self.rule.condition
-        return f"{condition[0].upper()}{condition[1:]} for {self.rule.persist:g} s. Now {' and '.join(parts)}."
+        measured = f"It was {' and '.join(parts)} when this alert began."
+        return f"{condition[0].upper()}{condition[1:]} for {self.rule.persist:g} s. {measured}"
 
     def observe(self, estimate: Estimate) -> Finding:
         """Weigh the next estimate, and say whether the rule's state is now known to be present or to have passed."""

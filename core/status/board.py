@@ -171,9 +171,19 @@ class Board:
         if isinstance(self.latest, Resting):
             left = f"{self.latest.remaining:.0f} s left" if self.latest.remaining else "waiting for enough good signal"
             return f"Taking a baseline: rest quietly, {left}"
+        stalled = [
+            rule.name for rule in self.setup.rules if rule.limits and rule.enabled and rule.name in self.inactive
+        ]
+        if stalled:
+            return f"Not watching for {stalled[0]}: {self.inactive[stalled[0]]}. {self._watched}"
+        return self._watched
+
+    @property
+    def _watched(self) -> str:
+        assert self.setup
         watched = [rule.name for rule in self.setup.rules if rule.name not in self.inactive]
         if watched and not self.n_active_rules:
-            return f"No alerts. Watching only for {listed(watched)}, and for no emotional state"
+            return f"No alerts. Watching for {listed(watched)}. Emotion is not watched"
         if not self.verdicts:
             return "Signs only: without a profile, no emotional state is watched"
         if not watched:
@@ -185,9 +195,9 @@ class Board:
     @property
     def heart(self) -> str:
         """The heart rate in words, or that it is not known. Empty without a lead."""
-        if not (self.setup and self.setup.has_heart) or isinstance(self.latest, Resting):
+        if not (self.setup and self.setup.has_heart):
             return ""
-        rate = self.signs.get(HEART_RATE)
+        rate = self.latest.heart_rate if isinstance(self.latest, Resting) else self.signs.get(HEART_RATE)
         return "Heart rate unknown" if rate is None else f"Heart {rate:.0f} /min"
 
     @property

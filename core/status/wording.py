@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from core.live.events import Alert, Connected, Event, Gap, Marker, Notice
+from core.live.technical import SIGN_LOST
 
 if TYPE_CHECKING:
     from core.calibration.validation import Verdict
@@ -77,6 +78,8 @@ def tick_seconds(span: float, most: float) -> int:
 
 def title(rule: str) -> str:
     """Turn an alert's name into a heading: `no-signal` reads "No signal", but "Over-arousal" keeps its hyphen."""
+    if rule == SIGN_LOST:  # "Sign lost" would be read as "Signal lost"
+        return "Cannot measure"
     words = rule if rule.startswith("over-") else rule.replace("-", " ")
     return words[:1].upper() + words[1:]
 

@@ -217,7 +217,8 @@ class Dashboard(Page):
             shown = self.board.day_clock.at(time)
             return f"{shown:%H:%M:%S}" if shown else f"+{clock(time)}"
 
-        return [self.shift.handover(self._feed.person or "This session", self.board.time, when)]
+        present = self.shift.handover(self._feed.person or "This session", self.board.time, when)
+        return [present, *self._feed.earlier_handovers()]
 
     def _add_to_shift(self, event: Event) -> None:
         if isinstance(event, Alert):
@@ -266,6 +267,8 @@ class Dashboard(Page):
         self.ward_state.show_text(self._feed.ward_state)
         if self.board.has_lost_signal:
             self.state.show_text("\u25cb No signal", MUTED)
+        elif isinstance(self.board.latest, Resting) and self.board.alerts:  # the banner has no room to say so
+            self.state.show_text(f"\u25cf Baseline, {self.board.latest.remaining:.0f} s left", TEXT)
         else:
             self.state.show_text(f"\u25cf {self._feed.state}", TEXT)
 
@@ -323,7 +326,7 @@ class Dashboard(Page):
         self.map.update()
         self.signs.update()
         if board.signs:
-            self._rest_heading.show_text("on rest" if board.signs_at_rest else "no baseline yet")
+            self._rest_heading.show_text("from rest" if board.signs_at_rest else "no baseline yet")
 
         faults = board.latest.faults if board.latest else None
         self.eeg.set_faults(faults)

@@ -115,7 +115,7 @@ class Guided(Page):
     def _ask_to_close(self, close: Callable[[], None]) -> Dialog:
         self._guide.interrupt()
         text = Label("The finished trials are stored, and the calibration can go on from here another time.")
-        return Dialog(self, "Close during the calibration?", "Close", close, text)
+        return Dialog(self, "Close during the calibration?", "Close the program", close, text)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if self.participant.isWindow() and event.text().isdigit():

@@ -107,7 +107,7 @@ class BedDetail(QDialog):
         waiting = [*(alert for alert in bed.calls if alert.state == "raised"), *bed.unseen.values()]
         if not (self.note.text() and self._offered):  # a note stays with the alert for which it was begun
             self._offered = next((alert for alert in waiting if self._watch.can_acknowledge(self._sender, alert)), None)
-        self.operator.setVisible(self._offered is not None and (self.operator.hasFocus() or not operator()))
+        self.operator.setVisible(self._offered is not None)
         if self._offered:
             name = button_text(title(self._offered.rule))
             self.acknowledge.setText(f"Acknowledge: {name}")

@@ -101,7 +101,7 @@ def _paint_sign(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
     write(
         painter,
         box.adjusted(0, 0, -scaled(48), 0),
-        f"{change} on rest" if change else SIGNS[name].unit,
+        f"{change} from rest" if change else SIGNS[name].unit,
         11,
         MUTED,
         _RIGHT,

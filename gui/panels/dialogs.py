@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import (
     QCheckBox,
@@ -21,6 +21,7 @@ from gui.scaling import fixed, sized
 from gui.theme import MUTED, Label, Part, button, column, panel, row
 
 _CLEARANCE_PIXELS = 6
+_SETTLING_MILLISECONDS = 200  # for the window to take its new scale and layout
 _TITLE_BAR_PIXELS = 32
 
 
@@ -32,8 +33,25 @@ def keep_banner_clear(dialog: QDialog) -> None:
         return
     top = banners[0].mapToGlobal(banners[0].rect().bottomLeft()).y() + _CLEARANCE_PIXELS
     room = max(window.frameGeometry().bottom(), dialog.screen().availableGeometry().bottom()) - top - _TITLE_BAR_PIXELS
-    dialog.resize(dialog.width(), min(dialog.height(), room))
+    widest = max(window.width(), dialog.screen().availableGeometry().width())
+    dialog.resize(min(dialog.width(), widest), min(dialog.height(), room))
     dialog.move(dialog.x(), max(dialog.y(), top))
+    if not dialog.findChild(_BannerGuard):
+        window.installEventFilter(_BannerGuard(dialog))
+
+
+class _BannerGuard(QObject):
+    """Keeps a dialog below the banner when the window behind it is moved or resized."""
+
+    def __init__(self, dialog: QDialog) -> None:
+        super().__init__(dialog)
+        self._timer = QTimer(self, singleShot=True, interval=_SETTLING_MILLISECONDS)
+        self._timer.timeout.connect(lambda: keep_banner_clear(dialog))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Resize, QEvent.Type.Move):
+            self._timer.start()
+        return False
 
 
 class Dialog(QDialog):

@@ -31,7 +31,7 @@ class Electrodes(Card):
         self._listed: dict[str, str] = {}
         self._warnings: tuple[str, ...] = ()
         self.verdict = Label(size=20, bold=True, wrap=True)
-        self.heart = Label(size=14, wrap=True)
+        self.heart = Label(size=15, bold=True, wrap=True)
         self.head = HeadMap()
         self.advice = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
         keys = [f"{letter} {fault_words(fault)}".replace(" ", "\u00a0") for fault, letter in LETTERS.items()]

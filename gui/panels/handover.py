@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from html import escape
 
 from PySide6.QtCore import QTimer
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QTextEdit, QWidget
 
 from core.status.handover import HANDOVER_SECONDS, Handover
@@ -13,6 +14,7 @@ from gui.theme import MUTED, PRIORITY, Label, row
 
 _REFRESH_MILLISECONDS = 1000
 _LONGEST_NAME = 40
+_HEADINGS = "Raised", "Alert", "Lasted", "Response"
 _operator = ""
 
 
@@ -29,13 +31,13 @@ class OperatorField(QLineEdit):
         fixed(self, width=130)
         self.textEdited.connect(self._keep)
 
+    def showEvent(self, event: QShowEvent) -> None:
+        self.setText(operator())  # it may have been changed in another field
+        super().showEvent(event)
+
     def _keep(self, text: str) -> None:
         global _operator
         _operator = text.strip()
-
-    def ask_once(self) -> None:
-        """Be visible only until a name has been given."""
-        self.setVisible(self.hasFocus() or not operator())
 
 
 class HandoverView(Dialog):
@@ -73,7 +75,7 @@ class HandoverView(Dialog):
 
 
 def _as_html(handover: Handover) -> str:
-    rows = []
+    rows = ["".join(f"<td style='color: {MUTED}'>{text}</td>" for text in _HEADINGS)] if handover.entries else []
     for entry in handover.entries:
         style = f"color: {PRIORITY['medium']}; font-weight: bold" if entry.needs_attention else ""
         texts = zip((entry.raised, entry.alert, entry.lasted, entry.response), (14, 20, 18, 48), strict=True)

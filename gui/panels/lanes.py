@@ -59,7 +59,7 @@ class Readout(QWidget):
     def _show_sign(self, board: Board) -> None:
         value = board.signs.get(self.name)
         change = against_rest(self.name, value, board.signs_at_rest.get(self.name))
-        comparison = f"{change} on rest" if change else ""
+        comparison = f"{change} from rest" if change else ""
         self.value.show_text(sign_text(self.name, value), SIGN)
         self.standing.show_text(f"measured, {SIGNS[self.name].unit}\n{comparison}")
         self.setToolTip(MEASURED)

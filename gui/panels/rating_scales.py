@@ -146,7 +146,7 @@ class Scales(QWidget):
         gap_row = picture_row + 2
 
         question, low, high = _WORDS[name]
-        question_label = sized(Label(question, size=16, bold=True), width=250)
+        question_label = sized(Label(question, size=16, bold=True, wrap=True), width=250)
         self._questions.append(question_label)
         name_label = Label(f"     {name}", size=12, tint=DIMENSION[name])
         grid.addWidget(question_label, button_row, _QUESTION_COLUMN)

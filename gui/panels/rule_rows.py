@@ -136,6 +136,16 @@ class SignRow(RuleRow):
         self.cells += [(self.priority, 1), (self.status, 1), (self.delete, 1)]
         for edit in (self.sign.currentTextChanged, self.amount.valueChanged, self.comparison.currentTextChanged):
             edit.connect(lambda *_: changed())
+            if is_new:
+                edit.connect(lambda *_: self._suggest_name())
+        if is_new:
+            self._suggest_name()
+
+    def _suggest_name(self) -> None:
+        """Name a new rule for what it watches, until the user types a name, since the alert will bear it."""
+        if not self.name.isModified():
+            name, limit = next(iter(self.rule.limits.items()))
+            self.name.setText(f"{'high' if limit.is_above else 'low'} {SIGNS[name].title.lower()}")
 
     @property
     def rule(self) -> Rule:

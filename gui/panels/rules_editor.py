@@ -34,9 +34,9 @@ _HEADINGS = (
 )
 _REPLAN_MILLISECONDS = 150  # after the last edit
 _HINT = (
-    "Each rule is made as sensitive as its false alerts allow. Those set to \u201cshared\u201d have "
+    "A rule on emotion is made as sensitive as its false alerts allow. Those set to \u201cshared\u201d have "
     f"{SHARED_BUDGET:g} an hour between them. To fix a rule at a probability instead, set \u201cRaise at\u201d. "
-    f"{OUTLOOK_MEANS}"
+    f"{OUTLOOK_MEANS} A rule on a sign has its limit in place of the four dimensions."
 )
 
 

@@ -33,7 +33,7 @@ class AcknowledgeBox(QWidget):
         self._controls = controls
         self._target: Alert | None = None
         self.operator = OperatorField()
-        self.note = fixed(QLineEdit(placeholderText="Note (optional)", maxLength=500), width=180)
+        self.note = fixed(QLineEdit(placeholderText="Note (optional)", maxLength=500), width=220)
         self.note.textChanged.connect(self.follow)
         for field in (self.operator, self.note):
             field.returnPressed.connect(self._acknowledge)
@@ -52,7 +52,6 @@ class AcknowledgeBox(QWidget):
             else f"Acknowledge: {button_text(title(self._target.rule)[:20])}"
         )
         self.button.setShortcut("Ctrl+K")  # a new text clears it
-        self.operator.ask_once()
         self.setVisible(self._target is not None)
 
     def _acknowledge(self) -> None:
@@ -133,7 +132,9 @@ class Toolbar(QWidget):
         )
 
     def _add_heart_rule(self) -> None:
-        if (setup := self._board.setup) and setup.measured:
+        if editor := self._open_editor():  # its Apply would undo a rule that was added behind it
+            editor.activateWindow()
+        elif (setup := self._board.setup) and setup.measured:
             rule = racing_heart(has_baseline=HEART_RATE in (setup.measured.at_rest or ()))
             problem = self._controls.set_rules([*setup.rules, rule])
             self._controls.note(problem or f"Now watching for {rule.condition} for {rule.persist:g} s.")
@@ -148,7 +149,8 @@ class Toolbar(QWidget):
 
     def _ask_for_baseline(self) -> None:
         text = Label(
-            "Ask the person to rest quietly with open eyes for a minute.\nNo emotional state is estimated meanwhile."
+            "Ask the person to rest quietly with open eyes for a minute.\n"
+            "Meanwhile, only rules that hold a sign against a fixed value can raise an alert."
         )
         states = [title(alert.rule) for alert in self._board.alerts if alert.kind != "technical"]
         if not states:
@@ -168,8 +170,13 @@ class Toolbar(QWidget):
         self._controls.hold_stretch()
         ask_ratings(self, self._controls.rate)
 
+    def _open_editor(self) -> RulesEditor | None:
+        return next((editor for editor in self.findChildren(RulesEditor) if editor.isVisible()), None)
+
     def _edit_rules(self) -> None:
-        if setup := self._board.setup:
+        if editor := self._open_editor():
+            editor.activateWindow()
+        elif setup := self._board.setup:
             RulesEditor(self, setup, self._controls.set_rules, self._feed.sign_history)
 
     def _ask_about_sender(self) -> None:

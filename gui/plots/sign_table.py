@@ -31,7 +31,7 @@ class SignTable(Canvas):
         """Paint the names and units."""
         for index, sign in enumerate(map(SIGNS.__getitem__, self._names)):
             write(painter, self._cell(index, _TITLE), sign.title, self._type_size, MUTED, _LEFT)
-            write(painter, self._cell(index, _UNIT), sign.unit, 11, FAINT, _LEFT)
+            write(painter, self._cell(index, _UNIT), sign.unit.replace("right vs left", "R vs L"), 11, FAINT, _LEFT)
 
     def draw(self, painter: QPainter) -> None:
         """Paint the values and their changes."""

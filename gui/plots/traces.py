@@ -178,7 +178,9 @@ class Traces(QWidget):
         shown = []
         for first in range(0, n_channels, step):
             is_faulty = self.is_faulty[first : first + step]
-            shown.append(first + (int(is_faulty.argmax()) + self._n_turns) % len(is_faulty))
+            usual = len(shown)  # a stagger, or a cap that lists left and right in turn would show one side alone
+            place = int(is_faulty.argmax()) if is_faulty.any() else usual
+            shown.append(first + (place + self._n_turns) % len(is_faulty))
         return shown
 
     def _columns_under(self, strip: QRect) -> Ints:

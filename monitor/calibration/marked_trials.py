@@ -4,6 +4,7 @@
 the trial before it.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -42,16 +43,16 @@ def marked_rows(markers: Iterable[Marker], file: Path, reader: RatingsReader, su
     The `reader` is told of those that are left out. Raises InputError for markers that contradict each other.
     """
     stretches: list[_Stretch] = []
-    last_edge, last_time = "", 0.0
+    last_times: dict[str, float] = {}  # of each start and end
     for marker in sorted(markers, key=lambda marker: marker.time):
         text = "".join(marker.text.lower().split())
         place = f'{file}, the marker "{marker.text}" at {clock(marker.time)}'
         if edge := _EDGE.fullmatch(text):
-            if text == last_edge and marker.time - last_time < _REPEAT_SECONDS:
+            if marker.time - last_times.get(text, -math.inf) < _REPEAT_SECONDS:
                 reader.notes.append(f"{edge[1]}/{edge[2]} is sent several times in a row. The first of each is taken.")
             else:
                 _add_edge(stretches, edge[1], edge[2], marker.time, place)
-            last_edge, last_time = text, marker.time
+            last_times[text] = marker.time
         elif rating := _RATING.fullmatch(text):
             _add_rating(stretches, rating[1], rating[2], marker.time, place, reader)
 

@@ -192,7 +192,7 @@ class App:
         has_profile = self.person.profile is not None
         is_unfinished = bool(self.person.name) and is_stopped(self.person.profile_path)
         page.offer_ways_on(calibrate_text(has_profile, is_unfinished), has_profile, to_calibrate or not has_profile)
-        if signs_only:
+        if signs_only or (not to_calibrate and self._has_nothing_validated()):
             page.prefer_signs()
         navigator.show(page)
         with suppress(InputError):  # the start page says what is wrong with the record
@@ -219,6 +219,13 @@ class App:
                 navigator.complain(feed.failure)
 
         timer = navigator.every(_WATCH_MILLISECONDS, watch)
+
+    def _has_nothing_validated(self) -> bool:
+        """Whether the person has a profile from which no emotional alert can come."""
+        with suppress(InputError):  # the start page says what is wrong with the file
+            if self.person.profile:
+                return not any(verdict.validated for verdict in load_profile(self.person.profile).verdicts.values())
+        return False
 
     def _change_settings(self, typed: Typed) -> None:
         """Begin the signal check again with the settings that the user has typed."""

@@ -234,7 +234,10 @@ class Session:
             case SamePerson():
                 return pipeline.confirm_person()
             case UseRules():
-                changed = ", ".join(rule.name for rule in item.rules if rule not in pipeline.rules)
+                names = {rule.name for rule in item.rules}
+                changes = [rule.name for rule in item.rules if rule not in pipeline.rules]
+                changes += [f"{rule.name} (deleted)" for rule in pipeline.rules if rule.name not in names]
+                changed = ", ".join(changes)
                 return [*pipeline.configure(rules=item.rules), Notice(now, f"Rules changed: {changed or 'none'}.")]
             case UseProfile():
                 return pipeline.configure(profile=item.profile)

@@ -6,6 +6,7 @@ import json
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -127,22 +128,27 @@ def split_rows(text: str, delimiter: str, name: object) -> Iterator[list[str]]:
     index = 0
     while index < len(lines):
         try:
-            cells = next(csv.reader([lines[index] + "\n"], delimiter=delimiter, skipinitialspace=True))
-            n_lines = 1
-            if cells and cells[-1].endswith("\n"):  # a quote is still open
-                own_and_next = [line for line in lines[index : index + 2] if line]
-                if not all(line.count(delimiter) >= width - 1 > 0 for line in own_and_next):
-                    following = (lines[later] + "\n" for later in range(index, len(lines)))
-                    reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True)
-                    cells = next(reader)
-                    n_lines = reader.line_num
-                elif len(cells) < width:
-                    cells = [*cells[:-1], *cells[-1].split(delimiter)]
+            cells, n_lines = _row_at(lines, index, delimiter, width)
         except csv.Error as error:
             raise InputError(f"{name}, line {index + 1}: {error}. Look for a quote that is not closed.") from None
         width = max(width, len(cells))
         index += n_lines
         yield cells
+
+
+def _row_at(lines: Sequence[str], index: int, delimiter: str, width: int) -> tuple[list[str], int]:
+    """The cells of the row that begins on a line, and how many lines it takes. A whole row has `width` cells."""
+    read = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    alone = next(read([lines[index] + "\n"]))
+    if not (alone and alone[-1].endswith("\n")):  # no quote is left open
+        return alone, 1
+    is_whole, *next_is_whole = (line.count(delimiter) >= width - 1 > 0 for line in lines[index : index + 2])
+    if not (is_whole and all(next_is_whole)):
+        reader = read(lines[later] + "\n" for later in range(index, len(lines)))
+        cells = next(reader)
+        if len(cells) == width or not is_whole:
+            return cells, reader.line_num
+    return alone if len(alone) >= width else [*alone[:-1], *alone[-1].split(delimiter)], 1
 
 
 def number(text: str) -> float | None:

@@ -36,7 +36,7 @@ def test_a_racing_heart_alerts_without_a_profile_while_the_eeg_is_poor_and_names
     events = monitored(lead, signal=signal)
     raised, cleared = (event for event in events if isinstance(event, Alert) and event.rule == "racing")
     assert (raised.kind, raised.time, cleared.time) == ("sign", pytest.approx(58, abs=3), pytest.approx(91, abs=3))
-    assert raised.message == "Heart rate 10% above rest for 15 s. Now 80 /min (60 at rest)."
+    assert raised.message == "Heart rate 10% above rest for 15 s. It was 80 /min (60 at rest) when this alert began."
     assert (estimates(events)[-1].quality, list(estimates(events)[-1].signs)) == ("poor", ["heart_rate"])
 
 

@@ -21,6 +21,7 @@ from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.sources.live.headset import Headset
 from monitor.storage.profile_file import profile_bytes
+from monitor.storage.ratings import RatingsReader
 from monitor.storage.session_reader import StoredSession
 from tests.monitor.sources.files.writing import markers, write_xdf
 from tests.support import CHANNELS, PERSON, RATE, STUDY, Sender, Watcher, eeg, raw_of, run, unique_name, wait_for
@@ -102,19 +103,23 @@ def test_a_marker_stream_may_start_late_and_on_another_clock_and_an_unused_one_i
     [
         (["rating/arousal/7"], "no trial/start"),
         (["trial/start", "trial/end", "trial/end"], "no trial/start"),
-        (["trial/start", "rating/arousal/7", "trial/start"], "no trial/end"),
         (["trial/start", "trial/end", "rating/arousal/0"], "from 1 to 9"),
         (["trial/start", "trial/end", "rating/joy/5"], "must be one of"),
     ],
 )
 def test_markers_that_contradict_each_other_are_refused(texts, cause):
     with pytest.raises(InputError, match=cause):
-        marked_rows([Marker(time, text) for time, text in enumerate(texts)], Path("a"))
+        marked_rows([Marker(time, text) for time, text in enumerate(texts)], Path("a"), RatingsReader())
 
 
-def test_a_trial_that_was_abandoned_or_not_rated_is_passed_over():
+def test_a_trial_that_was_abandoned_or_not_rated_is_named():
     texts = "trial/start", "trial/start", "trial/end", "trial/start", "Comment/trial/end", "rating/liking/2,5"
-    (row,) = marked_rows([Marker(time, text) for time, text in enumerate(texts)], Path("a"))
+    (row,) = marked_rows([Marker(time, text) for time, text in enumerate(texts)], Path("a"), reader := RatingsReader())
+    assert (reader.n_left_out, "trial at 0:00" in reader.warnings[0], "trial at 0:01" in reader.warnings[1]) == (
+        2,
+        True,
+        True,
+    )
     assert (row.onset, row.duration, row.trial.ratings) == (3, 1, {"liking": 2.5})
 
 
@@ -189,7 +194,7 @@ def test_the_manual_s_sender_marks_two_rated_trials():
         watcher.until(2)
         subprocess.run([sys.executable, "-c", script], check=True)
         wait_for(lambda: len(placed(watcher)) == 6)
-    rows = marked_rows([event for event in watcher.events if isinstance(event, Marker)], Path("a"))
+    rows = marked_rows([event for event in watcher.events if isinstance(event, Marker)], Path("a"), RatingsReader())
     assert [(row.trial.ratings["arousal"], row.duration) for row in rows] == [
         (rating, pytest.approx(0.5, abs=0.2)) for rating in (8, 2)
     ]

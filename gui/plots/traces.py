@@ -175,7 +175,7 @@ class Traces(QWidget):
         """The channel of each lane. Neighbours share a lane, and until the wheel turns a faulty one has it."""
         n_channels = len(self._channels)
         step = math.ceil(n_channels / max(1, self._lanes_height // scaled(_LANE_PIXELS)))
-        shown = []
+        shown: list[int] = []
         for first in range(0, n_channels, step):
             is_faulty = self.is_faulty[first : first + step]
             usual = len(shown)  # a stagger, or a cap that lists left and right in turn would show one side alone

@@ -61,9 +61,10 @@ def layout_of(channels: Any, rate: Any, heart: str | None = None) -> Layout:
         raise wrong_type("channels", channels, "a list of names, such as raw.ch_names")
     if not isinstance(rate, int | float | np.number):
         raise wrong_type("rate", rate, 'the samples a second, such as raw.info["sfreq"]')
-    blank = ("",) * len(channels)
-    header = Header("the signal", tuple(channels), blank, blank, float(rate))
-    no_samples = np.zeros((0, len(channels)))  # the unit is given, so none are needed to judge it by
+    names = tuple(channels)
+    blank = ("",) * len(names)
+    header = Header("the signal", names, blank, blank, float(rate))
+    no_samples = np.zeros((0, len(names)))  # the unit is given, so none are needed to judge it by
     return understand(header, no_samples, Overrides(unit="uV", heart=heart))
 
 

@@ -98,7 +98,7 @@ def test_a_sign_alert_reaches_the_file_the_report_and_the_rule_s_history():
     path = new_session("Bo")
     Session(source, Plan(None, "Bo", load_rules(Path("r.toml")), baseline=20, store=path)).run()
     run("export", path, "r.html")
-    assert "Heart rate 10% above rest for 15 s. Now" in Path("r.html").read_text()
+    assert "Heart rate 10% above rest for 15 s. It was" in Path("r.html").read_text()
     history = PastSigns("Bo").history
     assert wait_for(lambda: history(RACING)) == "Would have fired once in 1 min of this person's sessions."
     assert "never" in history(replace(RACING, when={"heart_rate": ">150"}))
@@ -122,7 +122,7 @@ def test_without_a_profile_one_click_watches_the_heart_at_the_bed_and_on_the_war
     try:
         qtbot.waitUntil(dashboard.tools.watch_heart.isVisible)
         press(qtbot, dashboard, "Watch the heart")
-        qtbot.waitUntil(lambda: "Watching only for racing heart" in dashboard.banner.headline.whole)
+        qtbot.waitUntil(lambda: "Watching for racing heart" in dashboard.banner.headline.whole)
         replay.speed = 100
         qtbot.waitUntil(lambda: replay.has_ended and dashboard.banner.headline.whole == "Racing heart", timeout=20_000)
         look(qtbot, dashboard, "heart")

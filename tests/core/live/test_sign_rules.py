@@ -82,3 +82,11 @@ def test_the_heart_encoder_learns_arousal_says_so_and_alerts_when_the_lead_is_lo
 def test_the_heart_encoder_without_a_lead_is_refused():
     with pytest.raises(InputError, match="--heart"):
         calibrate_participant(PERSON, Settings("bandpower+heart"), n_trials=8, seconds=6)
+
+
+def test_a_fixed_limit_on_the_heart_is_watched_during_a_baseline():
+    rules = [Rule("fast", {"heart_rate": ">120"}, 10), Rule("rise", {"heart_rate": "+10%"}, 10)]
+    pipeline = Pipeline(None, CHANNELS, RATE, rules=rules, hop=1, baseline=60, has_heart=True)
+    events = pipeline.push(eeg(30), ecg(30, 140))
+    assert alerts(events) == [("fast", "raised")]
+    assert events[-1].heart_rate == pytest.approx(140, abs=2)

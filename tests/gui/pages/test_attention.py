@@ -47,7 +47,7 @@ def test_an_unseen_alert_stays_in_the_banner_and_the_name_is_asked_once(qtbot, b
     press(qtbot, dashboard, "Acknowledge")
     controls.acknowledge.assert_called_once_with("distress", "", "Ana", True)
     show(alert(12, "distress", "cleared", late=True), alert(20, "withdrawal", "raised"))
-    assert (dashboard.banner.headline.whole, dashboard.response.operator.isVisible()) == ("Withdrawal", False)
+    assert (dashboard.banner.headline.whole, dashboard.response.operator.text()) == ("Withdrawal", "Ana")
 
 
 def test_a_half_typed_note_stays_with_its_alert(qtbot, bedside):

@@ -36,6 +36,9 @@ class Script:
     def __init__(self):
         self.events = []
 
+    def earlier_handovers(self):
+        return []
+
     def drain(self):
         events, self.events = self.events, []
         return events

@@ -47,7 +47,8 @@ def test_real_eeg_played_by_brainflow_gives_the_estimates_of_a_replay(real):
     assert [gap["seconds"] for gap in live.lines("gap")] == [pytest.approx(0.5, abs=0.01)]
 
 
-def test_a_board_that_stops_is_an_alert():
+def test_a_board_that_stops_is_an_alert(monkeypatch):
+    monkeypatch.setattr(headset, "_markers_in", lambda *_: None)  # so that its end is not foreseen, as a file's is
     write_cyton(eeg(3)[:8])
     with Watcher(Headset("playback:cyton", "a.csv")) as watcher:
         wait_for(lambda: alerts(watcher.events))

@@ -24,7 +24,7 @@ from core.live.technical import (
     RATE_MISMATCH,
     WRONG_CHANNELS,
 )
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.ward import SILENT
 from monitor.cli.relay import Relay
 from monitor.session.plan import Plan
@@ -86,7 +86,7 @@ class Rig(ExitStack):
         self.session = Session(LiveSource(self.name, Overrides()), Plan(profile, store=self.drive / "a.session"))
         self.publisher = Publisher("Bed", key)
         self.publisher.attach(self.session)
-        self.board = Board()  # the bed's state, whether or not its console shows it
+        self.board = StatusBoard()  # the bed's state, whether or not its console shows it
         self.usable = []  # the arrival of each estimate with readings, and the estimate
         self.raised = set()  # the names of all technical alerts that the bed has raised
         self.is_console_held = False

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from core.calibration.fitting import calibrate
 from core.calibration.profile import Profile
 from core.live.events import Alert, Estimate
-from core.models.decoders.propagation import Together
+from core.models.decoders.propagation import JointDecoder
 from core.models.settings import Settings
 from monitor.calibration.trials import load_trials
 from monitor.session.running import Session
@@ -66,13 +66,13 @@ def method_variant():
         if without == "learning":
             patches.enter_context(mock.patch.object(Profile, "learns_live", False))
         elif without == "hypergraph":
-            patches.enter_context(mock.patch.object(Together, "read", _projection_alone))
+            patches.enter_context(mock.patch.object(JointDecoder, "read", _projection_alone))
         elif without:
             raise SystemExit("EMOTION_MONITOR_WITHOUT must be `learning` or `hypergraph`.")
         yield
 
 
-def _projection_alone(together, coordinates, read=Together.read):
+def _projection_alone(together, coordinates, read=JointDecoder.read):
     """A window's score is its place along the learned direction, and the hyperedges have no say."""
     return [replace(decoded, scores=decoded.linear) for decoded in read(together, coordinates)]
 

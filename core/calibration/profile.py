@@ -14,7 +14,7 @@ from core.calibration.signature import Signature
 from core.calibration.validation import Verdict
 from core.models.decoders import Decoded
 from core.models.decoders.placement import shape_of
-from core.models.decoders.propagation import Propagation, Together
+from core.models.decoders.propagation import JointDecoder, Propagation
 from core.models.encoding import Encoding
 from core.models.method_table import method_name
 from core.models.metric import MOST_TRIALS, Metric
@@ -105,9 +105,9 @@ class Profile:
         `levels` has, for every hypergraph, the windows' places along its direction under today's metric.
         """
         decoded: dict[str, Decoded] = {}
-        for names, together in self._together:
+        for names, joint in self._joint_decoders:
             own_levels = np.array([levels[name] for name in names]) if levels else None
-            decoded |= zip(names, together.decode(vectors, own_levels), strict=True)
+            decoded |= zip(names, joint.decode(vectors, own_levels), strict=True)
         for name, model in self.models.items():
             if name not in decoded:
                 decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
@@ -129,12 +129,12 @@ class Profile:
         return {name: model.decoder for name, model in self.models.items() if isinstance(model.decoder, Propagation)}
 
     @cached_property
-    def _together(self) -> list[tuple[list[str], Together]]:
+    def _joint_decoders(self) -> list[tuple[list[str], JointDecoder]]:
         """The sets of dimensions that can be decoded at once, each with what does that."""
         by_shape: dict[tuple[int, ...], dict[str, Propagation]] = {}
         for name, decoder in self.hypergraphs.items():
             by_shape.setdefault((*shape_of(decoder.graph), decoder.n_copies), {})[name] = decoder
-        return [(list(alike), Together(list(alike.values()))) for alike in by_shape.values()]
+        return [(list(alike), JointDecoder(list(alike.values()))) for alike in by_shape.values()]
 
     @property
     def knows_its_people(self) -> bool:

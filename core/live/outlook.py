@@ -161,7 +161,7 @@ def _plan(rule: Rule, evidence: Evidence | None, budget: float, is_kept: bool) -
     return RulePlan(rule, obstacle, outlook, criterion)
 
 
-class _Looks:
+class _SpanMeans:
     """The distribution of a rule's mean readings over a span, in points from the usual state toward its sides."""
 
     def __init__(self, rule: Rule, evidence: Evidence, span: float) -> None:
@@ -214,7 +214,7 @@ def _best_criterion(rule: Rule, evidence: Evidence, budget: float) -> tuple[Crit
 
 
 def _criterion(rule: Rule, evidence: Evidence, budget: float, span: float) -> tuple[Criterion, Outlook]:
-    looks = _Looks(rule, evidence, span)
+    looks = _SpanMeans(rule, evidence, span)
     floors = np.maximum(_FLOOR * looks.typical, -looks.usual)  # and on the rule's side of neutral
     weights = looks.typical / looks.spreads**2  # as in the likelihood ratio
     weights /= weights @ looks.typical
@@ -229,7 +229,7 @@ def _criterion(rule: Rule, evidence: Evidence, budget: float, span: float) -> tu
 
 def _probability_outlook(rule: Rule, evidence: Evidence, raise_at: float) -> Outlook:
     """The outlook of a rule whose probabilities must average `raise_at` over its persistence."""
-    looks = _Looks(rule, evidence, max(rule.persist, evidence.profile.extractor.window))
+    looks = _SpanMeans(rule, evidence, max(rule.persist, evidence.profile.extractor.window))
     needed = [_points_for(raise_at, name, DIRECTIONS[side], evidence) for name, side in rule.when.items()]
     floors = np.array(needed) - looks.usual
     detection = (looks.episodes > floors).all(axis=1).mean()

@@ -31,8 +31,8 @@ class EncodedTrials:
     unit: Ints  # (n_trials,): trials of one unit are never split between training and test
     sitting: Ints  # (n_trials,)
     row_width: int = 0  # where a vector is a table: the factors of a step, or the features of a channel
-    _common: dict[Hashable, Any] = field(default_factory=dict)
-    _own: dict[Hashable, Any] = field(default_factory=dict)
+    _shared_cache: dict[Hashable, Any] = field(default_factory=dict)
+    _subset_cache: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -62,7 +62,7 @@ class EncodedTrials:
         trial = _renumbered(self.trial[kept_windows])
         unit = _renumbered(self.unit[kept])
         sitting = _renumbered(self.sitting[kept])
-        return replace(self, rows=self.rows[kept_windows], trial=trial, unit=unit, sitting=sitting, _own={})
+        return replace(self, rows=self.rows[kept_windows], trial=trial, unit=unit, sitting=sitting, _subset_cache={})
 
     def described_by(self, vectors: Floats) -> "EncodedTrials":
         """The same trials, with other (n_windows, n_features) vectors."""
@@ -126,13 +126,13 @@ class EncodedTrials:
         """Average (n_windows, ...) values over each trial, to (n_trials, ...)."""
         return trial_means(values, self.trial)
 
-    def common(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def cached_for_all(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something from `all_vectors` once, and share it with all subsets under `key`."""
-        return _remember(self._common, key, compute)
+        return _remember(self._shared_cache, key, compute)
 
-    def own(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def cached_for_subset(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something from this subset once, and share it with all dimensions under `key`."""
-        return _remember(self._own, key, compute)
+        return _remember(self._subset_cache, key, compute)
 
 
 def _renumbered(labels: Ints) -> Ints:

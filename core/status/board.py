@@ -20,7 +20,7 @@ def urgency(alert: Alert) -> tuple[bool, bool, bool]:
     return alert.state != "raised", alert.priority != "medium", alert.kind == "technical"
 
 
-class Board:
+class StatusBoard:
     """The present state of one session, and the words for it. Give it every event, in order."""
 
     def __init__(self) -> None:

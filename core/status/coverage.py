@@ -18,7 +18,7 @@ from core.arrays import Bools, Floats
 from core.calibration.signature import BLOCK_SECONDS, BLOCKS_JUDGED
 from core.live.events import Alert, Estimate, Event, Jump, Resting
 from core.live.technical import OUTSIDE, POOR_SIGNAL, UNLIKE_PROFILE
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.wording import clock
 
 # Each moment has one state: WATCHED, or one of the reasons in REASON_WORDS. Their names are in JSON and CSV.
@@ -204,7 +204,7 @@ class CoverageMeter:
 
     def __init__(self, hop: float) -> None:
         self._log = WatchLog(hop)
-        self._board = Board()
+        self._board = StatusBoard()
         self._resting_seconds = 0.0
         self._has_jumped = False
 

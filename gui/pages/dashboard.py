@@ -11,7 +11,7 @@ from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Event, Jump, Resting, Setup, Tick, Trace
 from core.live.outlook import RulePlan
 from core.live.technical import UNLIKE_PROFILE
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.coverage import BASELINE, WindowFacts
 from core.status.handover import Handover, ShiftLog
 from core.status.history import History
@@ -130,7 +130,7 @@ class Dashboard(Page):
         super().__init__("Monitoring", _HELP)
         self._feed = feed
         self.transport = transport
-        self.board = Board()
+        self.board = StatusBoard()
         self.history = History(math.inf if transport else _KEPT_SECONDS)  # a replay may go back to any of it
         self.shift = ShiftLog()
         self._reached = 0.0  # the latest time that has been shown

@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QLayout, QListWidget, QWidget
 from core.live.events import Alert, Setup
 from core.live.rules import Measured
 from core.live.technical import UNLIKE_PROFILE
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.wording import DISCLAIMER, clock, moment, title
 from gui.interfaces import ReviewedSession
 from gui.pages.page import Page
@@ -119,7 +119,7 @@ class Review(Page):
         """The lanes, which the mouse drags and zooms in time, with a cursor that a click moves."""
         record = self._record
         self.lanes = Lanes()
-        self._board = Board()  # holds the verdicts and the values at the cursor, for the readouts
+        self._board = StatusBoard()  # holds the verdicts and the values at the cursor, for the readouts
         self._board.update(
             Setup(0, record.channels, record.lane_verdicts, measured=Measured(tuple(record.measurable), None))
         )

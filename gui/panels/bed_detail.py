@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Estimate, Setup
 from core.live.rules import Measured
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.ward import TREND_SECONDS, Bed
 from core.status.wording import clock, episode_text, title
 from gui.interfaces import WardWatch
@@ -22,10 +22,10 @@ _SHORTEST_SPAN_SECONDS = 60.0
 _NONE_VALIDATED = "No dimension is validated, so there is no line to draw. More trials of calibration may help."
 
 
-def _board_of(bed: Bed) -> Board:
+def _board_of(bed: Bed) -> StatusBoard:
     """The bed's report as the lanes' readouts take it. Of a verdict, only the outcome is known here."""
     verdicts = {name: Verdict(is_validated, 0, 0) for name, is_validated in bed.validated.items()}
-    board = Board()
+    board = StatusBoard()
     if verdicts or bed.signs_heard:
         board.update(Setup(0, (), verdicts, measured=Measured(tuple(sorted(bed.signs_heard)), None)))
     for alert in bed.status.alerts:

@@ -9,7 +9,7 @@ from core.live.events import Connected, Estimate, Event, Setup
 from core.signal.faults import fault_words
 from core.signal.heart import SPAN_SECONDS
 from core.signal.sign_table import HEART_RATE
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.wording import ADVICE, flags_as_fields
 from gui.plots.head_map import LETTERS, HeadMap
 from gui.theme import MUTED, Card, Label, column
@@ -26,7 +26,7 @@ class Electrodes(Card):
 
     def __init__(self) -> None:
         super().__init__()
-        self.board = Board()
+        self.board = StatusBoard()
         self._recent: deque[Estimate] = deque(maxlen=_STEADY_WINDOWS)
         self._listed: dict[str, str] = {}
         self._warnings: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from core.dimensions import DIMENSIONS
 from core.live.events import Setup
 from core.signal.sign_table import SIGNS
 from core.signal.signs import measurable
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.lanes import MEASURED, against_rest, choose_lanes, lane_title, left_out, sign_text
 from core.status.wording import evidence
 from gui.plots.timeline import AXIS_PIXELS, Timeline
@@ -49,14 +49,14 @@ class Readout(QWidget):
         self.choice.setStyleSheet(f"QComboBox {{ color: {DIMENSION.get(name, SIGN)}; }}")
         self.value.set_size(26 if name in SIGNS else 38)
 
-    def show_board(self, board: Board) -> None:
+    def show_board(self, board: StatusBoard) -> None:
         """Show the latest value."""
         if self.name in SIGNS:
             self._show_sign(board)
         else:
             self._show_reading(board)
 
-    def _show_sign(self, board: Board) -> None:
+    def _show_sign(self, board: StatusBoard) -> None:
         value = board.signs.get(self.name)
         change = against_rest(self.name, value, board.signs_at_rest.get(self.name))
         comparison = f"{change} from rest" if change else ""
@@ -64,7 +64,7 @@ class Readout(QWidget):
         self.standing.show_text(f"measured, {SIGNS[self.name].unit}\n{comparison}")
         self.setToolTip(MEASURED)
 
-    def _show_reading(self, board: Board) -> None:
+    def _show_reading(self, board: StatusBoard) -> None:
         """A reading is faint unless it is validated and like calibration. The tooltip has the evidence."""
         reading = board.readings.get(self.name)
         standing = board.standing(self.name)
@@ -87,7 +87,7 @@ class Lanes(QWidget):
         super().__init__()
         self.timeline = Timeline()
         self.caption = ElidedLabel(size=12, tint=MUTED)
-        self._board = Board()
+        self._board = StatusBoard()
         self._setup: Setup | None = None
         self._withheld: Collection[str] = ()
         self._usual: list[str] | None = None  # the lanes that `choose_lanes` gave
@@ -104,7 +104,7 @@ class Lanes(QWidget):
         """The readouts in view, from the top, by the name of their dimension or sign."""
         return dict(zip(self._names, self._readouts, strict=False))
 
-    def show_board(self, board: Board, withheld: Collection[str] = ()) -> None:
+    def show_board(self, board: StatusBoard, withheld: Collection[str] = ()) -> None:
         """Bring the choice of lanes and the readouts up to date. The curves are drawn by `timeline.draw`.
 
         The `withheld` dimensions get no lane, and cannot be chosen for one.

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.identity import CHECK_TRIAL_SECONDS
-from core.status.board import Board
+from core.status.board import StatusBoard
 from gui.interfaces import Controls
 from gui.panels.dialogs import Dialog
 from gui.panels.rating_scales import Scales
@@ -30,7 +30,7 @@ _WELCOME = (
 class ProfileCheck(Dialog):
     """Leads through the check's trials, timed by the signal. Cancelling it changes nothing."""
 
-    def __init__(self, parent: QWidget, board: Board, controls: Controls) -> None:
+    def __init__(self, parent: QWidget, board: StatusBoard, controls: Controls) -> None:
         self._board = board
         self._controls = controls
         self._n_rated = 0

@@ -9,7 +9,7 @@ from core.live.events import Alert, Estimate, Resting
 from core.live.rules import racing_heart
 from core.live.technical import UNLIKE_PROFILE
 from core.signal.sign_table import HEART_RATE
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.wording import clock, title
 from gui.interfaces import Controls, Feed
 from gui.panels.dialogs import Dialog, ask_ratings, ask_text
@@ -27,7 +27,7 @@ class AcknowledgeBox(QWidget):
     A note stays with the alert for which it was begun, whatever comes meanwhile.
     """
 
-    def __init__(self, board: Board, controls: Controls) -> None:
+    def __init__(self, board: StatusBoard, controls: Controls) -> None:
         super().__init__()
         self._board = board
         self._controls = controls
@@ -65,7 +65,7 @@ class AcknowledgeBox(QWidget):
 class WhoBox(QWidget):
     """Asks whether this is the right person, where the EEG cannot tell. It is no alert, and makes no sound."""
 
-    def __init__(self, board: Board, person: str, controls: Controls) -> None:
+    def __init__(self, board: StatusBoard, person: str, controls: Controls) -> None:
         super().__init__()
         self._board = board
         name = person[:30] or "the right person"
@@ -82,7 +82,7 @@ class WhoBox(QWidget):
 class Toolbar(QWidget):
     """The dashboard's row of buttons. Those that come and go are last, so that the others keep their places."""
 
-    def __init__(self, board: Board, feed: Feed, controls: Controls, hand_over: Callable[[], object]) -> None:
+    def __init__(self, board: StatusBoard, feed: Feed, controls: Controls, hand_over: Callable[[], object]) -> None:
         super().__init__()
         self._board = board
         self._feed = feed

@@ -7,7 +7,7 @@ from PySide6.QtGui import QPainter
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.live.events import Chart, Estimate, Placement
-from core.status.board import Board
+from core.status.board import StatusBoard
 from gui.plots.canvas import Canvas, write
 from gui.scaling import scaled
 from gui.theme import BACKGROUND, HIGH, LOW, TEXT, colour, pen
@@ -39,7 +39,7 @@ def _bounds_of(points: Floats) -> Floats:
 class HypergraphMap(Canvas):
     """Shows where the current EEG window lies among the calibration windows, and which share its hyperedges."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: StatusBoard) -> None:
         super().__init__()
         self._board = board
         self.dimension = DIMENSIONS[0]

@@ -8,7 +8,7 @@ from PySide6.QtGui import QPainter
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.live.rules import Rule
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.history import VALUE, History
 from core.status.wording import title
 from gui.plots.canvas import Canvas, write
@@ -25,7 +25,7 @@ _SPANS = {"low": (LOWEST, MIDDLE), "high": (MIDDLE, HIGHEST), None: (LOWEST, HIG
 class Plane(Canvas):
     """Shows the present state as a dot, with valence to the right and arousal upwards, and where it has been."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: StatusBoard) -> None:
         super().__init__()
         self._board = board
         self.trail = np.zeros((0, 2))  # (n_times, 2): valence and arousal, oldest first, NaN where unknown

@@ -4,7 +4,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter
 
 from core.signal.sign_table import HEART_RATE, SIGNS
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.lanes import against_rest, sign_text
 from gui.plots.canvas import Canvas, write
 from gui.scaling import scaled
@@ -23,7 +23,7 @@ _CHANGE = 0.76, 1
 class SignTable(Canvas):
     """Lists the board's signs. The owner calls `update` when they change."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: StatusBoard) -> None:
         super().__init__()
         self._board = board
 

@@ -12,7 +12,7 @@ from core.live.events import Estimate, Event, Marker
 from core.live.technical import BLINDING, NOT_STORED
 from core.signal.faults import describe_faults
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS
-from core.status.board import Board
+from core.status.board import StatusBoard
 from monitor.calibration.rounds import Round
 from monitor.session.running import Session
 from monitor.storage.csv_file import inert, write_csv
@@ -48,7 +48,7 @@ class Guide:
         self._session = session
         self._events: deque[Event] = deque()
         session.listeners.append(self._events.extend)
-        self._board = Board()
+        self._board = StatusBoard()
 
         self._rows = _earlier_rows(table)
         rated_names = {row[-1] for row in self._rows}  # as `write_csv` stored them

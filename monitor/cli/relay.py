@@ -7,7 +7,7 @@ from queue import SimpleQueue
 
 from core.live.events import Estimate, Event, Notice, Resting, Tick
 from core.live.technical import NOT_SHOWN
-from monitor.session.desk import EventListener
+from monitor.session.journal import EventListener
 from monitor.session.running import Session
 from monitor.session.supervisor import Heartbeat
 

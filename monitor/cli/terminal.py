@@ -14,14 +14,14 @@ from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.live.events import Alert, Event, Reading
 from core.live.technical import UNLIKE_PROFILE
 from core.signal.sign_table import SIGNS
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.coverage import IN_DOUBT, REASON_WORDS
 from core.status.lanes import against_rest, sign_text
 from core.status.ward import Bed
 from core.status.wording import DISCLAIMER, clock, log_lines, moment, prospects, title
 from monitor.cli.console import console, tell
 from monitor.cli.json_lines import event_record, print_records
-from monitor.session.desk import EventListener
+from monitor.session.journal import EventListener
 from monitor.ward.listener import WardListener
 
 _BAR_CELLS = 33  # characters from 1 to 9
@@ -29,7 +29,7 @@ _PLAIN_SECONDS = 5.0  # between lines where the output is not a terminal
 _WARD_SECONDS = 0.1  # between looks at the beds' reports
 
 
-def render(board: Board, person: str, ward_state: str = "") -> Group:
+def render(board: StatusBoard, person: str, ward_state: str = "") -> Group:
     """Lay out one frame of the live view: a heading, the alerts, a bar for each dimension, and the signal's state."""
     parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time), ward_state]
     heading = "  |  ".join(part for part in parts if part)
@@ -54,7 +54,7 @@ def _alert_line(alert: Alert) -> Text:
     return Text(f"{mark} {title(alert.rule)}: {alert.message}", style)
 
 
-def _dimension_table(board: Board) -> Table:
+def _dimension_table(board: StatusBoard) -> Table:
     """A row for each dimension, dimmed unless it has a validated reading that is not in doubt."""
     table = Table.grid(padding=(0, 2))
     for name in DIMENSIONS:
@@ -67,7 +67,7 @@ def _dimension_table(board: Board) -> Table:
     return table
 
 
-def _signs_line(board: Board) -> str:
+def _signs_line(board: StatusBoard) -> str:
     """The measured signs, each with its change from rest if a baseline was taken."""
     parts = []
     for name, value in board.signs.items():
@@ -93,7 +93,7 @@ def _cell(rating: float) -> int:
     return round((rating - LOWEST) / (HIGHEST - LOWEST) * (_BAR_CELLS - 1))
 
 
-def _plain_line(board: Board) -> str:
+def _plain_line(board: StatusBoard) -> str:
     """The readings and the signal's state on one line, for output that cannot be redrawn."""
     parts = [clock(board.time)]
     for name, reading in board.readings.items():
@@ -111,7 +111,7 @@ def terminal_view(person: str, ward_state: Callable[[], str]) -> Iterator[EventL
     Where the output is not a terminal, the readings join the log every few seconds of signal. Where it is, an
     alert rings its bell.
     """
-    board = Board()
+    board = StatusBoard()
     terminal = console()
     frame = render(board, person)
     next_line_at = _PLAIN_SECONDS

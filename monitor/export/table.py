@@ -6,7 +6,7 @@ from pathlib import Path
 
 from core.live.events import Event, Gap
 from core.signal.faults import describe_faults
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.coverage import NO_ESTIMATE, WATCHED
 from core.status.wording import log_lines
 from monitor.storage.csv_file import write_csv
@@ -34,7 +34,7 @@ def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) ->
 def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
     events: list[Event] = [*session.alerts(), *session.markers(), *session.gaps(), *session.log()]
     waiting = deque(sorted(events, key=lambda event: event.time))
-    board = Board()
+    board = StatusBoard()
     simulated = session.layout.simulated
     day_clock = session.day_clock()
     watch_log = session.watch_log()
@@ -71,7 +71,7 @@ def _watch_cells(state: str) -> tuple[bool, str]:
     return (True, "") if state == WATCHED else (False, state)
 
 
-def _catch_up(board: Board, waiting: deque[Event], time: float) -> tuple[str, str]:
+def _catch_up(board: StatusBoard, waiting: deque[Event], time: float) -> tuple[str, str]:
     """Move the events up to `time` onto the board. Returns two cells: the alerts that then stand, and those events."""
     lines: list[str] = []
     while waiting and waiting[0].time <= time:

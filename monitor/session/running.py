@@ -34,7 +34,7 @@ from core.live.items import (
 from core.live.pipeline import Pipeline
 from core.live.technical import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
 from monitor.session.awake import keep_awake
-from monitor.session.desk import Desk
+from monitor.session.journal import Journal
 from monitor.session.plan import Plan
 from monitor.session.supervisor import Heartbeat, Supervisor
 from monitor.sources.live.claims import Claim
@@ -66,7 +66,7 @@ _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until th
 class Session:
     """Monitors one source according to a plan: runs the pipeline, stores the session, and hands out the events.
 
-    `run` is the analysis thread. `stop` and `request` may be called from any other. `listeners` are as the desk's.
+    `run` is the analysis thread. `stop` and `request` may be called from any other. `listeners` are as the journal's.
     A live session outlasts an exception in analysis, and the `supervisor` watches over it.
     """
 
@@ -74,9 +74,9 @@ class Session:
         self.source = source
         self.plan = plan
         self.is_live = isinstance(source, LiveSource)
-        self.desk = Desk()
-        self.supervisor = Supervisor(self.desk)
-        self.listeners = self.desk.listeners  # given each batch of events
+        self.journal = Journal()
+        self.supervisor = Supervisor(self.journal)
+        self.listeners = self.journal.listeners  # given each batch of events
         self.on_end = ExitStack()  # closed once, even after an error
         self.pipeline: Pipeline | None = None  # made when the first Layout comes, as is the writer
 
@@ -93,12 +93,12 @@ class Session:
     @property
     def time(self) -> float:
         """Seconds since the first sample, gaps included."""
-        return self.desk.time
+        return self.journal.time
 
     @property
     def writer(self) -> SessionWriter | None:
         """What stores the session, if it is stored and has begun."""
-        return self.desk.writer
+        return self.journal.writer
 
     @property
     def is_simulated(self) -> bool:
@@ -114,7 +114,7 @@ class Session:
 
         What needs no analysis is done at once, so that it is neither late nor lost if analysis has stopped.
         """
-        if self.pipeline and not callable(action) and self.desk.take(action):
+        if self.pipeline and not callable(action) and self.journal.take(action):
             return
         self._requests.append(action)
 
@@ -128,7 +128,7 @@ class Session:
         except Exception as error:
             self.supervisor.stop()
             if self.pipeline and not isinstance(error, BrokenPipeError):
-                self.desk.take(Trouble(ANALYSIS_STOPPED, f"Monitoring has ended. {_describe(error)}"))
+                self.journal.take(Trouble(ANALYSIS_STOPPED, f"Monitoring has ended. {_describe(error)}"))
             raise
         finally:
             self.end()
@@ -157,14 +157,14 @@ class Session:
         finally:
             if close_source := getattr(items, "close", None):  # a generator, which may hold a stream or a file
                 close_source()
-        if self.desk.waited and NO_SIGNAL in self.desk.alerts.active:  # it ends in a gap
-            self._do(Dropout(self.desk.waited, "no signal"))
+        if self.journal.waited and NO_SIGNAL in self.journal.alerts.active:  # it ends in a gap
+            self._do(Dropout(self.journal.waited, "no signal"))
 
     def _do(self, action: Item | Callable[[], None]) -> None:
         """Take in an item or call a function. In a live session an exception is an alert, and the session goes on."""
         pipeline = self.pipeline
         announced = dict(pipeline.alerts.active) if pipeline else {}
-        n_recorded = self.desk.n_items
+        n_recorded = self.journal.n_items
         try:
             if callable(action):
                 action()
@@ -174,10 +174,10 @@ class Session:
             if not (self.is_live and pipeline):
                 raise
             self._note_fault(error)
-            if not callable(action) and self.desk.n_items == n_recorded:
+            if not callable(action) and self.journal.n_items == n_recorded:
                 pipeline.alerts.active = announced  # a change that nobody was told of must be made again
-                self.desk.record(action, [])  # the signal is stored all the same
-                pipeline.resume(self.desk.position.time)
+                self.journal.record(action, [])  # the signal is stored all the same
+                pipeline.resume(self.journal.position.time)
 
     def _note_fault(self, error: Exception) -> None:
         """Keep an exception for the supervisor. The first of a series goes into the log, with where it came from."""
@@ -187,21 +187,21 @@ class Session:
         self._fault_time = now
         if is_first:
             frame = traceback.extract_tb(error.__traceback__)[-1]
-            self.desk.take(Note(f"{self._fault} It arose in {Path(frame.filename).name}, line {frame.lineno}."))
+            self.journal.take(Note(f"{self._fault} It arose in {Path(frame.filename).name}, line {frame.lineno}."))
 
     def _take(self, item: Item) -> None:
         """Handle one item, store it with its events, and tell the listeners."""
-        if self.desk.take(item):
+        if self.journal.take(item):
             return
         if isinstance(item, Samples) and self.plan.seconds is not None:
-            samples_left = self.desk.position.samples_until(self.plan.seconds)
+            samples_left = self.journal.position.samples_until(self.plan.seconds)
             if samples_left <= len(item.values):
                 item = Samples(item.values[:samples_left])
                 self.stop()
         if isinstance(item, Layout):
             self._connect(item)
         elif self.pipeline and self._layout:  # until then there is nothing to act on
-            self.desk.record(item, self._analyse(item, self.pipeline, self._layout))
+            self.journal.record(item, self._analyse(item, self.pipeline, self._layout))
 
     def _analyse(self, item: Item, pipeline: Pipeline, layout: Layout) -> list[Event]:
         """The events of an item that moves time on, or else of an action."""
@@ -216,7 +216,7 @@ class Session:
             case Jump():
                 return pipeline.jump(item.time)
         events = self._act(item, pipeline)
-        if self.desk.waited:  # the pipeline's own time stands still without signal
+        if self.journal.waited:  # the pipeline's own time stands still without signal
             return [replace(event, time=self.time) for event in events]
         return events
 
@@ -268,8 +268,8 @@ class Session:
         except InputError as error:
             refusal = str(error)
         self._has_right_channels = not refusal
-        self.desk.record(layout, [connected, *self.pipeline.configure()])
-        self.desk.take(Trouble(WRONG_CHANNELS, refusal))
+        self.journal.record(layout, [connected, *self.pipeline.configure()])
+        self.journal.take(Trouble(WRONG_CHANNELS, refusal))
 
     def _begin(self, layout: Layout, connected: Connected) -> None:
         """Make the pipeline and the session file, and set the supervisor to work."""
@@ -284,9 +284,11 @@ class Session:
             traces=self._wants_traces,
             has_heart=layout.has_heart,
         )
-        self.desk.take(Trouble(NO_SIGNAL))  # the stream may have been silent at first, which is no part of the session
+        self.journal.take(
+            Trouble(NO_SIGNAL)
+        )  # the stream may have been silent at first, which is no part of the session
         self._begin_recording()
-        self.desk.record(layout, [connected, pipeline.setup()])
+        self.journal.record(layout, [connected, pipeline.setup()])
         self.pipeline = pipeline
         if self.is_live and plan.profile and is_later_visit(plan.profile, datetime.now()):
             self._take(LaterVisit())
@@ -309,7 +311,7 @@ class Session:
             nonlocal n_refusals
             n_refusals = n_refusals + 1 if source.identity and not claim.keep(source.identity) else 0
             if n_refusals == _SURE_REFUSALS:
-                self.desk.take(Note(_SHARED_WARNING))
+                self.journal.take(Note(_SHARED_WARNING))
 
         self.supervisor.chores.append(keep)
 
@@ -323,7 +325,7 @@ class Session:
         if plan.profile:
             writer.add_input(0, UseProfile(plan.profile))
         writer.add_input(0, UseRules(plan.rules))
-        self.desk.writer = writer
+        self.journal.writer = writer
         self.supervisor.probes[NOT_STORED] = lambda: f"{cause} {_STORAGE_ADVICE}" if (cause := writer.failure) else ""
 
     def _analysis_problem(self) -> str:

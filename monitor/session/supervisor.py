@@ -13,7 +13,7 @@ from typing import TypeAlias
 from core.live.events import Alert, Estimate, Event, Gap, Resting, Setup
 from core.live.items import Trouble
 from core.live.technical import ANALYSIS_STOPPED, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
-from monitor.session.desk import Desk
+from monitor.session.journal import Journal
 
 Probe: TypeAlias = Callable[[], str]  # says what is wrong now, or nothing; it must not wait
 
@@ -131,23 +131,23 @@ class EstimateFlow:
 class Supervisor:
     """Asks each of its `probes` several times a second, and keeps the technical alert of that name to match.
 
-    `chores` are done as often. Both are called with the desk's lock held.
+    `chores` are done as often. Both are called with the journal's lock held.
     """
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, journal: Journal) -> None:
         self.probes: dict[str, Probe] = {}
         self.chores: list[Callable[[], None]] = []
-        self._desk = desk
+        self._journal = journal
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="supervisor", daemon=True)
         self._has_profile = False
-        desk.listeners.append(self._note_setup)
+        journal.listeners.append(self._note_setup)
 
     def expect_estimates(self, window: float, hop: float) -> None:
         """From now on, raise an alert if estimates do not come as often as they should."""
         flow = EstimateFlow(window, hop, needs_readings=self._has_profile)
-        with self._desk.lock:
-            self._desk.listeners.append(flow.listen)
+        with self._journal.lock:
+            self._journal.listeners.append(flow.listen)
             self.probes[NO_ESTIMATES] = flow.problem
 
     def start(self) -> None:
@@ -170,7 +170,7 @@ class Supervisor:
             if time.monotonic() - last_round > _FROZEN_SECONDS:
                 self._stopping.wait(1)  # the other threads get a moment to catch up
             last_round = time.monotonic()
-            with self._desk.lock:
+            with self._journal.lock:
                 for name, probe in list(self.probes.items()):
                     self._report(name, probe)
                 for chore in self.chores:
@@ -182,5 +182,5 @@ class Supervisor:
             problem = probe()
         except Exception as error:  # noqa: BLE001  (a check that cannot be made has not passed)
             problem = f"This could not be checked: {error!r}"
-        if bool(problem) != (name in self._desk.alerts.active):
-            self._desk.take(Trouble(name, problem))
+        if bool(problem) != (name in self._journal.alerts.active):
+            self._journal.take(Trouble(name, problem))

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from core.dimensions import HIGHEST, LOWEST
 from core.live.events import Alert, Event
 from core.signal.sign_table import SIGNS
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.ward import BedStatus
 
 # The LSL types of a bed's two streams, and of a bed's and a ward's one stream if they have a key.
@@ -36,7 +36,7 @@ class Reporter:
     """
 
     def __init__(self, send: Callable[[str], None], is_sealed: bool = False) -> None:
-        self.board = Board()
+        self.board = StatusBoard()
         self.is_replay = False
         self._send = send
         self._is_sealed = is_sealed

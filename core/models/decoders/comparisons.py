@@ -78,7 +78,7 @@ class KMeans:
             shares = cluster_shares(examples, closest(points, centres), len(centres))
             return components, centres, shares
 
-        return examples.own(options, build)
+        return examples.cached_for_subset(options, build)
 
     @classmethod
     def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:

@@ -43,7 +43,7 @@ def expected_separation(unseen: float, seen: float, n_trials: int) -> float:
     return max(shrunk, _LEAST_SEPARATION * seen)
 
 
-def steadied(examples: EncodedTrials, direction: Direction, high: Bools) -> Floats:
+def shrunk_scores(examples: EncodedTrials, direction: Direction, high: Bools) -> Floats:
     """Shift each class of the unseen scores toward the mean that the seen scores lead one to expect: (n_windows,).
 
     A class mean from a handful of trials is noisy, and may even lie on the wrong side.

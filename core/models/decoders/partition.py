@@ -48,7 +48,7 @@ class Cut:
                 laplacian.graph, examples.widths, field, np.maximum(eigenvalues, _LEAST_EIGENVALUE), centres, axes
             )
 
-        return examples.own((options, kind.__name__), build)
+        return examples.cached_for_subset((options, kind.__name__), build)
 
     def embed(self, vectors: Floats) -> tuple[Floats, Ints]:
         """Give new windows their (n_windows, n_eigenvectors) coordinates in the eigenspace, and their neighbours.

@@ -30,7 +30,7 @@ import numpy as np
 from core.arrays import Floats, thinned
 from core.dimensions import MIDDLE, reach_of
 from core.models.decoders import Decoded
-from core.models.decoders.direction import learn_direction, steadied
+from core.models.decoders.direction import learn_direction, shrunk_scores
 from core.models.decoders.hypergraph import Field, Hypergraph, Laplacian
 from core.models.decoders.placement import Placer
 from core.models.decoders.ridge import RidgeFits, principal_axes
@@ -54,7 +54,7 @@ class Propagation:
     ratings: Field  # two values at each vertex: the amounts of low and of high
     projection: Floats  # (n_features, 1 + n_encoders): the learned direction, then each encoder's own
     offset: Floats  # (1 + n_encoders,) added after the projection
-    unseen: Floats | None = None  # (n_windows,) the vertices' levels before they were steadied
+    unseen: Floats | None = None  # (n_windows,) the vertices' levels before `shrunk_scores`
     is_focal: bool = False  # only in profiles of format 2, and without effect
     n_copies: int = 0  # the last vertices; none in profiles of formats 1 and 2, whose seeds are classes and not degrees
 
@@ -72,11 +72,11 @@ class Propagation:
 
         # Steps 1 and 2: the learned direction, and the vertices along it.
         direction = learn_direction(examples, ratings)
-        scores = steadied(examples, direction, high)
+        scores = shrunk_scores(examples, direction, high)
         spread = max(float(scores.std()), 1e-9)
 
         # Step 3: the vertices as (n_windows, 1 + n_encoders), and the projection that puts new windows among them.
-        own_axes, own_coordinates = examples.common("own axes", lambda: _own_axes(examples))
+        own_axes, own_coordinates = examples.cached_for_all("own axes", lambda: _own_axes(examples))
         points = np.column_stack([scores / spread, OWN_WEIGHT * own_coordinates[examples.rows]])
         projection = np.column_stack([direction.weights / spread, OWN_WEIGHT * own_axes]).astype(np.float32)
         offset = np.append(direction.intercept / spread, np.zeros(own_axes.shape[1]))
@@ -136,8 +136,8 @@ class Propagation:
         return self._alone.decode(vectors)[0]
 
     @cached_property
-    def _alone(self) -> "Together":
-        return Together([self])
+    def _alone(self) -> "JointDecoder":
+        return JointDecoder([self])
 
     def response(self, levels: Floats) -> Floats:
         """The mean score of windows that lie at each of these (n_levels,) places along the direction."""
@@ -168,7 +168,7 @@ class Propagation:
         return vertices[: len(vertices) - self.n_copies]
 
 
-class Together:
+class JointDecoder:
     """Decodes several dimensions at once, which for a single window takes a third of the time.
 
     Their hypergraphs must have one `shape_of`, as those that were rated on the same trials do.

@@ -54,7 +54,7 @@ def basis_of(examples: EncodedTrials) -> tuple[Floats, Floats]:
     Returns its axes, (n_features, n_axes), and the coordinates on them, (n_all_windows, n_axes). Beyond the leading
     components the penalty outweighs the variance, and there the solution is a sum of trial means.
     """
-    return examples.common("basis", lambda: _basis(examples))
+    return examples.cached_for_all("basis", lambda: _basis(examples))
 
 
 def _basis(examples: EncodedTrials) -> tuple[Floats, Floats]:
@@ -112,7 +112,7 @@ class RidgeFits:
     @classmethod
     def of(cls, examples: EncodedTrials) -> "RidgeFits":
         """Get the fits of these trials, which are computed once for all dimensions."""
-        return examples.own("metric", lambda: cls(examples))
+        return examples.cached_for_subset("metric", lambda: cls(examples))
 
     def influence(self, vectors: Floats) -> Floats:
         """Give the (n_vectors, n_trials) weight of each trial's target in each vector's score."""

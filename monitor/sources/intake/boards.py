@@ -24,7 +24,7 @@ def library() -> Any:
 
 
 @dataclass(frozen=True)
-class Board:
+class BoardDescription:
     """One kind of headset, and which of its rows is what."""
 
     number: int  # BrainFlow's id
@@ -34,7 +34,7 @@ class Board:
 
 
 @cache
-def boards() -> Mapping[str, Board]:
+def boards() -> Mapping[str, BoardDescription]:
     """Every board with EEG, by a name such as `cyton-daisy`."""
     shim = library()
     found = {}
@@ -49,7 +49,7 @@ def boards() -> Mapping[str, Board]:
     return found
 
 
-def _board(number: int, description: Mapping[str, Any]) -> Board:
+def _board(number: int, description: Mapping[str, Any]) -> BoardDescription:
     types = ["aux"] * description["num_rows"]
     labels = [f"aux {row + 1}" for row in range(len(types))]
     for key, kind in (("package_num_channel", "counter"), ("timestamp_channel", "time"), ("marker_channel", "marker")):
@@ -62,4 +62,4 @@ def _board(number: int, description: Mapping[str, Any]) -> Board:
     for index, row in enumerate(description["eeg_channels"]):
         types[row] = "eeg"
         labels[row] = sites[index] if index < len(sites) else ""
-    return Board(number, description["sampling_rate"], tuple(types), tuple(labels))
+    return BoardDescription(number, description["sampling_rate"], tuple(types), tuple(labels))

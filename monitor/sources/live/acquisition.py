@@ -12,7 +12,7 @@ from monitor.sources.intake.layout import checked_rate
 from monitor.sources.live import elapsed
 from monitor.sources.live.lsl import Stream, library, read_header
 from monitor.sources.live.runs import RING_SECONDS, SILENCE_SECONDS, Receiver
-from monitor.sources.live.senders import Lineage, only_match
+from monitor.sources.live.senders import FollowedStream, only_match
 
 FIND_SECONDS = 8.0  # for which a stream is looked for at the start
 _SETTLE_SECONDS = 0.7  # after the first answer, so that a second stream of the name is heard too
@@ -32,7 +32,7 @@ class Acquisition(Receiver):
 
     def __init__(self, wanted: str | None, overrides: Overrides) -> None:
         super().__init__()
-        self.lineage: Lineage | None = None  # once the stream has been found
+        self.followed: FollowedStream | None = None  # once the stream has been found
         self._clock_offset: float | None = None
         self._wanted = wanted
         self._overrides = overrides
@@ -69,7 +69,7 @@ class Acquisition(Receiver):
                 deadline = min(deadline, time.monotonic() + _SETTLE_SECONDS)
             if time.monotonic() >= deadline:
                 chosen = only_match(self._wanted, seen)
-                self.lineage = Lineage(chosen, seen)
+                self.followed = FollowedStream(chosen, seen)
                 self.last_arrival = elapsed.now()
                 self.sender_name = chosen.name
                 return chosen
@@ -80,22 +80,22 @@ class Acquisition(Receiver):
 
         A link that was cut comes back with the same outlet, once discovery has forgotten and found it anew.
         """
-        assert self.lineage
+        assert self.followed
         self._resolver = None
         while not self.stopping.wait(_POLL_SECONDS):
             seen = self._visible()
-            same = next(filter(self.lineage.is_same, seen), None)
+            same = next(filter(self.followed.is_same, seen), None)
             if found := same or self._successor(seen):
                 return found
         return None
 
     def _successor(self, seen: list[Stream]) -> Stream | None:
         """The same sender come back, or a stranger that the user has accepted. Either change is announced."""
-        assert self.lineage
-        if successor := self.lineage.successor(seen):
+        assert self.followed
+        if successor := self.followed.successor(seen):
             self.break_run(f"The amplifier {successor.description} was restarted.")
             return successor
-        namesakes = self.lineage.namesakes(seen)
+        namesakes = self.followed.namesakes(seen)
         for stream in namesakes:
             if stream.uid == self.accepted:
                 self.break_run(f"The amplifier was changed by hand to {stream.description}.")
@@ -108,8 +108,8 @@ class Acquisition(Receiver):
 
         An unusable outlet raises InputError before the first samples. After them it is only an `obstacle`.
         """
-        assert self.lineage
-        self.lineage.follow(stream)
+        assert self.followed
+        self.followed.follow(stream)
         self.stranger = None
         self._clock_offset = None
         self.break_run()
@@ -129,7 +129,7 @@ class Acquisition(Receiver):
             if not self.has_samples:
                 raise
             self.obstacle = str(error)
-            self.lineage.refuse(stream)
+            self.followed.refuse(stream)
             return None
         finally:
             inlet.close_stream()
@@ -155,8 +155,8 @@ class Acquisition(Receiver):
 
     def _read_clock(self, inlet: Any) -> None:
         """Note how the sender's clock stands, and until when it was sending. Never waits for the measurement."""
-        assert self.lineage
+        assert self.followed
         with suppress(self._lsl.util.TimeoutError):
             offset = inlet.time_correction(0)
             self._clock_offset = offset
-            self.lineage.sent_until = self._lsl.local_clock() - offset - (elapsed.now() - self.last_arrival)
+            self.followed.sent_until = self._lsl.local_clock() - offset - (elapsed.now() - self.last_arrival)

@@ -47,7 +47,7 @@ class Headset:
         """Whether the address names a headset. A port names only a dongle, which takes whichever headset answers."""
         return bool(self.address.strip()) and "serial_port" not in self.parameters()
 
-    def kind(self) -> tuple[str, boards.Board]:
+    def kind(self) -> tuple[str, boards.BoardDescription]:
         """The board's proper name and its description. Raises InputError for an unknown one, or a missing file."""
         name = re.sub(r"[\s_]+", "-", self.board.strip().lower().removeprefix(_PLAYBACK)).replace("-board", "")
         known = boards.boards()
@@ -79,7 +79,7 @@ class Headset:
         return {"serial_number": address} if address else {}
 
 
-def _markers_in(file: Path, board: boards.Board) -> list[float]:
+def _markers_in(file: Path, board: boards.BoardDescription) -> list[float]:
     """The marker of each sample in a file for playback, or 0. Raises InputError if it has no samples of this board."""
     column = board.types.index("marker") if "marker" in board.types else 0
     with file.open(errors="replace") as lines:

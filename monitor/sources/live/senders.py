@@ -11,7 +11,7 @@ from monitor.sources.live.lsl import Stream
 _OVERLAP_SECONDS = 1.0  # for which a sender that restarts may have had both of its outlets open
 
 
-class Lineage:
+class FollowedStream:
     """The `stream` that is followed, and what is known of the others, by which its successor can be told."""
 
     def __init__(self, chosen: Stream, seen: Sequence[Stream]) -> None:

@@ -67,8 +67,8 @@ class LiveSource:
     @property
     def identity(self) -> str | None:
         """The uid by which the outlet now followed can be found again. It changes when a successor takes over."""
-        lineage = self._acquisition.lineage if isinstance(self._acquisition, Acquisition) else None
-        return lineage.stream.uid if lineage else None
+        followed = self._acquisition.followed if isinstance(self._acquisition, Acquisition) else None
+        return followed.stream.uid if followed else None
 
     @property
     def stranger(self) -> tuple[str, str] | None:

@@ -5,7 +5,7 @@ import pytest
 from core.live.alert_store import AlertStore
 from core.live.events import Alert, Estimate
 from core.live.items import Acknowledge
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.handover import ShiftLog
 
 
@@ -29,7 +29,7 @@ def test_a_reminder_comes_five_minutes_after_the_acknowledgement_whatever_the_ch
 
 
 def test_alerts_that_end_unacknowledged_wait_until_someone_sees_to_them():
-    store, board, shift = AlertStore(), Board(), ShiftLog()
+    store, board, shift = AlertStore(), StatusBoard(), ShiftLog()
 
     def show(events):
         for event in events:

@@ -15,7 +15,7 @@ from core.calibration.validation import Verdict
 from core.live.alerts import Alerts
 from core.live.events import Estimate, Reading
 from core.live.identity import CheckTrial, confirmed_dimensions
-from core.live.outlook import _CHANCES_PER_HOUR, _STRENGTH_SPREAD, _TAIL_FREEDOM, _Looks, plan_rules
+from core.live.outlook import _CHANCES_PER_HOUR, _STRENGTH_SPREAD, _TAIL_FREEDOM, _SpanMeans, plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.models.decoders import Decoded
 
@@ -101,7 +101,7 @@ def test_false_alerts_keep_to_the_budget_and_detection_is_as_foretold(noise, dri
 def test_a_threshold_far_in_the_tail_is_passed_no_more_often_than_stated(rule):
     evidence = Evidence.of(person(4, 1.2))
     (plan,) = plan_rules([replace(rule, false_per_hour=0.09)], evidence.profile.verdicts, evidence)
-    looks, criterion = _Looks(rule, evidence, plan.criterion.span), plan.criterion
+    looks, criterion = _SpanMeans(rule, evidence, plan.criterion.span), plan.criterion
     signs = np.array([1 if side == "high" else -1 for side in rule.when.values()])
     shape = evidence.correlations(list(rule.when)) * np.outer(signs * looks.spreads, signs * looks.spreads)
     calm = multivariate_t(shape=shape, df=_TAIL_FREEDOM, seed=1).rvs(3_000_000).reshape(-1, len(signs))
@@ -225,7 +225,7 @@ def test_too_few_ratings_or_constant_ones_are_not_correlated(ratings):
 
 def test_an_episode_gains_from_its_best_look_only_if_it_gives_several():
     evidence = Evidence.of(person(4, 0.2))
-    one_look, four_looks = (np.median(_Looks(DISTRESS, evidence, span).episodes) for span in (60, 15))
+    one_look, four_looks = (np.median(_SpanMeans(DISTRESS, evidence, span).episodes) for span in (60, 15))
     noise = np.sqrt(evidence.variance("arousal", 15))
     expected_peak = np.random.default_rng(0).normal(size=(10_000, 4)).max(axis=1).mean() * noise
     assert 0.5 * expected_peak < four_looks - one_look < expected_peak

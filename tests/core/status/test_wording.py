@@ -1,7 +1,7 @@
 import pytest
 
 from core.live.events import Estimate
-from core.status.board import Board
+from core.status.board import StatusBoard
 from core.status.wording import tick_seconds
 
 
@@ -16,7 +16,7 @@ from core.status.wording import tick_seconds
     ],
 )
 def test_the_signal_is_called_interpolated_only_when_it_is(quality, faults, words):
-    board = Board()
+    board = StatusBoard()
     board.update(Estimate(2, quality, {}, faults))
     assert board.signal == words
 

@@ -216,7 +216,7 @@ def test_an_exception_in_analysis_is_an_alert_loses_no_signal_and_hides_no_other
         pipeline.alerts.observe = lambda estimate: pipeline.alerts.report(estimate.time, "distress", "x")
         pipeline.resume = lambda _: None
         sender.send(part(14, 18))
-        wait_for(lambda: alerts(watcher.events, "analysis-stopped") and watcher.session.desk.position.time == 18)
+        wait_for(lambda: alerts(watcher.events, "analysis-stopped") and watcher.session.journal.position.time == 18)
         pipeline.push = true_push
         sender.send(part(18, 24))
         wait_for(lambda: len(alerts(watcher.events, "analysis-stopped")) == 2)

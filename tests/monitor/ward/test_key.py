@@ -32,7 +32,7 @@ KEY = bytes(range(32))
 
 
 def introduced(now=0):
-    bed, ward = BedEnd(KEY, "Bed 4"), WardEnd(KEY, "desk")
+    bed, ward = BedEnd(KEY, "Bed 4"), WardEnd(KEY, "journal")
     bed.hear(ward.call((), now), now)
     assert ward.hear(bed.report("first", now), now)
     return bed, ward
@@ -57,7 +57,7 @@ def test_an_alert_does_not_show_in_a_message_s_length():
 def test_a_recording_is_worthless_to_a_new_ward_and_a_report_held_back_to_any():
     bed, ward = introduced()
     recorded, held = bed.report("calm", 1), bed.report("calm", 1)
-    later_ward = WardEnd(KEY, "desk")
+    later_ward = WardEnd(KEY, "journal")
     later_ward.call((), 1)
     assert later_ward.hear(recorded, 1) is None
     assert ward.hear(recorded, 1)[1].status == "calm"

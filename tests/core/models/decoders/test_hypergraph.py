@@ -5,7 +5,7 @@ from core.models.clustering import closest, k_means
 from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
 from core.models.decoders.partition import GraphPartition, Partition
 from core.models.decoders.placement import Placer, stacked
-from core.models.decoders.propagation import ALPHA, Propagation, Together
+from core.models.decoders.propagation import ALPHA, JointDecoder, Propagation
 from core.models.decoders.ridge import RIDGE, RidgeFits
 from core.models.decoders.voting import balanced_votes
 from core.models.encoded_trials import EncodedTrials
@@ -170,7 +170,7 @@ def test_dimensions_decoded_together_get_what_each_gets_alone():
     examples = EncodedTrials.of(vectors, (2, 4), trial, np.arange(12))
     decoders = [Propagation.fit(examples, 2 + 6 * side, Propagation.Options()) for side in (high, np.arange(12) < 5)]
     new, _, _ = trials(2, seed=1)
-    for decoder, together in zip(decoders, Together(decoders).decode(new), strict=True):
+    for decoder, together in zip(decoders, JointDecoder(decoders).decode(new), strict=True):
         alone = decoder.decode(new)
         np.testing.assert_allclose(together.scores, alone.scores, atol=1e-4)
         np.testing.assert_allclose(together.points, alone.points, atol=1e-4)

@@ -12,7 +12,7 @@ from monitor.storage.session_writer import SessionWriter
 EventListener: TypeAlias = Callable[[Sequence[Event]], None]
 
 
-class Desk:
+class Journal:
     """Keeps a session's time, stores each item with its events, and hands those to the `listeners`.
 
     Any thread may use it, so that an alert gets out while analysis hangs. Listeners are called with `lock` held, and

@@ -16,6 +16,8 @@ if TYPE_CHECKING:  # a command that only reads a file should not wait for these 
     from core.live.outlook import RulePlan
     from core.signal.quality import Grade
 
+NOW = -1.0  # as the time of a Gap, Tick or Notice: whenever the session takes it in
+
 AlertKind: TypeAlias = Literal["emotional", "sign", "technical"]
 AlertState: TypeAlias = Literal["raised", "acknowledged", "cleared"]
 
@@ -134,9 +136,10 @@ class Gap:
 
 @dataclass(frozen=True)
 class Tick:
-    """Time has reached this point, while no signal comes."""
+    """Time has reached this point, while no signal comes. It is not yet known whether any is lost."""
 
     time: float
+    seconds: float  # of silence so far
 
 
 @dataclass(frozen=True)

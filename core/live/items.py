@@ -1,4 +1,7 @@
-"""What a source yields, in order. A session file stores these, so replaying it does what the session did."""
+"""What a source yields, in order. A session file stores these, so replaying it does what the session did.
+
+Besides those below, a source may yield the events Gap, Tick, Notice, Marker, TimeOfDay and Jump, which are passed on.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 import numpy as np
 
 from core.arrays import Floats
-from core.live.events import Jump, Marker, TimeOfDay
+from core.live.events import Gap, Jump, Marker, Notice, Tick, TimeOfDay
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -56,22 +59,6 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Dropout:
-    """Signal that is missing between the chunks before and after it."""
-
-    seconds: float
-    cause: str
-    bridged: bool = False  # short enough to be filled in, so that windows span it
-
-
-@dataclass(frozen=True)
-class Waiting:
-    """No signal has come for so long. Time moves on, though it is not yet known whether any signal is lost."""
-
-    seconds: float
-
-
-@dataclass(frozen=True)
 class Trouble:
     """A fault noticed outside the pipeline. It raises the technical alert `rule`, or with no message clears it."""
 
@@ -100,13 +87,6 @@ class Acknowledge:
     place: str = ""  # from where, if not at the bedside
     operator: str = ""
     has_ended: bool = False  # it is the rule's unseen alerts that are meant, even if it has been raised again
-
-
-@dataclass(frozen=True)
-class Note:
-    """A line for the session's log."""
-
-    text: str
 
 
 @dataclass(frozen=True)
@@ -143,8 +123,8 @@ class SamePerson:
 Item: TypeAlias = (
     Layout
     | Samples
-    | Dropout
-    | Waiting
+    | Gap
+    | Tick
     | TimeOfDay
     | Marker
     | Jump
@@ -152,7 +132,7 @@ Item: TypeAlias = (
     | TakeBaseline
     | CancelBaseline
     | Acknowledge
-    | Note
+    | Notice
     | UseRules
     | UseProfile
     | ProfileChecked
@@ -189,7 +169,7 @@ class Position:
         """Move past an item."""
         if isinstance(item, Samples):
             self._n_samples += len(item.values)
-        elif isinstance(item, Dropout):
+        elif isinstance(item, Gap):
             self._count_from(self.time + item.seconds)
         elif isinstance(item, Jump):
             self._count_from(item.time)

@@ -10,8 +10,8 @@ import numpy as np
 from core.arrays import Floats
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.events import Alert, Estimate, Event
-from core.live.items import Dropout, Position, Samples
+from core.live.events import Alert, Estimate, Event, Gap
+from core.live.items import Position, Samples
 from core.live.pipeline import Pipeline
 from core.signal.windowing import HOP_SECONDS
 from monitor.api.arguments import FilePath, as_numbers, as_path, as_profile, check_microvolts, layout_of, wrong_type
@@ -105,7 +105,7 @@ class Monitor:
         for item in self._intake.push(samples.T, None):
             if isinstance(item, Samples):
                 events += self._pipeline.push(layout.microvolts(item.values), layout.lead(item.values))
-            elif isinstance(item, Dropout):
+            elif isinstance(item, Gap):
                 events += self._pipeline.skip(item.seconds, item.cause, item.bridged)
         return [event for event in events if isinstance(event, Estimate | Alert)]
 

@@ -11,8 +11,8 @@ from core.arrays import Floats
 from core.calibration.profile import Profile
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.errors import InputError
-from core.live.events import Alert, Connected, Estimate, Event, Marker, Setup
-from core.live.items import Dropout, Layout, Samples
+from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Setup
+from core.live.items import Layout, Samples
 from core.signal.sign_table import SIGNS
 from monitor.api.arguments import FilePath, as_path, as_profile, as_recording
 from monitor.session.replay_plan import replay_plan
@@ -81,7 +81,7 @@ def read_recording(
             layout = item
         elif isinstance(item, Samples):
             parts.append(layout.microvolts(item.values))
-        elif isinstance(item, Dropout):
+        elif isinstance(item, Gap):
             n_lost = round(item.seconds * first.rate)
             parts.append(np.full((n_channels, n_lost), np.nan))
     return Signal(np.concatenate(parts, axis=1), first.channels, first.rate)

@@ -15,8 +15,8 @@ from core.arrays import Floats, Ints, numbered
 from core.calibration.fitting import Stretch, calibration_hop
 from core.calibration.sittings import with_sittings
 from core.errors import InputError, listed
-from core.live.events import Marker
-from core.live.items import Dropout, Layout, Samples, Source
+from core.live.events import Gap, Marker
+from core.live.items import Layout, Samples, Source
 from core.progress import Progress, silent
 from core.signal.windowing import Windower, Windows
 from monitor.sources.files.file_recording import FileRecording
@@ -49,9 +49,9 @@ def windows_of(source: Source, windower: Windower) -> Iterator[Windows]:
         if isinstance(item, Layout):
             windower.connect(item.channels, item.rate, item.has_heart)
             layout = item
-        elif isinstance(item, Dropout) and item.bridged:
+        elif isinstance(item, Gap) and item.bridged:
             windower.bridge(item.seconds)
-        elif isinstance(item, Dropout):
+        elif isinstance(item, Gap):
             windower.skip(item.seconds)
         elif isinstance(item, Samples) and layout:
             size = round(_PUSH_SECONDS * layout.rate)

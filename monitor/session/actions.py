@@ -14,8 +14,8 @@ from core.calibration.additions import add_trials, join_trials
 from core.calibration.fitting import Encoded
 from core.calibration.profile import Profile, Trial
 from core.errors import InputError
-from core.live.events import Marker
-from core.live.items import Acknowledge, CancelBaseline, Note, SamePerson, TakeBaseline, UseProfile, UseRules
+from core.live.events import NOW, Marker, Notice
+from core.live.items import Acknowledge, CancelBaseline, SamePerson, TakeBaseline, UseProfile, UseRules
 from core.live.outlook import setbacks
 from core.live.rules import Rule
 from core.status.wording import clock
@@ -87,7 +87,7 @@ class ClinicianActions:
 
     def note(self, text: str) -> None:
         """Add a line to the session's log."""
-        self._session.request(Note(text))
+        self._session.request(Notice(NOW, text))
 
     def mark(self, time: float, text: str) -> None:
         """Put a marker at a time of the signal. Those of a replay that is not stored go into a table of their own."""

@@ -2,13 +2,15 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 from core.live.alert_store import AlertStore
-from core.live.events import Event, Jump, Marker, Notice, Tick, TimeOfDay
-from core.live.items import Acknowledge, Dropout, Item, Note, Position, Samples, Trouble, Waiting
+from core.live.events import Event, Gap, Jump, Marker, Notice, Tick, TimeOfDay
+from core.live.items import Acknowledge, Item, Position, Samples, Trouble
 from monitor.storage.session_writer import SessionWriter
 
+Direct: TypeAlias = Trouble | Acknowledge | Marker | TimeOfDay | Notice  # the items that need no analysis
 EventListener: TypeAlias = Callable[[Sequence[Event]], None]
 
 
@@ -34,8 +36,8 @@ class Journal:
         with self.lock:
             return self.position.time + self.waited
 
-    def take(self, item: Item) -> bool:
-        """Deal with an item if it needs no pipeline, and say whether it did."""
+    def enter(self, item: Direct) -> None:
+        """Store an item that needs no analysis, and hand out what follows from it."""
         with self.lock:
             time = self.time
             events: Sequence[Event]
@@ -43,19 +45,16 @@ class Journal:
                 case Trouble():
                     events = self.alerts.report(time, item.rule, item.message)
                     if not events:  # nothing has changed, so nothing need be stored
-                        return True
+                        return
                 case Acknowledge():
                     events = self.alerts.acknowledge(time, item)
                     if item.note and not events:  # the alert has gone meanwhile, and the note must not
                         events = [Notice(time, f"Note on {item.rule}: {item.note}")]
-                case Marker() | TimeOfDay():
-                    events = [item]
-                case Note():
-                    events = [Notice(time, item.text)]
+                case Notice():
+                    events = [replace(item, time=time)]
                 case _:
-                    return False
+                    events = [item]
             self._hand_out(time, item, events)
-            return True
 
     def record(self, item: Item, events: Sequence[Event]) -> None:
         """Move past an item that was analysed, and hand out its events with any reminders that are due."""
@@ -63,10 +62,10 @@ class Journal:
             self.n_items += 1
             start = self.position.time
             self.position.advance(item)
-            if isinstance(item, Waiting):
+            if isinstance(item, Tick):
                 self.waited = item.seconds
-                events = [Tick(self.time), *events]
-            elif isinstance(item, Samples | Dropout | Jump):
+                events = [replace(item, time=self.time), *events]
+            elif isinstance(item, Samples | Gap | Jump):
                 self.waited = 0
             self._hand_out(start + self.waited, item, self.alerts.take(events, self.time))
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from core.calibration.validation import without_validation
 from core.errors import listed
+from core.live.events import NOW, Notice
 from core.live.identity import CheckTrial, confirmed_dimensions
-from core.live.items import Note, ProfileChecked
+from core.live.items import ProfileChecked
 from monitor.session.running import Session
 
 _FEWEST_TRIALS = 4  # with usable signal, for the check to decide anything
@@ -34,7 +35,9 @@ class ProfileCheck:
         session = self._session
         setup = session.pipeline.setup() if session.pipeline else None
         if setup is None or setup.evidence is None or len(self._trials) < _FEWEST_TRIALS:
-            session.request(Note("The check decided nothing: too few of its trials had good signal. Try it again."))
+            session.request(
+                Notice(NOW, "The check decided nothing: too few of its trials had good signal. Try it again.")
+            )
             return
         estimator = session.pipeline.estimator if session.pipeline else None
         assert estimator
@@ -47,4 +50,4 @@ class ProfileCheck:
         text = f"The check confirmed {listed(confirmed) or 'no dimension'}."
         if withdrawn:
             text += f" Not validated for this session: {listed(withdrawn)}. Calibrate again to watch them."
-        session.request(Note(text))
+        session.request(Notice(NOW, text))

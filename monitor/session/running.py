@@ -13,15 +13,13 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from core.errors import InputError
-from core.live.events import Connected, Event, Jump, Notice
+from core.live.events import NOW, Connected, Event, Gap, Jump, Notice
 from core.live.identity import is_later_visit
 from core.live.items import (
     CancelBaseline,
-    Dropout,
     Item,
     LaterVisit,
     Layout,
-    Note,
     ProfileChecked,
     SamePerson,
     Samples,
@@ -34,7 +32,7 @@ from core.live.items import (
 from core.live.pipeline import Pipeline
 from core.live.technical import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
 from monitor.session.awake import keep_awake
-from monitor.session.journal import Journal
+from monitor.session.journal import Direct, Journal
 from monitor.session.plan import Plan
 from monitor.session.supervisor import Heartbeat, Supervisor
 from monitor.sources.live.claims import Claim
@@ -114,9 +112,10 @@ class Session:
 
         What needs no analysis is done at once, so that it is neither late nor lost if analysis has stopped.
         """
-        if self.pipeline and not callable(action) and self.journal.take(action):
-            return
-        self._requests.append(action)
+        if self.pipeline and isinstance(action, Direct):
+            self.journal.enter(action)
+        else:
+            self._requests.append(action)
 
     def run(self) -> None:
         """Monitor until the source ends, the plan's time is up, or `stop` is called."""
@@ -128,7 +127,7 @@ class Session:
         except Exception as error:
             self.supervisor.stop()
             if self.pipeline and not isinstance(error, BrokenPipeError):
-                self.journal.take(Trouble(ANALYSIS_STOPPED, f"Monitoring has ended. {_describe(error)}"))
+                self.journal.enter(Trouble(ANALYSIS_STOPPED, f"Monitoring has ended. {_describe(error)}"))
             raise
         finally:
             self.end()
@@ -158,7 +157,7 @@ class Session:
             if close_source := getattr(items, "close", None):  # a generator, which may hold a stream or a file
                 close_source()
         if self.journal.waited and NO_SIGNAL in self.journal.alerts.active:  # it ends in a gap
-            self._do(Dropout(self.journal.waited, "no signal"))
+            self._do(Gap(NOW, self.journal.waited, "no signal"))
 
     def _do(self, action: Item | Callable[[], None]) -> None:
         """Take in an item or call a function. In a live session an exception is an alert, and the session goes on."""
@@ -187,11 +186,14 @@ class Session:
         self._fault_time = now
         if is_first:
             frame = traceback.extract_tb(error.__traceback__)[-1]
-            self.journal.take(Note(f"{self._fault} It arose in {Path(frame.filename).name}, line {frame.lineno}."))
+            self.journal.enter(
+                Notice(NOW, f"{self._fault} It arose in {Path(frame.filename).name}, line {frame.lineno}.")
+            )
 
     def _take(self, item: Item) -> None:
         """Handle one item, store it with its events, and tell the listeners."""
-        if self.journal.take(item):
+        if isinstance(item, Direct):
+            self.journal.enter(item)
             return
         if isinstance(item, Samples) and self.plan.seconds is not None:
             samples_left = self.journal.position.samples_until(self.plan.seconds)
@@ -211,7 +213,7 @@ class Session:
             case Samples():  # time passes, but no gap is reported for each chunk: an alert says what is wrong
                 pipeline.skip(len(item.values) / layout.rate)
                 return []
-            case Dropout():
+            case Gap():
                 return pipeline.skip(item.seconds, item.cause, item.bridged)
             case Jump():
                 return pipeline.jump(item.time)
@@ -269,7 +271,7 @@ class Session:
             refusal = str(error)
         self._has_right_channels = not refusal
         self.journal.record(layout, [connected, *self.pipeline.configure()])
-        self.journal.take(Trouble(WRONG_CHANNELS, refusal))
+        self.journal.enter(Trouble(WRONG_CHANNELS, refusal))
 
     def _begin(self, layout: Layout, connected: Connected) -> None:
         """Make the pipeline and the session file, and set the supervisor to work."""
@@ -284,7 +286,7 @@ class Session:
             traces=self._wants_traces,
             has_heart=layout.has_heart,
         )
-        self.journal.take(
+        self.journal.enter(
             Trouble(NO_SIGNAL)
         )  # the stream may have been silent at first, which is no part of the session
         self._begin_recording()
@@ -296,7 +298,7 @@ class Session:
             self.supervisor.probes[ANALYSIS_STOPPED] = self._analysis_problem
             self.supervisor.expect_estimates(pipeline.window, plan.hop)
             self._claim_stream()
-            self.on_end.callback(keep_awake(lambda text: self.request(Note(text))))
+            self.on_end.callback(keep_awake(lambda text: self.request(Notice(NOW, text))))
 
     def _claim_stream(self) -> None:
         """Mark the amplifier as in use, and say so once if it is already. Only looking at the signal takes no claim."""
@@ -311,7 +313,7 @@ class Session:
             nonlocal n_refusals
             n_refusals = n_refusals + 1 if source.identity and not claim.keep(source.identity) else 0
             if n_refusals == _SURE_REFUSALS:
-                self.journal.take(Note(_SHARED_WARNING))
+                self.journal.enter(Notice(NOW, _SHARED_WARNING))
 
         self.supervisor.chores.append(keep)
 

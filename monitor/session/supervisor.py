@@ -183,4 +183,4 @@ class Supervisor:
         except Exception as error:  # noqa: BLE001  (a check that cannot be made has not passed)
             problem = f"This could not be checked: {error!r}"
         if bool(problem) != (name in self._journal.alerts.active):
-            self._journal.take(Trouble(name, problem))
+            self._journal.enter(Trouble(name, problem))

@@ -8,8 +8,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.events import Marker
-from core.live.items import Dropout, Layout, Samples, Source, Trouble
+from core.live.events import Gap, Marker
+from core.live.items import Layout, Samples, Source, Trouble
 from core.live.technical import NO_SIGNAL
 from core.signal.faults import describe_faults, faults
 from core.signal.quality import State
@@ -80,7 +80,7 @@ def _read(source: Source, seconds: float | None) -> _Tally:
                 block = current_layout.microvolts(item.values)
                 tally.blocks.append(block)
                 tally.n_values += block.size
-        elif isinstance(item, Dropout):
+        elif isinstance(item, Gap):
             tally.n_gaps += 1
             tally.lost_seconds += item.seconds
         elif isinstance(item, Marker):

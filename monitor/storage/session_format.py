@@ -13,15 +13,13 @@ import numpy as np
 
 from core.dimensions import DIMENSIONS
 from core.live.alerts import WITHDRAWN_NOTE
-from core.live.events import Alert, Estimate, Marker, Reading, TimeOfDay
+from core.live.events import NOW, Alert, Estimate, Gap, Marker, Notice, Reading, Tick, TimeOfDay
 from core.live.items import (
     Acknowledge,
     CancelBaseline,
-    Dropout,
     Item,
     LaterVisit,
     Layout,
-    Note,
     ProfileChecked,
     SamePerson,
     Samples,
@@ -29,7 +27,6 @@ from core.live.items import (
     Trouble,
     UseProfile,
     UseRules,
-    Waiting,
 )
 from core.live.outlook import Outlook, RulePlan
 from core.live.rules import Rule
@@ -96,21 +93,22 @@ COMMIT;
 _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "layout": Layout,
     "samples": Samples,
-    "gap": Dropout,
-    "waiting": Waiting,
+    "gap": Gap,
+    "waiting": Tick,
     "clock": TimeOfDay,
     "marker": Marker,
     "trouble": Trouble,
     "baseline": TakeBaseline,
     "no baseline": CancelBaseline,
     "acknowledge": Acknowledge,
-    "note": Note,
+    "note": Notice,
     "rules": UseRules,
     "profile": UseProfile,
     "check": ProfileChecked,
     "later visit": LaterVisit,
     "same person": SamePerson,
 }
+_TIMED_BY_ROW = Gap, Tick, Notice  # their time is that of their row, and is not in their detail
 _KINDS = {item_type: kind for kind, item_type in _ITEM_TYPES.items()}
 
 
@@ -133,7 +131,10 @@ def input_row(time: float, item: Item) -> tuple[float, str, str, bytes | None]:
         return time, "samples", detail, values.tobytes()
     if isinstance(item, UseProfile):
         return time, "profile", "{}", profile_bytes(item.profile)
-    return time, _KINDS[type(item)], json.dumps(asdict(item)), None
+    fields = asdict(item)
+    if isinstance(item, _TIMED_BY_ROW):
+        del fields["time"]
+    return time, _KINDS[type(item)], json.dumps(fields), None
 
 
 def input_item(kind: str, detail: str, data: bytes | None, origin: object) -> Item:
@@ -150,6 +151,8 @@ def input_item(kind: str, detail: str, data: bytes | None, origin: object) -> It
     if kind == "layout" and "heart" not in fields:  # formats 1 and 2 kept the lead, but did not name it
         others = [label if label in fields.get("ignored", {}) else "" for label in fields["labels"]]
         fields["heart"] = find_lead(others, [fields.get("ignored", {}).get(label, "") for label in others])
+    if _ITEM_TYPES[kind] in _TIMED_BY_ROW:
+        fields["time"] = NOW
     # JSON has made lists of the tuples.
     arguments = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
     item: Item = _ITEM_TYPES[kind](**arguments)

@@ -14,8 +14,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.events import Alert, Estimate, Event, Notice, Setup
-from core.live.items import Dropout, Item, Layout, Samples
+from core.live.events import NOW, Alert, Estimate, Event, Gap, Notice, Setup
+from core.live.items import Item, Layout, Samples
 from monitor.storage.home import rescue_folder
 from monitor.storage.session_database import Row, SessionDatabase
 from monitor.storage.session_format import END, About, alert_row, estimate_row, input_row, outlook_row
@@ -152,7 +152,7 @@ class SessionWriter:
         moves_time = (row for row in self._pending if _is_input(row, "samples", "gap"))
         first = next(moves_time, None)
         if first and (start := first.values[0]):
-            gap = Dropout(start, f"stored in {self.path.name}")
+            gap = Gap(NOW, start, f"stored in {self.path.name}")
             rows.append(Row("inputs", 0, input_row(0, gap)))
         rows = [row._replace(number=number) for number, row in enumerate([*rows, *self._pending], start=1)]
         name = f"{self.path.stem}-rest.session" if self._database.exists else f"{self.path.stem}.session"
@@ -204,7 +204,7 @@ class SessionWriter:
             self._pending_bytes += values.nbytes
             self._queue("inputs", input_row(start, Samples(values)))
         else:
-            self._queue("inputs", input_row(start, Dropout(len(values) / self._rate, "the disk was full")))
+            self._queue("inputs", input_row(start, Gap(NOW, len(values) / self._rate, "the disk was full")))
 
     def _queue(self, table: str, values: tuple[Any, ...]) -> None:
         self._n_rows[table] += 1

@@ -11,8 +11,8 @@ from core.arrays import Floats
 from core.calibration.profile import Trial
 from core.dimensions import HIGHEST, LOWEST
 from core.errors import InputError
-from core.live.events import Marker
-from core.live.items import Dropout, Item, Position
+from core.live.events import NOW, Gap, Marker
+from core.live.items import Item, Position
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import understand
 from monitor.sources.intake.samples import Intake
@@ -93,7 +93,7 @@ class ClipRecording:
         yield self.layout
         for number, (start, clip) in enumerate(zip(self._sitting.starts(), self._sitting.clips, strict=False), 1):
             if number > 1:
-                gap = Dropout(max(0, start - position.time), "the next trial")
+                gap = Gap(NOW, max(0, start - position.time), "the next trial")
                 position.advance(gap)
                 yield gap
             yield Marker(start + clip.rest, f"trial {number}")

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.arrays import Floats
-from core.live.items import Dropout, Samples, Trouble
+from core.live.events import NOW, Gap
+from core.live.items import Samples, Trouble
 from core.live.technical import RATE_MISMATCH
 from core.signal.bridging import LONGEST_BRIDGE
 from monitor.sources.intake.rates import rate_of
@@ -39,7 +40,7 @@ class Clock:
         self._n_unmeasured = 0  # samples passed on since jitter and rate were last measured
         self._has_mismatch = False
 
-    def push(self, values: Floats, stamps: Floats, last: bool = False) -> Iterator[Samples | Dropout | Trouble]:
+    def push(self, values: Floats, stamps: Floats, last: bool = False) -> Iterator[Samples | Gap | Trouble]:
         """Yield (n_samples, n_columns) values with the dropouts among them, and any change in the rate's alert.
 
         `stamps` are in seconds. With `last`, a jump is judged at once, without waiting for more samples.
@@ -67,7 +68,7 @@ class Clock:
                 self._waiting = values, stamps
                 return
             if lost:
-                yield Dropout(lost, "samples lost") if lost < _LONGEST_GAP else Dropout(0, "the clock jumped")
+                yield Gap(NOW, lost, "samples lost") if lost < _LONGEST_GAP else Gap(NOW, 0, "the clock jumped")
                 self._history = self._history + lost
             n_judged = 1
 
@@ -81,7 +82,7 @@ class Clock:
         n_lost = lost * self._rate if lost < _LONGEST_GAP else 0
         return len(stamps) + n_lost
 
-    def flush(self) -> Iterator[Samples | Dropout | Trouble]:
+    def flush(self) -> Iterator[Samples | Gap | Trouble]:
         """Yield the samples held back, judging their jump on what has come so far."""
         if self._waiting:
             values, _ = self._waiting

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.live.events import Marker
-from core.live.items import Dropout, Item, Layout, Position, Samples
+from core.live.events import NOW, Gap, Marker
+from core.live.items import Item, Layout, Position, Samples
 from core.signal.bridging import LONGEST_BRIDGE
 from monitor.sources.intake.behaviour import TRIGGER
 from monitor.sources.intake.clock import Clock
@@ -60,7 +60,7 @@ class Intake:
     def pause(self, seconds: float, cause: str) -> Iterator[Item]:
         """Yield a gap that the source knows of. What follows it is another stretch, so it is never bridged."""
         yield from self.flush()
-        gap = Dropout(seconds, cause)
+        gap = Gap(NOW, seconds, cause)
         self._position.advance(gap)
         yield gap
 
@@ -69,12 +69,12 @@ class Intake:
         for item in items:
             if isinstance(item, Samples):
                 yield from self._emit_samples(item.values)
-            elif isinstance(item, Dropout):
+            elif isinstance(item, Gap):
                 yield self._pass_loss(item)
             else:
                 yield item
 
-    def _pass_loss(self, dropout: Dropout) -> Dropout:
+    def _pass_loss(self, dropout: Gap) -> Gap:
         """Move past a loss, and return it. One that is short enough is bridged, and lasts whole samples."""
         rate = self._layout.rate
         n_lost = round(dropout.seconds * rate)
@@ -114,7 +114,7 @@ class Intake:
     def _report_empty(self) -> Iterator[Item]:
         """Yield the empty samples counted so far as one dropout."""
         if self._n_empty:
-            dropout = Dropout(self._n_empty / self._layout.rate, "samples lost or not numbers")
+            dropout = Gap(NOW, self._n_empty / self._layout.rate, "samples lost or not numbers")
             self._n_empty = 0
             yield self._pass_loss(dropout)
 

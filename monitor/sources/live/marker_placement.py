@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.arrays import Floats
-from core.live.events import Marker
-from core.live.items import Item, Note
+from core.live.events import NOW, Marker, Notice
+from core.live.items import Item
 from monitor.sources.live.marker_streams import Received
 
 _MOST_ANCHORS = 6000  # five minutes or more
@@ -64,11 +64,13 @@ class MarkerPlacer:
                 time = _time_at(marker.arrival, arrivals, times)
                 if not self._has_warned:
                     self._has_warned = True
-                    yield Note(_OTHER_CLOCK)
+                    yield Notice(NOW, _OTHER_CLOCK)
             if time >= _EARLIEST:
                 yield Marker(max(0, time), marker.text)
             else:
-                yield Note(f'The marker "{marker.text}" came {-time:.0f} s before the first sample, and is left out.')
+                yield Notice(
+                    NOW, f'The marker "{marker.text}" came {-time:.0f} s before the first sample, and is left out.'
+                )
 
 
 def _time_at(reading: float, readings: Floats, times: Floats) -> float:

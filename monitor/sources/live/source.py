@@ -8,8 +8,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.events import TimeOfDay
-from core.live.items import Dropout, Item, Layout, Note, Position, Samples, Trouble, Waiting
+from core.live.events import NOW, Gap, Notice, Tick, TimeOfDay
+from core.live.items import Item, Layout, Position, Samples, Trouble
 from core.live.technical import BEHIND, NO_SIGNAL, RATE_MISMATCH
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import checked_rate, understand
@@ -105,11 +105,11 @@ class LiveSource:
                     if not has_next_run:
                         break
                     run = acquisition.runs.popleft()
-                    dropout = Dropout(run.silence, run.cause) if run.silence else None
+                    dropout = Gap(NOW, run.silence, run.cause) if run.silence else None
                     yield from self._restart(dropout)
                     self._run_start = self._position.time
                     if run.notice:
-                        yield Note(run.notice)
+                        yield Notice(NOW, run.notice)
                     self._refusal = ""
                 if has_ended:
                     if self._layout is None:
@@ -140,11 +140,11 @@ class LiveSource:
             return
         rate = checked_rate(run.header, self._overrides)
         if n_overrun:
-            yield from self._restart(Dropout(n_overrun / rate, "analysis fell behind"))
+            yield from self._restart(Gap(NOW, n_overrun / rate, "analysis fell behind"))
         backlog = len(stamps) / rate
         yield from self._watch_backlog(backlog)
         if self._refusal:
-            yield from self._skip(Dropout(backlog, "unusable stream"))
+            yield from self._skip(Gap(NOW, backlog, "unusable stream"))
             return
         if self._intake is None:
             self._probe.append((values, stamps))
@@ -166,7 +166,7 @@ class LiveSource:
         if self._layout is None:
             return
         while self._markers.notices:
-            yield Note(self._markers.notices.popleft())
+            yield Notice(NOW, self._markers.notices.popleft())
         if self._placer:
             yield from self._placer.place(self._acquisition.clock_offset(), elapsed.now())
 
@@ -199,20 +199,20 @@ class LiveSource:
             yield self._layout
         self._intake = Intake(self._layout, self._position)
 
-    def _restart(self, dropout: Dropout | None) -> Iterator[Item]:
+    def _restart(self, dropout: Gap | None) -> Iterator[Item]:
         """End the present stretch of samples and yield the dropout after it. What follows is probed afresh."""
         if self._intake:
             yield from self._intake.flush()
             yield Trouble(RATE_MISMATCH)  # ends that alert, since the next intake measures the rate anew
         elif self._probe and self._layout:  # a burst too short to judge, or to make a window
             n_samples = sum(len(stamps) for _, stamps in self._probe)
-            yield from self._skip(Dropout(n_samples / self._layout.rate, "too brief to use"))
+            yield from self._skip(Gap(NOW, n_samples / self._layout.rate, "too brief to use"))
         self._intake = None
         self._probe = []
         if dropout and self._layout:
             yield from self._skip(dropout)
 
-    def _skip(self, dropout: Dropout) -> Iterator[Item]:
+    def _skip(self, dropout: Gap) -> Iterator[Item]:
         self._position.advance(dropout)
         yield dropout
 
@@ -231,7 +231,7 @@ class LiveSource:
         silence = now - acquisition.last_arrival
         if self._layout and silence > _LATE_SECONDS and now >= self._next_tick:
             self._next_tick = now + _TICK_SECONDS
-            yield Waiting(round(silence, 3))
+            yield Tick(NOW, round(silence, 3))
         if not acquisition.sender_name or self._probe:  # no samples are due yet
             self._last_usable = max(self._last_usable, acquisition.last_arrival)
         is_silent = silence > SILENCE_SECONDS

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.live.events import Gap
-from core.live.items import Dropout, Layout, Position, Samples
+from core.live.items import Layout, Position, Samples
 from core.live.pipeline import Pipeline
 from core.signal.bridging import Bridge
 from monitor.sources.intake.samples import Intake
@@ -27,7 +27,7 @@ def monitored(profile, arrives, size=RATE):
     for item in [*items, *intake.flush()]:
         if isinstance(item, Samples):
             events += pipeline.push(item.values.T)
-        elif isinstance(item, Dropout):
+        elif isinstance(item, Gap):
             events += pipeline.skip(item.seconds, item.cause, item.bridged)
     assert pipeline.time == pytest.approx(position.time)
     return events

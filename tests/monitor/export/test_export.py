@@ -9,8 +9,8 @@ import mne
 import numpy as np
 import pytest
 
-from core.live.events import Marker
-from core.live.items import Acknowledge, CancelBaseline, Dropout, Layout, Note, Samples, TakeBaseline, Trouble
+from core.live.events import NOW, Gap, Marker, Notice
+from core.live.items import Acknowledge, CancelBaseline, Layout, Samples, TakeBaseline, Trouble
 from monitor import read_recording
 from monitor.export.report import make_report
 from monitor.session.plan import Plan
@@ -34,9 +34,9 @@ def samples(start, stop):
 @pytest.fixture(scope="module")
 def session(profile, tmp_path_factory):
     path = tmp_path_factory.mktemp("session") / "s"
-    notes = [Acknowledge("distress", TEXTS[0]), Note(TEXTS[1]), Marker(26, TEXTS[2]), Marker(27, TEXTS[3])]
+    notes = [Acknowledge("distress", TEXTS[0]), Notice(NOW, TEXTS[1]), Marker(26, TEXTS[2]), Marker(27, TEXTS[3])]
     Session(
-        Given(PERSON.layout, samples(0, 25), *notes, samples(25, 30), Dropout(2, "lost"), samples(30, 41)),
+        Given(PERSON.layout, samples(0, 25), *notes, samples(25, 30), Gap(NOW, 2, "lost"), samples(30, 41)),
         Plan(profile, "<i>P</i>", store=path),
     ).run()
     return path
@@ -71,7 +71,7 @@ def test_csv_has_every_estimate_and_no_formula(session):
 
 
 def test_a_note_that_begins_a_cell_is_no_formula():
-    Session(Given(PERSON.layout, samples(0, 3), Note("=1+1")), Plan(store=Path("s"))).run()
+    Session(Given(PERSON.layout, samples(0, 3), Notice(NOW, "=1+1")), Plan(store=Path("s"))).run()
     run("export", "s", "a.csv")
     assert ",'=1+1," in Path("a.csv").read_text()
 

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from core.dimensions import DIMENSIONS
-from core.live.items import Dropout, ProfileChecked, Samples, UseRules
+from core.live.events import NOW, Gap
+from core.live.items import ProfileChecked, Samples, UseRules
 from core.live.rules import BUILT_IN
 from core.status.history import VALUE
 from gui.pages.review import Review
@@ -50,7 +51,7 @@ def stored(profile, tmp_path_factory):
         "1-own": ([own(40)], 0),
         "2-stranger": ([unlike(90, CONTENT)], 10),
         "3-changed": ([own(120), unlike(70)], 0),
-        "4-broken": ([own(30), Dropout(10, "lost"), own(20), no_rules, own(20)], 10),
+        "4-broken": ([own(30), Gap(NOW, 10, "lost"), own(20), no_rules, own(20)], 10),
         "5-withdrawn": ([own(30), ProfileChecked(("arousal",)), own(30, DISTRESS)], 0),
     }
     for name, (items, baseline) in sessions.items():

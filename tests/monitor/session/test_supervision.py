@@ -10,8 +10,8 @@ from unittest import mock
 import pytest
 
 from core.live import technical as alert_names
-from core.live.events import Alert, Estimate, Gap, Notice, Resting, Tick
-from core.live.items import Acknowledge, Layout, Note, Samples, Trouble, UseRules, Waiting
+from core.live.events import NOW, Alert, Estimate, Gap, Notice, Resting, Tick
+from core.live.items import Acknowledge, Layout, Samples, Trouble, UseRules
 from core.live.rules import BUILT_IN
 from monitor import read_recording
 from monitor.cli import relay
@@ -130,10 +130,10 @@ def test_actions_in_an_outage_have_their_own_times_and_an_acknowledged_alert_rem
     session = stored(
         profile,
         Samples(part(0, 20).T),
-        *(Waiting(2), Trouble("no-signal", "Lost.")),
-        *(Waiting(10), Acknowledge("no-signal"), Note("Zero, the first")),
-        *(Waiting(20), Acknowledge("distress"), Note("And the second")),
-        *(Waiting(310), Waiting(320), Waiting(400)),
+        *(Tick(NOW, 2), Trouble("no-signal", "Lost.")),
+        *(Tick(NOW, 10), Acknowledge("no-signal"), Notice(NOW, "Zero, the first")),
+        *(Tick(NOW, 20), Acknowledge("distress"), Notice(NOW, "And the second")),
+        *(Tick(NOW, 310), Tick(NOW, 320), Tick(NOW, 400)),
     )
     course = [(alert.time, alert.rule, alert.state) for alert in session.alerts()][1:]
     assert course == [
@@ -157,7 +157,7 @@ def test_a_live_outage_moves_the_clock_and_every_event_has_its_time_of_day(profi
         time.sleep(1.5)
         sender.send(part(2.75, 3))
         wait_for(lambda: any(isinstance(event, Tick) and event.time > 5.5 for event in watcher.events))
-        watcher.session.request(Note("now"))
+        watcher.session.request(Notice(NOW, "now"))
         noted = time.time()
     (line,) = run("review", "s", "--json").lines("notice")
     assert line["time"] > 5.5

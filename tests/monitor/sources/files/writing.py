@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from core.live.events import Marker
-from core.live.items import Dropout
+from core.live.events import Gap, Marker
 from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import open_recording
 
@@ -18,7 +17,7 @@ def markers(path, **overrides):
 
 
 def gaps(path):
-    return [round(item.seconds, 2) for item in open_recording(Path(path)).items() if isinstance(item, Dropout)]
+    return [round(item.seconds, 2) for item in open_recording(Path(path)).items() if isinstance(item, Gap)]
 
 
 def write_xdf(path, streams):

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from core.live.items import Dropout, Samples, Trouble
+from core.live.events import Gap
+from core.live.items import Samples, Trouble
 from monitor.sources.intake.clock import Clock
 
 RATE = 250
@@ -34,23 +35,21 @@ def through(stamps, size, kind):
 @pytest.mark.parametrize("size", [10, 5000])
 @pytest.mark.parametrize("habit", HABITS)
 def test_a_habit_of_the_stamps_is_no_fault_and_hides_no_dropout(habit, size):
-    assert through(HABITS[habit], size, Dropout | Trouble) == []
-    (dropout,) = through(HABITS[habit] + 0.6 * (INDEX >= 2200), size, Dropout | Trouble)
+    assert through(HABITS[habit], size, Gap | Trouble) == []
+    (dropout,) = through(HABITS[habit] + 0.6 * (INDEX >= 2200), size, Gap | Trouble)
     assert dropout.seconds == pytest.approx(0.6, abs=0.05)
 
 
 def test_stamps_that_never_move_tell_nothing():
-    assert through(np.zeros(len(INDEX)), 10, Dropout | Trouble) == []
+    assert through(np.zeros(len(INDEX)), 10, Gap | Trouble) == []
 
 
 def test_a_sender_at_55_percent_of_its_rate_is_an_alert_and_not_a_run_of_gaps():
     backdated = (INDEX // 20 + 1) * 20 / (0.55 * RATE) - (19 - INDEX % 20) / RATE
-    (trouble,) = through(backdated, 20, Dropout | Trouble)
+    (trouble,) = through(backdated, 20, Gap | Trouble)
     assert "--rate 13" in trouble.message
 
 
 @given(st.lists(st.floats(width=32), min_size=1, max_size=30), st.integers(1, 400))
 def test_any_stamps_lose_no_sample(values, size):
-    assert all(
-        0 <= dropout.seconds < np.inf for dropout in through(np.resize(np.repeat(values, 37), 1000), size, Dropout)
-    )
+    assert all(0 <= dropout.seconds < np.inf for dropout in through(np.resize(np.repeat(values, 37), 1000), size, Gap))

@@ -12,7 +12,7 @@ import numpy as np
 
 from core.arrays import Floats, thinned
 from core.models.encoders.bands import band_powers
-from core.signal.cosines import cosines
+from core.signal.spectrum import cosines
 
 _BANDS_HZ = tuple((low, low + 2) for low in range(1, 45, 2))
 _MOST_WINDOWS = 300

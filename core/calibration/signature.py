@@ -21,7 +21,7 @@ from core.arrays import Floats, thinned
 from core.models.encoders.bands import band_powers
 from core.models.encoders.covariance import BANDS_HZ, band_covariances
 from core.models.encoders.scaling import in_batches
-from core.signal.cosines import cosines
+from core.signal.spectrum import cosines
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
 BLOCKS_JUDGED = 3  # the latest ones, on whose evidence the EEG is called unlike

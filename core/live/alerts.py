@@ -15,7 +15,7 @@ from core.live.rules import Priority, Rule
 from core.live.sign_watch import LostSigns, SignWatch
 from core.live.technical import OUTSIDE, POOR_SIGNAL, SIGN_LOST
 from core.live.watch import Watch, has_reached
-from core.signal.faults import describe_faults
+from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE, SIGNS
 
 WITHDRAWN_NOTE = "The rule is no longer in force."

@@ -17,8 +17,7 @@ from core.live.events import Chart, Estimate, Placement, Reading
 from core.live.spacing import Spacing
 from core.live.today import NoiseMeter, Ordinary, TodaysLevels
 from core.models.decoders import Decoded, Mapped
-from core.signal.faults import faults
-from core.signal.quality import grade
+from core.signal.quality import faults, grade
 from core.signal.windowing import Windows
 
 FADING_SECONDS = 10.0  # time constant with which a reading returns to the middle while there is no evidence

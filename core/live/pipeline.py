@@ -20,8 +20,7 @@ from core.live.sign_meter import SignMeter
 from core.live.spacing import Spacing
 from core.live.technical import UNLIKE_PROFILE
 from core.live.tracer import Tracer
-from core.signal.faults import faults
-from core.signal.quality import State, grade
+from core.signal.quality import State, faults, grade
 from core.signal.sign_table import HEART_RATE
 from core.signal.signs import measurable
 from core.signal.spatial import Cleaner

@@ -10,7 +10,7 @@ from core.arrays import Floats
 from core.models.encoders import ENCODERS, Context, Encoder, Recentrable, Spectral
 from core.models.encoders.heart import Heart
 from core.models.encoders.scaling import in_batches
-from core.signal.cosines import cosines
+from core.signal.spectrum import cosines
 
 
 @dataclass(frozen=True)

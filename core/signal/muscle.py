@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from core.arrays import Floats
-from core.signal.cosines import cosine_frequencies, cosines, from_cosines
+from core.signal.spectrum import cosine_frequencies, cosines, from_cosines
 
 MUSCLE_HZ = 30.0, 45.0
 MUSCLE_UV = 12.0  # rms in that band, where EEG has a few microvolts

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from core.arrays import Floats, thinned
-from core.signal.cosines import cosine_frequencies, cosine_waves
 from core.signal.fractal import fractal_dimension
 from core.signal.montage import is_frontal
+from core.signal.spectrum import cosine_frequencies, cosine_waves
 
 _MOST_COMPONENTS = 24  # the eyes are among the largest sources, and fewer components need less signal
 _FEWEST_COMPONENTS = 3  # with fewer, none can be an outlier

@@ -9,12 +9,11 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.signal.bandpass import BAND_HZ
-from core.signal.cosines import cosine_frequencies, cosine_waves, cosines
 from core.signal.montage import is_frontal, positions
 from core.signal.quality import State, is_bad
 from core.signal.resample import RATE
 from core.signal.sign_table import HEART_RATE, SIGNS
-from core.signal.spectrum import BANDS_HZ
+from core.signal.spectrum import BANDS_HZ, cosine_frequencies, cosine_waves, cosines
 from core.signal.windowing import Windows
 
 # The columns of `Instrument.powers`, after one for each band. All can be averaged over windows.

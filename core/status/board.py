@@ -7,7 +7,7 @@ from core.errors import listed
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup, Tick, TimeOfDay
 from core.live.outlook import Outlook
 from core.live.technical import BLINDING, NO_SIGNAL, UNLIKE_PROFILE
-from core.signal.faults import describe_faults
+from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE
 from core.status.day_clock import DayClock
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from PySide6.QtWidgets import QPlainTextEdit
 
 from core.live.events import Connected, Estimate, Event, Setup
-from core.signal.faults import fault_words
 from core.signal.heart import SPAN_SECONDS
+from core.signal.quality import fault_words
 from core.signal.sign_table import HEART_RATE
 from core.status.board import StatusBoard
 from core.status.wording import ADVICE, flags_as_fields

@@ -15,7 +15,7 @@ from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Set
 from core.live.items import Layout, Samples
 from core.signal.sign_table import SIGNS
 from monitor.api.arguments import FilePath, as_path, as_profile, as_recording
-from monitor.session.replay_plan import replay_plan
+from monitor.session.plan import replay_plan
 from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.replay import Replay

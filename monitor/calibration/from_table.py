@@ -1,4 +1,4 @@
-"""Making or extending a profile from a trials table."""
+"""Opening whatever says which stretches of EEG were rated, and making or extending a profile from it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,16 +7,20 @@ from pathlib import Path
 from core.calibration.additions import add_trials
 from core.calibration.fitting import calibrate, encode_trials, usable, with_signature
 from core.calibration.profile import Profile
-from core.errors import InputError
+from core.errors import InputError, listed
+from core.live.events import Marker
 from core.live.outlook import setbacks
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
-from monitor.calibration.rated_data import open_rated
+from monitor.calibration.bids_trials import bids_rows, is_bids
+from monitor.calibration.marked_trials import marked_rows
 from monitor.calibration.trials import load_trials
-from monitor.sources.datasets import DataSet
+from monitor.sources.datasets import DataSet, by_subject, is_data_set_file, open_data
 from monitor.sources.intake.header import Overrides
+from monitor.sources.recording import may_hold_markers, open_recording
 from monitor.storage.home import minute_now
+from monitor.storage.ratings import RatingsReader
 from monitor.storage.trials_table import Row
 from monitor.storage.weights_file import encoder_context
 
@@ -94,3 +98,22 @@ def _check_compatible(profile: Profile, table: Path, rows: Sequence[Row]) -> Non
         raise InputError(
             f"{table} has no baseline rows, and this profile's trials are relative to each subject's rest."
         )
+
+
+def open_rated(path: Path, overrides: Overrides) -> DataSet:
+    """Open a trials table, a public or BIDS data set, or a recording whose markers name its trials."""
+    reader = RatingsReader(overrides.scale)
+    if is_bids(path) and not (path / "trials.csv").is_file():
+        return by_subject(bids_rows(path, reader), reader)
+    if is_data_set_file(path) or not may_hold_markers(path):
+        return open_data(path, reader=reader)
+    markers = [item for item in open_recording(path, overrides).items() if isinstance(item, Marker)]
+    rows = marked_rows(markers, path, reader)
+    if all(row.trial.is_baseline for row in rows):
+        texts = dict.fromkeys(marker.text for marker in markers)
+        found = f"Its markers are {listed(texts)}." if markers else "It has none."
+        raise InputError(
+            f"{path} is a recording, and not a trials table. To stand for one, it needs the markers trial/start, "
+            f"trial/end and ratings such as rating/arousal/7. {' '.join([found, *reader.warnings])}"
+        )
+    return by_subject(rows, reader)

@@ -10,7 +10,7 @@ from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import Estimate, Event, Marker
 from core.live.technical import BLINDING, NOT_STORED
-from core.signal.faults import describe_faults
+from core.signal.quality import describe_faults
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS
 from core.status.board import StatusBoard
 from monitor.calibration.rounds import Round

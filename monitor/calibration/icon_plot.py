@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from core.arrays import Bools, Floats
-from core.models.encoders.icon import NAMES
+from core.models.comparisons.icon import NAMES
 from core.signal.montage import flat_positions
 from monitor.storage.files import replacing
 

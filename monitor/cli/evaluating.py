@@ -52,7 +52,7 @@ def evaluate(
     from dataclasses import asdict
 
     from core.models.settings import Settings
-    from monitor.calibration.rated_data import open_rated
+    from monitor.calibration.from_table import open_rated
     from monitor.cli import console, json_lines
     from monitor.evaluation.commands import compare, run_paper
     from monitor.evaluation.crossvalidation import workers

@@ -128,7 +128,7 @@ def replay(
     from dataclasses import replace
 
     from monitor.cli.watching import BedOnWard, View, session_path, watch
-    from monitor.session.replay_plan import replay_plan
+    from monitor.session.plan import replay_plan
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live import lsl_scope
     from monitor.sources.recording import open_recording

@@ -35,8 +35,7 @@ from monitor.desktop.reviewing import show_review
 from monitor.desktop.ward_key import ask_for_key, key_caption
 from monitor.people.directory import Person, check_name, everyone
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
-from monitor.session.plan import Plan
-from monitor.session.replay_plan import replay_plan
+from monitor.session.plan import Plan, replay_plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides

@@ -11,7 +11,7 @@ import numpy as np
 from core.arrays import Bools
 from core.errors import InputError
 from core.live.technical import UNLIKE_PROFILE
-from core.signal.faults import fault_words
+from core.signal.quality import fault_words
 from core.signal.sign_table import SIGNS
 from core.status.history import SERIES, VALUE, latest_rest
 from core.status.lanes import choose_lanes, left_out, sign_text

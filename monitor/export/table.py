@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from core.live.events import Event, Gap
-from core.signal.faults import describe_faults
+from core.signal.quality import describe_faults
 from core.status.board import StatusBoard
 from core.status.coverage import NO_ESTIMATE, WATCHED
 from core.status.wording import log_lines

@@ -11,8 +11,7 @@ from core.errors import InputError
 from core.live.events import Gap, Marker
 from core.live.items import Layout, Samples, Source, Trouble
 from core.live.technical import NO_SIGNAL
-from core.signal.faults import describe_faults, faults
-from core.signal.quality import State
+from core.signal.quality import State, describe_faults, faults
 from core.signal.windowing import Windower
 from monitor.sources.intake.units import amplitudes
 

@@ -10,7 +10,7 @@ from core.models.encoders import Context
 from core.models.encoders.bands import Bands, band_slices
 from core.models.encoders.scaling import in_batches
 from core.models.encoders.tangent import FLOOR, shrink, tangent_vectors, whitening_of
-from core.signal.cosines import cosines
+from core.signal.spectrum import cosines
 
 BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 _MOST_WINDOWS = 2000  # averaged for the reference

@@ -15,10 +15,10 @@ from core.models.encoders.scaling import Scaler, channel_gains, in_batches
 from core.models.encoders.tangent import FLOOR, diagonals, shrink, tangent_vectors, whitening_of
 from core.models.training import Trained, Weights, held_out_split
 from core.signal.bandpass import BAND_HZ
-from core.signal.cosines import cosine_frequencies, cosines
 from core.signal.montage import positions
 from core.signal.resample import RATE
 from core.signal.spatial import mapping_onto
+from core.signal.spectrum import cosine_frequencies, cosines
 
 VARIANTS = "cnn-rnn-gan", "cnn-rnn", "cnn-gan", "cnn"  # the whole network, then its ablations
 BATCH = 128  # windows in a training step, as in the paper

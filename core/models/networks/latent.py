@@ -1,6 +1,6 @@
 """The autoencoder, variational autoencoder and restricted Boltzmann machine of Li 2020, on single time samples.
 
-A batch is (batch, n_inputs). `core.models.encoders.latent` runs the trained layers in NumPy, and finds them by name.
+A batch is (batch, n_inputs). `core.models.comparisons.latent` runs the trained layers in NumPy, and finds them by name.
 """
 
 import torch

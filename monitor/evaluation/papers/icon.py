@@ -6,7 +6,8 @@ from scipy.signal import welch
 from core.arrays import Bools, Floats, Ints
 from core.errors import InputError
 from core.models.clustering import Components
-from core.models.decoders.icon_map import active_channels, extremes
+from core.models.comparisons.icon import relative
+from core.models.comparisons.icon_map import active_channels, extremes
 from core.models.encoders.iaf_features import (
     BANDS,
     PEAKS,
@@ -15,7 +16,6 @@ from core.models.encoders.iaf_features import (
     band_edges,
     spectral_features,
 )
-from core.models.encoders.icon import relative
 from core.signal.resample import RATE
 from monitor.evaluation.papers.classifying import classify
 from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study, on_deap

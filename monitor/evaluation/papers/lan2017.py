@@ -7,9 +7,9 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
+from core.models.comparisons.periodogram import fixed_bands, hidden_units, periodograms, pooled_units
 from core.models.encoded_trials import trial_means
 from core.models.encoders import Context
-from core.models.encoders.periodogram import fixed_bands, hidden_units, periodograms, pooled_units
 from core.signal.montage import site
 from monitor.evaluation.papers.classifying import predict
 from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study

@@ -5,8 +5,8 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints
 from core.dimensions import MIDDLE
 from core.errors import InputError
+from core.models.comparisons.latent import STEP, Factors, Latent
 from core.models.encoders import ENCODERS, Context
-from core.models.encoders.latent import STEP, Factors, Latent
 from core.models.encoders.scaling import Scaler, channel_gains
 from core.models.training import held_out_split
 from monitor.evaluation.papers import liang2019

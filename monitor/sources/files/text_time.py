@@ -9,8 +9,8 @@ from datetime import datetime
 import numpy as np
 
 from core.arrays import Floats
+from monitor.sources.intake.clock import rate_of
 from monitor.sources.intake.layout import RATE_LIMITS
-from monitor.sources.intake.rates import rate_of
 from monitor.storage.text import number
 
 _USUAL_RATES = np.array([

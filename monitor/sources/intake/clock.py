@@ -9,7 +9,6 @@ from core.live.events import NOW, Gap
 from core.live.items import Samples, Trouble
 from core.live.technical import RATE_MISMATCH
 from core.signal.bridging import LONGEST_BRIDGE
-from monitor.sources.intake.rates import rate_of
 
 RATE_TOLERANCE = 0.05  # share by which the measured rate may differ from the declared one
 _SHORTEST_GAP = 0.03  # seconds; a shorter loss is not looked for
@@ -20,6 +19,9 @@ _HISTORY_SECONDS = 5.0  # of stamps, from which jitter and rate are measured
 _MOST_LOSSES = 0.02  # share of the steps between otherwise even stamps; more long ones are a habit of the sender
 _STEP_BACK = 1.0  # seconds; more is a clock that was reset
 _LONGEST_GAP = 86_400.0  # seconds; more is a change of clock, as from the computer's to Unix time
+_BURST_STEP = 0.3  # of the sampling period; stamps that usually lie closer tell when samples arrived, not were taken
+_BETWEEN_BURSTS = 3.0  # sampling periods
+_FEWEST_BURSTS = 3
 
 
 class Clock:
@@ -177,3 +179,21 @@ class Clock:
                 f"unreliable. Check the link; if {measured:.0f} is the true rate, add --rate {measured:.0f}."
             )
             yield Trouble(RATE_MISMATCH, message if has_mismatch else "")
+
+
+def rate_of(stamps: Floats, lag: int) -> float:
+    """The samples a second, from the median span of `lag` samples. 0 if the stamps do not rise.
+
+    Where samples are stamped as each burst of them arrives, such a span is off by up to a burst. Only the last sample
+    of a burst then has a true stamp, so the rate comes from those.
+    """
+    span = float(np.median(stamps[lag:] - stamps[:-lag]))
+    steps = np.diff(stamps)
+    period = (span if span > 0 else stamps[-1] - stamps[0]) / (lag if span > 0 else len(steps))
+    ends = np.flatnonzero(steps > _BETWEEN_BURSTS * period)
+    if period > 0 and len(ends) >= _FEWEST_BURSTS and np.median(steps) < _BURST_STEP * period:
+        apart = max(1, len(ends) // 3)
+        seconds = stamps[ends[apart:]] - stamps[ends[:-apart]]
+        if seconds.min() > 0 and steps[ends].sum() > (stamps[-1] - stamps[0]) / 2:
+            return float(np.median((ends[apart:] - ends[:-apart]) / seconds))
+    return lag / span if span > 0 else 0

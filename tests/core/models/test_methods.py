@@ -9,13 +9,13 @@ import torch
 from scipy.signal import periodogram
 
 from core.errors import InputError
+from core.models.comparisons.icon_map import upper_cluster
+from core.models.comparisons.latent import Factors
+from core.models.comparisons.lstm import Lstm
+from core.models.comparisons.periodogram import HERTZ, periodograms
 from core.models.decoders.hypergraph import GraphLaplacian
-from core.models.decoders.icon_map import upper_cluster
-from core.models.decoders.lstm import Lstm
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders import Context
-from core.models.encoders.latent import Factors
-from core.models.encoders.periodogram import HERTZ, periodograms
 from core.models.encoding import Encoding
 from core.models.networks import loop
 from core.models.networks.lstm import Classifier

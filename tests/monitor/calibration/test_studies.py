@@ -9,8 +9,8 @@ import pytest
 
 from core.errors import InputError
 from core.live.events import Marker
+from monitor.calibration.from_table import open_rated
 from monitor.calibration.marked_trials import marked_rows
-from monitor.calibration.rated_data import open_rated
 from monitor.calibration.trials import load_trials
 from monitor.sources.intake.header import Overrides
 from monitor.storage.protocol_file import load_protocol

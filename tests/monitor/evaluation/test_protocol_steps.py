@@ -8,7 +8,7 @@ import pytest
 from sklearn import metrics
 from sklearn.linear_model import LogisticRegression
 
-from core.models.encoders.periodogram import HERTZ
+from core.models.comparisons.periodogram import HERTZ
 from core.progress import silent
 from monitor.evaluation.papers import eegfusenet, icon, lan2017, li2020, liang2019
 from monitor.evaluation.papers.classifying import classify, majority, nearest_neighbours, predict

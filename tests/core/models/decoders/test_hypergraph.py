@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from core.models.clustering import closest, k_means
+from core.models.comparisons.partition import GraphPartition, Partition
+from core.models.comparisons.voting import balanced_votes
 from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
-from core.models.decoders.partition import GraphPartition, Partition
 from core.models.decoders.placement import Placer, stacked
 from core.models.decoders.propagation import ALPHA, JointDecoder, Propagation
 from core.models.decoders.ridge import RIDGE, RidgeFits
-from core.models.decoders.voting import balanced_votes
 from core.models.encoded_trials import EncodedTrials
 from core.models.neighbours import nearest
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.models.decoders.lstm import Lstm
+from core.models.comparisons.latent import Latent, Pca
+from core.models.comparisons.lstm import Lstm
+from core.models.comparisons.periodogram import HERTZ, Periodogram
 from core.models.encoders import Context
-from core.models.encoders.latent import Latent, Pca
-from core.models.encoders.periodogram import HERTZ, Periodogram
 
 CONTEXT = Context(tuple("abcd"))
 

@@ -9,12 +9,12 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.dimensions import MIDDLE
 from core.models.clustering import closest, k_means
+from core.models.comparisons.voting import balanced_votes, cluster_influence, cluster_shares
 from core.models.decoders import Decoded
 from core.models.decoders.hypergraph import Field, GraphLaplacian, Hypergraph, Laplacian
 from core.models.decoders.placement import Placer, stacked
 from core.models.decoders.propagation import views
 from core.models.decoders.ridge import principal_axes
-from core.models.decoders.voting import balanced_votes, cluster_influence, cluster_shares
 from core.models.encoded_trials import EncodedTrials
 
 _LEAST_EIGENVALUE = 1e-6  # a new vertex's coordinates are divided by the eigenvalues

@@ -1,6 +1,6 @@
 """The features of the I-Con map: 14 spectral values a channel, as their change from rest.
 
-The map itself is learned from ratings, so it is in `core.models.decoders.icon_map`, and is refitted in every fold.
+The map itself is learned from ratings, so it is in `core.models.comparisons.icon_map`, and is refitted in every fold.
 """
 
 from dataclasses import dataclass

@@ -8,8 +8,8 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.dimensions import MIDDLE
 from core.models.clustering import Components, closest, k_means
+from core.models.comparisons.voting import balanced_votes, cluster_influence, cluster_shares
 from core.models.decoders import Decoded
-from core.models.decoders.voting import balanced_votes, cluster_influence, cluster_shares
 from core.models.encoded_trials import EncodedTrials
 from core.models.neighbours import squared_distances
 

@@ -8,7 +8,7 @@ import sys
 import typer
 
 from core.errors import InputError
-from monitor.cli import evaluating, examples, monitoring, people, profiles, recordings, sessions, start, ward
+from monitor.cli import evaluating, examples, flags, monitoring, people, profiles, recordings, sessions, start, ward
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's 700, it collects over and over while libraries load
 
@@ -36,7 +36,7 @@ for command in (
     sessions.export,
     ward.ward,
 ):
-    app.command()(command)
+    app.command()(flags.with_groups(command))
 app.add_typer(people.app, name="people")
 
 

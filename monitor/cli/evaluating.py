@@ -16,6 +16,7 @@ _PAPERS_WITH_ENCODER = "li2020", "eegfusenet"  # in which --encoder chooses amon
 
 
 def evaluate(
+    *,
     data: Annotated[Path, Argument(metavar="DATA", help="A trials table, or a DEAP, SEED or DREAMER folder.")],
     paper: Annotated[
         str | None,
@@ -39,10 +40,7 @@ def evaluate(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run the folds on this Dask scheduler's cluster.")
     ] = None,
-    rate: flags.Rate = None,
-    unit: flags.Unit = None,
-    channels: flags.Channels = None,
-    heart: flags.Heart = None,
+    corrections: flags.Corrections,
     scale: flags.Scale = None,
     stream: flags.XdfStream = None,
     json: flags.Json = False,
@@ -58,7 +56,6 @@ def evaluate(
     from monitor.evaluation.crossvalidation import workers
     from monitor.evaluation.output import plot_path
     from monitor.evaluation.papers.study import Study
-    from monitor.sources.intake.header import Overrides
     from monitor.storage.files import check_target, unused
     from monitor.storage.home import home
     from monitor.storage.signal_file import check_ending
@@ -70,7 +67,7 @@ def evaluate(
     if out is None:
         stem = paper if paper and paper.isalnum() else "evaluation"  # the paper's name has not been checked yet
         out = unused(home() / f"{stem}.csv")
-    overrides = Overrides(rate, unit, channels, stream, heart, scale)
+    overrides = corrections.overrides(stream, scale)
     check_ending(out, [".csv"])
     targets = out, plot_path(out)
     for target in targets:

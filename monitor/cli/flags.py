@@ -2,12 +2,19 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
 from core.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.sources.intake.header import Overrides
+    from monitor.sources.live.headset import Headset
 
 _SLOWEST = 0.01  # times real time
 _FASTEST_STREAM = 1000  # times real time, for signal that goes out over LSL
@@ -90,6 +97,95 @@ WardKey = Annotated[
 NoWardKey = Annotated[
     bool, Option("--no-ward-key", help="Use no key, though one was chosen. Beds are then open to the network.")
 ]
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """The flags that correct what a source says of itself."""
+
+    rate: Rate = None
+    unit: Unit = None
+    channels: Channels = None
+    heart: Heart = None
+
+    def overrides(self, stream: str | None = None, scale: str | None = None) -> "Overrides":
+        """These, with the choice of an XDF file's stream and the scale of a study's ratings."""
+        from monitor.sources.intake.header import Overrides
+
+        return Overrides(self.rate, self.unit, self.channels, stream, self.heart, scale)
+
+
+@dataclass(frozen=True)
+class Sender:
+    """The flags that name a headset in place of an LSL stream."""
+
+    board: Board = None
+    address: Address = None
+
+    def chosen(self, stream: str | None) -> "str | Headset | None":
+        """The headset, or else the stream. Raises InputError if the flags conflict, or there is no such board."""
+        from monitor.sources.live.headset import Headset
+
+        if stream and self.board:
+            raise InputError("--stream and --board both say where the EEG comes from. Leave one out.")
+        if self.address and not self.board:
+            raise InputError("--address says where a board is. Add --board NAME.")
+        if not self.board:
+            return stream
+        headset = Headset(self.board, self.address or "")
+        headset.kind()
+        return headset
+
+
+@dataclass(frozen=True)
+class Running:
+    """The flags of every command that runs a session."""
+
+    rules: Rules = None
+    hop: Hop = None
+    seconds: Seconds = None
+    session: Session = None
+    no_record: NoRecord = False
+
+
+@dataclass(frozen=True)
+class Showing:
+    """The flags that choose how a session is shown."""
+
+    json: Json = False
+    headless: Headless = False
+    screenshot: Screenshot = None
+    overwrite: Overwrite = False
+
+
+@dataclass(frozen=True)
+class Publishing:
+    """The flags that put a session on a ward."""
+
+    publish: Publish = None
+    ward_key: WardKey = None
+    no_ward_key: NoWardKey = False
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Make a command of a function whose parameters may be the groups above, each of which stands for its flags."""
+    own = signature(command).parameters.values()
+    groups = {each.name: each.annotation for each in own if is_dataclass(each.annotation)}
+    parameters = [
+        parameter.replace(kind=Parameter.KEYWORD_ONLY)
+        for each in own
+        for parameter in (signature(each.annotation).parameters.values() if each.name in groups else [each])
+    ]
+
+    @wraps(command)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field: values.pop(field) for field in signature(group).parameters})
+        command(**values)
+
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def parse_speed(text: str, allow_max: bool = True) -> float:

@@ -20,6 +20,7 @@ _LEARNT = 0.98  # of the untrained loss: a network that stays above it has learn
 
 
 def calibrate(
+    *,
     profile: Annotated[Path, Option(metavar="P", help="The profile to write.")],
     trials: Annotated[
         Path | None,
@@ -35,8 +36,7 @@ def calibrate(
             help="Guide a live calibration on this LSL stream; with TRIALS, which stream of an XDF file to read.",
         ),
     ] = None,
-    board: flags.Board = None,
-    address: flags.Address = None,
+    sender: flags.Sender,
     protocol: Annotated[
         Path | None,
         Option(
@@ -55,10 +55,7 @@ def calibrate(
     decoder: flags.Decoder = None,
     window: flags.Window = None,
     weights: flags.Weights = None,
-    rate: flags.Rate = None,
-    unit: flags.Unit = None,
-    channels: flags.Channels = None,
-    heart: flags.Heart = None,
+    corrections: flags.Corrections,
     scale: flags.Scale = None,
     json: flags.Json = False,
     overwrite: flags.Overwrite = False,
@@ -68,15 +65,22 @@ def calibrate(
     from monitor.calibration.from_table import calibrate_table, extend_profile
     from monitor.calibration.rounds import take_back_addition, upgrade_profile
     from monitor.cli.console import progress_bar, tell
-    from monitor.cli.senders import chosen_sender
-    from monitor.sources.intake.header import Overrides
     from monitor.storage.files import check_target
     from monitor.storage.profile_file import load_profile, save_profile
     from monitor.storage.weights_file import load_weights
 
     chosen = given(encoder=encoder, decoder=decoder, window=window)
     if upgrade or take_back is not None:
-        if trials or stream or board or protocol or add or chosen or weights or (upgrade and take_back is not None):
+        if (
+            trials
+            or stream
+            or sender.board
+            or protocol
+            or add
+            or chosen
+            or weights
+            or (upgrade and take_back is not None)
+        ):
             flag = "--upgrade" if upgrade else "--take-back"
             raise InputError(f"{flag} changes the profile and nothing else. Give it with --profile alone.")
         with progress_bar() as progress:
@@ -87,7 +91,7 @@ def calibrate(
         _print_result(result, profile, json)
         return
 
-    overrides = Overrides(rate, unit, channels, stream if trials else None, heart, scale)
+    overrides = corrections.overrides(stream if trials else None, scale)
     if add and (chosen or weights):
         unwanted = next(iter(chosen), "weights")
         raise InputError(f"--add keeps the profile's own settings. Leave out --{unwanted}.")
@@ -96,7 +100,7 @@ def calibrate(
         chosen.setdefault("encoder", network.encoder)
     settings = Settings(**chosen)
     check_target(profile, overwrite or add)
-    is_guided = bool(board or protocol or (stream and not trials))
+    is_guided = bool(sender.board or protocol or (stream and not trials))
     if bool(trials) == is_guided:
         raise InputError("Give either a trials table, or --stream NAME for a guided calibration.")
 
@@ -109,7 +113,7 @@ def calibrate(
         save_profile(result, profile, overwrite=overwrite or add)
     else:
         round_ = _round(profile, add, protocol, settings if chosen else None, weights)
-        guided = _guide(chosen_sender(stream, board, address), lan, overrides, round_)
+        guided = _guide(sender.chosen(stream), lan, overrides, round_)
         if guided is None:
             tell("Stopped. The finished trials are stored, and the same command goes on from there.")
             return

@@ -31,27 +31,23 @@ def streams(lan: flags.Lan = False, json: flags.Json = False) -> None:
 
 
 def inspect(
+    *,
     file: Annotated[Path | None, Argument(metavar="[FILE]", help="A recording, session or profile.")] = None,
     stream: Annotated[
         str | None, Option(metavar="NAME", help="An LSL stream's name or source id: live, or in an XDF file.")
     ] = None,
-    board: flags.Board = None,
-    address: flags.Address = None,
-    rate: flags.Rate = None,
-    unit: flags.Unit = None,
-    channels: flags.Channels = None,
-    heart: flags.Heart = None,
+    sender: flags.Sender,
+    corrections: flags.Corrections,
     lan: flags.Lan = False,
     json: flags.Json = False,
 ) -> None:
     """Say how a recording, session, profile or stream is understood."""
     from monitor.cli import console, json_lines
     from monitor.sources.inspection import STREAM_SECONDS, describe
-    from monitor.sources.intake.header import Overrides
     from monitor.sources.recording import open_recording
     from monitor.storage.kinds import kind_of
 
-    if (file and board) or not (file or stream or board):
+    if (file and sender.board) or not (file or stream or sender.board):
         raise InputError("Give either a file or --stream NAME or --board NAME.")
     kind = kind_of(file) if file and file.is_file() else None
     if file and kind == "profile":
@@ -61,14 +57,13 @@ def inspect(
         _inspect_weights(file, json)
         return
     if file:
-        record = describe(open_recording(file, Overrides(rate, unit, channels, stream, heart=heart)))
+        record = describe(open_recording(file, corrections.overrides(stream)))
     else:
-        from monitor.cli.senders import chosen_sender
         from monitor.sources.live import lsl_scope
         from monitor.sources.live.source import LiveSource
 
         lsl_scope.choose(lan)
-        source = LiveSource(chosen_sender(stream, board, address), Overrides(rate, unit, channels, heart=heart))
+        source = LiveSource(sender.chosen(stream), corrections.overrides())
         record = describe(source, STREAM_SECONDS)
     if json:
         json_lines.print_records([record])
@@ -100,14 +95,12 @@ def _inspect_weights(file: Path, json: bool) -> None:
 
 
 def play(
+    *,
     file: flags.File,
     name: Annotated[str, Option(metavar="NAME", help="The stream's name.")],
     speed: flags.Speed = "1",
     seconds: flags.Seconds = None,
-    rate: flags.Rate = None,
-    unit: flags.Unit = None,
-    channels: flags.Channels = None,
-    heart: flags.Heart = None,
+    corrections: flags.Corrections,
     stream: flags.XdfStream = None,
     lan: flags.Lan = False,
     json: flags.Json = False,
@@ -118,7 +111,6 @@ def play(
 
     from monitor.cli import json_lines
     from monitor.cli.console import tell
-    from monitor.sources.intake.header import Overrides
     from monitor.sources.live import lsl_scope, outlet
     from monitor.sources.recording import open_recording
 
@@ -126,7 +118,7 @@ def play(
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name.")
     pace = flags.parse_speed(speed, allow_max=False)
-    recording = open_recording(file, Overrides(rate, unit, channels, stream, heart=heart))
+    recording = open_recording(file, corrections.overrides(stream))
     layout = recording.layout
     if json:
         n_channels = len(layout.channels) + layout.has_heart

@@ -170,7 +170,7 @@ class Publishing:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Make a command of a function whose parameters may be the groups above, each of which stands for its flags."""
     own = signature(command).parameters.values()
-    groups = {each.name: each.annotation for each in own if is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {each.name: each.annotation for each in own if is_dataclass(each.annotation)}
     parameters = [
         parameter.replace(kind=Parameter.KEYWORD_ONLY)
         for each in own

@@ -73,7 +73,6 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
     press(qtbot, shell, "Start page")
     qtbot.waitUntil(lambda: len(shell.page.card.record.sessions) == 1)
     assert (shell.page.people.key, shell.page.card.record.sessions[0].emotional_alerts["distress"]) == ("P07", 1)
-    qtbot.wait(1200)
     look(qtbot, shell, "start")
 
 
@@ -148,8 +147,8 @@ def test_an_exception_that_ends_the_session_leaves_the_dashboard_up_and_sounding
     dashboard.tools.sound.play = mock.Mock()
     dashboard._feed.session.source._acquisition.failure = RuntimeError("the driver is gone")
     qtbot.waitUntil(lambda: "the driver is gone" in dashboard.banner.detail.text())
-    qtbot.wait(400)
-    assert (app.navigator.shell.page, dashboard.tools.sound.play.called) == (dashboard, True)
+    qtbot.waitUntil(lambda: dashboard._feed.is_over and dashboard.tools.sound.play.called)
+    assert app.navigator.shell.page is dashboard
     look(qtbot, app.navigator.shell, "analysis-stopped")
     press(qtbot, dashboard, "Acknowledge")
     qtbot.waitUntil(lambda: "(acknowledged)" in dashboard.banner.headline.whole)

@@ -116,7 +116,7 @@ def test_an_estimator_that_gives_nothing_is_an_alert_until_it_gives_again(profil
         def send_until(n_changes):
             while len(alerts(watcher.events, "no-estimates")) < n_changes:
                 sender.send(next(signal))
-                time.sleep(0.25)
+                time.sleep(0.25)  # the pace of a real amplifier, which the supervisor expects
 
         with mock.patch("core.live.estimator.Estimator.estimate", return_value=[]):
             send_until(1)
@@ -154,7 +154,7 @@ def test_a_live_outage_moves_the_clock_and_every_event_has_its_time_of_day(profi
     sender = Sender()
     with Watcher(sender.name, profile=profile, store=Path("s")) as watcher:
         sender.send(part(0, 2.75))  # faster than the clock, which is then read again
-        time.sleep(1.5)
+        wait_for(lambda: any(isinstance(event, Tick) and event.seconds > 1.2 for event in watcher.events))
         sender.send(part(2.75, 3))
         wait_for(lambda: any(isinstance(event, Tick) and event.time > 5.5 for event in watcher.events))
         watcher.session.request(Notice(NOW, "now"))
@@ -249,7 +249,6 @@ def test_a_reader_that_stops_reading_stops_neither_analysis_nor_recording():
     try:
         for second in range(0, 20, 2):  # far more lines than a pipe holds
             sender.send(part(second, second + 2))
-            time.sleep(0.1)
         wait_for(lambda: Path("s").exists())
         wait_for(lambda: "not-shown" in [alert.rule for alert in StoredSession(Path("s")).alerts()])
         assert max(estimate.time for estimate in StoredSession(Path("s")).estimates()) == 20

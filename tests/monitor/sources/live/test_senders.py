@@ -125,8 +125,8 @@ def test_a_wrong_declared_rate_is_an_alert_that_names_the_flag_which_mends_it(pr
         Watcher(sender.name, profile=profile) as plain,
         Watcher(sender.name, Overrides(rate=200), profile=profile) as told,
     ):
-        wait_for(lambda: all(watcher.session.source.identity for watcher in (plain, told)))
-        time.sleep(1)  # an outlet tells when one inlet has opened, but not when both have
+        # An outlet tells when one inlet has opened, but not when both have.
+        wait_for(lambda: all(watcher.session.source._acquisition.sender_name for watcher in (plain, told)))
         sender.send(samples, rate=200)
         plain.until(5.25)
         told.until(7)

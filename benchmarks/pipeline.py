@@ -35,26 +35,14 @@ from monitor.storage.signal_file import write_signal
 
 
 def iaf_features():
-    """Both get the same cleaned window in single precision. The peer's functions are called directly, its quickest way.
-
-    It has no centres of gravity, Sevcik dimension or wavelet entropies, and no second difference. Its spectral edge and
-    Katz dimension stand in for the first two, and the others are left out of its work.
-    """
-    from mne_features import univariate as peer
+    """Both get the same cleaned window in single precision."""
+    from benchmarks.peer_pipeline import library_features
 
     window = np.random.default_rng(0).normal(0, 10, (1, 32, 256)).astype(np.float32)
-    data, edges = window[0], np.array(features.band_edges(10)) * features.RESOLUTION_HZ
-    plain = "mean", "rms", "std", "variance", "line_length", "hjorth_mobility", "hjorth_complexity", "katz_fd"
-
-    def theirs():
-        peer.compute_pow_freq_bands(128, data, edges, normalize=False)
-        peer.compute_spect_edge_freq(128, data)
-        peer.compute_wavelet_coef_energy(data, "coif1")
-        for name in plain:
-            getattr(peer, f"compute_{name}")(data)
-
     with threadpool_limits(1):
-        return versus(*race(theirs, lambda: features.iaf_features(window, 10), 15, (10, 50)))
+        return versus(
+            *race(lambda: library_features(window[0]), lambda: features.iaf_features(window, 10), 15, (10, 50))
+        )
 
 
 def placement():

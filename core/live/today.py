@@ -86,6 +86,7 @@ class TodaysLevels:
         self._n_earlier_trials = len(profile.trials)  # any later ones were rated since the baseline or the start
         self._changes = QuietChanges()
         self._n_changes = 0
+        self._is_revision_due = False
         self.use_profile(profile, evidence)
 
     def use_profile(self, profile: Profile, evidence: Evidence) -> None:
@@ -119,6 +120,8 @@ class TodaysLevels:
 
     def levels(self, vectors: Floats) -> Floats:
         """The (..., n_dimensions) levels of (..., n_features) vectors, for the dimensions in `names`."""
+        if self._is_revision_due:
+            self._revise()
         return np.asarray(vectors @ self._weights.T + self._offsets)
 
     def learn(self, vector: Floats) -> None:
@@ -128,10 +131,11 @@ class TodaysLevels:
             return
         self._metric.add(change)
         self._n_changes += 1
-        if self._n_changes % _CHANGES_BETWEEN_REVISIONS == 0:
-            self._revise()
+        # It waits for the next window, since this one's hop has had the most work of all.
+        self._is_revision_due = self._n_changes % _CHANGES_BETWEEN_REVISIONS == 0
 
     def _revise(self) -> None:
+        self._is_revision_due = False
         self._weights = self._metric.weights() * self._units[:, None]
         mean_levels = self._weights @ self._means.T  # (n_dimensions, n_trials), without an offset
         self._offsets = np.array([self._offset(index, levels) for index, levels in enumerate(mean_levels)])

@@ -32,6 +32,7 @@ class Acquisition(Receiver):
 
     def __init__(self, wanted: str | None, overrides: Overrides) -> None:
         super().__init__()
+        self.has_opened = False  # an inlet, so that what is sent from then on is received
         self.followed: FollowedStream | None = None  # once the stream has been found
         self._clock_offset: float | None = None
         self._wanted = wanted
@@ -122,6 +123,7 @@ class Acquisition(Receiver):
             rate = checked_rate(header, self._overrides)
             self._read_clock(inlet)  # the first call only starts the measuring
             inlet.open_stream(_CALL_SECONDS)
+            self.has_opened = True
             return self._pull(inlet, header, rate)
         except (self._lsl.util.LostError, self._lsl.util.TimeoutError):
             return None

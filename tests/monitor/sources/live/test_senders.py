@@ -1,7 +1,5 @@
 """Real outlets that behave as real amplifiers' programs do, all carrying the same EEG."""
 
-import time
-
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
@@ -126,7 +124,7 @@ def test_a_wrong_declared_rate_is_an_alert_that_names_the_flag_which_mends_it(pr
         Watcher(sender.name, Overrides(rate=200), profile=profile) as told,
     ):
         # An outlet tells when one inlet has opened, but not when both have.
-        wait_for(lambda: all(watcher.session.source._acquisition.sender_name for watcher in (plain, told)))
+        wait_for(lambda: all(watcher.session.source._acquisition.has_opened for watcher in (plain, told)))
         sender.send(samples, rate=200)
         plain.until(5.25)
         told.until(7)

@@ -18,8 +18,19 @@ FIRST_PAGE = ROOT / "docs" / "getting-started.md"
 PAGES = [FIRST_PAGE, *(page for page in sorted((ROOT / "docs").glob("*.md")) if page != FIRST_PAGE)]
 
 
-def blocks(language):
-    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+DOCSTRING_EXAMPLES = """
+import doctest, monitor
+runner = doctest.DocTestRunner()
+for name in ["save_profile", *monitor.__all__]:  # the others open the file that the first writes
+    text = getattr(monitor, name).__doc__
+    runner.run(doctest.DocTestParser().get_doctest(text, {"monitor": monitor, "events": []}, name, None, 0))
+    assert ">>>" in text, name
+assert not runner.failures
+"""
+
+
+def blocks(language, pages=PAGES):
+    return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
 def commands():
@@ -52,11 +63,14 @@ def test_the_terminal_and_python_examples_run_on_the_example_files(monkeypatch):
     assert "Distress raised" in outputs["replay"]
     assert Path("first.pdf").read_bytes().startswith(b"%PDF")
 
-    for block in blocks("python"):
+    printed = ""
+    for block in [*blocks("python"), *blocks("python", [ROOT / "README.md"]), DOCSTRING_EXAMPLES]:
         done = subprocess.run([sys.executable, "-c", block], capture_output=True, text=True, check=False)
-        assert done.returncode == 0, done.stderr
-        if "import monitor" in block:
-            assert "distress raised" in done.stdout
+        assert done.returncode == 0, done.stdout + done.stderr
+        printed += done.stdout
+    assert "distress raised" in printed
+    assert float(re.search(r"^fusenet: (.*)", printed, re.MULTILINE)[1]) > 0.6
+    assert Path("analysis.png").exists()
 
 
 def test_every_link_between_pages_leads_to_a_file_and_a_heading():

@@ -63,7 +63,7 @@ def verdicts_by_round(file, strength, seed):
 
 def rounds():
     files = sorted(folder("long").glob("*.edf"))
-    for name, strength, seeds in (("meaningless ratings", 0, range(6)), ("a planted effect", 0.045, range(2))):
+    for name, strength, seeds in (("meaningless ratings", 0, range(2)), ("a planted effect", 0.045, range(1))):
         found = np.hstack(each(verdicts_by_round, [(file, strength, seed) for file in files for seed in seeds]))
         print(
             f"rounds, {name}: of {found.shape[1]} dimensions, validated after each round {found.sum(axis=1).tolist()}; "

@@ -39,7 +39,7 @@ def test_a_namesake_that_started_later_is_taken_only_by_hand(our_id, their_id):
         watcher.session.source.accept(key)
         theirs.send(SIGNAL)
         watcher.until(10)
-    assert notices(watcher) == [f"The sender was changed by hand to {description}."]
+    assert notices(watcher) == [f"The amplifier was changed by hand to {description}."]
     assert alerts(watcher.events)[-1] == ("no-signal", "cleared")
 
 

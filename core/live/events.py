@@ -88,7 +88,7 @@ class Alert:
     rule : str
         The name of the rule, or of the technical alert.
     kind : {"emotional", "sign", "technical"}
-    priority : {"low", "medium", "high"}
+    priority : {"low", "medium"}
     state : {"raised", "acknowledged", "cleared"}
     message : str
         What was found, and what to do.

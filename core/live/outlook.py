@@ -168,15 +168,15 @@ class _SpanMeans:
         names = list(rule.when)
         sides = list(rule.when.values())
         scales = [evidence.scales[name] for name in names]
-        signs = np.array([DIRECTIONS[side] for side in sides])
+        directions = np.array([DIRECTIONS[side] for side in sides])
         # The usual state, in points from neutral toward the rule's side.
-        self.usual = signs * [scale.usual[side] for scale, side in zip(scales, sides, strict=True)]
-        typical = signs * [scale.typical[side] for scale, side in zip(scales, sides, strict=True)]
+        self.usual = directions * [scale.usual[side] for scale, side in zip(scales, sides, strict=True)]
+        typical = directions * [scale.typical[side] for scale, side in zip(scales, sides, strict=True)]
         self.typical = np.maximum(typical - self.usual, 1e-3)
 
         noise = np.array([evidence.variance(name, span) for name in names])
         self.spreads = np.sqrt(noise + [scale.drift**2 for scale in scales])
-        correlations = evidence.correlations(names) * np.outer(signs, signs) + 1e-6 * np.eye(len(names))
+        correlations = evidence.correlations(names) * np.outer(directions, directions) + 1e-6 * np.eye(len(names))
         self._mixing = self.spreads[:, None] * np.linalg.cholesky(correlations)
 
         # An episode gives several looks, of which the best counts. That is worth about half the noise's expected peak.

@@ -1,6 +1,6 @@
 """Following one rule over time, to say when its state has come and when it has passed.
 
-A rule sees only the readings that are on screen. It averages them, and holds the means to its `Limits`, which come
+A rule sees only the readings that are on screen. It averages them, and holds the means to its `Thresholds`, which come
 either from a budget of false alerts or from the probabilities that the rule gives. Poor and outside windows are no
 evidence. They never end a state: not knowing is not recovery.
 """
@@ -38,7 +38,7 @@ def has_reached(seconds: float, limit: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Limits:
+class Thresholds:
     """When a rule's state is present, and when it has passed.
 
     `toward` takes (..., n_dimensions, 2) mean values and probabilities to how far each dimension lies toward the rule's
@@ -58,7 +58,7 @@ class Limits:
     lowest: Floats
 
 
-def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Limits:
+def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Thresholds:
     """The limits that keep false alerts to a budget, in rating points."""
     scales = [(evidence.scales[name], side) for name, side in rule.when.items()]
 
@@ -69,7 +69,7 @@ def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Limi
         ]
         return np.stack(points, axis=-1)
 
-    return Limits(
+    return Thresholds(
         toward,
         joint=lambda points: points @ criterion.weights,
         span=criterion.span,
@@ -84,22 +84,22 @@ def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Limi
     )
 
 
-def _probability_limits(rule: Rule) -> Limits:
+def _probability_limits(rule: Rule) -> Thresholds:
     """The limits that a rule gives itself, as probabilities less a half."""
-    signs = np.array([DIRECTIONS[side] for side in rule.when.values()])
+    directions = np.array([DIRECTIONS[side] for side in rule.when.values()])
     raise_at = (rule.raise_at or RELEASED_RAISE_AT) - 0.5
-    return Limits(
-        toward=lambda means: signs * (means[..., _P_HIGH] - 0.5),
+    return Thresholds(
+        toward=lambda means: directions * (means[..., _P_HIGH] - 0.5),
         joint=lambda supports: supports.min(axis=-1),
         span=rule.persist,
-        floors=np.full(len(signs), raise_at),
+        floors=np.full(len(directions), raise_at),
         threshold=raise_at,
         onset=0,
         part=_DIP_SECONDS,
         holding=rule.clear_at - 0.5,
         recent=0,
         passed=rule.clear_at - 0.5,
-        lowest=np.full(len(signs), -np.inf),
+        lowest=np.full(len(directions), -np.inf),
     )
 
 
@@ -113,7 +113,7 @@ class Watch:
         self.rule = rule = plan.rule
         limits = _budget_limits(rule, plan.criterion, evidence) if plan.criterion and evidence else None
         self._limits = limits or _probability_limits(rule)
-        self._signs = np.array([DIRECTIONS[side] for side in rule.when.values()])
+        self._directions = np.array([DIRECTIONS[side] for side in rule.when.values()])
         self._hop = hop
         self._bin_seconds = max(1.0, hop)
 
@@ -201,7 +201,7 @@ class Watch:
         # The state must have begun a whole persistence ago, and been there in each known part of it since.
         has_held = n_known[2] > 0 and (joint[2:] >= limits.holding)[n_known[2:] > 0].all()
         # What is on screen must explain the alert: both now and on average, each lane is on the rule's side.
-        is_shown = (self._signs * (np.array([latest_values, means[0, :, _VALUE]]) - MIDDLE) > 0).all()
+        is_shown = (self._directions * (np.array([latest_values, means[0, :, _VALUE]]) - MIDDLE) > 0).all()
         if is_strong and has_held and is_shown:
             self._seconds_passed = 0
             self._span_values = means[0, :, _VALUE].tolist()

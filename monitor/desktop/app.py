@@ -72,6 +72,7 @@ class App:
         self.wants_lan = False
         self._is_on_lan = is_on_lan
         self._stream: str | Headset = ""
+        self._typed_beds: dict[str, str] = {}  # by person, so that a label outlasts a calibration
         self._shared_stream = ""  # one that is in use, and that the user has said is this person's
         self._overrides = Overrides()
         self.navigator.shell.dropped.connect(self.open)
@@ -194,8 +195,10 @@ class App:
         if signs_only or (not to_calibrate and self._has_nothing_validated()):
             page.prefer_signs()
         navigator.show(page)
+        name = self.person.name
         with suppress(InputError):  # the start page says what is wrong with the record
-            page.bed.setText(load_details(self.person.name).bed)
+            page.bed.setText(self._typed_beds[name] if name in self._typed_beds else load_details(name).bed)
+        page.bed.textEdited.connect(lambda label: self._typed_beds.update({name: label}))
 
         def monitor(profile: Path | None) -> None:
             self._unless_in_use(self._stream, partial(self._monitor_live, page, profile))

@@ -1,5 +1,6 @@
 """Finding fonts on this computer for the letters that Matplotlib's own lacks, such as Chinese ones."""
 
+import logging
 from contextlib import suppress
 
 from matplotlib import font_manager
@@ -10,6 +11,7 @@ USUAL_FAMILY = "DejaVu Sans"
 
 def families_for(text: str) -> tuple[list[str], str]:
     """The font families that together can write a text, the usual one first, and the letters that none of them has."""
+    logging.getLogger(font_manager.__name__).setLevel(logging.ERROR)  # it would tell of each font that has no bold
     families = [USUAL_FAMILY]
     lacking = _lacking(
         FT2Font(font_manager.findfont(USUAL_FAMILY)), {letter for letter in text if letter.isprintable()}

@@ -122,7 +122,8 @@ def write_pdf(report: Report, out: Path, warn: Callable[[str], None]) -> None:
         for section in others:
             pages.add_table(section)
         for number, figure in enumerate(pages.figures, start=1):
-            whose = f"{_wrapped(report.title, _TITLE_CHARACTERS + 30)[0]}, {report.record.started}"
+            # The date comes first, since a name that is written from the right would turn it round.
+            whose = f"{report.record.started}, {_wrapped(report.title, _TITLE_CHARACTERS + 30)[0]}"
             margins = {(_LEFT, _HEADER, "left"): whose, (_LEFT, _FOOTER, "left"): DISCLAIMER}
             margins[_LEFT + _WIDTH, _FOOTER, "right"] = f"Page {number} of {len(pages.figures)}"
             for (x, y, side), text in margins.items():

@@ -15,6 +15,7 @@ from monitor.storage.kinds import kind_of
 
 MOST_BYTES = 64 << 20  # for tables, rules and protocols; signal files are read in blocks
 LEGACY = "cp1252"  # what text that is not Unicode is taken to be: Windows' Western code page
+_WIDE_MARKS = str.maketrans("\uff0e\uff0d", ".-")  # as East Asian keyboards type them
 _MOST_MISTAKES = 3  # that one message lists
 # The letters beyond ASCII of the languages that use that page: French, German, Spanish and Catalan, Portuguese,
 # Italian, Dutch, and the Nordic ones.
@@ -156,7 +157,7 @@ def number(text: str) -> float | None:
     if "_" in text:  # Python would read 1_2 as 12
         return None
     try:
-        return float(text.replace(",", ".").replace("\u2212", "-"))
+        return float(text.translate(_WIDE_MARKS).replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return None
 

@@ -36,6 +36,7 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
     volunteer.off = []
     qtbot.waitUntil(lambda: "Every electrode is good" in check.electrodes.verdict.text())
 
+    qtbot.keyClicks(check.bed, "Bed 4")
     guided = begin_calibration(qtbot, shell, STUDY)
     for _ in STUDY:
         do_trial(qtbot, guided, volunteer, STUDY)
@@ -48,6 +49,8 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
 
     press(qtbot, shell, "Go on to monitor")
     page(qtbot, shell, SignalCheck).baseline.setChecked(False)
+    assert shell.page.bed.text() == "Bed 4"
+    shell.page.bed.clear()
     press(qtbot, shell, "Monitor P07")
     dashboard = page(qtbot, shell, Dashboard)
     volunteer.state = DISTRESS

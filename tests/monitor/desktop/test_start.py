@@ -127,7 +127,7 @@ def test_a_folder_is_tried_first_and_plays_in_the_window_of_the_participant_s_sc
     qtbot.keyClicks(dialog.person, "P07")
     press(qtbot, dialog, "Folder")
     choose_file(dialog, folder)
-    dialog.encoder.setCurrentText("IAF features")
+    dialog.encoder.setCurrentText("IAF features alone")
     press(qtbot, dialog, "Go on", QPushButton)
     broken = ["brief.avi", "torn.jpg", "torn.mp4", "torn.wav"]
     assert sorted(path.name for path in folder.iterdir() if path.name in dialog.problem.text()) == broken

@@ -70,7 +70,7 @@ class Clinic:
         """From the signal check, through monitoring, to the start page. Gives the rules in force."""
         page(self.qtbot, self.shell, SignalCheck).baseline.setChecked(False)
         self.volunteer.state = state
-        self.press("Monitor")
+        self.shell.page.monitor.click()
         dashboard = page(self.qtbot, self.shell, Dashboard)
         self.qtbot.waitUntil(lambda: dashboard.board.time > seconds, timeout=30_000)
         rules = dashboard.board.setup.rules
@@ -133,7 +133,7 @@ def first_visits(clinic, qtbot, data):
     page(qtbot, clinic.shell, Result)
     look(qtbot, clinic.shell, "result-none")
     assert not any(verdict.validated for verdict in load_profile(data / f"{BO}.profile").verdicts.values())
-    clinic.press("Go on to monitor")
+    clinic.press("Monitor signs only")
     clinic.monitor(CONTENT)
 
     clinic.admit(CY)

@@ -72,7 +72,7 @@ class App:
         self.wants_lan = False
         self._is_on_lan = is_on_lan
         self._stream: str | Headset = ""
-        self._typed_beds: dict[str, str] = {}  # by person, so that a label outlasts a calibration
+        self._typed_bed: str | None = None  # since the start page, so that a label outlasts a calibration
         self._shared_stream = ""  # one that is in use, and that the user has said is this person's
         self._overrides = Overrides()
         self.navigator.shell.dropped.connect(self.open)
@@ -83,6 +83,7 @@ class App:
 
     def start(self) -> None:
         """Go to the start page."""
+        self._typed_bed = None
         page = Start(str(home().absolute()), self._is_on_lan)
         self.navigator.leave()
         self.navigator.show(page, takes_files=True)
@@ -195,10 +196,9 @@ class App:
         if signs_only or (not to_calibrate and self._has_nothing_validated()):
             page.prefer_signs()
         navigator.show(page)
-        name = self.person.name
         with suppress(InputError):  # the start page says what is wrong with the record
-            page.bed.setText(self._typed_beds[name] if name in self._typed_beds else load_details(name).bed)
-        page.bed.textEdited.connect(lambda label: self._typed_beds.update({name: label}))
+            page.bed.setText(load_details(self.person.name).bed if self._typed_bed is None else self._typed_bed)
+        page.bed.textEdited.connect(self._keep_bed)
 
         def monitor(profile: Path | None) -> None:
             self._unless_in_use(self._stream, partial(self._monitor_live, page, profile))
@@ -221,6 +221,9 @@ class App:
                 navigator.complain(feed.failure)
 
         timer = navigator.every(_WATCH_MILLISECONDS, watch)
+
+    def _keep_bed(self, label: str) -> None:
+        self._typed_bed = label
 
     def _has_nothing_validated(self) -> bool:
         """Whether the person has a profile from which no emotional alert can come."""

@@ -70,7 +70,7 @@ class Clinic:
         """From the signal check, through monitoring, to the start page. Gives the rules in force."""
         page(self.qtbot, self.shell, SignalCheck).baseline.setChecked(False)
         self.volunteer.state = state
-        self.shell.page.monitor.click()
+        self.press(self.shell.page.monitor.text())
         dashboard = page(self.qtbot, self.shell, Dashboard)
         self.qtbot.waitUntil(lambda: dashboard.board.time > seconds, timeout=30_000)
         rules = dashboard.board.setup.rules

@@ -22,7 +22,7 @@ def _clinic(n_people, profile, session):
     for number in range(n_people):
         if number % 2 == 0:
             save_profile(profile, folder / f"P{number:03}.profile")
-        set_person(session, f"P{number:03}")
+        set_person(session, f"P{number - 1:03}", f"P{number:03}")
         for day in range(10):
             shutil.copy(session, folder / f"2026-01-1{day}-100000-P{number:03}.session")
     return folder

@@ -114,3 +114,9 @@ def _owner(session: Path) -> str:
         dated = _DATED_SESSION.fullmatch(session.name)
         name = (dated and dated[1]) or ""
     return re.sub(r"[/\\\0]", "_", name)
+
+
+def sessions_of(name: str) -> list[Path]:
+    """The session files of a named person. There are none for no name, since such sessions may be anyone's."""
+    person = everyone().get(name) if name else None
+    return list(person.sessions) if person else []

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from core.errors import InputError
 from core.status.handover import HANDOVER_SECONDS, Handover, ShiftLog
-from monitor.people.directory import everyone
+from monitor.people.directory import sessions_of
 from monitor.storage.session_reader import StoredSession
 
 
@@ -32,8 +32,7 @@ class EarlierShift:
         since = datetime.now() - timedelta(seconds=HANDOVER_SECONDS)
         found = []
         with suppress(InputError, OSError):
-            person = everyone().get(self._person) if self._person else None  # sessions without a name may be anyone's
-            for path in person.sessions if person else ():
+            for path in sessions_of(self._person):
                 if path.resolve() != self._present and path.stat().st_mtime > since.timestamp():
                     found.append((path.stat().st_mtime, _handover_of(path)))
         self._handovers = [handover for _, handover in sorted(found, key=lambda each: -each[0])]

@@ -10,7 +10,7 @@ from core.live.events import Estimate
 from core.live.rules import Rule
 from core.live.sign_watch import count_alerts
 from core.status.wording import duration
-from monitor.people.directory import everyone
+from monitor.people.directory import sessions_of
 from monitor.storage.session_reader import StoredSession
 
 _MOST_SECONDS = 12 * 3600  # of the latest sessions
@@ -47,8 +47,7 @@ class PastSigns:
     def _read(self) -> None:
         stored = []
         with suppress(InputError):
-            person = everyone().get(self._person) if self._person else None  # sessions without a name may be anyone's
-            for path in person.sessions if person else ():
+            for path in sessions_of(self._person):
                 with suppress(InputError):
                     stored.append(StoredSession(path))
         seconds = 0.0

@@ -10,9 +10,8 @@ from typing import Self
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.errors import InputError, listed
-from monitor.storage.text import number
+from monitor.storage.text import BLANKS, number
 
-BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}  # ways of leaving a cell empty
 _RANGE = re.compile(r"([-\u2212]?\d+(?:\.\d+)?)\s*(?:-|\u2013|\.\.+|to|:|,)\s*([-+]?\d+(?:\.\d+)?)")
 _FEWEST_TO_QUESTION = 6  # ratings
 

@@ -16,6 +16,7 @@ from monitor.storage.kinds import kind_of
 MOST_BYTES = 64 << 20  # for tables, rules and protocols; signal files are read in blocks
 LEGACY = "cp1252"  # what text that is not Unicode is taken to be: Windows' Western code page
 _WIDE_MARKS = str.maketrans("\uff0e\uff0d", ".-")  # as East Asian keyboards type them
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}  # ways of leaving a cell empty
 _MOST_MISTAKES = 3  # that one message lists
 # The letters beyond ASCII of the languages that use that page: French, German, Spanish and Catalan, Portuguese,
 # Italian, Dutch, and the Nordic ones.

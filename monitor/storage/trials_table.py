@@ -21,8 +21,8 @@ from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.live.items import Source
 from monitor.storage.kinds import kind_of
-from monitor.storage.ratings import BLANKS, RatingsReader, Scale
-from monitor.storage.text import LEGACY, number, read_text, split_rows
+from monitor.storage.ratings import RatingsReader, Scale
+from monitor.storage.text import BLANKS, LEGACY, number, read_text, split_rows
 
 Locator: TypeAlias = Callable[[str, str], Path]  # finds the file that a cell names, given the cell and its place
 

@@ -11,11 +11,11 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError, listed
 from monitor.sources.files.reader import BLOCK_VALUES, Chunk, Pause, RowMarker
-from monitor.sources.files.text_format import EMPTY, SNIFF_LINES, find_delimiter, fit_to_width, is_comment, sniff
+from monitor.sources.files.text_format import SNIFF_LINES, find_delimiter, fit_to_width, is_comment, sniff
 from monitor.sources.files.text_layouts import with_known_layout
 from monitor.sources.files.text_time import read_time
 from monitor.sources.intake.header import Header
-from monitor.storage.text import encoding_of, number, split_line
+from monitor.storage.text import BLANKS, encoding_of, number, split_line
 
 _Line: TypeAlias = tuple[int, str]  # its number from 1, for messages, and its text
 
@@ -149,7 +149,7 @@ class TextReader:
         """The number in a cell, or NaN for an empty one. Raises InputError, naming the place, for anything else."""
         if (value := number(cell)) is not None:
             return value
-        if cell.lower() in EMPTY:
+        if cell.lower() in BLANKS:
             return np.nan
         raise InputError(f'{self._path}, line {line_number}, column {column + 1}: "{cell[:40]}" is not a number.')
 
@@ -160,4 +160,4 @@ def _codes(cell: str) -> list[str]:
 
 
 def _is_marker(cell: str) -> bool:
-    return cell.lower() not in {*EMPTY, "nan"} and number(cell) != 0
+    return cell.lower() not in BLANKS and number(cell) != 0

@@ -13,10 +13,9 @@ from core.signal.montage import site
 from monitor.sources.files.text_time import TimeColumn, find_time, read_time
 from monitor.sources.intake.layout import MOST_COLUMNS
 from monitor.sources.intake.units import unit_name
-from monitor.storage.text import number, split_line
+from monitor.storage.text import BLANKS, number, split_line
 
 SNIFF_LINES = 4000  # at the start of a file, from which its format is worked out
-EMPTY = {"", "na", "n/a", "#n/a", "null", "none", "-"}  # ways of writing a missing value
 _PREAMBLE_LINES = 100  # the samples must begin within so many lines, not counting comments and blank ones
 _DELIMITER_LINES = 50  # on which the delimiters are tried
 _PROBE_ROWS = 200  # at most, spread over the samples, to tell which columns hold numbers
@@ -111,7 +110,7 @@ def fit_to_width(cells: list[str], width: int) -> list[str]:
 
 
 def _is_words(cell: str) -> bool:
-    return cell.lower() not in {*EMPTY, "nan"} and math.isnan(read_time(cell))
+    return cell.lower() not in BLANKS and math.isnan(read_time(cell))
 
 
 def _is_whole(cell: str) -> bool:
@@ -176,7 +175,7 @@ def _first_sample_line(path: Path, rows: dict[int, list[str]], usual_width: int)
 
 def _is_heading(cells: Sequence[str]) -> bool:
     """Whether a row names the columns: in words, or as 0, 1, 2, ..., the way data frames and some amplifiers do."""
-    filled = [cell for cell in cells if cell.lower() not in {*EMPTY, "nan"}]
+    filled = [cell for cell in cells if cell.lower() not in BLANKS]
     numbers = [cell for cell in filled if not math.isnan(read_time(cell))]
     counts_up = any(numbers == [str(value) for value in range(first, first + len(numbers))] for first in (0, 1))
     return counts_up or len(numbers) < len(filled) / 2

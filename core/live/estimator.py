@@ -126,6 +126,11 @@ class Estimator:
         for row in range(len(vectors)):
             self._measure_noise(decoded, row)
 
+    def catch_up(self) -> None:
+        """Do now what the next window would otherwise wait for. No result depends on whether this is called."""
+        if self._today:
+            self._today.catch_up()
+
     def forget(self) -> None:
         """Drop the smoothed readings and the recent windows, when they no longer lead up to what comes next."""
         self._smoothed.clear()

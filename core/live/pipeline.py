@@ -260,6 +260,8 @@ class Pipeline:
         events: list[Event] = []
         if len(windows):
             self._latest_states = windows.states[-1]
+        elif self.estimator:
+            self.estimator.catch_up()
         if self._wants_traces and filtered.shape[1]:
             windower = self._windower
             events.append(self._tracer.trace(windower.analysed, windower.unfiltered, filtered, self._latest_states))

@@ -86,11 +86,12 @@ class TodaysLevels:
         self._n_earlier_trials = len(profile.trials)  # any later ones were rated since the baseline or the start
         self._changes = QuietChanges()
         self._n_changes = 0
-        self._is_revision_due = False
+        self._waiting_change: Floats | None = None  # found, but not yet in the metric
         self.use_profile(profile, evidence)
 
     def use_profile(self, profile: Profile, evidence: Evidence) -> None:
         """Go on with a profile whose trials have changed. What the session has taught is kept."""
+        self.catch_up()
         self._profile = profile
         self._evidence = evidence
         self.names = list(profile.hypergraphs)
@@ -109,6 +110,7 @@ class TodaysLevels:
 
     def begin_at_rest(self) -> None:
         """From now on, the zero vector is the rest that was just taken."""
+        self.catch_up()
         self._has_baseline = True
         self._n_earlier_trials = len(self._profile.trials)
         self.forget_past()
@@ -120,22 +122,25 @@ class TodaysLevels:
 
     def levels(self, vectors: Floats) -> Floats:
         """The (..., n_dimensions) levels of (..., n_features) vectors, for the dimensions in `names`."""
-        if self._is_revision_due:
-            self._revise()
+        self.catch_up()
         return np.asarray(vectors @ self._weights.T + self._offsets)
 
     def learn(self, vector: Floats) -> None:
-        """Take in a window, a calibration hop after the last."""
-        change = self._changes.add(vector, self._weights)
-        if change is None:
+        """Take in a window, a calibration hop after the last. The costly part is left for `catch_up`."""
+        self.catch_up()
+        self._waiting_change = self._changes.add(vector, self._weights)
+
+    def catch_up(self) -> None:
+        """Finish learning from the last window. Called between two windows, this keeps it from delaying an estimate."""
+        if self._waiting_change is None:
             return
-        self._metric.add(change)
+        self._metric.add(self._waiting_change)
+        self._waiting_change = None
         self._n_changes += 1
-        # It waits for the next window, since this one's hop has had the most work of all.
-        self._is_revision_due = self._n_changes % _CHANGES_BETWEEN_REVISIONS == 0
+        if self._n_changes % _CHANGES_BETWEEN_REVISIONS == 0:
+            self._revise()
 
     def _revise(self) -> None:
-        self._is_revision_due = False
         self._weights = self._metric.weights() * self._units[:, None]
         mean_levels = self._weights @ self._means.T  # (n_dimensions, n_trials), without an offset
         self._offsets = np.array([self._offset(index, levels) for index, levels in enumerate(mean_levels)])

@@ -22,11 +22,11 @@ from core.calibration.fitting import calibrate
 from core.live.events import Alert, Estimate, Setup
 from core.live.rules import Rule
 from core.live.technical import UNLIKE_PROFILE
-from core.models.encoders import Context
 from core.models.settings import Settings
 from core.status.history import History
 from monitor.session.plan import Plan
 from monitor.sources.recording import open_recording
+from monitor.storage.weights_file import encoder_context
 
 # Name: the folder of the background, and the shape and the strength of what is planted in it.
 PLANTINGS = {
@@ -63,7 +63,7 @@ def calibrated(person):
     corners = person.rng.permutation(np.resize([(1, 1), (1, -1), (-1, 1), (-1, -1)], (N_TRIALS, 2)))
     ratings = 5 + corners * person.rng.integers(2, 5, corners.shape)
     stretches, _ = person.sitting(0, PLANTED, ratings, REST_SECONDS, TRIAL_SECONDS)
-    return calibrate(stretches, Settings(), Context(person.channels))
+    return calibrate(stretches, Settings(), encoder_context(person.channels))
 
 
 def setup_of(events, time=0):

@@ -72,9 +72,9 @@ def method_variant():
         yield
 
 
-def _projection_alone(together, coordinates, read=JointDecoder.read):
+def _projection_alone(decoder, coordinates, read=JointDecoder.read):
     """A window's score is its place along the learned direction, and the hyperedges have no say."""
-    return [replace(decoded, scores=decoded.linear) for decoded in read(together, coordinates)]
+    return [replace(decoded, scores=decoded.linear) for decoded in read(decoder, coordinates)]
 
 
 def fitted(rows, settings=None):

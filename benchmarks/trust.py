@@ -14,7 +14,6 @@ from core.calibration.additions import add_trials
 from core.calibration.fitting import calibrate, encode_trials, usable
 from core.dimensions import DIMENSIONS
 from core.live.events import Estimate
-from core.models.encoders import Context
 from core.models.settings import Settings
 from monitor.calibration.trials import load_trials
 from monitor.demo.participant import calibrate_participant
@@ -23,6 +22,7 @@ from monitor.sources.datasets import by_subject
 from monitor.sources.intake.header import Overrides
 from monitor.sources.simulator import Participant
 from monitor.storage.trials_table import read_table
+from monitor.storage.weights_file import encoder_context
 
 ROUNDS = (12, 4), (2, 6), (6, 2), (2, 6), (6, 2)  # the high and the low trials of each
 
@@ -56,7 +56,7 @@ def verdicts_by_round(file, strength, seed):
         if profile:
             profile = add_trials(profile, encode_trials(profile.extractor, usable(stretches)[0]))
         else:
-            profile = calibrate(stretches, Settings(), Context(person.channels))
+            profile = calibrate(stretches, Settings(), encoder_context(person.channels))
         validated.append([profile.verdicts[name].validated for name in names])
     return validated
 

@@ -22,16 +22,15 @@ class SignWatch:
         self._hop = hop
         self._absent = 0.0  # seconds in a row within the limits
         self._forget()
-        self._last_known = 0.0
-        self._latest = Estimate(0, "good", {})
+        self.latest_known = Estimate(0, "good", {})  # the last estimate that had all of the rule's signs
 
     @property
     def message(self) -> str:
         """What a raised alert says: the limit, and what was measured."""
-        signs = self._latest.signs or {}
+        signs = self.latest_known.signs or {}
         parts = []
         for name, limit in self._limits.items():
-            rest = f" ({self._latest.signs_at_rest[name]:.3g} at rest)" if limit.is_relative else ""
+            rest = f" ({self.latest_known.signs_at_rest[name]:.3g} at rest)" if limit.is_relative else ""
             parts.append(f"{signs[name]:.3g} {SIGNS[name].unit}{rest}")
         condition = self.rule.condition
         measured = f"It was {' and '.join(parts)} when this alert began."
@@ -45,10 +44,9 @@ class SignWatch:
         ]
         if None in passes:
             return None
-        if estimate.time - self._last_known > _FORGET_SECONDS + self._hop:
+        if estimate.time - self.latest_known.time > _FORGET_SECONDS + self._hop:
             self._forget()
-        self._last_known = estimate.time
-        self._latest = estimate
+        self.latest_known = estimate
         holds = all(passes)
         if len(self._held) == self._held.maxlen:
             self._n_held -= self._held[0]
@@ -94,7 +92,7 @@ def count_alerts(rule: Rule, estimates: Iterable[Estimate], hop: float) -> tuple
     is_raised = False
     for estimate in estimates:
         finding = watch.observe(estimate)
-        seconds += hop * (watch._latest is estimate)
+        seconds += hop * (watch.latest_known is estimate)
         n_alerts += finding == "present" and not is_raised
         is_raised = finding == "present" if finding else is_raised
     return n_alerts, seconds

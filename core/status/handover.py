@@ -60,8 +60,8 @@ class ShiftLog:
         while self._runs and self._runs[0][1] < time - HANDOVER_SECONDS:
             self._runs.popleft()
 
-    def handover(self, name: str, now: float, when: Callable[[float], str]) -> Handover:
-        """Sum up the hours before `now`. `when` writes one of the bed's times for the reader."""
+    def handover(self, name: str, now: float, when: Callable[[float], str], has_ended: bool = False) -> Handover:
+        """Sum up the hours before `now`, at which the session may have ended. `when` writes a time for the reader."""
         since = max(self._start, now - HANDOVER_SECONDS)
         seconds: Counter[str] = Counter()
         for start, end, state in self._runs:
@@ -72,7 +72,7 @@ class ShiftLog:
             f"{REASON_WORDS[state]} {duration(time)}" for state, time in seconds.most_common() if time >= 1
         )
 
-        entries = [_entry(episode, now, when) for episode in reversed(self.alerts.episodes)]
+        entries = [_entry(episode, now, when, has_ended) for episode in reversed(self.alerts.episodes)]
         entries.sort(key=lambda entry: not entry.needs_attention)
         n_waiting = sum(entry.needs_attention for entry in entries)
         count = {0: "No alerts", 1: "1 alert"}.get(len(entries), f"{len(entries)} alerts")
@@ -81,7 +81,7 @@ class ShiftLog:
         return Handover(name, f"{summary} Not watched: {reasons}." if reasons else summary, tuple(entries))
 
 
-def _entry(episode: Episode, now: float, when: Callable[[float], str]) -> Entry:
+def _entry(episode: Episode, now: float, when: Callable[[float], str], has_ended: bool) -> Entry:
     responses = [
         f"{'Seen after it ended' if each.late else 'Acknowledged'}{responded_by(each)} at {when(each.time)}"
         + (f": {each.note}" if each.note else "")
@@ -90,6 +90,8 @@ def _entry(episode: Episode, now: float, when: Callable[[float], str]) -> Entry:
     is_raised = episode.end is None and [episode.alert, *episode.responses][-1].state == "raised"
     if not responses:
         responses = ["NOT SEEN" if is_raised or episode.is_unseen else "Ended by itself"]
-    lasted = duration(episode.end_or(now) - episode.alert.time) + (", still up" if episode.end is None else "")
+    lasted = duration(episode.end_or(now) - episode.alert.time)
+    if episode.end is None:
+        lasted += ", up at the end" if has_ended else ", still up"
     name = title(episode.alert.rule)
     return Entry(when(episode.alert.time), name, lasted, "; ".join(responses), is_raised or episode.is_unseen)

@@ -90,7 +90,7 @@ def load_trials(
     The channels are those of the first file, unless given, and `keeps_tense` is the Windower's. Raises InputError for
     a row that its recording cannot supply, and for too many channels or windows.
     """
-    rows, warnings = _without_short_baselines(rows, window)
+    rows, warnings = without_short_baselines(rows, window)
     row_files = [row.file.resolve() for row in rows]  # only to tell files apart: a link may lead away from its set
     files = list(dict.fromkeys(row_files))
     file_of_row = numbered(row_files)
@@ -126,7 +126,7 @@ def load_trials(
     return Material(stretches, channels or (), simulated, (*dict.fromkeys(warnings), *overlap_warnings))
 
 
-def _without_short_baselines(rows: Sequence[Row], window: float) -> tuple[Sequence[Row], list[str]]:
+def without_short_baselines(rows: Sequence[Row], window: float) -> tuple[Sequence[Row], list[str]]:
     """Leave out the baselines that may hold no whole window, such as a second before each stimulus, with a warning."""
     shortest = window + calibration_hop(window)
     is_short = [row.trial.is_baseline and (row.duration or math.inf) < shortest for row in rows]

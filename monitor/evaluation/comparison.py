@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from core.arrays import Floats, numbered
-from core.calibration.fitting import Stretch, calibration_hop
+from core.calibration.fitting import Stretch
 from core.calibration.permutation import follows_order, refitted_p
 from core.calibration.profile import Trial
 from core.calibration.sittings import sitting_numbers
@@ -17,7 +17,7 @@ from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
 from core.signal.windowing import Windows
-from monitor.calibration.trials import Material, load_trials
+from monitor.calibration.trials import Material, load_trials, without_short_baselines
 from monitor.evaluation.crossvalidation import UNDECIDED, Tested, run_folds
 from monitor.evaluation.folds import Fold, make_folds, units
 from monitor.evaluation.scores import Score, figures
@@ -48,18 +48,13 @@ def materials(data: DataSet, split: str, window: float, overrides: Overrides, pr
 def _whole_data_set(data: DataSet, window: float, overrides: Overrides, progress: Progress) -> Material:
     """Every sitting, thinned to fit in memory, on the channels of the first."""
     n_sittings = len(data.sittings)
-    shortest_rest = window + calibration_hop(window)  # `load_trials` may refuse less
     stretches: list[Stretch] = []
     channels = None
     warnings: list[str] = []
     simulated = False
     for index in range(n_sittings):
         progress("Reading", index, n_sittings)
-        rows = [
-            row
-            for row in data.rated(index, baselines=True)
-            if not row.trial.is_baseline or (row.duration or 0) >= shortest_rest
-        ]
+        rows, _ = without_short_baselines(data.rated(index, baselines=True), window)  # no warning for each sitting
         material = load_trials(rows, window, overrides, channels=channels)
         channels = material.channels
         warnings += material.warnings

@@ -1,13 +1,12 @@
 """The part of a person's handover that lies before the present session, in those that they have stored."""
 
-import threading
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from core.errors import InputError
 from core.status.handover import HANDOVER_SECONDS, Handover, ShiftLog
+from monitor.people.background import BackgroundRead
 from monitor.people.directory import sessions_of
 from monitor.storage.session_reader import StoredSession
 
@@ -18,24 +17,21 @@ class EarlierShift:
     def __init__(self, person: str, present: Path | None) -> None:
         self._person = person
         self._present = present and present.resolve()
-        self._handovers: list[Handover] = []
-        self._reader: threading.Thread | None = None
+        self._handovers = BackgroundRead(self._read)
 
     def handovers(self) -> list[Handover]:
         """A handover for each such session, the latest first."""
-        if self._reader is None:
-            self._reader = threading.Thread(target=self._read, name="earlier shift", daemon=True)
-            self._reader.start()
-        return [Handover("Earlier sessions", "Reading\u2026", ())] if self._reader.is_alive() else self._handovers
+        handovers = self._handovers.result()
+        return [Handover("Earlier sessions", "Reading\u2026", ())] if handovers is None else handovers
 
-    def _read(self) -> None:
+    def _read(self) -> list[Handover]:
         since = datetime.now() - timedelta(seconds=HANDOVER_SECONDS)
         found = []
         with suppress(InputError, OSError):
             for path in sessions_of(self._person):
                 if path.resolve() != self._present and path.stat().st_mtime > since.timestamp():
                     found.append((path.stat().st_mtime, _handover_of(path)))
-        self._handovers = [handover for _, handover in sorted(found, key=lambda each: -each[0])]
+        return [handover for _, handover in sorted(found, key=lambda each: -each[0])]
 
 
 def _handover_of(path: Path) -> Handover:
@@ -53,6 +49,5 @@ def _handover_of(path: Path) -> Handover:
         return f"{day_clock.at(time) or datetime.min + timedelta(seconds=time):%H:%M:%S}"
 
     name = f"Earlier session, {when(0)} to {when(stored.seconds)}" + ", SIMULATED" * stored.layout.simulated
-    entries = shift.handover(name, stored.seconds, when).entries
-    ended = tuple(replace(each, lasted=each.lasted.replace("still up", "up at the end")) for each in entries)
-    return Handover(name, coverage.sentences(), ended)
+    entries = shift.handover(name, stored.seconds, when, has_ended=True).entries
+    return Handover(name, coverage.sentences(), entries)

@@ -19,6 +19,7 @@ from gui.theme import MUTED, Card, Label, column
 _STEADY_WINDOWS = 16
 _MENDED_SHARE = 0.125
 _USABLE_FAULTS = {"tense", "mains"}
+_NO_HEART_LEAD = "No ECG or pulse lead was found. If there is one, give its name as \u201cHeart lead\u201d."
 
 
 class Electrodes(Card):
@@ -58,14 +59,16 @@ class Electrodes(Card):
             self.verdict.show_text(self._verdict(faults))
         else:
             self.verdict.show_text("No signal" if has_ended or self.board.alerts else "Connecting\u2026")
-        self.heart.show_text(self._heart_text() if is_live else "")
+        self.heart.show_text(self._heart_text() if is_live and self._has_heart else "")
         advice = self._advice_text(faults)
         if advice != self.advice.toPlainText():  # setting it again would lose the user's place in it
             self.advice.setPlainText(advice)
 
+    @property
+    def _has_heart(self) -> bool:
+        return bool(self.board.setup and self.board.setup.has_heart)
+
     def _heart_text(self) -> str:
-        if not (self.board.setup and self.board.setup.has_heart):
-            return "No ECG or pulse lead was found. If there is one, give its name as \u201cHeart lead\u201d."
         if HEART_RATE in self.board.signs:
             return f"\u2713 Heart lead: {self.board.signs[HEART_RATE]:.0f} beats a minute"
         if self.board.time < SPAN_SECONDS + 2:
@@ -100,4 +103,6 @@ class Electrodes(Card):
                 paragraphs.append(f"{', '.join(channels)}: {fault_words(fault)}. {remedy}")
         paragraphs += [alert.message for alert in self.board.alerts if alert.rule != "poor-signal"]
         paragraphs += self._warnings
+        if self.board.latest and not self._has_heart:
+            paragraphs.append(_NO_HEART_LEAD)
         return "\n".join(flags_as_fields(paragraph) for paragraph in paragraphs)

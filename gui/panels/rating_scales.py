@@ -22,8 +22,9 @@ _WORDS = {
 _RATINGS = range(int(LOWEST), int(HIGHEST) + 1)
 # Each scale has three rows of the grid: its pictograms, its buttons, and a gap.
 _ROWS_PER_SCALE = 3
-_QUESTION_COLUMN = 0
-_LOW_ANCHOR_COLUMN = 1  # the buttons follow, each as many columns on as its rating
+_POINTER_COLUMN = 0
+_QUESTION_COLUMN = 1
+_LOW_ANCHOR_COLUMN = 2  # the buttons follow, each as many columns on as its rating
 _HIGH_ANCHOR_COLUMN = _LOW_ANCHOR_COLUMN + len(_RATINGS) + 1
 # A pictogram is drawn around the origin in a square of this side, and then scaled to its widget.
 _PICTOGRAM_SIDE = 44
@@ -133,6 +134,7 @@ class Scales(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._groups: dict[str, QButtonGroup] = {}  # a button's id is its rating
         self._questions: list[Label] = []
+        self._pointers: list[Label] = []
         self._current = 0  # the index of the scale that keys act on
         grid = QGridLayout(self)
         grid.setSpacing(4)
@@ -146,9 +148,12 @@ class Scales(QWidget):
         gap_row = picture_row + 2
 
         question, low, high = _WORDS[name]
-        question_label = sized(Label(question, size=16, bold=True, wrap=True), width=250)
+        question_label = sized(Label(question, size=16, bold=True, wrap=True), width=230)
         self._questions.append(question_label)
-        name_label = Label(f"     {name}", size=12, tint=DIMENSION[name])
+        pointer = fixed(Label(size=16), width=18)
+        self._pointers.append(pointer)
+        name_label = Label(name, size=12, tint=DIMENSION[name])
+        grid.addWidget(pointer, button_row, _POINTER_COLUMN)
         grid.addWidget(question_label, button_row, _QUESTION_COLUMN)
         grid.addWidget(name_label, picture_row, _QUESTION_COLUMN, Qt.AlignmentFlag.AlignBottom)
         grid.addWidget(Label(low, size=14, tint=MUTED), button_row, _LOW_ANCHOR_COLUMN, Qt.AlignmentFlag.AlignRight)
@@ -183,12 +188,10 @@ class Scales(QWidget):
     def _go_to_scale(self, wanted: int) -> None:
         """Make the scale of this index current, or the nearest that there is, and point at its question."""
         self._current = min(max(wanted, 0), len(DIMENSIONS) - 1)
-        for index, name in enumerate(DIMENSIONS):
-            question, _, _ = _WORDS[name]
-            if index == self._current:
-                self._questions[index].show_text(f"\u25b6 {question}", TEXT)
-            else:
-                self._questions[index].show_text(f"    {question}", MUTED)
+        for index, (pointer, question) in enumerate(zip(self._pointers, self._questions, strict=True)):
+            is_current = index == self._current
+            pointer.show_text("\u25b6" if is_current else "")
+            question.show_text(question.text(), TEXT if is_current else MUTED)
         self.changed.emit()
 
     @property

@@ -103,9 +103,10 @@ def test_a_new_source_of_noise_is_learnt_and_then_moves_the_lane_less(profile):
     assert learning.std() < 0.9 * frozen.std()
 
 
-def test_what_is_learnt_and_foretold_does_not_depend_on_chunk_size(profile):
+@pytest.mark.parametrize("size", [97, 41], ids=["a window in every chunk", "chunks between the windows"])
+def test_what_is_learnt_and_foretold_does_not_depend_on_chunk_size(profile, size):
     signal = with_new_noise(eeg(160, lambda time: DISTRESS if time > 100 else NEUTRAL), 12)
-    whole, cut = (pushed(profile, signal, size, baseline=20) for size in (10**9, 97))
+    whole, cut = (pushed(profile, signal, each, baseline=20) for each in (10**9, size))
     assert [(type(event), event.time) for event in cut] == [(type(event), event.time) for event in whole]
     assert sum(isinstance(event, Setup) for event in whole) > 1
     np.testing.assert_allclose(values(cut, "valence"), values(whole, "valence"), atol=0.01)

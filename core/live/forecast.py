@@ -1,9 +1,8 @@
 """Keeping the rules' thresholds and outlooks up to date as a session shows how noisy it is, and as its hours pass."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Collection, Sequence
-
-import numpy as np
 
 from core.arrays import Floats
 from core.calibration.evidence import Conditions, Evidence
@@ -41,7 +40,7 @@ class Forecast:
 
     def count_until_review(self, times: Floats) -> int:
         """How many of the windows that end at these times come before the next review: all, or up to the first due."""
-        return min(len(times), int(np.searchsorted(times, self.next_review)) + 1)
+        return min(len(times), bisect_left(times.tolist(), self.next_review) + 1)
 
     def review(self, time: float) -> bool:
         """If a review is due, say whether the conditions have moved away from those that were planned for."""

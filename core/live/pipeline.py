@@ -1,6 +1,6 @@
 """Samples in, events out. It owns no thread, no clock and no I/O, so chunk size and speed change nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -274,17 +274,22 @@ class Pipeline:
             windows = self._continue_baseline(self._baseline, windows, events)
             if len(windows) < n_waiting:
                 events += self._report_identity(events[-1].time, identity_changes)
-        while len(windows):
-            # A review reads what the windows so far have taught, so later ones must wait for it.
-            n_before_review = self._forecast.count_until_review(windows.times) if self._forecast else len(windows)
-            for estimate in self._estimate(windows[:n_before_review]):
+        for batch in self._between_reviews(windows):
+            for estimate in self._estimate(batch):
                 events.append(estimate)
                 events += self.alerts.observe(estimate)
                 events += self._report_identity(estimate.time, identity_changes)
             if self._forecast and self._forecast.review(estimate.time):
                 events += self._plan_rules(estimate.time, is_unasked=True)
-            windows = windows[n_before_review:]
         return events
+
+    def _between_reviews(self, windows: Windows) -> Iterator[Windows]:
+        """Cut a batch where a review falls due. It reads what the windows so far have taught, so later ones wait."""
+        while self._forecast and (count := self._forecast.count_until_review(windows.times)) < len(windows):
+            yield windows[:count]
+            windows = windows[count:]
+        if len(windows):
+            yield windows
 
     def _report_identity(self, time: float, changes: Mapping[float, Likeness]) -> list[Event]:
         """Raise or clear the alert about whose EEG this is, or ask, if the window that ends now changed that."""

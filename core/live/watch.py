@@ -61,13 +61,14 @@ class Thresholds:
 def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Thresholds:
     """The limits that keep false alerts to a budget, in rating points."""
     scales = [(evidence.scales[name], side) for name, side in rule.when.items()]
+    directions = np.array([DIRECTIONS[side] for _, side in scales])
+    usual = np.array([scale.usual[side] for scale, side in scales])
 
     def toward(means: Floats) -> Floats:
-        points = [
-            DIRECTIONS[side] * (np.interp(means[..., index, _VALUE], scale.response, POINTS) - scale.usual[side])
-            for index, (scale, side) in enumerate(scales)
-        ]
-        return np.stack(points, axis=-1)
+        points = np.empty(means.shape[:-1])
+        for index, (scale, _) in enumerate(scales):
+            points[..., index] = np.interp(means[..., index, _VALUE], scale.response, POINTS)
+        return np.asarray(directions * (points - usual))
 
     return Thresholds(
         toward,
@@ -156,7 +157,7 @@ class Watch:
             self._open_readings.append([number for each in readings for number in (each.value, each.p_high)])
         if self._bin_of(estimate.time + self._hop) == number or not self._open_readings:
             return None
-        latest_values = np.array(self._open_readings[-1][::2])
+        latest_values = self._open_readings[-1][::2]
         self._close_bin()
         return self._judge(latest_values)
 
@@ -186,7 +187,7 @@ class Watch:
         self._last_closed = self._open_bin
         self._open_readings = []
 
-    def _judge(self, latest_values: Floats) -> Finding:
+    def _judge(self, latest_values: Sequence[float]) -> Finding:
         limits = self._limits
         totals = np.array(self._totals)
         newest = len(totals) - 1
@@ -198,11 +199,7 @@ class Watch:
 
         known_share = min(1.0, n_known[0] / (_LEAST_KNOWN * self._starts[0]))
         is_strong = known_share * joint[0] >= limits.threshold and (known_share * toward[0] >= limits.floors).all()
-        # The state must have begun a whole persistence ago, and been there in each known part of it since.
-        has_held = n_known[2] > 0 and (joint[2:] >= limits.holding)[n_known[2:] > 0].all()
-        # What is on screen must explain the alert: both now and on average, each lane is on the rule's side.
-        is_shown = (self._directions * (np.array([latest_values, means[0, :, _VALUE]]) - MIDDLE) > 0).all()
-        if is_strong and has_held and is_shown:
+        if is_strong and self._has_held(joint[2:], n_known[2:]) and self._is_shown(latest_values, means[0, :, _VALUE]):
             self._seconds_passed = 0
             self._span_values = means[0, :, _VALUE].tolist()
             return "present"
@@ -212,3 +209,11 @@ class Watch:
             return None
         self._seconds_passed += self._bin_seconds
         return "passed" if has_reached(self._seconds_passed, self.rule.clear_after) else None
+
+    def _has_held(self, joint: Floats, n_known: Floats) -> bool:
+        """Whether the state was there at its onset, the first of these stretches, and in each known part since."""
+        return bool(n_known[0] > 0 and (joint >= self._limits.holding)[n_known > 0].all())
+
+    def _is_shown(self, latest_values: Sequence[float], span_values: Floats) -> bool:
+        """Whether the screen would explain an alert: both now and on average, each lane is on the rule's side."""
+        return bool((self._directions * (np.array([latest_values, span_values]) - MIDDLE) > 0).all())

@@ -68,12 +68,16 @@ class Windows:
 
     def usable(self) -> Self:
         """Keep the windows that have enough good channels to give an estimate."""
-        return self[~self.are_poor] if self.are_poor.any() else self
+        return self[~self.are_poor] if self._has_poor else self
 
     @cached_property
     def are_poor(self) -> Bools:
         """Which windows have too many bad channels for that."""
         return is_poor(self.states)
+
+    @cached_property
+    def _has_poor(self) -> bool:
+        return any(self.are_poor.tolist())
 
 
 def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:

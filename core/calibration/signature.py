@@ -19,8 +19,7 @@ import numpy as np
 
 from core.arrays import Floats, thinned
 from core.models.encoders.bands import band_powers
-from core.models.encoders.covariance import BANDS_HZ, band_covariances
-from core.models.encoders.scaling import in_batches
+from core.models.encoders.covariance import BANDS_HZ, cosine_covariances
 from core.signal.spectrum import cosines
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
@@ -34,15 +33,17 @@ _PERSON_DISTANCE = 0.3  # beyond sampling noise; on real EEG a person's other ru
 _MOST_WINDOWS = 2000
 
 
-def window_shapes(windows: Floats) -> Floats:
-    """Each band's covariance without its size, as (n_windows, n_bands, n_channels, n_channels), of cleaned windows."""
-    covariances = band_covariances(windows, _BANDS_HZ)
-    return np.asarray(covariances / np.einsum("wbii->wb", covariances)[..., None, None])
+def shapes_and_spectra(windows: Floats) -> tuple[Floats, Floats]:
+    """Describe cleaned windows in the two ways by which people are told apart.
 
-
-def window_spectra(windows: Floats) -> Floats:
-    """Each channel's log spectrum, as (n_windows, n_channels, n_frequencies), of cleaned windows."""
-    return np.asarray(np.log(band_powers(cosines(windows), _SPECTRUM_HZ) + _LEAST_POWER))
+    The shapes, (n_windows, n_bands, n_channels, n_channels), are each band's covariance without its size. The spectra,
+    (n_windows, n_channels, n_frequencies), are logarithms of power.
+    """
+    coefficients = cosines(windows)
+    covariances = cosine_covariances(coefficients, _BANDS_HZ)
+    shapes = covariances / np.einsum("wbii->wb", covariances)[..., None, None]
+    spectra = np.log(band_powers(coefficients, _SPECTRUM_HZ) + _LEAST_POWER)
+    return shapes, spectra
 
 
 def windows_in_block(spacing: float) -> int:
@@ -59,7 +60,7 @@ class Block:
 
     @classmethod
     def of(cls, shapes: Floats, spectra: Floats) -> Self:
-        """Sum up the `window_shapes` and `window_spectra` of its windows."""
+        """Sum up the `shapes_and_spectra` of its windows."""
         spectrum = np.median(spectra, axis=0)
         return cls(shapes.mean(axis=0), spectrum - spectrum.mean(axis=1, keepdims=True))
 
@@ -89,7 +90,7 @@ class Signature:
         parts = [windows[start : start + size] for start in starts if start + size <= len(windows)]
         if len(parts) < 3:
             return None
-        blocks = [Block.of(in_batches(window_shapes, part), window_spectra(part)) for part in parts]
+        blocks = [Block.of(*shapes_and_spectra(part)) for part in parts]
         mean = Block.mean(blocks)
         unlimited = cls(mean.shape, np.inf)
         # A block lies nearer to a mean that includes it than a new one will.

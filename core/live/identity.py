@@ -17,8 +17,7 @@ from core.calibration.signature import (
     SPECTRUM_LIMIT,
     Block,
     Signature,
-    window_shapes,
-    window_spectra,
+    shapes_and_spectra,
     windows_in_block,
 )
 from core.dimensions import MIDDLE
@@ -70,10 +69,8 @@ class IdentityWatch:
         due_rows = [row for row, time in enumerate(usable.times.tolist()) if self._spacing.takes(time)]
         if not (due_rows and self._signatures):
             return {}
-        due = usable[np.array(due_rows)]
-        cleaned = self._cleaner.apply(due.signal, due.states)
-        shapes = window_shapes(cleaned)
-        spectra = window_spectra(cleaned)
+        due = usable.rows(due_rows)
+        shapes, spectra = shapes_and_spectra(self._cleaner.apply(due.signal, due.states))
         changes = {}
         for time, shape, spectrum in zip(due.times.tolist(), shapes, spectra, strict=True):
             self._windows.append((shape, spectrum))

@@ -84,8 +84,7 @@ class SignMeter:
         due_rows = [row for row, time in enumerate(times) if not are_poor[row] and self._spacing.takes(time)]
         measured = {}  # by row, the powers and the times of blinks
         if due_rows:
-            due = windows if len(due_rows) == len(windows) else windows[np.array(due_rows)]
-            powers, blinks = self._instrument.measure(due)
+            powers, blinks = self._instrument.measure(windows.rows(due_rows))
             measured = dict(zip(due_rows, zip(powers.tolist(), blinks, strict=True), strict=True))
 
         results: list[dict[str, float] | None] = []

@@ -66,18 +66,18 @@ class Windows:
             np.concatenate([part.heart_rates for part in parts]),
         )
 
+    def rows(self, rows: Sequence[int]) -> Self:
+        """Keep the windows at these rising indices. If that is all of them, as it mostly is live, nothing is copied."""
+        return self if len(rows) == len(self) else self[np.array(rows, int)]
+
     def usable(self) -> Self:
         """Keep the windows that have enough good channels to give an estimate."""
-        return self[~self.are_poor] if self._has_poor else self
+        return self.rows([row for row, is_poor in enumerate(self.are_poor.tolist()) if not is_poor])
 
     @cached_property
     def are_poor(self) -> Bools:
         """Which windows have too many bad channels for that."""
         return is_poor(self.states)
-
-    @cached_property
-    def _has_poor(self) -> bool:
-        return any(self.are_poor.tolist())
 
 
 def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> Ints:

@@ -10,6 +10,7 @@ counts x itself, whose value is not known: in the degree alone, it would pull th
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -103,7 +104,8 @@ class Placer:
     def _squared_distances(self, points: Floats) -> Floats:
         """In units of each space's scale (Eq. 20)."""
         differences = self._vertices - (points / self._scales).astype(np.float32)[..., None]
-        return np.asarray(np.square(differences, out=differences).sum(axis=2))
+        by_dimension = np.square(differences, out=differences).transpose(2, 0, 1, 3)
+        return np.asarray(reduce(np.add, by_dimension))  # quicker than `sum` over so short an axis
 
 
 def stacked(spaces: Sequence[Floats]) -> Floats:

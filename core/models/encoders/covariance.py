@@ -18,10 +18,11 @@ _MOST_WINDOWS = 2000  # averaged for the reference
 
 def band_covariances(windows: Floats, bands: Bands = BANDS_HZ) -> Floats:
     """The channels' covariance in each band, shrunk by FLOOR: (n_windows, n_bands, n_channels, n_channels) in uV^2."""
-    return _covariances(cosines(windows), bands)
+    return cosine_covariances(cosines(windows), bands)
 
 
-def _covariances(coefficients: Floats, bands: Bands) -> Floats:
+def cosine_covariances(coefficients: Floats, bands: Bands) -> Floats:
+    """The `band_covariances` of windows whose `cosines` are at hand."""
     n_windows, n_channels, n_samples = coefficients.shape
     transposed = coefficients.swapaxes(1, 2).copy()  # of a matrix with its own view, NumPy takes a slower product
     covariances = np.empty((n_windows, len(bands), n_channels, n_channels), coefficients.dtype)
@@ -60,4 +61,4 @@ class Covariance:
 
     def encode_cosines(self, coefficients: Floats) -> Floats:
         """See `Spectral`."""
-        return tangent_vectors(_covariances(coefficients, BANDS_HZ), self.whitening)
+        return tangent_vectors(cosine_covariances(coefficients, BANDS_HZ), self.whitening)

@@ -25,7 +25,7 @@ def _flat_features(windows: Floats, iaf: float, log: bool) -> Floats:
     """The features of all channels in one row a window: (n_windows, n_channels * 33)."""
     features = iaf_features(windows, iaf)
     if log:
-        features[..., _IS_MAGNITUDE] = np.log(features[..., _IS_MAGNITUDE] + _LEAST_MAGNITUDE)
+        np.log(features + _LEAST_MAGNITUDE, out=features, where=_IS_MAGNITUDE)
     return features.reshape(len(windows), -1)
 
 

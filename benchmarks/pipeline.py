@@ -135,17 +135,21 @@ def heart():
 
 
 def hours():
-    """Eight hours through the pipeline alone. The ratio is the CPU for the last hour over that for the first."""
-    monitor, signal = Pipeline(profile_of(), PERSON.channels, PERSON.rate), simulated(PERSON, 600).T.astype(float)
-    costs, memory = [], []
+    """Eight hours through the pipeline alone. The ratio is its time after that over a new pipeline's in its first hour.
+
+    The two are timed in turns, since a shared machine's speed changes from one minute to the next.
+    """
+    profile, signal = profile_of(), simulated(PERSON, 600).T.astype(float)
+    old = Pipeline(profile, PERSON.channels, PERSON.rate)
+    memory = []
     with threadpool_limits(1):
         for _ in range(8):
-            start = time.thread_time()
             for _ in range(6):
-                monitor.push(signal)
-            costs.append((time.thread_time() - start) / (3600 / HOP_SECONDS))
+                old.push(signal)
             memory.append(resident_megabytes())
-    return {"ratio": costs[-1] / costs[0], "memory_ratio": memory[-1] / memory[0], "hop_ms": 1e3 * median(costs)}
+        new = Pipeline(profile, PERSON.channels, PERSON.rate)
+        late, early = race(lambda: old.push(signal), lambda: new.push(signal), 5)
+    return {"ratio": late / early, "memory_ratio": memory[-1] / memory[0], "hop_ms": 1e3 * late * HOP_SECONDS / 600}
 
 
 def replay():

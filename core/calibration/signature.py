@@ -19,7 +19,7 @@ import numpy as np
 
 from core.arrays import Floats, thinned
 from core.models.encoders.bands import band_powers
-from core.models.encoders.covariance import BANDS_HZ, cosine_covariances
+from core.models.encoders.covariance import BANDS_HZ, band_covariances
 from core.signal.spectrum import cosines
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
@@ -40,7 +40,7 @@ def shapes_and_spectra(windows: Floats) -> tuple[Floats, Floats]:
     (n_windows, n_channels, n_frequencies), are logarithms of power.
     """
     coefficients = cosines(windows)
-    covariances = cosine_covariances(coefficients, _BANDS_HZ)
+    covariances = band_covariances(coefficients, _BANDS_HZ)
     shapes = covariances / np.einsum("wbii->wb", covariances)[..., None, None]
     spectra = np.log(band_powers(coefficients, _SPECTRUM_HZ) + _LEAST_POWER)
     return shapes, spectra

@@ -136,6 +136,11 @@ def setbacks(before: Profile, after: Profile) -> list[str]:
     return [f"Addition {number} made the profile worse: {'; '.join(losses)}. You can take it back."]
 
 
+def directions_of(rule: Rule) -> Floats:
+    """For each of a rule's dimensions, 1 if it watches the high side and -1 if the low."""
+    return np.array([DIRECTIONS[side] for side in rule.when.values()])
+
+
 def _contradiction(rule: Rule, evidence: Evidence | None) -> str:
     """Say so if a rule needs two dimensions to part that always went together in calibration."""
     if evidence is None:
@@ -168,7 +173,7 @@ class _SpanMeans:
         names = list(rule.when)
         sides = list(rule.when.values())
         scales = [evidence.scales[name] for name in names]
-        directions = np.array([DIRECTIONS[side] for side in sides])
+        directions = directions_of(rule)
         # The usual state, in points from neutral toward the rule's side.
         self.usual = directions * [scale.usual[side] for scale, side in zip(scales, sides, strict=True)]
         typical = directions * [scale.typical[side] for scale, side in zip(scales, sides, strict=True)]

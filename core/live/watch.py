@@ -17,8 +17,8 @@ from core.arrays import Floats
 from core.calibration.evidence import POINTS, Evidence
 from core.dimensions import MIDDLE
 from core.live.events import Estimate
-from core.live.outlook import Criterion, RulePlan
-from core.live.rules import DIRECTIONS, RELEASED_RAISE_AT, Rule
+from core.live.outlook import Criterion, RulePlan, directions_of
+from core.live.rules import RELEASED_RAISE_AT, Rule
 
 Finding: TypeAlias = Literal["present", "passed"] | None
 
@@ -61,7 +61,7 @@ class Thresholds:
 def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Thresholds:
     """The limits that keep false alerts to a budget, in rating points."""
     scales = [(evidence.scales[name], side) for name, side in rule.when.items()]
-    directions = np.array([DIRECTIONS[side] for _, side in scales])
+    directions = directions_of(rule)
     usual = np.array([scale.usual[side] for scale, side in scales])
 
     def toward(means: Floats) -> Floats:
@@ -87,7 +87,7 @@ def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Thre
 
 def _probability_limits(rule: Rule) -> Thresholds:
     """The limits that a rule gives itself, as probabilities less a half."""
-    directions = np.array([DIRECTIONS[side] for side in rule.when.values()])
+    directions = directions_of(rule)
     raise_at = (rule.raise_at or RELEASED_RAISE_AT) - 0.5
     return Thresholds(
         toward=lambda means: directions * (means[..., _P_HIGH] - 0.5),
@@ -114,7 +114,7 @@ class Watch:
         self.rule = rule = plan.rule
         limits = _budget_limits(rule, plan.criterion, evidence) if plan.criterion and evidence else None
         self._limits = limits or _probability_limits(rule)
-        self._directions = np.array([DIRECTIONS[side] for side in rule.when.values()])
+        self._directions = directions_of(rule)
         self._hop = hop
         self._bin_seconds = max(1.0, hop)
 

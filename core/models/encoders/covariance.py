@@ -16,13 +16,11 @@ BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 _MOST_WINDOWS = 2000  # averaged for the reference
 
 
-def band_covariances(windows: Floats, bands: Bands = BANDS_HZ) -> Floats:
-    """The channels' covariance in each band, shrunk by FLOOR: (n_windows, n_bands, n_channels, n_channels) in uV^2."""
-    return cosine_covariances(cosines(windows), bands)
+def band_covariances(coefficients: Floats, bands: Bands = BANDS_HZ) -> Floats:
+    """The channels' covariance in each band, from the windows' `cosines`.
 
-
-def cosine_covariances(coefficients: Floats, bands: Bands) -> Floats:
-    """The `band_covariances` of windows whose `cosines` are at hand."""
+    It is (n_windows, n_bands, n_channels, n_channels) in uV^2, shrunk by FLOOR.
+    """
     n_windows, n_channels, n_samples = coefficients.shape
     transposed = coefficients.swapaxes(1, 2).copy()  # of a matrix with its own view, NumPy takes a slower product
     covariances = np.empty((n_windows, len(bands), n_channels, n_channels), coefficients.dtype)
@@ -52,7 +50,7 @@ class Covariance:
 
     @classmethod
     def _referenced_to(cls, windows: Floats) -> Self:
-        covariances = in_batches(band_covariances, thinned(windows, _MOST_WINDOWS))
+        covariances = in_batches(lambda batch: band_covariances(cosines(batch)), thinned(windows, _MOST_WINDOWS))
         return cls(whitening_of(covariances.mean(axis=0, dtype=float)))
 
     def encode(self, windows: Floats) -> Floats:
@@ -61,4 +59,4 @@ class Covariance:
 
     def encode_cosines(self, coefficients: Floats) -> Floats:
         """See `Spectral`."""
-        return tangent_vectors(cosine_covariances(coefficients, BANDS_HZ), self.whitening)
+        return tangent_vectors(band_covariances(coefficients), self.whitening)

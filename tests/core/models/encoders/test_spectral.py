@@ -9,6 +9,7 @@ from core.models.encoders.covariance import band_covariances
 from core.models.encoders.logarithm import logarithm
 from core.models.encoders.tangent import SHRINKAGE
 from core.models.encoding import Encoding
+from core.signal.spectrum import cosines
 
 WINDOWS = (np.random.default_rng(0).normal(size=(5, 5)) @ np.random.default_rng(1).normal(size=(40, 5, 256))).astype(
     np.float32
@@ -24,7 +25,7 @@ def test_differential_entropy_of_a_tone_is_in_its_band():
 
 def test_a_tangent_vector_is_as_long_as_the_riemannian_distance():
     encoder = Encoding.fit(WINDOWS, "covariance", CONTEXT).encoders[0]
-    matrices = band_covariances(WINDOWS).astype(float)
+    matrices = band_covariances(cosines(WINDOWS)).astype(float)
     ratios = np.array([eigvalsh(matrix, mean) for matrix, mean in zip(matrices[0], matrices.mean(axis=0), strict=True)])
     shrunk = (1 - SHRINKAGE) * ratios + SHRINKAGE * ratios.mean(axis=1, keepdims=True)
     assert np.linalg.norm(encoder.encode(WINDOWS[:1])) == pytest.approx(np.linalg.norm(np.log(shrunk)), rel=1e-4)

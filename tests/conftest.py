@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Two workers' outlets can fill the default 32 ports, and an outlet beyond the range cannot be found.
 _LOOPBACK = """
 [ports]
 IPv6 = disable
+PortRange = 128
 [lab]
 KnownPeers = {127.0.0.1}
 [multicast]

@@ -6,6 +6,7 @@ from typing import Protocol
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Estimate, Event, Notice, Trace
+from core.live.plans import RulePlan
 from core.live.rules import Rule
 from core.status.coverage import Coverage, WatchLog
 from core.status.day_clock import DayClock
@@ -41,8 +42,8 @@ class Feed(Protocol):
     def stranger(self) -> tuple[str, str] | None:
         """The key and description of a sender that has the lost one's name, but may be another person's."""
 
-    def sign_history(self, rule: Rule) -> str | None:
-        """Say how often a rule on signs would have fired in the person's stored sessions; None until that is known."""
+    def past_alerts(self, plan: RulePlan) -> str | None:
+        """Say how often a rule would have fired in the person's stored sessions; None until that is known."""
 
     def earlier_handovers(self) -> list[Handover]:
         """What happened in the person's other sessions of the last hours."""
@@ -88,6 +89,12 @@ class Controls(Protocol):
 
     def cancel_baseline(self) -> None:
         """Give up the baseline in progress, and go on as before it."""
+
+    def keep_earlier_rest(self) -> None:
+        """Drop the latest baseline, and go back to the rest before it."""
+
+    def rate_baseline(self, ratings: Mapping[str, float]) -> None:
+        """Say how the person felt during the latest baseline, by dimension. No ratings stand for calm."""
 
     def hold_stretch(self) -> None:
         """Set the last stretch of signal aside, for `rate` to use however long the rating takes."""

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QLabel,
     QLayout,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -265,6 +266,16 @@ def panel(*parts: Part, spacing: int = 4, margin: int = 8) -> QFrame:
     frame = Card()
     frame.setLayout(column(*parts, spacing=spacing, margin=margin))
     return frame
+
+
+def scrolled(content: QWidget) -> QScrollArea:
+    """Put a widget in an area without a frame or a colour of its own, which scrolls if it is too long."""
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setWidget(content)
+    area.viewport().setAutoFillBackground(False)
+    content.setAutoFillBackground(False)
+    return area
 
 
 def heading(text: str) -> Label:

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from unittest import mock
 
 import mne
@@ -17,6 +17,7 @@ import pylsl
 
 from core.live.events import Alert, Estimate
 from core.live.items import Samples
+from core.live.rules import BUILT_IN
 from core.signal.montage import CAPS
 from monitor.cli import main
 from monitor.session.plan import Plan
@@ -30,6 +31,7 @@ RATE = 256
 PERSON = Participant(3, CHANNELS, RATE, effect=1.5, bursts_per_minute=0)
 NEUTRAL, DISTRESS, CONTENT = (5, 5, 5, 5), (8, 2, 7, 7), (2, 8, 7, 7)
 STUDY = [(8, 2), (2, 8), (2, 2), (8, 8), (2, 8), (8, 2), (8, 8), (2, 2), (8, 2), (2, 2), (2, 8), (8, 8)]
+QUICK_RULES = (replace(BUILT_IN[0], persist=10),)  # for a distress alert from a short signal
 COMMAND = [sys.executable, "-m", "monitor"]
 
 

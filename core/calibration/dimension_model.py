@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, logit
 
 from core.arrays import Bools, Floats
 from core.calibration.validation import Verdict
@@ -19,6 +19,7 @@ SMOOTHING_SECONDS = 3.0  # time constant of the exponential smoothing
 COVERAGE = 0.8  # share of held-out ratings that the uncertainty band holds
 _LEAST_SLOPE = 0.05  # keeps a score's sign while its probability stays within 0.49 to 0.51
 _GREATEST_SLOPE = 8.0
+_SUREST = 0.99  # probability
 _GAIN_LIMITS = 0.05, 2.0
 _RESPONSE_SDS = 4.0  # of the calibration's levels, on each side of their mean
 _N_RESPONSE_LEVELS = 65
@@ -104,6 +105,21 @@ class DimensionModel:
         """Put a leaning on the 1-9 scale."""
         reach = self.high_reach if leaning > 0 else self.low_reach
         return min(HIGHEST, max(LOWEST, MIDDLE + leaning * reach))
+
+    def reach(self, side: str) -> float:
+        """How far from the middle the typical rating on the "low" or the "high" side lies."""
+        return self.high_reach if side == "high" else self.low_reach
+
+    def value_at(self, p_high: float) -> float:
+        """The value on the 1-9 scale at which a high rating has this probability."""
+        return self.value(float(self.leaning(np.array(logit(p_high) / self.slope))))
+
+    def score_at(self, value: float) -> float:
+        """The decoder's score that reads as a value. Scores without degree come only so near a typical rating."""
+        leaning = (value - MIDDLE) / self.reach("high" if value > MIDDLE else "low")
+        if self.gain is None:
+            return float(logit(np.clip((1 + leaning) / 2, 1 - _SUREST, _SUREST)) / self.slope)
+        return leaning / self.gain
 
     def band(self, value: float) -> tuple[float, float]:
         """The lower and upper end of the uncertainty band around a value, kept within the scale."""

@@ -29,6 +29,7 @@ from core.models.metric import Metric
 from core.models.settings import Settings
 from core.progress import Progress, silent
 from core.signal.muscle import muscle_level
+from core.signal.quality import mostly_bad
 from core.signal.spatial import Cleaner
 from core.signal.windowing import Windows
 
@@ -103,6 +104,9 @@ def fit_extractor(
     rests = [windows for trial, windows in stretches if trial.is_baseline]
     if rests:  # the last is the reference for a session that takes no baseline of its own
         encoding = encoding.recentred(_cleaned(cleaner, rests[-1]), rests[-1].heart_rates)
+    reference_states = rests[-1].states if rests else np.concatenate([windows.states for _, windows in stretches])
+    known_rates = rests[-1].heart_rates[~np.isnan(rests[-1].heart_rates)] if rests else np.zeros(0)
+    is_one_person = len({trial.subject for trial, _ in stretches}) == 1
     extractor = FeatureExtractor(
         context.channels,
         settings.window,
@@ -111,6 +115,8 @@ def fit_extractor(
         encoding,
         relative_to_rest=bool(rests),
         keeps_tense=True,
+        faulty_at_rest=mostly_bad(context.channels, reference_states),
+        heart_rate_at_rest=float(np.median(known_rates)) if is_one_person and len(known_rates) else None,
     )
     return _balance_encoders(extractor, encode_trials(extractor, stretches, context.progress))
 

@@ -55,6 +55,9 @@ class FeatureExtractor:
     encoding: Encoding
     relative_to_rest: bool  # whether vectors are centred on a baseline, and not on the calibration's mean
     keeps_tense: bool = False  # see `Windower`
+    # Of the rest on which vectors are centred, or of all trials if there was none. Not in formats 1 to 3.
+    faulty_at_rest: tuple[str, ...] = ()  # the channels that were bad for most of it
+    heart_rate_at_rest: float | None = None  # only of one person's rest
 
     @property
     def uses_heart(self) -> bool:

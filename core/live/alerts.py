@@ -4,17 +4,15 @@ An emotional or sign alert comes from a rule, and is about the person. A technic
 of those are judged here from the windows, and the others are reported from outside the pipeline.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from core.calibration.evidence import Evidence
 from core.errors import listed
 from core.live.events import Alert, AlertKind, Estimate
-from core.live.outlook import RulePlan
+from core.live.plans import RulePlan
 from core.live.rules import Priority, Rule
-from core.live.sign_watch import LostSigns, SignWatch
 from core.live.technical import OUTSIDE, POOR_SIGNAL, SIGN_LOST
-from core.live.watch import Watch, has_reached
+from core.live.watch import Gauges, Watch, has_reached
 from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE, SIGNS
 
@@ -24,9 +22,10 @@ _POOR_SECONDS = 5.0  # of poor windows raise POOR_SIGNAL
 _OUTSIDE_SECONDS = 10.0  # of windows unlike calibration raise OUTSIDE
 _RECOVERY_SECONDS = 2.0  # in a row without such windows clear either
 _FORGET_SECONDS = 10.0  # so long without a window, and their count starts again
+_LOST_SECONDS = 20.0  # without a sign, after which that is an alert. A blink rate or a heart rate takes 10 s to come.
 
 _OUTSIDE_ADVICE = (
-    "The EEG is unlike anything in calibration, so estimates are unreliable. Check the cap or take a baseline."
+    "Look at the person, and then at the cap. The EEG is unlike anything in calibration, so estimates are unreliable."
 )
 
 
@@ -55,6 +54,24 @@ class _Count:
             self.absent = 0
 
 
+class _LostSigns:
+    """Knows which signs have been unknown for long. Time in which the EEG is poor counts only for the heart."""
+
+    def __init__(self, hop: float) -> None:
+        self._hop = hop
+        self._unknown_seconds: dict[str, float] = {}
+
+    def observe(self, estimate: Estimate, needed: Iterable[str]) -> list[str]:
+        """Take the next estimate, and name those of the `needed` signs that are lost."""
+        seconds = {}
+        for name in needed:
+            if name not in (estimate.signs or {}):
+                is_explained = estimate.quality == "poor" and SIGNS[name].is_of_eeg  # by `poor-signal`
+                seconds[name] = self._unknown_seconds.get(name, 0) + (0 if is_explained else self._hop)
+        self._unknown_seconds = seconds
+        return [name for name, unknown in seconds.items() if has_reached(unknown, _LOST_SECONDS)]
+
+
 class Alerts:
     """Decides when alerts are raised and cleared, and knows whose conditions are `active`, by name.
 
@@ -65,17 +82,33 @@ class Alerts:
     def __init__(self, hop: float) -> None:
         self.active: dict[str, Alert] = {}
         self._hop = hop
-        self._watches: dict[str, Watch | SignWatch] = {}  # of the active rules, by name
-        self._lost_signs = LostSigns(hop)
+        self._watches: dict[str, Watch] = {}  # of the active rules, by name
+        self._gauges = Gauges(hop)
+        self._lost_signs = _LostSigns(hop)
         self._needed_signs: dict[str, str] = {}  # by sign, what follows from losing it
         self._counts = {POOR_SIGNAL: _Count(), OUTSIDE: _Count()}
 
-    def configure(self, time: float, plans: Sequence[RulePlan], evidence: Evidence | None = None) -> list[Alert]:
-        """Put rules in force. Alerts of rules that can no longer fire, or mean another state, are withdrawn."""
-        watches = {plan.rule.name: self._watch_for(plan, evidence) for plan in plans if not plan.obstacle}
-        self._needed_signs = _needed_signs([watch.rule for watch in watches.values()], evidence)
-        states = {name: watch.rule.when for name, watch in watches.items()}
-        dropped = [name for name, watch in self._watches.items() if states.get(name) != watch.rule.when]
+    @property
+    def limits(self) -> dict[str, dict[str, float]]:
+        """Where the limits stood at the last estimate: by dimension or sign, the nearest on each side that has one."""
+        nearest: dict[str, dict[str, float]] = {}
+        for watch in self._watches.values():
+            for name, edge in watch.edges.items():
+                limit = watch.plan.limits[name]
+                sides = nearest.setdefault(name, {})
+                if limit.side not in sides or limit.is_beyond(sides[limit.side], edge):
+                    sides[limit.side] = round(edge, 2)
+        return nearest
+
+    def configure(self, time: float, plans: Sequence[RulePlan], needs_heart: bool = False) -> list[Alert]:
+        """Put rules in force. Alerts of rules that can no longer fire, or mean another state, are withdrawn.
+
+        With `needs_heart`, the estimates themselves rest on the heart rate.
+        """
+        watches = {plan.rule.name: self._watch_for(plan) for plan in plans if not plan.obstacle}
+        self._needed_signs = _needed_signs([watch.plan.rule for watch in watches.values()], needs_heart)
+        states = {name: watch.plan.rule.when for name, watch in watches.items()}
+        dropped = [name for name, watch in self._watches.items() if states.get(name) != watch.plan.rule.when]
         self._watches = watches
 
         cleared = []
@@ -83,15 +116,17 @@ class Alerts:
             cleared += self.clear(time, name)
         return [replace(alert, note=WITHDRAWN_NOTE, withdrawn=True) for alert in cleared]
 
-    def _watch_for(self, plan: RulePlan, evidence: Evidence | None) -> Watch | SignWatch:
+    def _watch_for(self, plan: RulePlan) -> Watch:
         """Follow a rule. If it is unchanged, what has been seen of it so far still counts."""
-        earlier = self._watches.get(plan.rule.name)
-        if plan.rule.limits:
-            return earlier if earlier and earlier.rule == plan.rule else SignWatch(plan.rule, self._hop)
-        watch = Watch(plan, evidence, self._hop)
-        if isinstance(earlier, Watch):
-            watch.take_over(earlier)
+        watch = self._watches.get(plan.rule.name)
+        if watch is None or watch.plan.rule != plan.rule:
+            return Watch(plan, self._hop)
+        watch.plan = plan
         return watch
+
+    def forget_levels(self) -> None:
+        """Drop the lanes' earlier levels, so that a new zero is not taken for a sudden rise."""
+        self._gauges.forget()
 
     def observe(self, estimate: Estimate) -> list[Alert]:
         """Weigh the next estimate for the signal's technical alerts and for every rule."""
@@ -99,8 +134,7 @@ class Alerts:
         changes = self._observe_quality(time, estimate.quality == "poor", estimate.faults)
         if estimate.readings:
             changes += self._judge_technical(time, OUTSIDE, estimate.outside, _OUTSIDE_SECONDS, _OUTSIDE_ADVICE)
-        for watch in self._watches.values():
-            changes += self._judge_rule(watch, estimate)
+        changes += self._judge_rules(estimate)
         if lost := self._lost_signs.observe(estimate, self._needed_signs):
             changes += self.report(time, SIGN_LOST, " ".join(self._needed_signs[name] for name in lost))
         else:
@@ -108,12 +142,9 @@ class Alerts:
         return changes
 
     def observe_rest(self, estimate: Estimate) -> list[Alert]:
-        """Weigh a window of a baseline: for its quality, and for the rules that hold a sign against a fixed value."""
+        """Weigh a window of a baseline, which has no readings: for its quality, and for the rules on signs."""
         changes = self._observe_quality(estimate.time, estimate.quality == "poor", estimate.faults)
-        for watch in self._watches.values():
-            if isinstance(watch, SignWatch):  # without a rest, a limit against it is neither passed nor kept
-                changes += self._judge_rule(watch, estimate)
-        return changes
+        return changes + self._judge_rules(estimate)
 
     def _observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
         message = f"No estimates: {describe_faults(faults)}." if is_poor else ""
@@ -153,17 +184,19 @@ class Alerts:
             return self._raise(time, name, message)
         return []
 
-    def _judge_rule(self, watch: Watch | SignWatch, estimate: Estimate) -> list[Alert]:
-        """Raise a rule's alert once its state has persisted, and clear it once the state has passed."""
-        rule = watch.rule
-        finding = watch.observe(estimate)
-        if finding == "passed":
-            return self.clear(estimate.time, rule.name)
-        if finding == "present" and rule.name not in self.active:
-            return self._raise(
-                estimate.time, rule.name, watch.message, "sign" if rule.limits else "emotional", rule.priority
-            )
-        return []
+    def _judge_rules(self, estimate: Estimate) -> list[Alert]:
+        """Raise each rule's alert once its state has persisted, and clear it once the state has passed."""
+        self._gauges.take(estimate)
+        changes = []
+        for name, watch in self._watches.items():
+            finding = watch.observe(self._gauges)
+            if finding == "passed":
+                changes += self.clear(estimate.time, name)
+            elif finding == "present" and name not in self.active:
+                rule = watch.plan.rule
+                kind: AlertKind = "sign" if rule.is_on_signs else "emotional"
+                changes += self._raise(estimate.time, name, watch.message(self._gauges), kind, rule.priority)
+        return changes
 
     def _raise(
         self, time: float, name: str, message: str, kind: AlertKind = "technical", priority: Priority = "medium"
@@ -175,14 +208,14 @@ class Alerts:
         return [self.active[name]]
 
 
-def _needed_signs(rules: Sequence[Rule], evidence: Evidence | None) -> dict[str, str]:
+def _needed_signs(rules: Sequence[Rule], needs_heart: bool) -> dict[str, str]:
     """The signs that these rules or the profile rest on, each with what to say when it is lost."""
     messages = {}
     for name, sign in SIGNS.items():
         losses = []
         if watching := [rule.name for rule in rules if name in rule.when]:
             losses.append(f"nothing is watched for {listed(watching)}")
-        if name == HEART_RATE and evidence and evidence.scales and evidence.profile.extractor.uses_heart:
+        if name == HEART_RATE and needs_heart:
             losses.append("the emotional estimates take it to be at rest, and their alerts catch less")
         if losses:
             advice = "Check its electrodes." if sign.is_of_eeg else "Check the lead, and ask the person to keep still."

@@ -2,27 +2,32 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from core.arrays import Floats
 from core.calibration.dimension_model import smoothing_gain
-from core.calibration.evidence import Evidence
+from core.calibration.evidence import level_scales
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.calibration.validation import Verdict, without_validation
+from core.live.electrodes import ElectrodeWatch, Loss, left_out
 from core.live.events import Chart, Estimate, Placement, Reading
 from core.live.spacing import Spacing
-from core.live.today import NoiseMeter, Ordinary, TodaysLevels
+from core.live.today import Ordinary, TodaysLevels
 from core.models.decoders import Decoded, Mapped
-from core.signal.quality import faults, grade
+from core.models.encoding import Encoding
+from core.signal.quality import faults, grade, mostly_bad
 from core.signal.windowing import Windows
 
 FADING_SECONDS = 10.0  # time constant with which a reading returns to the middle while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
 _UNCONFIRMED = "this EEG is unlike that of the profile's people; check the profile to confirm it"
+
+_Read: TypeAlias = tuple[dict[str, Reading], bool, dict[str, Placement]]
 
 
 def charts(profile: Profile) -> dict[str, Chart]:
@@ -46,6 +51,17 @@ class _Recalled:
     values: Mapping[str, float]  # on screen, by dimension
 
 
+@dataclass(frozen=True)
+class Rest:
+    """The state that is the zero of every vector: the calibration's rest, or a baseline of this session."""
+
+    encoding: Encoding  # centred on it
+    faulty: tuple[str, ...]  # the channels that it lacked
+    is_baseline: bool = False
+    scores: Mapping[str, float] = field(default_factory=dict)  # a baseline's mean, by dimension
+    felt: Mapping[str, float] = field(default_factory=dict)  # the ratings as which a baseline is to read, if not calm
+
+
 class Estimator:
     """Cleans, encodes and decodes windows that come `hop` seconds apart, and smooths the result over time.
 
@@ -53,36 +69,35 @@ class Estimator:
     """
 
     def __init__(self, profile: Profile, hop: float) -> None:
-        self._encoding = profile.extractor.encoding  # until a baseline recentres it
+        self.rest = Rest(profile.extractor.encoding, profile.extractor.faulty_at_rest)
+        self.n_rests = 0  # times that `rest` was replaced
         self.withdrawn: frozenset[str] = frozenset()  # dimensions that failed a check in this session
         self.is_unconfirmed = False  # a cross-person profile has met EEG unlike its people's, and no check since
         self._was_checked = False
-        self.n_baselines = 0  # that have been completed
         self._hop = hop
         self._smoothed: dict[str, float] = {}  # the leaning, by dimension
         self._last_usable_time = -np.inf
         self._recent: deque[_Recalled] = deque()
         self._today: TodaysLevels | None = None
         self._ordinary = Ordinary()
-        self._noise_meters: dict[str, NoiseMeter] = {}
+        self._electrodes = ElectrodeWatch(profile.extractor)
+        self._loss = Loss()
+        self._loss_is_for: tuple[str, ...] | None = None  # the faulty electrodes that were assessed
         self.use_profile(profile)
         self.forget()
 
     def use_profile(self, profile: Profile) -> None:
         """Take a profile, or go on with the same one after its trials have changed."""
         self.profile = profile
-        self.evidence = Evidence.of(profile)
         self.charts = charts(profile)
-        self._noise_meters = {
-            name: self._noise_meters.get(name) or NoiseMeter(scale.noise)
-            for name, scale in self.evidence.scales.items()
-        }
+        self._scales = level_scales(profile)
+        self._loss_is_for = None
         if not profile.learns_live:
             self._today = None
         elif self._today:
-            self._today.use_profile(profile, self.evidence)
+            self._today.use_profile(profile, self._scales)
         else:
-            self._today = TodaysLevels(profile, self.evidence)
+            self._today = TodaysLevels(profile, self._scales)
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
@@ -90,41 +105,65 @@ class Estimator:
         verdicts = without_validation(self.profile.verdicts, self.withdrawn)
         return without_validation(verdicts, verdicts, _UNCONFIRMED) if self.is_unconfirmed else verdicts
 
-    @property
-    def has_baseline(self) -> bool:
-        """Whether windows are relative to a rest of this session."""
-        return self.n_baselines > 0
-
-    @property
-    def noise(self) -> dict[str, float]:
-        """Each validated dimension's noise, in rating points, as the session has shown it so far."""
-        return {name: meter.noise for name, meter in self._noise_meters.items()}
-
     def settle_check(self, withdrawn: Sequence[str]) -> None:
         """Take the outcome of a check of the profile: these dimensions failed it, and the others are confirmed."""
         self.withdrawn |= frozenset(withdrawn)
         self.is_unconfirmed = False
         self._was_checked = True
 
-    def recentre(self, rest: Windows) -> None:
-        """Take these windows as the baseline, to which all later ones are relative, and learn from them."""
+    def shifts_of(self, baseline: Windows) -> dict[str, float]:
+        """How far some windows lie from calm, as the present rest tells it, in points on each validated lane.
+
+        Empty if faulty electrodes leave that unknown.
+        """
+        loss = self._assess_electrodes()
+        if loss.message:
+            return {}
+        vectors = self._encode(baseline, loss)
+        calm = self._decode_untaught(np.zeros_like(vectors[:1]))
+        taken = self._anchored_scores(self._decode_untaught(vectors))
+        shifts = {}
+        for name, model in self.profile.models.items():
+            if self.verdicts[name].validated:
+                leanings = [float(model.leaning(scores).mean()) for scores in (taken[name], calm[name].scores)]
+                shifts[name] = model.value(leanings[0]) - model.value(leanings[1])
+        return shifts
+
+    def recentre(self, baseline: Windows) -> None:
+        """Take these windows as the rest, to which all later ones are relative, and learn from them."""
         extractor = self.profile.extractor
-        cleaned = extractor.cleaner.apply(rest.signal, rest.states)
-        self._encoding = extractor.encoding.recentred(cleaned, rest.heart_rates)
-        self.n_baselines += 1
+        cleaned = extractor.cleaner.apply(baseline.signal, baseline.states)
+        encoding = extractor.encoding.recentred(cleaned, baseline.heart_rates)
+        self.use_rest(Rest(encoding, mostly_bad(extractor.channels, baseline.states), is_baseline=True))
         if self.profile.cohort and not self._was_checked:
             self.is_unconfirmed = self.profile.cohort.is_unlike(cleaned)
-        self.take_rest(self._encoding.encode(cleaned, rest.heart_rates))
+        self.learn_rest(encoding.encode(cleaned, baseline.heart_rates))
 
-    def take_rest(self, vectors: Floats) -> None:
-        """Learn from the (n_windows, n_features) vectors of a baseline, a calibration hop apart."""
-        self.forget()
+    def use_rest(self, rest: Rest) -> None:
+        """Make another rest the zero of all later windows."""
+        self.rest = rest
+        self.n_rests += 1
+        self._loss_is_for = None
         self._ordinary = Ordinary()
+        self.forget()
         if self._today:
-            self._today.begin_at_rest()
+            self._today.begin_at_rest(rest.is_baseline)
+            self._today.allow_for(rest.felt)
+
+    def learn_rest(self, vectors: Floats) -> None:
+        """Learn from the (n_windows, n_features) vectors of the baseline in force, a calibration hop apart."""
         decoded, _ = self._decode(vectors, [True] * len(vectors), is_rest=True)
-        for row in range(len(vectors)):
-            self._measure_noise(decoded, row)
+        self.rest = replace(self.rest, scores={name: float(each.scores.mean()) for name, each in decoded.items()})
+
+    def anchor(self, felt: Mapping[str, float]) -> None:
+        """Move the lanes, so that the baseline in force reads as these ratings."""
+        self.rest = replace(self.rest, felt={name: felt[name] for name in felt if name in self.rest.scores})
+        if self._today:
+            self._today.allow_for(self.rest.felt)
+
+    def follow_electrodes(self, baseline_window: Windows) -> None:
+        """Note which electrodes are faulty in a usable window that gives no estimate."""
+        self._electrodes.observe(baseline_window, 0)
 
     def catch_up(self) -> None:
         """Do now what the next window would otherwise wait for. No result depends on whether this is called."""
@@ -136,6 +175,7 @@ class Estimator:
         self._smoothed.clear()
         self._recent.clear()
         self._spacing = Spacing(calibration_hop(self.profile.extractor.window))
+        self._electrodes.restart()
         if self._today:
             self._today.forget_past()
 
@@ -154,25 +194,56 @@ class Estimator:
 
     def estimate(
         self, windows: Windows, signs: Sequence[Mapping[str, float] | None], rest: Mapping[str, float]
-    ) -> list[Estimate]:
-        """Give an estimate for each of some usable windows, with its `signs` and those of the `rest`."""
-        if not len(windows):
-            return []
-        extractor = self.profile.extractor
-        vectors = self._encoding.encode(extractor.cleaner.apply(windows.signal, windows.states), windows.heart_rates)
-        times = windows.times.tolist()
-        estimates = []
-        for row, (readings, is_outside, placements) in enumerate(self.read(times, vectors)):
-            states = windows.states[row]
-            channel_faults = faults(extractor.channels, states)
-            estimates.append(
-                Estimate(times[row], grade(states), readings, channel_faults, is_outside, placements, signs[row], rest)
-            )
-        return estimates
+    ) -> list[tuple[Estimate, str]]:
+        """Give an estimate for each of some usable windows, with its `signs` and those of the `rest`.
 
-    def read(
-        self, times: Sequence[float], vectors: Floats
-    ) -> list[tuple[dict[str, Reading], bool, dict[str, Placement]]]:
+        Each comes with the reason why lost electrodes leave it without readings, or with nothing.
+        """
+        channels = self.profile.extractor.channels
+        times = windows.times.tolist()
+        results = []
+        for rows, loss in self._by_faulty_electrodes(windows):
+            read: list[_Read] = [({}, False, {}) for _ in times[rows]]
+            if not loss.message:
+                read = self.read(times[rows], self._encode(windows[rows], loss))
+            for row, (readings, is_outside, placements) in enumerate(read, start=rows.start):
+                states = windows.states[row]
+                channel_faults = faults(channels, states)
+                estimate = Estimate(
+                    times[row], grade(states), readings, channel_faults, is_outside, placements, signs[row], rest
+                )
+                results.append((estimate, loss.message))
+        return results
+
+    def _by_faulty_electrodes(self, windows: Windows) -> Iterator[tuple[slice, Loss]]:
+        """Cut a batch where other electrodes become faulty. Each part must be read before the next is asked for."""
+        start = 0
+        for row in range(len(windows)):
+            self._electrodes.observe(windows, row)
+            if self._electrodes.faulty != self._loss_is_for:
+                if row > start:
+                    yield slice(start, row), self._loss
+                start = row
+                self._loss = self._assess_electrodes()
+                self._loss_is_for = self._electrodes.faulty
+        if len(windows):
+            yield slice(start, len(windows)), self._loss
+
+    def _assess_electrodes(self) -> Loss:
+        def locate(vectors: Floats) -> dict[str, Floats]:
+            decoded = self._decode_untaught(vectors)
+            return {name: decoded[name].levels / scale.per_point for name, scale in self._scales.items()}
+
+        return self._electrodes.assess(self.profile, self.rest.faulty, self.rest.encoding.encode, locate)
+
+    def _encode(self, windows: Windows, loss: Loss) -> Floats:
+        extractor = self.profile.extractor
+        states = left_out(windows.states, extractor.channels, self.rest.faulty)
+        cleaned = extractor.cleaner.apply(windows.signal, states)
+        vectors = self.rest.encoding.encode(cleaned, windows.heart_rates)
+        return vectors if loss.correction is None else vectors + loss.correction
+
+    def read(self, times: Sequence[float], vectors: Floats) -> list[_Read]:
         """Give each of (n_windows, n_features) vectors its readings, whether it is outside, and its places on the maps.
 
         The windows are placed in the hypergraphs in one batch, and then smoothed one by one.
@@ -180,8 +251,9 @@ class Estimator:
         is_spaced = [self._spacing.takes(time) for time in times]
         decoded, outside = self._decode(vectors, is_spaced)
         models = self.profile.models
-        p_windows = {name: model.probability(decoded[name].scores).tolist() for name, model in models.items()}
-        leanings = {name: model.leaning(decoded[name].scores).tolist() for name, model in models.items()}
+        scores = self._anchored_scores(decoded)
+        p_windows = {name: model.probability(scores[name]).tolist() for name, model in models.items()}
+        leanings = {name: model.leaning(scores[name]).tolist() for name, model in models.items()}
 
         results = []
         for row, time in enumerate(times):
@@ -190,8 +262,6 @@ class Estimator:
             results.append((readings, outside[row], _placements(decoded, row)))
             if is_spaced[row]:
                 self._remember(time, vectors[row], readings)
-                if not outside[row]:
-                    self._measure_noise(decoded, row)
         return results
 
     def _decode(
@@ -214,9 +284,18 @@ class Estimator:
                 today.learn(vector.copy())  # a view would keep its whole batch alive
         return self.profile.decode(vectors, dict(zip(today.names, levels.T, strict=True))), outside
 
-    def _measure_noise(self, decoded: Mapping[str, Decoded], row: int) -> None:
-        for name, meter in self._noise_meters.items():
-            meter.add(float(decoded[name].levels[row]) / self.evidence.scales[name].per_point)
+    def _decode_untaught(self, vectors: Floats) -> dict[str, Decoded]:
+        """Decode windows under what the session has taught so far, and learn nothing from them."""
+        if self._today is None:
+            return self.profile.decode(vectors)
+        return self.profile.decode(vectors, dict(zip(self._today.names, self._today.levels(vectors).T, strict=True)))
+
+    def _anchored_scores(self, decoded: Mapping[str, Decoded]) -> dict[str, Floats]:
+        """The decoders' scores, moved so that the rest reads as the person felt in it."""
+        scores = {name: each.scores for name, each in decoded.items()}
+        for name, rating in self.rest.felt.items():
+            scores[name] = scores[name] + (self.profile.models[name].score_at(rating) - self.rest.scores[name])
+        return scores
 
     def _smooth(self, time: float, leanings: Mapping[str, float], is_outside: bool) -> None:
         """Move each dimension's smoothed leaning toward this window's.

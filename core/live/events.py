@@ -11,9 +11,10 @@ from core.signal.sign_table import HEART_RATE
 
 if TYPE_CHECKING:  # a command that only reads a file should not wait for these to load
     from core.arrays import Bools, Floats, Ints
-    from core.calibration.evidence import Evidence
+    from core.calibration.profile import Profile
     from core.calibration.validation import Verdict
-    from core.live.outlook import RulePlan
+    from core.live.outlook import Sitting
+    from core.live.plans import RulePlan
     from core.signal.quality import Grade
 
 NOW = -1.0  # as the time of a Gap, Tick or Notice: whenever the session takes it in
@@ -54,11 +55,13 @@ class Estimate:
         How usable the signal is. `faults` says what is wrong with each bad channel.
     readings : mapping of str to Reading
         By dimension: `value` (1 to 9), `lower`, `upper`, `p_high` and `validated`. A dimension is absent when it was
-        not rated or the quality is poor.
+        not rated, the quality is poor, or electrodes that it rests on are lost.
     outside : bool
         Whether the window is unlike anything in calibration, so that its readings are in doubt.
     signs : mapping of str to float, or None
         What was measured directly, such as `heart_rate`.
+    limits : mapping of str to mapping of str to float
+        By dimension or sign, where the active rules' nearest `"low"` and `"high"` limits stood.
 
     Examples
     --------
@@ -75,6 +78,7 @@ class Estimate:
         default=None, compare=False
     )  # by their names in SIGNS; None if none is known
     signs_at_rest: Mapping[str, float] = field(default_factory=dict, compare=False)  # of the latest baseline
+    limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -194,9 +198,12 @@ class Setup:
     verdicts: Mapping[str, Verdict]
     plans: tuple[RulePlan, ...] = field(default=(), compare=False)
     charts: Mapping[str, Chart] = field(default_factory=dict, compare=False, repr=False)
-    evidence: Evidence | None = field(default=None, compare=False, repr=False)  # from which other plans follow
+    profile: Profile | None = field(default=None, compare=False, repr=False)  # from which other plans follow
     asks_who: bool = False  # the EEG cannot tell whether this is the profile's person, and nobody has said
     measured: Measured | None = None  # which signs there are; None where that is not known
+    sitting: Sitting = "after-baseline"
+    asks_rest: bool = False  # nothing shows that the person was calm in the latest baseline, and nobody has said
+    has_earlier_rest: bool = False  # to which the latest baseline could give way again
 
     @property
     def rules(self) -> tuple[Rule, ...]:
@@ -211,7 +218,7 @@ class Setup:
     @property
     def n_emotional_rules(self) -> int:
         """How many rules on emotion can fire."""
-        return sum(not (plan.obstacle or plan.rule.limits) for plan in self.plans)
+        return sum(not (plan.obstacle or plan.rule.is_on_signs) for plan in self.plans)
 
     @property
     def inactive(self) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.evidence import NEW_STRENGTH, Evidence
+from core.calibration.evidence import level_scales
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.calibration.signature import (
@@ -31,6 +31,7 @@ CHECK_TRIAL_SECONDS = 20.0
 _PLAINLY_UNLIKE = 1.4  # times the limit, at which one block is enough
 _DENSE_CAP = 16  # channels, from which the shape tells people apart better than the spectrum, within one visit
 _LONGEST_VISIT = timedelta(hours=4)
+_NEW_STRENGTH = 0.82  # of a state in a later session, against calibration, whose luck does not come again
 _CONFIRMING_ODDS = 5.0  # that the values follow the ratings as in calibration, against not following them
 _PRIOR_TRIALS = 2  # the weight of the error that calibration leads one to expect
 
@@ -52,6 +53,7 @@ class IdentityWatch:
     def __init__(self, profile: Profile, hop: float) -> None:
         self.likeness: Likeness = "alike"
         self.is_later_visit = False
+        self.first_compared = np.inf  # the end of the first block
         self._signatures = profile.signatures
         self._today: Signature | None = None
         self._needs_answer = False  # this is another sitting, and nobody has said that the person is the same
@@ -112,6 +114,7 @@ class IdentityWatch:
     def _close_block(self, time: float) -> None:
         shapes, spectra = map(np.array, zip(*self._windows, strict=True))
         self._windows = []
+        self.first_compared = min(self.first_compared, time)
         self._blocks.append(Block.of(shapes, spectra))
 
         block = self._blocks[-1]
@@ -157,20 +160,21 @@ class CheckTrial:
     ratings: Mapping[str, float]
 
 
-def confirmed_dimensions(evidence: Evidence, trials: Sequence[CheckTrial]) -> list[str]:
+def confirmed_dimensions(profile: Profile, trials: Sequence[CheckTrial]) -> list[str]:
     """Find the dimensions whose values still follow the ratings, as they did in calibration.
 
     Two accounts of the values are compared: that they are the ratings, or that they are any one value. The error's
     size is unknown in both, since another person's values may stray much further than the profile's did.
     """
     confirmed = []
-    for name, scale in evidence.scales.items():
+    for name, scale in level_scales(profile).items():
         rated = [trial for trial in trials if name in trial.ratings and name in trial.values]
         if not rated:
             continue
         points = np.array([scale.points(trial.values[name]) for trial in rated])
-        felt = NEW_STRENGTH * np.array([trial.ratings[name] - MIDDLE for trial in rated])
-        expected = _PRIOR_TRIALS * (scale.drift**2 + evidence.variance(name, CHECK_TRIAL_SECONDS))
+        felt = _NEW_STRENGTH * np.array([trial.ratings[name] - MIDDLE for trial in rated])
+        n_independent = max(1.0, CHECK_TRIAL_SECONDS / profile.extractor.window)
+        expected = _PRIOR_TRIALS * (scale.drift**2 + scale.noise**2 / n_independent)
         error_if_right = expected + ((points - felt) ** 2).sum()
         error_if_blind = expected + ((points - points.mean()) ** 2).sum()
         log_odds = (len(rated) + _PRIOR_TRIALS) / 2 * np.log(error_if_blind / error_if_right)

@@ -79,6 +79,25 @@ class CancelBaseline:
 
 
 @dataclass(frozen=True)
+class KeepEarlierRest:
+    """A request to drop the latest baseline, and go back to the rest that was the reference before it."""
+
+
+@dataclass(frozen=True)
+class FeltAtRest:
+    """How the person felt during the latest baseline, which is to read so from now on. No ratings stand for calm."""
+
+    ratings: dict[str, float] = field(default_factory=dict)  # by dimension
+
+
+@dataclass(frozen=True)
+class UsualRest:
+    """What the person's earlier sessions measured at rest, for baselines to be compared with."""
+
+    heart_rate: float
+
+
+@dataclass(frozen=True)
 class Acknowledge:
     """The user has seen the alert of this rule."""
 
@@ -131,6 +150,9 @@ Item: TypeAlias = (
     | Trouble
     | TakeBaseline
     | CancelBaseline
+    | KeepEarlierRest
+    | FeltAtRest
+    | UsualRest
     | Acknowledge
     | Notice
     | UseRules

@@ -1,24 +1,23 @@
 """Samples in, events out. It owns no thread, no clock and no I/O, so chunk size and speed change nothing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.alerts import Alerts
-from core.live.estimator import Estimator
+from core.live.baseline import Baseline, check_baseline, doubt_of_eeg, doubt_of_heart
+from core.live.estimator import Estimator, Rest
 from core.live.events import Estimate, Event, Gap, Jump, Notice, Resting, Setup
-from core.live.forecast import Forecast
 from core.live.identity import IdentityWatch, Likeness
-from core.live.outlook import plan_rules
+from core.live.outlook import Sitting
+from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN, Measured, Rule
 from core.live.sign_meter import SignMeter
-from core.live.spacing import Spacing
-from core.live.technical import UNLIKE_PROFILE
+from core.live.technical import BASELINE_IN_DOUBT, ELECTRODES_LOST, UNLIKE_PROFILE
 from core.live.tracer import Tracer
 from core.signal.quality import State, faults, grade
 from core.signal.sign_table import HEART_RATE
@@ -27,27 +26,18 @@ from core.signal.spatial import Cleaner
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower, Windows
 
 HOP_LIMITS = 1 / 64, 60.0  # seconds
-LONGEST_BASELINE = 1800.0  # seconds
 _BLOCK_SECONDS = 16.0  # longer pushes are cut, which bounds memory
-_SLACK = 1e-6  # seconds, for the rounding of window times
 _UNLIKE_ADVICE = (
     "This EEG does not look like this person's. Is it someone else, or has the cap moved? "
     "If it is the right person, check the profile."
 )
 _WHO = "The EEG differs from calibration, as it does on another day. Please make sure that this is the right person."
+_REST_DOUBT = "Look at the person: if they were upset in the baseline, that now reads as calm."
+_HOW_FELT = "Nothing shows whether the person was calm in this baseline. If they were upset, say how they felt."
 _OTHER_LABORATORY_ADVICE = (
     "This EEG is unlike that of the people who made the profile, as with another amplifier or cap. "
     "No emotion is watched until you check the profile."
 )
-
-
-def check_baseline(profile: Profile | None, seconds: float) -> None:
-    """Raise InputError unless a baseline of this length can be taken, with this profile or none."""
-    shortest = 2 * (profile.extractor.window if profile else WINDOW_SECONDS)
-    if not shortest <= seconds <= LONGEST_BASELINE:
-        raise InputError(
-            f"The baseline is {seconds:g} s, but must be from {shortest:g} to {LONGEST_BASELINE:g} s; 60 is usual."
-        )
 
 
 def check_start(profile: Profile | None, hop: float, baseline: float) -> None:
@@ -88,12 +78,15 @@ class Pipeline:
         self.estimator = Estimator(profile, hop) if profile else None
         self.rules = tuple(rules)
         self._identity = IdentityWatch(profile, hop) if profile else None
-        self._forecast = Forecast(self.estimator) if self.estimator else None
+        self.usual_heart_rate = profile.extractor.heart_rate_at_rest if profile else None  # at earlier rests
+        self._earlier_rest: tuple[Rest | None, Mapping[str, float]] | None = None  # with its signs
+        self._asks_rest = False
+        self._has_differed = False  # from the calibration's sitting, so that its rest says nothing of today's
         self._asks_who = False
         self._hop = hop
         self._wants_traces = traces
         self.window = profile.extractor.window if profile else WINDOW_SECONDS
-        self._baseline = _Baseline(0, baseline, self.window, hop) if baseline else None
+        self._baseline = Baseline(0, baseline, self.window, hop) if baseline else None
         self._fitted_cleaner = profile.extractor.cleaner if profile else cleaner
 
         self._analyse_channels(profile.extractor.channels if profile else tuple(channels))
@@ -107,7 +100,7 @@ class Pipeline:
 
     def setup(self) -> Setup:
         """Describe what is being monitored now."""
-        return replace(self._setup, time=self.time, channels=self._windower.channels, asks_who=self._asks_who)
+        return replace(self._setup, time=self.time, channels=self._windower.channels)
 
     def doubts_person(self, since: float) -> bool:
         """Whether any of the EEG from that time on may be someone else's, or has not yet been compared at all."""
@@ -150,8 +143,9 @@ class Pipeline:
     def jump(self, time: float) -> list[Event]:
         """Go on from another time of the same recording.
 
-        A finished baseline is kept. Alerts, smoothing and a baseline in progress are dropped.
+        A finished baseline is kept, with any doubt of it. Other alerts, smoothing and an unfinished baseline go.
         """
+        doubt = self.alerts.active.get(BASELINE_IN_DOUBT)
         self._windower.skip(time - self.time)
         self._baseline = None
         self.alerts = Alerts(self._hop)
@@ -159,15 +153,14 @@ class Pipeline:
             self.estimator.forget()
         if self._identity:
             self._identity.restart()
-        if self._forecast:
-            self._forecast.next_review = time
         self._meter.forget()
-        return [Jump(time), *self.configure()]
+        still_in_doubt = self.alerts.report(time, BASELINE_IN_DOUBT, doubt.message) if doubt else []
+        return [Jump(time), *self.configure(), *still_in_doubt]
 
     def take_baseline(self, seconds: float) -> list[Event]:
         """Take the coming seconds as rest, with no estimates meanwhile. Raises InputError as `check_baseline` does."""
         check_baseline(self._profile, seconds)
-        self._baseline = _Baseline(self.time, seconds, self.window, self._hop)
+        self._baseline = Baseline(self.time, seconds, self.window, self._hop)
         self._meter.begin_rest()
         self.alerts.skip(seconds)
         return self._plan_rules(self.time)
@@ -176,10 +169,28 @@ class Pipeline:
         """Give up the baseline in progress. A cross-person profile's first one cannot be done without."""
         if self._baseline is None:
             return []
-        if self.estimator and self.estimator.profile.is_cross_person and not self.estimator.has_baseline:
+        if self.estimator and self.estimator.profile.is_cross_person and not self.estimator.rest.is_baseline:
             return [Notice(self.time, "The baseline goes on: a profile of several people needs one.")]
         self._baseline = None
         return [Notice(self.time, "Baseline cancelled."), *self._plan_rules(self.time)]
+
+    def keep_earlier_rest(self) -> list[Event]:
+        """Drop the latest baseline, and go back to the rest before it, if there was one."""
+        if not self._has_earlier_rest:
+            return []
+        self._go_back_to_earlier_rest()
+        return self._settle_rest("The baseline was dropped, and the earlier rest is kept.")
+
+    def anchor(self, felt: Mapping[str, float]) -> list[Event]:
+        """Take the user's word for how the person felt in the latest baseline. No ratings stand for calm."""
+        if self.estimator and self.estimator.rest.is_baseline:
+            self.estimator.anchor(felt)
+        if felt:
+            self.alerts.forget_levels()
+        ratings = ", ".join(f"{name} {rating:g}" for name, rating in felt.items())
+        return self._settle_rest(
+            f"The baseline now reads as {ratings}." if felt else "The person was calm in the baseline."
+        )
 
     def configure(self, rules: Sequence[Rule] | None = None, profile: Profile | None = None) -> list[Event]:
         """Change the rules, or go on with the same profile after trials were added to it."""
@@ -201,10 +212,12 @@ class Pipeline:
         ]
         return [*cleared, *self._plan_rules(self.time)]
 
-    def expect_later_visit(self) -> None:
+    def expect_later_visit(self) -> list[Event]:
         """Expect the EEG to differ from the profile's, since the cap has been put on anew."""
         if self._identity:
             self._identity.is_later_visit = True
+        self._has_differed = True
+        return self._plan_rules(self.time)
 
     def confirm_person(self) -> list[Event]:
         """Take the user's word that this is the profile's person, if they were asked."""
@@ -212,34 +225,36 @@ class Pipeline:
             return []
         self._identity.confirm()
         self._asks_who = False
-        return [Notice(self.time, "Confirmed as the right person."), self.setup()]
+        return [Notice(self.time, "Confirmed as the right person."), *self._plan_rules(self.time)]
 
-    def _plan_rules(self, time: float, is_unasked: bool = False) -> list[Event]:
-        """Set the rules' thresholds for the present conditions, and announce the new setup.
-
-        If that `is_unasked`, the user does not expect a change, and is told of a marked fall in the outlook.
-        """
+    def _plan_rules(self, time: float) -> list[Event]:
+        """Set the rules' limits for the profile and the rest in force, and announce the new setup."""
         channels = self._windower.channels
-        expects_baseline = self._baseline is not None
         signs = tuple(measurable(channels, self._windower.has_heart))
-        measured = Measured(signs, signs if expects_baseline else tuple(self._meter.rest) or None)
-        warning = ""
-        if self.estimator and self._forecast:
-            plans, evidence = self._forecast.plan(time, self.rules, expects_baseline, self.alerts.active, measured)
-            verdicts = self.estimator.verdicts
-            self._setup = Setup(
-                time, channels, verdicts, plans, self.estimator.charts, evidence, self._asks_who, measured
-            )
-            if is_unasked:
-                warning = self._forecast.warning(plans)
-            else:
-                self._forecast.note_shown(plans)
-        else:
-            self._setup = Setup(
-                time, channels, {}, plan_rules(self.rules, {}, None, measured=measured), measured=measured
-            )
-        notices = [Notice(time, warning)] if warning else []
-        return [self._setup, *notices, *self.alerts.configure(time, self._setup.plans, self._setup.evidence)]
+        measured = Measured(signs, signs if self._baseline else tuple(self._meter.rest) or None)
+        profile = self._profile
+        verdicts = self.estimator.verdicts if self.estimator else {}
+        self._setup = Setup(
+            time,
+            channels,
+            verdicts,
+            plan_rules(self.rules, verdicts, profile, measured, self._sitting),
+            self.estimator.charts if self.estimator else {},
+            profile,
+            self._asks_who,
+            measured,
+            self._sitting,
+            self._asks_rest and not self._baseline,
+            self._has_earlier_rest,
+        )
+        needs_heart = bool(profile and profile.extractor.uses_heart and any(v.validated for v in verdicts.values()))
+        return [self._setup, *self.alerts.configure(time, self._setup.plans, needs_heart)]
+
+    @property
+    def _sitting(self) -> Sitting:
+        if self._baseline or (self.estimator and self.estimator.rest.is_baseline):
+            return "after-baseline"
+        return "another-day" if self._has_differed else "as-calibrated"
 
     @property
     def _profile(self) -> Profile | None:
@@ -274,22 +289,13 @@ class Pipeline:
             windows = self._continue_baseline(self._baseline, windows, events)
             if len(windows) < n_waiting:
                 events += self._report_identity(events[-1].time, identity_changes)
-        for batch in self._between_reviews(windows):
-            for estimate in self._estimate(batch):
-                events.append(estimate)
-                events += self.alerts.observe(estimate)
-                events += self._report_identity(estimate.time, identity_changes)
-            if self._forecast and self._forecast.review(estimate.time):
-                events += self._plan_rules(estimate.time, is_unasked=True)
+        for estimate, lost_electrodes in self._estimate(windows):
+            changes = self.alerts.observe(estimate)
+            if estimate.quality != "poor":
+                changes += self.alerts.report(estimate.time, ELECTRODES_LOST, lost_electrodes)
+            events += [replace(estimate, limits=self.alerts.limits), *changes]
+            events += self._report_identity(estimate.time, identity_changes)
         return events
-
-    def _between_reviews(self, windows: Windows) -> Iterator[Windows]:
-        """Cut a batch where a review falls due. It reads what the windows so far have taught, so later ones wait."""
-        while self._forecast and (count := self._forecast.count_until_review(windows.times)) < len(windows):
-            yield windows[:count]
-            windows = windows[count:]
-        if len(windows):
-            yield windows
 
     def _report_identity(self, time: float, changes: Mapping[float, Likeness]) -> list[Event]:
         """Raise or clear the alert about whose EEG this is, or ask, if the window that ends now changed that."""
@@ -298,29 +304,32 @@ class Pipeline:
         likeness = changes[time]
         advice = _UNLIKE_ADVICE if likeness == "unlike" else ""
         events: list[Event] = [*self.alerts.report(time, UNLIKE_PROFILE, advice)]
-        if self._forecast and likeness != "alike":
-            self._forecast.is_other_sitting = True
+        self._has_differed |= likeness != "alike"
         if likeness == "unsure" and not self._asks_who:
             self._asks_who = True
-            events += [Notice(time, _WHO), replace(self.setup(), time=time)]
+            events.append(Notice(time, _WHO))
+        if (self._asks_who, self._sitting) != (self._setup.asks_who, self._setup.sitting):
+            events += self._plan_rules(time)
         return events
 
-    def _estimate(self, windows: Windows) -> list[Estimate]:
-        """Give an estimate for each window, in order. It has readings if there is a profile and it is not poor."""
+    def _estimate(self, windows: Windows) -> list[tuple[Estimate, str]]:
+        """Give an estimate for each window, in order, as `Estimator.estimate` does. A poor one has no readings."""
+        if not len(windows):
+            return []
         signs = self._meter.measure(windows)
         rest = self._meter.rest
-        decoded: dict[float, Estimate] = {}
+        decoded: dict[float, tuple[Estimate, str]] = {}
         if self.estimator:
             usable_signs = [each for each, is_poor in zip(signs, windows.are_poor, strict=True) if not is_poor]
-            decoded = {each.time: each for each in self.estimator.estimate(windows.usable(), usable_signs, rest)}
+            decoded = {each[0].time: each for each in self.estimator.estimate(windows.usable(), usable_signs, rest)}
         channels = self._windower.channels
         return [
             decoded.get(time)
-            or Estimate(time, grade(states), {}, faults(channels, states), signs=own_signs, signs_at_rest=rest)
+            or (Estimate(time, grade(states), {}, faults(channels, states), signs=own_signs, signs_at_rest=rest), "")
             for time, states, own_signs in zip(windows.times.tolist(), windows.states, signs, strict=True)
         ]
 
-    def _continue_baseline(self, baseline: "_Baseline", windows: Windows, events: list[Event]) -> Windows:
+    def _continue_baseline(self, baseline: Baseline, windows: Windows, events: list[Event]) -> Windows:
         """Use the first window for the baseline, or end the baseline. Adds to `events`; returns the windows left."""
         time = float(windows.times[0])
         if baseline.is_complete(time):
@@ -333,55 +342,80 @@ class Pipeline:
         (signs,) = self._meter.measure(first, is_resting=baseline.holds(time))
         if quality != "poor":
             baseline.add(first)
+            if self.estimator:
+                self.estimator.follow_electrodes(first)
         events.append(
             Resting(time, max(0, baseline.end - time), quality, channel_faults, (signs or {}).get(HEART_RATE))
         )
-        events += self.alerts.observe_rest(Estimate(time, quality, {}, channel_faults, signs=signs))
+        unread = Estimate(time, quality, {}, channel_faults, signs=signs, signs_at_rest=self._meter.rest)
+        events += self.alerts.observe_rest(unread)
         return windows[1:]
 
-    def _end_baseline(self, baseline: "_Baseline", time: float) -> list[Event]:
-        """Make a complete baseline the reference, and see whether a cross-person profile can serve this EEG."""
+    def _end_baseline(self, baseline: Baseline, time: float) -> list[Event]:
+        """Make a complete baseline the reference, after comparing it with the person's earlier rests."""
         self._baseline = None
-        self._meter.end_rest()
+        if BASELINE_IN_DOUBT in self.alerts.active:  # a doubted baseline is nothing to compare with
+            self._go_back_to_earlier_rest()
         estimator = self.estimator
-        if estimator is None:
-            return [Notice(time, "Baseline taken."), *self._plan_rules(time)]
+        windows = Windows.join(baseline.windows)
+        signs = self._meter.collected_rest()
+        shifts = self._shifts_from_rest(windows)
+        doubts = [
+            doubt_of_eeg(shifts, self.rules, estimator.profile) if estimator else "",
+            doubt_of_heart(signs.get(HEART_RATE), self._meter.rest.get(HEART_RATE, self.usual_heart_rate)),
+        ]
+        self._earlier_rest = estimator.rest if estimator else None, self._meter.rest
+        self._meter.rest = signs
+        self.alerts.forget_levels()
 
+        events: list[Event] = [Notice(time, "Baseline taken.")]
+        if estimator:
+            events = self._recentre(estimator, windows, time)
+        is_watched = bool(estimator and any(verdict.validated for verdict in estimator.verdicts.values()))
+        self._asks_rest = any(doubts) or (is_watched and not shifts)
+        if self._asks_rest and not any(doubts):
+            events.append(Notice(time, _HOW_FELT))
+        message = " ".join(filter(None, [_REST_DOUBT, *doubts])) if any(doubts) else ""
+        return [*events, *self._plan_rules(time), *self.alerts.report(time, BASELINE_IN_DOUBT, message)]
+
+    def _shifts_from_rest(self, baseline: Windows) -> dict[str, float]:
+        """How far a baseline lies from the rest in force, by dimension. Empty unless that rest is of this sitting."""
+        if not (self.estimator and self._identity):
+            return {}
+        is_as_calibrated = self._identity.first_compared <= baseline.times[-1] and not self._has_differed
+        return self.estimator.shifts_of(baseline) if self.estimator.rest.is_baseline or is_as_calibrated else {}
+
+    def _recentre(self, estimator: Estimator, baseline: Windows, time: float) -> list[Event]:
+        """Make a baseline the zero of the lanes, and see whether a cross-person profile can serve this EEG."""
         was_unconfirmed = estimator.is_unconfirmed
-        estimator.recentre(Windows.join(baseline.windows))
+        estimator.recentre(baseline)
         text = "Baseline taken."
         if not estimator.profile.extractor.relative_to_rest:
             text += " The profile has no rest of its own, so this one reads as its average trial."
         events: list[Event] = [Notice(time, text)]
-        if self._forecast:
-            self._forecast.rest_time = time
-        has_changed = estimator.is_unconfirmed != was_unconfirmed
-        events += self._plan_rules(time, is_unasked=not has_changed)
-        if has_changed:
+        if estimator.is_unconfirmed != was_unconfirmed:
             events += self.alerts.report(time, UNLIKE_PROFILE, "" if was_unconfirmed else _OTHER_LABORATORY_ADVICE)
         return events
 
+    @property
+    def _has_earlier_rest(self) -> bool:
+        """Whether the latest baseline can be dropped. The first under a cross-person profile cannot."""
+        if self._earlier_rest is None:
+            return False
+        rest, _ = self._earlier_rest
+        return not (rest and self._profile and self._profile.is_cross_person and not rest.is_baseline)
 
-class _Baseline:
-    """Collects the windows of a baseline in progress. It runs over until half of its length has been usable."""
+    def _go_back_to_earlier_rest(self) -> None:
+        if self._earlier_rest is None:
+            return
+        rest, self._meter.rest = self._earlier_rest
+        self._earlier_rest = None
+        self.alerts.forget_levels()
+        if self.estimator and rest:
+            self.estimator.use_rest(rest)
 
-    def __init__(self, start: float, seconds: float, window: float, hop: float) -> None:
-        self.end = start + seconds
-        self.windows: list[Windows] = []
-        self._first_time = start + window  # the end of the first window that lies wholly in the baseline
-        self._spacing = Spacing(max(calibration_hop(window), hop), self._first_time)
-        self._needed_seconds = (seconds - window) / 2
-
-    def holds(self, time: float) -> bool:
-        """Whether the window that ends at this time began after the baseline did."""
-        return time >= self._first_time - _SLACK
-
-    def add(self, window: Windows) -> None:
-        """Keep a usable window if the next one is due, so that they are spaced as in calibration."""
-        if self._spacing.takes(float(window.times[0])):
-            self.windows.append(window)
-
-    def is_complete(self, time: float) -> bool:
-        """Whether the baseline's time is up, and enough of it was usable."""
-        usable_seconds = len(self.windows) * self._spacing.seconds
-        return time > self.end + _SLACK and usable_seconds >= self._needed_seconds
+    def _settle_rest(self, outcome: str) -> list[Event]:
+        """End the question and any doubt about the latest baseline, and log what was decided."""
+        self._asks_rest = False
+        cleared = [replace(alert, note=outcome) for alert in self.alerts.clear(self.time, BASELINE_IN_DOUBT)]
+        return [Notice(self.time, outcome), *cleared, *self._plan_rules(self.time)]

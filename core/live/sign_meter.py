@@ -71,11 +71,12 @@ class SignMeter:
         self._resting_rates: list[float] = []
         self._n_resting = 0
 
-    def end_rest(self) -> None:
-        """Make the windows since `begin_rest` the reference."""
-        self.rest = self._resting.signs()
+    def collected_rest(self) -> Mapping[str, float]:
+        """The signs of the windows since `begin_rest`, as `rest` takes them."""
+        signs = self._resting.signs()
         if self._resting_rates and len(self._resting_rates) >= _LEAST_HEART_SHARE * self._n_resting:
-            self.rest = {**self.rest, HEART_RATE: float(np.median(self._resting_rates))}
+            return {**signs, HEART_RATE: float(np.median(self._resting_rates))}
+        return signs
 
     def measure(self, windows: Windows, is_resting: bool = False) -> list[dict[str, float] | None]:
         """Take the next windows, and give the signs of each, or None if it has none. A poor one has no EEG signs."""

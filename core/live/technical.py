@@ -13,6 +13,8 @@ ANALYSIS_STOPPED = "analysis-stopped"
 NOT_SHOWN = "not-shown"
 NO_WARD = "no-ward"
 SIGN_LOST = "sign-lost"
+BASELINE_IN_DOUBT = "baseline-in-doubt"
+ELECTRODES_LOST = "electrodes-lost"
 BLINDING = NO_SIGNAL, WRONG_CHANNELS, NO_ESTIMATES, ANALYSIS_STOPPED  # with these, the last estimate is not current
 TECHNICAL = (
     *BLINDING,
@@ -25,4 +27,6 @@ TECHNICAL = (
     NOT_SHOWN,
     NO_WARD,
     SIGN_LOST,
+    BASELINE_IN_DOUBT,
+    ELECTRODES_LOST,
 )

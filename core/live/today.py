@@ -1,16 +1,16 @@
-"""What a session's own unrated windows teach the model: today's metric, today's noise, and what is ordinary today.
+"""What a session's own unrated windows teach the model: today's metric, and what is ordinary today.
 
 All of it is kept in bounded memory, and follows the windows one by one, so it depends on neither chunk size nor speed.
 None of it is stored in the profile.
 """
 
-import math
 from collections import deque
+from collections.abc import Mapping
 
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.evidence import Evidence
+from core.calibration.evidence import LevelScale
 from core.calibration.profile import Profile
 from core.calibration.sittings import sitting_numbers
 from core.dimensions import MIDDLE
@@ -22,12 +22,10 @@ _PAST_WEIGHT = 0.5  # of the earlier means, in what a new mean of a few windows 
 _STEP_MEANS = 3  # on each side of a change, which are compared to see whether the state changed with it
 _STEP_LIMIT = 2.2  # times the median step, which is 1.5 standard deviations
 _STEPS_KEPT = 100
+_LEAP_LIMIT = 1.7  # times the median jitter, from which a step is a state that comes or goes
+_RECURRING_STEPS = 30  # the latest, which span two minutes
+_RECURRING_LEAPS = 9  # among those; one onset makes three or four
 _PRIOR_RATINGS = 2.0  # the weight, in ratings of this session, of the offset that the profile gives
-
-_NOISE_LAG = 4  # windows between two whose difference is noise, and too few for a state to have changed
-_NOISE_WINDOWS = 180  # over which noise is averaged
-_NOISE_PRIOR_WINDOWS = 15  # the weight of the calibration's noise
-_NOISE_CLIP = 3.0  # standard deviations, so that an artefact or the onset of a state counts for little
 
 _ORDINARY_WINDOWS = 300
 _FEWEST_ORDINARY = 8
@@ -40,10 +38,15 @@ class QuietChanges:
     A real state changes much more than the calibration's pattern foresees. If its onset were learnt as variation to be
     ignored, most of that state would be cancelled. So a change is held back until it is known what came after it, and
     dropped if any dimension's level made a step there.
+
+    A state that comes in waves makes steps the rule, and so would pass that test. But it leaves the *jitter* within a
+    few windows as it was. While many steps leap beyond that, nothing is learnt.
     """
 
     def __init__(self) -> None:
         self._steps: deque[Floats] = deque(maxlen=_STEPS_KEPT)  # each (n_dimensions,)
+        self._jitters: deque[Floats] = deque(maxlen=_STEPS_KEPT)  # the same, over the windows of one mean
+        self._are_leaps: deque[bool] = deque(maxlen=_RECURRING_STEPS)
         self.break_off()
 
     def break_off(self) -> None:
@@ -59,6 +62,7 @@ class QuietChanges:
         if len(self._windows) < WINDOWS_IN_CHANGE:
             return None
         mean = np.mean(self._windows, axis=0)
+        self._jitters.append(abs(weights @ (self._windows[-1] - self._windows[0])))
         self._windows = []
         self._means.append(mean)
         if self._past is None:
@@ -72,28 +76,32 @@ class QuietChanges:
         levels = np.array(self._means) @ weights.T
         step = abs(levels[-_STEP_MEANS:].mean(axis=0) - levels[:-_STEP_MEANS].mean(axis=0))
         self._steps.append(step)
+        self._are_leaps.append(bool((step > _LEAP_LIMIT * np.median(self._jitters, axis=0)).any()))
+        is_quiet = (step <= _STEP_LIMIT * np.median(self._steps, axis=0)).all()
+        is_recurring = sum(self._are_leaps) >= _RECURRING_LEAPS
         change = self._held.popleft()
-        return change if (step <= _STEP_LIMIT * np.median(self._steps, axis=0)).all() else None
+        return change if is_quiet and not is_recurring else None
 
 
 class TodaysLevels:
     """Gives windows their levels along each hypergraph's direction, under a metric that follows the session."""
 
-    def __init__(self, profile: Profile, evidence: Evidence) -> None:
+    def __init__(self, profile: Profile, scales: Mapping[str, LevelScale]) -> None:
         assert profile.metric
         self._metric = TodaysMetric(profile.metric)
         self._has_baseline = False
+        self._felt_at_rest: Mapping[str, float] = {}
         self._n_earlier_trials = len(profile.trials)  # any later ones were rated since the baseline or the start
         self._changes = QuietChanges()
         self._n_changes = 0
         self._waiting_change: Floats | None = None  # found, but not yet in the metric
-        self.use_profile(profile, evidence)
+        self.use_profile(profile, scales)
 
-    def use_profile(self, profile: Profile, evidence: Evidence) -> None:
+    def use_profile(self, profile: Profile, scales: Mapping[str, LevelScale]) -> None:
         """Go on with a profile whose trials have changed. What the session has taught is kept."""
         self.catch_up()
         self._profile = profile
-        self._evidence = evidence
+        self._scales = scales
         self.names = list(profile.hypergraphs)
         self._means = trial_means(profile.vectors, profile.trial_of_window)
         self._rated = [_rated_trials(profile, name) for name in self.names]
@@ -108,12 +116,18 @@ class TodaysLevels:
             self._units[index] = known.std() / max(calibrated[rows, index].std(), 1e-12)
         self._revise()
 
-    def begin_at_rest(self) -> None:
-        """From now on, the zero vector is the rest that was just taken."""
+    def begin_at_rest(self, is_baseline: bool) -> None:
+        """From now on, the zero vector is another rest: a baseline of this session, or that of the calibration."""
         self.catch_up()
-        self._has_baseline = True
+        self._has_baseline = is_baseline
         self._n_earlier_trials = len(self._profile.trials)
         self.forget_past()
+        self._revise()
+
+    def allow_for(self, felt_at_rest: Mapping[str, float]) -> None:
+        """Leave out of the offsets what the lanes are moved by, since the person felt so at the rest."""
+        self.catch_up()
+        self._felt_at_rest = felt_at_rest
         self._revise()
 
     def forget_past(self) -> None:
@@ -149,7 +163,7 @@ class TodaysLevels:
         """The offset that keeps one known state in its place: the session's rest, or else the average trial."""
         name = self.names[index]
         rated = self._rated[index]
-        scale = self._evidence.scales.get(name)
+        scale = self._scales.get(name)
         is_today = rated.rows >= self._n_earlier_trials
         if not self._has_baseline and not is_today.all():
             decoder = self._profile.hypergraphs[name]
@@ -163,7 +177,8 @@ class TodaysLevels:
 
         # The person's ratings of this session show how far off that is today.
         if scale and is_today.any():
-            wanted = scale.neutral + scale.per_point * (rated.ratings[is_today] - MIDDLE)
+            moved = self._felt_at_rest.get(name, MIDDLE + scale.rest) - (MIDDLE + scale.rest)
+            wanted = scale.neutral + scale.per_point * (rated.ratings[is_today] - MIDDLE - moved)
             errors = wanted - (mean_levels[rated.rows[is_today]] + offset)
             offset += errors.sum() / (len(errors) + _PRIOR_RATINGS)
         return float(offset)
@@ -173,28 +188,6 @@ def _rated_trials(profile: Profile, name: str) -> RatedTrials:
     rows = [row for row, trial in enumerate(profile.trials) if name in trial.ratings]
     trials = [profile.trials[row] for row in rows]
     return RatedTrials(np.array(rows), np.array([trial.ratings[name] for trial in trials]), sitting_numbers(trials))
-
-
-class NoiseMeter:
-    """Measures how much one dimension's level strays from window to window today, in rating points."""
-
-    def __init__(self, expected: float) -> None:
-        self._variance = expected**2
-        self._n_windows = _NOISE_PRIOR_WINDOWS
-        self._latest: deque[float] = deque(maxlen=_NOISE_LAG)
-
-    @property
-    def noise(self) -> float:
-        """The standard deviation of a single window."""
-        return math.sqrt(self._variance)
-
-    def add(self, points: float) -> None:
-        """Take in a window's level, a calibration hop after the last."""
-        if len(self._latest) == _NOISE_LAG:
-            variance = min((points - self._latest[0]) ** 2 / 2, _NOISE_CLIP**2 * self._variance)
-            self._n_windows = min(self._n_windows + 1, _NOISE_WINDOWS)
-            self._variance += (variance - self._variance) / self._n_windows
-        self._latest.append(points)
 
 
 class Ordinary:

@@ -1,35 +1,22 @@
-"""Following one rule over time, to say when its state has come and when it has passed.
+"""Holding the numbers on screen against the rules' limits, to say when a state has come and when it has passed.
 
-A rule sees only the readings that are on screen. It averages them, and holds the means to its `Thresholds`, which come
-either from a budget of false alerts or from the probabilities that the rule gives. Poor and outside windows are no
-evidence. They never end a state: not knowing is not recovery.
+Dimensions and signs are judged alike. What is unknown, as in a poor window, is no evidence. It never ends a state: not
+knowing is not recovery.
 """
 
-import math
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from typing import Literal, TypeAlias
 
-import numpy as np
-
-from core.arrays import Floats
-from core.calibration.evidence import POINTS, Evidence
-from core.dimensions import MIDDLE
 from core.live.events import Estimate
-from core.live.outlook import Criterion, RulePlan, directions_of
-from core.live.rules import RELEASED_RAISE_AT, Rule
+from core.live.plans import EARLIER_SECONDS, RulePlan
+from core.signal.sign_table import SIGNS
 
 Finding: TypeAlias = Literal["present", "passed"] | None
 
 _SLACK = 1e-6  # seconds, since a sum of hops reaches a limit only up to rounding
-_LEAST_KNOWN = 0.7  # share of a span; if less of it is known, the rest counts as the usual state
-_HOLDING = 0.25  # joint evidence that every part of the persistence must have, so that a burst is not a state
-_N_PARTS = 3
-_ONSET_SECONDS = 3  # around the start of the persistence, in which the state must have begun
-_PASSED = 0.35  # of the threshold, or of one dimension's floor, under which a state has passed
-_DIP_SECONDS = 2  # below `clear_at`, that break a state; one odd window causes less
-_VALUE, _P_HIGH = range(2)
+_FORGET_SECONDS = 10.0  # so long without its numbers, and a rule's count starts again
+_LEAST_SHARE = 0.5  # of the persistence, for which a state must hold besides its start and its end
 
 
 def has_reached(seconds: float, limit: float) -> bool:
@@ -37,183 +24,130 @@ def has_reached(seconds: float, limit: float) -> bool:
     return seconds >= limit - _SLACK
 
 
-@dataclass(frozen=True)
-class Thresholds:
-    """When a rule's state is present, and when it has passed.
+class Gauges:
+    """The numbers that rules look at, as of the latest estimate, each by the name of its dimension or sign.
 
-    `toward` takes (..., n_dimensions, 2) mean values and probabilities to how far each dimension lies toward the rule's
-    side, which is 0 in the usual state. `joint` sums those up in one number.
+    `values` are those on screen that can be believed. `references` are what limits may follow: a sign's value at rest,
+    and a lane's earlier level, where at least half of that stretch is known.
     """
 
-    toward: Callable[[Floats], Floats]
-    joint: Callable[[Floats], Floats]
-    span: float  # seconds whose mean must reach `floors` and `threshold`
-    floors: Floats
-    threshold: float
-    onset: float  # seconds at the start of the persistence, whose mean must reach `holding`
-    part: float  # as must that of each part of the persistence, of so many seconds
-    holding: float
-    recent: float  # seconds whose mean must fall below `passed`, unless one dimension's over the span is under `lowest`
-    passed: float
-    lowest: Floats
+    def __init__(self, hop: float) -> None:
+        self.time = 0.0
+        self.values: Mapping[str, float] = {}
+        self.references: Mapping[str, float] = {}
+        oldest, newest = EARLIER_SECONDS
+        self._fewest = (oldest - newest) / hop / 2
+        self.forget()
 
+    def forget(self) -> None:
+        """Drop the lanes' past, when they have been given another zero."""
+        self._waiting: deque[tuple[float, dict[str, float]]] = deque()  # too recent to count as earlier
+        self._earlier: deque[tuple[float, dict[str, float]]] = deque()
+        self._sums: dict[str, float] = {}
+        self._counts: dict[str, int] = {}
 
-def _budget_limits(rule: Rule, criterion: Criterion, evidence: Evidence) -> Thresholds:
-    """The limits that keep false alerts to a budget, in rating points."""
-    scales = [(evidence.scales[name], side) for name, side in rule.when.items()]
-    directions = directions_of(rule)
-    usual = np.array([scale.usual[side] for scale, side in scales])
+    def take(self, estimate: Estimate) -> None:
+        """Move on to the next estimate."""
+        self.time = estimate.time
+        lanes = {} if estimate.outside else {name: reading.value for name, reading in estimate.readings.items()}
+        if lanes:
+            self._waiting.append((estimate.time, lanes))
+        oldest, newest = EARLIER_SECONDS
+        while self._waiting and has_reached(self.time - self._waiting[0][0], newest):
+            self._earlier.append(self._waiting.popleft())
+            self._count(self._earlier[-1][1], +1)
+        while self._earlier and has_reached(self.time - self._earlier[0][0], oldest):
+            self._count(self._earlier.popleft()[1], -1)
 
-    def toward(means: Floats) -> Floats:
-        points = np.empty(means.shape[:-1])
-        for index, (scale, _) in enumerate(scales):
-            points[..., index] = np.interp(means[..., index, _VALUE], scale.response, POINTS)
-        return np.asarray(directions * (points - usual))
+        levels = {name: self._sums[name] / count for name, count in self._counts.items() if count >= self._fewest}
+        self.values = {**(estimate.signs or {}), **lanes}
+        self.references = {**estimate.signs_at_rest, **levels}
 
-    return Thresholds(
-        toward,
-        joint=lambda points: points @ criterion.weights,
-        span=criterion.span,
-        floors=criterion.floors,
-        threshold=criterion.threshold,
-        onset=_ONSET_SECONDS,
-        part=rule.persist / _N_PARTS,
-        holding=_HOLDING,
-        recent=criterion.span / 2,
-        passed=_PASSED * criterion.threshold,
-        lowest=_PASSED * criterion.floors,
-    )
-
-
-def _probability_limits(rule: Rule) -> Thresholds:
-    """The limits that a rule gives itself, as probabilities less a half."""
-    directions = directions_of(rule)
-    raise_at = (rule.raise_at or RELEASED_RAISE_AT) - 0.5
-    return Thresholds(
-        toward=lambda means: directions * (means[..., _P_HIGH] - 0.5),
-        joint=lambda supports: supports.min(axis=-1),
-        span=rule.persist,
-        floors=np.full(len(directions), raise_at),
-        threshold=raise_at,
-        onset=0,
-        part=_DIP_SECONDS,
-        holding=rule.clear_at - 0.5,
-        recent=0,
-        passed=rule.clear_at - 0.5,
-        lowest=np.full(len(directions), -np.inf),
-    )
+    def _count(self, lanes: Mapping[str, float], weight: int) -> None:
+        for name, value in lanes.items():
+            self._sums[name] = self._sums.get(name, 0.0) + weight * value
+            self._counts[name] = self._counts.get(name, 0) + weight
 
 
 class Watch:
     """Follows one active rule, for estimates that come `hop` seconds apart.
 
-    Readings are gathered in bins of a second, or of a hop if that is longer, and the rule is judged as each bin closes.
+    Its state is present if all its numbers were beyond their limits at the start of the persistence, at its end, and
+    for most of the time between.
     """
 
-    def __init__(self, plan: RulePlan, evidence: Evidence | None, hop: float) -> None:
-        self.rule = rule = plan.rule
-        limits = _budget_limits(rule, plan.criterion, evidence) if plan.criterion and evidence else None
-        self._limits = limits or _probability_limits(rule)
-        self._directions = directions_of(rule)
+    def __init__(self, plan: RulePlan, hop: float) -> None:
+        self.plan = plan
+        self.edges: dict[str, float] = {}  # where each limit stands now, if it has a place
+        self.last_known = -float("inf")  # the time of the last estimate that had all the rule's numbers
         self._hop = hop
-        self._bin_seconds = max(1.0, hop)
+        self._seconds_released = 0.0  # in a row
+        self._forget()
 
-        # The stretches that are averaged, as bins ago from start to stop: the span, the recent one, and those to hold.
-        persist = self._n_bins(rule.persist)
-        part = min(persist, self._n_bins(self._limits.part))
-        onset = persist + self._n_bins(self._limits.onset) - 1, persist - 1
-        step = part if limits else 1
-        parts = [(stop + part, stop) for stop in range(0, persist - part + 1, step)]
-        stretches = [(self._n_bins(self._limits.span), 0), (self._n_bins(self._limits.recent), 0), onset, *parts]
-        self._starts, self._stops = np.array(stretches).T
-
-        # Running totals at the end of each bin: of each dimension's value and probability, and of the known bins.
-        nothing = np.zeros(2 * len(rule.when) + 1)
-        self._totals: deque[Floats] = deque([nothing], maxlen=int(self._starts.max()) + 1)
-        self._last_closed: int | None = None
-        self._open_bin = 0
-        self._open_readings: list[list[float]] = []
-        self._seconds_passed = 0.0  # in a row, for which the state has seemed to be over
-        self._span_values: Sequence[float] = ()
-
-    @property
-    def message(self) -> str:
-        """What a raised alert says: the state, and what the lanes have shown."""
-        values = " and ".join(
-            f"{name} {value:.1f}" for name, value in zip(self.rule.when, self._span_values, strict=True)
-        )
-        state = f"{self.rule.condition.capitalize()} for {self.rule.persist:g} s"
-        return f"{state}. Mean of the last {self._limits.span:g} s: {values}."
-
-    def observe(self, estimate: Estimate) -> Finding:
+    def observe(self, gauges: Gauges) -> Finding:
         """Weigh the next estimate, and say whether the rule's state is now known to be present or to have passed."""
-        number = self._bin_of(estimate.time)
-        if self._open_readings and number != self._open_bin:  # a gap took the end of that bin
-            self._close_bin()
-        self._open_bin = number
-        is_known = bool(estimate.readings) and not estimate.outside
-        if is_known:
-            readings = [estimate.readings[name] for name in self.rule.when]
-            self._open_readings.append([number for each in readings for number in (each.value, each.p_high)])
-        if self._bin_of(estimate.time + self._hop) == number or not self._open_readings:
+        limits = self.plan.limits
+        edges = {name: limit.edge(gauges.references.get(name)) for name, limit in limits.items()}
+        self.edges = {name: edge for name, edge in edges.items() if edge is not None}
+        if not all(name in gauges.values and name in self.edges for name in limits):
             return None
-        latest_values = self._open_readings[-1][::2]
-        self._close_bin()
-        return self._judge(latest_values)
+        if gauges.time - self.last_known > _FORGET_SECONDS + self._hop:
+            self._forget()
+        self.last_known = gauges.time
 
-    def take_over(self, earlier: "Watch") -> None:
-        """Keep the readings so far if the rule is unchanged. They mean the same whatever the limits."""
-        if earlier.rule == self.rule:
-            self._totals = deque(earlier._totals, maxlen=self._totals.maxlen)
-            self._last_closed = earlier._last_closed
-            self._open_bin = earlier._open_bin
-            self._open_readings = earlier._open_readings
-            self._seconds_passed = earlier._seconds_passed
+        holds = True
+        is_released = False
+        for name, limit in limits.items():
+            holds &= limit.is_beyond(gauges.values[name], self.edges[name])
+            release = self.edges[name] if limit.release is None else limit.release
+            is_released |= not limit.is_beyond(gauges.values[name], release)
 
-    def _n_bins(self, seconds: float) -> int:
-        return max(1, round(seconds / self._bin_seconds))
+        if len(self._held) == self._held.maxlen:
+            self._n_held -= self._held[0]
+        self._held.append(holds)
+        self._n_held += holds
+        self._seconds_released = self._seconds_released + self._hop if is_released else 0
+        if is_released and has_reached(self._seconds_released, self.plan.rule.clear_after):
+            return "passed"
+        has_lasted = len(self._held) == self._held.maxlen and self._held[0] and holds
+        return "present" if has_lasted and self._n_held > _LEAST_SHARE * len(self._held) else None
 
-    def _bin_of(self, time: float) -> int:
-        return math.ceil(time / self._bin_seconds - _SLACK)
+    def message(self, gauges: Gauges) -> str:
+        """What the alert says as it is raised: the state, and the numbers that were on screen."""
+        parts = []
+        for name, limit in self.plan.limits.items():
+            value = gauges.values[name]
+            if name not in SIGNS:
+                parts.append(f"{name} {value:.1f} (limit {self.edges[name]:.1f})")
+            elif not limit.is_relative:
+                parts.append(f"{value:.3g} {SIGNS[name].unit}")
+            elif name in gauges.references:
+                parts.append(f"{value:.3g} {SIGNS[name].unit} ({gauges.references[name]:.3g} at rest)")
+            else:
+                parts.append(f"{value:.3g} {SIGNS[name].unit} (limit {self.edges[name]:g} without a baseline)")
+        rule = self.plan.rule
+        state = f"{rule.condition[0].upper()}{rule.condition[1:]} for {rule.persist:g} s"
+        return f"{state}. It was {' and '.join(parts)} when this alert began."
 
-    def _close_bin(self) -> None:
-        """Close the open bin, after any before it that had no readings."""
-        total = self._totals[-1]
-        if self._last_closed is not None:
-            n_empty = self._open_bin - self._last_closed - 1
-            self._totals.extend([total] * min(n_empty, self._totals.maxlen or n_empty))
-        means = [sum(column) / len(column) for column in zip(*self._open_readings, strict=True)]
-        self._totals.append(total + np.array([*means, 1]))
-        self._last_closed = self._open_bin
-        self._open_readings = []
+    def _forget(self) -> None:
+        # Whether each of the latest estimates that had the numbers lay beyond the limits.
+        self._held: deque[bool] = deque(maxlen=max(1, round(self.plan.rule.persist / self._hop)))
+        self._n_held = 0
+        self._seconds_released = 0.0
 
-    def _judge(self, latest_values: Sequence[float]) -> Finding:
-        limits = self._limits
-        totals = np.array(self._totals)
-        newest = len(totals) - 1
-        sums = totals[np.maximum(newest - self._stops, 0)] - totals[np.maximum(newest - self._starts, 0)]
-        n_known = sums[:, -1]
-        means = (sums[:, :-1] / np.maximum(n_known, 1)[:, None]).reshape(len(sums), -1, 2)
-        toward = limits.toward(means)  # (n_stretches, n_dimensions)
-        joint = limits.joint(toward)
 
-        known_share = min(1.0, n_known[0] / (_LEAST_KNOWN * self._starts[0]))
-        is_strong = known_share * joint[0] >= limits.threshold and (known_share * toward[0] >= limits.floors).all()
-        if is_strong and self._has_held(joint[2:], n_known[2:]) and self._is_shown(latest_values, means[0, :, _VALUE]):
-            self._seconds_passed = 0
-            self._span_values = means[0, :, _VALUE].tolist()
-            return "present"
-
-        if joint[1] >= limits.passed and (toward[0] >= limits.lowest).all():
-            self._seconds_passed = 0
-            return None
-        self._seconds_passed += self._bin_seconds
-        return "passed" if has_reached(self._seconds_passed, self.rule.clear_after) else None
-
-    def _has_held(self, joint: Floats, n_known: Floats) -> bool:
-        """Whether the state was there at its onset, the first of these stretches, and in each known part since."""
-        return bool(n_known[0] > 0 and (joint >= self._limits.holding)[n_known > 0].all())
-
-    def _is_shown(self, latest_values: Sequence[float], span_values: Floats) -> bool:
-        """Whether the screen would explain an alert: both now and on average, each lane is on the rule's side."""
-        return bool((self._directions * (np.array([latest_values, span_values]) - MIDDLE) > 0).all())
+def alert_times(plan: RulePlan, estimates: Iterable[Estimate], hop: float) -> tuple[list[float], float]:
+    """When a rule would have been raised among these estimates, and in how many seconds it could have been."""
+    gauges = Gauges(hop)
+    watch = Watch(plan, hop)
+    times = []
+    seconds = 0.0
+    is_raised = False
+    for estimate in estimates:
+        gauges.take(estimate)
+        finding = watch.observe(gauges)
+        seconds += hop * (watch.last_known == estimate.time)
+        if finding == "present" and not is_raised:
+            times.append(estimate.time)
+        is_raised = finding == "present" if finding else is_raised
+    return times, seconds

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
+from itertools import compress
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -131,6 +132,11 @@ def _is_odd(sizes: Floats, ratio: float = ODD_RATIO) -> Bools:
 def is_bad(states: Ints) -> Bools:
     """Which channels must be interpolated and kept out of the reference."""
     return np.asarray(states >= _FIRST_BAD)
+
+
+def mostly_bad(channels: Sequence[str], states: Ints) -> tuple[str, ...]:
+    """The channels that are bad in more than half of some windows, from their (n_windows, n_channels) states."""
+    return tuple(compress(channels, 2 * is_bad(states).sum(axis=0) > len(states)))
 
 
 def is_poor(states: Ints) -> Bools:

@@ -1,6 +1,7 @@
 """The measured signs: what each is called, and how it is read. `signs.py` and `heart.py` measure them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from core.signal.spectrum import BANDS_HZ
 
@@ -14,6 +15,7 @@ class Sign:
     step: float = 0  # a round difference that is worth seeing; 0 for a size, which is compared by ratio
     is_of_eeg: bool = True
     has_zero: bool = True  # it is never negative, so a percentage of it means something
+    fixed_limits: Mapping[str, float] = field(default_factory=dict)  # by side, those that suit any adult at rest
 
 
 HEART_RATE = "heart_rate"
@@ -23,5 +25,5 @@ SIGNS = {
     "alpha_frequency": Sign("Alpha frequency", "Hz", step=0.5),
     "blink_rate": Sign("Blink rate", "/min", step=10),
     "muscle": Sign("Muscle", "\u00b5V"),
-    HEART_RATE: Sign("Heart rate", "/min", step=10, is_of_eeg=False),
+    HEART_RATE: Sign("Heart rate", "/min", step=10, is_of_eeg=False, fixed_limits={"low": 45, "high": 120}),
 }

@@ -86,6 +86,26 @@ class Cleaner:
         referenced = self._referenced(chunk[None], states[None])[0]
         return np.asarray(referenced - self.eye_patterns @ (self.eye_filters @ referenced), np.float32)
 
+    def with_stand_ins(self, windows: Floats, states: Ints, channels: Sequence[str]) -> Floats:
+        """Make uncleaned windows in which the bad channels behave like good ones, to try what their loss does.
+
+        An interpolated channel lacks activity of its own. It borrows that of its nearest good neighbour from another
+        window, but no more than it had itself in calibration.
+        """
+        completed = self._referenced(windows, states)
+        bad = is_bad(states)
+        each_alone = np.array([self._matrix(mask.tobytes()) for mask in np.eye(len(channels), dtype=bool)])
+        own_parts = self._matrix(bytes(len(channels))) - each_alone.diagonal().T  # (n_channels, n_channels)
+        own_sizes = np.sqrt(np.einsum("ci,ij,cj->c", own_parts, self.covariance, own_parts)) + 1e-9
+        own_activity = own_parts @ completed
+        likeness = _likeness(channels, channels)
+        for turn, channel in enumerate(np.flatnonzero(bad.any(axis=0))):
+            neighbour = np.argmax(likeness[channel] - bad.mean(axis=0))
+            borrowed = np.roll(own_activity[:, neighbour], turn + 2, axis=0)  # windows next to each other overlap
+            share = min(1, own_sizes[channel] / own_sizes[neighbour])
+            completed[:, channel] += share * borrowed * bad[:, channel, None]
+        return completed
+
     def _referenced(self, windows: Floats, states: Ints) -> Floats:
         matrices = np.array([self._matrix(bad.tobytes()) for bad in is_bad(states)], np.float32)
         return np.asarray(matrices @ windows)

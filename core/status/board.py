@@ -6,7 +6,7 @@ from core.calibration.validation import Verdict
 from core.errors import listed
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup, Tick, TimeOfDay
 from core.live.outlook import Outlook
-from core.live.technical import BLINDING, NO_SIGNAL, UNLIKE_PROFILE
+from core.live.technical import BASELINE_IN_DOUBT, BLINDING, NO_SIGNAL, UNLIKE_PROFILE
 from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE
 from core.status.day_clock import DayClock
@@ -115,6 +115,12 @@ class StatusBoard:
         """The signs of the latest baseline, beside the current ones; empty if none was taken."""
         return self.latest.signs_at_rest if isinstance(self.latest, Estimate) else {}
 
+    def is_beyond_limit(self, name: str) -> bool:
+        """Whether the current value of a dimension or a sign has passed one of its limits."""
+        limits = self.latest.limits.get(name, {}) if isinstance(self.latest, Estimate) else {}
+        value = self.readings[name].value if name in self.readings else self.signs.get(name)
+        return value is not None and not limits.get("low", value) <= value <= limits.get("high", value)
+
     @property
     def is_outside(self) -> bool:
         """Whether the current window is unlike anything in calibration."""
@@ -125,12 +131,19 @@ class StatusBoard:
         """Why even validated readings cannot be believed just now, or nothing."""
         if UNLIKE_PROFILE in self._active:
             return "unlike the profile"
+        if BASELINE_IN_DOUBT in self._active:
+            return "baseline in doubt"
         return "unlike calibration" if self.is_outside else ""
 
     @property
     def asks_who(self) -> bool:
         """Whether the user is asked, calmly, if this is the right person. An alert about that takes its place."""
         return bool(self.setup and self.setup.asks_who) and UNLIKE_PROFILE not in self._active
+
+    @property
+    def asks_rest(self) -> bool:
+        """Whether the user is asked how the person felt in the baseline. The question of who it is comes first."""
+        return bool(self.setup and self.setup.asks_rest) and not self.asks_who
 
     @property
     def outlooks(self) -> dict[str, Outlook]:
@@ -172,7 +185,7 @@ class StatusBoard:
             left = f"{self.latest.remaining:.0f} s left" if self.latest.remaining else "waiting for enough good signal"
             return f"Taking a baseline: rest quietly, {left}"
         stalled = [
-            rule.name for rule in self.setup.rules if rule.limits and rule.enabled and rule.name in self.inactive
+            rule.name for rule in self.setup.rules if rule.is_on_signs and rule.enabled and rule.name in self.inactive
         ]
         if stalled:
             return f"Not watching for {stalled[0]}: {self.inactive[stalled[0]]}. {self._watched}"

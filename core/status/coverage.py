@@ -1,13 +1,13 @@
 """For how much of a session the person was really watched, and why not for the rest. Every summary counts by this.
 
 A moment is watched if an emotional alert could have been raised and believed: there was a usable estimate of a
-validated dimension, it was neither unlike calibration nor unlike the profile, and at least one rule was active.
+validated dimension, there was no doubt of the person, the EEG or the baseline, and at least one rule was active.
 """
 
 import math
 from array import array
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -17,7 +17,7 @@ import numpy as np
 from core.arrays import Bools, Floats
 from core.calibration.signature import BLOCK_SECONDS, BLOCKS_JUDGED
 from core.live.events import Alert, Estimate, Event, Jump, Resting
-from core.live.technical import OUTSIDE, POOR_SIGNAL, UNLIKE_PROFILE
+from core.live.technical import BASELINE_IN_DOUBT, ELECTRODES_LOST, OUTSIDE, POOR_SIGNAL, UNLIKE_PROFILE
 from core.status.board import StatusBoard
 from core.status.wording import clock
 
@@ -30,13 +30,16 @@ NO_ESTIMATE = "no-estimate"  # a gap, a stop of the analysis, or the time in whi
 REASON_WORDS = {
     UNLIKE_PROFILE: "unlike the profile",
     OUTSIDE: "unlike calibration",
+    BASELINE_IN_DOUBT: "baseline in doubt",
     POOR_SIGNAL: "poor signal",
+    ELECTRODES_LOST: "electrodes lost",
     NO_PROFILE: "no profile",
     NO_RULE: "no active rule",
     BASELINE: "baseline",
     NO_ESTIMATE: "no estimate",
 }
-IN_DOUBT = UNLIKE_PROFILE, OUTSIDE  # there are readings, but they cannot be believed
+IN_DOUBT = UNLIKE_PROFILE, OUTSIDE, BASELINE_IN_DOUBT  # there are readings, but they cannot be believed
+_EXPLAINING = UNLIKE_PROFILE, ELECTRODES_LOST, BASELINE_IN_DOUBT  # the alerts under which nothing is watched
 
 LEAD_IN_SECONDS = BLOCKS_JUDGED * BLOCK_SECONDS  # of usable EEG before `unlike-profile`, which are in doubt with it
 _FEWEST_BLOCK_HOPS = 2  # a block has at least so many windows, however far apart they are
@@ -45,7 +48,7 @@ _SLACK = 1e-6  # seconds, for the rounding of window times
 
 
 class WindowFacts(NamedTuple):
-    """What decides whether one estimate was watched, apart from whose EEG it was."""
+    """What decides whether one estimate was watched, apart from the alerts that were up."""
 
     time: float
     is_poor: bool
@@ -61,12 +64,13 @@ class WindowFacts(NamedTuple):
         is_poor = estimate.quality == "poor"
         return cls(estimate.time, is_poor, bool(estimate.readings), estimate.outside, has_validated, n_active_rules)
 
-    def state(self, is_unlike_profile: bool) -> str:
-        """WATCHED, or else the first reason why this estimate was not."""
+    def state(self, alerts: Collection[str]) -> str:
+        """WATCHED, or else the first reason why this estimate was not, while the named alerts were up."""
         if self.is_poor:
             return POOR_SIGNAL
-        if is_unlike_profile:
-            return UNLIKE_PROFILE
+        for name in _EXPLAINING:
+            if name in alerts:
+                return name
         if not self.has_readings:
             return NO_PROFILE
         if self.is_outside:
@@ -132,21 +136,21 @@ class WatchLog:
         self._hop = hop
         self._times = array("d")
         self._states: list[str] = []
-        self._is_unlike = False
+        self._alerts: set[str] = set()  # the names of those that are up
 
     def add_window(self, facts: WindowFacts) -> None:
         """Take in the next estimate."""
         self._times.append(facts.time)
-        self._states.append(facts.state(self._is_unlike))
+        self._states.append(facts.state(self._alerts))
 
     def add_alert(self, alert: Alert) -> None:
-        """Follow `unlike-profile`. Acknowledging it settles nothing: the doubt lasts until it clears."""
-        if alert.rule != UNLIKE_PROFILE:
+        """Follow the alerts. Acknowledging one settles nothing: a doubt lasts until it clears."""
+        if alert.state == "cleared":
+            self._alerts.discard(alert.rule)
             return
-        was_unlike = self._is_unlike
-        self._is_unlike = alert.state != "cleared"
-        if self._is_unlike and not was_unlike:
+        if alert.rule == UNLIKE_PROFILE and alert.rule not in self._alerts:
             self._doubt_lead_in()
+        self._alerts.add(alert.rule)
 
     def state_at(self, time: float) -> str:
         """The state of the estimate that was current at a time, or NO_ESTIMATE if there was none."""

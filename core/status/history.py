@@ -10,12 +10,14 @@ from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Event, Gap, Marker
 from core.signal.sign_table import SIGNS
 
-VALUE, LOWER, UPPER = range(3)  # along the last axis of `History.values`
+_N_NUMBERS = 5
+VALUE, LOWER, UPPER, LOW_LIMIT, HIGH_LIMIT = range(_N_NUMBERS)  # along the last axis of `History.values`
 REST = LOWER  # where a sign, which has no band, keeps its value at rest
 SERIES = *DIMENSIONS, *SIGNS  # along the middle axis
-_NO_READING = (np.nan, np.nan, np.nan)
+_UNKNOWN = (np.nan,) * _N_NUMBERS * len(SERIES)
 _FEWEST_SPARE_ROWS = 256  # added whenever the table is full
 _WIDEST_JOIN = 2  # bins; points that are farther apart are not joined by a line
+_LONGEST_JOIN_SECONDS = 4.0  # the same for single estimates, unless they always come so seldom
 
 
 @dataclass
@@ -48,8 +50,8 @@ class History:
         self.episodes: list[Episode] = []
         self.markers: list[Marker] = []
         self._span = span
-        # A row is a time, and then the value, lower and upper of each series. The first `_n_rows` are in use.
-        self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + 3 * len(SERIES)))
+        # A row is a time, and then the numbers of each series. The first `_n_rows` are in use.
+        self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + len(_UNKNOWN)))
         self._n_rows = 0
         # What a replay had reached before it went back.
         self._later_rows = self._rows[:0].copy()
@@ -63,16 +65,17 @@ class History:
 
     @property
     def values(self) -> Floats:
-        """The SERIES at `times`, as (n_times, n_series, 3): VALUE, LOWER and UPPER, or NaN where unknown."""
-        return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(SERIES), 3)
+        """The SERIES at `times`, as (n_times, n_series, 5): from VALUE to HIGH_LIMIT, or NaN where unknown."""
+        return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(SERIES), _N_NUMBERS)
 
     def add(self, events: Iterable[Event]) -> None:
         """Record the estimates, gaps, alerts and markers among these events."""
         for event in events:
             if isinstance(event, Estimate):
+                self._break_if_late(event.time)
                 self._append_row(event.time, _numbers(event))
             elif isinstance(event, Gap) and not event.bridged:
-                self._append_row(event.time, _NO_READING * len(SERIES))
+                self._append_row(event.time, _UNKNOWN)
             elif isinstance(event, Alert):
                 self._add_to_episode(event)
             elif isinstance(event, Marker):
@@ -80,14 +83,14 @@ class History:
 
     def withhold_since(self, time: float) -> None:
         """Take back the readings from a time on, which have turned out to be in doubt."""
-        self._rows[self._rows[:, 0] >= time, 1 : 1 + 3 * len(DIMENSIONS)] = np.nan
+        self._rows[self._rows[:, 0] >= time, 1 : 1 + _N_NUMBERS * len(DIMENSIONS)] = np.nan
 
     def seek(self, now: float, target: float) -> None:
         """Follow a replay from `now` to another time. What was seen before that stays, and what lies after it waits."""
         now = max([now, *self.times[-1:].tolist()])
         for episode in self.episodes:
             episode.end = episode.end_or(now)
-        self._append_row(now, _NO_READING * len(SERIES))
+        self._append_row(now, _UNKNOWN)
         rows = np.concatenate([self._rows[: self._n_rows], self._later_rows[self._later_rows[:, 0] > now]])
         episodes = self.episodes + [episode for episode in self._later_episodes if episode.alert.time > now]
         markers = self.markers + [marker for marker in self._later_markers if marker.time > now]
@@ -100,7 +103,7 @@ class History:
         self._later_episodes = [episode for episode in episodes if episode.alert.time > target]
         self.markers = [marker for marker in markers if marker.time < target]
         self._later_markers = [marker for marker in markers if marker.time >= target]
-        self._append_row(target, _NO_READING * len(SERIES))
+        self._append_row(target, _UNKNOWN)
 
     def between(self, start: float, stop: float, most: int) -> tuple[Floats, Floats]:
         """The `times` and `values` with which to draw a span of time, averaged into about `most` bins if need be.
@@ -138,6 +141,13 @@ class History:
                 return episode
         return None
 
+    def _break_if_late(self, time: float) -> None:
+        """Keep a line from being drawn across a time without estimates, such as a baseline."""
+        if self._n_rows >= 2:
+            before, last = self._rows[self._n_rows - 2 : self._n_rows, 0].tolist()
+            if last > before and time - last > max(_LONGEST_JOIN_SECONDS, _WIDEST_JOIN * (last - before)):
+                self._append_row(last, _UNKNOWN)
+
     def _append_row(self, time: float, numbers: Iterable[float]) -> None:
         if self._n_rows == len(self._rows):
             self._make_room(oldest=time - self._span)
@@ -155,20 +165,22 @@ class History:
 
 
 def latest_rest(sign: Floats) -> float:
-    """The last value at rest among one sign's (n_times, 3) `History.values`, or NaN if no rest was taken."""
+    """The last value at rest among one sign's (n_times, 5) `History.values`, or NaN if no rest was taken."""
     rests = sign[~np.isnan(sign[:, REST]), REST]
     return float(rests[-1]) if len(rests) else np.nan
 
 
 def _numbers(estimate: Estimate) -> list[float]:
-    """The value, lower and upper of each dimension in turn, and then each sign with its rest."""
+    """The numbers of each series in turn: a dimension's value and band, or a sign with its rest, and its limits."""
     numbers: list[float] = []
-    for name in DIMENSIONS:
-        reading = estimate.readings.get(name)
-        numbers += (reading.value, reading.lower, reading.upper) if reading else _NO_READING
     signs = estimate.signs or {}
-    for name in SIGNS:
-        numbers += signs.get(name, np.nan), estimate.signs_at_rest.get(name, np.nan), np.nan
+    for name in SERIES:
+        if reading := estimate.readings.get(name):
+            numbers += reading.value, reading.lower, reading.upper
+        else:
+            numbers += signs.get(name, np.nan), estimate.signs_at_rest.get(name, np.nan), np.nan
+        limits = estimate.limits.get(name, {})
+        numbers += limits.get("low", np.nan), limits.get("high", np.nan)
     return numbers
 
 
@@ -178,7 +190,7 @@ def _average_in_bins(times: Floats, values: Floats, bin_seconds: float) -> tuple
     starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))  # (n_bins,): the first point of each bin that has any
     sizes = np.diff(starts, append=len(times))
 
-    n_known = np.add.reduceat(~np.isnan(values), starts, dtype=int)  # (n_bins, n_series, 3)
+    n_known = np.add.reduceat(~np.isnan(values), starts, dtype=int)  # (n_bins, n_series, 5)
     sums = np.add.reduceat(np.nan_to_num(values), starts)
     means = sums / np.maximum(n_known, 1)
     means[2 * n_known <= sizes[:, None, None]] = np.nan

@@ -10,6 +10,7 @@ from core.arrays import Floats
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.signal.sign_table import HEART_RATE, SIGNS
+from core.status.history import HIGH_LIMIT, VALUE
 
 MEASURED = "Measured signs are not emotions."
 # In this order, signs take the lanes that dimensions leave free.
@@ -72,6 +73,13 @@ def against_rest(name: str, value: float | None, rest: float | None) -> str:
     return difference if difference.startswith("-") else f"+{difference}"
 
 
+def beyond_limit(lane: Floats, column: int) -> Floats:
+    """The values of one series of `History.values` where they pass its LOW_LIMIT or HIGH_LIMIT, and NaN elsewhere."""
+    values = lane[:, VALUE]
+    is_beyond = values > lane[:, column] if column == HIGH_LIMIT else values < lane[:, column]
+    return np.where(is_beyond, values, np.nan)
+
+
 @dataclass(frozen=True)
 class SignScale:
     """The round values between which a sign's lane runs. Sizes are drawn by their logarithm."""
@@ -81,12 +89,12 @@ class SignScale:
     is_logarithmic: bool
 
     @classmethod
-    def around(cls, name: str, values: Floats, rest: float) -> "SignScale":
-        """Choose a scale that holds the rest and nearly all the values. Any of them may be NaN."""
+    def around(cls, name: str, values: Floats, *lines: float) -> "SignScale":
+        """Choose a scale that holds nearly all the values, and `lines` such as the rest. Any of them may be NaN."""
         step = SIGNS[name].step
         known = values[np.isfinite(values)]
         marks = [*np.percentile(known, [2, 98])] if len(known) else []
-        marks = [mark for mark in (*marks, rest) if math.isfinite(mark)] or [1.0]
+        marks = [mark for mark in (*marks, *lines) if math.isfinite(mark)] or [1.0]
         if step:
             low = step * math.floor(min(marks) / step)
             return cls(low, max(low + 2 * step, step * math.ceil(max(marks) / step)), False)

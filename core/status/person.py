@@ -8,7 +8,7 @@ from datetime import datetime
 
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
-from core.live.outlook import RulePlan
+from core.live.plans import RulePlan
 from core.signal.sign_table import SIGNS
 from core.status.coverage import WATCHED, Coverage
 from core.status.wording import clock, prospects, title

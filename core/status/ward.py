@@ -10,7 +10,7 @@ from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Gap, Reading
 from core.live.outlook import Outlook
 from core.live.rules import Priority
-from core.live.technical import UNLIKE_PROFILE
+from core.live.technical import ELECTRODES_LOST, UNLIKE_PROFILE
 from core.status.board import urgency
 from core.status.coverage import IN_DOUBT, LEAD_IN_SECONDS, NO_ESTIMATE, NO_RULE, REASON_WORDS, WATCHED, WindowFacts
 from core.status.handover import HANDOVER_SECONDS, Handover, ShiftLog
@@ -60,12 +60,13 @@ class BedStatus:
     @property
     def state(self) -> str:
         """WATCHED, or the reason why this bed is not. A report does not say why it has no readings."""
+        raised = {alert.rule for alert in self.alerts}
         if not self.readings and self.signs and self.n_active_rules == 0:
             return NO_RULE
         if not self.readings:
-            return UNLIKE_PROFILE if self.is_unlike_profile else NO_ESTIMATE
+            return next((name for name in (UNLIKE_PROFILE, ELECTRODES_LOST) if name in raised), NO_ESTIMATE)
         estimate = Estimate(self.time, "good", self.readings, outside=self.outside)
-        return WindowFacts.of(estimate, self.n_active_rules).state(self.is_unlike_profile)
+        return WindowFacts.of(estimate, self.n_active_rules).state(raised)
 
     @property
     def believed(self) -> dict[str, Reading]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
+from core.dimensions import HIGHEST, LOWEST
 from core.live.events import Alert, Connected, Event, Gap, Marker, Notice
 from core.live.technical import SIGN_LOST
 
 if TYPE_CHECKING:
     from core.calibration.validation import Verdict
-    from core.live.outlook import RulePlan
+    from core.live.outlook import Outlook
+    from core.live.plans import RulePlan
     from core.status.day_clock import DayClock
     from core.status.history import Episode
 
@@ -30,8 +33,8 @@ UPGRADE_MEANS = (
     "That needs no new trials, and the old profile is kept."
 )
 OUTLOOK_MEANS = (
-    "An episode is a state as strong as this person's typical rating, lasting 45 s beyond the rule's time. "
-    "The figures are estimates from a few trials."
+    "An episode is a sudden state as strong as this person's typical rating, lasting 40 s beyond the rule's time. "
+    "The ranges were measured with such states planted in other people's EEG, and not with felt emotion."
 )
 
 _WITHDRAWN = "its rule is off or changed, and the state may go on."
@@ -92,31 +95,50 @@ def evidence(verdict: Verdict) -> str:
     return f"{verdict.balanced_accuracy:.0%} on trials left out, {chance}"
 
 
-def catch_rate(detection: float) -> str:
-    """Put a share of episodes in plain words, as in `about 6 in 10`."""
-    tenths = round(10 * detection)
-    return "nearly all" if tenths == 10 else f"about {tenths} in 10"
+def catch_rate(outlook: Outlook) -> str:
+    """Put the share of episodes that a rule catches in plain words, as in `4 to 7 in 10`."""
+    least, most = (round(10 * share) for share in outlook.detection_range or (outlook.detection,) * 2)
+    if least == most:
+        return {0: "under 1 in 10", 10: "nearly all"}.get(least, f"about {least} in 10")
+    return f"{least} to {most} in 10"
 
 
-def false_rate(per_hour: float) -> str:
-    """Put a rate of false alerts in plain words, as in `1 false alert in 7 hours`."""
-    if per_hour >= 1.5:
-        return f"{per_hour:.0f} false alerts an hour"
-    hours = round(1 / per_hour)
-    if hours > _HOURS_IN_DAY:  # calibration is far too short to promise less
+def false_rate(outlook: Outlook) -> str:
+    """Put a rule's false alerts in plain words, as in `0 to 2 false alerts an hour`."""
+    if outlook.false_range:
+        fewest, most = outlook.false_range
+        return f"{math.floor(fewest)} to {math.ceil(most)} false alerts an hour"
+    if outlook.false_per_hour >= 1.5:
+        return f"{outlook.false_per_hour:.0f} false alerts an hour"
+    hours = round(1 / outlook.false_per_hour)
+    if hours > _HOURS_IN_DAY:
         return "under 1 false alert a day"
     return "1 false alert an hour" if hours == 1 else f"1 false alert in {hours} hours"
+
+
+def limits_text(plan: RulePlan) -> str:
+    """Say what a rule waits for, with its limits where they are known, as in `arousal above 7.7 for 60 s`."""
+    rule = plan.rule
+    if rule.is_on_signs or len(plan.limits) < len(rule.when):
+        return f"{rule.condition} for {rule.persist:g} s"
+    parts = []
+    for name, limit in plan.limits.items():
+        way = "up" if limit.is_above else "down"
+        sudden = f"suddenly {way} by {limit.rise:g}" if limit.rise and plan.catches_rises else ""
+        fixed = limit.words() if LOWEST < limit.amount < HIGHEST or not sudden else ""
+        parts.append(f"{name} {fixed} (or {sudden})" if fixed and sudden else f"{name} {fixed or sudden}")
+    return f"{' and '.join(parts)} for {rule.persist:g} s"
 
 
 def prospects(plan: RulePlan) -> str:
     """Say what can be expected of a rule: how much it should catch and how often it should be wrong, or why nothing."""
     if plan.obstacle:
         return f"Inactive: {plan.obstacle}"
-    if plan.rule.limits:
+    if plan.rule.is_on_signs:
         return "Active whenever its sign can be measured"
     if plan.outlook is None:
-        return "Active, but how well is not known. Calibrate again to find out."
-    return f"Should catch {catch_rate(plan.outlook.detection)} episodes, with {false_rate(plan.outlook.false_per_hour)}"
+        return "Active, but how well is not known"
+    return f"Should catch {catch_rate(plan.outlook)} episodes, with {false_rate(plan.outlook)}"
 
 
 def episode_text(episode: Episode) -> str:

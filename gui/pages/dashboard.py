@@ -9,8 +9,7 @@ from PySide6.QtWidgets import QLayout, QPlainTextEdit, QScrollBar, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Event, Jump, Resting, Setup, Tick, Trace
-from core.live.outlook import RulePlan
-from core.live.technical import UNLIKE_PROFILE
+from core.live.plans import RulePlan
 from core.status.board import StatusBoard
 from core.status.coverage import BASELINE, WindowFacts
 from core.status.handover import Handover, ShiftLog
@@ -22,6 +21,7 @@ from core.status.wording import (
     clock,
     duration,
     false_rate,
+    limits_text,
     log_lines,
     moment,
     title,
@@ -33,7 +33,7 @@ from gui.panels.dialogs import CloseGuard
 from gui.panels.handover import HandoverView
 from gui.panels.lanes import Lanes
 from gui.panels.signal_panel import SignalPanel
-from gui.panels.toolbar import AcknowledgeBox, Toolbar, WhoBox
+from gui.panels.toolbar import AcknowledgeBox, RestBox, Toolbar, WhoBox
 from gui.panels.transport import TransportBar
 from gui.plots.hypergraph_map import HypergraphMap
 from gui.plots.plane import Plane
@@ -53,6 +53,7 @@ from gui.theme import (
     heading,
     panel,
     row,
+    scrolled,
 )
 
 FRAME_MILLISECONDS = 32  # about 30 frames a second
@@ -66,6 +67,9 @@ The banner: names the active alerts. Without one it says what is being watched, 
 
 Lanes: a coloured lane is an emotional dimension from 1 to 9 that passed its test in calibration. The shading is its \
 uncertainty, and a gap means poor or no signal. Click a lane's name to show something else.
+
+Limits: are the dashed yellow lines, and what passes them is filled in yellow. A rule fires when all its lanes have \
+been beyond their limits for most of its time. A limit comes nearer after a quiet minute, to catch a sudden change.
 
 Measured signs: take the lanes that no validated dimension needs. They describe the EEG and the heart, not \
 feelings. Take a baseline to see them against the person's own rest. Under Rules, any of them can raise an alert.
@@ -83,19 +87,17 @@ Keys: Ctrl+K acknowledges, Ctrl+M marks an event, Space pauses a replay, and Tab
 
 
 def _describe_rules(plans: Sequence[RulePlan]) -> str:
-    """A line on what to expect of each active rule, and one on those that cannot fire, grouped by the reason."""
+    """A line on what to expect of each active rule, and one on the inactive ones, grouped by reason."""
     lines = []
     by_reason: dict[str, list[str]] = {}
     for plan in plans:
         name = title(plan.rule.name)
         if plan.obstacle:
             by_reason.setdefault(plan.obstacle, []).append(name.lower())
-        elif plan.rule.limits:
-            lines.append(f"{name}: {plan.rule.condition} for {plan.rule.persist:g} s")
         elif plan.outlook:
-            lines.append(f"{name}: {catch_rate(plan.outlook.detection)}; {false_rate(plan.outlook.false_per_hour)}")
+            lines.append(f"{name}, {plan.rule.persist:g} s: {catch_rate(plan.outlook)}; {false_rate(plan.outlook)}")
         else:
-            lines.append(f"{name}: not known")
+            lines.append(f"{name}: {limits_text(plan)}")
     if by_reason:
         groups = [f"{', '.join(rules)} ({reason})" for reason, rules in by_reason.items()]
         lines.append(f"Inactive rules: {'; '.join(groups)}.")
@@ -143,6 +145,8 @@ class Dashboard(Page):
         self.banner.parts.addWidget(self.response)
         self.who = WhoBox(self.board, self._feed.person, controls)
         self.banner.parts.addWidget(self.who)
+        self.rest = RestBox(self.board, controls)
+        self.banner.parts.addWidget(self.rest)
         self.lanes = Lanes()
         self._upper = QWidget()
         self._upper.setLayout(row((panel(self.lanes), 3), (self._build_maps(), 1)))
@@ -202,8 +206,8 @@ class Dashboard(Page):
         self.outlook = Label(size=12, tint=MUTED, wrap=True)
         self.outlook.setToolTip(OUTLOOK_MEANS)
         self.outlook.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.outlook.setMinimumHeight(1)  # many rules must not push the page beyond the screen
-        return panel(heading("What each rule should catch"), (self.outlook, 1))
+        area = scrolled(self.outlook)  # many rules must not push the page beyond the screen
+        return panel(heading("What each rule should catch"), (area, 1))
 
     def _build_footer(self, controls: Controls, finish: Callable[[], None] | None) -> QLayout:
         self.tools = Toolbar(self.board, self._feed, controls, lambda: HandoverView(self, self._handovers))
@@ -224,10 +228,8 @@ class Dashboard(Page):
         if isinstance(event, Alert):
             self.shift.add_alert(event)
         elif isinstance(event, Estimate):
-            is_unlike = any(alert.rule == UNLIKE_PROFILE for alert in self.board.alerts)
-            self.shift.add_state(
-                event.time, WindowFacts.of(event, self.board.n_active_rules).state(is_unlike), self._feed.hop
-            )
+            state = WindowFacts.of(event, self.board.n_active_rules).state([alert.rule for alert in self.board.alerts])
+            self.shift.add_state(event.time, state, self._feed.hop)
         elif isinstance(event, Resting):
             self.shift.add_state(event.time, BASELINE, self._feed.hop)
         elif isinstance(event, Jump):
@@ -262,6 +264,7 @@ class Dashboard(Page):
         self.banner.show_alerts(self.board.alerts, self.board.calm, list(self.board.unseen.values()))
         self.response.follow()
         self.who.follow()
+        self.rest.follow()
 
     def _show_state(self) -> None:
         self.ward_state.show_text(self._feed.ward_state)
@@ -301,7 +304,7 @@ class Dashboard(Page):
         self._plane_panel.setVisible(has_plane)
         self._signs_panel.setVisible(not has_plane)
         self._map_panel.setVisible(bool(mapped))
-        plans = [plan for plan in setup.plans if setup.verdicts or plan.rule.limits]
+        plans = [plan for plan in setup.plans if setup.verdicts or plan.rule.is_on_signs]
         self._outlook_panel.setVisible(bool(plans))
         self.signs.invalidate()
         self.plane.invalidate()
@@ -321,6 +324,7 @@ class Dashboard(Page):
         self.lanes.show_board(board)
         stop = max(board.time, _SHORTEST_SPAN_SECONDS)
         start = max(0, stop - SPAN_SECONDS)
+        stop += self.lanes.timeline.room_for_limits(stop - start)
         self.lanes.timeline.draw(self.history, start, stop, board.time, _LANE_POINTS)
         self.plane.show_history(self.history)
         self.map.update()

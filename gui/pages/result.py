@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from PySide6.QtWidgets import QGridLayout, QPushButton, QScrollArea, QWidget
+from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from core.calibration.more_trials import outcome
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
-from core.live.outlook import RulePlan
-from core.status.wording import OUTLOOK_MEANS, evidence, prospects, title
+from core.live.plans import RulePlan
+from core.status.wording import OUTLOOK_MEANS, evidence, limits_text, prospects, title
 from gui.pages.page import Page
-from gui.theme import DIMENSION, MUTED, TEXT, Label, button, column, heading, panel, row
+from gui.theme import DIMENSION, MUTED, TEXT, Label, button, column, heading, panel, row, scrolled
 
 _WHY_ACCURACY_IS_NOT_ENOUGH = (
     "Chance is 50%. With few or uneven trials, luck alone can score high, so 74% may fail where 67% passes. "
@@ -63,14 +63,15 @@ def _verdict_table(verdicts: Mapping[str, Verdict]) -> tuple[QGridLayout, list[L
 
 
 def _outlook_table(plans: Sequence[RulePlan]) -> QGridLayout:
-    """A row for each rule: its name, and what can be expected of it for this person."""
+    """A row for each rule: its name, its limits, and what can be expected of it for this person."""
     grid = QGridLayout()
     grid.setHorizontalSpacing(18)
     grid.setColumnStretch(1, 1)
     for index, plan in enumerate(plans):
         tint = MUTED if plan.obstacle else TEXT
         grid.addWidget(Label(title(plan.rule.name), size=15, tint=tint, bold=True), index, 0)
-        grid.addWidget(Label(prospects(plan), size=14, tint=tint, wrap=True), index, 1)
+        text = prospects(plan) if plan.obstacle else f"{limits_text(plan).capitalize()}. {prospects(plan)}"
+        grid.addWidget(Label(text, size=14, tint=tint, wrap=True), index, 1)
     return grid
 
 
@@ -116,7 +117,9 @@ class Result(Page):
             spacing=8,
             margin=16,
         )
-        can_alert = any(verdict.validated for verdict in verdicts.values()) or any(plan.rule.limits for plan in plans)
+        can_alert = any(verdict.validated for verdict in verdicts.values()) or any(
+            plan.rule.is_on_signs for plan in plans
+        )
         sheet = QWidget()
         sheet.setLayout(
             column(
@@ -128,9 +131,7 @@ class Result(Page):
                 spacing=10,
             )
         )
-        area = QScrollArea(widgetResizable=True)  # there may be many warnings
-        area.setFrameShape(QScrollArea.Shape.NoFrame)
-        area.setWidget(sheet)
+        area = scrolled(sheet)  # there may be many warnings
         header = Label(f"Calibration of {person[:40]}", size=26, bold=True)
         middle = column(header, (area, 1), row(self.help, None, *self.buttons.values()), spacing=10)
         self.setLayout(row(None, (middle, 8), None, margin=24))

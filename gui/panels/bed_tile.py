@@ -148,13 +148,13 @@ def _outlook_line(bed: Bed) -> str:
     if not bed.status.outlook:
         return ""
     name, outlook = next(iter(bed.status.outlook.items()))
-    return f"{title(name)}: catches {catch_rate(outlook.detection)}"
+    return f"{title(name)}: catches {catch_rate(outlook)}"
 
 
 def _outlook_tip(bed: Bed) -> str:
     """The outlook of every active rule, as a tooltip's markup. The rules' names come from the network."""
     lines = [
-        f"{title(name)}: catches {catch_rate(outlook.detection)} episodes, with {false_rate(outlook.false_per_hour)}"
+        f"{title(name)}: catches {catch_rate(outlook)} episodes, with {false_rate(outlook)}"
         for name, outlook in bed.status.outlook.items()
     ]
     return "".join(f"<div style='white-space: pre'>{escape(line)}</div>" for line in lines)

@@ -150,6 +150,40 @@ def ask_ratings(parent: QWidget, action: Callable[[Mapping[str, float], bool], N
     return dialog
 
 
+def ask_about_baseline(
+    parent: QWidget,
+    rate: Callable[[Mapping[str, float]], None] | None,
+    keep_earlier: Callable[[], None] | None,
+    take_another: Callable[[], None],
+) -> Dialog:
+    """Ask what to do about a baseline in which the person was not calm. A way out that is None is not offered."""
+    scales = Scales()
+
+    def say_how_they_felt() -> str | None:
+        if not (rate and scales.ratings):
+            return "Rate at least one scale, or choose one of the other ways."
+        rate(scales.ratings)
+        return None
+
+    def choose(action: Callable[[], None]) -> None:
+        action()
+        dialog.accept()
+
+    keep = button("Keep the earlier rest", lambda: choose(keep_earlier) if keep_earlier else None)
+    keep.setToolTip("Drop this baseline. That is best if the cap has stayed on since the earlier rest.")
+    another = button("They are calm now: take another", lambda: choose(take_another))
+    hint = Label("The lanes take this baseline for calm, so that the same state would raise no alert.", tint=MUTED)
+    ways = row(*[keep] * bool(keep_earlier), another, None)
+    parts = (
+        [Label("Or say how the person felt during it, and the lanes will show that:"), panel(scales)] if rate else []
+    )
+    dialog = Dialog(parent, "The person was not calm", "That is how they felt", say_how_they_felt, hint, ways, *parts)
+    dialog.confirm.setVisible(bool(rate))
+    scales.confirmed.connect(dialog.confirm.click)
+    scales.setFocus()
+    return dialog
+
+
 def ask_headset(parent: QWidget, boards: Sequence[str], action: Callable[[str, str], str]) -> Dialog:
     """Ask for a kind of headset and where it is. `action` takes the two, and returns what is wrong with them, or ""."""
     board = QComboBox(editable=True)

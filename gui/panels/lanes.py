@@ -14,8 +14,9 @@ from core.status.lanes import MEASURED, against_rest, choose_lanes, lane_title, 
 from core.status.wording import evidence
 from gui.plots.timeline import AXIS_PIXELS, Timeline
 from gui.scaling import fixed
-from gui.theme import DIMENSION, FAINT, MUTED, SIGN, TEXT, ElidedLabel, Label, choice_box, column, row
+from gui.theme import DIMENSION, FAINT, MUTED, PRIORITY, SIGN, TEXT, ElidedLabel, Label, choice_box, column, row
 
+_BEYOND = PRIORITY["medium"]  # the colour of a value that has passed its limit
 _STANDING_MARKS = {"validated": "\u2713 ", "not validated": "\u2717 "}
 
 
@@ -60,7 +61,7 @@ class Readout(QWidget):
         value = board.signs.get(self.name)
         change = against_rest(self.name, value, board.signs_at_rest.get(self.name))
         comparison = f"{change} from rest" if change else ""
-        self.value.show_text(sign_text(self.name, value), SIGN)
+        self.value.show_text(sign_text(self.name, value), _BEYOND if board.is_beyond_limit(self.name) else SIGN)
         self.standing.show_text(f"measured, {SIGNS[self.name].unit}\n{comparison}")
         self.setToolTip(MEASURED)
 
@@ -71,7 +72,8 @@ class Readout(QWidget):
         if reading and not reading.validated:  # a review's board has one verdict for the whole session
             standing = "not validated"
         is_sure = bool(reading and reading.validated and not board.doubt)
-        self.value.show_text(f"{reading.value:.1f}" if reading else "\u2013", TEXT if is_sure else FAINT)
+        sure_tint = _BEYOND if board.is_beyond_limit(self.name) else TEXT
+        self.value.show_text(f"{reading.value:.1f}" if reading else "\u2013", sure_tint if is_sure else FAINT)
         if standing == "validated" and board.doubt:
             self.standing.show_text(f"? {board.doubt}")
         else:

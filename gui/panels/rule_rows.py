@@ -4,17 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
-from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QLineEdit, QPushButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLineEdit, QPushButton, QWidget
 
 from core.dimensions import DIMENSIONS
-from core.live.outlook import RulePlan
-from core.live.rules import Limit, Priority, Rule
+from core.live.plans import RulePlan
+from core.live.rules import SIDES, Limit, Priority, Rule, is_state_of_a_dimension
 from core.signal.sign_table import SIGNS
-from core.status.wording import prospects
+from core.status.wording import limits_text, prospects
 from gui.scaling import fixed, sized
-from gui.theme import MUTED, TEXT, Label, choice_box, row
+from gui.theme import MUTED, TEXT, Label, choice_box, column, row
 
 _LONGEST_PERSIST_SECONDS = 86_400  # a day
+_NO_HISTORY = "No stored session of this person shows how often it would fire."
+_ANY = "any"
+_DIMENSION_LIMITS = _ANY, *SIDES, "<2", "<3", "<4", ">6", ">7", ">8"  # any other can be typed
 # How a limit reads, and how it is written.
 _COMPARISONS = {"% above rest": "+{}%", "% below rest": "-{}%", "or more": ">{}", "or less": "<{}"}
 
@@ -24,19 +27,6 @@ def _seconds_box(seconds: float) -> QDoubleSpinBox:
     box = QDoubleSpinBox(maximum=_LONGEST_PERSIST_SECONDS, singleStep=5, decimals=decimals, suffix=" s")
     box.setValue(seconds)
     return fixed(box, width=84)
-
-
-class _OptionalBox(QDoubleSpinBox):
-    """A number, or a word for none at the bottom of its range."""
-
-    def __init__(self, number: float | None, word: str, least: float, most: float) -> None:
-        super().__init__(minimum=least, maximum=most, singleStep=0.05, decimals=2)
-        self.setSpecialValueText(word)
-        self.setValue(least if number is None else number)
-
-    @property
-    def number(self) -> float | None:
-        return None if self.value() == self.minimum() else self.value()
 
 
 class RuleRow:
@@ -49,7 +39,7 @@ class RuleRow:
         self.name = sized(QLineEdit(rule.name, maxLength=40, readOnly=not is_new), width=105)
         self.persist = _seconds_box(rule.persist)
         self.priority = choice_box(["medium", "low"], rule.priority)
-        self.status = sized(Label(size=12, wrap=True), width=180)
+        self.status = sized(Label(size=12, wrap=True), width=330)
         self.delete = QPushButton("Delete", autoDefault=False)
         self.cells: list[tuple[QWidget, int]] = []
         for edit in (self.enabled.toggled, self.persist.valueChanged):
@@ -66,53 +56,54 @@ class RuleRow:
             enabled=self.enabled.isChecked(),
         )
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether the fields make a rule that can be planned."""
+        return True
+
     def show_plan(self, plan: RulePlan | None, history: str = "") -> None:
         """Say what to expect of the rule, or without a plan that it is unfinished. `history` is how it has fared."""
         if plan is None:
-            self.status.show_text("\u2717 Inactive: choose low or high", MUTED)
+            self.status.show_text("\u2717 Inactive: choose low or high, or type a limit such as >7", MUTED)
         elif plan.obstacle:
             self.status.show_text(f"\u2717 {prospects(plan)}. {history}".strip(". "), MUTED)
+        elif plan.rule.is_on_signs:
+            self.status.show_text(f"\u2713 {history or _NO_HISTORY}", TEXT)
         else:
-            self.status.show_text(f"\u2713 {history or prospects(plan)}", TEXT)
+            self.status.show_text(
+                f"\u2713 {limits_text(plan).capitalize()}. {prospects(plan)}. {history}".strip(), TEXT
+            )
 
 
 class EmotionRow(RuleRow):
-    """Edits a rule on the dimensions."""
+    """Edits a rule on the dimensions. Each has the default limit of a side, a limit of its own, or none."""
 
     def __init__(self, rule: Rule, is_new: bool, changed: Callable[[], object]) -> None:
         super().__init__(rule, is_new, changed)
-        self.sides = {name: choice_box(["any", "low", "high"], rule.when.get(name, "any")) for name in DIMENSIONS}
-        for box in self.sides.values():
-            sized(box, width=76)
-        self.budget = _OptionalBox(rule.false_per_hour, "shared", 0, 60)
-        self.raise_at = _OptionalBox(rule.raise_at, "auto", 0.5, 0.99)
-        self.clear_at = QDoubleSpinBox(maximum=0.99, singleStep=0.05, decimals=2)
-        self.clear_at.setValue(rule.clear_at)
-        thresholds = self.budget, self.raise_at, self.clear_at
-        widgets = self.enabled, self.name, *self.sides.values(), self.persist, *thresholds
-        self.cells = [(widget, 1) for widget in (*widgets, self.priority, self.status, self.delete)]
-        edits = [side.currentTextChanged for side in self.sides.values()]
-        for edit in (*edits, self.budget.valueChanged, self.raise_at.valueChanged):
-            edit.connect(lambda *_: changed())
+        self.sides = {name: sized(choice_box(_DIMENSION_LIMITS, _ANY), width=84) for name in DIMENSIONS}
+        for name, box in self.sides.items():
+            box.setEditable(True)
+            box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+            box.setCurrentText(rule.when.get(name, _ANY))
+            box.currentTextChanged.connect(lambda *_: changed())
+        widgets = self.enabled, self.name, *self.sides.values(), self.persist, self.priority, self.status, self.delete
+        self.cells = [(widget, 1) for widget in widgets]
 
     @property
     def rule(self) -> Rule:
-        """See `RuleRow.rule`."""
-        sides = {name: box.currentText() for name, box in self.sides.items()}
-        return replace(
-            super().rule,
-            when={name: side for name, side in sides.items() if side != "any"},
-            false_per_hour=self.budget.number,
-            raise_at=self.raise_at.number,
-            clear_at=Rule.clear_at if self.raise_at.number is None else self.clear_at.value(),
-        )
+        """See `RuleRow.rule`. The settings that place a side's limit are dropped with the last side."""
+        texts = {name: box.currentText().strip().lower() for name, box in self.sides.items()}
+        order = dict.fromkeys([*self._rule.when, *texts])
+        rule = replace(super().rule, when={name: texts[name] for name in order if texts[name] not in (_ANY, "")})
+        if any(text in SIDES for text in texts.values()):
+            return rule
+        return replace(rule, false_per_hour=None, raise_at=None, clear_at=Rule.clear_at)
 
-    def show_plan(self, plan: RulePlan | None, history: str = "") -> None:
-        """Also grey the fields that have no effect."""
-        is_fixed = self.raise_at.number is not None
-        self.budget.setEnabled(not is_fixed)
-        self.clear_at.setEnabled(is_fixed)
-        super().show_plan(plan, history)
+    @property
+    def is_finished(self) -> bool:
+        """See `RuleRow.is_finished`."""
+        states = self.rule.when.values()
+        return bool(states) and all(map(is_state_of_a_dimension, states))
 
 
 class SignRow(RuleRow):
@@ -120,7 +111,7 @@ class SignRow(RuleRow):
 
     def __init__(self, rule: Rule, is_new: bool, changed: Callable[[], object]) -> None:
         super().__init__(rule, is_new, changed)
-        (name, limit), *others = rule.limits.items()
+        (name, limit), *others = rule.written_limits.items()
         self._others = {other: rule.when[other] for other, _ in others}
         self.sign = choice_box([f"{sign.title}, {sign.unit}" for sign in SIGNS.values()], "")
         sized(self.sign, width=130)
@@ -130,9 +121,9 @@ class SignRow(RuleRow):
         fixed(self.amount, width=90)
         self.comparison = choice_box(_COMPARISONS, _comparison_of(limit))
         condition = QWidget()
-        condition.setLayout(row((self.sign, 1), self.amount, self.comparison, spacing=4))
-        also = Label(f"and {replace(rule, when=self._others).condition}" if others else "", 12, MUTED, wrap=True)
-        self.cells = [(self.enabled, 1), (self.name, 1), (condition, len(DIMENSIONS)), (self.persist, 1), (also, 3)]
+        also = [Label(f"and {replace(rule, when=self._others).condition}", 12, MUTED, wrap=True)] if others else []
+        condition.setLayout(column(row((self.sign, 1), self.amount, self.comparison, spacing=4), *also, spacing=2))
+        self.cells = [(self.enabled, 1), (self.name, 1), (condition, len(DIMENSIONS)), (self.persist, 1)]
         self.cells += [(self.priority, 1), (self.status, 1), (self.delete, 1)]
         for edit in (self.sign.currentTextChanged, self.amount.valueChanged, self.comparison.currentTextChanged):
             edit.connect(lambda *_: changed())
@@ -144,7 +135,7 @@ class SignRow(RuleRow):
     def _suggest_name(self) -> None:
         """Name a new rule for what it watches, until the user types a name, since the alert will bear it."""
         if not self.name.isModified():
-            name, limit = next(iter(self.rule.limits.items()))
+            name, limit = next(iter(self.rule.written_limits.items()))
             self.name.setText(f"{'high' if limit.is_above else 'low'} {SIGNS[name].title.lower()}")
 
     @property

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.events import Setup
-from core.live.outlook import SHARED_BUDGET, plan_rules
+from core.live.plans import RulePlan, plan_rules
 from core.live.rules import BUILT_IN, Rule
 from core.signal.sign_table import HEART_RATE
 from core.status.wording import OUTLOOK_MEANS
@@ -17,26 +17,16 @@ from gui.panels.rule_rows import EmotionRow, RuleRow, SignRow
 from gui.scaling import sized
 from gui.theme import MUTED, Label, button, column, heading, row
 
-# Says how often a rule on signs would have fired in the person's stored sessions, or None until that is known.
-SignHistory: TypeAlias = Callable[[Rule], str | None]
+# Says how often a rule would have fired in the person's stored sessions, or None until that is known.
+PastAlerts: TypeAlias = Callable[[RulePlan], str | None]
 
-_HEADINGS = (
-    "On",
-    "Name",
-    *(name.capitalize() for name in DIMENSIONS),
-    "For",
-    "False alerts\nan hour",
-    "Raise at",
-    "Clear at",
-    "Priority",
-    "Outlook",
-    "",
-)
+_OUTLOOK = "Limits and outlook"
+_HEADINGS = "On", "Name", *(name.capitalize() for name in DIMENSIONS), "For", "Priority", _OUTLOOK, ""
 _REPLAN_MILLISECONDS = 150  # after the last edit
 _HINT = (
-    "A rule on emotion is made as sensitive as its false alerts allow. Those set to \u201cshared\u201d have "
-    f"{SHARED_BUDGET:g} an hour between them. To fix a rule at a probability instead, set \u201cRaise at\u201d. "
-    f"{OUTLOOK_MEANS} A rule on a sign has its limit in place of the four dimensions."
+    "A rule fires when everything that it names has been beyond its limit for most of its time. \u201clow\u201d and "
+    "\u201chigh\u201d take limits that suit this person's ratings, and also catch a sudden change. A limit such as >7 "
+    f"stands still. {OUTLOOK_MEANS}"
 )
 
 
@@ -44,7 +34,7 @@ class RulesEditor(Dialog):
     """The dialog with a table of the rules. `apply` takes the edited rules, and returns what is wrong, or ""."""
 
     def __init__(
-        self, parent: QWidget, setup: Setup, apply: Callable[[Sequence[Rule]], str], history: SignHistory
+        self, parent: QWidget, setup: Setup, apply: Callable[[Sequence[Rule]], str], history: PastAlerts
     ) -> None:
         self._history = history
         self.rows: list[RuleRow] = []
@@ -66,28 +56,29 @@ class RulesEditor(Dialog):
         self._replan()
 
     def _replan(self) -> None:
-        """Work out every row's outlook anew, since rules that share a budget affect each other."""
-        finished = [each for each in self.rows if each.rule.when]
+        """Work out every row's limits and outlook anew."""
+        finished = [each for each in self.rows if each.is_finished]
         setup = self._setup
-        plans = plan_rules([each.rule for each in finished], setup.verdicts, setup.evidence, measured=setup.measured)
+        rules = [each.rule for each in finished]
+        plans = plan_rules(rules, setup.verdicts, setup.profile, setup.measured, setup.sitting)
         plan_of = dict(zip(finished, plans, strict=True))
         for each in self.rows:
-            history = self._history(each.rule) if each.rule.limits else ""
-            each.show_plan(plan_of.get(each), "Reading this person's sessions\u2026" if history is None else history)
+            plan = plan_of.get(each)
+            history = self._history(plan) if plan and len(plan.limits) == len(plan.rule.when) else ""
+            each.show_plan(plan, "Reading this person's sessions\u2026" if history is None else history)
             if history is None:
                 self._replan_timer.start()
 
     def _build_table(self, rules: Sequence[Rule]) -> QScrollArea:
         for index, text in enumerate(_HEADINGS):
             self._grid.addWidget(heading(text), 0, index)
-        self._grid.setColumnStretch(_HEADINGS.index("Outlook"), 1)
-        for rule in sorted(
-            rules, key=lambda rule: not (rule.limits or self._setup.verdicts)
-        ):  # what can fire comes first
+        self._grid.setColumnStretch(_HEADINGS.index(_OUTLOOK), 1)
+        those_that_can_fire_first = sorted(rules, key=lambda rule: not (rule.is_on_signs or self._setup.verdicts))
+        for rule in those_that_can_fire_first:
             self._add_row(rule, is_new=False)
         sheet = QWidget()
         sheet.setLayout(column(self._grid, None, margin=6))
-        area = sized(QScrollArea(widgetResizable=True), width=1290, height=390)
+        area = sized(QScrollArea(widgetResizable=True), width=1290, height=350)
         area.setWidget(sheet)
         return area
 
@@ -99,7 +90,7 @@ class RulesEditor(Dialog):
         QTimer.singleShot(_REPLAN_MILLISECONDS, self, lambda: self._table.ensureWidgetVisible(name))  # once laid out
 
     def _add_row(self, rule: Rule, is_new: bool) -> None:
-        rule_row = (SignRow if rule.limits else EmotionRow)(rule, is_new, lambda: self._replan_timer.start())
+        rule_row = (SignRow if rule.is_on_signs else EmotionRow)(rule, is_new, lambda: self._replan_timer.start())
         self.rows.append(rule_row)
         grid_row = self._grid.rowCount()
         grid_column = 0

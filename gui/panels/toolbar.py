@@ -6,19 +6,25 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from core.live.events import Alert, Estimate, Resting
-from core.live.rules import racing_heart
-from core.live.technical import UNLIKE_PROFILE
+from core.live.rules import RACING_HEART
+from core.live.technical import BASELINE_IN_DOUBT, UNLIKE_PROFILE
 from core.signal.sign_table import HEART_RATE
 from core.status.board import StatusBoard
 from core.status.wording import clock, title
 from gui.interfaces import Controls, Feed
-from gui.panels.dialogs import Dialog, ask_ratings, ask_text
+from gui.panels.dialogs import Dialog, ask_about_baseline, ask_ratings, ask_text
 from gui.panels.handover import OperatorField, operator
 from gui.panels.profile_check import ProfileCheck
 from gui.panels.rules_editor import RulesEditor
 from gui.panels.sound import SoundButton
 from gui.scaling import fixed
-from gui.theme import Label, button, button_text, row
+from gui.theme import BACKGROUND, TEXT, Label, button, button_text, row
+
+
+def _asks_about_baseline(board: StatusBoard) -> bool:
+    """Whether the banner has that question. It gives way to alerts that are raised, unless it settles one of them."""
+    is_in_doubt = any(alert.rule == BASELINE_IN_DOUBT for alert in board.alerts)
+    return is_in_doubt or (board.asks_rest and not board.waiting)
 
 
 class AcknowledgeBox(QWidget):
@@ -45,7 +51,8 @@ class AcknowledgeBox(QWidget):
         waiting = self._board.waiting
         if not (self.note.text() and self._target):
             self._target = waiting[0] if waiting else None
-        is_obvious = self._target is None or [self._target] == waiting
+        is_crowded = _asks_about_baseline(self._board) and not self.note.text()
+        is_obvious = self._target is None or [self._target] == waiting or is_crowded
         self.button.setText(
             "Acknowledge"
             if is_obvious or not self._target
@@ -53,6 +60,8 @@ class AcknowledgeBox(QWidget):
         )
         self.button.setShortcut("Ctrl+K")  # a new text clears it
         self.setVisible(self._target is not None)
+        for field in (self.operator, self.note):
+            field.setVisible(not is_crowded)
 
     def _acknowledge(self) -> None:
         if target := self._target:
@@ -77,6 +86,36 @@ class WhoBox(QWidget):
     def follow(self) -> None:
         """Show the box while the question is open, unless an alert needs the room."""
         self.setVisible(self._board.asks_who and not self._board.waiting)
+
+
+class RestBox(QWidget):
+    """Asks whether the person was calm in the baseline, where that is in doubt or nothing shows it."""
+
+    def __init__(self, board: StatusBoard, controls: Controls) -> None:
+        super().__init__()
+        self._board = board
+        self._controls = controls
+        self.question = Label("Was the person calm\nduring the baseline?", size=14)
+        self.calm = button("Yes", lambda: controls.rate_baseline({}))
+        self.upset = button("No\u2026", self._ask_what_to_do)
+        self.setLayout(row(self.question, self.calm, self.upset))
+
+    def follow(self) -> None:
+        """Show the box while the question is open and there is room."""
+        board = self._board
+        self.setVisible(_asks_about_baseline(board))
+        is_on_alert = bool(board.alerts) and board.alerts[0].state == "raised"  # and so on a bright banner
+        self.question.show_text(self.question.text(), BACKGROUND if is_on_alert else TEXT)
+
+    def _ask_what_to_do(self) -> None:
+        controls = self._controls
+        setup = self._board.setup
+        ask_about_baseline(
+            self,
+            controls.rate_baseline if self._board.verdicts else None,
+            controls.keep_earlier_rest if setup and setup.has_earlier_rest else None,
+            controls.take_baseline,
+        )
 
 
 class Toolbar(QWidget):
@@ -134,10 +173,9 @@ class Toolbar(QWidget):
     def _add_heart_rule(self) -> None:
         if editor := self._open_editor():  # its Apply would undo a rule that was added behind it
             editor.activateWindow()
-        elif (setup := self._board.setup) and setup.measured:
-            rule = racing_heart(has_baseline=HEART_RATE in (setup.measured.at_rest or ()))
-            problem = self._controls.set_rules([*setup.rules, rule])
-            self._controls.note(problem or f"Now watching for {rule.condition} for {rule.persist:g} s.")
+        elif setup := self._board.setup:
+            problem = self._controls.set_rules([*setup.rules, RACING_HEART])
+            self._controls.note(problem or f"Now watching for {RACING_HEART.condition} for {RACING_HEART.persist:g} s.")
 
     def _ask_for_marker(self) -> None:
         time = self._board.time  # of the click, not of the typing
@@ -150,7 +188,7 @@ class Toolbar(QWidget):
     def _ask_for_baseline(self) -> None:
         text = Label(
             "Ask the person to rest quietly with open eyes for a minute.\n"
-            "Meanwhile, only rules that hold a sign against a fixed value can raise an alert."
+            "Meanwhile, only rules on measured signs can raise an alert."
         )
         states = [title(alert.rule) for alert in self._board.alerts if alert.kind != "technical"]
         if not states:
@@ -177,7 +215,7 @@ class Toolbar(QWidget):
         if editor := self._open_editor():
             editor.activateWindow()
         elif setup := self._board.setup:
-            RulesEditor(self, setup, self._controls.set_rules, self._feed.sign_history)
+            RulesEditor(self, setup, self._controls.set_rules, self._feed.past_alerts)
 
     def _ask_about_sender(self) -> None:
         if stranger := self._feed.stranger:

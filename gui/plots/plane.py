@@ -18,8 +18,13 @@ from gui.theme import FAINT, LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen
 TRAIL_SECONDS = 20.0
 _MOST_TRAIL_POINTS = 80
 _AXES = "valence", "arousal"  # x, y
-# The part of an axis that a rule covers, by the side that it asks for. None is for a rule that asks for neither.
-_SPANS = {"low": (LOWEST, MIDDLE), "high": (MIDDLE, HIGHEST), None: (LOWEST, HIGHEST)}
+
+
+def _span(rule: Rule, name: str) -> tuple[float, float]:
+    """The part of an axis that a rule covers: from its written limit, or else from the middle, to the end."""
+    limit = rule.written_limits.get(name)
+    edge = limit.amount if limit else MIDDLE
+    return {"low": (LOWEST, edge), "high": (edge, HIGHEST), None: (LOWEST, HIGHEST)}[rule.sides.get(name)]
 
 
 class Plane(Canvas):
@@ -61,8 +66,8 @@ class Plane(Canvas):
 
     def _draw_region(self, painter: QPainter, rule: Rule) -> None:
         """Name the rule in the outer corner of its region, and shade the region if the rule can fire."""
-        left, right = _SPANS[rule.when.get("valence")]
-        bottom, top = _SPANS[rule.when.get("arousal")]
+        left, right = _span(rule, "valence")
+        bottom, top = _span(rule, "arousal")
         box = QRectF(self._point(left, top), self._point(right, bottom))
         text = title(rule.name)
         is_active = rule.name not in self._board.inactive

@@ -16,8 +16,8 @@ from core.dimensions import HIGHEST, LOWEST, MIDDLE
 from core.live.events import Alert, Marker
 from core.signal.sign_table import SIGNS
 from core.status.day_clock import DayClock
-from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
-from core.status.lanes import SignScale
+from core.status.history import HIGH_LIMIT, LOW_LIMIT, LOWER, SERIES, UPPER, VALUE, History, latest_rest
+from core.status.lanes import SignScale, beyond_limit, sign_text
 from core.status.wording import clock, moment, tick_seconds, title
 from gui.plots.canvas import write
 from gui.scaling import scaled
@@ -32,6 +32,8 @@ _MOST_MARKERS = 200  # in view; more are thinned evenly
 _MOST_CAPTION_ROWS = 3
 _NEWEST_PIXELS = 90  # at the right edge, which no caption may cover
 _WIDEST_CAPTION_PIXELS = 160
+_LIMIT_PIXELS = 36  # on the right of the present moment, for the numbers of the limits
+_LIMIT_TINT = PRIORITY["medium"]
 _TEXT_RANK = 10  # captions lie above the curves, so that no line strikes through them
 
 
@@ -42,6 +44,16 @@ class _Rule:
     height: float  # scale units
     text: str
     style: Qt.PenStyle = Qt.PenStyle.SolidLine
+
+
+@dataclass(frozen=True)
+class _DrawnLimit:
+    """The course of one limit on a lane, in seconds and scale units."""
+
+    path: QPainterPath
+    beyond: QPainterPath  # the area between it and the values that have passed it
+    end: _Rule | None  # its last place and number, if it reaches the end of the view
+    is_above: bool
 
 
 @dataclass(frozen=True)
@@ -129,6 +141,9 @@ class _Names(_Layer):
             write(painter, QPointF(left + scaled(_SCALE_PIXELS) / 2, y), rule.text, 10, FAINT)
 
         self._paint_times(painter, axis)
+        for limit in self._scenery.limits:
+            if limit.end:
+                self._paint_limit_number(painter, axis, limit, to_pixels.map(QPointF(0, limit.end.height)).y())
 
         captions = _Captions(painter, axis.area)
         for alert in self._scenery.alerts:  # first, so that markers cannot crowd them out
@@ -136,6 +151,12 @@ class _Names(_Layer):
             captions.add(axis.x(alert.time), title(alert.rule), tint, bold=True)
         for marker in self._scenery.markers:
             captions.add(axis.x(marker.time) + 1, marker.text, TEXT, bold=False)
+
+    def _paint_limit_number(self, painter: QPainter, axis: _TimeAxis, limit: _DrawnLimit, y: float) -> None:
+        """Write where a limit stands now, in the margin to the right of its line."""
+        assert limit.end
+        box = QRectF(axis.area.right() - scaled(_LIMIT_PIXELS), y - scaled(7), scaled(_LIMIT_PIXELS), scaled(14))
+        write(painter, box, f"{'>' if limit.is_above else '<'}{limit.end.text}", 11, _LIMIT_TINT, bold=True)
 
     def _paint_times(self, painter: QPainter, axis: _TimeAxis) -> None:
         """Write round times under the lanes, but none so near an edge that it would be cut off."""
@@ -152,7 +173,7 @@ class _Names(_Layer):
 
 
 class _Scenery(_Layer):
-    """What lies behind the curves: rules, alert episodes, markers and uncertainty bands."""
+    """What lies behind the curves: rules, limits, alert episodes, markers and uncertainty bands."""
 
     def __init__(self, view: Any) -> None:
         super().__init__(view)
@@ -160,6 +181,7 @@ class _Scenery(_Layer):
         self.now = 0.0  # where an episode ends that has not cleared
         self.bands: list[tuple[QPainterPath, QBrush]] = []
         self.rules: list[_Rule] = []
+        self.limits: list[_DrawnLimit] = []
         # What was last painted.
         self.alerts: list[Alert] = []
         self.markers: list[Marker] = []
@@ -169,6 +191,9 @@ class _Scenery(_Layer):
         painter.setPen(Qt.PenStyle.NoPen)
         for path, brush in self.bands:  # in seconds and scale units
             painter.fillPath(path, brush)
+        for limit in self.limits:
+            painter.fillPath(limit.beyond, colour(_LIMIT_TINT, 0.55))
+            painter.strokePath(limit.path, pen(_LIMIT_TINT, alpha=0.8, style=Qt.PenStyle.DashLine))
 
         painter.resetTransform()
         axis = self._axis(to_pixels)
@@ -209,7 +234,7 @@ class _Scenery(_Layer):
 
 
 def _band_path(times: Floats, lower: Floats, upper: Floats) -> Any:
-    """The QPainterPath of an uncertainty band: a closed outline around each run of known values."""
+    """The QPainterPath of a band between two curves: a closed outline around each run of known values."""
     known = np.flatnonzero(~np.isnan(lower))
     run_starts = np.flatnonzero(np.diff(known) > 1) + 1
     pen_up = np.array([np.nan])
@@ -244,6 +269,11 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
     def show_times_of_day(self, day_clock: DayClock) -> None:
         """Write the time of day beside each time of the axis."""
         self._names.day_clock = day_clock
+
+    def room_for_limits(self, seconds: float) -> float:
+        """The seconds to leave free after the present, in a view of so many, for the numbers of the limits."""
+        pixels = scaled(_LIMIT_PIXELS)
+        return float(seconds * pixels / max(self.view.width() - pixels, pixels))
 
     def offset(self, name: str) -> float:
         """What is added to a value from 1 to 9 to place it in the named lane. The first lane is the highest."""
@@ -288,9 +318,11 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
         scenery.now = now
         scenery.bands = []
         scenery.rules = []
+        scenery.limits = []
         for name, curve in self.curves.items():
-            lane = values[:, SERIES.index(name)]  # (n_times, 3)
-            heights = self._lay_out_sign(name, lane) if name in SIGNS else self._lay_out_dimension(name, times, lane)
+            lane = values[:, SERIES.index(name)]  # (n_times, 5)
+            lay_out = self._lay_out_sign if name in SIGNS else self._lay_out_dimension
+            heights = lay_out(name, times, lane)
             curve.setData(times.copy(), heights, connect="finite")
         for layer in self._layers:
             layer.prepareGeometryChange()
@@ -306,12 +338,13 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
             self._scenery.rules.append(_Rule(offset + value, f"{value:g}", style))
         band = _band_path(times, lane[:, LOWER] + offset, lane[:, UPPER] + offset)
         self._scenery.bands.append((band, self._band_brushes[name]))
+        self._lay_out_limits(name, times, lane, lambda values: values.clip(LOWEST, HIGHEST) + offset)
         return np.asarray(lane[:, VALUE] + offset)
 
-    def _lay_out_sign(self, name: str, lane: Floats) -> Floats:
+    def _lay_out_sign(self, name: str, times: Floats, lane: Floats) -> Floats:
         """Rule a sign's lane at its ends, and at the latest rest in view. Returns the heights of its curve."""
         rest = latest_rest(lane)
-        scale = SignScale.around(name, lane[:, VALUE], rest)
+        scale = SignScale.around(name, lane[:, VALUE], rest, *lane[-1:, LOW_LIMIT], *lane[-1:, HIGH_LIMIT])
         bottom = self.offset(name) + LOWEST
         span = HIGHEST - LOWEST
         rules = self._scenery.rules
@@ -320,4 +353,18 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
             share = float(scale.shares(np.array(rest)))
             has_room = 0.15 < share < 0.85  # for its name, between the numbers at the ends
             rules.append(_Rule(bottom + span * share, "rest" if has_room else "", Qt.PenStyle.DashLine))
+        self._lay_out_limits(name, times, lane, lambda values: bottom + span * scale.shares(values))
         return np.asarray(bottom + span * scale.shares(lane[:, VALUE]))
+
+    def _lay_out_limits(self, name: str, times: Floats, lane: Floats, height_of: Callable[[Floats], Floats]) -> None:
+        """Draw a lane's low and high limits where it has them, and fill what lies beyond them."""
+        for column in (LOW_LIMIT, HIGH_LIMIT):
+            edges = lane[:, column]
+            if np.isnan(edges).all():
+                continue
+            heights = height_of(edges)
+            path = pg.arrayToQPath(times, heights, connect="finite")
+            beyond = _band_path(times, height_of(beyond_limit(lane, column)), heights)
+            number = sign_text(name, edges[-1]) if name in SIGNS else f"{edges[-1]:.1f}"
+            end = None if np.isnan(edges[-1]) else _Rule(heights[-1], number)
+            self._scenery.limits.append(_DrawnLimit(path, beyond, end, column == HIGH_LIMIT))

@@ -9,7 +9,7 @@ from core.calibration.fitting import calibrate, encode_trials, usable, with_sign
 from core.calibration.profile import Profile
 from core.errors import InputError, listed
 from core.live.events import Marker
-from core.live.outlook import setbacks
+from core.live.plans import setbacks
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent

@@ -85,7 +85,7 @@ def print_profile(profile: Profile) -> None:
     """Print what a profile was made from, whether each dimension is validated, the outlook, and its warnings."""
     from core.calibration.additions import additions
     from core.calibration.more_trials import advice
-    from core.live.outlook import built_in_plans
+    from core.live.plans import built_in_plans
     from core.status.wording import UPGRADE_MEANS, prospects
 
     extractor = profile.extractor

@@ -15,7 +15,7 @@ from core.status.day_clock import DayClock
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
-    from core.live.outlook import RulePlan
+    from core.live.plans import RulePlan
 
 # The "type" of each event whose line is just its fields.
 _PLAIN_EVENTS = {
@@ -47,13 +47,9 @@ def _signs(signs: Mapping[str, float] | None) -> dict[str, float | None] | None:
     return {name: round(signs[name], 3) if name in signs else None for name in SIGNS}
 
 
-def outlook_fields(plans: Sequence[RulePlan]) -> dict[str, dict[str, float]]:
+def outlook_fields(plans: Sequence[RulePlan]) -> dict[str, dict[str, Any]]:
     """The `outlook` of a line: the figures of each rule that has any, by its name."""
-    return {
-        plan.rule.name: {key: round(value, 3) for key, value in asdict(plan.outlook).items()}
-        for plan in plans
-        if plan.outlook
-    }
+    return {plan.rule.name: asdict(plan.outlook) for plan in plans if plan.outlook}
 
 
 def event_record(event: Event) -> dict[str, Any] | None:
@@ -71,6 +67,7 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "faults": event.faults,
                 "signs": _signs(event.signs),
                 "signs_at_rest": _signs(event.signs_at_rest),
+                "limits": event.limits,
             }
         case Setup():
             return {
@@ -81,6 +78,7 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "inactive_rules": event.inactive,
                 "outlook": outlook_fields(event.plans),
                 "asks_who": event.asks_who,
+                "asks_rest": event.asks_rest,
             }
     if type(event) not in _PLAIN_EVENTS:
         return None
@@ -91,7 +89,7 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
     """The fields of the `calibration` line: what a profile was made from, and each dimension's verdict."""
     from core.calibration.additions import additions
     from core.calibration.more_trials import advice
-    from core.live.outlook import built_in_plans
+    from core.live.plans import built_in_plans
 
     extractor = profile.extractor
     return {

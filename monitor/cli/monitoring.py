@@ -57,6 +57,7 @@ def live(
     """Monitor an amplifier. Without a profile: signal, quality and measured signs only."""
     from monitor.cli.console import tell
     from monitor.cli.watching import BedOnWard, View, session_path, watch
+    from monitor.people.past_alerts import usual_heart_rate
     from monitor.session.plan import Plan
     from monitor.sources.live import lsl_scope
     from monitor.sources.live.source import LiveSource
@@ -73,7 +74,7 @@ def live(
     if profile and not rules and profile.absolute().parent == home().absolute() and rules_path_of(person).exists():
         rules = rules_path_of(person)
         tell(f"The person's own rules are used, from {rules}")
-    plan = Plan(loaded_profile, person, load_rules(rules), **chosen)
+    plan = Plan(loaded_profile, person, load_rules(rules), usual_heart_rate=usual_heart_rate(person), **chosen)
     view = View.choose(showing.json, showing.headless, showing.screenshot, showing.overwrite)
     source = LiveSource(sender.chosen(stream), corrections.overrides(), markers or [])
     watch(

@@ -18,7 +18,7 @@ from core.status.board import StatusBoard
 from core.status.coverage import IN_DOUBT, REASON_WORDS
 from core.status.lanes import against_rest, sign_text
 from core.status.ward import Bed
-from core.status.wording import DISCLAIMER, clock, log_lines, moment, prospects, title
+from core.status.wording import DISCLAIMER, clock, limits_text, log_lines, moment, prospects, title
 from monitor.cli.console import console, tell
 from monitor.cli.json_lines import event_record, print_records
 from monitor.session.journal import EventListener
@@ -34,8 +34,8 @@ def render(board: StatusBoard, person: str, ward_state: str = "") -> Group:
     parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time), ward_state]
     heading = "  |  ".join(part for part in parts if part)
     alerts = [_alert_line(alert) for alert in board.alerts] or [Text(board.calm)]
-    plans = [plan for plan in board.setup.plans if board.verdicts or plan.rule.limits] if board.setup else []
-    rules = [Text(f"{title(plan.rule.name)}. {prospects(plan)}", "dim") for plan in plans]
+    plans = [plan for plan in board.setup.plans if board.verdicts or plan.rule.is_on_signs] if board.setup else []
+    rules = [Text(f"{title(plan.rule.name)}: {limits_text(plan)}. {prospects(plan)}", "dim") for plan in plans]
     return Group(
         Text(""),
         Text(heading, "bold"),

@@ -34,6 +34,7 @@ from monitor.desktop.people_page import PeoplePage
 from monitor.desktop.reviewing import show_review
 from monitor.desktop.ward_key import ask_for_key, key_caption
 from monitor.people.directory import Person, check_name, everyone
+from monitor.people.past_alerts import usual_heart_rate
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
 from monitor.session.plan import Plan, replay_plan
 from monitor.session.review import SessionReview
@@ -313,7 +314,9 @@ class App:
         takes_baseline = wants_baseline or (profile is not None and profile.is_cross_person)
         baseline = BASELINE_SECONDS if takes_baseline else 0
         name = self.person.name
-        return Plan(profile, name, rules_of(name), baseline=baseline, store=new_session(name))
+        rules = rules_of(name)
+        usual = usual_heart_rate(name)
+        return Plan(profile, name, rules, baseline=baseline, store=new_session(name), usual_heart_rate=usual)
 
     def _monitor(
         self, source: Source, plan: Plan, profile_path: Path | None = None, publisher: Publisher | None = None

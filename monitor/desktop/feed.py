@@ -6,7 +6,7 @@ from collections import deque
 from core.live.events import Event
 from core.live.technical import NOT_SHOWN
 from monitor.people.earlier_shift import EarlierShift
-from monitor.people.past_signs import PastSigns
+from monitor.people.past_alerts import PastAlerts
 from monitor.session.running import Session
 from monitor.session.supervisor import Heartbeat
 from monitor.sources.live.source import LiveSource
@@ -31,7 +31,7 @@ class SessionFeed:
         self._events: deque[Event] = deque()
         self._publisher = publisher
         self._frames = Heartbeat()
-        self.sign_history = PastSigns(self.person).history
+        self.past_alerts = PastAlerts(self.person).history
         self.earlier_handovers = EarlierShift(self.person if session.is_live else "", session.plan.store).handovers
         session.listeners.append(self._events.extend)
         if session.is_live:

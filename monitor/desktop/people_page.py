@@ -22,7 +22,7 @@ from monitor.export import export_table
 from monitor.people import belongings
 from monitor.people.directory import Person, check_name, everyone
 from monitor.people.history import record_of, setup_of
-from monitor.people.past_signs import PastSigns
+from monitor.people.past_alerts import PastAlerts
 from monitor.storage.files import unused
 from monitor.storage.home import home, note_folder_in_use
 from monitor.storage.person_file import Details, load_details, save_details
@@ -219,7 +219,7 @@ class PeoplePage:
             return ""
 
         def edit(setup: Setup) -> None:
-            RulesEditor(self._page, setup, store, PastSigns(person.name).history)
+            RulesEditor(self._page, setup, store, PastAlerts(person.name).history)
 
         self._navigator.behind(
             lambda _: setup_of(person.name, load_profile(person.profile) if person.profile else None), edit

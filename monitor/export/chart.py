@@ -1,5 +1,7 @@
 """The chart of a session's report: its lanes over time, with the alerts and markers across them."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,13 +12,14 @@ from core.arrays import Floats
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.signal.sign_table import SIGNS
 from core.status.coverage import WATCHED
-from core.status.history import LOWER, SERIES, UPPER, VALUE, History, latest_rest
-from core.status.lanes import SignScale, choose_lanes
+from core.status.history import HIGH_LIMIT, LOW_LIMIT, LOWER, SERIES, UPPER, VALUE, History, latest_rest
+from core.status.lanes import SignScale, beyond_limit, choose_lanes
 from core.status.wording import clock, tick_seconds, title
 from monitor.session.review import SessionReview
 
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _SIGN_COLOUR = "#39628f"
+_LIMIT_COLOUR = "#a87f00"
 _WATCHED_COLOUR = "#4a5563"
 _BAR_HEIGHT = 0.25  # of the bar of time watched, as a share of a lane
 _MOST_POINTS = 700  # in a line; more estimates are averaged
@@ -27,7 +30,8 @@ _MOST_TIME_TICKS = 8
 _ALERT_ROWS = 3  # of labels
 _MOST_NAMED_ALERTS = 6  # more have only their numbers
 _KEY = (
-    "Dark bar: watched. Band: uncertainty. Break in a line: not known, or in doubt. Dotted: middle, or rest.\n"
+    "Dark bar: watched. Band: uncertainty. Break in a line: not known, or in doubt. Dotted: middle, or rest. "
+    "Ochre: limit.\n"
     "Shaded: alert about the person. Hatched: technical alert. Each has its number in the table. Dashed: marker."
 )
 
@@ -35,7 +39,7 @@ _KEY = (
 def draw_chart(figure: Figure, record: SessionReview) -> None:
     """Plot a whole session, with the lanes that the dashboard chooses, under a bar of the time that was watched."""
     length = max(1.0, record.seconds)
-    times, values = record.history.between(0, length, _MOST_POINTS)  # values: (n_times, n_series, 3)
+    times, values = record.history.between(0, length, _MOST_POINTS)  # values: (n_times, n_series, 5)
     names = choose_lanes(record.lane_verdicts, record.measurable, record.never_known)
     heights = [_BAR_HEIGHT, *[1] * len(names)]
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
@@ -78,6 +82,7 @@ def _draw_dimension(axes: Axes, name: str, times: Floats, lane: Floats, record: 
     colour = _COLOURS[name] if is_validated else "grey"
     axes.fill_between(times, lane[:, LOWER], lane[:, UPPER], color=colour, alpha=0.13, linewidth=0)
     axes.plot(times, lane[:, VALUE], color=colour, linewidth=1.2 if is_validated else 0.6)
+    _draw_limits(axes, times, lane, np.asarray)
     axes.axhline(MIDDLE, color="grey", linewidth=0.5, linestyle=":")
     axes.set(ylim=(LOWEST, HIGHEST), yticks=[LOWEST, MIDDLE, HIGHEST])
     if is_validated:
@@ -88,13 +93,22 @@ def _draw_dimension(axes: Axes, name: str, times: Floats, lane: Floats, record: 
 def _draw_sign(axes: Axes, name: str, times: Floats, lane: Floats) -> str:
     """Draw a sign and its rest, and return its label."""
     rest = latest_rest(lane)
-    scale = SignScale.around(name, lane[:, VALUE], rest)
+    scale = SignScale.around(name, lane[:, VALUE], rest, *lane[-1:, LOW_LIMIT], *lane[-1:, HIGH_LIMIT])
     axes.plot(times, scale.shares(lane[:, VALUE]), color=_SIGN_COLOUR, linewidth=0.8)
+    _draw_limits(axes, times, lane, scale.shares)
     if not np.isnan(rest):
         axes.axhline(float(scale.shares(np.array(rest))), color="black", linewidth=0.6, linestyle=":")
     axes.set_ylim(-0.02, 1.02)
     axes.set_yticks([0, 1], [f"{scale.low:g}", f"{scale.high:g}"])
     return "\n".join([*SIGNS[name].title.split(), SIGNS[name].unit])
+
+
+def _draw_limits(axes: Axes, times: Floats, lane: Floats, height_of: Callable[[Floats], Floats]) -> None:
+    """Draw a lane's limits as they stood, and fill what lay beyond them."""
+    for column in (LOW_LIMIT, HIGH_LIMIT):
+        edges = height_of(lane[:, column])
+        axes.plot(times, edges, color=_LIMIT_COLOUR, linewidth=0.6)
+        axes.fill_between(times, edges, height_of(beyond_limit(lane, column)), color=_LIMIT_COLOUR, alpha=0.5, lw=0)
 
 
 def _draw_events(axes: Axes, history: History, length: float) -> None:

@@ -15,7 +15,7 @@ from core.signal.quality import fault_words
 from core.signal.sign_table import SIGNS
 from core.status.history import SERIES, VALUE, latest_rest
 from core.status.lanes import choose_lanes, left_out, sign_text
-from core.status.wording import clock, duration, evidence, moment, prospects, title
+from core.status.wording import clock, duration, evidence, limits_text, moment, prospects, title
 from monitor.session.review import SURE, SessionReview
 from monitor.storage.person_file import load_details
 
@@ -151,7 +151,7 @@ def _signs(record: SessionReview) -> Section:
     """The mean of each sign at rest, over the session, and from each marker to the next, while it was their EEG."""
     names = record.measurable
     columns = [SERIES.index(name) for name in names]
-    values = record.history.values[:, columns]  # (n_times, n_signs, 3), a copy
+    values = record.history.values[:, columns]  # (n_times, n_signs, 5), a copy
     values[record.watch_log.are_in(UNLIKE_PROFILE, record.history.times)] = np.nan
     rests = [latest_rest(values[:, index]) for index in range(len(names))]
     rows = [["", *(f"{_SHORT_TITLES.get(name, name.capitalize())} {SIGNS[name].unit}" for name in names)]]
@@ -214,9 +214,8 @@ def _validation(record: SessionReview) -> Section:
 def _rules(record: SessionReview) -> Section:
     """What each rule could be expected to catch, so that a lack of alerts is not read as a lack of episodes."""
     rows = [("Rule", "State", "Outlook, for the time that was watched")]
-    for plan in (plan for plan in record.plans if record.verdicts or plan.rule.limits):
-        rule = plan.rule
-        rows.append((title(rule.name), f"{rule.condition} for {rule.persist:g} s", prospects(plan)))
+    for plan in (plan for plan in record.plans if record.verdicts or plan.rule.is_on_signs):
+        rows.append((title(plan.rule.name), limits_text(plan), prospects(plan)))
     return Section("Alert rules", (0.16, 0.34, 0.5), rows)
 
 

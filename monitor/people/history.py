@@ -6,11 +6,10 @@ from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 
-from core.calibration.evidence import Evidence
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.events import Setup
-from core.live.outlook import USUAL_SESSION, plan_rules
+from core.live.plans import plan_rules
 from core.live.technical import UNLIKE_PROFILE
 from core.progress import Progress, silent
 from core.status.history import History
@@ -56,9 +55,8 @@ def setup_of(name: str, profile: Profile | None) -> Setup:
     """What would be monitored with a profile, under the named person's rules, in a session that takes a baseline."""
     if profile is None:
         return Setup(0, (), {}, plan_rules(rules_of(name), {}, None))
-    evidence = Evidence.of(profile, USUAL_SESSION)
-    plans = plan_rules(rules_of(name), profile.verdicts, evidence)
-    return Setup(0, profile.extractor.channels, profile.verdicts, plans, evidence=evidence)
+    plans = plan_rules(rules_of(name), profile.verdicts, profile)
+    return Setup(0, profile.extractor.channels, profile.verdicts, plans, profile=profile)
 
 
 def _profile_summary(name: str, path: Path) -> ProfileSummary:

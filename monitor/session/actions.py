@@ -15,8 +15,17 @@ from core.calibration.fitting import Encoded
 from core.calibration.profile import Profile, Trial
 from core.errors import InputError
 from core.live.events import NOW, Marker, Notice
-from core.live.items import Acknowledge, CancelBaseline, SamePerson, TakeBaseline, UseProfile, UseRules
-from core.live.outlook import setbacks
+from core.live.items import (
+    Acknowledge,
+    CancelBaseline,
+    FeltAtRest,
+    KeepEarlierRest,
+    SamePerson,
+    TakeBaseline,
+    UseProfile,
+    UseRules,
+)
+from core.live.plans import setbacks
 from core.live.rules import Rule
 from core.status.wording import clock
 from monitor.session.profile_check import ProfileCheck
@@ -125,6 +134,14 @@ class ClinicianActions:
         """Give up the baseline in progress."""
         self._session.request(CancelBaseline())
 
+    def keep_earlier_rest(self) -> None:
+        """Drop the latest baseline, and go back to the rest before it."""
+        self._session.request(KeepEarlierRest())
+
+    def rate_baseline(self, ratings: Mapping[str, float]) -> None:
+        """Say how the person felt during the latest baseline. No ratings stand for calm."""
+        self._session.request(FeltAtRest(dict(ratings)))
+
     def set_rules(self, rules: Sequence[Rule]) -> str:
         """Check edited rules and put them in force. Returns what is wrong with them, or nothing if they are applied."""
         try:
@@ -149,7 +166,7 @@ class ClinicianActions:
                 # No window may be in two trials, or it would lie on both sides of the validation.
                 start = max(self._rated_until, pipeline.time - RATED_SECONDS)
                 vectors = pipeline.estimator.recent(start)
-                sitting = f"{self._session_key}/{pipeline.estimator.n_baselines}"
+                sitting = f"{self._session_key}/{pipeline.estimator.n_rests}"
                 self._held = _HeldStretch(start, pipeline.time, vectors, sitting, pipeline.doubts_person(start))
 
         self._session.request(hold)

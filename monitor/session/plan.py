@@ -26,6 +26,7 @@ class Plan:
     seconds: float | None = None  # of signal, after which the session stops
     store: Path | None = None  # the session file to write
     overruled: tuple[type, ...] = ()  # kinds of item in a stored session that the user's flags replace
+    usual_heart_rate: float | None = None  # at rest, in the person's earlier sessions
 
     def __post_init__(self) -> None:
         check_start(self.profile, self.hop, self.baseline)

@@ -34,7 +34,7 @@ class ProfileCheck:
         """Confirm the profile, or withdraw the validation of the dimensions that failed, and log which."""
         session = self._session
         setup = session.pipeline.setup() if session.pipeline else None
-        if setup is None or setup.evidence is None or len(self._trials) < _FEWEST_TRIALS:
+        if setup is None or setup.profile is None or len(self._trials) < _FEWEST_TRIALS:
             session.request(
                 Notice(NOW, "The check decided nothing: too few of its trials had good signal. Try it again.")
             )
@@ -43,7 +43,7 @@ class ProfileCheck:
         assert estimator
         verdicts = without_validation(estimator.profile.verdicts, estimator.withdrawn)
         validated = [name for name, verdict in verdicts.items() if verdict.validated]
-        passed = confirmed_dimensions(setup.evidence, self._trials)
+        passed = confirmed_dimensions(setup.profile, self._trials)
         confirmed = [name for name in validated if name in passed]
         withdrawn = [name for name in validated if name not in passed]
         session.request(ProfileChecked(tuple(withdrawn)))

@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from core.calibration.evidence import Conditions, Evidence
 from core.calibration.validation import Verdict, without_validation
 from core.errors import InputError
 from core.live.events import Estimate, Event, Notice, Trace
-from core.live.outlook import RulePlan, plan_rules
 from core.live.pipeline import Pipeline
+from core.live.plans import RulePlan
 from core.live.technical import UNLIKE_PROFILE
 from core.signal.bridging import LONGEST_BRIDGE
 from core.signal.resample import RATE
@@ -112,9 +111,9 @@ class SessionReview:
         return stretch
 
     def _plans_in_hindsight(self) -> tuple[RulePlan, ...]:
-        """How the rules would stand now, for a session that did not store how they stood."""
-        evidence = Evidence.of(self.profile, Conditions(self.stored.has_baseline())) if self.profile else None
-        return plan_rules(self.stored.rules(last=True), self.verdicts, evidence)
+        """Which rules could fire, for a session that did not store how they stood. Today's limits were not its own."""
+        rules = self.stored.rules(last=True)
+        return tuple(RulePlan(rule, rule.obstacle(self.verdicts)) for rule in rules)
 
     def _validated_at_any_time(self) -> Mapping[str, Verdict]:
         """The verdicts by which lanes are drawn: a dimension that lost its validation keeps the line that it earned."""

@@ -17,7 +17,9 @@ from core.live.events import NOW, Connected, Event, Gap, Jump, Notice
 from core.live.identity import is_later_visit
 from core.live.items import (
     CancelBaseline,
+    FeltAtRest,
     Item,
+    KeepEarlierRest,
     LaterVisit,
     Layout,
     ProfileChecked,
@@ -28,6 +30,7 @@ from core.live.items import (
     Trouble,
     UseProfile,
     UseRules,
+    UsualRest,
 )
 from core.live.pipeline import Pipeline
 from core.live.technical import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
@@ -232,7 +235,13 @@ class Session:
             case ProfileChecked():
                 return pipeline.settle_check(item.withdrawn)
             case LaterVisit():
-                pipeline.expect_later_visit()
+                return pipeline.expect_later_visit()
+            case KeepEarlierRest():
+                return pipeline.keep_earlier_rest()
+            case FeltAtRest():
+                return pipeline.anchor(item.ratings)
+            case UsualRest():
+                pipeline.usual_heart_rate = item.heart_rate
             case SamePerson():
                 return pipeline.confirm_person()
             case UseRules():
@@ -294,6 +303,8 @@ class Session:
         self.pipeline = pipeline
         if self.is_live and plan.profile and is_later_visit(plan.profile, datetime.now()):
             self._take(LaterVisit())
+        if plan.usual_heart_rate:
+            self._take(UsualRest(plan.usual_heart_rate))
         if self.is_live:
             self.supervisor.probes[ANALYSIS_STOPPED] = self._analysis_problem
             self.supervisor.expect_estimates(pipeline.window, plan.hop)

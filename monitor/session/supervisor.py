@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from core.live.events import Alert, Estimate, Event, Gap, Resting, Setup
 from core.live.items import Trouble
-from core.live.technical import ANALYSIS_STOPPED, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
+from core.live.technical import ANALYSIS_STOPPED, ELECTRODES_LOST, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
 from monitor.session.journal import Journal
 
 Probe: TypeAlias = Callable[[], str]  # says what is wrong now, or nothing; it must not wait
@@ -20,7 +20,8 @@ Probe: TypeAlias = Callable[[], str]  # says what is wrong now, or nothing; it m
 PATIENCE_SECONDS = 4.0  # for which analysis, the screen or the disk may stand still
 _ROUND_SECONDS = 0.1
 _FROZEN_SECONDS = 2.0  # between two rounds, when the whole program stood still and no part of it is to blame
-_EXPLANATIONS = {NO_SIGNAL, WRONG_CHANNELS, POOR_SIGNAL, ANALYSIS_STOPPED}  # alerts that say why there is no estimate
+# The alerts that say why there is no estimate.
+_EXPLANATIONS = {NO_SIGNAL, WRONG_CHANNELS, POOR_SIGNAL, ELECTRODES_LOST, ANALYSIS_STOPPED}
 _GAP_ALLOWANCE = 2.25  # seconds without a window, beyond the one that must fill again after a gap
 _POOR_ALLOWANCE = 3.25  # the same without a usable window; a little more than `poor-signal` takes
 _SPARSE_SECONDS = 20.0  # over which windows are counted

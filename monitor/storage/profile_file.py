@@ -12,7 +12,7 @@ from core.errors import InputError
 from monitor.storage import container
 from monitor.storage.files import check_target, replacing, unused
 
-VERSION = 3
+VERSION = 4
 
 
 def profile_bytes(profile: Profile) -> bytes:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, Limit, Priority, Rule
+from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, SIDES, Limit, Priority, Rule, is_state_of_a_dimension
 from core.live.technical import TECHNICAL
 from core.signal.sign_table import SIGNS
 from monitor.storage.files import replacing
@@ -53,7 +53,10 @@ class _RuleTable(BaseModel):
             if self.raise_at or self.false_per_hour or self.clear_at != Rule.clear_at:
                 raise ValueError("raise_at, clear_at and false_per_hour are for emotions; a sign has only its limit")
             return self
-        # `clear_at` is a probability, so a rule that sets it without a budget is judged by probabilities.
+        has_default_limit = any(state in SIDES for state in self.when.values())
+        if not has_default_limit and (self.raise_at or self.false_per_hour or self.clear_at != Rule.clear_at):
+            raise ValueError("raise_at, clear_at and false_per_hour place the limit of 'low' or 'high'; leave them out")
+        # `clear_at` is a probability, so a rule that sets it without a budget has its limit at one too.
         if self.raise_at is None and self.false_per_hour is None and self.clear_at != Rule.clear_at:
             self.raise_at = RELEASED_RAISE_AT
         if self.raise_at is not None and self.clear_at > self.raise_at:
@@ -62,10 +65,10 @@ class _RuleTable(BaseModel):
 
 
 def _check_state(name: str, state: object) -> None:
-    """Raise ValueError unless this is a side of a dimension, or a limit of a sign."""
+    """Raise ValueError unless this is a side of a dimension, or a limit that it or a sign can have."""
     if name in DIMENSIONS:
-        if state not in ("low", "high"):
-            raise ValueError(f"{name} is {state!r}, but must be 'low' or 'high'")
+        if not (isinstance(state, str) and is_state_of_a_dimension(state)):
+            raise ValueError(f"{name} is {state!r}, but must be 'low' or 'high', or a limit from 1 to 9 such as '>7'")
         return
     if name not in SIGNS:
         raise ValueError(f"{name} is neither a dimension ({', '.join(DIMENSIONS)}) nor a sign ({', '.join(SIGNS)})")

@@ -6,7 +6,7 @@ to replay it. `estimates`, `alerts`, `outlooks` and `log` hold what the monitor 
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,9 @@ from core.live.events import NOW, Alert, Estimate, Gap, Marker, Notice, Reading,
 from core.live.items import (
     Acknowledge,
     CancelBaseline,
+    FeltAtRest,
     Item,
+    KeepEarlierRest,
     LaterVisit,
     Layout,
     ProfileChecked,
@@ -27,14 +29,16 @@ from core.live.items import (
     Trouble,
     UseProfile,
     UseRules,
+    UsualRest,
 )
-from core.live.outlook import Outlook, RulePlan
-from core.live.rules import Rule
+from core.live.outlook import Outlook
+from core.live.plans import RulePlan
+from core.live.rules import Limit, Rule
 from core.signal.heart import find_lead
 from core.signal.sign_table import HEART_RATE, SIGNS
 from monitor.storage.profile_file import profile_bytes, profile_from
 
-VERSION = 3
+VERSION = 4
 APPLICATION_ID = int.from_bytes(b"EEGm")  # tells a session from any other SQLite file
 READING_FIELDS = ("value", "p_high", "p_window", "validated", "lower", "upper")
 _EEG_SIGNS = [name for name, sign in SIGNS.items() if sign.is_of_eeg]
@@ -68,10 +72,10 @@ END = "end"  # the kind of the last input of a session that was stopped in order
 COLUMNS = {  # by table, without any `id`
     "about": ("key", "value"),
     "inputs": ("time", "kind", "detail", "data"),
-    "estimates": (*ESTIMATE_COLUMNS, "n_active_rules"),
+    "estimates": (*ESTIMATE_COLUMNS, "n_active_rules", "limits"),  # formats 1 to 3 have no limits
     "alerts": ALERT_COLUMNS,
     "log": ("time", "text"),
-    "outlooks": ("time", "rule", "inactive", "detection", "false_per_hour"),  # formats 1 and 2 lack it
+    "outlooks": ("time", "rule", "inactive", "detection", "false_per_hour", "detail"),  # from format 3 on
 }
 SCHEMA = f"""
 BEGIN;
@@ -100,6 +104,9 @@ _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "trouble": Trouble,
     "baseline": TakeBaseline,
     "no baseline": CancelBaseline,
+    "earlier rest": KeepEarlierRest,
+    "felt at rest": FeltAtRest,
+    "usual rest": UsualRest,
     "acknowledge": Acknowledge,
     "note": Notice,
     "rules": UseRules,
@@ -168,8 +175,8 @@ def estimate_row(estimate: Estimate) -> tuple[Any, ...]:
 
 
 def row_estimate(row: tuple[Any, ...]) -> Estimate:
-    """The estimate that a row of `ESTIMATE_COLUMNS` holds."""
-    time, quality, outside, faults, *cells = row
+    """The estimate that a row of `ESTIMATE_COLUMNS` and then `limits` holds."""
+    time, quality, outside, faults, *cells, limits = row
     n_fields = len(READING_FIELDS)
     readings = {}
     for index, name in enumerate(DIMENSIONS):
@@ -178,7 +185,8 @@ def row_estimate(row: tuple[Any, ...]) -> Estimate:
         if value is not None:
             readings[name] = Reading(value, p_high, p_window, bool(validated), lower, upper)
     signs, rest = row_signs(cells[len(DIMENSIONS) * n_fields :])
-    return Estimate(time, quality, readings, json.loads(faults), bool(outside), signs=signs or None, signs_at_rest=rest)
+    limits = json.loads(limits) if limits else {}
+    return Estimate(time, quality, readings, json.loads(faults), bool(outside), {}, signs or None, rest, limits)
 
 
 def row_signs(cells: Sequence[float | None]) -> tuple[dict[str, float], dict[str, float]]:
@@ -189,15 +197,21 @@ def row_signs(cells: Sequence[float | None]) -> tuple[dict[str, float], dict[str
 
 
 def outlook_row(time: float, plan: RulePlan) -> tuple[Any, ...]:
-    """How a rule stood from this time on, as a row of `outlooks`."""
-    figures = astuple(plan.outlook) if plan.outlook else (None, None)
-    return time, plan.rule.name, plan.obstacle, *figures
+    """How a rule stood from this time on, as a row of `outlooks`. Its `detail` has the limits and the ranges."""
+    outlook = plan.outlook
+    figures = (outlook.detection, outlook.false_per_hour) if outlook else (None, None)
+    ranges = (outlook.detection_range, outlook.false_range) if outlook else ()
+    detail = {"limits": {name: asdict(limit) for name, limit in plan.limits.items()}, "ranges": ranges}
+    return time, plan.rule.name, plan.obstacle, *figures, json.dumps(detail)
 
 
 def row_plan(row: tuple[Any, ...], rule: Rule) -> RulePlan:
-    """How this rule stood, by its row of `outlooks`."""
-    _, _, obstacle, detection, false_per_hour = row
-    return RulePlan(rule, obstacle, None if detection is None else Outlook(detection, false_per_hour))
+    """How this rule stood, by its row of `outlooks`. Format 3 has no `detail`."""
+    _, _, obstacle, detection, false_per_hour, *later = row
+    detail = json.loads(later[0]) if later else {"limits": {}, "ranges": ()}
+    ranges = [tuple(each) for each in detail["ranges"]]
+    outlook = None if detection is None else Outlook(detection, false_per_hour, *ranges)
+    return RulePlan(rule, obstacle, outlook, {name: Limit(**limit) for name, limit in detail["limits"].items()})
 
 
 def alert_row(alert: Alert) -> tuple[Any, ...]:

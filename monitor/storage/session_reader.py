@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,8 +17,9 @@ from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import Alert, Estimate, Gap, Marker, Notice, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
-from core.live.outlook import RulePlan
+from core.live.plans import RulePlan
 from core.live.rules import BUILT_IN, Rule
+from core.live.technical import BASELINE_IN_DOUBT
 from core.signal.sign_table import SIGNS
 from core.status.coverage import WatchLog, WindowFacts
 from core.status.day_clock import DayClock
@@ -27,20 +29,19 @@ from monitor.storage.session_format import (
     COLUMNS,
     END,
     ESTIMATE_COLUMNS,
-    SIGN_COLUMNS,
     VERSION,
     About,
     input_item,
     row_alert,
     row_estimate,
     row_plan,
-    row_signs,
 )
 from monitor.storage.session_recovery import declared_size, recover
 
 # Rows are read so many at a time, so that a session still being written is never kept waiting.
 _INPUT_ROWS = 64
 _ESTIMATE_ROWS = 4096
+_WHOLE_ESTIMATE = *ESTIMATE_COLUMNS, "limits"
 _LOCK_SECONDS = 10  # the longest wait for a writer to finish its commit
 
 
@@ -122,9 +123,12 @@ class StoredSession:
         """Whether it has no orderly end: the program was killed, or still runs. Formats 1 and 2 do not tell."""
         return "outlooks" in self._tables() and not self._query("SELECT 1 FROM inputs WHERE kind = ?", END)
 
-    def has_baseline(self) -> bool:
-        """Whether a baseline was begun, at the start or later."""
-        return bool(self.about.baseline or self._query("SELECT 1 FROM inputs WHERE kind = 'baseline' LIMIT 1"))
+    def heart_rate_at_rest(self) -> float | None:
+        """That of the last baseline, unless there was none or any baseline of the session was in doubt."""
+        if self._query("SELECT 1 FROM alerts WHERE rule = ? LIMIT 1", BASELINE_IN_DOUBT):
+            return None
+        rows = self._query(f"SELECT {self._cells(['heart_rate_at_rest'])} FROM estimates ORDER BY rowid DESC LIMIT 1")
+        return rows[0][0] if rows else None
 
     def resting_seconds(self) -> float:
         """How long baselines were to take, each up to its cancelling, the next one or the session's end."""
@@ -160,20 +164,14 @@ class StoredSession:
             if isinstance(samples, Samples):
                 yield time, self._layout_before(row), samples
 
-    def estimates(self) -> Iterator[Estimate]:
-        """The estimates as they were made at the time, in order."""
-        return map(row_estimate, self._estimate_rows(self._cells(ESTIMATE_COLUMNS)))
-
-    def sign_estimates(self) -> Iterator[Estimate]:
-        """The estimates with their signs alone, which is quicker to read."""
-        for time, *cells in self._estimate_rows(self._cells(("time", *SIGN_COLUMNS))):
-            signs, rest = row_signs(cells)
-            yield Estimate(time, "good", {}, signs=signs, signs_at_rest=rest)
+    def estimates(self, step: int = 1) -> Iterator[Estimate]:
+        """The estimates as they were made at the time, in order; with `step`, only every so many."""
+        return map(row_estimate, islice(self._estimate_rows(self._cells(_WHOLE_ESTIMATE)), 0, None, step))
 
     def estimate_until(self, time: float) -> Estimate | None:
         """The last estimate up to a time, if there was one."""
         rows = self._query(
-            f"SELECT {self._cells(ESTIMATE_COLUMNS)} FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time
+            f"SELECT {self._cells(_WHOLE_ESTIMATE)} FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time
         )
         return row_estimate(rows[0]) if rows else None
 

@@ -1,5 +1,6 @@
 """Writing a session on a thread of its own, so that a slow or full disk never holds up monitoring."""
 
+import json
 import sqlite3
 import tempfile
 import threading
@@ -170,7 +171,8 @@ class SessionWriter:
         for _ in range(len(self._inbox)):
             match self._inbox.popleft():
                 case Estimate() as estimate:
-                    self._queue("estimates", (*estimate_row(estimate), self._n_active_rules))
+                    limits = json.dumps(estimate.limits) if estimate.limits else None
+                    self._queue("estimates", (*estimate_row(estimate), self._n_active_rules, limits))
                 case Setup() as setup:
                     self._n_active_rules = setup.n_emotional_rules
                     for plan in setup.plans:

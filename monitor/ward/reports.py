@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from core.dimensions import HIGHEST, LOWEST
 from core.live.events import Alert, Event
+from core.live.outlook import Outlook
 from core.signal.sign_table import SIGNS
 from core.status.board import StatusBoard
 from core.status.ward import BedStatus
@@ -103,11 +104,17 @@ def read_status(text: str) -> BedStatus | None:
     times += [alert.time for alert in (*status.alerts, *(status.unseen or ()), *status.responses)]
     is_on_scale = all(LOWEST <= rating <= HIGHEST for rating in ratings)
     is_in_time = all(0 <= each < _LATEST_TIME for each in times)
-    is_plausible = all(0 <= each.detection <= 1 and 0 < each.false_per_hour < 1e6 for each in status.outlook.values())
+    is_plausible = all(map(_is_plausible, status.outlook.values()))
     if not (is_on_scale and is_in_time and is_plausible):
         return None
     alerts = tuple(replace(each, kind="sign") if each.rule in status.sign_alerts else each for each in status.alerts)
     return replace(status, alerts=alerts, signs=_sound(status.signs), signs_at_rest=_sound(status.signs_at_rest))
+
+
+def _is_plausible(outlook: Outlook) -> bool:
+    shares = outlook.detection, *(outlook.detection_range or ())
+    rates = outlook.false_per_hour, *(outlook.false_range or ())
+    return all(0 <= share <= 1 for share in shares) and all(0 <= rate < 1e6 for rate in rates) and rates[0] > 0
 
 
 def _sound(signs: dict[str, float]) -> dict[str, float]:

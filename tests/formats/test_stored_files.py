@@ -16,7 +16,9 @@ from core.models.decoders import DECODERS
 from core.models.encoders import ENCODERS
 from core.models.encoders.fusenet_inference import Inference
 from core.models.training import Weights
+from core.status.history import HIGH_LIMIT
 from monitor import load_profile
+from monitor.session.review import SessionReview
 from monitor.storage.container import stored_name
 from monitor.storage.session_reader import StoredSession
 from monitor.storage.weights_file import load_weights
@@ -54,6 +56,11 @@ def test_the_session_is_whole(folder):
     )
     assert (session.rules(last=True)[0].persist, session.log()[0].text) == (20, "a note")
     assert run("export", session.path, "a.html").status == 0
+
+
+def test_review_draws_only_the_limits_that_were_stored(folder):
+    limits = SessionReview(folder / "small.session").history.values[-1, 0, HIGH_LIMIT]
+    assert np.isnan(limits) if int(folder.name) < 4 else limits == 6
 
 
 def test_the_weights_give_the_code_that_they_gave(folder):

@@ -11,12 +11,13 @@ import edfio
 import numpy as np
 import pytest
 
+from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN, Rule
 from gui.pages.ward import WardView
 from gui.theme import application
 from monitor.desktop.feed import SessionFeed
 from monitor.desktop.monitoring import make_dashboard
-from monitor.people.past_signs import PastSigns
+from monitor.people.past_alerts import PastAlerts, usual_heart_rate
 from monitor.session.actions import ClinicianActions
 from monitor.session.plan import Plan
 from monitor.session.running import Session
@@ -25,6 +26,7 @@ from monitor.sources.replay import Replay
 from monitor.sources.simulator import Simulation
 from monitor.storage.home import new_session
 from monitor.storage.rules_file import load_rules, save_rules
+from monitor.storage.session_reader import StoredSession
 from monitor.ward.listener import WardListener
 from monitor.ward.reports import Reporter
 from monitor.ward.text_streams import Message
@@ -99,9 +101,24 @@ def test_a_sign_alert_reaches_the_file_the_report_and_the_rule_s_history():
     Session(source, Plan(None, "Bo", load_rules(Path("r.toml")), baseline=20, store=path)).run()
     run("export", path, "r.html")
     assert "Heart rate 10% above rest for 15 s. It was" in Path("r.html").read_text()
-    history = PastSigns("Bo").history
-    assert wait_for(lambda: history(RACING)) == "Would have fired once in 1 min of this person's sessions."
-    assert "never" in history(replace(RACING, when={"heart_rate": ">150"}))
+    history = PastAlerts("Bo").history
+    racing, very_fast = plan_rules([RACING, replace(RACING, when={"heart_rate": ">150"})], {}, None)
+    assert wait_for(lambda: history(racing)) == "Would have fired once in 1 min of this person's sessions."
+    assert "never" in history(very_fast)
+
+
+def test_a_baseline_is_compared_with_the_heart_rate_of_the_person_s_stored_rests():
+    def alerts_at(per_minute):
+        path = new_session("Bo")
+        source = Replay(open_recording(Path(write_edf(ecg(30, per_minute)))), np.inf)
+        Session(source, Plan(None, "Bo", baseline=25, store=path, usual_heart_rate=usual_heart_rate("Bo"))).run()
+        return path, [alert.message for alert in StoredSession(path).alerts()]
+
+    assert [alerts_at(per_minute)[1] for per_minute in (74, 78)] == [[], []]
+    path, (message,) = alerts_at(100)
+    assert "at 100 /min, against 76 at earlier rests" in message
+    assert usual_heart_rate("Bo") == pytest.approx(76, abs=0.5)
+    assert run("replay", path, "--speed", "max", "--json").lines("alert")[0]["message"] == message
 
 
 def test_without_a_profile_one_click_watches_the_heart_at_the_bed_and_on_the_ward(qtbot):

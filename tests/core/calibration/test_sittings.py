@@ -13,7 +13,7 @@ from core.calibration.profile import Trial
 from core.calibration.sittings import sitting_numbers, with_sittings
 from core.calibration.validation import Verdict
 from core.errors import InputError
-from core.live.outlook import setbacks
+from core.live.plans import setbacks
 from tests.core.calibration.test_validation import MIXED, WIDTH, encoded, profile_of
 
 

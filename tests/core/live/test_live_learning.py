@@ -1,6 +1,7 @@
 """One quantity behind lanes and alerts, and a model that learns from the session without losing the emotion."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy.signal import butter, sosfilt
 from core.calibration.additions import add_trials, join_trials, upgrade
 from core.calibration.profile import Trial
 from core.errors import InputError
-from core.live.events import Alert, Notice, Setup
+from core.live.events import Alert, Notice
 from core.live.pipeline import Pipeline
 from core.live.today import QuietChanges
 from core.models.decoders.ridge import RIDGE
@@ -75,12 +76,13 @@ def test_a_lane_shows_the_degree_of_a_feeling(profile):
     assert means == pytest.approx([2, 3.5, 5, 6.5, 8], abs=1.2)
 
 
-def test_an_alert_gives_the_means_that_the_lanes_showed(profile):
+def test_an_alert_gives_the_values_and_the_limits_that_the_lanes_showed(profile):
     events = pushed(profile, eeg(70, lambda time: DISTRESS if time > 30 else NEUTRAL))
     alert = emotional(events)[0]
-    span = float(alert.message.split("last ")[1].split(" s")[0])
-    before = [event for event in events if event.time <= alert.time]
-    assert f"valence {values(before, 'valence', alert.time - span + 0.5).mean():.1f}" in alert.message
+    (shown,) = (each for each in estimates(events) if each.time == alert.time)
+    assert (
+        f"valence {shown.readings['valence'].value:.1f} (limit {shown.limits['valence']['low']:.1f})" in alert.message
+    )
 
 
 @pytest.mark.parametrize("ramp_seconds", [1, 300], ids=["sudden", "slow"])
@@ -104,11 +106,11 @@ def test_a_new_source_of_noise_is_learnt_and_then_moves_the_lane_less(profile):
 
 
 @pytest.mark.parametrize("size", [97, 41], ids=["a window in every chunk", "chunks between the windows"])
-def test_what_is_learnt_and_foretold_does_not_depend_on_chunk_size(profile, size):
+def test_what_is_learnt_does_not_depend_on_chunk_size(profile, size):
     signal = with_new_noise(eeg(160, lambda time: DISTRESS if time > 100 else NEUTRAL), 12)
     whole, cut = (pushed(profile, signal, each, baseline=20) for each in (10**9, size))
     assert [(type(event), event.time) for event in cut] == [(type(event), event.time) for event in whole]
-    assert sum(isinstance(event, Setup) for event in whole) > 1
+    assert ("distress", "raised") in alerts(whole)
     np.testing.assert_allclose(values(cut, "valence"), values(whole, "valence"), atol=0.01)
 
 
@@ -117,13 +119,15 @@ def test_a_session_leaves_the_profile_as_it_was(profile):
     np.testing.assert_array_equal(first, second)
 
 
-def test_a_much_noisier_day_lowers_the_outlook_and_says_so(profile):
-    signal = eeg(120)
-    gains = np.exp(np.random.default_rng(0).normal(0, 0.45, (len(signal), 60))).repeat(2 * RATE, axis=1)
-    events = pushed(profile, (signal - signal.mean(axis=1, keepdims=True)) * gains, baseline=60)
-    detections = [event.plans[0].detection for event in events if isinstance(event, Setup)]
-    assert detections[-1] < Pipeline(profile, CHANNELS, RATE).setup().plans[0].detection - 0.15
-    assert any("The outlook has fallen: distress" in event.text for event in events if isinstance(event, Notice))
+@pytest.mark.parametrize("period", [40, 60])
+def test_a_state_that_comes_in_waves_is_not_learnt_as_noise(profile, period):
+    def state(time, has_waves):
+        return DISTRESS if time > 430 or (has_waves and 40 < time < 400 and time % period < period / 2) else NEUTRAL
+
+    control, waves = (pushed(profile, eeg(500, partial(state, has_waves=each)), baseline=30) for each in (False, True))
+    for name in ("arousal", "valence"):
+        assert values(waves, name, 440).mean() == pytest.approx(values(control, name, 440).mean(), abs=0.25)
+    assert not any("baseline" in event.text for event in waves if isinstance(event, Notice) and event.time > 40)
 
 
 def test_today_s_weights_are_those_of_the_formula():

@@ -5,8 +5,9 @@ import pytest
 from scipy.signal import resample_poly
 
 from core.errors import InputError
+from core.live.baseline import Baseline
 from core.live.events import Resting
-from core.live.pipeline import Pipeline, _Baseline
+from core.live.pipeline import Pipeline
 from core.models.settings import Settings
 from core.signal.montage import CAPS
 from monitor.demo.participant import calibrate_participant
@@ -101,7 +102,7 @@ def test_another_day_is_outside_calibration_until_a_baseline_is_taken(profile):
     signal = 2.2 * eeg(60, lambda time: (5, 5, 5, 5) if time < 30 else DISTRESS)
     assert alerts(pushed(profile, signal)) == [("outside-calibration", "raised")]
     events = pushed(profile, signal, baseline=30)
-    assert alerts(events) == [("distress", "raised")]
+    assert (alerts(events, "outside-calibration"), alerts(events, "distress")) == ([], [("distress", "raised")])
     assert (max(e.time for e in events if isinstance(e, Resting)), estimates(events)[0].time) == (30, 30.25)
 
 
@@ -123,7 +124,7 @@ def test_four_and_sixty_four_channels_work(cap):
 
 
 def test_a_baseline_holds_no_window_that_began_before_it():
-    baseline = _Baseline(start=30, seconds=10, window=2, hop=0.25)
+    baseline = Baseline(start=30, seconds=10, window=2, hop=0.25)
     assert [baseline.holds(time) for time in (30.25, 31.75, 32)] == [False, False, True]
 
 

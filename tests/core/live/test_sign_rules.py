@@ -26,7 +26,7 @@ def monitored(lead, rule=RACING, baseline=20, signal=None):
 )
 def test_a_limit_is_against_rest_or_a_fixed_value(text, inside, beyond):
     limit = Limit.parse(text)
-    assert [limit.is_passed(value, 60) for value in (inside, beyond, None)] == [False, True, None]
+    assert [limit.is_beyond(value, limit.edge(60)) for value in (inside, beyond)] == [False, True]
 
 
 def test_a_racing_heart_alerts_without_a_profile_while_the_eeg_is_poor_and_names_no_emotion():
@@ -53,8 +53,9 @@ def test_a_lost_lead_says_so_and_does_not_end_the_alert():
     ("has_heart", "baseline", "when", "reason"),
     [
         (False, 20, {"heart_rate": ">120"}, "no ECG or pulse lead"),
-        (True, 0, {"heart_rate": "+10%"}, "it needs a baseline"),
-        (True, 10, {"heart_rate": "+10%"}, "the baseline had no heart rate"),
+        (True, 0, {"alpha": "+10%"}, "it needs a baseline"),
+        (True, 10, {"blink_rate": "+10%"}, "the baseline had no blink rate"),
+        (True, 0, {"heart_rate": "+10%"}, None),
         (False, 0, {"alpha": ">1"}, None),
     ],
 )
@@ -84,9 +85,17 @@ def test_the_heart_encoder_without_a_lead_is_refused():
         calibrate_participant(PERSON, Settings("bandpower+heart"), n_trials=8, seconds=6)
 
 
-def test_a_fixed_limit_on_the_heart_is_watched_during_a_baseline():
+@pytest.mark.parametrize(("when", "quiet", "alarming"), [("+10%", 110, 130), ("-20%", 50, 40)])
+def test_a_limit_against_rest_falls_back_to_a_fixed_one_without_a_baseline(when, quiet, alarming):
+    rule = Rule("heart", {"heart_rate": when})
+    assert alerts(monitored(ecg(40, quiet), rule, baseline=0)) == []
+    (alert,) = (event for event in monitored(ecg(40, alarming), rule, baseline=0) if isinstance(event, Alert))
+    assert f"It was {alarming} /min (limit {120 if alarming > 100 else 45} without a baseline)" in alert.message
+
+
+def test_the_heart_is_watched_during_a_baseline():
     rules = [Rule("fast", {"heart_rate": ">120"}, 10), Rule("rise", {"heart_rate": "+10%"}, 10)]
     pipeline = Pipeline(None, CHANNELS, RATE, rules=rules, hop=1, baseline=60, has_heart=True)
     events = pipeline.push(eeg(30), ecg(30, 140))
-    assert alerts(events) == [("fast", "raised")]
+    assert alerts(events) == [("fast", "raised"), ("rise", "raised")]
     assert events[-1].heart_rate == pytest.approx(140, abs=2)

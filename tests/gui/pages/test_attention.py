@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from core.live.events import Alert, Notice, Setup, Trace
-from core.live.outlook import plan_rules
+from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN
 from core.signal.montage import CAPS
 from gui.pages.dashboard import Dashboard

@@ -2,12 +2,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, QPointF, Qt
 
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Connected, Estimate, Gap, Reading, Setup
-from core.live.outlook import plan_rules
 from core.live.pipeline import Pipeline
+from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN
 from gui.pages.dashboard import Dashboard
 from gui.theme import DIMENSION, FAINT, application
@@ -19,7 +19,7 @@ from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from tests.gui.driving import look, press
-from tests.support import CHANNELS, DISTRESS, RATE, eeg, estimates, write_fif
+from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, eeg, estimates, write_fif
 
 
 class Script:
@@ -27,7 +27,7 @@ class Script:
 
     hop = 0.25
 
-    def sign_history(self, _):
+    def past_alerts(self, _):
         return ""
 
     def note_shown(self):
@@ -69,7 +69,7 @@ def curve(dashboard, name):
 
 def test_curves_values_map_and_banner_follow_the_pipeline(show, profile):
     pipeline = Pipeline(profile, CHANNELS, RATE, traces=True)
-    events = [Connected(0, "amp", RATE, True, ()), pipeline.setup(), *pipeline.push(eeg(25, DISTRESS))]
+    events = [Connected(0, "amp", RATE, True, ()), pipeline.setup(), *pipeline.push(eeg(30, DISTRESS))]
     dashboard, expected = show(*events), estimates(events)
     for name in DIMENSION:
         times, values = curve(dashboard, name)
@@ -184,3 +184,21 @@ def test_on_another_day_the_banner_asks_once_who_it_is_and_makes_no_alert(qtbot,
     press(qtbot, dashboard, "Yes, it is")
     dashboard.tools._controls.confirm_person.assert_called_once()
     assert not show(Setup(25, CHANNELS, verdicts)).who.isVisible()
+
+
+def test_a_limit_is_drawn_on_its_lane_and_what_passes_it_is_filled(qtbot, show, profile):
+    pipeline = Pipeline(profile, CHANNELS, RATE)
+    events = pipeline.push(eeg(100, lambda time: DISTRESS if time > 70 else NEUTRAL))
+    dashboard = show(pipeline.setup(), *events)
+    look(qtbot, dashboard, "limits")
+    timeline = dashboard.lanes.timeline
+    picture = timeline.grab().toImage()
+
+    def is_yellow(time, value):
+        point = timeline.mapFromScene(timeline.view.mapViewToScene(QPointF(time, timeline.offset("arousal") + value)))
+        pixel = picture.pixelColor(point)
+        return min(pixel.red(), pixel.green()) > pixel.blue() + 50
+
+    (at_80,) = (each for each in estimates(events) if each.time == 80)
+    between = (at_80.limits["arousal"]["high"] + at_80.readings["arousal"].value) / 2
+    assert (is_yellow(80, between), is_yellow(80, 5.5), is_yellow(50, 8.5)) == (True, False, False)

@@ -37,6 +37,7 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         feed, ClinicianActions(feed.session, Path("p"), lambda rules: save_rules(Path("r.toml"), rules))
     )
     qtbot.addWidget(dashboard)
+    dashboard.resize(1366, 700)
     dashboard.show()
 
     def logged(text):
@@ -60,12 +61,12 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         assert "Should catch" in editor.rows[0].status.text()
         editor.rows[0].enabled.setChecked(False)
         qtbot.waitUntil(lambda: "Inactive: switched off" in editor.rows[0].status.text())
-        editor.rows[1].raise_at.setValue(0.7)
-        editor.rows[2].budget.setValue(0.5)
-        editor.rows[1].clear_at.setValue(0.9)
+        editor.rows[1].sides["valence"].setCurrentText("<11")
+        qtbot.waitUntil(lambda: "type a limit" in editor.rows[1].status.text())
         press(qtbot, editor, "Apply")
-        assert "must not be above" in editor.problem.text()
-        editor.rows[1].clear_at.setValue(0.6)
+        assert "a limit from 1 to 9" in editor.problem.text()
+        editor.rows[1].sides["valence"].setCurrentText("< 3,5")
+        qtbot.waitUntil(lambda: "Valence below 3.5 and arousal below" in editor.rows[1].status.text())
         editor.problem.show_text("")
         look(qtbot, editor, "rules")
         press(qtbot, editor, "Apply")
@@ -73,12 +74,17 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         press(qtbot, dashboard, "New baseline")
         press(qtbot, dialog_of(dashboard), "Begin")
         replay.speed = 30
-        logged("Baseline taken")
+        logged("Baseline in doubt")
+        look(qtbot, dashboard, "baseline-in-doubt")
+        press(qtbot, dashboard, "No\u2026")
+        look(qtbot, dialog_of(dashboard), "not-calm")
+        press(qtbot, dialog_of(dashboard), "Keep the earlier rest")
+        logged("the earlier rest is kept")
     finally:
         feed.close()
 
     stored = StoredSession(Path("s"))
-    assert [notice.text.split()[0] for notice in stored.log() if "outlook" not in notice.text] == [
+    assert [notice.text.split()[0] for notice in stored.log()] == [
         "Sound",
         "Rated",
         "The",
@@ -86,6 +92,7 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         "Rules",
         "Baseline",
         "Baseline",
+        "The",
     ]
     assert [marker.text for marker in stored.markers()] == ["<i>visitor</i>"]
     assert (
@@ -93,6 +100,8 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         == stored.profile(last=True).trials[-1].ratings
         == {"arousal": 8, "valence": 2}
     )
+    assert list(stored.estimates())[-1].limits["valence"]["low"] >= 3.5
+    assert stored.last_plans()[1].limits["valence"].amount == 3.5
     assert load_rules(Path("r.toml")) == stored.rules(last=True)
     again = {
         e["time"]: e["valence"]["p_high"] for e in run("replay", "s", "--speed", "max", "--json").lines("estimate")

@@ -100,7 +100,8 @@ def test_mendable_input_exits_with_2_and_names_the_cause(profile_file, recording
     assert not Path("recordings").exists()
 
 
-def test_without_a_display_the_terminal_view_takes_over(profile_file, recording, monkeypatch):
+def test_without_a_display_the_terminal_view_takes_over(profile_file, monkeypatch):
+    recording = write_fif(Path("long_raw.fif"), eeg(32, DISTRESS))
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     result = run("replay", recording, "--profile", profile_file, "--speed", "max")

@@ -16,7 +16,7 @@ from monitor.export.report import make_report
 from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Session
-from tests.support import CHANNELS, DISTRESS, PERSON, RATE, eeg, run
+from tests.support import CHANNELS, DISTRESS, PERSON, QUICK_RULES, RATE, eeg, run
 
 TEXTS = ["<b>x</b>", "=1+1", "'; --", "$\\frac$ \u00e9"]
 SIGNAL = eeg(40.3, DISTRESS).astype(np.float32)
@@ -37,7 +37,7 @@ def session(profile, tmp_path_factory):
     notes = [Acknowledge("distress", TEXTS[0]), Notice(NOW, TEXTS[1]), Marker(26, TEXTS[2]), Marker(27, TEXTS[3])]
     Session(
         Given(PERSON.layout, samples(0, 25), *notes, samples(25, 30), Gap(NOW, 2, "lost"), samples(30, 41)),
-        Plan(profile, "<i>P</i>", store=path),
+        Plan(profile, "<i>P</i>", QUICK_RULES, store=path),
     ).run()
     return path
 

@@ -12,7 +12,6 @@ import pytest
 from core.live import technical as alert_names
 from core.live.events import NOW, Alert, Estimate, Gap, Notice, Resting, Tick
 from core.live.items import Acknowledge, Layout, Samples, Trouble, UseRules
-from core.live.rules import BUILT_IN
 from monitor import read_recording
 from monitor.cli import relay
 from monitor.export.report import make_report
@@ -32,6 +31,7 @@ from monitor.ward.publisher import Publisher
 from tests.support import (
     CHANNELS,
     DISTRESS,
+    QUICK_RULES,
     RATE,
     Sender,
     Watcher,
@@ -54,7 +54,9 @@ def part(start, stop):
 
 
 def stored(profile, *items):
-    session = Session(mock.Mock(items=lambda: iter([LAYOUT, *items])), Plan(profile, store=Path("s")))
+    session = Session(
+        mock.Mock(items=lambda: iter([LAYOUT, *items])), Plan(profile, rules=QUICK_RULES, store=Path("s"))
+    )
     session.run()
     return StoredSession(Path("s"))
 
@@ -194,7 +196,7 @@ def test_a_computer_that_cannot_be_kept_awake_says_so_and_one_that_can_is_held_u
 
 @pytest.mark.parametrize("change", [{"enabled": False}, {"when": {"arousal": "low"}}])
 def test_a_rule_switched_off_or_changed_during_its_alert_is_not_reported_as_a_recovery(profile, change):
-    session = stored(profile, Samples(part(0, 25).T), UseRules((replace(BUILT_IN[0], **change),)))
+    session = stored(profile, Samples(part(0, 25).T), UseRules((replace(QUICK_RULES[0], **change),)))
     assert [(alert.state, alert.withdrawn) for alert in session.alerts()] == [("raised", False), ("cleared", True)]
     assert ("No longer watched from +0:25" in report_text(), "Cleared" in report_text()) == (True, False)
 

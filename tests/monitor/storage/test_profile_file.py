@@ -39,7 +39,7 @@ def test_nothing_is_overwritten_unasked_or_by_a_failed_write(profile, tmp_path, 
     [
         (lambda data: data[: len(data) // 2], "cut short"),
         (lambda data: data[:-20_000] + bytes(100) + data[-19_900:], "damaged"),
-        (lambda data: data.replace(b'version\\": 3', b'version\\": 9'), "newer version"),
+        (lambda data: data.replace(b'version\\": 4', b'version\\": 9'), "newer version"),
         (lambda _: pickle.dumps({"a": 1}), "not a profile"),
         (lambda _: b"", "empty"),
     ],

@@ -25,6 +25,11 @@ def test_a_file_changes_switches_off_and_adds_rules():
     assert rules["Bored"] == Rule("Bored", {"arousal": "low", "liking": "low"}, raise_at=0.8)
 
 
+def test_a_dimension_takes_a_limit_as_a_sign_does():
+    rule = loaded('[distress]\nwhen = { Arousal = "> 7,5", valence = "low" }\n')["distress"]
+    assert rule.condition == "arousal above 7.5, low valence"
+
+
 @pytest.mark.parametrize(
     "data",
     [
@@ -48,6 +53,9 @@ def test_rules_as_people_save_them(data):
         ("[distress]\npersist = -3\n", "persist is -3"),
         ("[distress]\nclear_at = 0.9\n", "must not be above raise_at"),
         ('[x]\nwhen = { anger = "high" }\n', "anger"),
+        ('[x]\nwhen = { arousal = ">12" }\n', "a limit from 1 to 9"),
+        ('[x]\nwhen = { arousal = "+10%" }\n', "a limit from 1 to 9"),
+        ('[x]\nwhen = { arousal = ">7" }\nraise_at = 0.8\n', "leave them out"),
         ("[x]\npersist = 3\n", '"when" is missing'),
         ("persist = 3\n", "not a rule"),
         ("[no-signal]\nenabled = false\n", "Technical alerts"),

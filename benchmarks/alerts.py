@@ -1,7 +1,7 @@
 """What the alerts catch and how often they are false, on real EEG.
 
 python -m benchmarks.alerts [tasks] [borrowed] [borrowed-weak] [rhythms] [rhythms-weak] [hours] [days]
-    [days-rhythms] [strangers] [tension]
+    [days-rhythms] [creep] [baselines] [electrodes] [strangers] [tension]
 
 The two `days` need the folder in EMOTION_MONITOR_DAYS, of files called PERSON_day-NN.edf. EMOTION_MONITOR_WITHOUT
 takes a part of the method away, see `real.method_variant`.
@@ -9,6 +9,7 @@ takes a part of the method away, see `real.method_variant`.
 
 import os
 import sys
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -20,8 +21,8 @@ from benchmarks.planting import PLANTED, Borrowed, Feeling, Rhythms
 from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, raised, runs_left_out
 from core.calibration.fitting import calibrate
 from core.live.events import Alert, Estimate, Setup
-from core.live.rules import Rule
-from core.live.technical import UNLIKE_PROFILE
+from core.live.rules import BUILT_IN, Rule
+from core.live.technical import BASELINE_IN_DOUBT, ELECTRODES_LOST, UNLIKE_PROFILE
 from core.models.settings import Settings
 from core.status.history import History
 from monitor.session.plan import Plan
@@ -43,19 +44,25 @@ REST_SECONDS = 40
 TRIAL_SECONDS = 20
 N_TRIALS = 16
 CALIBRATION_SECONDS = REST_SECONDS + N_TRIALS * TRIAL_SECONDS
-EPISODE_SECONDS = 60  # the distress rule's 15 s, and 45 more
+EPISODE_SECONDS = 60
 GRACE_SECONDS = 5  # after an episode, in which its alert still counts
+CREEP_SECONDS = 1200
 TASK_ONSET = 160  # seconds into an EEGMAT recording
 
 
-def false_rate_text(count, hours):
-    """False alerts with their exposure, and Garwood's exact 95 % interval for the rate."""
-    if not hours:
-        return "no rule was ever active"
+def garwood(count, hours):
+    """The exact 95 % interval for the rate of events of which so many came in so many hours."""
     lower = chi2.ppf(0.025, 2 * count) / 2 if count else 0
     upper = chi2.ppf(0.975, 2 * count + 2) / 2
-    interval = f"{lower / hours:.1f} to {upper / hours:.1f} an hour"
-    return f"{count} false in {hours:.2f} distinct hours with a rule active ({interval})"
+    return lower / hours, upper / hours
+
+
+def false_rate_text(count, hours):
+    """False alerts with their exposure, and the interval for the rate."""
+    if not hours:
+        return "no rule was ever active"
+    fewest, most = garwood(count, hours)
+    return f"{count} false in {hours:.2f} distinct hours with a rule active ({fewest:.1f} to {most:.1f} an hour)"
 
 
 def calibrated(person):
@@ -154,15 +161,22 @@ def day_outcome(first_day, next_day, shape, strength, seed):
     }
 
 
-def days(name, shape, strength):
-    """Each day that is long enough calibrates, and the person's next day is monitored. So no day counts twice."""
+def day_pairs():
+    """Each day that is long enough to calibrate on, with the person's next day. So no day is monitored twice."""
     if "EMOTION_MONITOR_DAYS" not in os.environ:
-        print(f"{name}: not measured, since EMOTION_MONITOR_DAYS is not set")
-        return
+        raise SystemExit("Set EMOTION_MONITOR_DAYS to the folder of people's several days.")
     files = sorted(Path(os.environ["EMOTION_MONITOR_DAYS"]).glob("*_day-*.edf"))
     people = [list(own) for _, own in groupby(files, key=lambda file: file.stem.split("_")[0])]
     pairs = [pair for own in people if len(own) > 1 for pair in zip(own, [*own[1:], own[0]], strict=True)]
-    jobs = [(*pair, shape, strength, 0) for pair in pairs if open_recording(pair[0]).seconds >= CALIBRATION_SECONDS]
+    return [pair for pair in pairs if open_recording(pair[0]).seconds >= CALIBRATION_SECONDS]
+
+
+def days(name, shape, strength):
+    """Calibrate on one day, and monitor the next."""
+    if "EMOTION_MONITOR_DAYS" not in os.environ:
+        print(f"{name}: not measured, since EMOTION_MONITOR_DAYS is not set")
+        return
+    jobs = [(*pair, shape, strength, 0) for pair in day_pairs()]
     outcomes = each(day_outcome, jobs)
     column = {key: [outcome[key] for outcome in outcomes] for key in outcomes[0]}
     caught = np.concatenate(column["caught"])
@@ -172,6 +186,84 @@ def days(name, shape, strength):
         f"{false_rate_text(sum(column['false']), sum(column['hours']))}; "
         f"doubted on {sum(column['is_doubted'])} of {len(jobs)} days"
     )
+
+
+def names_raised(events, kind):
+    return {alert.rule for alert in raised(events, kind)}
+
+
+def in_half_hours(function):
+    """Call a function with each planted person of `hours`, and their profile if it can watch for distress."""
+    jobs = [(function, file, seed) for file in sorted(folder("hours").glob("*.edf")) for seed in range(4)]
+    return [outcome for outcomes in each(with_watched_person, jobs) for outcome in outcomes]
+
+
+def with_watched_person(function, file, seed):
+    person = Borrowed(file, 1.0, seed)
+    profile = calibrated(person)
+    return [] if BUILT_IN[0].obstacle(profile.verdicts) else function(person, profile)
+
+
+def creep_outcome(person, profile):
+    feeling = Feeling(0, person.seconds, (8, 2), creep=CREEP_SECONDS)
+    events = monitored(person.excerpt(CALIBRATION_SECONDS, person.seconds, [feeling]), Plan(profile, hop=1))
+    return [min((alert.time for alert in raised(events, "emotional") if alert.rule == "distress"), default=np.nan)]
+
+
+def creep():
+    """Distress grows evenly for 20 minutes, and stays for the four that are left."""
+    minutes = np.array(in_half_hours(creep_outcome)) / 60
+    print(
+        f"creep: caught {np.isfinite(minutes).sum()} of {len(minutes)}, after a median {np.nanmedian(minutes):.0f} min"
+    )
+
+
+def baseline_outcomes(person, profile):
+    outcomes = []
+    for start in range(CALIBRATION_SECONDS, person.seconds - 90, 300):
+        plan = Plan(profile, baseline=BASELINE_SECONDS, hop=1)
+        runs = [monitored(person.excerpt(start, start + 90, each), plan) for each in ([], [Feeling(0, 90, (8, 2))])]
+        are_doubted = [BASELINE_IN_DOUBT in names_raised(events, "technical") for events in runs]
+        outcomes.append([*are_doubted, *(setup_of(events, 90).asks_rest for events in runs)])
+    return outcomes
+
+
+def baselines():
+    """A baseline is taken every five minutes after calibration, once calm and once in distress."""
+    outcomes = in_half_hours(baseline_outcomes)
+    calm, upset, calm_asked, upset_asked = np.sum(outcomes, axis=0)
+    print(
+        f"baselines: of {len(outcomes)}, {upset} upset ones were doubted and {upset_asked - upset} more asked about; "
+        f"{calm} calm ones were doubted and {calm_asked - calm} more asked about"
+    )
+
+
+def electrode_outcomes(person, profile):
+    outcomes = []
+    plan = Plan(profile, baseline=BASELINE_SECONDS, hop=1)
+    for n_dead in range(4):
+        dead = person.rng.choice(len(person.channels), n_dead, replace=False)
+        runs = []
+        for feelings in ([], [Feeling(180, EPISODE_SECONDS, (8, 2))]):
+            excerpt = person.excerpt(CALIBRATION_SECONDS, CALIBRATION_SECONDS + 250, feelings)
+            samples = excerpt.samples.copy()
+            samples[dead, 100 * person.rate :] = 0
+            runs.append(monitored(replace(excerpt, samples=samples), plan))
+        calm, troubled = runs
+        is_withheld = ELECTRODES_LOST in names_raised(troubled, "technical")
+        outcomes.append((n_dead, is_withheld, *are_caught(troubled, [180]), len(raised(calm, "emotional"))))
+    return outcomes
+
+
+def electrodes():
+    """Up to three of 15 electrodes die after the baseline. The person then stays calm, or has a minute of distress."""
+    outcomes = np.array(in_half_hours(electrode_outcomes))
+    for n_dead in range(4):
+        rows = outcomes[outcomes[:, 0] == n_dead]
+        _, withheld, caught, false = rows.sum(axis=0)
+        print(
+            f"electrodes: {n_dead} dead: of {len(rows)}, {withheld} withheld and {caught} caught; {false} false alerts"
+        )
 
 
 def task_outcomes(train, test, settings):
@@ -232,7 +324,7 @@ def tension():
 if __name__ == "__main__":
     measurements = {"tasks": tasks} | {name: partial(planted, name) for name in PLANTINGS}
     measurements |= {name: partial(days, name, *planting) for name, planting in DAYS.items()}
-    measurements |= {function.__name__: function for function in (strangers, tension)}
+    measurements |= {function.__name__: function for function in (creep, baselines, electrodes, strangers, tension)}
     for chosen in sys.argv[1:] or measurements:
         measurements[chosen]()
         sys.stdout.flush()

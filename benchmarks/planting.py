@@ -34,6 +34,7 @@ class Feeling:
     onset: int
     seconds: int
     ratings: tuple[float, ...]
+    creep: int = 0  # seconds over which it grows from nothing, if it is not sudden
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,9 @@ class PlantedPerson:
         felt = np.zeros((len(PLANTED), original.shape[1]))  # rating points from neutral
         for feeling in feelings:
             points = self.rng.normal(np.subtract(feeling.ratings[: len(PLANTED)], 5), _RATING_ERROR)
-            felt[:, feeling.onset * rate : (feeling.onset + feeling.seconds) * rate] = points[:, None]
+            stretch = felt[:, feeling.onset * rate : (feeling.onset + feeling.seconds) * rate]
+            grown = np.arange(1, stretch.shape[1] + 1) / max(1, feeling.creep * rate)
+            stretch[:] = points[:, None] * grown.clip(0, 1)
         felt = gaussian_filter1d(felt, _ONSET_SECONDS * rate)
         samples = original + self.change(original, felt) if feelings and self.strength else original
         n_channels = len(self.channels)

@@ -19,7 +19,7 @@ LimitKind: TypeAlias = Literal["default", "fixed"]
 
 EPISODE_BEYOND_PERSIST = 40.0  # seconds; an episode is a typical state that lasts so much longer than `persist`
 NOISE_EDGES = 0.42, 0.6, 0.85  # between the classes of people, by the noise of their lanes over their reach
-MEASURED_SECONDS = 5, 20, 30, 60
+MEASURED_SECONDS = 5, 20, 40, 60
 MEASURED_SIZES: dict[LimitKind, tuple[float, ...]] = {"default": (0.6, 1, 1.4), "fixed": (0, 0.7, 1.1)}
 _FALSE = slice(0, 3)  # of a row's figures, which go on with three for each class
 

@@ -20,10 +20,10 @@ from core.live.rules import BUILT_IN, SIDES, Limit, Measured, Rule
 EARLIER_SECONDS = 60.0, 20.0  # ago, between which a lane's earlier level is its mean
 _LONGEST_RISE = sum(EARLIER_SECONDS) / 2  # seconds; by then the earlier level has caught up with a sudden change
 _FIXED_SHARE = 0.9  # of the reach, where a default limit stands unless the lane has been nearer the middle
-_RISE_SHARE = 0.4
+_RISE_SHARE = 1 / 3
 _RELEASE_SHARE = 0.25
 # A rule on one dimension has no second one to confirm it, and so needs more.
-_LONE_RISE_SHARE = 0.8
+_LONE_RISE_SHARE = 2 / 3
 _LONE_NOISES = 3.0  # standard deviations of a single window, within which its fixed limit never lies
 _WRITTEN_RELEASE = 1.0  # points within a written limit
 _MARKED_FALL = 0.15  # of a rule's detection, which the user is told of

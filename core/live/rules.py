@@ -32,7 +32,7 @@ class Limit:
     is_relative: bool = False
     fallback: float | None = None  # where a relative limit stands while there is no rest
     rise: float | None = None
-    release: float | None = None  # the state has passed once the value is back within this; by default, the limit
+    release: float | None = None  # a state has surely passed once the value is back within this
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
@@ -62,6 +62,15 @@ class Limit:
             return self.amount
         lowest, highest = sorted((self.release, self.amount))
         return min(highest, max(lowest, reference + self.direction * self.rise))
+
+    def release_from(self, edge: float) -> float:
+        """The value back within which a state has passed, if it was found when the limit stood at `edge`."""
+        if self.release is None:
+            return edge
+        if self.rise is None:
+            return self.release
+        back = edge - self.direction * self.rise
+        return back if self.is_beyond(back, self.release) else self.release
 
     def is_beyond(self, value: float, edge: float) -> bool:
         """Whether a value lies on the guarded side of an edge."""
@@ -172,8 +181,8 @@ RACING_HEART = Rule("racing heart", {HEART_RATE: "+20%"}, persist=30)  # the win
 
 BUILT_IN = (
     Rule("distress", {"valence": "low", "arousal": "high"}, persist=20, clear_after=10),
-    Rule("withdrawal", {"valence": "low", "arousal": "low"}, persist=30, clear_after=10),
-    Rule("helplessness", {"valence": "low", "dominance": "low"}, persist=30, clear_after=10),
+    Rule("withdrawal", {"valence": "low", "arousal": "low"}, persist=40, clear_after=10),
+    Rule("helplessness", {"valence": "low", "dominance": "low"}, persist=40, clear_after=10),
     Rule("over-arousal", {"arousal": "high"}, persist=60, clear_after=10, priority="low"),
     Rule("dislike", {"liking": "low"}, persist=60, clear_after=10, priority="low"),
 )

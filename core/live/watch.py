@@ -16,7 +16,9 @@ Finding: TypeAlias = Literal["present", "passed"] | None
 
 _SLACK = 1e-6  # seconds, since a sum of hops reaches a limit only up to rounding
 _FORGET_SECONDS = 10.0  # so long without its numbers, and a rule's count starts again
-_LEAST_SHARE = 0.5  # of the persistence, for which a state must hold besides its start and its end
+# Of the persistence, for which a state must hold besides its start and its end. Lanes stray more than signs do.
+_LEAST_SHARE_OF_SIGNS = 1 / 2
+_LEAST_SHARE_OF_LANES = 2 / 3
 
 
 def has_reached(seconds: float, limit: float) -> bool:
@@ -82,6 +84,7 @@ class Watch:
         self.last_known = -float("inf")  # the time of the last estimate that had all the rule's numbers
         self._hop = hop
         self._seconds_released = 0.0  # in a row
+        self._edges_when_found: dict[str, float] = {}  # while the state is present
         self._forget()
 
     def observe(self, gauges: Gauges) -> Finding:
@@ -99,8 +102,8 @@ class Watch:
         is_released = False
         for name, limit in limits.items():
             holds &= limit.is_beyond(gauges.values[name], self.edges[name])
-            release = self.edges[name] if limit.release is None else limit.release
-            is_released |= not limit.is_beyond(gauges.values[name], release)
+            edge = self._edges_when_found.get(name, self.edges[name]) if limit.rise else self.edges[name]
+            is_released |= not limit.is_beyond(gauges.values[name], limit.release_from(edge))
 
         if len(self._held) == self._held.maxlen:
             self._n_held -= self._held[0]
@@ -108,9 +111,15 @@ class Watch:
         self._n_held += holds
         self._seconds_released = self._seconds_released + self._hop if is_released else 0
         if is_released and has_reached(self._seconds_released, self.plan.rule.clear_after):
+            self._edges_when_found = {}
             return "passed"
+
+        least_share = _LEAST_SHARE_OF_SIGNS if self.plan.rule.is_on_signs else _LEAST_SHARE_OF_LANES
         has_lasted = len(self._held) == self._held.maxlen and self._held[0] and holds
-        return "present" if has_lasted and self._n_held > _LEAST_SHARE * len(self._held) else None
+        if has_lasted and self._n_held > least_share * len(self._held):
+            self._edges_when_found = self._edges_when_found or self.edges
+            return "present"
+        return None
 
     def message(self, gauges: Gauges) -> str:
         """What the alert says as it is raised: the state, and the numbers that were on screen."""

@@ -63,11 +63,11 @@ def test_an_alert_stays_until_the_state_has_clearly_passed():
 
 def test_the_worked_example_of_the_manual():
     assert limits_text(plan_of(DISTRESS)) == (
-        "valence below 2.3 (or suddenly down by 1.2) and arousal above 7.7 (or suddenly up by 1.2) for 20 s"
+        "valence below 2.3 (or suddenly down by 1) and arousal above 7.7 (or suddenly up by 1) for 20 s"
     )
     bench = Bench(DISTRESS)
     assert bench.feed((60, (5, 6.5))) == []
-    assert bench.alerts.limits == {"arousal": {"high": 6.2}, "valence": {"low": 4.2}}
+    assert bench.alerts.limits == {"arousal": {"high": 6.0}, "valence": {"low": 4.2}}
     assert bench.feed((60, (7.3, 3.3)), (30, CALM)) == [(80, "distress", "raised"), (130, "distress", "cleared")]
 
 
@@ -88,6 +88,12 @@ def test_a_return_from_joy_to_calm_is_no_sudden_distress():
 
 def test_one_dimension_s_recovery_ends_an_alert():
     assert Bench(DISTRESS).feed((30, (8, 2)), (30, (8, 5))) == [(20, "distress", "raised"), (40, "distress", "cleared")]
+
+
+def test_an_alert_ends_when_a_lane_that_had_drifted_is_back_where_it_was():
+    drifted = 6.4, 3.6
+    events = Bench(DISTRESS).feed((90, drifted), (40, (8, 2)), (30, (6.2, 3.8)))
+    assert events == [(110, "distress", "raised"), (140, "distress", "cleared")]
 
 
 def test_a_dimension_that_is_not_validated_raises_nothing_and_says_why():

@@ -20,9 +20,8 @@ from scipy.stats import chi2
 from benchmarks.planting import PLANTED, Borrowed, Feeling, Rhythms
 from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, raised, runs_left_out
 from core.calibration.fitting import calibrate
-from core.live.events import Alert, Estimate, Setup
+from core.live.events import BASELINE_IN_DOUBT, ELECTRODES_LOST, UNLIKE_PROFILE, Alert, Estimate, Setup
 from core.live.rules import BUILT_IN, Rule
-from core.live.technical import BASELINE_IN_DOUBT, ELECTRODES_LOST, UNLIKE_PROFILE
 from core.models.settings import Settings
 from core.status.history import History
 from monitor.session.plan import Plan

@@ -12,8 +12,7 @@ from unittest import mock
 
 import numpy as np
 
-from core.live.events import Alert, Estimate
-from core.live.technical import (
+from core.live.events import (
     ANALYSIS_STOPPED,
     NO_ESTIMATES,
     NO_SIGNAL,
@@ -23,6 +22,8 @@ from core.live.technical import (
     POOR_SIGNAL,
     RATE_MISMATCH,
     WRONG_CHANNELS,
+    Alert,
+    Estimate,
 )
 from core.status.board import StatusBoard
 from core.status.ward import SILENT

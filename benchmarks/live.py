@@ -10,12 +10,10 @@ import numpy as np
 
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import peak_megabytes, resident_megabytes
-from core.live.events import Alert, Estimate, Gap
+from core.live.events import BEHIND, Alert, Estimate, Gap
 from core.live.items import Layout, Position, Samples
-from core.live.technical import BEHIND
-from core.signal.bandpass import BandPass
+from core.signal.filters import BandPass, Resampler
 from core.signal.montage import CAPS
-from core.signal.resample import Resampler
 from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
@@ -134,8 +132,8 @@ def _watch(name, profile, seconds, listen, on_frame=lambda _: None):
     """A recorded session behind the dashboard."""
     from gui.pages.dashboard import Dashboard
     from gui.theme import application
-    from monitor.desktop.feed import SessionFeed
-    from monitor.desktop.qt import run_window
+    from monitor.desktop.navigator import run_window
+    from monitor.desktop.sessions import SessionFeed
     from monitor.session.actions import ClinicianActions
 
     class Counted(Dashboard):

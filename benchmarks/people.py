@@ -13,7 +13,7 @@ from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.sources.simulator import Simulation
 from monitor.storage.profile_file import save_profile
-from monitor.storage.session_person import set_person
+from monitor.storage.session_writer import set_person
 
 
 def _clinic(n_people, profile, session):

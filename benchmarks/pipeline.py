@@ -168,16 +168,15 @@ def replay():
 
 def partition():
     """9,840 codes of 192 values, cut as in EEGFuseNet's protocol. The ratio is the 30 s allowed over the time taken."""
-    from core.models.encoders.fusenet import upsample
-    from core.models.encoders.fusenet_inference import Inference
-    from core.models.encoders.scaling import in_batches
+    from core.models.encoders import in_batches
+    from core.models.encoders.fusenet import Inference, upsample
     from core.models.networks.fusenet import EEGFuseNet
-    from monitor.evaluation.papers import classifying, eegfusenet
+    from monitor.evaluation.papers import eegfusenet, study
 
     signal, network = simulated(replace(PERSON, rate=128), 1240), Inference(EEGFuseNet(32, "cnn-rnn").arrays())
     windows = np.lib.stride_tricks.sliding_window_view((signal - signal.mean(axis=0)) / 12, 128, axis=0)[::16][:9840]
     codes = in_batches(lambda batch: network.code(upsample(batch)), windows)
-    taken = seconds(lambda: classifying.partition(codes, eegfusenet.HYPEREDGE - 1, eegfusenet.EIGENVECTORS, 2))
+    taken = seconds(lambda: study.partition(codes, eegfusenet.HYPEREDGE - 1, eegfusenet.EIGENVECTORS, 2))
     return {"ratio": 30 / taken, "seconds": taken, "vertices": len(codes)}
 
 

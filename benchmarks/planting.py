@@ -15,8 +15,8 @@ from scipy.signal import butter, sosfiltfilt, welch
 from benchmarks.real import folder
 from core.calibration.profile import Trial
 from core.live.items import Layout, Samples
+from core.signal.cleaning import mapping_onto
 from core.signal.montage import positions
-from core.signal.spatial import mapping_onto
 from core.signal.windowing import Windower
 from monitor import read_recording
 from monitor.calibration.trials import cut

@@ -40,7 +40,7 @@ def ward():
     """From the bedside's raising to the frame whose tile has it. The ratio is the second allowed over the slowest."""
     from gui.pages.ward import WardView
     from gui.theme import application
-    from monitor.desktop.qt import run_window
+    from monitor.desktop.navigator import run_window
 
     context, shown, silent = get_context("spawn"), {}, set()
     go, raised = context.Event(), context.Array("d", N_BEDS * ALERTS_EACH, lock=False)

@@ -8,11 +8,10 @@ from core.calibration.validation import Verdict
 from core.live.events import Alert, Estimate, Event, Notice, Trace
 from core.live.plans import RulePlan
 from core.live.rules import Rule
-from core.status.coverage import Coverage, WatchLog
-from core.status.day_clock import DayClock
-from core.status.handover import Handover
+from core.status.coverage import Coverage, Handover, WatchLog
 from core.status.history import Episode, History
 from core.status.ward import Changes, Ward
+from core.status.wording import DayClock
 
 
 class Feed(Protocol):

@@ -7,9 +7,8 @@ from scipy.special import stdtr
 
 from core.arrays import Floats, numbered
 from core.calibration.evidence import ONE_SIGNAL, rated_windows, rating_correlation
-from core.calibration.permutation import LEVEL
-from core.calibration.profile import Profile
-from core.calibration.sittings import sitting_numbers
+from core.calibration.profile import Profile, sitting_numbers
+from core.calibration.validation import LEVEL
 from core.dimensions import MIDDLE
 from core.errors import listed
 from core.models.encoded_trials import trial_means

@@ -15,8 +15,7 @@ from scipy.special import ndtri
 
 from core.arrays import Bools, Floats, Ints, centred_within
 from core.calibration.dimension_model import DimensionModel
-from core.calibration.profile import Profile
-from core.calibration.sittings import sitting_numbers
+from core.calibration.profile import Profile, sitting_numbers
 from core.dimensions import MIDDLE
 from core.models.encoded_trials import trial_means
 

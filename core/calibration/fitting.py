@@ -12,12 +12,9 @@ import numpy as np
 
 from core.arrays import Floats, numbered
 from core.calibration.cautions import cautions
-from core.calibration.cohort import Cohort
 from core.calibration.dimension_model import DimensionModel
-from core.calibration.novelty import Novelty
-from core.calibration.profile import FeatureExtractor, Profile, Trial
-from core.calibration.signature import Signature
-from core.calibration.sittings import sitting_numbers
+from core.calibration.profile import FeatureExtractor, Profile, Trial, sitting_numbers
+from core.calibration.recognition import Cohort, Novelty, Signature
 from core.calibration.validation import Verdict, hold_out, judge
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
@@ -28,9 +25,8 @@ from core.models.encoding import Encoding
 from core.models.metric import Metric
 from core.models.settings import Settings
 from core.progress import Progress, silent
-from core.signal.muscle import muscle_level
-from core.signal.quality import mostly_bad
-from core.signal.spatial import Cleaner
+from core.signal.cleaning import Cleaner
+from core.signal.quality import mostly_bad, muscle_level
 from core.signal.windowing import Windows
 
 _FEWEST_WINDOWS = 4  # usable ones, in all trials together

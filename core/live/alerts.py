@@ -8,10 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from core.errors import listed
-from core.live.events import Alert, AlertKind, Estimate
+from core.live.events import OUTSIDE, POOR_SIGNAL, SIGN_LOST, Alert, AlertKind, Estimate
 from core.live.plans import RulePlan
 from core.live.rules import Priority, Rule
-from core.live.technical import OUTSIDE, POOR_SIGNAL, SIGN_LOST
 from core.live.watch import Gauges, Watch, has_reached
 from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE, SIGNS

@@ -9,8 +9,7 @@ from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.errors import InputError, listed
 from core.live.rules import Rule
-from core.live.spacing import Spacing
-from core.signal.windowing import WINDOW_SECONDS, Windows
+from core.signal.windowing import WINDOW_SECONDS, Spacing, Windows
 
 LONGEST_BASELINE = 1800.0  # seconds
 _SLACK = 1e-6  # seconds, for the rounding of window times

@@ -18,9 +18,8 @@ from core.calibration.evidence import rating_pattern
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import FeatureExtractor, Profile
 from core.errors import listed
-from core.live.spacing import Spacing
 from core.signal.quality import State, is_bad, mostly_bad
-from core.signal.windowing import Windows
+from core.signal.windowing import Spacing, Windows
 
 Encode: TypeAlias = Callable[[Floats], Floats]  # from cleaned windows to vectors
 Locate: TypeAlias = Callable[[Floats], Mapping[str, Floats]]  # from vectors to rating points, by validated dimension

@@ -16,12 +16,11 @@ from core.calibration.profile import Profile
 from core.calibration.validation import Verdict, without_validation
 from core.live.electrodes import ElectrodeWatch, Loss, left_out
 from core.live.events import Chart, Estimate, Placement, Reading
-from core.live.spacing import Spacing
 from core.live.today import Ordinary, TodaysLevels
 from core.models.decoders import Decoded, Mapped
 from core.models.encoding import Encoding
 from core.signal.quality import faults, grade, mostly_bad
-from core.signal.windowing import Windows
+from core.signal.windowing import Spacing, Windows
 
 FADING_SECONDS = 10.0  # time constant with which a reading returns to the middle while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact

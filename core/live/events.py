@@ -17,6 +17,37 @@ if TYPE_CHECKING:  # a command that only reads a file should not wait for these 
     from core.live.plans import RulePlan
     from core.signal.quality import Grade
 
+NO_SIGNAL = "no-signal"
+POOR_SIGNAL = "poor-signal"
+OUTSIDE = "outside-calibration"
+WRONG_CHANNELS = "wrong-channels"
+RATE_MISMATCH = "rate-mismatch"
+BEHIND = "falling-behind"
+NOT_STORED = "not-stored"
+UNLIKE_PROFILE = "unlike-profile"
+NO_ESTIMATES = "no-estimates"
+ANALYSIS_STOPPED = "analysis-stopped"
+NOT_SHOWN = "not-shown"
+NO_WARD = "no-ward"
+SIGN_LOST = "sign-lost"
+BASELINE_IN_DOUBT = "baseline-in-doubt"
+ELECTRODES_LOST = "electrodes-lost"
+BLINDING = NO_SIGNAL, WRONG_CHANNELS, NO_ESTIMATES, ANALYSIS_STOPPED  # with these, the last estimate is not current
+TECHNICAL = (
+    *BLINDING,
+    POOR_SIGNAL,
+    OUTSIDE,
+    UNLIKE_PROFILE,
+    RATE_MISMATCH,
+    BEHIND,
+    NOT_STORED,
+    NOT_SHOWN,
+    NO_WARD,
+    SIGN_LOST,
+    BASELINE_IN_DOUBT,
+    ELECTRODES_LOST,
+)
+
 NOW = -1.0  # as the time of a Gap, Tick or Notice: whenever the session takes it in
 
 AlertKind: TypeAlias = Literal["emotional", "sign", "technical"]

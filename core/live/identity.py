@@ -12,7 +12,7 @@ from core.arrays import Floats
 from core.calibration.evidence import level_scales
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
-from core.calibration.signature import (
+from core.calibration.recognition import (
     BLOCKS_JUDGED,
     SPECTRUM_LIMIT,
     Block,
@@ -21,8 +21,7 @@ from core.calibration.signature import (
     windows_in_block,
 )
 from core.dimensions import MIDDLE
-from core.live.spacing import Spacing
-from core.signal.windowing import Windows
+from core.signal.windowing import Spacing, Windows
 
 # Like a sitting of the profile; another sitting, perhaps of the same person; or probably someone else.
 Likeness: TypeAlias = Literal["alike", "unsure", "unlike"]

@@ -11,18 +11,27 @@ from core.errors import InputError
 from core.live.alerts import Alerts
 from core.live.baseline import Baseline, check_baseline, doubt_of_eeg, doubt_of_heart
 from core.live.estimator import Estimator, Rest
-from core.live.events import Estimate, Event, Gap, Jump, Notice, Resting, Setup
+from core.live.events import (
+    BASELINE_IN_DOUBT,
+    ELECTRODES_LOST,
+    UNLIKE_PROFILE,
+    Estimate,
+    Event,
+    Gap,
+    Jump,
+    Notice,
+    Resting,
+    Setup,
+)
 from core.live.identity import IdentityWatch, Likeness
 from core.live.outlook import Sitting
 from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN, Measured, Rule
-from core.live.sign_meter import SignMeter
-from core.live.technical import BASELINE_IN_DOUBT, ELECTRODES_LOST, UNLIKE_PROFILE
 from core.live.tracer import Tracer
+from core.signal.cleaning import Cleaner
 from core.signal.quality import State, faults, grade
 from core.signal.sign_table import HEART_RATE
-from core.signal.signs import measurable
-from core.signal.spatial import Cleaner
+from core.signal.signs import SignMeter, measurable
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower, Windows
 
 HOP_LIMITS = 1 / 64, 60.0  # seconds

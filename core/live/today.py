@@ -11,8 +11,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.calibration.evidence import LevelScale
-from core.calibration.profile import Profile
-from core.calibration.sittings import sitting_numbers
+from core.calibration.profile import Profile, sitting_numbers
 from core.dimensions import MIDDLE
 from core.models.encoded_trials import trial_means
 from core.models.metric import WINDOWS_IN_CHANGE, RatedTrials, TodaysMetric

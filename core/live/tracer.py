@@ -4,10 +4,9 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.live.events import Trace
-from core.signal.bandpass import DRIFT_ONLY, BandPass
+from core.signal.cleaning import Cleaner
+from core.signal.filters import DRIFT_ONLY, RATE, BandPass
 from core.signal.quality import is_bad
-from core.signal.resample import RATE
-from core.signal.spatial import Cleaner
 
 
 class Tracer:

@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Floats
-from core.models.encoders import ENCODERS, Context, Encoder, Recentrable, Spectral
+from core.models.encoders import ENCODERS, Context, Encoder, Recentrable, Spectral, in_batches
 from core.models.encoders.heart import Heart
-from core.models.encoders.scaling import in_batches
 from core.signal.spectrum import cosines
 
 

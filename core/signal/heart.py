@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.signal.resample import RATE, Resampler
+from core.signal.filters import RATE, Resampler
 
 SPAN_SECONDS = 8  # over which beats are counted
 _SPAN = SPAN_SECONDS * RATE

@@ -15,13 +15,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from core.arrays import Bools, Floats, Ints
 from core.errors import InputError, listed
-from core.signal.bandpass import BandPass
-from core.signal.bridging import MOST_BRIDGED, Bridge
+from core.signal.filters import MOST_BRIDGED, RATE, BandPass, Bridge, Resampler
 from core.signal.heart import HeartMeter
 from core.signal.montage import is_bank_naming, site, without_common_reference
-from core.signal.muscle import UsualMuscle, excess_muscle
-from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, common_signal, is_poor
-from core.signal.resample import RATE, Resampler
+from core.signal.quality import MOST_BAD, STUCK_UV, Inspector, State, UsualMuscle, common_signal, excess_muscle, is_poor
 
 WINDOW_SECONDS = 2.0
 HOP_SECONDS = 0.25
@@ -351,3 +348,18 @@ class Windower:
         if is_still.any():
             tracks[_STUCK] = np.logical_and.reduce([is_still[:, lag : lag + n_samples] for lag in range(_STUCK_RUN)])
         return tracks
+
+
+class Spacing:
+    """Chooses windows that end at least `seconds` apart, from the time `first` on."""
+
+    def __init__(self, seconds: float, first: float = -math.inf) -> None:
+        self.seconds = seconds
+        self._next_time = first
+
+    def takes(self, time: float) -> bool:
+        """Whether the window that ends at this time is due. If it is, the next is counted from it."""
+        is_due = time >= self._next_time - _SLACK
+        if is_due:
+            self._next_time = time + self.seconds
+        return is_due

@@ -4,12 +4,27 @@ from collections.abc import Mapping
 
 from core.calibration.validation import Verdict
 from core.errors import listed
-from core.live.events import Alert, Connected, Estimate, Event, Gap, Jump, Reading, Resting, Setup, Tick, TimeOfDay
+from core.live.events import (
+    BASELINE_IN_DOUBT,
+    BLINDING,
+    NO_SIGNAL,
+    UNLIKE_PROFILE,
+    Alert,
+    Connected,
+    Estimate,
+    Event,
+    Gap,
+    Jump,
+    Reading,
+    Resting,
+    Setup,
+    Tick,
+    TimeOfDay,
+)
 from core.live.outlook import Outlook
-from core.live.technical import BASELINE_IN_DOUBT, BLINDING, NO_SIGNAL, UNLIKE_PROFILE
 from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE
-from core.status.day_clock import DayClock
+from core.status.wording import DayClock
 
 
 def urgency(alert: Alert) -> tuple[bool, bool, bool]:

@@ -7,15 +7,23 @@ from typing import TypeAlias
 
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
-from core.live.events import Alert, Estimate, Gap, Reading
+from core.live.events import ELECTRODES_LOST, UNLIKE_PROFILE, Alert, Estimate, Gap, Reading
 from core.live.outlook import Outlook
 from core.live.rules import Priority
-from core.live.technical import ELECTRODES_LOST, UNLIKE_PROFILE
 from core.status.board import urgency
-from core.status.coverage import IN_DOUBT, LEAD_IN_SECONDS, NO_ESTIMATE, NO_RULE, REASON_WORDS, WATCHED, WindowFacts
-from core.status.handover import HANDOVER_SECONDS, Handover, ShiftLog
-from core.status.history import History
-from core.status.lanes import choose_lanes
+from core.status.coverage import (
+    HANDOVER_SECONDS,
+    IN_DOUBT,
+    LEAD_IN_SECONDS,
+    NO_ESTIMATE,
+    NO_RULE,
+    REASON_WORDS,
+    WATCHED,
+    Handover,
+    ShiftLog,
+    WindowFacts,
+)
+from core.status.history import History, choose_lanes
 
 SILENT = "bed-silent"
 LABEL_SHARED = "label-shared"

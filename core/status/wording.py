@@ -1,19 +1,19 @@
-"""Words that the window, the terminal and the report share."""
+"""Words that the window, the terminal and the report share, and the time of day that they give."""
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from core.dimensions import HIGHEST, LOWEST
-from core.live.events import Alert, Connected, Event, Gap, Marker, Notice
-from core.live.technical import SIGN_LOST
+from core.live.events import SIGN_LOST, Alert, Connected, Event, Gap, Marker, Notice, TimeOfDay
 
 if TYPE_CHECKING:
     from core.calibration.validation import Verdict
     from core.live.outlook import Outlook
     from core.live.plans import RulePlan
-    from core.status.day_clock import DayClock
     from core.status.history import Episode
 
 DISCLAIMER = "Research software, not a medical device."
@@ -50,6 +50,37 @@ _FIELD_OF_FLAG = {
     "--heart": "Heart lead",
     "--address": "Port or address",
 }
+
+
+class DayClock:
+    """Gives the time of day of any moment, from the reading of the computer's clock that came last before it.
+
+    One reading is not enough: amplifiers run fast or slow, and the computer's clock may be set meanwhile.
+    """
+
+    def __init__(self) -> None:
+        self._times: list[float] = []
+        self._shown: list[datetime] = []
+
+    def add(self, reading: TimeOfDay) -> None:
+        """Take a reading. It replaces any from that time on."""
+        while self._times and self._times[-1] >= reading.time:
+            self._times.pop()
+            self._shown.pop()
+        self._times.append(reading.time)
+        self._shown.append(datetime.fromisoformat(reading.shown))
+
+    def at(self, time: float) -> datetime | None:
+        """The date and time of a moment, or None if the signal is not known to be from any day."""
+        if not self._times:
+            return None
+        index = max(0, bisect_right(self._times, time) - 1)
+        return self._shown[index] + timedelta(seconds=time - self._times[index])
+
+    def stamp(self, time: float) -> str:
+        """The same for programs, in ISO 8601. Empty if it is not known."""
+        moment = self.at(time)
+        return moment.isoformat(timespec="milliseconds") if moment else ""
 
 
 def clock(seconds: float) -> str:

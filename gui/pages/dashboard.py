@@ -11,8 +11,7 @@ from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Event, Jump, Resting, Setup, Tick, Trace
 from core.live.plans import RulePlan
 from core.status.board import StatusBoard
-from core.status.coverage import BASELINE, WindowFacts
-from core.status.handover import Handover, ShiftLog
+from core.status.coverage import BASELINE, Handover, ShiftLog, WindowFacts
 from core.status.history import History
 from core.status.wording import (
     DISCLAIMER,
@@ -27,18 +26,14 @@ from core.status.wording import (
     title,
 )
 from gui.interfaces import Controls, Feed
-from gui.pages.page import Page
-from gui.panels.banner import Banner
+from gui.pages.shell import Page
+from gui.panels.alarm import Banner
 from gui.panels.dialogs import CloseGuard
 from gui.panels.handover import HandoverView
 from gui.panels.lanes import Lanes
 from gui.panels.signal_panel import SignalPanel
-from gui.panels.toolbar import AcknowledgeBox, RestBox, Toolbar, WhoBox
-from gui.panels.transport import TransportBar
-from gui.plots.hypergraph_map import HypergraphMap
-from gui.plots.plane import Plane
-from gui.plots.sign_table import SignTable
-from gui.scaling import fixed
+from gui.panels.toolbar import AcknowledgeBox, RestBox, Toolbar, TransportBar, WhoBox
+from gui.plots.glances import HypergraphMap, Plane, SignTable
 from gui.theme import (
     FAINT,
     MUTED,
@@ -50,6 +45,7 @@ from gui.theme import (
     chip,
     choice_box,
     column,
+    fixed,
     heading,
     panel,
     row,

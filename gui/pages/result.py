@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
-from core.calibration.more_trials import outcome
+from core.calibration.protocol import outcome
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.plans import RulePlan
 from core.status.wording import OUTLOOK_MEANS, evidence, limits_text, prospects, title
-from gui.pages.page import Page
+from gui.pages.shell import Page
 from gui.theme import DIMENSION, MUTED, TEXT, Label, button, column, heading, panel, row, scrolled
 
 _WHY_ACCURACY_IS_NOT_ENOUGH = (

@@ -11,14 +11,13 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QShortcut
 from PySide6.QtWidgets import QLayout, QListWidget, QWidget
 
-from core.live.events import Alert, Setup
+from core.live.events import UNLIKE_PROFILE, Alert, Setup
 from core.live.rules import Measured
-from core.live.technical import UNLIKE_PROFILE
 from core.status.board import StatusBoard
 from core.status.wording import DISCLAIMER, clock, moment, title
 from gui.interfaces import ReviewedSession
-from gui.pages.page import Page
-from gui.panels.banner import symbol
+from gui.pages.shell import Page
+from gui.panels.alarm import symbol
 from gui.panels.lanes import Lanes
 from gui.panels.signal_panel import SignalPanel
 from gui.theme import FAINT, MUTED, TEXT, ElidedLabel, Label, button, chip, column, heading, panel, pen, row

@@ -1,20 +1,37 @@
-"""The signal check, which says which electrodes to fix."""
+"""The signal check, which says which electrodes to fix, and takes what a stream or file leaves out or gets wrong."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QCheckBox, QLayout, QLineEdit
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLayout, QLineEdit, QWidget
 
 from core.live.events import Connected, Event, Setup, Trace
+from core.signal.montage import CAPS
 from gui.interfaces import Feed
 from gui.pages.dashboard import FRAME_MILLISECONDS
-from gui.pages.page import Page
+from gui.pages.shell import Page
 from gui.panels.electrodes import Electrodes
 from gui.panels.signal_panel import SignalPanel
-from gui.panels.stream_settings import StreamSettings, Typed
-from gui.scaling import fixed, sized
-from gui.theme import MUTED, ElidedLabel, Label, button, button_text, chip, choice_box, column, row, set_primary
+from gui.theme import (
+    MUTED,
+    ElidedLabel,
+    Label,
+    button,
+    button_text,
+    chip,
+    choice_box,
+    column,
+    fixed,
+    row,
+    set_primary,
+    sized,
+)
+
+_AS_GIVEN = "as given"  # the choice that leaves a setting to the source
+_UNITS = "uV", "mV", "V"
+_COMMON_RATES = "125", "200", "250", "256", "500", "512"  # Hz
 
 _HELP = """
 The head: is seen from above, nose up. A lettered electrode is faulty, and the lines under the head say what to do. A \
@@ -29,6 +46,41 @@ A minute of rest: is the reference for the estimates and the measured signs. The
 
 The ward: give the bed a label to send its alerts to the ward's screen. Leave it empty to send nothing.
 """
+
+
+class Typed(NamedTuple):
+    """The settings as text. Each is empty if it is left to the source."""
+
+    channels: str = ""
+    unit: str = ""
+    rate: str = ""
+    heart: str = ""
+
+
+def _setting_box(options: Iterable[str], current: str, width: int) -> QComboBox:
+    box = sized(QComboBox(editable=True), width)
+    box.addItems([_AS_GIVEN, *options])
+    box.setCurrentText(current or _AS_GIVEN)
+    return box
+
+
+class StreamSettings(QWidget):
+    """A row of boxes, in each of which a setting is chosen or typed."""
+
+    def __init__(self, typed: Typed) -> None:
+        super().__init__()
+        self.channels = _setting_box(CAPS, typed.channels, width=150)
+        self.unit = _setting_box(_UNITS, typed.unit, width=95)
+        self.rate = _setting_box(_COMMON_RATES, typed.rate, width=95)
+        self.heart = _setting_box(["none"], typed.heart, width=95)
+        others = Label("Unit"), self.unit, Label("Rate"), self.rate, Label("Heart lead"), self.heart
+        self.setLayout(row(Label("Cap or names"), (self.channels, 1), *others))
+
+    @property
+    def typed(self) -> Typed:
+        """What the boxes now say."""
+        boxes = self.channels, self.unit, self.rate, self.heart
+        return Typed(*(box.currentText().replace(_AS_GIVEN, "").strip() for box in boxes))
 
 
 class SignalCheck(Page):

@@ -13,15 +13,12 @@ from core.live.events import Alert
 from core.status.ward import Bed
 from core.status.wording import DISCLAIMER, log_lines, title
 from gui.interfaces import WardWatch
-from gui.pages.page import Page
-from gui.panels.banner import Banner
-from gui.panels.bed_detail import BedDetail
-from gui.panels.bed_tile import LEAST_TILE_WIDTH, Tile
+from gui.pages.shell import Page
+from gui.panels.alarm import Banner, SoundButton
+from gui.panels.beds import LEAST_TILE_WIDTH, BedDetail, Tile
 from gui.panels.dialogs import CloseGuard, Dialog
 from gui.panels.handover import HandoverView
-from gui.panels.sound import SoundButton
-from gui.scaling import scaled
-from gui.theme import FAINT, MUTED, ElidedLabel, Label, button, column, row
+from gui.theme import FAINT, MUTED, ElidedLabel, Label, button, column, row, scaled
 
 _FRAME_MILLISECONDS = 100
 _TILE_SPACING = 8  # pixels

@@ -17,8 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from gui.panels.rating_scales import Scales
-from gui.scaling import fixed, sized
-from gui.theme import MUTED, Label, Part, button, column, panel, row
+from gui.theme import MUTED, Label, Part, button, column, fixed, panel, row, sized
 
 _CLEARANCE_PIXELS = 6
 _SETTLING_MILLISECONDS = 200  # for the window to take its new scale and layout

@@ -7,10 +7,9 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QTextEdit, QWidget
 
-from core.status.handover import HANDOVER_SECONDS, Handover
+from core.status.coverage import HANDOVER_SECONDS, Handover
 from gui.panels.dialogs import Dialog
-from gui.scaling import fixed, sized
-from gui.theme import MUTED, PRIORITY, Label, row
+from gui.theme import MUTED, PRIORITY, Label, fixed, row, sized
 
 _REFRESH_MILLISECONDS = 1000
 _LONGEST_NAME = 40

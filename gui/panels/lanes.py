@@ -10,11 +10,10 @@ from core.live.events import Setup
 from core.signal.sign_table import SIGNS
 from core.signal.signs import measurable
 from core.status.board import StatusBoard
-from core.status.lanes import MEASURED, against_rest, choose_lanes, lane_title, left_out, sign_text
+from core.status.history import MEASURED, against_rest, choose_lanes, lane_title, left_out, sign_text
 from core.status.wording import evidence
 from gui.plots.timeline import AXIS_PIXELS, Timeline
-from gui.scaling import fixed
-from gui.theme import DIMENSION, FAINT, MUTED, PRIORITY, SIGN, TEXT, ElidedLabel, Label, choice_box, column, row
+from gui.theme import DIMENSION, FAINT, MUTED, PRIORITY, SIGN, TEXT, ElidedLabel, Label, choice_box, column, fixed, row
 
 _BEYOND = PRIORITY["medium"]  # the colour of a value that has passed its limit
 _STANDING_MARKS = {"validated": "\u2713 ", "not validated": "\u2717 "}

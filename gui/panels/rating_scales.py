@@ -9,8 +9,7 @@ from PySide6.QtWidgets import QButtonGroup, QGridLayout, QPushButton, QWidget
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from gui.plots.canvas import Canvas
-from gui.scaling import fixed, sized
-from gui.theme import DIMENSION, MUTED, TEXT, Label, pen
+from gui.theme import DIMENSION, MUTED, TEXT, Label, fixed, pen, sized
 
 # By dimension: the question, and the anchor words of the low and the high end.
 _WORDS = {

@@ -1,24 +1,170 @@
-"""The clinician's controls on the dashboard."""
+"""The clinician's controls on the dashboard, with the check of the profile and the controls of a replay."""
 
 import math
 from collections.abc import Callable
 
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QComboBox, QLineEdit, QSlider, QStackedWidget, QStyle, QWidget
 
-from core.live.events import Alert, Estimate, Resting
+from core.dimensions import DIMENSIONS
+from core.live.events import BASELINE_IN_DOUBT, UNLIKE_PROFILE, Alert, Estimate, Resting
+from core.live.identity import CHECK_TRIAL_SECONDS
 from core.live.rules import RACING_HEART
-from core.live.technical import BASELINE_IN_DOUBT, UNLIKE_PROFILE
 from core.signal.sign_table import HEART_RATE
 from core.status.board import StatusBoard
 from core.status.wording import clock, title
-from gui.interfaces import Controls, Feed
+from gui.interfaces import Controls, Feed, Transport
+from gui.panels.alarm import SoundButton
 from gui.panels.dialogs import Dialog, ask_about_baseline, ask_ratings, ask_text
 from gui.panels.handover import OperatorField, operator
-from gui.panels.profile_check import ProfileCheck
+from gui.panels.rating_scales import Scales
 from gui.panels.rules_editor import RulesEditor
-from gui.panels.sound import SoundButton
-from gui.scaling import fixed
-from gui.theme import BACKGROUND, TEXT, Label, button, button_text, row
+from gui.theme import BACKGROUND, MUTED, TEXT, Label, button, button_text, fixed, panel, row
+
+# Between them, each dimension is low three times and high three times.
+PROMPTS = (
+    "Recall a quiet hour when you felt safe and at ease.",
+    "Recall a moment when you were frightened, and could do nothing.",
+    "Recall a moment of triumph, when something you had worked for came true.",
+    "Recall a grey, lonely day on which nothing seemed worth doing.",
+    "Recall a time when you were angry, and said so.",
+    "Recall being looked after, drowsy and warm.",
+)
+_WELCOME = (
+    f"The person recalls {len(PROMPTS)} moments, for {CHECK_TRIAL_SECONDS:g} seconds each, and rates how each felt. "
+    "Some are unpleasant.\n\nIf the estimates follow those ratings, the profile is confirmed. A dimension that does "
+    "not follow them is not validated for the rest of this session."
+)
+
+_SPEEDS = 0.5, 1, 2, 5, 10, 30, math.inf  # times real time
+_PAGE_SECONDS = 10  # how far the page keys move the slider
+
+
+class ProfileCheck(Dialog):
+    """Leads through the check's trials, timed by the signal. Cancelling it changes nothing."""
+
+    def __init__(self, parent: QWidget, board: StatusBoard, controls: Controls) -> None:
+        self._board = board
+        self._controls = controls
+        self._n_rated = 0
+        self._trial_start: float | None = None  # while a prompt is shown
+        self.words = Label(_WELCOME, size=18, wrap=True)
+        self.words.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.scales = Scales()
+        self._count = Label(tint=MUTED)
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self.words)
+        self._pages.addWidget(panel(self.scales))
+        super().__init__(parent, "Check the profile", "Begin", lambda: None, self._count, self._pages)
+
+        self.confirm.clicked.disconnect()  # the button goes from step to step, and only the last closes the dialog
+        self.confirm.clicked.connect(self._go_on)
+        self.scales.confirmed.connect(self.confirm.click)
+        self._timer = QTimer(self, interval=100)
+        self._timer.timeout.connect(self._follow_trial)
+        self._timer.start()
+        controls.begin_check()
+
+    def _go_on(self) -> None:
+        if self._pages.currentWidget() is not self.words:
+            if len(self.scales.ratings) < len(DIMENSIONS):
+                self.problem.show_text("\u2717 Rate every scale.")
+                return
+            self._controls.rate_check_trial(self.scales.ratings)
+            self._n_rated += 1
+        if self._n_rated == len(PROMPTS):
+            self._controls.finish_check()
+            self.accept()
+        else:
+            self._show_prompt()
+
+    def _show_prompt(self) -> None:
+        self._count.show_text(f"Trial {self._n_rated + 1} of {len(PROMPTS)}")
+        self.problem.show_text("")
+        self.words.show_text(PROMPTS[self._n_rated])
+        self._pages.setCurrentIndex(0)
+        self.confirm.setEnabled(False)
+        self._trial_start = self._board.time
+
+    def _follow_trial(self) -> None:
+        """Go to the scales once the prompt has been shown for long enough."""
+        if self._trial_start is None or self._board.time < self._trial_start + CHECK_TRIAL_SECONDS:
+            return
+        self._controls.hold_check_trial(self._trial_start)
+        self._trial_start = None
+        self.scales.reset()
+        self._pages.setCurrentIndex(1)
+        self.confirm.setText("Next")
+        self.confirm.setEnabled(True)
+        self.scales.setFocus()
+
+
+class _SeekBar(QSlider):
+    """A slider whose handle comes to wherever it is pressed."""
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        place = QStyle.sliderValueFromPosition(self.minimum(), self.maximum(), int(event.position().x()), self.width())
+        self.setSliderDown(True)
+        self.setSliderPosition(place)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.isSliderDown():
+            self.mousePressEvent(event)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self.setSliderDown(False)
+
+
+class TransportBar(QWidget):
+    """The bar with which a replay is paused, sped up and, if `can_seek`, moved to another time."""
+
+    def __init__(self, transport: Transport, can_seek: bool) -> None:
+        super().__init__()
+        self._transport = transport
+        self.play = button("Pause", self._toggle_pause, key="Space")
+        fixed(self.play, width=72)
+        self.speed = self._build_speed_box()
+        self.slider = self._build_slider(can_seek)
+        self._length = Label(tint=MUTED)
+        self.setLayout(row(self.play, self.speed, (self.slider, 1), self._length))
+
+    def _build_speed_box(self) -> QComboBox:
+        """Offer the usual speeds, and the one that the replay began with."""
+        transport = self._transport
+        speeds = sorted({*_SPEEDS, transport.speed})
+
+        def choose(index: int) -> None:
+            transport.speed = speeds[index]
+
+        box = QComboBox()
+        box.addItems([f"{speed:g}\u00d7" if speed < math.inf else "max" for speed in speeds])
+        box.setCurrentIndex(speeds.index(transport.speed))
+        box.currentIndexChanged.connect(choose)
+        return box
+
+    def _build_slider(self, can_seek: bool) -> QSlider:
+        slider = _SeekBar(Qt.Orientation.Horizontal)
+        slider.setEnabled(can_seek)
+        slider.setMinimumWidth(120)
+        slider.setTracking(False)  # seek once, when the handle is let go
+        slider.setPageStep(_PAGE_SECONDS)
+        slider.valueChanged.connect(self._transport.seek)
+        return slider
+
+    def _toggle_pause(self) -> None:
+        self._transport.paused = not self._transport.paused
+        self.play.setText("Play" if self._transport.paused else "Pause")
+
+    def show_time(self, time: float) -> None:
+        """Move the slider to `time`, in seconds, unless the user is holding it."""
+        length = self._transport.seconds or time
+        self._length.show_text(clock(length) if self._transport.seconds else "")
+        if not self.slider.isSliderDown():
+            self.slider.blockSignals(True)  # or following the replay would count as seeking
+            self.slider.setMaximum(int(length))
+            self.slider.setValue(int(time))
+            self.slider.blockSignals(False)
 
 
 def _asks_about_baseline(board: StatusBoard) -> bool:

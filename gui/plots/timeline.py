@@ -15,13 +15,22 @@ from core.calibration.validation import Verdict
 from core.dimensions import HIGHEST, LOWEST, MIDDLE
 from core.live.events import Alert, Marker
 from core.signal.sign_table import SIGNS
-from core.status.day_clock import DayClock
-from core.status.history import HIGH_LIMIT, LOW_LIMIT, LOWER, SERIES, UPPER, VALUE, History, latest_rest
-from core.status.lanes import SignScale, beyond_limit, sign_text
-from core.status.wording import clock, moment, tick_seconds, title
+from core.status.history import (
+    HIGH_LIMIT,
+    LOW_LIMIT,
+    LOWER,
+    SERIES,
+    UPPER,
+    VALUE,
+    History,
+    SignScale,
+    beyond_limit,
+    latest_rest,
+    sign_text,
+)
+from core.status.wording import DayClock, clock, moment, tick_seconds, title
 from gui.plots.canvas import write
-from gui.scaling import scaled
-from gui.theme import DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, font, pen
+from gui.theme import DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, font, pen, scaled
 
 _PITCH = 10.0  # scale units from one lane to the next; the lanes share one plot, which is cheaper than four
 AXIS_PIXELS = 22  # under the lanes, for the times

@@ -11,10 +11,9 @@ from PySide6.QtWidgets import QWidget
 
 from core.arrays import Bools, Floats, Ints
 from core.live.events import Trace
-from core.signal.resample import RATE
+from core.signal.filters import RATE
 from gui.plots.canvas import write
-from gui.scaling import scaled
-from gui.theme import LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen
+from gui.theme import LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen, scaled
 
 _NAME_PIXELS = 48  # on the left, for the names of the channels
 _NAME_LETTERS = 6  # as many as fit there

@@ -11,9 +11,8 @@ from core.arrays import Floats
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.items import Layout
-from monitor.sources.intake.header import Header, Overrides
+from monitor.sources.intake.header import BELIEVABLE_UV, Header, Overrides, amplitudes
 from monitor.sources.intake.layout import understand
-from monitor.sources.intake.units import BELIEVABLE_UV, amplitudes
 from monitor.sources.recording import Recording, open_raw, open_recording
 from monitor.storage.profile_file import load_profile
 

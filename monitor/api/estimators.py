@@ -15,9 +15,9 @@ from core.models.decoders.propagation import Propagation
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoding import Encoding
 from core.models.settings import Settings
+from core.signal.cleaning import Cleaner
+from core.signal.filters import RATE
 from core.signal.quality import State
-from core.signal.resample import RATE
-from core.signal.spatial import Cleaner
 from core.signal.windowing import Windower, Windows
 from monitor.api.arguments import as_numbers, check_microvolts, layout_of
 from monitor.storage.weights_file import encoder_context

@@ -13,8 +13,7 @@ from core.live.plans import setbacks
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
-from monitor.calibration.bids_trials import bids_rows, is_bids
-from monitor.calibration.marked_trials import marked_rows
+from monitor.calibration.marked_trials import bids_rows, is_bids, marked_rows
 from monitor.calibration.trials import load_trials
 from monitor.sources.datasets import DataSet, by_subject, is_data_set_file, open_data
 from monitor.sources.intake.header import Overrides

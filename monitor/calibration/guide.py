@@ -8,14 +8,13 @@ from pathlib import Path
 from core.calibration.protocol import Phase, Step, Stimulus
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.events import Estimate, Event, Marker
-from core.live.technical import BLINDING, NOT_STORED
+from core.live.events import BLINDING, NOT_STORED, Estimate, Event, Marker
 from core.signal.quality import describe_faults
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS
 from core.status.board import StatusBoard
 from monitor.calibration.rounds import Round
 from monitor.session.running import Session
-from monitor.storage.csv_file import inert, write_csv
+from monitor.storage.text import inert, write_csv
 from monitor.storage.trials_table import records
 
 _COLUMNS = "file", "onset", "duration", "kind", *DIMENSIONS, "group", "stimulus"

@@ -10,20 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from core.calibration.additions import take_back, upgrade
-from core.calibration.more_trials import choose_more
 from core.calibration.profile import Profile
-from core.calibration.protocol import CalibrationProtocol
+from core.calibration.protocol import CalibrationProtocol, choose_more
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.models.settings import Settings
 from core.progress import Progress
 from monitor.calibration.from_table import calibrate_table, extend_profile
 from monitor.sources.intake.header import Overrides
-from monitor.storage.csv_file import inert
 from monitor.storage.files import replacing, unused
 from monitor.storage.profile_file import load_profile, replace_profile
 from monitor.storage.protocol_file import load_protocol, save_protocol
-from monitor.storage.text import number, read_text
+from monitor.storage.text import inert, number, read_text
 from monitor.storage.trials_table import records
 from monitor.storage.weights_file import load_weights
 

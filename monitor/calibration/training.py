@@ -12,12 +12,11 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints
 from core.calibration.fitting import calibration_hop
 from core.errors import InputError
-from core.models.encoders import ENCODERS, Context, Trainable
-from core.models.encoders.scaling import channel_gains
+from core.models.encoders import ENCODERS, Context, Trainable, channel_gains
 from core.models.method_table import method_name
 from core.models.training import Checkpoint, Trained, Training, held_out_split
 from core.progress import Progress
-from core.signal.spatial import Cleaner
+from core.signal.cleaning import Cleaner
 from core.signal.windowing import WINDOW_SECONDS, Windower, Windows
 from monitor.calibration.trials import MOST_CHANNELS, MOST_WINDOWS, windows_of
 from monitor.sources.intake.header import Overrides

@@ -13,15 +13,14 @@ from scipy.sparse.csgraph import connected_components
 
 from core.arrays import Floats, Ints, numbered
 from core.calibration.fitting import Stretch, calibration_hop
-from core.calibration.sittings import with_sittings
+from core.calibration.profile import with_sittings
 from core.errors import InputError, listed
 from core.live.events import Gap, Marker
 from core.live.items import Layout, Samples, Source
 from core.progress import Progress, silent
 from core.signal.windowing import Windower, Windows
-from monitor.sources.files.file_recording import FileRecording
 from monitor.sources.intake.header import Overrides
-from monitor.sources.recording import Recording, open_recording
+from monitor.sources.recording import FileRecording, Recording, open_recording
 from monitor.storage.trials_table import Row
 
 MOST_CHANNELS = 128

@@ -4,13 +4,61 @@ import gc
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
+from typer import Context, Exit, Option
 
 from core.errors import InputError
-from monitor.cli import evaluating, examples, flags, monitoring, people, profiles, recordings, sessions, start, ward
+from monitor.cli import evaluating, flags, monitoring, people, profiles, recordings
 
+_SCREENSHOT_SECONDS = 2.0  # long enough for the start page to find the streams
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's 700, it collects over and over while libraries load
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"emotion-monitor {version('eeg-emotion-monitor')}")
+        raise Exit
+
+
+Version = Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")]
+
+
+def start(
+    context: Context,
+    lan: flags.Lan = False,
+    person: Annotated[str, Option(metavar="NAME", help="Open the start window on this person.")] = "",
+    screenshot: flags.Screenshot = None,
+    overwrite: flags.Overwrite = False,
+    version: Version = False,
+) -> None:
+    """Arousal, valence, dominance and liking from live or recorded EEG. Without a command, opens the start window."""
+    from monitor.sources.live import lsl_scope
+
+    lsl_scope.choose(lan)
+    if context.invoked_subcommand:
+        return
+    import subprocess
+
+    from monitor.cli.watching import need_window
+
+    advice = " Run with --help to see the commands, or try `demo --headless`."
+    need_window("The start window", screenshot, overwrite, advice)
+    from monitor.desktop.app import App
+    from monitor.desktop.navigator import run_window
+
+    app = App(lan, person)
+    try:
+        run_window(app.navigator.shell, screenshot, flags.after(_SCREENSHOT_SECONDS if screenshot else None))
+    finally:
+        app.navigator.leave()
+    if app.wants_lan:
+        command = [sys.executable, "-m", "monitor", "--lan", f"--person={app.person.name}"]
+        sys.exit(subprocess.run(command, check=False).returncode)
+
 
 app = typer.Typer(
     name="emotion-monitor",
@@ -19,10 +67,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.callback(invoke_without_command=True)(start.start)
+app.callback(invoke_without_command=True)(start)
 for command in (
     monitoring.demo,
-    examples.examples,
+    recordings.examples,
     recordings.streams,
     recordings.inspect,
     profiles.calibrate,
@@ -32,9 +80,9 @@ for command in (
     recordings.clean,
     profiles.train,
     evaluating.evaluate,
-    sessions.review,
-    sessions.export,
-    ward.ward,
+    monitoring.review,
+    monitoring.export,
+    monitoring.ward,
 ):
     app.command()(flags.with_groups(command))
 app.add_typer(people.app, name="people")

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from core.calibration.validation import Verdict
     from core.progress import Progress
     from core.status.person import PersonRecord
+    from monitor.evaluation.crossvalidation import Score
     from monitor.evaluation.papers.study import PaperScore
-    from monitor.evaluation.scores import Score
     from monitor.export.report import Report
 
 _VERDICT_HEADINGS = "Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"
@@ -84,7 +84,7 @@ def progress_bar() -> Iterator[Progress]:
 def print_profile(profile: Profile) -> None:
     """Print what a profile was made from, whether each dimension is validated, the outlook, and its warnings."""
     from core.calibration.additions import additions
-    from core.calibration.more_trials import advice
+    from core.calibration.protocol import advice
     from core.live.plans import built_in_plans
     from core.status.wording import UPGRADE_MEANS, prospects
 

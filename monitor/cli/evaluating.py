@@ -52,9 +52,8 @@ def evaluate(
     from core.models.settings import Settings
     from monitor.calibration.from_table import open_rated
     from monitor.cli import console, json_lines
-    from monitor.evaluation.commands import compare, run_paper
+    from monitor.evaluation.commands import compare, plot_path, run_paper
     from monitor.evaluation.crossvalidation import workers
-    from monitor.evaluation.output import plot_path
     from monitor.evaluation.papers.study import Study
     from monitor.storage.files import check_target, unused
     from monitor.storage.home import home

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup, TimeOfDay
 from core.signal.sign_table import SIGNS
-from core.status.day_clock import DayClock
+from core.status.wording import DayClock
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -88,7 +88,7 @@ def event_record(event: Event) -> dict[str, Any] | None:
 def calibration_record(profile: Profile) -> dict[str, Any]:
     """The fields of the `calibration` line: what a profile was made from, and each dimension's verdict."""
     from core.calibration.additions import additions
-    from core.calibration.more_trials import advice
+    from core.calibration.protocol import advice
     from core.live.plans import built_in_plans
 
     extractor = profile.extractor

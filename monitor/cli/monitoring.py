@@ -1,7 +1,17 @@
-"""The commands that monitor: demo, live and replay."""
+"""The commands that monitor, and that look back: demo, live, replay, ward, review and export."""
 
+from operator import attrgetter
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from core.errors import InputError
 from monitor.cli import flags
 from monitor.cli.flags import given
+
+Session = Annotated[Path, Argument(metavar="SESSION", help="A stored session.")]
+_SCREENSHOT_SECONDS = 0.5  # for the window to be drawn before it is saved
 
 
 def demo(
@@ -57,7 +67,7 @@ def live(
     """Monitor an amplifier. Without a profile: signal, quality and measured signs only."""
     from monitor.cli.console import tell
     from monitor.cli.watching import BedOnWard, View, session_path, watch
-    from monitor.people.past_alerts import usual_heart_rate
+    from monitor.people.past_sessions import usual_heart_rate
     from monitor.session.plan import Plan
     from monitor.sources.live import lsl_scope
     from monitor.sources.live.source import LiveSource
@@ -117,3 +127,145 @@ def replay(
     watch(
         source, plan, view, profile, BedOnWard.choose(publishing.publish, publishing.ward_key, publishing.no_ward_key)
     )
+
+
+def ward(
+    demo: Annotated[int | None, Option(metavar="N", min=1, max=200, help="Show N simulated beds.")] = None,
+    seconds: Annotated[float | None, Option(metavar="N", min=0, help="Stop after N seconds.")] = None,
+    ward_key: flags.WardKey = None,
+    no_ward_key: flags.NoWardKey = False,
+    new_key: Annotated[Path | None, Option(metavar="FILE", help="Write a new ward key, and do no more.")] = None,
+    no_record: Annotated[bool, Option("--no-record", help="Keep no log.")] = False,
+    lan: flags.Lan = False,
+    json: flags.Json = False,
+    headless: flags.Headless = False,
+    screenshot: flags.Screenshot = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Watch many monitored people in one window."""
+    if new_key:
+        _write_key(new_key, json, overwrite)
+        return
+    if demo and ward_key:
+        raise InputError("--demo shows beds that are not on the network, so it takes no --ward-key. Leave one out.")
+
+    from contextlib import closing, suppress
+
+    from monitor.cli.console import progress_bar
+    from monitor.cli.terminal import print_ward
+    from monitor.cli.watching import View
+    from monitor.sources.live import lsl_scope
+    from monitor.storage.home import key_to_use
+    from monitor.ward.listener import WardListener, log_folder
+
+    lsl_scope.choose(lan)
+    view = View.choose(json, headless, screenshot, overwrite)
+    key = None if demo else key_to_use(ward_key, no_ward_key)
+    listener = WardListener(key, None if demo or no_record else log_folder())
+    if demo:
+        from monitor.demo.beds import simulate_beds
+
+        with progress_bar() as progress:
+            simulate_beds(listener, demo, progress)
+    else:
+        listener.listen_to_network()
+    with closing(listener), suppress(KeyboardInterrupt):
+        if view.kind == "window":
+            from gui.pages.ward import WardView
+            from gui.theme import application
+            from monitor.desktop.navigator import run_window
+
+            application()  # must exist before any widget
+            run_window(WardView(listener), screenshot, flags.after(seconds))
+        else:
+            print_ward(listener, json, flags.after(seconds))
+
+
+def _write_key(path: Path, json: bool, overwrite: bool) -> None:
+    from monitor.cli import json_lines
+    from monitor.cli.console import tell
+    from monitor.storage.files import check_target
+    from monitor.storage.home import write_new_key
+
+    check_target(path, overwrite)
+    write_new_key(path)
+    if json:
+        json_lines.print_records([{"type": "written", "path": str(path)}])
+    tell(f"Wrote {path}. Copy it to each bedside and ward, and give it with --ward-key. Keep it from everyone else.")
+
+
+def review(
+    session: Session,
+    json: flags.Json = False,
+    headless: flags.Headless = False,
+    screenshot: flags.Screenshot = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Open a stored session."""
+    from heapq import merge
+
+    from core.live.events import Event
+    from monitor.cli import json_lines
+    from monitor.cli.console import warn
+    from monitor.cli.watching import View
+    from monitor.session.review import SessionReview
+
+    record = SessionReview(session)
+    view = View.choose(json, headless, screenshot, overwrite)
+    stored = record.stored
+    if stored.warning:
+        warn(stored.warning)
+    if view.kind == "json":
+        events: list[Event] = [*stored.alerts(), *stored.markers(), *stored.gaps(), *stored.log()]
+        by_time = attrgetter("time")
+        events.sort(key=by_time)
+        json_lines.EventPrinter(record.day_clock)(list(merge(stored.estimates(), events, key=by_time)))
+    elif view.kind == "terminal":
+        from monitor.cli.console import print_report
+        from monitor.export.report import make_report
+
+        print_report(make_report(record))
+    else:
+        from monitor.desktop.navigator import Navigator, run_window
+        from monitor.desktop.sessions import show_review
+
+        navigator = Navigator()
+        show_review(navigator, record)
+        run_window(navigator.shell, screenshot, flags.after(_SCREENSHOT_SECONDS if screenshot else None))
+
+
+def export(
+    sessions: Annotated[
+        list[Path], Argument(metavar="SESSION...", help="Stored sessions; several go into one .csv, or --bids.")
+    ],
+    out: Annotated[
+        Path, Argument(metavar="OUT", help=".csv estimates, .fif or .bdf signal, .html or .pdf report, or a folder.")
+    ],
+    bids: Annotated[bool, Option("--bids", help="Add the sessions to the BIDS data set in the folder OUT.")] = False,
+    identified: Annotated[bool, Option("--identified", help="With --bids: keep names, dates and notes.")] = False,
+    json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a session's estimates, signal or report."""
+    from monitor.cli import json_lines
+    from monitor.cli.console import progress_bar, tell, warn
+
+    if identified and not bids:
+        raise InputError("--identified is for a data set. Add --bids.")
+    with progress_bar() as progress:
+        progress("Exporting", 0, 0)
+        if bids:
+            from monitor.export.raw_eeg import export_bids
+
+            paths = export_bids(sessions, out, identified, warn)
+        elif len(sessions) > 1:
+            from monitor.export import export_table
+
+            paths = export_table(sessions, out, overwrite, warn)
+        else:
+            from monitor.export import export as write
+
+            paths = write(sessions[0], out, overwrite, warn)
+    if json:
+        json_lines.print_records({"type": "written", "path": str(path)} for path in paths)
+    tell(f"Wrote {', '.join(map(str, paths))}")

@@ -1,4 +1,4 @@
-"""The commands about streams and files: streams, inspect, play and clean."""
+"""The commands about streams and files: streams, inspect, play, clean and examples."""
 
 from pathlib import Path
 from typing import Annotated
@@ -45,7 +45,7 @@ def inspect(
     from monitor.cli import console, json_lines
     from monitor.sources.inspection import STREAM_SECONDS, describe
     from monitor.sources.recording import open_recording
-    from monitor.storage.kinds import kind_of
+    from monitor.storage.files import kind_of
 
     if (file and sender.board) or not (file or stream or sender.board):
         raise InputError("Give either a file or --stream NAME or --board NAME.")
@@ -162,3 +162,20 @@ def clean(
         json_lines.print_records([{"type": "written", "path": str(out), "eye_components": n_removed}])
     components = "component" if n_removed == 1 else "components"
     tell(f"Wrote {out}, with {n_removed} eye {components} removed.")
+
+
+def examples(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="Where to write them. It is made if need be.")],
+    json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a simulated recording and the other files that the manual uses."""
+    from monitor.cli import json_lines
+    from monitor.cli.console import tell
+    from monitor.demo.participant import write_examples
+
+    paths = write_examples(folder, overwrite)
+    if json:
+        json_lines.print_records({"type": "written", "path": str(path)} for path in paths)
+    tell(f"Wrote {', '.join(path.name for path in paths)} in {folder}. The signal is simulated.")
+    tell("In that folder, try: emotion-monitor calibrate trials.csv --profile P07.profile")

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from queue import SimpleQueue
 
-from core.live.events import Estimate, Event, Notice, Resting, Tick
-from core.live.technical import NOT_SHOWN
+from core.live.events import NOT_SHOWN, Estimate, Event, Notice, Resting, Tick
 from monitor.session.journal import EventListener
 from monitor.session.running import Session
 from monitor.session.supervisor import Heartbeat

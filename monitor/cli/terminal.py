@@ -11,12 +11,11 @@ from rich.table import Table
 from rich.text import Text
 
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
-from core.live.events import Alert, Event, Reading
-from core.live.technical import UNLIKE_PROFILE
+from core.live.events import UNLIKE_PROFILE, Alert, Event, Reading
 from core.signal.sign_table import SIGNS
 from core.status.board import StatusBoard
 from core.status.coverage import IN_DOUBT, REASON_WORDS
-from core.status.lanes import against_rest, sign_text
+from core.status.history import against_rest, sign_text
 from core.status.ward import Bed
 from core.status.wording import DISCLAIMER, clock, limits_text, log_lines, moment, prospects, title
 from monitor.cli.console import console, tell

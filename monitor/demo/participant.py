@@ -1,4 +1,4 @@
-"""A simulated participant: calibrated, then streamed through a real LSL outlet."""
+"""A simulated participant: calibrated, streamed through a real LSL outlet, and written as example files."""
 
 import itertools
 import os
@@ -7,6 +7,8 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 
@@ -14,12 +16,17 @@ from core.arrays import Floats
 from core.calibration.fitting import calibrate, calibration_hop
 from core.calibration.profile import Profile, Trial
 from core.dimensions import DIMENSIONS, MIDDLE
+from core.errors import InputError
+from core.live.items import Samples
 from core.models.settings import Settings
 from core.progress import Progress, silent
 from core.signal.windowing import Windower
 from monitor.calibration.trials import cut
 from monitor.sources.live.outlet import play
 from monitor.sources.simulator import Participant, Simulation
+from monitor.storage.files import check_target, replacing
+from monitor.storage.signal_file import Annotation, write_signal
+from monitor.storage.text import write_csv
 from monitor.storage.weights_file import encoder_context
 
 PERSON = "Demo"  # the name under which the participant is shown and stored
@@ -41,6 +48,15 @@ _STORY = np.array(
         (210, 3.5, 7, 6, 7),
     ]
 )
+
+# The recording is rest, then the rated trials, then the demo's story, which no trial covers.
+_REST_SECONDS = 40
+_TRIAL_SECONDS = 12
+_N_TRIALS = 24
+_STORY_SECONDS = 100
+_STORY_ONSET = _REST_SECONDS + _N_TRIALS * _TRIAL_SECONDS
+
+_TEMPLATES = "protocol.toml", "rules.toml"
 
 
 def story(time: float) -> list[float]:
@@ -103,3 +119,55 @@ def streaming(simulation: Simulation, speed: float = 1) -> Iterator[str]:
     finally:
         stopping.set()
         thread.join(_STOP_SECONDS)
+
+
+def write_examples(folder: Path, overwrite: bool) -> list[Path]:
+    """Write the example files into a folder, and return their paths. If one is in the way, none is written."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give the name of a folder.")
+    recording = folder / "recording.edf"
+    table = folder / "trials.csv"
+    templates = [folder / name for name in _TEMPLATES]
+    paths = [recording, table, *templates]
+    for path in paths:
+        check_target(path, overwrite)
+
+    participant = PARTICIPANT
+    ratings = trial_ratings(_N_TRIALS, participant.seed)
+    _write_recording(recording, participant, ratings)
+    _write_table(table, recording.name, ratings)
+    for path in templates:
+        with replacing(path) as target:
+            target.write_bytes(files("monitor.demo").joinpath(path.name).read_bytes())
+    return paths
+
+
+def _trial_onset(index: int) -> int:
+    return _REST_SECONDS + index * _TRIAL_SECONDS
+
+
+def _write_recording(path: Path, participant: Participant, ratings: Floats) -> None:
+    """Simulate the participant feeling what each trial is rated, with a marker where each part begins."""
+
+    def feeling(time: float) -> Sequence[float]:
+        if time < _REST_SECONDS:
+            return [MIDDLE] * len(DIMENSIONS)
+        if time < _STORY_ONSET:
+            return list(ratings[int((time - _REST_SECONDS) // _TRIAL_SECONDS)])
+        return story(time - _STORY_ONSET)
+
+    simulation = Simulation(participant, feeling, _STORY_ONSET + _STORY_SECONDS)
+    signal = np.concatenate([item.values for item in simulation.items() if isinstance(item, Samples)]).T
+    markers = [
+        Annotation(0, 0, "rest"),
+        *(Annotation(_trial_onset(index), 0, "trial") for index in range(_N_TRIALS)),
+        Annotation(_STORY_ONSET, 0, "monitoring"),
+    ]
+    write_signal(path, signal, participant.layout.labels, participant.rate, markers, simulated=True)
+
+
+def _write_table(path: Path, recording: str, ratings: Floats) -> None:
+    rows: list[list[object]] = [[recording, "baseline", 0, _REST_SECONDS, *[""] * len(DIMENSIONS)]]
+    for index, rated in enumerate(ratings.astype(int).tolist()):
+        rows.append([recording, "trial", _trial_onset(index), _TRIAL_SECONDS, *rated])
+    write_csv(path, ["file", "kind", "onset", "duration", *DIMENSIONS], rows)

@@ -6,35 +6,39 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from core.calibration.more_trials import lacking
 from core.calibration.profile import Profile
+from core.calibration.protocol import lacking
 from core.errors import InputError
 from core.live.items import Source
 from core.models.settings import Settings
 from core.progress import Progress
 from core.signal.windowing import match_channels
-from gui.pages.signal_check import SignalCheck
+from gui.pages.guided import CalibrationChoice, CalibrationDialog, Way
+from gui.pages.signal_check import SignalCheck, Typed
 from gui.pages.start import Start
 from gui.pages.ward import WardView
-from gui.panels.calibration_dialog import CalibrationChoice, CalibrationDialog, Way
 from gui.panels.dialogs import Dialog
 from gui.panels.person_card import calibrate_text
-from gui.panels.stream_settings import Typed
 from gui.theme import Label, button
 from monitor.calibration.from_table import calibrate_table
 from monitor.calibration.rounds import is_stopped
 from monitor.demo import participant as demo
 from monitor.desktop.calibration_flow import Calibration, chosen_round, show_result, ways_to_calibrate
-from monitor.desktop.choices import ask_for_headset, keep_listing_streams, stream_lines
-from monitor.desktop.feed import SessionFeed
-from monitor.desktop.mending import as_overrides, as_typed, offer_settings
-from monitor.desktop.monitoring import make_dashboard, name_rescue
+from monitor.desktop.choices import (
+    as_overrides,
+    as_typed,
+    ask_for_headset,
+    ask_for_key,
+    keep_listing_streams,
+    key_caption,
+    offer_settings,
+    stream_lines,
+)
 from monitor.desktop.navigator import Navigator
 from monitor.desktop.people_page import PeoplePage
-from monitor.desktop.reviewing import show_review
-from monitor.desktop.ward_key import ask_for_key, key_caption
+from monitor.desktop.sessions import SessionFeed, make_dashboard, name_rescue, show_review
 from monitor.people.directory import Person, check_name, everyone
-from monitor.people.past_alerts import usual_heart_rate
+from monitor.people.past_sessions import usual_heart_rate
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
 from monitor.session.plan import Plan, replay_plan
 from monitor.session.review import SessionReview
@@ -47,11 +51,18 @@ from monitor.sources.live.source import LiveSource
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from monitor.sources.simulator import Simulation
-from monitor.storage.files import unused
-from monitor.storage.home import choose_window_folder, home, new_session, recall_window_folder, remember
-from monitor.storage.key_file import chosen_key, chosen_key_file
-from monitor.storage.kinds import kind_of
-from monitor.storage.person_file import load_details, save_details
+from monitor.storage.files import kind_of, unused
+from monitor.storage.home import (
+    choose_window_folder,
+    chosen_key,
+    chosen_key_file,
+    home,
+    load_details,
+    new_session,
+    recall_window_folder,
+    remember,
+    save_details,
+)
 from monitor.storage.profile_file import load_profile, save_profile
 from monitor.storage.rules_file import rules_of, rules_path_of, save_rules
 from monitor.storage.trials_table import is_trials_table

@@ -7,17 +7,16 @@ from functools import partial
 from pathlib import Path
 
 from core.calibration.additions import additions
-from core.calibration.more_trials import N_MORE_TRIALS, advice, lacking
 from core.calibration.profile import Profile
+from core.calibration.protocol import N_MORE_TRIALS, advice, lacking
 from core.errors import InputError
 from core.models.settings import Settings
 from core.progress import Progress
 from core.signal.windowing import match_channels
 from core.status.wording import UPGRADE_MEANS
-from gui.pages.guided import Guided, other_screen
+from gui.pages.guided import CalibrationChoice, Guided, Way, other_screen
 from gui.pages.result import Result
-from gui.panels.calibration_dialog import CalibrationChoice, Way
-from gui.panels.media_check import tried
+from gui.panels.participant_view import tried
 from monitor.calibration.guide import Guide
 from monitor.calibration.rounds import (
     Round,
@@ -28,8 +27,8 @@ from monitor.calibration.rounds import (
     unfinished_round,
     upgrade_profile,
 )
-from monitor.desktop.feed import SessionFeed
 from monitor.desktop.navigator import Navigator
+from monitor.desktop.sessions import SessionFeed
 from monitor.people.history import setup_of
 from monitor.session.plan import Plan
 from monitor.session.running import Session

@@ -15,17 +15,15 @@ from core.status.person import UNNAMED, PersonRecord
 from gui.pages.start import Start
 from gui.panels.dialogs import Dialog, ask_file, ask_folder, ask_text
 from gui.panels.rules_editor import RulesEditor
-from gui.scaling import sized
-from gui.theme import MUTED, Label
+from gui.theme import MUTED, Label, sized
 from monitor.desktop.navigator import Navigator
 from monitor.export import export_table
 from monitor.people import belongings
 from monitor.people.directory import Person, check_name, everyone
 from monitor.people.history import record_of, setup_of
-from monitor.people.past_alerts import PastAlerts
+from monitor.people.past_sessions import PastAlerts
 from monitor.storage.files import unused
-from monitor.storage.home import home, note_folder_in_use
-from monitor.storage.person_file import Details, load_details, save_details
+from monitor.storage.home import Details, home, load_details, note_folder_in_use, save_details
 from monitor.storage.profile_file import load_profile
 from monitor.storage.rules_file import checked_rules, rules_path_of, save_rules
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from core.arrays import Floats, numbered
 from core.calibration.fitting import Stretch
-from core.calibration.permutation import follows_order, refitted_p
-from core.calibration.profile import Trial
-from core.calibration.sittings import sitting_numbers
+from core.calibration.profile import Trial, sitting_numbers
+from core.calibration.validation import follows_order, refitted_p
 from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import InputError
 from core.models.settings import Settings
@@ -18,9 +17,7 @@ from core.models.training import Weights
 from core.progress import Progress, silent
 from core.signal.windowing import Windows
 from monitor.calibration.trials import Material, load_trials, without_short_baselines
-from monitor.evaluation.crossvalidation import UNDECIDED, Tested, run_folds
-from monitor.evaluation.folds import Fold, make_folds, units
-from monitor.evaluation.scores import Score, figures
+from monitor.evaluation.crossvalidation import UNDECIDED, Fold, Score, Tested, figures, make_folds, run_folds, units
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
 from monitor.storage.weights_file import encoder_context

@@ -1,26 +1,154 @@
-"""Fitting everything, cleaning and encoders too, on a fold's training side, and scoring its test side."""
+"""Cross-validation: splitting the trials, fitting everything on the training side, and scoring."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Bools, Floats, Ints, numbered
 from core.calibration.fitting import Stretch, as_examples, encode_trials, fit_extractor
+from core.calibration.profile import Trial
 from core.calibration.validation import influence_on
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.models.decoders import Linear
-from core.models.encoded_trials import EncodedTrials
+from core.models.encoded_trials import MOST_FOLDS, EncodedTrials
 from core.models.encoders import Context
 from core.models.settings import Settings
 from core.progress import Progress
-from monitor.evaluation.folds import Fold
+
+SPLITS = "trial", "group", "subject"
+
+_RESAMPLES = 2000  # of the bootstrap
+_INTERVAL = 2.5, 97.5  # percentiles
 
 UNDECIDED = 0.5  # `said_high` of a trial about which nothing was said
 _CONNECT_SECONDS = 10  # to wait for a Dask scheduler
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The two sides of one round of cross-validation, as indices into the trials.
+
+    A baseline goes with every side that has a trial of its subject.
+    """
+
+    train: Ints
+    test: Ints
+
+
+def default_split(trials: Sequence[Trial]) -> str:
+    """The split to use when none is asked for: across people if there are baselines for it, or else within each."""
+    has_several_people = len({trial.subject for trial in trials}) > 1
+    if has_several_people and any(trial.is_baseline for trial in trials):
+        return "subject"
+    return "group" if any(trial.group for trial in trials) else "trial"
+
+
+def units(trials: Sequence[Trial], split: str) -> Ints:
+    """Number the units that a split leaves out whole, and give each trial's, as (n_trials,).
+
+    Trials that share signal are one unit, even by trial. Raises InputError if the split is unknown or lacks its column.
+    """
+    if split not in SPLITS:
+        raise InputError(
+            f'--split is "{split}", but must be {", ".join(SPLITS)}. No split cuts a trial: its windows are too alike.'
+        )
+    if split != "trial" and not any(getattr(trial, split) for trial in trials):
+        raise InputError(f'--split {split} needs a "{split}" column in the table.')
+    if split == "subject":
+        return numbered([trial.subject for trial in trials])
+    keys = []
+    for index, trial in enumerate(trials):
+        stays_with_group = trial.group and (split == "group" or trial.overlaps)
+        keys.append((trial.subject, trial.group if stays_with_group else index))
+    return numbered(keys)
+
+
+def make_folds(trials: Sequence[Trial], split: str, most: int = MOST_FOLDS) -> list[Fold]:
+    """Deal the split's units in turn into at most `most` folds, so that every trial is tested once.
+
+    By trial or group, each subject is cross-validated alone. Raises InputError where there is only one unit to deal.
+    """
+    unit = units(trials, split)
+    person = numbered([trial.subject for trial in trials])
+    is_rest = np.array([trial.is_baseline for trial in trials])
+
+    def with_baselines(side: Ints) -> Ints:
+        baselines = np.flatnonzero(is_rest & np.isin(person, person[side]))
+        return np.union1d(side, baselines)
+
+    # A pool marks the trials that are cross-validated together.
+    pools = [~is_rest] if split == "subject" else [~is_rest & (person == index) for index in np.unique(person)]
+    folds = []
+    for pool in filter(np.any, pools):
+        members = np.flatnonzero(pool)
+        _, unit_in_pool = np.unique(unit[members], return_inverse=True)
+        fold_of_member = unit_in_pool % most
+        n_folds = fold_of_member.max() + 1
+        if n_folds == 1:
+            whose = f" of {trials[members[0]].subject}" if split != "subject" and person.any() else ""
+            raise InputError(f"--split {split} needs at least two {split}s{whose}, and there is one.")
+        for number in range(n_folds):
+            is_tested = fold_of_member == number
+            folds.append(Fold(with_baselines(members[~is_tested]), with_baselines(members[is_tested])))
+    return folds
+
+
+@dataclass(frozen=True)
+class Score:
+    """How well one method decoded one dimension on trials left out. Trials count alike, whatever their length."""
+
+    encoder: str
+    decoder: str
+    dimension: str
+    split: str
+    trials: int
+    accuracy: float
+    balanced_accuracy: float
+    lower: float  # with `upper`, the 95 % interval of the balanced accuracy
+    upper: float
+    f1: float  # of the high class
+    majority: float  # the accuracy of always answering the commoner class
+    p_value: float
+
+
+def figures(said_high: Floats, high: Bools, cluster: Ints) -> dict[str, Any]:
+    """The accuracies, interval, F1 and majority rate of a `Score`, by the names of its fields.
+
+    Each argument is (n_trials,): the share of a trial's windows that were called high, its true class, and its cluster.
+    The interval comes from resampling whole clusters: people where there are several, or else units.
+    """
+    correct = np.where(high, said_high, 1 - said_high)
+    balanced = _resampled_balanced_accuracy(correct, high, cluster)
+    lower, upper = np.nanpercentile(balanced[1:], _INTERVAL)
+    true_highs = said_high[high].sum()
+    return {
+        "accuracy": float(correct.mean()),
+        "balanced_accuracy": float(balanced[0]),
+        "lower": float(lower),
+        "upper": float(upper),
+        "f1": float(2 * true_highs / (said_high.sum() + high.sum())),
+        "majority": float(max(high.mean(), 1 - high.mean())),
+    }
+
+
+def _resampled_balanced_accuracy(correct: Floats, high: Bools, cluster: Ints) -> Floats:
+    """The balanced accuracy of the data as it is, then of each bootstrap resample; NaN where one lacks a class."""
+    _, cluster = np.unique(cluster, return_inverse=True)
+    n_clusters = cluster.max() + 1
+    resamples = np.random.default_rng(0).multinomial(n_clusters, np.full(n_clusters, 1 / n_clusters), _RESAMPLES)
+    times_drawn = np.vstack([np.ones(n_clusters), resamples])  # (1 + n_resamples, n_clusters)
+    recalls = []
+    for in_class in (~high, high):
+        n_correct = times_drawn @ np.bincount(cluster, correct * in_class)
+        n_trials = times_drawn @ np.bincount(cluster, in_class)
+        with np.errstate(invalid="ignore"):
+            recalls.append(n_correct / n_trials)
+    return np.asarray(np.mean(recalls, axis=0))
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,14 @@
 """The chart of a session's report: its lanes over time, with the alerts and markers across them."""
 
+import logging
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 from matplotlib.transforms import offset_copy
 
@@ -12,10 +16,23 @@ from core.arrays import Floats
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.signal.sign_table import SIGNS
 from core.status.coverage import WATCHED
-from core.status.history import HIGH_LIMIT, LOW_LIMIT, LOWER, SERIES, UPPER, VALUE, History, latest_rest
-from core.status.lanes import SignScale, beyond_limit, choose_lanes
+from core.status.history import (
+    HIGH_LIMIT,
+    LOW_LIMIT,
+    LOWER,
+    SERIES,
+    UPPER,
+    VALUE,
+    History,
+    SignScale,
+    beyond_limit,
+    choose_lanes,
+    latest_rest,
+)
 from core.status.wording import clock, tick_seconds, title
 from monitor.session.review import SessionReview
+
+USUAL_FAMILY = "DejaVu Sans"
 
 _COLOURS = dict(zip(DIMENSIONS, ("#c4571a", "#1d7f43", "#5b43c0", "#b83379"), strict=True))
 _SIGN_COLOUR = "#39628f"
@@ -34,6 +51,30 @@ _KEY = (
     "Ochre: limit.\n"
     "Shaded: alert about the person. Hatched: technical alert. Each has its number in the table. Dashed: marker."
 )
+
+
+def families_for(text: str) -> tuple[list[str], str]:
+    """The font families that together can write a text, the usual one first, and the letters that none of them has."""
+    logging.getLogger(font_manager.__name__).setLevel(logging.ERROR)  # it would tell of each font that has no bold
+    families = [USUAL_FAMILY]
+    lacking = _lacking(
+        FT2Font(font_manager.findfont(USUAL_FAMILY)), {letter for letter in text if letter.isprintable()}
+    )
+    paths = sorted(font_manager.findSystemFonts(), key=lambda path: ("bold" in path.lower(), path)) if lacking else []
+    for path in paths:
+        with suppress(OSError, RuntimeError, NotImplementedError):  # not every file is a font that it can use
+            font = FT2Font(path)
+            if font.scalable and (still_lacking := _lacking(font, lacking)) != lacking:
+                font_manager.fontManager.addfont(path)
+                families.append(font.family_name)
+                lacking = still_lacking
+        if not lacking:
+            break
+    return families, "".join(sorted(lacking))
+
+
+def _lacking(font: FT2Font, letters: set[str]) -> set[str]:
+    return {letter for letter in letters if not font.get_char_index(ord(letter))}
 
 
 def draw_chart(figure: Figure, record: SessionReview) -> None:

@@ -11,8 +11,8 @@ from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.events import Marker
 from core.progress import Progress
-from core.signal.resample import RATE
-from core.signal.spatial import Cleaner
+from core.signal.cleaning import Cleaner
+from core.signal.filters import RATE
 from core.signal.windowing import WINDOW_SECONDS, Windower, Windows
 from monitor.calibration.trials import windows_of
 from monitor.sources.recording import Recording

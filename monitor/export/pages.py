@@ -17,8 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from core.status.wording import DISCLAIMER
-from monitor.export.chart import draw_chart
-from monitor.export.fonts import families_for
+from monitor.export.chart import draw_chart, families_for
 from monitor.export.report import Report, Section
 from monitor.storage.files import replacing
 

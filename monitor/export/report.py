@@ -10,14 +10,13 @@ import numpy as np
 
 from core.arrays import Bools
 from core.errors import InputError
-from core.live.technical import UNLIKE_PROFILE
+from core.live.events import UNLIKE_PROFILE
 from core.signal.quality import fault_words
 from core.signal.sign_table import SIGNS
-from core.status.history import SERIES, VALUE, latest_rest
-from core.status.lanes import choose_lanes, left_out, sign_text
+from core.status.history import SERIES, VALUE, choose_lanes, latest_rest, left_out, sign_text
 from core.status.wording import clock, duration, evidence, limits_text, moment, prospects, title
 from monitor.session.review import SURE, SessionReview
-from monitor.storage.person_file import load_details
+from monitor.storage.home import load_details
 
 _MOST_MARKERS = 200  # that are listed; a trigger channel may have thousands
 _MOST_STRETCHES = 12  # between markers, whose signs are listed

@@ -9,9 +9,9 @@ from core.signal.quality import describe_faults
 from core.status.board import StatusBoard
 from core.status.coverage import NO_ESTIMATE, WATCHED
 from core.status.wording import log_lines
-from monitor.storage.csv_file import write_csv
 from monitor.storage.session_format import EEG_SIGN_COLUMNS, ESTIMATE_COLUMNS, HEART_COLUMNS, SIGN_COLUMNS, estimate_row
 from monitor.storage.session_reader import StoredSession
+from monitor.storage.text import write_csv
 
 _N_FIRST = len(ESTIMATE_COLUMNS) - len(SIGN_COLUMNS)  # newer columns come last, so that released ones keep their places
 _WATCH_COLUMNS = "watched", "unwatched_reason"

@@ -14,12 +14,11 @@ from core.status.person import SessionSummary
 from monitor.export import export, export_table
 from monitor.people.directory import DATED, OWN_ENDINGS, Person, check_name, everyone
 from monitor.people.history import record_of
-from monitor.storage.csv_file import write_csv
 from monitor.storage.files import replacing, unused
 from monitor.storage.home import forget_missing, home, remember
 from monitor.storage.profile_file import renamed
-from monitor.storage.session_person import person_of, set_person
-from monitor.storage.session_writer import COMMIT_SECONDS
+from monitor.storage.session_writer import COMMIT_SECONDS, person_of, set_person
+from monitor.storage.text import write_csv
 
 NOT_OURS = "Copies and exports that were saved elsewhere, and backups, are not touched."
 # Of sessions.csv. New columns go last, so that released ones keep their places.

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from core.errors import InputError, listed
 from core.status.person import folded
+from monitor.storage.files import kind_of
 from monitor.storage.home import files_elsewhere, home, rescue_folder
-from monitor.storage.kinds import kind_of
-from monitor.storage.session_person import person_of
+from monitor.storage.session_writer import person_of
 
 DATED = r"\d{4}-\d\d-\d\d-\d{6}"  # how the name of a session that we named begins
 # What follows a person's name in the names of their other files and folders.

@@ -8,15 +8,14 @@ from pathlib import Path
 
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.events import Setup
+from core.live.events import UNLIKE_PROFILE, Setup
 from core.live.plans import plan_rules
-from core.live.technical import UNLIKE_PROFILE
 from core.progress import Progress, silent
 from core.status.history import History
 from core.status.person import PersonRecord, ProfileSummary, SessionSummary
 from monitor.calibration.rounds import how_far
 from monitor.people.directory import Person
-from monitor.storage.person_file import Details, load_details
+from monitor.storage.home import Details, load_details
 from monitor.storage.profile_file import load_profile
 from monitor.storage.rules_file import rules_of, rules_path_of
 from monitor.storage.session_reader import StoredSession

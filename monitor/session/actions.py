@@ -13,13 +13,16 @@ from core.arrays import Floats
 from core.calibration.additions import add_trials, join_trials
 from core.calibration.fitting import Encoded
 from core.calibration.profile import Profile, Trial
-from core.errors import InputError
+from core.calibration.validation import without_validation
+from core.errors import InputError, listed
 from core.live.events import NOW, Marker, Notice
+from core.live.identity import CheckTrial, confirmed_dimensions
 from core.live.items import (
     Acknowledge,
     CancelBaseline,
     FeltAtRest,
     KeepEarlierRest,
+    ProfileChecked,
     SamePerson,
     TakeBaseline,
     UseProfile,
@@ -28,20 +31,62 @@ from core.live.items import (
 from core.live.plans import setbacks
 from core.live.rules import Rule
 from core.status.wording import clock
-from monitor.session.profile_check import ProfileCheck
 from monitor.session.running import Session
 from monitor.sources.live.source import LiveSource
 from monitor.sources.replay import Replay
-from monitor.storage.csv_file import write_csv
 from monitor.storage.files import unused
 from monitor.storage.home import home, minute_now
 from monitor.storage.profile_file import load_profile, save_profile
 from monitor.storage.rules_file import checked_rules
+from monitor.storage.text import write_csv
+
+_FEWEST_TRIALS = 4  # with usable signal, for the check to decide anything
 
 BASELINE_SECONDS = 60.0
 RATED_SECONDS = 30.0  # a rating is of at most so much of the latest signal
 _FEWEST_WINDOWS = 4  # for a rated stretch to become a trial
 _MAY_BE_A_STRANGER = "this EEG is not known to be that of the profile's person. Confirm or check it when asked."
+
+
+class ProfileCheck:
+    """One check. Its methods must be called on the session's analysis thread."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._values: Mapping[str, float] = {}  # of the trial that waits for its ratings
+        self._trials: list[CheckTrial] = []
+
+    def hold_trial(self, start: float) -> None:
+        """Take the signal from `start` until now as the next trial."""
+        pipeline = self._session.pipeline
+        self._values = pipeline.estimator.recent_values(start) if pipeline and pipeline.estimator else {}
+
+    def rate_trial(self, ratings: Mapping[str, float]) -> None:
+        """Give the held trial its ratings. One without usable signal is dropped."""
+        if self._values:
+            self._trials.append(CheckTrial(self._values, ratings))
+
+    def finish(self) -> None:
+        """Confirm the profile, or withdraw the validation of the dimensions that failed, and log which."""
+        session = self._session
+        setup = session.pipeline.setup() if session.pipeline else None
+        if setup is None or setup.profile is None or len(self._trials) < _FEWEST_TRIALS:
+            session.request(
+                Notice(NOW, "The check decided nothing: too few of its trials had good signal. Try it again.")
+            )
+            return
+        estimator = session.pipeline.estimator if session.pipeline else None
+        assert estimator
+        verdicts = without_validation(estimator.profile.verdicts, estimator.withdrawn)
+        validated = [name for name, verdict in verdicts.items() if verdict.validated]
+        passed = confirmed_dimensions(setup.profile, self._trials)
+        confirmed = [name for name in validated if name in passed]
+        withdrawn = [name for name in validated if name not in passed]
+        session.request(ProfileChecked(tuple(withdrawn)))
+        text = f"The check confirmed {listed(confirmed) or 'no dimension'}."
+        if withdrawn:
+            text += f" Not validated for this session: {listed(withdrawn)}. Calibrate again to watch them."
+        session.request(Notice(NOW, text))
 
 
 @dataclass(frozen=True)

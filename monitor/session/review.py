@@ -11,12 +11,10 @@ import numpy as np
 
 from core.calibration.validation import Verdict, without_validation
 from core.errors import InputError
-from core.live.events import Estimate, Event, Notice, Trace
+from core.live.events import UNLIKE_PROFILE, Estimate, Event, Notice, Trace
 from core.live.pipeline import Pipeline
 from core.live.plans import RulePlan
-from core.live.technical import UNLIKE_PROFILE
-from core.signal.bridging import LONGEST_BRIDGE
-from core.signal.resample import RATE
+from core.signal.filters import LONGEST_BRIDGE, RATE
 from core.signal.sign_table import SIGNS
 from core.status.coverage import IN_DOUBT
 from core.status.history import SERIES, VALUE, Episode, History

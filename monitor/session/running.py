@@ -13,7 +13,18 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from core.errors import InputError
-from core.live.events import NOW, Connected, Event, Gap, Jump, Notice
+from core.live.events import (
+    ANALYSIS_STOPPED,
+    NO_SIGNAL,
+    NOT_STORED,
+    NOW,
+    WRONG_CHANNELS,
+    Connected,
+    Event,
+    Gap,
+    Jump,
+    Notice,
+)
 from core.live.identity import is_later_visit
 from core.live.items import (
     CancelBaseline,
@@ -33,11 +44,9 @@ from core.live.items import (
     UsualRest,
 )
 from core.live.pipeline import Pipeline
-from core.live.technical import ANALYSIS_STOPPED, NO_SIGNAL, NOT_STORED, WRONG_CHANNELS
-from monitor.session.awake import keep_awake
 from monitor.session.journal import Direct, Journal
 from monitor.session.plan import Plan
-from monitor.session.supervisor import Heartbeat, Supervisor
+from monitor.session.supervisor import Heartbeat, Supervisor, keep_awake
 from monitor.sources.live.claims import Claim
 from monitor.sources.live.source import LiveSource
 from monitor.storage.session_format import About

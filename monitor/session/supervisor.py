@@ -10,10 +10,24 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from core.live.events import Alert, Estimate, Event, Gap, Resting, Setup
+from core.live.events import (
+    ANALYSIS_STOPPED,
+    ELECTRODES_LOST,
+    NO_ESTIMATES,
+    NO_SIGNAL,
+    POOR_SIGNAL,
+    WRONG_CHANNELS,
+    Alert,
+    Estimate,
+    Event,
+    Gap,
+    Resting,
+    Setup,
+)
 from core.live.items import Trouble
-from core.live.technical import ANALYSIS_STOPPED, ELECTRODES_LOST, NO_ESTIMATES, NO_SIGNAL, POOR_SIGNAL, WRONG_CHANNELS
 from monitor.session.journal import Journal
+
+_CANNOT = "This computer could not be kept awake. Switch off its sleep and its screen saver."
 
 Probe: TypeAlias = Callable[[], str]  # says what is wrong now, or nothing; it must not wait
 
@@ -35,6 +49,25 @@ _BROKEN_ADVICE = (
     "The signal comes too broken for estimates. Move the receiver closer, and check the battery and the link."
 )
 _EMPTY_ADVICE = "The signal is usable, but analysis makes no estimates of it. If this lasts, start the program again."
+
+
+def keep_awake(warn: Callable[[str], None]) -> Callable[[], None]:
+    """Ask the system not to sleep, until the returned function is called. If it refuses, `warn` is told.
+
+    The request is made on a thread of its own: the system may be slow to answer, and ties it to the thread that asked.
+    """
+    released = threading.Event()
+
+    def hold() -> None:
+        from wakepy import keep
+
+        with keep.presenting(on_fail="pass") as mode:
+            if not mode.active and not released.is_set():
+                warn(_CANNOT)
+            released.wait()
+
+    threading.Thread(target=hold, name="awake", daemon=True).start()
+    return released.set
 
 
 class Heartbeat:

@@ -8,12 +8,11 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.events import Gap, Marker
+from core.live.events import NO_SIGNAL, Gap, Marker
 from core.live.items import Layout, Samples, Source, Trouble
-from core.live.technical import NO_SIGNAL
 from core.signal.quality import State, describe_faults, faults
 from core.signal.windowing import Windower
-from monitor.sources.intake.units import amplitudes
+from monitor.sources.intake.header import amplitudes
 
 STREAM_SECONDS = 6.0  # enough to measure the rate
 _MOST_VALUES = 20_000_000  # amplitude and quality come from the start of a longer recording

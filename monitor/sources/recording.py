@@ -1,17 +1,27 @@
-"""A file of any known format, as a source."""
+"""A file of any known format as a source: a signal file, or a stored session with the user's corrections."""
 
 import re
 from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
+from core.arrays import Floats
 from core.errors import InputError
-from core.live.items import Item, Layout
-from monitor.sources.files.file_recording import FileRecording
-from monitor.sources.files.file_sets import missing_opener, opener_of
-from monitor.sources.files.reader import Reader
-from monitor.sources.intake.header import Overrides
-from monitor.storage.kinds import kind_of
+from core.live.events import Marker
+from core.live.items import Item, Layout, Position
+from monitor.sources.files.reader import Chunk, Pause, Reader, RowMarker, missing_opener, opener_of
+from monitor.sources.intake.header import Header, Overrides
+from monitor.sources.intake.layout import checked_rate, understand
+from monitor.sources.intake.samples import Intake
+from monitor.storage.files import kind_of
+from monitor.storage.session_reader import StoredSession
+
+_PROBE_SECONDS = 30.0  # of signal at the start, to judge units and channels by
 
 _DATA_SET_FILE = re.compile(r"\.(dat|mat(#\d+)?)$")  # DEAP, SEED or DREAMER
 _BCI2000_STARTS = b"BCI2000V=", b"HeaderLen="  # its files end in .dat too
@@ -22,6 +32,103 @@ _MNE_ENDINGS = (
     ".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".ahdr", ".set", ".cnt", ".eeg", ".cdt", ".dap", ".mff", ".raw",
     ".nedf", ".lay", ".data", ".nxe",
 )  # fmt: skip
+
+
+class FileRecording:
+    """The recording in a signal file. Raises InputError if the start of the file cannot be read as EEG."""
+
+    def __init__(self, reader: Reader, overrides: Overrides) -> None:
+        self._reader = reader
+        rate = checked_rate(reader.header, overrides)
+        probe = _first_samples(reader, _PROBE_SECONDS * rate)
+        self.layout = understand(reader.header, probe, overrides)
+
+    @property
+    def seconds(self) -> float | None:
+        """The recording's length, if that is known without reading it."""
+        n_samples = self._reader.n_samples
+        return None if n_samples is None else self.time_of(n_samples / self.layout.rate)
+
+    def time_of(self, stored_seconds: float) -> float:
+        """The time of a moment that is given as seconds of stored samples, which leave the pauses out."""
+        row = round(stored_seconds * self.layout.rate)
+        return stored_seconds + sum(pause.seconds for pause in self._reader.pauses if pause.row <= row)
+
+    def items(self) -> Iterator[Item]:
+        """Yield the layout, and then the file's samples, dropouts and markers in order."""
+        position = Position()
+        position.advance(self.layout)
+        yield self.layout
+        intake = Intake(self.layout, position)
+        first_row = 0
+        for chunk in self._reader.chunks():
+            start = 0
+            for stop, what in self._cuts(chunk, first_row):
+                yield from _push_rows(intake, chunk, slice(start, stop))
+                start = stop
+                if isinstance(what, Pause):
+                    yield from intake.pause(what.seconds, what.cause)
+                else:
+                    marked_time = position.time + (intake.n_held - 1) / self.layout.rate
+                    yield Marker(max(0, marked_time - what.early), what.text)
+            yield from _push_rows(intake, chunk, slice(start, None))
+            first_row += len(chunk.values)
+        yield from intake.flush()
+
+    def _cuts(self, chunk: Chunk, first_row: int) -> list[tuple[int, RowMarker | Pause]]:
+        """Where to cut a chunk: before each pause, and after each marked sample, so its time counts the gaps before."""
+        cuts: list[tuple[int, RowMarker | Pause]] = [(marker.row + 1, marker) for marker in chunk.markers]
+        for pause in self._reader.pauses:
+            if 0 <= pause.row - first_row < len(chunk.values):
+                cuts.append((pause.row - first_row, pause))
+        return sorted(cuts, key=itemgetter(0))
+
+
+def _first_samples(reader: Reader, n_wanted: float) -> Floats:
+    """The first (n_wanted, n_columns) values of a file, or all of a shorter one."""
+    blocks = []
+    n_read = 0
+    with closing(reader.chunks()) as chunks:
+        for chunk in chunks:
+            blocks.append(chunk.values)
+            n_read += len(chunk.values)
+            if n_read >= n_wanted:
+                break
+    if not n_read:
+        raise InputError(f'"{reader.header.name}" holds no samples.')
+    return np.concatenate(blocks)[: round(n_wanted)]
+
+
+def _push_rows(intake: Intake, chunk: Chunk, rows: slice) -> Iterator[Item]:
+    stamps = None if chunk.stamps is None else chunk.stamps[rows]
+    return intake.push(chunk.values[rows], stamps)
+
+
+def open_session(path: Path, overrides: Overrides) -> StoredSession:
+    """Open a session to be read as it was understood then, unless the user now says otherwise."""
+    return StoredSession(path) if overrides == Overrides() else _CorrectedSession(path, overrides)
+
+
+class _CorrectedSession(StoredSession):
+    """A session whose every layout is worked out again from its stored columns."""
+
+    def __init__(self, path: Path, overrides: Overrides) -> None:
+        self._overrides = overrides
+        super().__init__(path)
+
+    def _layout(self, row: int, detail: str) -> Layout:
+        stored = super()._layout(row, detail)
+        n_columns = len(stored.labels)
+        blocks = [block for block in self._blocks_after(row) if block.shape[1] == n_columns]
+        sample = np.concatenate([np.zeros((0, n_columns)), *blocks])
+        # The stored gains lead to microvolts, but --unit speaks of the numbers as they were received.
+        gains = {} if self._overrides.unit else dict(zip(stored.picks, stored.gains, strict=True))
+        scales = tuple(gains.get(column, 1.0) for column in range(n_columns))
+        types = tuple(stored.ignored.get(label, "eeg") for label in stored.labels)
+        units = ("uV",) * n_columns
+        header = Header(stored.name, stored.labels, types, units, stored.rate, scales, stored.simulated)
+        layout = understand(header, sample, self._overrides)
+        return layout if self._overrides.heart or layout.has_heart else replace(layout, heart=stored.heart)
 
 
 class Recording(Protocol):
@@ -50,8 +157,6 @@ def open_recording(path: Path, overrides: Overrides | None = None) -> Recording:
         return open_clips(path, overrides)
     kind = "other" if file_name.endswith(".mff") and path.is_dir() else kind_of(path)
     if kind == "session":
-        from monitor.sources.files.session_file import open_session
-
         return open_session(path, overrides)
     if kind != "other":
         raise InputError(f"{path} is a {kind} file, not a recording.")

@@ -23,7 +23,7 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.models.decoders import DECODERS, Decoder
 from core.models.encoders import ENCODERS, Encoder
-from monitor.storage.kinds import kind_of
+from monitor.storage.files import kind_of
 
 MOST_BYTES = 2 << 30  # 2 GiB of arrays in one file
 _OVERHEAD = 1.01  # a file is a little larger than its arrays, by its header and its JSON

@@ -1,8 +1,12 @@
-"""The data folder, where files go unless the user names another place, and the files elsewhere that it knows of."""
+"""Where files go unless the user names another place: the data folder's layout, people's records, and the ward key."""
 
+import json
 import os
+import re
+import secrets
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 from pathlib import Path
 
@@ -10,6 +14,7 @@ from platformdirs import user_config_path, user_data_path
 
 from core.errors import InputError
 from monitor.storage.files import replacing, unused
+from monitor.storage.text import read_text
 
 VARIABLE = "EMOTION_MONITOR_HOME"
 _USUAL = Path("recordings")  # in the current folder
@@ -19,6 +24,11 @@ _CHOSEN = "chosen-folder.txt"
 _LAST = "last-folder.txt"
 
 _window_folder: Path | None = None
+
+_KEY_BYTES = 32
+_HEADING = "EEG Emotion Monitor ward key. Whoever has this file can read and forge the beds that use it."
+_CHOICE = "chosen-ward-key.txt"  # among the user's settings: the path of the key that was chosen in the window
+_NO_KEY = "none"
 
 
 def home() -> Path:
@@ -119,3 +129,95 @@ def _write_lines(file: Path, paths: Iterable[Path]) -> None:
     lines = dict.fromkeys(str(path.absolute()) for path in paths)
     with replacing(file) as target:
         target.write_text("\n".join(lines), "utf-8", "surrogateescape")
+
+
+@dataclass(frozen=True)
+class Details:
+    """What is known of a person besides their name, which is that of the file."""
+
+    identifier: str = ""  # such as a hospital's or a study's number
+    notes: str = ""
+    bed: str = ""  # the label under which they were last published
+
+
+def details_path(person: str) -> Path:
+    """Where a person's record is kept."""
+    return home() / f"{person}.person.json"
+
+
+def load_details(person: str) -> Details:
+    """A person's record, which is blank if they have none. Raises InputError if it is damaged."""
+    path = details_path(person)
+    if not (person and path.exists()):
+        return Details()
+    text = read_text(path, "a person's record")
+    try:
+        stored = json.loads(text)
+        return Details(**{field.name: str(stored.get(field.name) or "") for field in fields(Details)})
+    except (ValueError, AttributeError):
+        raise InputError(f"{path} is damaged. Delete it, and enter the person's details again.") from None
+
+
+def save_details(person: str, details: Details) -> None:
+    """Store a person's record. Raises InputError if it cannot be written."""
+    with replacing(details_path(person)) as target:
+        target.write_text(json.dumps(asdict(details), ensure_ascii=False, indent=2), encoding="utf-8")
+
+
+def write_new_key(path: Path) -> None:
+    """Write a new random key, replacing any file at `path`."""
+    with replacing(path) as target:
+        target.write_text(f"{_HEADING}\n{secrets.token_hex(_KEY_BYTES)}\n", encoding="utf-8")
+
+
+def load_key(path: Path) -> bytes:
+    """Read a key. Raises InputError if the file holds none."""
+    text = read_text(path, "a ward key")
+    keys = re.findall(rf"\b[0-9a-fA-F]{{{2 * _KEY_BYTES}}}\b", text)
+    if len(keys) != 1:
+        raise InputError(f"{path} is not a ward key, or is damaged. Copy it again, or make one with `ward --new-key`.")
+    return bytes.fromhex(keys[0])
+
+
+def chosen_key_file() -> Path | None:
+    """The key file that this user has chosen, if any. It may have gone since, which `load_key` will say.
+
+    Raises InputError if the choice cannot be read, so that nothing is sent in the clear by mistake.
+    """
+    earlier = home() / _CHOICE  # where earlier versions kept it
+    if not setting(_CHOICE).exists() and earlier.exists():
+        _store_choice(read_text(earlier, "the choice of a ward key").strip())
+    name = read_text(setting(_CHOICE), "the choice of a ward key").strip() if setting(_CHOICE).exists() else _NO_KEY
+    return None if name == _NO_KEY else Path(name)
+
+
+def chosen_key() -> bytes | None:
+    """The chosen key, if there is one. Raises InputError if its file has gone, so that nothing is sent plain."""
+    path = chosen_key_file()
+    return load_key(path) if path else None
+
+
+def key_to_use(given: Path | None, wants_none: bool) -> bytes | None:
+    """Read --ward-key and --no-ward-key. Without either, it is the chosen key. Raises InputError."""
+    if given and wants_none:
+        raise InputError("--ward-key gives a key, and --no-ward-key says to use none. Leave one out.")
+    if given or wants_none:
+        return load_key(given) if given else None
+    try:
+        return chosen_key()
+    except InputError as error:
+        raise InputError(
+            f"A ward key was chosen on this computer. {error} Or give --ward-key or --no-ward-key."
+        ) from None
+
+
+def choose_key_file(path: Path | None) -> None:
+    """Remember which key to use, or to use none, whatever the data folder. Raises InputError if it is no key."""
+    if path:
+        load_key(path)
+    _store_choice(str(path.absolute()) if path else "")
+
+
+def _store_choice(name: str) -> None:
+    with replacing(setting(_CHOICE)) as target:
+        target.write_text(name or _NO_KEY, encoding="utf-8")

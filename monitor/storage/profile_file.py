@@ -6,7 +6,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from core.calibration.earlier_rounds import judged_again
+from core.calibration.additions import judged_again
 from core.calibration.profile import Profile
 from core.errors import InputError
 from monitor.storage import container

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
+from core.live.events import TECHNICAL
 from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, SIDES, Limit, Priority, Rule, is_state_of_a_dimension
-from core.live.technical import TECHNICAL
 from core.signal.sign_table import SIGNS
 from monitor.storage.files import replacing
 from monitor.storage.home import home

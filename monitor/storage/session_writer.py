@@ -5,11 +5,13 @@ import sqlite3
 import tempfile
 import threading
 import time
+import uuid
 from collections import Counter, deque
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,11 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.live.events import NOW, Alert, Estimate, Event, Gap, Notice, Setup
 from core.live.items import Item, Layout, Samples
+from monitor.storage.files import OWNER_ONLY, move_to_unused
 from monitor.storage.home import rescue_folder
-from monitor.storage.session_database import Row, SessionDatabase
-from monitor.storage.session_format import END, About, alert_row, estimate_row, input_row, outlook_row
+from monitor.storage.session_format import COLUMNS, END, SCHEMA, About, alert_row, estimate_row, input_row, outlook_row
+
+_LOCK_SECONDS = 2  # the longest that a commit waits for a reader
 
 COMMIT_SECONDS = 0.4  # between commits, and so about the most that a kill loses
 MOST_PENDING_BYTES = 256 << 20  # of signal kept in memory while the disk fails: an hour of 32 channels at 512 Hz
@@ -27,6 +31,105 @@ CLOSE_SECONDS = 10.0  # the longest wait for the last commit
 _HUNG_SECONDS = 4.0  # that a commit may take, before the disk counts as failing
 _SYNC_SECONDS = 5  # the longest that `sync` waits
 _SETTINGS = "profile", "rules", "layout", "clock"  # kinds of input that stay in force, in the order of a file's start
+
+
+class Row(NamedTuple):
+    """A row that is to be written. Its number makes writing it twice harmless, after a commit that may have failed."""
+
+    table: str
+    number: int  # its rowid
+    values: tuple[Any, ...]  # of the columns, without any `id`
+
+
+class SessionDatabase:
+    """Adds rows to a session file, which the first rows make. If its name is taken by then, `path` changes."""
+
+    def __init__(self, path: Path, about: About) -> None:
+        self.path = path
+        self.exists = False
+        self._about = about
+        self._connection: sqlite3.Connection | None = None
+
+    def add(self, rows: Sequence[Row]) -> None:
+        """Write rows in one transaction. Raises OSError or sqlite3.Error, after which they can be tried again."""
+        if not self.exists:
+            self._create(rows)
+            return
+        try:
+            self.path.stat()  # a file that has gone would still take writes, and keep none
+            connection = self._connection or self._connect()
+            with connection:
+                insert(connection, rows)
+        except (OSError, sqlite3.Error):
+            self.close()  # a drive that returns does not revive its old handles
+            raise
+
+    def close(self) -> None:
+        """Let go of the file. The next rows open it again."""
+        if self._connection:
+            with suppress(sqlite3.Error):
+                self._connection.close()
+        self._connection = None
+
+    def _connect(self) -> sqlite3.Connection:
+        # The rollback journal keeps every commit in the one file; a write-ahead log would leave them beside it.
+        self._connection = sqlite3.connect(self.path.absolute(), timeout=_LOCK_SECONDS)
+        if self._connection.execute("SELECT * FROM about ORDER BY rowid").fetchall() != self._about_rows():
+            raise FileExistsError(0, "another file has taken its place")
+        return self._connection
+
+    def _create(self, rows: Sequence[Row]) -> None:
+        """Make the file. It appears under its name with these rows in it, so that a kill never leaves an empty one."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_name(f".writing-{uuid.uuid4().hex}")
+        draft.touch(OWNER_ONLY)
+        try:
+            with closing(sqlite3.connect(draft.absolute())) as connection:
+                connection.executescript(SCHEMA)
+                with connection:
+                    connection.executemany("INSERT INTO about VALUES (?, ?)", self._about_rows())
+                    insert(connection, rows)
+            self.path = move_to_unused(draft, self.path)
+            self.exists = True
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _about_rows(self) -> list[tuple[str, str]]:
+        return [(key, json.dumps(value)) for key, value in asdict(self._about).items()]
+
+
+def insert(connection: sqlite3.Connection, rows: Sequence[Row]) -> None:
+    """Add rows to their tables, within the caller's transaction."""
+    for table, number, values in rows:
+        names = ", ".join(("rowid", *COLUMNS[table][: len(values)]))
+        placeholders = ", ".join("?" * (1 + len(values)))
+        connection.execute(f"INSERT OR REPLACE INTO {table} ({names}) VALUES ({placeholders})", (number, *values))
+
+
+def person_of(session: Path) -> str | None:
+    """The name that a session was stored under, or None if that cannot be read."""
+    try:
+        session.stat()  # connecting would make a file that has gone
+        with closing(sqlite3.connect(session.absolute())) as database:
+            ((value,),) = database.execute("SELECT value FROM about WHERE key = 'person'")
+        return str(json.loads(value))
+    except (OSError, sqlite3.Error, ValueError):
+        return None
+
+
+def set_person(session: Path, old_name: str, name: str) -> None:
+    """Store a session under another name, leaving no trace of the old in its place. Raises InputError."""
+    from monitor.storage.profile_file import renamed  # slow to load, and listing people must not wait for it
+
+    try:
+        with closing(sqlite3.connect(session.absolute())) as database, database:
+            database.execute("PRAGMA secure_delete = ON")
+            database.execute("UPDATE about SET value = ? WHERE key = 'person'", (json.dumps(name),))
+            for row, data in database.execute("SELECT id, data FROM inputs WHERE kind = 'profile'").fetchall():
+                if (changed := renamed(data, old_name, name)) is not data:
+                    database.execute("UPDATE inputs SET data = ? WHERE id = ?", (changed, row))
+    except sqlite3.Error as error:
+        raise InputError(f"{session} cannot be changed ({error}).") from None
 
 
 class SessionWriter:

@@ -1,17 +1,17 @@
-"""Reading text files as people save them: in any usual encoding, with any line ends, and with decimal commas."""
+"""Text files: reading them as people save them, and writing CSV that a spreadsheet opens as data."""
 
 import codecs
 import csv
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from core.errors import InputError
-from monitor.storage.kinds import kind_of
+from monitor.storage.files import kind_of, replacing
 
 MOST_BYTES = 64 << 20  # for tables, rules and protocols; signal files are read in blocks
 LEGACY = "cp1252"  # what text that is not Unicode is taken to be: Windows' Western code page
@@ -30,6 +30,9 @@ _BYTE_ORDER_MARKS = (  # UTF-32 before UTF-16, whose little-endian mark begins t
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_DECIMALS = 6
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def encoding_of(start: bytes) -> str:
@@ -182,3 +185,23 @@ def _describe_mistake(error: Any) -> str:
     if isinstance(error["input"], dict | list):  # too long to quote
         return f"{place}: {message}"
     return f"{place} is {error['input']!r}, but {message}"
+
+
+def inert(cell: object) -> object:
+    """Make a cell safe to open: text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Floats are rounded to six decimals.
+    """
+    if isinstance(cell, float):
+        return round(cell, _DECIMALS)
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_SIGNS):
+        return f"'{cell}"
+    return cell
+
+
+def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table as UTF-8, replacing any file at `path`. Every cell below the headings is made `inert`."""
+    with replacing(path) as target, target.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(headings)
+        writer.writerows([inert(cell) for cell in row] for row in rows)

@@ -20,7 +20,7 @@ from core.calibration.profile import Trial
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.live.items import Source
-from monitor.storage.kinds import kind_of
+from monitor.storage.files import kind_of
 from monitor.storage.ratings import RatingsReader, Scale
 from monitor.storage.text import BLANKS, LEGACY, number, read_text, split_rows
 

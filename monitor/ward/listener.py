@@ -1,24 +1,67 @@
-"""The ward's side of the network: hearing the beds, and with a key answering them."""
+"""The ward's side of the network: hearing the beds, answering them if there is a key, and recording their alerts."""
 
+import csv
 import socket
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from core.live.events import Alert
 from core.status.ward import Bed, Changes, Ward
 from core.status.wording import log_lines
-from monitor.session.awake import keep_awake
+from monitor.session.supervisor import keep_awake
+from monitor.storage.files import OWNER_ONLY
 from monitor.storage.home import home
+from monitor.storage.text import inert
 from monitor.ward.conversation import Response, WardEnd
-from monitor.ward.log import WardLog
 from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, SEALED_BEAT_SECONDS, SEALED_TYPE, read_status
 from monitor.ward.text_streams import Inbox, Message, sealed_outlet, watch_for
+
+_HEADINGS = "time_of_day", "bed", "alert", "event"
 
 _LONGEST_LABEL = 80  # characters; anyone on the network may have named the stream
 _GREETING_SECONDS = 8.0  # within which a bed that has the key is heard
 _RESPONSE_SECONDS = 10.0  # for which an acknowledgement is sent again and again
+
+
+class WardLog:
+    """Adds lines to the day's file in `folder`, without waiting for the disk.
+
+    Lines that cannot be written are tried again with the next, and `failure` says why meanwhile.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.failure = ""
+        self._folder = folder
+        self._unwritten: list[tuple[str, ...]] = []
+        self._worker = ThreadPoolExecutor(1, "ward-log")
+
+    def add(self, bed: str, alert: str, event: str) -> None:
+        """Record something that happened now."""
+        now = datetime.now().astimezone()
+        self._worker.submit(self._write, (now.isoformat(timespec="seconds"), bed, alert, event), f"{now:%Y-%m-%d}.csv")
+
+    def close(self) -> None:
+        """Wait until every line has been tried."""
+        self._worker.shutdown()
+
+    def _write(self, row: tuple[str, ...], name: str) -> None:
+        self._unwritten.append(row)
+        path = self._folder / name
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            path.touch(OWNER_ONLY)
+            with path.open("a", newline="", encoding="utf-8", errors="replace") as file:
+                headings = [] if file.tell() else [_HEADINGS]
+                csv.writer(file).writerows([*headings, *(map(inert, line) for line in self._unwritten)])
+        except OSError as error:
+            self.failure = f"The ward's log {path} cannot be written ({error.strerror})."
+        else:
+            self._unwritten.clear()
+            self.failure = ""
 
 
 def log_folder() -> Path:

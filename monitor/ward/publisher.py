@@ -8,9 +8,8 @@ from typing import Any
 
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.events import Estimate, Event
+from core.live.events import NO_WARD, Estimate, Event
 from core.live.items import Acknowledge
-from core.live.technical import NO_WARD
 from core.status.ward import SILENCE_SECONDS
 from monitor.session.running import Session
 from monitor.sources.live.lsl import library

@@ -14,7 +14,7 @@ import pytest
 from core.calibration.profile import Profile
 from core.models.decoders import DECODERS
 from core.models.encoders import ENCODERS
-from core.models.encoders.fusenet_inference import Inference
+from core.models.encoders.fusenet import Inference
 from core.models.training import Weights
 from core.status.history import HIGH_LIMIT
 from monitor import load_profile

@@ -15,9 +15,8 @@ from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN, Rule
 from gui.pages.ward import WardView
 from gui.theme import application
-from monitor.desktop.feed import SessionFeed
-from monitor.desktop.monitoring import make_dashboard
-from monitor.people.past_alerts import PastAlerts, usual_heart_rate
+from monitor.desktop.sessions import SessionFeed, make_dashboard
+from monitor.people.past_sessions import PastAlerts, usual_heart_rate
 from monitor.session.actions import ClinicianActions
 from monitor.session.plan import Plan
 from monitor.session.running import Session

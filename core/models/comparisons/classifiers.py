@@ -10,7 +10,7 @@ from core.arrays import Floats, thinned
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoded
 from core.models.encoded_trials import EncodedTrials
-from core.models.neighbours import squared_distances
+from core.models.geometry import squared_distances
 
 _MOST_SUPPORT = 4000  # windows; a kernel machine's cost grows with their square
 

@@ -10,11 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
 
 from core.arrays import Floats, thinned
-from core.models.clustering import closest, k_means
-from core.models.encoders import Context
-from core.models.encoders.scaling import Scaler, in_batches
+from core.models.encoders import Context, Scaler, in_batches
+from core.models.geometry import closest, k_means
 from core.models.training import held_out_split
-from core.signal.resample import RATE
+from core.signal.filters import RATE
 
 _FFT_SECONDS = 4  # which gives a bin every 0.25 Hz
 _FFT_LENGTH = _FFT_SECONDS * RATE

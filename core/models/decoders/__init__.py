@@ -11,15 +11,15 @@ DECODERS = MethodTable(
     "decoder",
     {
         "hypergraph": "core.models.decoders.propagation:Propagation",
-        "partition": "core.models.comparisons.partition:Partition",
-        "graph": "core.models.comparisons.partition:GraphPartition",
-        "knn": "core.models.comparisons.nearest:Neighbours",
-        "kmeans": "core.models.comparisons.nearest:KMeans",
+        "partition": "core.models.comparisons.clusters:Partition",
+        "graph": "core.models.comparisons.clusters:GraphPartition",
+        "knn": "core.models.comparisons.clusters:Neighbours",
+        "kmeans": "core.models.comparisons.clusters:KMeans",
         "logistic": "core.models.comparisons.classifiers:Logistic",
         "svm": "core.models.comparisons.classifiers:Svm",
         "l1svm": "core.models.comparisons.classifiers:SparseSvm",
-        "lstm": "core.models.comparisons.lstm:Lstm",
-        "_icon": "core.models.comparisons.icon_map:IconMap",
+        "lstm": "core.models.comparisons.latent:Lstm",
+        "_icon": "core.models.comparisons.icon:IconMap",
     },
 )
 

@@ -27,7 +27,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, eigsh
 
 from core.arrays import Floats, Ints
-from core.models.neighbours import nearest
+from core.models.geometry import nearest
 
 FARTHEST = 30.0  # in units of scale; keeps exp(-distance) from underflowing for an outlier
 _DENSE_VERTICES = 200  # up to so many, Theta is decomposed whole and not by iteration

@@ -6,10 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from core.arrays import Floats
-from core.models.encoders import Context
-from core.models.encoders.bands import band_powers
-from core.models.encoders.scaling import Scaler, in_batches
-from core.signal.spectrum import cosines
+from core.models.encoders import Context, Scaler, in_batches
+from core.signal.spectrum import band_powers, cosines
 
 BANDS_HZ = ((1, 4), (4, 8), (8, 10), (10, 13), (13, 20), (20, 30), (30, 45))
 _LEAST_POWER = 1e-6  # uV^2; keeps the logarithm of a flat channel finite

@@ -11,8 +11,8 @@ import numpy as np
 import pywt
 
 from core.arrays import Floats
-from core.signal.fractal import fractal_dimension
-from core.signal.resample import RATE
+from core.signal.filters import RATE
+from core.signal.spectrum import fractal_dimension
 
 BANDS = ("theta", "alpha1", "alpha2", "alpha3", "beta1", "beta2", "beta3", "gamma1", "gamma2", "gamma3")
 # A peak frequency is the centre of gravity of the power in BANDS[start:stop].

@@ -1,4 +1,4 @@
-"""The autoencoder, variational autoencoder and restricted Boltzmann machine of Li 2020, on single time samples.
+"""The networks of Li 2020: its two autoencoders and restricted Boltzmann machine, and its sequence classifier.
 
 A batch is (batch, n_inputs). `core.models.comparisons.latent` runs the trained layers in NumPy, and finds them by name.
 """
@@ -13,6 +13,10 @@ _VAE_HIDDEN_UNITS = 128  # as in the authors' network
 _LOG_VARIANCE_LIMITS = (-12, 6)  # keep the posterior's variance from vanishing or overflowing
 _RBM_PRETRAINING_RATE = 0.02  # the learning rate of contrastive divergence
 _RBM_FINE_TUNING_RATE = 1e-2  # and of Adam after it
+
+_LSTM_UNITS = 200
+_HIDDEN_UNITS = 100
+_DROPOUT = 0.25
 
 
 class Autoencoder(Task):
@@ -97,3 +101,31 @@ class Variational(Task):
         divergence = (mean.square() + log_variance.exp() - 1 - log_variance).sum(1) / 2
         loss: Tensor = (error + divergence).mean() / samples.shape[1]
         return loss
+
+
+class Classifier(Task):
+    """Tells a high rating from a low one by a sequence of latent factors.
+
+    A batch is sequences (batch, n_steps, n_factors), classes and weights. One logit stands for a two-way softmax.
+    """
+
+    def __init__(self, n_factors: int) -> None:
+        super().__init__()
+        self.lstm = nn.LSTM(n_factors, _LSTM_UNITS, batch_first=True)
+        self.hidden = nn.Linear(_LSTM_UNITS, _HIDDEN_UNITS)
+        self.output = nn.Linear(_HIDDEN_UNITS, 1)
+        self.dropout = nn.Dropout(_DROPOUT)
+        self.optimisers = [torch.optim.RMSprop(self.parameters(), lr=1e-3, alpha=0.9)]
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        """The log-odds of a high rating, (batch,), from the LSTM's state after the last step."""
+        states, _ = self.lstm(sequences)
+        last_state = states[:, -1]
+        hidden = functional.relu(self.hidden(self.dropout(last_state)))
+        logits: Tensor = self.output(self.dropout(hidden))
+        return logits[:, 0]
+
+    def loss(self, *batch: Tensor) -> Tensor:
+        """The cross-entropy, with each sequence counted by its weight."""
+        sequences, classes, weights = batch
+        return functional.binary_cross_entropy_with_logits(self(sequences), classes, weights)

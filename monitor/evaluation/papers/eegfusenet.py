@@ -7,19 +7,38 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.errors import InputError
-from core.models.clustering import Components, closest, k_means
 from core.models.decoders.hypergraph import GraphLaplacian
 from core.models.encoded_trials import trial_means
-from core.models.encoders import ENCODERS, Context
-from core.models.encoders.fusenet import FuseNetEncoder, upsample
-from core.models.encoders.fusenet_inference import Inference
-from core.models.encoders.iaf_features import alpha_frequency
-from core.models.encoders.scaling import Scaler, channel_gains, in_batches
+from core.models.encoders import ENCODERS, Context, Scaler, channel_gains, in_batches
+from core.models.encoders.fusenet import FuseNetEncoder, Inference, upsample
+from core.models.encoders.iaf_features import (
+    BANDS,
+    PEAKS,
+    RESOLUTION_HZ,
+    alpha_frequency,
+    band_edges,
+    spectral_features,
+    temporal_features,
+)
+from core.models.geometry import Components, closest, k_means
 from core.models.training import Training, Weights
-from monitor.evaluation.papers.classifying import majority, nearest_neighbours, partition
-from monitor.evaluation.papers.handcrafted import ENTROPY, KINDS, POWER, TIME_DOMAIN, traditional_features
-from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
+from monitor.evaluation.papers.study import (
+    Arrays,
+    PaperScore,
+    Segmented,
+    Study,
+    majority,
+    nearest_neighbours,
+    on_deap,
+    partition,
+)
 from monitor.storage.weights_file import load_checkpoint, load_weights, save_checkpoint, save_weights
+
+TIME_DOMAIN = "time-domain features"
+POWER = "power spectral features"
+ENTROPY = "differential entropy"
+KINDS = TIME_DOMAIN, POWER, ENTROPY
+_LEAST_POWER = 1e-6  # keeps the logarithm of a flat channel finite
 
 SAMPLED = 0.1  # share of the other people's seconds that join the hypergraph: the paper's eta
 HYPEREDGE = 5  # vertices in a hyperedge, its centre among them: the paper's kappa
@@ -46,6 +65,23 @@ _PUBLISHED_ABLATIONS = {  # Table 5
     "fusenet:variant=cnn-gan": on_deap(valence=55.90, arousal=56.95, dominance=61.10, liking=64.81),
     "fusenet:variant=cnn-rnn": on_deap(valence=55.78, arousal=57.47, dominance=59.54, liking=64.76),
 }
+
+
+def traditional_features(windows: Floats, iaf: float) -> dict[str, Floats]:
+    """Each of KINDS as (n_windows, n_features): 11 values a channel in time, and 4 in each of the others.
+
+    The four are theta, alpha, beta and gamma, whose edges follow the individual alpha frequency `iaf`.
+    """
+    widths = np.diff(band_edges(iaf)) * RESOLUTION_HZ  # Hz, of the ten narrow bands
+    narrow_powers = spectral_features(windows, iaf)[..., : len(BANDS)] * widths
+    first_bands = [start for start, _ in PEAKS.values()]  # of each wide band
+    powers = np.add.reduceat(narrow_powers, first_bands, axis=-1)  # (n_windows, n_channels, 4)
+    features = {
+        TIME_DOMAIN: temporal_features(windows),
+        POWER: powers / np.add.reduceat(widths, first_bands),
+        ENTROPY: np.log(2 * np.pi * np.e * (powers + _LEAST_POWER)) / 2,  # that of a Gaussian signal
+    }
+    return {kind: values.reshape(len(windows), -1).astype(np.float32) for kind, values in features.items()}
 
 
 def run(study: Study) -> list[PaperScore]:

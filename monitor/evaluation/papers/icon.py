@@ -5,9 +5,7 @@ from scipy.signal import welch
 
 from core.arrays import Bools, Floats, Ints
 from core.errors import InputError
-from core.models.clustering import Components
-from core.models.comparisons.icon import relative
-from core.models.comparisons.icon_map import active_channels, extremes
+from core.models.comparisons.icon import active_channels, extremes, relative
 from core.models.encoders.iaf_features import (
     BANDS,
     PEAKS,
@@ -16,9 +14,9 @@ from core.models.encoders.iaf_features import (
     band_edges,
     spectral_features,
 )
-from core.signal.resample import RATE
-from monitor.evaluation.papers.classifying import classify
-from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study, on_deap
+from core.models.geometry import Components
+from core.signal.filters import RATE
+from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study, classify, on_deap
 
 FOLDS = 10
 _SEGMENT_SECONDS = 2

@@ -11,8 +11,7 @@ from core.models.comparisons.periodogram import fixed_bands, hidden_units, perio
 from core.models.encoded_trials import trial_means
 from core.models.encoders import Context
 from core.signal.montage import site
-from monitor.evaluation.papers.classifying import predict
-from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study
+from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, predict
 
 SECTION_SECONDS = 4
 MOST_SECTIONS = 46  # from each trial, as in the paper

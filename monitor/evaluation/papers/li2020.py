@@ -6,12 +6,19 @@ from core.arrays import Bools, Floats, Ints
 from core.dimensions import MIDDLE
 from core.errors import InputError
 from core.models.comparisons.latent import STEP, Factors, Latent
-from core.models.encoders import ENCODERS, Context
-from core.models.encoders.scaling import Scaler, channel_gains
+from core.models.encoders import ENCODERS, Context, Scaler, channel_gains
 from core.models.training import held_out_split
 from monitor.evaluation.papers import liang2019
-from monitor.evaluation.papers.classifying import classify, nearest_neighbours, predict
-from monitor.evaluation.papers.study import UNRATED, Arrays, PaperScore, Segmented, Study
+from monitor.evaluation.papers.study import (
+    UNRATED,
+    Arrays,
+    PaperScore,
+    Segmented,
+    Study,
+    classify,
+    nearest_neighbours,
+    predict,
+)
 
 _N_CLASSES = 2
 _PAPER_DIMENSIONS = "arousal", "valence"

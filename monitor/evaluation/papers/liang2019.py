@@ -7,11 +7,10 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.dimensions import DIMENSIONS
 from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
+from core.models.encoders import Scaler
 from core.models.encoders.iaf import Iaf, Reduction
 from core.models.encoders.iaf_features import alpha_frequency, iaf_features
-from core.models.encoders.scaling import Scaler
-from monitor.evaluation.papers.classifying import majority, partition
-from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, on_deap
+from monitor.evaluation.papers.study import Arrays, PaperScore, Segmented, Study, majority, on_deap, partition
 
 SEGMENT_SECONDS = 1  # of the ten lengths that the paper tries, the one whose figures are in _PUBLISHED
 FEATURES = 31  # left after the reduction

@@ -16,7 +16,7 @@ from core.live.items import Item, Position
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import understand
 from monitor.sources.intake.samples import Intake
-from monitor.storage.kinds import kind_of
+from monitor.storage.files import kind_of
 from monitor.storage.trials_table import Row
 
 

@@ -1,20 +1,34 @@
-"""DEAP (Koelstra et al. 2012): the preprocessed .dat and .mat files, and the original BDF."""
+"""DEAP (Koelstra et al. 2012): the preprocessed .dat and .mat files, and the original BDF.
+
+A .dat file is a pickle, of which only a dictionary of numeric arrays is admitted. Even NumPy's own classes are never
+called: stand-ins note what the pickle says, and the arrays are made from that.
+"""
 
 import csv
 import io
 import math
+import pickle
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from core.arrays import Floats
 from core.errors import InputError, listed
 from core.signal.montage import CAPS
-from monitor.sources.datasets.array_pickle import read_arrays
 from monitor.sources.datasets.clips import Clip, Clips, read_mat, trial_rows, version
-from monitor.sources.datasets.start_times import match_marks
 from monitor.storage.text import read_text
 from monitor.storage.trials_table import Row
+
+_NUMPY_NAMES = "ndarray", "dtype", "_reconstruct", "_frombuffer"  # all that a pickled array asks of NumPy
+_NUMERIC_TYPES = "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"
+
+# The log's unit is not taken on trust: every power of ten from a microsecond to a second is tried.
+_TICK_SECONDS = 10.0 ** np.arange(-6, 1)
+_TOLERANCE_SECONDS = 0.5  # for the drift between two computers' clocks over a sitting
+_FEWEST_MARKS = 3  # with fewer, an agreement could be chance
 
 _LABELS = "valence", "arousal", "dominance", "liking"  # valence comes first
 
@@ -30,6 +44,82 @@ _CODE_BITS = 0xFF  # later files have higher bits set
 _FIXATION_SECONDS = 5
 _VIDEO_SECONDS = 60
 _RATINGS = "participant_ratings.csv"
+
+
+def read_arrays(path: Path) -> dict[str, Floats]:
+    """Read a pickled dictionary of numeric arrays without running code from it. Raises InputError for any other."""
+    try:
+        with path.open("rb") as file:
+            stand_ins = _Unpickler(file, encoding="latin1").load()
+        return {str(name): _array(stand_in) for name, stand_in in stand_ins.items()}
+    except Exception as error:  # noqa: BLE001  (a damaged pickle raises every kind)
+        raise InputError(
+            f"{path} is not a whole pickle of numeric arrays and nothing else, so it is not opened: {error}."
+        ) from None
+
+
+class _Noted:
+    """Stands in for an array or a dtype, and only notes the arguments and the state that the pickle gives it."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments: tuple[Any, ...] = arguments
+        self.state: tuple[Any, ...] = ()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.state = state
+
+
+def _latin(text: str | bytes | bytearray, _encoding: str = "") -> bytes | bytearray:
+    """The bytes that an old pickle holds as Latin-1 text. It also stands in for `_codecs.encode`."""
+    return text.encode("latin1") if isinstance(text, str) else text
+
+
+class _Unpickler(pickle.Unpickler):
+    """Gives a pickle stand-ins for what arrays are made of, and refuses it everything else."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("_codecs", "encode"):
+            return _latin
+        if module.split(".")[0] == "numpy" and name in _NUMPY_NAMES:
+            return _Noted
+        raise pickle.UnpicklingError(f"it asks for {module}.{name}")
+
+
+def _array(noted: object) -> Floats:
+    """Make the array that a stand-in describes."""
+    if not isinstance(noted, _Noted):
+        raise pickle.UnpicklingError(f"it holds a {type(noted).__name__}")
+    if noted.state:  # `_reconstruct`, whose array is filled in afterwards
+        _, shape, dtype, is_fortran, data = noted.state
+    else:  # `_frombuffer`, from protocol 5 on
+        data, dtype, shape, order = noted.arguments
+        is_fortran = order == "F"
+    type_code = dtype.arguments[0]
+    if type_code not in _NUMERIC_TYPES:
+        raise pickle.UnpicklingError("it holds an array that is not of numbers")
+    byte_order = dtype.state[1]
+    flat = np.frombuffer(_latin(data), byte_order + type_code)
+    return flat.reshape(shape, order="F" if is_fortran else "C")
+
+
+def match_marks(onsets: Sequence[float], logged: Sequence[float]) -> list[int] | None:
+    """Find the index in `logged` of the trial at each of `onsets`, which are seconds into the recording.
+
+    The log's clock may have any origin. Returns None unless exactly one way of laying it on the recording puts every
+    mark at the start of a trial of its own, so evenly spaced trials and a paused recording give no answer.
+    """
+    if not _FEWEST_MARKS <= len(onsets) <= len(logged) or not np.isfinite(logged).all():
+        return None
+    since_first = np.subtract(onsets, onsets[0])
+    matches = set()
+    for tick in _TICK_SECONDS:
+        starts = tick * np.asarray(logged)
+        for first_start in starts:
+            errors = abs(first_start + since_first[:, None] - starts)  # (n_marks, n_trials)
+            trials = errors.argmin(axis=1)
+            if errors.min(axis=1).max() <= _TOLERANCE_SECONDS and (np.diff(trials) > 0).all():
+                matches.add(tuple(trials.tolist()))
+    return list(matches.pop()) if len(matches) == 1 else None
 
 
 def load(path: Path, rate: float | None = None) -> Clips:

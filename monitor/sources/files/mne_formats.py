@@ -1,26 +1,192 @@
-"""Opening each format that MNE reads, and saying truly why one cannot be opened."""
+"""Opening each format that MNE reads, adding what MNE does not tell of it, and saying why one cannot be opened."""
 
 import io
+import re
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import partial
-from pathlib import Path
-from typing import Any
+from itertools import pairwise
+from pathlib import Path, PureWindowsPath
+from typing import Any, Self
 
 import mne
 import numpy as np
 
 from core.errors import InputError, listed
-from monitor.sources.files import brainvision, edf
-from monitor.sources.files.reader import Pause, RowMarker
-from monitor.sources.intake.units import BELIEVABLE_UV, MICROVOLTS_IN, unit_name
+from core.signal.heart import find_lead
+from core.signal.montage import site, without_common_reference
+from monitor.sources.files.reader import Pause, RowMarker, sibling
+from monitor.sources.intake.header import BELIEVABLE_UV, MICROVOLTS_IN, unit_name
+from monitor.sources.intake.layout import RATE_LIMITS
+from monitor.storage.text import read_text
+
+_SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*(?:,(\d{20}))?", re.MULTILINE)
+
+_FIXED_BYTES = 256  # of the header, and as many again for each channel
+_ANNOTATIONS = re.compile(r"[EB]DF Annotations")
+# A list of annotations: an onset, perhaps a duration, and texts that each end in 0x14.
+_TIMED_LIST = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
 
 _SIZE_WARNINGS = "does not match the file size", "Invalid tag"  # MNE's words for a file of the wrong length
 _PROBE_SAMPLES = 1000  # on which the two sample sizes of a Neuroscan file are compared
 _BOUNDARY = "boundary"  # EEGLAB's event
 _VERBOSITY = "warning"
+
+
+def _brainvision_companions(header: Path) -> tuple[Path, Path | None]:
+    """The data file and the marker file: those that the header names, or after a renaming, those named like it.
+
+    Raises InputError if there is no data file.
+    """
+    text = read_text(header, "a BrainVision header")
+
+    def find(key: str, *endings: str) -> tuple[Path | None, str]:
+        match = re.search(rf"^{key}=(.+)$", text, re.MULTILINE)
+        name = PureWindowsPath(match[1].strip().replace("$b", header.stem)).name if match else ""
+        named = header.parent / name
+        return named if named.is_file() else sibling(header, *filter(None, [named.suffix]), *endings), name
+
+    data, data_name = find("DataFile", ".eeg", ".dat")
+    if data is None:
+        raise InputError(f"{header} needs its data file {data_name or header.stem + '.eeg'} beside it.")
+    markers, _ = find("MarkerFile", ".vmrk", ".amrk")
+    return data, markers
+
+
+def _brainvision_pauses(marker_file: Path, rate: float) -> list[Pause]:
+    """A pause before each segment but the first, with its length if both segments have a date."""
+    text = read_text(marker_file, "a BrainVision marker file")
+    segments = sorted((int(sample) - 1, date) for sample, date in _SEGMENT.findall(text))
+    if segments and segments[0][0] > 0:
+        segments.insert(0, (0, ""))
+    found = []
+    for (earlier_row, earlier_date), (row, date) in pairwise(segments):
+        try:
+            elapsed = (_moment(date) - _moment(earlier_date)).total_seconds()
+        except ValueError:
+            elapsed = 0
+        found.append(Pause(row, max(0, elapsed - (row - earlier_row) / rate), "the recording was paused"))
+    return found
+
+
+def _moment(date: str) -> datetime:
+    return datetime.strptime(date, "%Y%m%d%H%M%S%f")
+
+
+@dataclass(frozen=True)
+class EdfHeader:
+    """The fields of a header that matter here. Labels, units and sizes have an entry for each channel."""
+
+    labels: list[str]
+    units: list[str]
+    sizes: list[int]  # samples in a record
+    record_seconds: float
+    sample_bytes: int
+    is_discontinuous: bool
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Read a file's header. Raises ValueError if it has none."""
+        with path.open("rb") as file:
+            fixed = file.read(_FIXED_BYTES).decode("latin1")
+            count = int(fixed[252:].strip("\0 "))
+            rest = file.read(_FIXED_BYTES * count)
+
+        def column(offset: int, width: int) -> list[str]:
+            starts = range(offset * count, (offset + width) * count, width)
+            return [_text(rest[start : start + width]) for start in starts]
+
+        sizes = [int(size) for size in column(216, 8)]
+        sample_bytes = 3 if fixed[0] == "\xff" else 2
+        seconds = float(fixed[244:252].strip("\0 ")) or 1.0
+        return cls(column(0, 16), column(96, 8), sizes, seconds, sample_bytes, fixed[193:197] == "DF+D")
+
+    @property
+    def eeg_size(self) -> int:
+        """The samples in a record that most of the sites have, or failing those, most channels that could be EEG."""
+        sites = without_common_reference(self.labels)
+        signals = [index for index, label in enumerate(self.labels) if not _ANNOTATIONS.match(label)]
+        named = [index for index in signals if site(sites[index]) or self.labels[index].upper().startswith("EEG")]
+        fast = [index for index in signals if self.sizes[index] >= RATE_LIMITS[0] * self.record_seconds]
+        return Counter(self.sizes[index] for index in named or fast or signals).most_common(1)[0][0]
+
+    def off_rate_lead(self, given: str | None) -> str | None:
+        """The label of the heart's lead, which the user may have given, if it has another rate than the EEG."""
+        if given is None:
+            index = find_lead(self.labels, [""] * len(self.labels))
+        else:
+            index = next(
+                (i for i, label in enumerate(self.labels) if label.casefold() == given.strip().casefold()), None
+            )
+        return None if index is None or self.sizes[index] == self.eeg_size else self.labels[index]
+
+    def off_rate(self) -> dict[str, float]:
+        """The channels to leave out, with their rates: any that is faster than the EEG, and slower sites.
+
+        MNE would resample each block of the slower ones to the fastest, which warps them.
+        """
+        sites = without_common_reference(self.labels)
+        eeg_size = self.eeg_size
+        return {
+            label: size / self.record_seconds
+            for label, bare, size in zip(self.labels, sites, self.sizes, strict=True)
+            if not _ANNOTATIONS.match(label) and (size > eeg_size or (size < eeg_size and site(bare)))
+        }
+
+
+def _edf_timeline(path: Path, header: EdfHeader) -> tuple[list[Pause], list[RowMarker]]:
+    """The pauses and the markers of a discontinuous file, in which each record says when it began."""
+    starts: list[float] = []
+    notes = []
+    for lists in _annotation_lists(path, header):
+        starts.append(lists[0][0] if lists else (starts[-1] + header.record_seconds if starts else 0.0))
+        notes += [(onset, text) for onset, texts in lists for text in texts if text]
+    size = header.eeg_size
+    rate = size / header.record_seconds
+    breaks = np.diff(starts) - header.record_seconds
+    pauses = [
+        Pause(int(index + 1) * size, max(0.0, float(breaks[index])), "the recording was paused")
+        for index in np.flatnonzero(abs(breaks) > 1 / rate)
+    ]
+
+    markers = []
+    for onset, text in notes:
+        record = max(0, int(np.searchsorted(starts, onset + 0.5 / rate, "right")) - 1)
+        within = round((onset - starts[record]) * rate)
+        if within >= size and record + 1 < len(starts):  # in the pause after that record
+            markers.append(RowMarker((record + 1) * size, text, starts[record + 1] - onset))
+        else:
+            markers.append(RowMarker(record * size + within, text))
+    return pauses, markers
+
+
+def _annotation_lists(path: Path, header: EdfHeader) -> list[list[tuple[float, list[str]]]]:
+    """For each whole record, its onsets with their texts. The first onset is the record's own start."""
+    offsets = np.cumsum([0, *header.sizes]) * header.sample_bytes
+    channels = [index for index, label in enumerate(header.labels) if _ANNOTATIONS.match(label)]
+    first = _FIXED_BYTES * (1 + len(header.labels))
+    records = []
+    with path.open("rb") as file:
+        for start in range(first, path.stat().st_size - offsets[-1] + 1, offsets[-1]):
+            data = b""
+            for index in channels:
+                file.seek(start + offsets[index])
+                data += file.read(offsets[index + 1] - offsets[index]) + b"\0"
+            found = _TIMED_LIST.findall(data)
+            records.append([(float(onset), [_text(text) for text in texts.split(b"\x14")]) for onset, texts in found])
+    return records
+
+
+def _text(field: bytes) -> str:
+    """Text that is not UTF-8 is against EDF+, and common."""
+    try:
+        return field.decode().strip("\0 ")
+    except UnicodeDecodeError:
+        return field.decode("latin1").strip("\0 ")
 
 
 @dataclass
@@ -72,7 +238,7 @@ def _scalings(raw: Any) -> list[float]:
 
 
 def _edf(path: Path, heart: str | None) -> Opened:
-    header = edf.EdfHeader.read(path)
+    header = EdfHeader.read(path)
     lead = header.off_rate_lead(heart)
     off_rate = {label: rate for label, rate in header.off_rate().items() if label != lead}
     reader = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf  # `read_raw` loads them all
@@ -89,7 +255,7 @@ def _edf(path: Path, heart: str | None) -> Opened:
     kept = opened.raw._raw_extras[0]["sel"]
     opened.units = [(header.units[index], factor) for index, factor in zip(kept, _scalings(opened.raw), strict=True)]
     if header.is_discontinuous:
-        opened.pauses, opened.markers = edf.timeline(path, header)
+        opened.pauses, opened.markers = _edf_timeline(path, header)
     return opened
 
 
@@ -101,11 +267,11 @@ def _gdf(path: Path) -> Opened:
 
 
 def _brainvision(path: Path) -> Opened:
-    data, markers = brainvision.companions(path)
+    data, markers = _brainvision_companions(path)
     files = {"data_fname": data.name, "marker_fname": markers.name if markers else False}
     opened = _plain(mne.io.read_raw_brainvision, path, overrides=files)
     if markers:
-        opened.pauses = brainvision.pauses(markers, opened.raw.info["sfreq"])
+        opened.pauses = _brainvision_pauses(markers, opened.raw.info["sfreq"])
     else:
         opened.warnings.append(f"{path.stem}.vmrk is missing, so there are no markers.")
     return opened

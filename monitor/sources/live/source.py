@@ -8,9 +8,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.events import NOW, Gap, Notice, Tick, TimeOfDay
+from core.live.events import BEHIND, NO_SIGNAL, NOW, RATE_MISMATCH, Gap, Notice, Tick, TimeOfDay
 from core.live.items import Item, Layout, Position, Samples, Trouble
-from core.live.technical import BEHIND, NO_SIGNAL, RATE_MISMATCH
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import checked_rate, understand
 from monitor.sources.intake.samples import Intake
@@ -18,8 +17,7 @@ from monitor.sources.live import elapsed
 from monitor.sources.live.acquisition import Acquisition
 from monitor.sources.live.headset import Headset, HeadsetReceiver
 from monitor.sources.live.lsl import library
-from monitor.sources.live.marker_placement import MarkerPlacer
-from monitor.sources.live.marker_streams import MarkerStreams
+from monitor.sources.live.marker_streams import MarkerPlacer, MarkerStreams
 from monitor.sources.live.runs import SILENCE_SECONDS, Receiver, Run
 
 _PROBE_SECONDS = 1.0  # of signal, to judge units and channels by; no window is shorter, so no estimate waits for it

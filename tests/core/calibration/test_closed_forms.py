@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from core.calibration.cautions import _partial_p
 from core.calibration.dimension_model import _fit_slope
-from core.calibration.novelty import Novelty
+from core.calibration.recognition import Novelty
 from core.calibration.validation import hold_out
 from core.models.decoders import DECODERS
 from core.models.decoders.direction import learn_direction

@@ -1,6 +1,6 @@
 import pytest
 
-from core.calibration.more_trials import choose_more, lacking
+from core.calibration.protocol import choose_more, lacking
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from monitor.storage.protocol_file import load_protocol

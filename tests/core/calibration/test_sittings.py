@@ -5,13 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.calibration.additions import add_trials, additions, take_back
-from core.calibration.earlier_rounds import judged_again
-from core.calibration.more_trials import advice, lacking
-from core.calibration.permutation import shuffles, smallest_p
-from core.calibration.profile import Trial
-from core.calibration.sittings import sitting_numbers, with_sittings
-from core.calibration.validation import Verdict
+from core.calibration.additions import add_trials, additions, judged_again, take_back
+from core.calibration.profile import Trial, sitting_numbers, with_sittings
+from core.calibration.protocol import advice, lacking
+from core.calibration.validation import Verdict, shuffles, smallest_p
 from core.errors import InputError
 from core.live.plans import setbacks
 from tests.core.calibration.test_validation import MIXED, WIDTH, encoded, profile_of

@@ -5,15 +5,14 @@ import pytest
 
 from core.calibration.additions import add_trials
 from core.calibration.fitting import learn
-from core.calibration.permutation import follows_order, shuffles, smallest_p
 from core.calibration.profile import FeatureExtractor, Trial
-from core.calibration.validation import hold_out, judge
+from core.calibration.validation import follows_order, hold_out, judge, shuffles, smallest_p
 from core.errors import InputError
 from core.models.decoders import DECODERS
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoding import Encoding
 from core.progress import silent
-from core.signal.spatial import Cleaner
+from core.signal.cleaning import Cleaner
 
 WIDTH = 20
 EXTRACTOR = FeatureExtractor(

@@ -6,7 +6,7 @@ from core.live.alert_store import AlertStore
 from core.live.events import Alert, Estimate
 from core.live.items import Acknowledge
 from core.status.board import StatusBoard
-from core.status.handover import ShiftLog
+from core.status.coverage import ShiftLog
 
 
 def distress(time, state):

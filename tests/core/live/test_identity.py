@@ -4,7 +4,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from core.calibration.signature import SPECTRUM_LIMIT
+from core.calibration.recognition import SPECTRUM_LIMIT
 from core.live.identity import IdentityWatch, is_later_visit
 from core.live.pipeline import Pipeline
 from tests.support import CHANNELS, PERSON, RATE, alerts, eeg

@@ -9,16 +9,15 @@ import torch
 from scipy.signal import periodogram
 
 from core.errors import InputError
-from core.models.comparisons.icon_map import upper_cluster
-from core.models.comparisons.latent import Factors
-from core.models.comparisons.lstm import Lstm
+from core.models.comparisons.icon import upper_cluster
+from core.models.comparisons.latent import Factors, Lstm
 from core.models.comparisons.periodogram import HERTZ, periodograms
 from core.models.decoders.hypergraph import GraphLaplacian
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders import Context
 from core.models.encoding import Encoding
 from core.models.networks import loop
-from core.models.networks.lstm import Classifier
+from core.models.networks.latent import Classifier
 from core.models.settings import Settings
 
 N_TRIALS, SIZE, N_KNOWN = 64, 4, 24

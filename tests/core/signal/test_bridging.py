@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from core.live.events import Gap
 from core.live.items import Layout, Position, Samples
 from core.live.pipeline import Pipeline
-from core.signal.bridging import Bridge
+from core.signal.filters import Bridge
 from monitor.sources.intake.samples import Intake
 from tests.support import CHANNELS, DISTRESS, RATE, chances, eeg, estimates
 

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
-from core.signal.bandpass import BandPass
-from core.signal.resample import Resampler
+from core.signal.filters import BandPass, Resampler
 
 
 def tone(hertz, rate, seconds=8):

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt, welch
 
-from core.signal.muscle import MUSCLE_UV
-from core.signal.quality import State, is_poor
+from core.signal.quality import MUSCLE_UV, State, is_poor
 from core.signal.windowing import Windower, Windows
 from tests.support import CHANNELS, RATE, eeg
 

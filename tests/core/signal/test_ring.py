@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from core.signal.ring import RingBuffer
+from monitor.sources.live.runs import RingBuffer
 
 
 @given(st.integers(1, 20), st.lists(st.none() | st.integers(0, 50), max_size=30))

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
+from core.signal.cleaning import Cleaner, _fractal_z, ocular_part
 from core.signal.montage import CAPS
-from core.signal.ocular import _fractal_z, ocular_part
 from core.signal.quality import State, grade
-from core.signal.spatial import Cleaner
 from core.signal.windowing import Windower
 from tests.support import CHANNELS, PERSON, RATE, eeg
 

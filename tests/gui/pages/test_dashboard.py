@@ -11,8 +11,7 @@ from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN
 from gui.pages.dashboard import Dashboard
 from gui.theme import DIMENSION, FAINT, application
-from monitor.desktop.feed import SessionFeed
-from monitor.desktop.monitoring import make_dashboard
+from monitor.desktop.sessions import SessionFeed, make_dashboard
 from monitor.session.actions import ClinicianActions
 from monitor.session.plan import Plan
 from monitor.session.running import Session

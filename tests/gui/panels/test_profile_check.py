@@ -6,8 +6,7 @@ import pytest
 
 from core.live.items import Samples
 from gui.theme import application
-from monitor.desktop.feed import SessionFeed
-from monitor.desktop.monitoring import make_dashboard
+from monitor.desktop.sessions import SessionFeed, make_dashboard
 from monitor.session.actions import ClinicianActions
 from monitor.session.plan import Plan
 from monitor.session.review import SessionReview

@@ -10,13 +10,12 @@ from PySide6.QtWidgets import QLineEdit
 
 from core.calibration.protocol import Stimulus
 from core.live.events import Alert
-from gui.panels import sound
+from gui.panels import alarm
+from gui.panels.participant_view import StimulusView
 from gui.panels.rating_scales import Scales
-from gui.panels.stimulus import StimulusView
 from gui.theme import application
 from monitor import load_profile
-from monitor.desktop.feed import SessionFeed
-from monitor.desktop.monitoring import make_dashboard
+from monitor.desktop.sessions import SessionFeed, make_dashboard
 from monitor.session.actions import ClinicianActions
 from monitor.session.plan import Plan
 from monitor.session.running import Session
@@ -111,9 +110,9 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
 
 def test_sound_repeats_until_acknowledged_and_pauses_for_two_minutes(qtbot):
     clock, raised = mock.Mock(), Alert(0, "distress", "emotional", "medium", "raised")
-    with mock.patch.object(sound, "time", clock):
+    with mock.patch.object(alarm, "time", clock):
         clock.monotonic.return_value = 1
-        qtbot.addWidget(button := sound.SoundButton(mock.Mock()))
+        qtbot.addWidget(button := alarm.SoundButton(mock.Mock()))
         button.play = mock.Mock()
 
         def sounds_at(time, alert=raised):
@@ -127,7 +126,7 @@ def test_sound_repeats_until_acknowledged_and_pauses_for_two_minutes(qtbot):
         assert (sounds_at(46), button.text()) == (False, "Sound off 1:30")
         assert (sounds_at(136), button.text()) == (True, "Pause sound")
         assert not sounds_at(200, Alert(0, "distress", "emotional", "medium", "acknowledged"))
-    sound.write_chime(Path("a.wav"), "medium")
+    alarm.write_chime(Path("a.wav"), "medium")
     with wave.open("a.wav") as file:
         assert file.getnframes() / file.getframerate() == pytest.approx(0.9, abs=0.01)
 

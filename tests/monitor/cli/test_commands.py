@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from monitor import load_profile
-from monitor.cli.display import explain
+from monitor.cli.watching import explain
 from monitor.sources.live import acquisition
 from tests.support import CHANNELS, COMMAND, DISTRESS, PERSON, Sender, eeg, run, start, unique_name, write_fif
 

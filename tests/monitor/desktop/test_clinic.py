@@ -13,7 +13,7 @@ from gui.pages.review import Review
 from gui.pages.signal_check import SignalCheck
 from monitor import calibrate, load_profile, save_profile
 from monitor.session import supervisor
-from monitor.storage.key_file import load_key
+from monitor.storage.home import load_key
 from monitor.storage.profile_file import profile_bytes
 from monitor.ward.listener import WardListener
 from tests.gui.driving import dialog_of, look, page, press

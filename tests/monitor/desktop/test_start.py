@@ -11,11 +11,9 @@ from PySide6.QtWidgets import QApplication, QPushButton
 from gui.pages.dashboard import Dashboard
 from gui.pages.guided import Guided
 from gui.pages.result import Result
-from gui.pages.signal_check import SignalCheck
-from gui.panels.stream_settings import StreamSettings
+from gui.pages.signal_check import SignalCheck, StreamSettings
 from monitor import load_profile
-from monitor.storage.home import home, recall_window_folder
-from monitor.storage.key_file import choose_key_file, chosen_key_file, write_new_key
+from monitor.storage.home import choose_key_file, chosen_key_file, home, recall_window_folder, write_new_key
 from tests.gui.driving import choose_file, dialog_of, look, page, press
 from tests.monitor.desktop.clinic import check_signal, choose_person, drop, go_on, reach
 from tests.support import CHANNELS, eeg, run, write_fif
@@ -81,7 +79,7 @@ def test_looking_on_the_network_keeps_the_person(qtbot):
         qtbot.waitUntil(lambda: shell.page.people.key == "P001")
         press(qtbot, shell, "Look on the network")
 
-    with mock.patch("monitor.desktop.qt.run_window", use), mock.patch("subprocess.run") as started:
+    with mock.patch("monitor.desktop.navigator.run_window", use), mock.patch("subprocess.run") as started:
         started.return_value.returncode = 0
         run("--person", "P001")
     assert started.call_args.args[0][-2:] == ["--lan", "--person=P001"]
@@ -169,7 +167,7 @@ def test_the_command_adds_guided_trials_to_a_profile_from_a_table(qtbot, volunte
         qtbot.keyClicks(guided.participant.scales, "8255\r")
         page(qtbot, shell, Result)
 
-    with mock.patch("monitor.cli.guided.run_window", use):
+    with mock.patch("monitor.cli.profiles.run_window", use):
         result = run(
             "calibrate",
             "--stream",

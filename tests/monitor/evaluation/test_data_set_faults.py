@@ -13,7 +13,7 @@ from core.progress import silent
 from monitor.calibration.trials import load_trials
 from monitor.evaluation import comparison
 from monitor.sources.datasets import open_data
-from monitor.sources.datasets.start_times import match_marks
+from monitor.sources.datasets.deap import match_marks
 from monitor.sources.intake.header import Overrides
 from tests import datasets
 from tests.support import run

@@ -6,8 +6,7 @@ import pytest
 from sklearn import metrics
 
 from core.calibration.profile import Trial
-from monitor.evaluation.folds import make_folds
-from monitor.evaluation.scores import figures
+from monitor.evaluation.crossvalidation import figures, make_folds
 from tests.support import run
 
 TRIALS = [

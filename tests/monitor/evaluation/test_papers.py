@@ -10,7 +10,7 @@ from monitor import InputError, read_recording
 from monitor.evaluation.papers import PAPERS, liang2019
 from monitor.evaluation.papers import study as study_module
 from monitor.sources.datasets import open_data
-from monitor.sources.datasets.array_pickle import read_arrays
+from monitor.sources.datasets.deap import read_arrays
 from tests import datasets
 from tests.support import run
 

@@ -11,9 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from core.models.comparisons.periodogram import HERTZ
 from core.progress import silent
 from monitor.evaluation.papers import eegfusenet, icon, lan2017, li2020, liang2019
-from monitor.evaluation.papers.classifying import classify, majority, nearest_neighbours, predict
-from monitor.evaluation.papers.handcrafted import ENTROPY, POWER, TIME_DOMAIN, traditional_features
-from monitor.evaluation.papers.study import Segmented, Study
+from monitor.evaluation.papers.eegfusenet import ENTROPY, POWER, TIME_DOMAIN, traditional_features
+from monitor.evaluation.papers.study import Segmented, Study, classify, majority, nearest_neighbours, predict
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
 

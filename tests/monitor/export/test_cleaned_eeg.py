@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import butter, correlate, find_peaks, sosfiltfilt
 
 import monitor
-from core.signal.spatial import Cleaner
+from core.signal.cleaning import Cleaner
 from core.signal.windowing import Windower
 from tests.support import run
 

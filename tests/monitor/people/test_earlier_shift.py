@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 from core.live.items import Samples, Trouble
-from monitor.people.earlier_shift import EarlierShift
+from monitor.people.past_sessions import EarlierShift
 from monitor.session.plan import Plan
 from monitor.session.running import Session
 from tests.support import PERSON, eeg, wait_for

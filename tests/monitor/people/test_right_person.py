@@ -15,8 +15,7 @@ from monitor.session.running import Session
 from monitor.sources.live.claims import is_in_use
 from monitor.sources.live.headset import Headset
 from monitor.sources.simulator import Simulation
-from monitor.storage.home import new_session
-from monitor.storage.person_file import Details, load_details, save_details
+from monitor.storage.home import Details, load_details, new_session, save_details
 from tests.support import NEUTRAL, PERSON, Sender, Watcher, eeg, run, wait_for
 
 

@@ -9,7 +9,7 @@ from unittest import mock
 
 import pytest
 
-from core.live import technical as alert_names
+from core.live import events as alert_names
 from core.live.events import NOW, Alert, Estimate, Gap, Notice, Resting, Tick
 from core.live.items import Acknowledge, Layout, Samples, Trouble, UseRules
 from monitor import read_recording
@@ -17,11 +17,10 @@ from monitor.cli import relay
 from monitor.export.report import make_report
 from monitor.session import supervisor
 from monitor.session.actions import ClinicianActions
-from monitor.session.awake import keep_awake
 from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Session
-from monitor.session.supervisor import EstimateFlow
+from monitor.session.supervisor import EstimateFlow, keep_awake
 from monitor.sources.live import elapsed
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay

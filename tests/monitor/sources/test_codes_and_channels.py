@@ -8,13 +8,12 @@ import pytest
 
 from core.live.events import Marker
 from core.live.items import Layout, Position
+from core.signal.cleaning import eye_components
 from core.signal.montage import site
-from core.signal.ocular import eye_components
-from monitor.export.bids import _subject
+from monitor.export.raw_eeg import _subject
 from monitor.sources.intake.markers import MarkerTexts
 from monitor.sources.intake.samples import Intake
-from monitor.sources.live.headset import Headset
-from monitor.sources.live.package_counter import PackageCounter
+from monitor.sources.live.headset import Headset, PackageCounter
 from tests.support import RATE, eeg, run
 
 

@@ -16,10 +16,9 @@ from core.live.rules import BUILT_IN
 from monitor import InputError, read_recording
 from monitor.storage import session_writer
 from monitor.storage.files import replacing
-from monitor.storage.session_database import SessionDatabase
 from monitor.storage.session_format import About
 from monitor.storage.session_reader import StoredSession
-from monitor.storage.session_writer import SessionWriter
+from monitor.storage.session_writer import SessionDatabase, SessionWriter
 from monitor.storage.signal_file import write_signal
 from tests.support import CHANNELS, RATE, eeg, run, wait_for
 

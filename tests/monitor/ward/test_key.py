@@ -18,12 +18,11 @@ from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
-from monitor.storage.key_file import load_key
+from monitor.storage.home import load_key
 from monitor.storage.session_reader import StoredSession
-from monitor.ward.conversation import BedEnd, Response, WardEnd
+from monitor.ward.conversation import BedEnd, Opener, Response, Sealer, WardEnd
 from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
-from monitor.ward.sealing import Opener, Sealer
 from tests.gui.driving import dialog_of, look, press
 from tests.monitor.ward.hosts import two_hosts
 from tests.support import DISTRESS, eeg, run, wait_for, write_fif
@@ -217,7 +216,7 @@ def test_a_ward_says_that_there_are_beds_which_it_cannot_show():
 
 
 def test_a_log_that_cannot_be_written_is_said_and_caught_up_with():
-    from monitor.ward.log import WardLog
+    from monitor.ward.listener import WardLog
 
     Path("log").write_text("in the way")
     log = WardLog(Path("log"))

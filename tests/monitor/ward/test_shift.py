@@ -19,7 +19,7 @@ from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Session
 from monitor.sources.simulator import Simulation
-from monitor.storage.key_file import choose_key_file, chosen_key_file
+from monitor.storage.home import choose_key_file, chosen_key_file
 from monitor.ward import publisher, text_streams
 from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher

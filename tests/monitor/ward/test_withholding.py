@@ -14,8 +14,7 @@ from core.live.outlook import Outlook
 from core.status.history import VALUE
 from core.status.ward import BedStatus, Ward
 from gui.pages.ward import WardView
-from gui.panels.bed_detail import BedDetail
-from gui.panels.bed_tile import dimension_words
+from gui.panels.beds import BedDetail, dimension_words
 from gui.theme import application
 from monitor.cli.terminal import print_ward
 from monitor.ward.listener import WardListener

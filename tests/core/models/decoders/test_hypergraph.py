@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
 
-from core.models.clustering import closest, k_means
-from core.models.comparisons.partition import GraphPartition, Partition
-from core.models.comparisons.voting import balanced_votes
+from core.models.comparisons.clusters import GraphPartition, Partition, balanced_votes
 from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
 from core.models.decoders.placement import Placer, stacked
 from core.models.decoders.propagation import ALPHA, JointDecoder, Propagation
 from core.models.decoders.ridge import RIDGE, RidgeFits
 from core.models.encoded_trials import EncodedTrials
-from core.models.neighbours import nearest
+from core.models.geometry import closest, k_means, nearest
 
 
 def trials(separation, n_trials=12, size=20, width=6, seed=0, drift=0.3):

@@ -7,12 +7,11 @@ import pywt
 from scipy import optimize, signal, stats
 from sklearn.decomposition import KernelPCA
 
-from core.models.encoders import ENCODERS, Context, udfs
-from core.models.encoders.iaf import Iaf, Reduction
+from core.models.encoders import ENCODERS, Context
+from core.models.encoders import iaf as iaf_encoder
+from core.models.encoders.iaf import Iaf, KernelPca, Reduction, local_scatter, rank_features
 from core.models.encoders.iaf_features import BANDS, NAMES, alpha_frequency, band_edges, iaf_features
-from core.models.encoders.kernel_pca import KernelPca
-from core.models.encoders.udfs import local_scatter, rank_features
-from core.signal.fractal import fractal_dimension
+from core.signal.spectrum import fractal_dimension
 
 TIME = np.arange(512) / 128
 NOISE = np.random.default_rng(0).normal(3, 10, size=(2, 3, 256))
@@ -147,6 +146,9 @@ def test_udfs_ranks_as_the_minimum_of_its_objective_does():
         return unit @ scatter @ unit + gamma * abs(unit).sum()
 
     best = optimize.minimize(objective, np.linalg.eigh(scatter)[1][:, 0], method="Nelder-Mead", tol=1e-9).x
-    with mock.patch.multiple(udfs, _CLUSTERS=1, _GAMMA=gamma), mock.patch("numpy.argsort", wraps=np.argsort) as ranked:
+    with (
+        mock.patch.multiple(iaf_encoder, _CLUSTERS=1, _GAMMA=gamma),
+        mock.patch("numpy.argsort", wraps=np.argsort) as ranked,
+    ):
         rank_features(features)
     np.testing.assert_allclose(-ranked.call_args.args[0], abs(best) / np.linalg.norm(best), atol=1e-3)

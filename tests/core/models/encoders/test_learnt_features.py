@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.models.comparisons.latent import Latent, Pca
-from core.models.comparisons.lstm import Lstm
+from core.models.comparisons.latent import Latent, Lstm, Pca
 from core.models.comparisons.periodogram import HERTZ, Periodogram
 from core.models.encoders import Context
 

@@ -9,9 +9,9 @@ import pytest
 from core.models.encoders import Context
 from core.models.encoders.fusenet import FuseNetEncoder, upsample
 from core.models.networks import loop
-from core.signal.bandpass import BandPass
+from core.signal.cleaning import mapping_onto
+from core.signal.filters import BandPass
 from core.signal.montage import CAPS, positions
-from core.signal.spatial import mapping_onto
 from monitor.storage.weights_file import shipped_weights
 
 CAP = CAPS["biosemi16"]

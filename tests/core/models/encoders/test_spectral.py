@@ -5,9 +5,7 @@ from scipy.linalg import eigvalsh
 from core.errors import InputError
 from core.models.encoders import ENCODERS, Context
 from core.models.encoders.bandpower import differential_entropy
-from core.models.encoders.covariance import band_covariances
-from core.models.encoders.logarithm import logarithm
-from core.models.encoders.tangent import SHRINKAGE
+from core.models.encoders.covariance import SHRINKAGE, band_covariances, logarithm
 from core.models.encoding import Encoding
 from core.signal.spectrum import cosines
 

@@ -7,7 +7,7 @@ import torch
 
 from core.models.encoders import Context
 from core.models.encoders import fusenet as encoder
-from core.models.encoders.fusenet_inference import Inference
+from core.models.encoders.fusenet import Inference
 from core.models.networks import loop
 from core.models.networks.folding import Segments
 from core.models.networks.fusenet import EEGFuseNet

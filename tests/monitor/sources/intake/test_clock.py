@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from core.live.events import Gap
 from core.live.items import Samples, Trouble
-from monitor.sources.intake.clock import Clock
+from monitor.sources.intake.samples import Clock
 
 RATE = 250
 INDEX = np.arange(12 * RATE)

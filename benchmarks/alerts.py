@@ -20,10 +20,10 @@ from scipy.stats import chi2
 from benchmarks.planting import PLANTED, Borrowed, Feeling, Rhythms
 from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, raised, runs_left_out
 from core.calibration.fitting import calibrate
+from core.live.alerts import AlertLog
 from core.live.events import BASELINE_IN_DOUBT, ELECTRODES_LOST, UNLIKE_PROFILE, Alert, Estimate, Setup
 from core.live.rules import BUILT_IN, Rule
 from core.models.settings import Settings
-from core.status.history import History
 from monitor.session.plan import Plan
 from monitor.sources.recording import open_recording
 from monitor.storage.weights_file import encoder_context
@@ -146,10 +146,9 @@ def day_outcome(first_day, next_day, shape, strength, seed):
         monitored(person.excerpt(0, seconds, feelings), plan)
         for feelings in ([], episodes, [Feeling(first_onset, seconds, (8, 2))])
     )
-    history = History()
-    history.add(event for event in lasting if isinstance(event, Alert) and event.rule == "distress")
+    log = AlertLog.of(event for event in lasting if isinstance(event, Alert) and event.rule == "distress")
     counted_from = first_onset + EPISODE_SECONDS
-    alerted = sum(max(0, each.end_or(seconds) - max(counted_from, each.alert.time)) for each in history.episodes)
+    alerted = sum(max(0, each.end_or(seconds) - max(counted_from, each.alert.time)) for each in log.episodes)
     return {
         "caught": are_caught(troubled, onsets),
         "promised": [setup_of(calm, BASELINE_SECONDS + 5).plans[0].detection] * len(onsets),

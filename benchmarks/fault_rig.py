@@ -27,7 +27,7 @@ from core.live.events import (
 )
 from core.status.board import StatusBoard
 from core.status.ward import SILENT
-from monitor.cli.relay import Relay
+from monitor.cli.watching import run_shown
 from monitor.session.plan import Plan
 from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
@@ -92,14 +92,13 @@ class Rig(ExitStack):
         self.raised = set()  # the names of all technical alerts that the bed has raised
         self.is_console_held = False
         self.session.listeners.append(self._listen)
-        relay = Relay(self.session, lambda _: self.is_console_held and self.released.wait())
         if not is_supervised:
-            self.patch(self.session.supervisor, "_report")
+            self.patch(self.session.supervisor, "_ask")
         self.ward = WardListener(key)
         self.ward.listen_to_network()
-        analysis = threading.Thread(target=self.session.run, daemon=True)
-        analysis.start()
-        for step in (self.ward.close, relay.close, analysis.join, self.session.stop, self.released.set):
+        console = threading.Thread(target=run_shown, args=(self.session, self._print), daemon=True)
+        console.start()
+        for step in (self.ward.close, console.join, self.session.stop, self.released.set):
             self.callback(step)
 
     def open_headset(self, source_id, signal, channels=None):
@@ -123,6 +122,10 @@ class Rig(ExitStack):
             time.sleep(min(0.1, left))
             self.ward.update()
 
+    def _print(self, _events):
+        if self.is_console_held:
+            self.released.wait()
+
     def _listen(self, events):
         for event in events:
             self.board.update(event)
@@ -133,8 +136,10 @@ class Rig(ExitStack):
 
     def alerts(self):
         """The names of the technical alerts that are up at the bed, and of those that are up on the ward."""
-        on_ward = [alert for bed in self.ward.ward.beds.values() for alert in bed.alerts]
-        return [{alert.rule for alert in each if alert.kind == "technical"} for each in (self.board.alerts, on_ward)]
+        on_ward = [alert for bed in self.ward.ward.beds.values() for alert in bed.log.active]
+        return [
+            {alert.rule for alert in each if alert.kind == "technical"} for each in (self.board.log.active, on_ward)
+        ]
 
     def is_of_stranger(self):
         """Whether the latest estimates are the contented person's."""
@@ -145,7 +150,7 @@ class Rig(ExitStack):
         """Whether estimates of the last 3 s were made, and are on the ward and on the disk."""
         now = time.monotonic()
         is_fresh = bool(self.usable) and now - self.usable[-1][0] < 3
-        is_on_ward = any(not bed.silence for bed in self.ward.ward.beds.values())
+        is_on_ward = any(not bed.is_silent for bed in self.ward.ward.beds.values())
         if not (is_fresh and is_on_ward):
             return False
         due = max((estimate.time for arrival, estimate in self.usable if arrival < now - 1.5), default=0)
@@ -244,19 +249,19 @@ def never_answers(rig):
 
 
 def raises_once(rig):
-    rig.session.request(lambda: 1 / 0)
+    rig.session.recall(0, lambda _: 1 / 0)
 
 
 def raises_always(rig):
-    rig.patch(rig.session.pipeline.estimator, "estimate", lambda: 1 / 0)
+    rig.patch(rig.session.router.pipeline.estimator, "estimate", lambda: 1 / 0)
 
 
 def hangs(rig):
-    rig.session.request(rig.released.wait)
+    rig.session.recall(0, lambda _: rig.released.wait())
 
 
 def gives_nothing(rig):
-    rig.patch(rig.session.pipeline.estimator, "estimate", list)
+    rig.patch(rig.session.router.pipeline.estimator, "estimate", list)
 
 
 def is_held(rig):

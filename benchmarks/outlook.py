@@ -16,13 +16,13 @@ import numpy as np
 from benchmarks.alerts import CALIBRATION_SECONDS, GRACE_SECONDS, LONGEST_DAY_SECONDS, calibrated, day_pairs, garwood
 from benchmarks.planting import Borrowed, Feeling, Rhythms
 from benchmarks.real import BASELINE_SECONDS, each, folder, monitored
-from core.calibration.evidence import level_scales
+from core.calibration.evidence import projection_scales
 from core.live import outlook_table
+from core.live.detection import alert_times
 from core.live.events import Estimate
 from core.live.outlook import EPISODE_BEYOND_PERSIST, MEASURED_SECONDS, MEASURED_SIZES, NOISE_EDGES, RuleShape
 from core.live.plans import plan_on_emotion, relative_noise
 from core.live.rules import BUILT_IN, Rule
-from core.live.watch import alert_times
 from monitor.session.plan import Plan
 
 PLANTINGS = (Borrowed, 1.0), (Borrowed, 0.6), (Rhythms, 0.11)
@@ -80,7 +80,7 @@ def runs_of(person, profile, recording, start, stop, baseline):
         [event for event in monitored(person.excerpt(start, stop, feelings), plan) if isinstance(event, Estimate)]
         for feelings in ([], episodes)
     )
-    scales = level_scales(profile)
+    scales = projection_scales(profile)
     runs = {}
     for shape in SHAPES:
         if onsets and (rule_plan := planned(shape, profile, scales)):

@@ -18,10 +18,10 @@ from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import alone, peak_megabytes, race, resident_megabytes, seconds, versus
 from core.calibration.additions import add_trials, join_trials
 from core.calibration.profile import Trial
-from core.live.pipeline import Pipeline
-from core.models.decoders.hypergraph import Laplacian
-from core.models.decoders.placement import Placer, stacked
-from core.models.decoders.propagation import ALPHA
+from core.live.items import Samples, UseProfile
+from core.live.pipeline import Analysis
+from core.live.router import Router
+from core.models.decoders.hypergraph import ALPHA, Laplacian, Placer, stacked
 from core.models.encoders import iaf_features as features
 from core.models.settings import Settings
 from core.signal.windowing import HOP_SECONDS
@@ -68,15 +68,26 @@ def placement():
         return versus(*race(rebuild, lambda: placer.place(stacked(new)), 9, (1, 300))) | {"vertices": len(trial)}
 
 
+class Monitored:
+    """A router that has been told of the signal, and is pushed (n_columns, n_samples) arrays."""
+
+    def __init__(self, profile, layout=PERSON.layout):
+        self.router = Router(Analysis(profile))
+        self.router.take(layout)
+
+    def push(self, columns):
+        return self.router.take(Samples(columns.T))
+
+
 def rating():
     """From a rating to the first estimate under it. The ratio is the second allowed over the time taken."""
     profile, signal = profile_of(), simulated(PERSON, 31).T.astype(float)
-    monitor = Pipeline(profile, PERSON.channels, PERSON.rate)
+    monitor = Monitored(profile)
     monitor.push(signal[:, : 30 * PERSON.rate])
-    added = [(Trial("now", dict.fromkeys(profile.models, 7)), monitor.estimator.recent(0))]
+    added = [(Trial("now", dict.fromkeys(profile.models, 7)), monitor.router.pipeline.recall(0).vectors)]
 
     def rate():
-        monitor.configure(profile=join_trials(profile, added))
+        monitor.router.take(UseProfile(join_trials(profile, added)))
         monitor.push(signal[:, 30 * PERSON.rate :])
 
     with threadpool_limits(1):
@@ -110,7 +121,7 @@ def pipeline():
         estimators = Estimators(windows, np.random.default_rng(0).integers(2, size=(len(windows), 4)))
         rounds = [
             [cpu_a_hop(push) for push in (peer(estimators), peer(ByHand(estimators)), ours.push)]
-            for ours in (Pipeline(profile, PERSON.channels, PERSON.rate) for _ in range(15))
+            for ours in (Monitored(profile) for _ in range(15))
         ]
     theirs, by_hand, ours = np.median(rounds, axis=0)
     return versus(theirs, ours) | {"by_hand_ratio": by_hand / ours, "our_cores": ours / HOP_SECONDS}
@@ -123,10 +134,10 @@ def heart():
     hops = np.split(columns, columns.shape[1] // round(HOP_SECONDS * person.rate), axis=1)
 
     def cpu_a_hop(has_heart):
-        monitor = Pipeline(None, person.channels, person.rate, has_heart=has_heart)
+        monitor = Monitored(None, person.layout if has_heart else replace(person.layout, heart=None))
         start = time.thread_time()
         for hop in hops:
-            monitor.push(hop[:-1], hop[-1])
+            monitor.push(hop)
         return (time.thread_time() - start) / len(hops)
 
     with threadpool_limits(1):
@@ -140,14 +151,14 @@ def hours():
     The two are timed in turns, since a shared machine's speed changes from one minute to the next.
     """
     profile, signal = profile_of(), simulated(PERSON, 600).T.astype(float)
-    old = Pipeline(profile, PERSON.channels, PERSON.rate)
+    old = Monitored(profile)
     memory = []
     with threadpool_limits(1):
         for _ in range(8):
             for _ in range(6):
                 old.push(signal)
             memory.append(resident_megabytes())
-        new = Pipeline(profile, PERSON.channels, PERSON.rate)
+        new = Monitored(profile)
         late, early = race(lambda: old.push(signal), lambda: new.push(signal), 5)
     return {"ratio": late / early, "memory_ratio": memory[-1] / memory[0], "hop_ms": 1e3 * late * HOP_SECONDS / 600}
 

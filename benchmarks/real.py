@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from core.calibration.fitting import calibrate
 from core.calibration.profile import Profile
 from core.live.events import Alert, Estimate
-from core.models.decoders.propagation import JointDecoder
+from core.models.decoders.hypergraph import JointDecoder
 from core.models.settings import Settings
 from monitor.calibration.trials import load_trials
 from monitor.session.running import Session
@@ -80,8 +80,8 @@ def _projection_alone(decoder, coordinates, read=JointDecoder.read):
 def fitted(rows, settings=None):
     """The profile that `calibrate` makes of these rows."""
     settings = settings or Settings()
-    material = load_trials(rows, settings.window, Overrides())
-    return calibrate(material.stretches, settings, encoder_context(material.channels))
+    trial_set = load_trials(rows, settings.window, Overrides())
+    return calibrate(trial_set.stretches, settings, encoder_context(trial_set.channels))
 
 
 def monitored(source, plan):

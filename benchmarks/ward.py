@@ -54,7 +54,7 @@ def ward():
                 go.set()
                 end[0] = time.monotonic() + ALERTS_EACH * SECONDS_EACH
             for bed in (tile.bed for tile in self.tiles):
-                silent.update([bed.label] if bed.silence else [])
+                silent.update([bed.label] if bed.is_silent else [])
                 for alert in bed.status.alerts:
                     shown.setdefault(
                         int(bed.label.split()[1]) * ALERTS_EACH + int(alert.rule.split()[1]), time.monotonic()

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from core.live.events import Estimate, Trace
-from core.live.items import Samples
-from core.live.pipeline import Pipeline
+from core.live.events import Estimate, Setup, Trace
+from core.live.pipeline import Analysis
+from core.live.router import Router
 from core.models.settings import Settings
 from monitor.demo.participant import calibrate_participant, story
 from monitor.sources.simulator import Participant, Simulation
@@ -19,10 +19,9 @@ MOMENT = 40  # seconds into the demo's story, when arousal is high
 def monitored():
     """The calibration windows of arousal, and the events of the demo's story."""
     person = Participant(bursts_per_minute=0)
-    pipeline = Pipeline(calibrate_participant(person, Settings()), person.channels, person.rate, traces=True)
-    items = Simulation(person, story, 110, take=1).items()
-    events = [event for item in items if isinstance(item, Samples) for event in pipeline.push(item.values.T)]
-    return pipeline.setup().charts["arousal"], events
+    router = Router(Analysis(calibrate_participant(person, Settings())), traces=True)
+    events = [event for item in Simulation(person, story, 110, take=1).items() for event in router.take(item)]
+    return next(event for event in events if isinstance(event, Setup)).charts["arousal"], events
 
 
 def draw_window(axes, events):

@@ -5,11 +5,12 @@ from typing import Protocol
 
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
+from core.live.alerts import Episode
 from core.live.events import Alert, Estimate, Event, Notice, Trace
 from core.live.plans import RulePlan
 from core.live.rules import Rule
 from core.status.coverage import Coverage, Handover, WatchLog
-from core.status.history import Episode, History
+from core.status.history import History
 from core.status.ward import Changes, Ward
 from core.status.wording import DayClock
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from monitor.api.recordings import analyse, read_recording
     from monitor.storage.profile_file import load_profile, save_profile
 
+__version__ = "0.4.0"
 __all__ = [
     "Alert",
     "Encoder",

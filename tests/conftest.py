@@ -48,6 +48,7 @@ def _in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.delenv("EMOTION_MONITOR_HOME", raising=False)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("settings")))
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("logs")))
     monkeypatch.setattr("monitor.storage.home._window_folder", None)
     if handover := sys.modules.get("gui.panels.handover"):
         monkeypatch.setattr(handover, "_operator", "")

@@ -15,8 +15,10 @@ import mne
 import numpy as np
 import pylsl
 
-from core.live.events import Alert, Estimate
-from core.live.items import Samples
+from core.live.events import Alert, Estimate, Setup
+from core.live.items import Layout, Samples
+from core.live.pipeline import Analysis
+from core.live.router import Router
 from core.live.rules import BUILT_IN
 from core.signal.montage import CAPS
 from monitor.cli import main
@@ -68,6 +70,32 @@ def write_study(folder, person=PERSON):
     rows = [f"study_raw.fif,{8 * index},8,{arousal},{valence}" for index, (arousal, valence) in enumerate(STUDY)]
     (folder / "trials.csv").write_text("\n".join(["file,onset,duration,arousal,valence", *rows, ""]))
     return folder / "trials.csv"
+
+
+def layout_of(channels=CHANNELS, rate=RATE, has_heart=False):
+    """Columns that are these channels in microvolts, and then any heart lead."""
+    count = len(channels)
+    labels = (*channels, "ECG") if has_heart else tuple(channels)
+    return Layout(
+        "test", rate, labels, tuple(range(count)), tuple(channels), (1.0,) * count, heart=count if has_heart else None
+    )
+
+
+class Bedside(Router):
+    """A router that has been told of its signal, and can be pushed (n_channels, n_samples) arrays."""
+
+    def __init__(self, profile, channels=CHANNELS, rate=RATE, *, traces=False, has_heart=False, **analysis):
+        super().__init__(Analysis(profile, **analysis), traces)
+        self.setup = None
+        self.take(layout_of(channels, rate, has_heart))
+
+    def take(self, item):
+        events = super().take(item)
+        self.setup = next((event for event in reversed(events) if isinstance(event, Setup)), self.setup)
+        return events
+
+    def push(self, signal, lead=None):
+        return self.take(Samples(signal.T if lead is None else np.vstack([signal, lead]).T))
 
 
 def estimates(events):

@@ -1,50 +1,53 @@
-"""What a dimension's readings say about a person's state, and how much they stray.
+"""What a profile's trials say of its dimensions: how projections follow the ratings, and what calls for a warning.
 
-A level is a window's place along a decoder's direction. On trials left out it is a straight line in the rating, plus
-two kinds of error. Noise differs from window to window, and averaging removes it. Drift is slow, looks just like a
-state, and stays. Both are given here in rating points, with 0 for a rating of 5.
-
-The value on screen is the decoder's reading of the level, which is drawn toward the middle and levels off. A scale's
-`response` says what it averages in each state, so that a mean of the values on screen can be put in points too.
+On trials left out, a window's projection is a straight line in the rating, plus two kinds of error. Noise differs from
+window to window, and averaging removes it. Drift is slow, looks just like a state, and stays. A few minutes of trials
+cannot tell it from the error of the ratings themselves, so its size is mostly assumed.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtr
 
-from core.arrays import Bools, Floats, Ints, centred_within
-from core.calibration.dimension_model import DimensionModel
+from core.arrays import Bools, Floats, Ints, centred_within, numbered
 from core.calibration.profile import Profile, sitting_numbers
+from core.calibration.scales import DimensionModel
+from core.calibration.validation import LEVEL
 from core.dimensions import MIDDLE
+from core.errors import listed
 from core.models.encoded_trials import trial_means
+from core.models.encoders.heart import Heart
 
 ONE_SIGNAL = 0.85  # correlation of two dimensions' ratings, from which their decoders learn the same thing
-POINTS = np.linspace(-4.5, 4.5, 37)  # the states at which a response is known
+FELT_RATINGS = MIDDLE + np.linspace(-4.5, 4.5, 37)  # at which a response is known
 _NORMAL_QUANTILES = ndtri((np.arange(32) + 0.5) / 32)
 _RATING_ERROR = 0.7  # points by which a rating misses what was felt. That error is no drift of the EEG.
 _LEAST_DRIFT_SHARE = 0.3  # of the trials' error, that is taken to be drift whatever else explains it
 _FEWEST_TRIALS = 4
 _REST_SDS = 2.0  # rest this many standard deviations from neutral is not neutral
 
+_FEWEST_WITH_MUSCLE = 6
+
 
 @dataclass(frozen=True)
-class LevelScale:
-    """How one dimension's levels follow the rating. All but the first two fields are in rating points from neutral."""
+class ProjectionScale:
+    """How one dimension's projections follow the rating. `rest`, `noise` and `drift` are in rating points."""
 
-    neutral: float  # the level at a rating of 5
+    neutral: float  # the projection at a rating of 5
     per_point: float  # its rise for a rating point
-    rest: float  # where rest lies; 0 unless it is clearly elsewhere
+    rest: float  # how far from 5 rest lies; 0 unless it is clearly elsewhere
     noise: float  # standard deviation of a single window about its trial's mean
     drift: float  # standard deviation of the slow error
-    response: Floats  # the mean value on screen in each of the states POINTS; it rises
+    response: Floats  # the mean rating on screen, which is drawn toward the middle, for each of FELT_RATINGS
 
-    def points(self, value: float) -> float:
-        """The state, in points from neutral, in which the values on screen have this mean."""
-        return float(np.interp(value, self.response, POINTS))
+    def felt(self, shown: float) -> float:
+        """The rating that a person feels while the ratings on screen have this mean."""
+        return float(np.interp(shown, self.response, FELT_RATINGS))
 
 
-def level_scales(profile: Profile) -> dict[str, LevelScale]:
+def projection_scales(profile: Profile) -> dict[str, ProjectionScale]:
     """Measure the scales of a profile's validated dimensions, on trials left out."""
     validated = [name for name, verdict in profile.verdicts.items() if verdict.validated]
     return {name: scale for name in validated if (scale := _fit_scale(profile, name, profile.models[name]))}
@@ -74,22 +77,22 @@ def rating_pattern(profile: Profile, name: str) -> Floats:
     return np.asarray(contrasts @ trial_means(profile.vectors[in_rated], trial) / (contrasts @ contrasts))
 
 
-def _fit_scale(profile: Profile, name: str, model: DimensionModel) -> LevelScale | None:
-    """Fit one dimension's scale. None if it has no held-out levels that rise."""
-    levels = model.unseen_levels
-    if levels is None or model.decoder is None:
+def _fit_scale(profile: Profile, name: str, model: DimensionModel) -> ProjectionScale | None:
+    """Fit one dimension's scale. None if it has no held-out projections that rise."""
+    projections = model.unseen_projections
+    if projections is None or model.decoder is None:
         return None
     _, trial, ratings = rated_windows(profile, name)
     felt = ratings - MIDDLE
-    mean_levels = trial_means(levels, trial)
+    mean_projections = trial_means(projections, trial)
     sitting = sitting_numbers([each for each in profile.trials if name in each.ratings])
     contrasts = centred_within(felt, sitting)
-    per_point = contrasts @ mean_levels / (contrasts @ contrasts)
+    per_point = contrasts @ mean_projections / (contrasts @ contrasts)
     if per_point <= 0:
         return None
-    neutral = mean_levels.mean() - per_point * felt.mean()
+    neutral = mean_projections.mean() - per_point * felt.mean()
 
-    window_errors = (levels - neutral) / per_point - felt[trial]
+    window_errors = (projections - neutral) / per_point - felt[trial]
     trial_errors = trial_means(window_errors, trial)
     noise = max(float((window_errors - trial_errors[trial]).std()), 1e-3)
     # Calibration windows overlap by half, so two of them are one independent look.
@@ -102,7 +105,7 @@ def _fit_scale(profile: Profile, name: str, model: DimensionModel) -> LevelScale
         return max(float(np.sqrt(slow + variance / len(felt))), 1e-3)
 
     # A baseline puts rest at the zero vector.
-    at_zero = model.decoder.decode(np.zeros((1, profile.vectors.shape[1]), np.float32)).levels
+    at_zero = model.decoder.decode(np.zeros((1, profile.vectors.shape[1]), np.float32)).projections
     rest = float((at_zero[0] - neutral) / per_point)
     if profile.is_cross_person:
         # Nothing is known of a new person but their rest, and the trials left out were new people too.
@@ -115,13 +118,108 @@ def _fit_scale(profile: Profile, name: str, model: DimensionModel) -> LevelScale
             rest *= max(0.0, 1 - _REST_SDS**2 * rest_variance / max(rest**2, 1e-12))
 
     response = _response(model, neutral, per_point, noise)
-    return LevelScale(float(neutral), float(per_point), rest, noise, drift, response)
+    return ProjectionScale(float(neutral), float(per_point), rest, noise, drift, response)
 
 
 def _response(model: DimensionModel, neutral: float, per_point: float, noise: float) -> Floats:
-    """The mean value on screen in each of the states POINTS: the decoder's response, blurred by the noise."""
-    levels, leanings = model.response
-    noisy_points = POINTS[:, None] + noise * _NORMAL_QUANTILES
-    mean_leanings = np.interp(neutral + per_point * noisy_points, levels, leanings).mean(axis=1)
-    values = np.array([model.value(leaning) for leaning in mean_leanings.tolist()])
-    return np.asarray(values + 1e-6 * POINTS)  # so that it can be inverted where it is flat
+    """The mean rating on screen for each of FELT_RATINGS: the decoder's response, blurred by the noise."""
+    projections, scores = model.response
+    from_middle = FELT_RATINGS - MIDDLE
+    noisy = neutral + per_point * (from_middle[:, None] + noise * _NORMAL_QUANTILES)
+    mean_scores = np.interp(noisy, projections, scores).mean(axis=1)
+    shown = np.array([model.rating(score) for score in mean_scores.tolist()])
+    return np.asarray(shown + 1e-6 * from_middle)  # so that it can be inverted where it is flat
+
+
+def cautions(profile: Profile) -> list[str]:
+    """Say where drift or muscle could pass as emotion, and which dimensions are one signal."""
+    warnings = []
+    if ordered := [name for name, model in profile.models.items() if model.verdict.follows_order]:
+        warnings.append(
+            f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. "
+            "Mix the order."
+        )
+    if one_sided := [name for name in profile.models if _has_one_sided_sitting(profile, name)]:
+        warnings.append(
+            f"A sitting has only low or only high ratings of {listed(one_sided)}. Trials are compared only within "
+            "their sitting, so those add little. Record both sides each time."
+        )
+    validated = [name for name, model in profile.models.items() if model.verdict.validated]
+    for first, second in combinations(validated, 2):
+        correlation = rating_correlation(profile, first, second)
+        if abs(correlation) >= ONE_SIGNAL:
+            warnings.append(
+                f"{first.capitalize()} and {second} were rated so {'alike' if correlation > 0 else 'oppositely'} "
+                f"(r = {correlation:.2f}) that they are one signal. Add trials in which they part."
+            )
+    if muscular := [name for name in validated if _is_muscle(profile, name)]:
+        warnings.append(
+            f"Muscle alone explains {listed(muscular)}: the person's tension followed those ratings, and the decoder "
+            "adds nothing to it. Tensing the jaw or neck for any reason may read as that feeling."
+        )
+    if validated and profile.extractor.uses_heart:
+        warnings.append(_heart_warning(profile, validated))
+    return warnings
+
+
+def _heart_warning(profile: Profile, names: list[str]) -> str:
+    """Say how much of each dimension rests on the heart rate, and what happens without it."""
+    encoding = profile.extractor.encoding
+    index = next(index for index, encoder in enumerate(encoding.encoders) if isinstance(encoder, Heart))
+    without_heart = profile.vectors.copy()
+    without_heart[:, sum(encoding.widths[:index])] = 0
+    whole, partial = profile.decode(profile.vectors), profile.decode(without_heart)
+    shares = []
+    for name in names:
+        in_rated, trial, ratings = rated_windows(profile, name)
+        rises = [
+            np.cov(trial_means(each[name].projections[in_rated], trial), ratings)[0, 1] for each in (whole, partial)
+        ]
+        shares.append(f"{name} {np.clip(1 - rises[1] / max(rises[0], 1e-12), 0, 1):.0%}")
+    return (
+        f"Part of each estimate rests on the heart rate: {', '.join(shares)}. Effort or movement can then read as "
+        "emotion. Without the lead the heart is taken to be at rest, so alerts catch less, and an alert says so."
+    )
+
+
+def _has_one_sided_sitting(profile: Profile, name: str) -> bool:
+    trials = [trial for trial in profile.trials if name in trial.ratings]
+    sitting = sitting_numbers(trials)
+    share_high = np.bincount(sitting, [trial.ratings[name] >= MIDDLE for trial in trials]) / np.bincount(sitting)
+    return len(share_high) > 1 and bool(np.isin(share_high, (0, 1)).any())
+
+
+def _is_muscle(profile: Profile, name: str) -> bool:
+    """Whether the trials' muscle follows the ratings, and the held-out projections say nothing beyond it."""
+    projections = profile.models[name].unseen_projections
+    if projections is None:
+        return False
+    _, trial_of_window, ratings = rated_windows(profile, name)
+    trials = [trial for trial in profile.trials if name in trial.ratings]
+    muscle = np.array([np.nan if trial.muscle is None else trial.muscle for trial in trials])
+    sittings = numbered([(trial.subject, trial.sitting) for trial in trials])
+    is_known = ~np.isnan(muscle)
+    if is_known.sum() < _FEWEST_WITH_MUSCLE:
+        return False
+
+    # People and sittings differ in all three, so each sitting's own mean is taken out.
+    offsets = (sittings[is_known, None] == np.unique(sittings[is_known])).astype(float)
+    ratings = ratings[is_known]
+    muscle = muscle[is_known]
+    mean_projections = trial_means(projections, trial_of_window)[is_known]
+    follows = min(_partial_p(muscle, ratings, offsets), _partial_p(-muscle, ratings, offsets)) <= LEVEL / 2
+    adds = _partial_p(mean_projections, ratings, np.column_stack([offsets, muscle])) <= LEVEL
+    return follows and not adds
+
+
+def _partial_p(values: Floats, ratings: Floats, known: Floats) -> float:
+    """The one-sided p-value that values rise with the ratings, beyond what the (n_trials, n) `known` explain."""
+    both = np.column_stack([values, ratings])
+    left, right = (both - known @ np.linalg.lstsq(known, both)[0]).T
+    degrees_of_freedom = len(values) - known.shape[1] - 1
+    sizes = np.linalg.norm(left) * np.linalg.norm(right)
+    if degrees_of_freedom < 1 or sizes < 1e-12:
+        return 1.0
+    correlation = float(np.clip(left @ right / sizes, -0.999999, 0.999999))
+    t = correlation * np.sqrt(degrees_of_freedom / (1 - correlation**2))
+    return float(stdtr(degrees_of_freedom, -t))

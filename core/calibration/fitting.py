@@ -11,18 +11,17 @@ from typing import TypeAlias
 import numpy as np
 
 from core.arrays import Floats, numbered
-from core.calibration.cautions import cautions
-from core.calibration.dimension_model import DimensionModel
+from core.calibration.evidence import cautions
 from core.calibration.profile import FeatureExtractor, Profile, Trial, sitting_numbers
 from core.calibration.recognition import Cohort, Novelty, Signature
+from core.calibration.scales import DimensionModel
 from core.calibration.validation import Verdict, hold_out, judge
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
-from core.models.decoders.propagation import Propagation
+from core.models.decoders.regression import Metric
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders import Context
 from core.models.encoding import Encoding
-from core.models.metric import Metric
 from core.models.settings import Settings
 from core.progress import Progress, silent
 from core.signal.cleaning import Cleaner
@@ -192,8 +191,7 @@ def learn(
 
     novelty = Novelty.fit(examples)
     profile = Profile(extractor, decoder, trials, examples.vectors, examples.trial, models, novelty, simulated, ())
-    learns_live = any(isinstance(model.decoder, Propagation) for model in models.values())
-    metric = Metric.fit(examples) if learns_live else None
+    metric = Metric.fit(examples) if profile.hypergraphs else None
     return replace(profile, warnings=(*warnings, *cautions(profile)), metric=metric)
 
 

@@ -13,15 +13,14 @@ from functools import cached_property
 import numpy as np
 
 from core.arrays import Floats, Ints, numbered
-from core.calibration.dimension_model import DimensionModel
 from core.calibration.recognition import Cohort, Novelty, Signature
+from core.calibration.scales import DimensionModel
 from core.calibration.validation import Verdict
 from core.models.decoders import Decoded
-from core.models.decoders.placement import shape_of
-from core.models.decoders.propagation import JointDecoder, Propagation
+from core.models.decoders.hypergraph import HypergraphDecoder, JointDecoder, shape_of
+from core.models.decoders.regression import MOST_TRIALS, Metric
 from core.models.encoding import Encoding
 from core.models.method_table import method_name
-from core.models.metric import MOST_TRIALS, Metric
 from core.signal.cleaning import Cleaner
 from core.signal.windowing import Windower
 
@@ -106,15 +105,15 @@ class Profile:
         trial_starts = np.flatnonzero(np.diff(self.trial_of_window)) + 1
         return list(zip(self.trials, np.split(self.vectors, trial_starts), strict=True))
 
-    def decode(self, vectors: Floats, levels: Mapping[str, Floats] | None = None) -> dict[str, Decoded]:
+    def decode(self, vectors: Floats, projections: Mapping[str, Floats] | None = None) -> dict[str, Decoded]:
         """Score (n_windows, n_features) vectors on each rated dimension. One without a decoder scores zero.
 
-        `levels` has, for every hypergraph, the windows' places along its direction under today's metric.
+        `projections` has, for every hypergraph, those of the windows under today's metric.
         """
         decoded: dict[str, Decoded] = {}
         for names, joint in self._joint_decoders:
-            own_levels = np.array([levels[name] for name in names]) if levels else None
-            decoded |= zip(names, joint.decode(vectors, own_levels), strict=True)
+            own_projections = np.array([projections[name] for name in names]) if projections else None
+            decoded |= zip(names, joint.decode(vectors, own_projections), strict=True)
         for name, model in self.models.items():
             if name not in decoded:
                 decoded[name] = model.decoder.decode(vectors) if model.decoder else Decoded(np.zeros(len(vectors)))
@@ -131,14 +130,16 @@ class Profile:
         return self.metric is None and bool(self.hypergraphs)
 
     @property
-    def hypergraphs(self) -> dict[str, Propagation]:
+    def hypergraphs(self) -> dict[str, HypergraphDecoder]:
         """The decoders that are hypergraphs, by dimension."""
-        return {name: model.decoder for name, model in self.models.items() if isinstance(model.decoder, Propagation)}
+        return {
+            name: model.decoder for name, model in self.models.items() if isinstance(model.decoder, HypergraphDecoder)
+        }
 
     @cached_property
     def _joint_decoders(self) -> list[tuple[list[str], JointDecoder]]:
         """The sets of dimensions that can be decoded at once, each with what does that."""
-        by_shape: dict[tuple[int, ...], dict[str, Propagation]] = {}
+        by_shape: dict[tuple[int, ...], dict[str, HypergraphDecoder]] = {}
         for name, decoder in self.hypergraphs.items():
             by_shape.setdefault((*shape_of(decoder.graph), decoder.n_copies), {})[name] = decoder
         return [(list(alike), JointDecoder(list(alike.values()))) for alike in by_shape.values()]

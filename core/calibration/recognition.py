@@ -24,6 +24,7 @@ import numpy as np
 from core.arrays import Bools, Floats, thinned
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders.covariance import BANDS_HZ, band_covariances
+from core.models.geometry import squared_distances
 from core.signal.spectrum import band_powers, cosines
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
@@ -195,7 +196,7 @@ class Novelty:
     def fit(cls, examples: EncodedTrials) -> Self:
         """Set the limit from how far calibration windows lie from the nearest trial of another unit."""
         centres = examples.trial_means(examples.vectors)
-        distances = cls(centres, limit=0)._distances(examples.vectors)  # (n_windows, n_trials)
+        distances = np.sqrt(squared_distances(examples.vectors, centres))  # (n_windows, n_trials)
 
         # With a single unit, trials are left out instead. With a single trial, nothing can be.
         unit = examples.unit if examples.unit.any() else np.arange(len(centres))
@@ -211,19 +212,9 @@ class Novelty:
         from_central = vectors - self._central
         if np.vecdot(from_central, from_central).max(initial=0) <= self.limit**2:  # as most are; it spares the others
             return np.zeros(len(vectors), bool)
-        return np.asarray(self._distances(vectors).min(axis=1) > self.limit)
-
-    def _distances(self, vectors: Floats) -> Floats:
-        """The (n_windows, n_trials) distances to the centres, by |v - c|^2 = |v|^2 + |c|^2 - 2 v.c."""
-        vector_squares = np.einsum("wf,wf->w", vectors, vectors)[:, None]
-        squares = vector_squares + self._centre_squares - 2 * (vectors @ self.centres.T)
-        return np.asarray(np.sqrt(np.maximum(squares, 0)))  # rounding can take a square below zero
+        return np.asarray(squared_distances(vectors, self.centres).min(axis=1) > self.limit**2)
 
     @cached_property
     def _central(self) -> Floats:
         """The centre that lies nearest to the mean of all."""
-        return np.asarray(self.centres[self._distances(self.centres.mean(axis=0, keepdims=True)).argmin()])
-
-    @cached_property
-    def _centre_squares(self) -> Floats:
-        return np.asarray((self.centres**2).sum(axis=1))
+        return np.asarray(self.centres[squared_distances(self.centres.mean(axis=0)[None], self.centres).argmin()])

@@ -17,7 +17,7 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints, centred_within, numbered
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoder, Linear
-from core.models.decoders.ridge import RidgeFits
+from core.models.decoders.regression import RidgeFits
 from core.models.encoded_trials import EncodedTrials, trial_means
 from core.progress import Progress
 
@@ -319,7 +319,7 @@ def judge(
 def judge_by_regression(examples: EncodedTrials, ratings: Floats, person: Ints) -> Verdict:
     """Judge a dimension by a ridge regression in its decoder's place, which is quick whatever the decoder."""
     fits = RidgeFits.of(examples)
-    held_out = HeldOut(fits.unseen_scores(ratings), fits.unseen_influence(), is_own=True)
+    held_out = HeldOut(fits.unseen_projections(ratings), fits.unseen_influence(), is_own=True)
     return judge(examples, ratings, person, held_out)
 
 

@@ -1,222 +1,205 @@
-"""Deciding from the windows when alerts are raised and cleared. What people do about them is in `alert_store.py`.
+"""The log of alerts: the one place that knows which are up, who has seen them, and which ended unseen.
 
-An emotional or sign alert comes from a rule, and is about the person. A technical one is about the instrument: some
-of those are judged here from the windows, and the others are reported from outside the pipeline.
+Whatever watches for a condition only reports a `Finding`, as often as it likes. The session's log turns findings and
+acknowledgements into changes, which are the `Alert` events. Any other log, such as a screen's, a report's or a ward's,
+is a copy that is given those changes.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
-from core.errors import listed
-from core.live.events import OUTSIDE, POOR_SIGNAL, SIGN_LOST, Alert, AlertKind, Estimate
-from core.live.plans import RulePlan
-from core.live.rules import Priority, Rule
-from core.live.watch import Gauges, Watch, has_reached
-from core.signal.quality import describe_faults
-from core.signal.sign_table import HEART_RATE, SIGNS
+from core.live.events import Alert, AlertKind
+from core.live.items import Acknowledge
+from core.live.rules import Priority
 
+REMINDER_SECONDS = 300.0  # an alert that outlasts its acknowledgement by this much is raised again
+SHIFT_SECONDS = 12 * 3600  # for which a running session or a ward remembers an alert that has ended and was seen
 WITHDRAWN_NOTE = "The rule is no longer in force."
 
-_POOR_SECONDS = 5.0  # of poor windows raise POOR_SIGNAL
-_OUTSIDE_SECONDS = 10.0  # of windows unlike calibration raise OUTSIDE
-_RECOVERY_SECONDS = 2.0  # in a row without such windows clear either
-_FORGET_SECONDS = 10.0  # so long without a window, and their count starts again
-_LOST_SECONDS = 20.0  # without a sign, after which that is an alert. A blink rate or a heart rate takes 10 s to come.
 
-_OUTSIDE_ADVICE = (
-    "Look at the person, and then at the cap. The EEG is unlike anything in calibration, so estimates are unreliable."
-)
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """That the condition of an alert holds, as `message` says, or else, with no message, that it has ended."""
+
+    time: float
+    rule: str
+    message: str = ""
+    kind: AlertKind = "technical"
+    priority: Priority = "medium"
+    renews: bool = False  # another message raises the alert again, even while it is up
+    note: str = ""  # why it has ended
+    withdrawn: bool = False  # it has ended only because it is no longer watched for
+
+
+def urgency(alert: Alert) -> tuple[bool, bool, bool]:
+    """A sort key that puts the most urgent alert first.
+
+    Unacknowledged alerts lead, then those of higher priority, and then those about the person before technical ones.
+    """
+    return alert.state != "raised", alert.priority != "medium", alert.kind == "technical"
 
 
 @dataclass
-class _Count:
-    """The running counts by which a technical alert is raised and cleared."""
+class Episode:
+    """One alert from its raising on, as its changes in the order of time."""
 
-    held: float = 0.0  # seconds counted for the condition
-    absent: float = 0.0  # seconds in a row against it
-    unknown: float = 0.0  # seconds in a row without knowledge
-
-    def add(self, holds: bool, seconds: float) -> None:
-        """Count one window for or against the condition."""
-        self.unknown = 0
-        if holds:
-            self.held += seconds
-            self.absent = 0
-        else:
-            self.absent += seconds
-
-    def miss(self, seconds: float) -> None:
-        """Count time in which nothing was known. After too much of it, what was known before is forgotten."""
-        self.unknown += seconds
-        if self.unknown > _FORGET_SECONDS:
-            self.held = 0
-            self.absent = 0
-
-
-class _LostSigns:
-    """Knows which signs have been unknown for long. Time in which the EEG is poor counts only for the heart."""
-
-    def __init__(self, hop: float) -> None:
-        self._hop = hop
-        self._unknown_seconds: dict[str, float] = {}
-
-    def observe(self, estimate: Estimate, needed: Iterable[str]) -> list[str]:
-        """Take the next estimate, and name those of the `needed` signs that are lost."""
-        seconds = {}
-        for name in needed:
-            if name not in (estimate.signs or {}):
-                is_explained = estimate.quality == "poor" and SIGNS[name].is_of_eeg  # by `poor-signal`
-                seconds[name] = self._unknown_seconds.get(name, 0) + (0 if is_explained else self._hop)
-        self._unknown_seconds = seconds
-        return [name for name, unknown in seconds.items() if has_reached(unknown, _LOST_SECONDS)]
-
-
-class Alerts:
-    """Decides when alerts are raised and cleared, and knows whose conditions are `active`, by name.
-
-    It is shown one window every `hop` seconds. Methods return the alerts whose state they changed. An emotional alert
-    stays raised while the signal is poor or absent: not knowing is not recovery.
-    """
-
-    def __init__(self, hop: float) -> None:
-        self.active: dict[str, Alert] = {}
-        self._hop = hop
-        self._watches: dict[str, Watch] = {}  # of the active rules, by name
-        self._gauges = Gauges(hop)
-        self._lost_signs = _LostSigns(hop)
-        self._needed_signs: dict[str, str] = {}  # by sign, what follows from losing it
-        self._counts = {POOR_SIGNAL: _Count(), OUTSIDE: _Count()}
+    changes: list[Alert]
 
     @property
-    def limits(self) -> dict[str, dict[str, float]]:
-        """Where the limits stood at the last estimate: by dimension or sign, the nearest on each side that has one."""
-        nearest: dict[str, dict[str, float]] = {}
-        for watch in self._watches.values():
-            for name, edge in watch.edges.items():
-                limit = watch.plan.limits[name]
-                sides = nearest.setdefault(name, {})
-                if limit.side not in sides or limit.is_beyond(sides[limit.side], edge):
-                    sides[limit.side] = round(edge, 2)
-        return nearest
+    def alert(self) -> Alert:
+        """The alert as it was first raised."""
+        return self.changes[0]
 
-    def configure(self, time: float, plans: Sequence[RulePlan], needs_heart: bool = False) -> list[Alert]:
-        """Put rules in force. Alerts of rules that can no longer fire, or mean another state, are withdrawn.
+    @property
+    def current(self) -> Alert:
+        """The alert as it stands: raised, acknowledged or cleared."""
+        return next(change for change in reversed(self.changes) if not change.late)
 
-        With `needs_heart`, the estimates themselves rest on the heart rate.
-        """
-        watches = {plan.rule.name: self._watch_for(plan) for plan in plans if not plan.obstacle}
-        self._needed_signs = _needed_signs([watch.plan.rule for watch in watches.values()], needs_heart)
-        states = {name: watch.plan.rule.when for name, watch in watches.items()}
-        dropped = [name for name, watch in self._watches.items() if states.get(name) != watch.plan.rule.when]
-        self._watches = watches
+    @property
+    def end(self) -> float | None:
+        """When it ended, or None while it is up."""
+        return self.current.time if self.current.state == "cleared" else None
 
-        cleared = []
-        for name in sorted(dropped):
-            cleared += self.clear(time, name)
-        return [replace(alert, note=WITHDRAWN_NOTE, withdrawn=True) for alert in cleared]
+    @property
+    def is_unseen(self) -> bool:
+        """Whether it ended unacknowledged, and nobody has seen to it since."""
+        return self.changes[-1].unseen
 
-    def _watch_for(self, plan: RulePlan) -> Watch:
-        """Follow a rule. If it is unchanged, what has been seen of it so far still counts."""
-        watch = self._watches.get(plan.rule.name)
-        if watch is None or watch.plan.rule != plan.rule:
-            return Watch(plan, self._hop)
-        watch.plan = plan
-        return watch
+    @property
+    def acknowledgements(self) -> list[Alert]:
+        """Each time that someone saw to it, before or after its end."""
+        return [change for change in self.changes if change.state == "acknowledged" or change.late]
 
-    def forget_levels(self) -> None:
-        """Drop the lanes' earlier levels, so that a new zero is not taken for a sudden rise."""
-        self._gauges.forget()
+    def end_or(self, time: float) -> float:
+        """When it ended, or `time` if it is still up."""
+        return time if self.end is None else self.end
 
-    def observe(self, estimate: Estimate) -> list[Alert]:
-        """Weigh the next estimate for the signal's technical alerts and for every rule."""
-        time = estimate.time
-        changes = self._observe_quality(time, estimate.quality == "poor", estimate.faults)
-        if estimate.readings:
-            changes += self._judge_technical(time, OUTSIDE, estimate.outside, _OUTSIDE_SECONDS, _OUTSIDE_ADVICE)
-        changes += self._judge_rules(estimate)
-        if lost := self._lost_signs.observe(estimate, self._needed_signs):
-            changes += self.report(time, SIGN_LOST, " ".join(self._needed_signs[name] for name in lost))
+    def clearing(self, time: float, note: str = "", withdrawn: bool = False) -> Alert:
+        """The change that would end it. An alert about the person that nobody has acknowledged ends unseen."""
+        current = self.current
+        is_unseen = current.kind != "technical" and current.state == "raised" and not current.reminder
+        cleared = Alert(time, current.rule, current.kind, current.priority, "cleared", current.message, note)
+        return replace(cleared, withdrawn=withdrawn, unseen=is_unseen)
+
+
+class AlertLog:
+    """The episodes of one session's alerts. One that has ended and was seen is dropped after `kept_seconds`."""
+
+    def __init__(self, kept_seconds: float = SHIFT_SECONDS) -> None:
+        self.episodes: list[Episode] = []  # in the order in which they were raised
+        self.up: dict[str, Episode] = {}  # those that have not ended, by rule
+        self._unseen: dict[str, list[Episode]] = {}  # by rule
+        self._later: list[Episode] = []  # that a replay had reached before it went back
+        self._kept_seconds = kept_seconds
+
+    @classmethod
+    def of(cls, changes: Iterable[Alert]) -> Self:
+        """The whole log of a stored session."""
+        log = cls(math.inf)
+        for change in changes:
+            log.add(change)
+        return log
+
+    @property
+    def active(self) -> list[Alert]:
+        """The alerts that are up, the most urgent first."""
+        return sorted((episode.current for episode in self.up.values()), key=urgency)
+
+    @property
+    def unseen(self) -> dict[str, Episode]:
+        """By rule, the latest of the episodes that ended unseen."""
+        return {rule: episodes[-1] for rule, episodes in self._unseen.items()}
+
+    @property
+    def ended_unseen(self) -> list[Alert]:
+        """The same, each as it was cleared."""
+        return [episode.current for episode in self.unseen.values()]
+
+    @property
+    def waiting(self) -> list[Alert]:
+        """The alerts that wait for someone to acknowledge them: the raised ones, and then those that ended unseen."""
+        return [*(alert for alert in self.active if alert.state == "raised"), *self.ended_unseen]
+
+    def find(self, rule: str, start: float) -> Episode | None:
+        """The episode of a rule that was raised at this time, if there is one."""
+        return next(
+            (each for each in reversed(self.episodes) if (each.alert.rule, each.alert.time) == (rule, start)), None
+        )
+
+    def add(self, change: Alert) -> bool:
+        """Enter a change, and say whether it was news. One that is known, or that fits no episode, is not."""
+        if change.late:
+            return self._add_late(change)
+        episode = self.up.get(change.rule)
+        if episode is None and change.state == "raised":
+            self._begin(Episode([change]))
+            return True
+        if episode is None or change.time < episode.alert.time or change in episode.changes:
+            return False
+        episode.changes.append(change)
+        if change.state == "cleared":
+            del self.up[change.rule]
+        if change.unseen:
+            self._unseen.setdefault(change.rule, []).append(episode)
+        return True
+
+    def decide(self, finding: Finding) -> list[Alert]:
+        """Raise or clear an alert to match a finding. Returns the change, if that is one."""
+        episode = self.up.get(finding.rule)
+        if not finding.message:
+            return self._enter(episode.clearing(finding.time, finding.note, finding.withdrawn)) if episode else []
+        if episode and not (finding.renews and finding.message != episode.current.message):
+            return []
+        return self._enter(Alert(finding.time, finding.rule, finding.kind, finding.priority, "raised", finding.message))
+
+    def acknowledge(self, time: float, seen: Acknowledge) -> list[Alert]:
+        """Record that someone has seen an alert: the raised one of that name, or else those that ended unseen."""
+        episode = self.up.get(seen.rule)
+        if episode and episode.current.state == "raised" and not seen.has_ended:
+            change = replace(episode.current, state="acknowledged", reminder=False)
+        elif seen.rule in self._unseen:
+            change = replace(self.unseen[seen.rule].current, unseen=False, withdrawn=False, late=True)
         else:
-            changes += self.clear(time, SIGN_LOST)
-        return changes
-
-    def observe_rest(self, estimate: Estimate) -> list[Alert]:
-        """Weigh a window of a baseline, which has no readings: for its quality, and for the rules on signs."""
-        changes = self._observe_quality(estimate.time, estimate.quality == "poor", estimate.faults)
-        return changes + self._judge_rules(estimate)
-
-    def _observe_quality(self, time: float, is_poor: bool, faults: Mapping[str, str]) -> list[Alert]:
-        message = f"No estimates: {describe_faults(faults)}." if is_poor else ""
-        return self._judge_technical(time, POOR_SIGNAL, is_poor, _POOR_SECONDS, message)
-
-    def skip(self, seconds: float) -> None:
-        """Let time pass without estimates."""
-        for count in self._counts.values():
-            count.miss(seconds)
-
-    def report(self, time: float, name: str, message: str) -> list[Alert]:
-        """Set a technical alert that another part of the pipeline knows of.
-
-        A new message raises it, even if it is active already, and an empty message clears it.
-        """
-        if not message:
-            return self.clear(time, name)
-        if name in self.active and self.active[name].message != message:
-            del self.active[name]
-        return self._raise(time, name, message)
-
-    def clear(self, time: float, name: str) -> list[Alert]:
-        """End an alert, if it is active."""
-        alert = self.active.pop(name, None)
-        if alert is None:
             return []
-        return [replace(alert, time=time, state="cleared")]
+        return self._enter(replace(change, time=time, note=seen.note, place=seen.place, operator=seen.operator))
 
-    def _judge_technical(self, time: float, name: str, holds: bool, persist: float, message: str) -> list[Alert]:
-        """Raise a technical alert once its condition has held for `persist` seconds, and clear it on recovery."""
-        count = self._counts[name]
-        count.add(holds, self._hop)
-        if has_reached(count.absent, _RECOVERY_SECONDS):
-            count.held = 0
-            return self.clear(time, name)
-        if holds and has_reached(count.held, persist):
-            return self._raise(time, name, message)
-        return []
+    def remind(self, time: float) -> list[Alert]:
+        """Raise again, each at its exact time, the alerts that have outlasted their acknowledgement by now."""
+        reminders = []
+        for episode in self.up.values():
+            seen = episode.current
+            due = seen.time + REMINDER_SECONDS
+            if seen.state == "acknowledged" and due <= time:
+                reminders.append(Alert(due, seen.rule, seen.kind, seen.priority, "raised", seen.message, reminder=True))
+        return self._enter(*sorted(reminders, key=lambda reminder: reminder.time))
 
-    def _judge_rules(self, estimate: Estimate) -> list[Alert]:
-        """Raise each rule's alert once its state has persisted, and clear it once the state has passed."""
-        self._gauges.take(estimate)
-        changes = []
-        for name, watch in self._watches.items():
-            finding = watch.observe(self._gauges)
-            if finding == "passed":
-                changes += self.clear(estimate.time, name)
-            elif finding == "present" and name not in self.active:
-                rule = watch.plan.rule
-                kind: AlertKind = "sign" if rule.is_on_signs else "emotional"
-                changes += self._raise(estimate.time, name, watch.message(self._gauges), kind, rule.priority)
-        return changes
+    def jump(self, now: float, target: float) -> None:
+        """Follow a replay from `now` to another time. Nothing stays up or unseen, and later episodes are set aside."""
+        for episode in self.up.values():
+            episode.changes.append(replace(episode.clearing(now), unseen=False))
+        self.up.clear()
+        self._unseen.clear()
+        episodes = self.episodes + [episode for episode in self._later if episode.alert.time > now]
+        self.episodes = [episode for episode in episodes if episode.alert.time <= target]
+        self._later = [episode for episode in episodes if episode.alert.time > target]
 
-    def _raise(
-        self, time: float, name: str, message: str, kind: AlertKind = "technical", priority: Priority = "medium"
-    ) -> list[Alert]:
-        """Raise an alert, unless it is active already."""
-        if name in self.active:
-            return []
-        self.active[name] = Alert(time, name, kind, priority, "raised", message)
-        return [self.active[name]]
+    def _enter(self, *changes: Alert) -> list[Alert]:
+        return [change for change in changes if self.add(change)]
 
+    def _begin(self, episode: Episode) -> None:
+        oldest = episode.alert.time - self._kept_seconds
+        if self.episodes and self.episodes[0].alert.time < oldest:
+            self.episodes = [each for each in self.episodes if each.end_or(oldest) >= oldest or each.is_unseen]
+        self.episodes.append(episode)
+        self.up[episode.alert.rule] = episode
 
-def _needed_signs(rules: Sequence[Rule], needs_heart: bool) -> dict[str, str]:
-    """The signs that these rules or the profile rest on, each with what to say when it is lost."""
-    messages = {}
-    for name, sign in SIGNS.items():
-        losses = []
-        if watching := [rule.name for rule in rules if name in rule.when]:
-            losses.append(f"nothing is watched for {listed(watching)}")
-        if name == HEART_RATE and needs_heart:
-            losses.append("the emotional estimates take it to be at rest, and their alerts catch less")
-        if losses:
-            advice = "Check its electrodes." if sign.is_of_eeg else "Check the lead, and ask the person to keep still."
-            messages[name] = f"{sign.title} cannot be measured, so {', and '.join(losses)}. {advice}"
-    return messages
+    def _add_late(self, acknowledgement: Alert) -> bool:
+        """Let an acknowledgement settle all the unseen episodes of its rule, unless it is older than the last."""
+        unseen = self._unseen.get(acknowledgement.rule)
+        if not unseen or acknowledgement.time < unseen[-1].alert.time:
+            return False
+        for episode in self._unseen.pop(acknowledgement.rule):
+            episode.changes.append(acknowledgement)
+        return True

@@ -8,7 +8,10 @@ from collections.abc import Mapping, Sequence
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.errors import InputError, listed
+from core.live.estimator import Estimator, Rest
 from core.live.rules import Rule
+from core.signal.sign_table import HEART_RATE
+from core.signal.signs import SignMeter
 from core.signal.windowing import WINDOW_SECONDS, Spacing, Windows
 
 LONGEST_BASELINE = 1800.0  # seconds
@@ -17,6 +20,8 @@ _FASTER_HEART = 1.2  # times the rate of earlier rests
 # Shares of the person's reach, by which a rule's dimensions must lie from the earlier rest: one alone, or several.
 _LONE_SHIFT = 0.9
 _JOINT_SHIFT = 0.6
+_DOUBT = "Look at the person: if they were upset in the baseline, that now reads as calm."
+_HOW_FELT = "Nothing shows whether the person was calm in this baseline. If they were upset, say how they felt."
 
 
 def check_baseline(profile: Profile | None, seconds: float) -> None:
@@ -51,6 +56,70 @@ class Baseline:
         """Whether the baseline's time is up, and enough of it was usable."""
         usable_seconds = len(self.windows) * self._spacing.seconds
         return time > self.end + _SLACK and usable_seconds >= self._needed_seconds
+
+
+class Rests:
+    """Decides which rest is the zero of the lanes and of the signs, and keeps the one before it to go back to."""
+
+    def __init__(self, estimator: Estimator | None, meter: SignMeter) -> None:
+        self.meter = meter
+        self.doubt = ""  # why the latest baseline may not be a rest, or nothing
+        self.asks = False  # nothing shows that the person was calm in it, and nobody has said
+        self.usual_heart_rate = estimator.profile.extractor.heart_rate_at_rest if estimator else None
+        self._estimator = estimator
+        self._earlier: tuple[Rest | None, Mapping[str, float]] | None = None  # with its signs
+
+    @property
+    def has_earlier(self) -> bool:
+        """Whether the latest baseline can be dropped. The first under a cross-person profile cannot."""
+        if self._earlier is None:
+            return False
+        rest, _ = self._earlier
+        return not (rest and self._estimator and self._estimator.profile.is_cross_person and not rest.is_baseline)
+
+    def adopt(self, baseline: Windows, rules: Sequence[Rule], is_as_calibrated: bool) -> list[str]:
+        """Make a complete baseline the rest, after comparing it with the earlier ones. Returns lines for the log.
+
+        `is_as_calibrated` says that the cap has stayed on since calibration, so that its rest holds for this sitting.
+        """
+        if self.doubt:  # a doubted baseline is nothing to compare with
+            self.go_back()
+        estimator = self._estimator
+        signs = self.meter.collected_rest()
+        shifts = estimator.shifts_of(baseline) if estimator and (estimator.rest.is_baseline or is_as_calibrated) else {}
+        doubts = [
+            doubt_of_eeg(shifts, rules, estimator.profile) if estimator else "",
+            doubt_of_heart(signs.get(HEART_RATE), self.meter.rest.get(HEART_RATE, self.usual_heart_rate)),
+        ]
+        self.doubt = " ".join(filter(None, [_DOUBT, *doubts])) if any(doubts) else ""
+        self._earlier = estimator.rest if estimator else None, self.meter.rest
+        self.meter.rest = signs
+
+        lines = ["Baseline taken."]
+        self.asks = bool(self.doubt)
+        if estimator is None:
+            return lines
+        estimator.recentre(baseline)
+        if not estimator.profile.extractor.relative_to_rest:
+            lines[0] += " The profile has no rest of its own, so this one reads as its average trial."
+        if not (self.doubt or shifts) and any(verdict.validated for verdict in estimator.verdicts.values()):
+            self.asks = True
+            lines.append(_HOW_FELT)
+        return lines
+
+    def go_back(self) -> None:
+        """Drop the latest baseline, and make the rest before it the zero again."""
+        if self._earlier is None:
+            return
+        rest, self.meter.rest = self._earlier
+        self._earlier = None
+        if self._estimator and rest:
+            self._estimator.use_rest(rest)
+
+    def settle(self) -> None:
+        """End the question and any doubt about the latest baseline, since the user has answered."""
+        self.asks = False
+        self.doubt = ""
 
 
 def doubt_of_eeg(shifts: Mapping[str, float], rules: Sequence[Rule], profile: Profile) -> str:

@@ -4,20 +4,20 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.dimension_model import smoothing_gain
-from core.calibration.evidence import level_scales
+from core.calibration.evidence import projection_scales
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
+from core.calibration.scales import smoothing_gain
 from core.calibration.validation import Verdict, without_validation
+from core.live.adaptation import AdaptiveRegression, Ordinary
 from core.live.electrodes import ElectrodeWatch, Loss, left_out
 from core.live.events import Chart, Estimate, Placement, Reading
-from core.live.today import Ordinary, TodaysLevels
-from core.models.decoders import Decoded, Mapped
+from core.models.decoders import Decoded
 from core.models.encoding import Encoding
 from core.signal.quality import faults, grade, mostly_bad
 from core.signal.windowing import Spacing, Windows
@@ -26,28 +26,49 @@ FADING_SECONDS = 10.0  # time constant with which a reading returns to the middl
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
 _UNCONFIRMED = "this EEG is unlike that of the profile's people; check the profile to confirm it"
 
-_Read: TypeAlias = tuple[dict[str, Reading], bool, dict[str, Placement]]
+
+class _Read(NamedTuple):
+    """What the decoders make of one window, as the fields of its estimate."""
+
+    readings: dict[str, Reading]
+    is_outside: bool
+    placements: dict[str, Placement]
+    projections: dict[str, float]
 
 
 def charts(profile: Profile) -> dict[str, Chart]:
     """The map of the calibration windows, for each dimension whose decoder has one."""
     result: dict[str, Chart] = {}
     for name, model in profile.models.items():
-        if isinstance(model.decoder, Mapped):
+        if model.projecting:
             trial_ratings = np.array([trial.ratings.get(name, np.nan) for trial in profile.trials])
             window_ratings = trial_ratings[profile.trial_of_window]
             is_rated = ~np.isnan(window_ratings)  # the decoder has seen only these
-            result[name] = Chart(model.decoder.map, window_ratings[is_rated])
+            result[name] = Chart(model.projecting.map, window_ratings[is_rated])
     return result
 
 
 @dataclass(frozen=True)
-class _Recalled:
+class _Kept:
     """A recent window, kept so that it can be rated."""
 
     end: float
     vector: Floats
     values: Mapping[str, float]  # on screen, by dimension
+
+
+@dataclass(frozen=True)
+class Recalled:
+    """The usable windows of a recent stretch, and what was in force as it ended."""
+
+    start: float
+    stop: float
+    vectors: Floats  # (n_windows, n_features), spaced as in calibration
+    shown: Mapping[str, float]  # their mean rating on screen, by dimension; empty if there are none
+    is_in_doubt: bool  # they may be of someone else
+    n_rests: int  # stretches with the same number have the same zero
+    profile: Profile
+    withdrawn: frozenset[str]  # the dimensions that have failed a check in this session
 
 
 @dataclass(frozen=True)
@@ -64,20 +85,20 @@ class Rest:
 class Estimator:
     """Cleans, encodes and decodes windows that come `hop` seconds apart, and smooths the result over time.
 
-    It also learns from them (`today.py`), and keeps the latest, so that they can be rated and added to the profile.
+    It also learns from them (`adaptation.py`), and keeps the latest, to be rated and added to the profile.
     """
 
     def __init__(self, profile: Profile, hop: float) -> None:
         self.rest = Rest(profile.extractor.encoding, profile.extractor.faulty_at_rest)
-        self.n_rests = 0  # times that `rest` was replaced
+        self._n_rests = 0  # times that `rest` was replaced
         self.withdrawn: frozenset[str] = frozenset()  # dimensions that failed a check in this session
         self.is_unconfirmed = False  # a cross-person profile has met EEG unlike its people's, and no check since
         self._was_checked = False
         self._hop = hop
-        self._smoothed: dict[str, float] = {}  # the leaning, by dimension
+        self._smoothed: dict[str, float] = {}  # the calibrated score, by dimension
         self._last_usable_time = -np.inf
-        self._recent: deque[_Recalled] = deque()
-        self._today: TodaysLevels | None = None
+        self._recent: deque[_Kept] = deque()
+        self._today: AdaptiveRegression | None = None
         self._ordinary = Ordinary()
         self._electrodes = ElectrodeWatch(profile.extractor)
         self._loss = Loss()
@@ -89,14 +110,14 @@ class Estimator:
         """Take a profile, or go on with the same one after its trials have changed."""
         self.profile = profile
         self.charts = charts(profile)
-        self._scales = level_scales(profile)
+        self._scales = projection_scales(profile)
         self._loss_is_for = None
         if not profile.learns_live:
             self._today = None
         elif self._today:
             self._today.use_profile(profile, self._scales)
         else:
-            self._today = TodaysLevels(profile, self._scales)
+            self._today = AdaptiveRegression(profile, self._scales)
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
@@ -124,8 +145,8 @@ class Estimator:
         shifts = {}
         for name, model in self.profile.models.items():
             if self.verdicts[name].validated:
-                leanings = [float(model.leaning(scores).mean()) for scores in (taken[name], calm[name].scores)]
-                shifts[name] = model.value(leanings[0]) - model.value(leanings[1])
+                calibrated = [float(model.calibrated(scores).mean()) for scores in (taken[name], calm[name].scores)]
+                shifts[name] = model.rating(calibrated[0]) - model.rating(calibrated[1])
         return shifts
 
     def recentre(self, baseline: Windows) -> None:
@@ -141,7 +162,7 @@ class Estimator:
     def use_rest(self, rest: Rest) -> None:
         """Make another rest the zero of all later windows."""
         self.rest = rest
-        self.n_rests += 1
+        self._n_rests += 1
         self._loss_is_for = None
         self._ordinary = Ordinary()
         self.forget()
@@ -178,18 +199,13 @@ class Estimator:
         if self._today:
             self._today.forget_past()
 
-    def recent(self, since: float) -> Floats:
-        """The (n_windows, n_features) vectors of usable windows that began at `since` or later, for rating.
-
-        They are spaced as in calibration.
-        """
-        return np.array([window.vector for window in self._recent_since(since)])
-
-    def recent_values(self, since: float) -> dict[str, float]:
-        """Each dimension's mean value on screen over the windows of `recent`; empty if there are none."""
-        windows = self._recent_since(since)
-        names = windows[0].values if windows else {}
-        return {name: float(np.mean([window.values[name] for window in windows])) for name in names}
+    def recall(self, start: float, now: float, is_in_doubt: bool) -> Recalled:
+        """Gather the kept windows that began at `start` or later."""
+        windows = [each for each in self._recent if each.end - self.profile.extractor.window >= start]
+        vectors = np.array([window.vector for window in windows])
+        names = windows[0].values if windows else ()
+        shown = {name: float(np.mean([window.values[name] for window in windows])) for name in names}
+        return Recalled(start, now, vectors, shown, is_in_doubt, self._n_rests, self.profile, self.withdrawn)
 
     def estimate(
         self, windows: Windows, signs: Sequence[Mapping[str, float] | None], rest: Mapping[str, float]
@@ -202,14 +218,20 @@ class Estimator:
         times = windows.times.tolist()
         results = []
         for rows, loss in self._by_faulty_electrodes(windows):
-            read: list[_Read] = [({}, False, {}) for _ in times[rows]]
+            reads = [_Read({}, False, {}, {}) for _ in times[rows]]
             if not loss.message:
-                read = self.read(times[rows], self._encode(windows[rows], loss))
-            for row, (readings, is_outside, placements) in enumerate(read, start=rows.start):
-                states = windows.states[row]
-                channel_faults = faults(channels, states)
+                reads = self.read(times[rows], self._encode(windows[rows], loss))
+            for row, read in enumerate(reads, start=rows.start):
                 estimate = Estimate(
-                    times[row], grade(states), readings, channel_faults, is_outside, placements, signs[row], rest
+                    times[row],
+                    grade(windows.states[row]),
+                    read.readings,
+                    faults(channels, windows.states[row]),
+                    read.is_outside,
+                    read.placements,
+                    signs[row],
+                    rest,
+                    levels=read.projections,
                 )
                 results.append((estimate, loss.message))
         return results
@@ -231,7 +253,7 @@ class Estimator:
     def _assess_electrodes(self) -> Loss:
         def locate(vectors: Floats) -> dict[str, Floats]:
             decoded = self._decode_untaught(vectors)
-            return {name: decoded[name].levels / scale.per_point for name, scale in self._scales.items()}
+            return {name: decoded[name].projections / scale.per_point for name, scale in self._scales.items()}
 
         return self._electrodes.assess(self.profile, self.rest.faulty, self.rest.encoding.encode, locate)
 
@@ -252,13 +274,14 @@ class Estimator:
         models = self.profile.models
         scores = self._anchored_scores(decoded)
         p_windows = {name: model.probability(scores[name]).tolist() for name, model in models.items()}
-        leanings = {name: model.leaning(scores[name]).tolist() for name, model in models.items()}
+        calibrated = {name: model.calibrated(scores[name]).tolist() for name, model in models.items()}
 
         results = []
         for row, time in enumerate(times):
-            self._smooth(time, {name: values[row] for name, values in leanings.items()}, outside[row])
+            self._smooth(time, {name: values[row] for name, values in calibrated.items()}, outside[row])
             readings = {name: self._reading(name, values[row]) for name, values in p_windows.items()}
-            results.append((readings, outside[row], _placements(decoded, row)))
+            projections = {name: float(batch.projections[row]) for name, batch in decoded.items()}
+            results.append(_Read(readings, outside[row], _placements(decoded, row), projections))
             if is_spaced[row]:
                 self._remember(time, vectors[row], readings)
         return results
@@ -274,20 +297,22 @@ class Estimator:
         today = self._today
         if today is None:
             return self.profile.decode(vectors), outside
-        levels = np.empty((len(vectors), len(today.names)))
+        projections = np.empty((len(vectors), len(today.names)))
         for row, vector in enumerate(vectors):
-            levels[row] = today.levels(vector)
+            projections[row] = today.projections(vector)
             outside[row] = outside[row] and not is_rest and not self._ordinary.holds(vector)
             if is_spaced[row] and not outside[row]:
                 self._ordinary.add(vector)
                 today.learn(vector.copy())  # a view would keep its whole batch alive
-        return self.profile.decode(vectors, dict(zip(today.names, levels.T, strict=True))), outside
+        return self.profile.decode(vectors, dict(zip(today.names, projections.T, strict=True))), outside
 
     def _decode_untaught(self, vectors: Floats) -> dict[str, Decoded]:
         """Decode windows under what the session has taught so far, and learn nothing from them."""
         if self._today is None:
             return self.profile.decode(vectors)
-        return self.profile.decode(vectors, dict(zip(self._today.names, self._today.levels(vectors).T, strict=True)))
+        return self.profile.decode(
+            vectors, dict(zip(self._today.names, self._today.projections(vectors).T, strict=True))
+        )
 
     def _anchored_scores(self, decoded: Mapping[str, Decoded]) -> dict[str, Floats]:
         """The decoders' scores, moved so that the rest reads as the person felt in it."""
@@ -296,8 +321,8 @@ class Estimator:
             scores[name] = scores[name] + (self.profile.models[name].score_at(rating) - self.rest.scores[name])
         return scores
 
-    def _smooth(self, time: float, leanings: Mapping[str, float], is_outside: bool) -> None:
-        """Move each dimension's smoothed leaning toward this window's.
+    def _smooth(self, time: float, calibrated: Mapping[str, float], is_outside: bool) -> None:
+        """Move each dimension's smoothed score toward this window's.
 
         Poor and outside windows are no evidence. While there are only those, what was known fades toward the middle.
         """
@@ -310,25 +335,22 @@ class Estimator:
             unknown_seconds = max(0, elapsed - self._hop)
             gain = smoothing_gain(self._hop)
         retained = math.exp(-unknown_seconds / FADING_SECONDS)
-        for name, leaning in leanings.items():
+        for name, score in calibrated.items():
             faded = retained * self._smoothed.get(name, 0.0)
-            self._smoothed[name] = faded + gain * (leaning - faded)
+            self._smoothed[name] = faded + gain * (score - faded)
 
     def _reading(self, name: str, p_window: float) -> Reading:
         model = self.profile.models[name]
-        value = model.value(self._smoothed[name])
+        value = model.rating(self._smoothed[name])
         is_validated = model.verdict.validated and name not in self.withdrawn and not self.is_unconfirmed
         return Reading(value, model.p_high(self._smoothed[name]), p_window, is_validated, *model.band(value))
 
     def _remember(self, time: float, vector: Floats, readings: Mapping[str, Reading]) -> None:
-        """Keep a window for `recent`, and drop those too old."""
+        """Keep a window for `recall`, and drop those too old."""
         values = {name: reading.value for name, reading in readings.items()}
-        self._recent.append(_Recalled(time, vector.copy(), values))  # a view would keep its whole batch alive
+        self._recent.append(_Kept(time, vector.copy(), values))  # a view would keep its whole batch alive
         while self._recent[0].end < time - RECALL_SECONDS:
             self._recent.popleft()
-
-    def _recent_since(self, since: float) -> list[_Recalled]:
-        return [each for each in self._recent if each.end - self.profile.extractor.window >= since]
 
 
 def _placements(decoded: dict[str, Decoded], row: int) -> dict[str, Placement]:

@@ -1,4 +1,4 @@
-"""What the pipeline reports. `time` is seconds since the first sample, gaps included."""
+"""What a session reports. `time` is seconds since the first sample, gaps included."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # a command that only reads a file should not wait for these 
     from core.live.plans import RulePlan
     from core.signal.quality import Grade
 
+# The technical alerts, which are about the instrument and not the person.
 NO_SIGNAL = "no-signal"
 POOR_SIGNAL = "poor-signal"
 OUTSIDE = "outside-calibration"
@@ -28,6 +29,7 @@ UNLIKE_PROFILE = "unlike-profile"
 NO_ESTIMATES = "no-estimates"
 ANALYSIS_STOPPED = "analysis-stopped"
 NOT_SHOWN = "not-shown"
+PROGRAM_FAULT = "program-fault"
 NO_WARD = "no-ward"
 SIGN_LOST = "sign-lost"
 BASELINE_IN_DOUBT = "baseline-in-doubt"
@@ -42,6 +44,7 @@ TECHNICAL = (
     BEHIND,
     NOT_STORED,
     NOT_SHOWN,
+    PROGRAM_FAULT,
     NO_WARD,
     SIGN_LOST,
     BASELINE_IN_DOUBT,
@@ -93,6 +96,8 @@ class Estimate:
         What was measured directly, such as `heart_rate`.
     limits : mapping of str to mapping of str to float
         By dimension or sign, where the active rules' nearest `"low"` and `"high"` limits stood.
+    levels : mapping of str to float
+        By dimension, the window's projection, unsmoothed and in the profile's own unit. Sessions do not store it.
 
     Examples
     --------
@@ -105,11 +110,10 @@ class Estimate:
     faults: Mapping[str, str] = field(default_factory=dict)  # by channel: a quality.State's name, in lower case
     outside: bool = False  # unlike anything in calibration
     placements: Mapping[str, Placement] = field(default_factory=dict, compare=False, repr=False)
-    signs: Mapping[str, float] | None = field(
-        default=None, compare=False
-    )  # by their names in SIGNS; None if none is known
+    signs: Mapping[str, float] | None = field(default=None, compare=False)  # by their names in SIGNS
     signs_at_rest: Mapping[str, float] = field(default_factory=dict, compare=False)  # of the latest baseline
     limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)
+    levels: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

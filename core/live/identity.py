@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.evidence import level_scales
+from core.calibration.evidence import projection_scales
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import Profile
 from core.calibration.recognition import (
@@ -65,23 +65,16 @@ class IdentityWatch:
         self._last_unlike = -np.inf  # the end of the latest block that was over it
 
     def observe(self, windows: Windows) -> dict[float, Likeness]:
-        """Take the next windows. Returns the times at which `likeness` changed, each with its new value."""
-        usable = windows.usable()
-        due_rows = [row for row, time in enumerate(usable.times.tolist()) if self._spacing.takes(time)]
-        if not (due_rows and self._signatures):
-            return {}
-        due = usable.rows(due_rows)
-        shapes, spectra = shapes_and_spectra(self._cleaner.apply(due.signal, due.states))
-        changes = {}
-        for time, shape, spectrum in zip(due.times.tolist(), shapes, spectra, strict=True):
-            self._windows.append((shape, spectrum))
-            if len(self._windows) < windows_in_block(self._spacing.seconds):
-                continue
-            earlier = self.likeness
-            self._close_block(time)
-            if self.likeness != earlier:
-                changes[time] = self.likeness
-        return changes
+        """Take the next windows, and give the `likeness` as it stood after each, by its time."""
+        described = self._describe_due(windows.usable())
+        likeness = {}
+        for time in windows.times.tolist():
+            if time in described:
+                self._windows.append(described[time])
+            if len(self._windows) >= windows_in_block(self._spacing.seconds):
+                self._close_block(time)
+            likeness[time] = self.likeness
+        return likeness
 
     def doubts(self, since: float) -> bool:
         """Whether the EEG from that time on may be someone else's, or no block has been compared."""
@@ -109,6 +102,15 @@ class IdentityWatch:
         self._windows = []
         self._excesses.clear()
         self._last_unlike = -np.inf
+
+    def _describe_due(self, usable: Windows) -> dict[float, tuple[Floats, Floats]]:
+        """The shape and the spectrum of each window that is to be compared, by its time."""
+        due_rows = [row for row, time in enumerate(usable.times.tolist()) if self._spacing.takes(time)]
+        if not (due_rows and self._signatures):
+            return {}
+        due = usable.rows(due_rows)
+        shapes, spectra = shapes_and_spectra(self._cleaner.apply(due.signal, due.states))
+        return dict(zip(due.times.tolist(), zip(shapes, spectra, strict=True), strict=True))
 
     def _close_block(self, time: float) -> None:
         shapes, spectra = map(np.array, zip(*self._windows, strict=True))
@@ -166,16 +168,16 @@ def confirmed_dimensions(profile: Profile, trials: Sequence[CheckTrial]) -> list
     size is unknown in both, since another person's values may stray much further than the profile's did.
     """
     confirmed = []
-    for name, scale in level_scales(profile).items():
+    for name, scale in projection_scales(profile).items():
         rated = [trial for trial in trials if name in trial.ratings and name in trial.values]
         if not rated:
             continue
-        points = np.array([scale.points(trial.values[name]) for trial in rated])
+        read = np.array([scale.felt(trial.values[name]) - MIDDLE for trial in rated])
         felt = _NEW_STRENGTH * np.array([trial.ratings[name] - MIDDLE for trial in rated])
         n_independent = max(1.0, CHECK_TRIAL_SECONDS / profile.extractor.window)
         expected = _PRIOR_TRIALS * (scale.drift**2 + scale.noise**2 / n_independent)
-        error_if_right = expected + ((points - felt) ** 2).sum()
-        error_if_blind = expected + ((points - points.mean()) ** 2).sum()
+        error_if_right = expected + ((read - felt) ** 2).sum()
+        error_if_blind = expected + ((read - read.mean()) ** 2).sum()
         log_odds = (len(rated) + _PRIOR_TRIALS) / 2 * np.log(error_if_blind / error_if_right)
         if log_odds >= np.log(_CONFIRMING_ODDS):
             confirmed.append(name)

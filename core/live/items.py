@@ -59,8 +59,8 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Trouble:
-    """A fault noticed outside the pipeline. It raises the technical alert `rule`, or with no message clears it."""
+class Fault:
+    """What was noticed outside the pipeline, for the technical alert `rule`. With no message, all is well there."""
 
     rule: str
     message: str = ""
@@ -147,7 +147,7 @@ Item: TypeAlias = (
     | TimeOfDay
     | Marker
     | Jump
-    | Trouble
+    | Fault
     | TakeBaseline
     | CancelBaseline
     | KeepEarlierRest

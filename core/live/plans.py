@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from core.calibration.evidence import ONE_SIGNAL, LevelScale, level_scales, rating_correlation
+from core.calibration.evidence import ONE_SIGNAL, ProjectionScale, projection_scales, rating_correlation
 from core.calibration.profile import Profile
 from core.calibration.validation import Verdict
 from core.dimensions import MIDDLE
@@ -60,7 +60,7 @@ def plan_rules(
 
     The `verdicts` may be fewer than the profile's. A rule on signs is active if the session has `measured` them.
     """
-    scales = level_scales(profile) if profile else {}
+    scales = projection_scales(profile) if profile else {}
     plans = []
     for rule in rules:
         obstacle = rule.obstacle(verdicts, measured)
@@ -96,7 +96,9 @@ def setbacks(before: Profile, after: Profile) -> list[str]:
     return [f"Addition {number} made the profile worse: {'; '.join(losses)}. You can take it back."]
 
 
-def plan_on_emotion(rule: Rule, profile: Profile, scales: Mapping[str, LevelScale], caution: float = 1) -> RulePlan:
+def plan_on_emotion(
+    rule: Rule, profile: Profile, scales: Mapping[str, ProjectionScale], caution: float = 1
+) -> RulePlan:
     """Set the limits of a rule whose dimensions are validated. `caution` multiplies the default ones' distances."""
     written = rule.written_limits
     limits = {}
@@ -133,7 +135,7 @@ def _probability_limit(rule: Rule, profile: Profile, name: str) -> Limit:
     assert rule.raise_at
     model = profile.models[name]
     is_above = rule.when[name] == "high"
-    amount, release = (model.value_at(chance if is_above else 1 - chance) for chance in (rule.raise_at, rule.clear_at))
+    amount, release = (model.rating_at(chance if is_above else 1 - chance) for chance in (rule.raise_at, rule.clear_at))
     return Limit(is_above, round(amount, 2), release=round(release, 2))
 
 
@@ -146,7 +148,7 @@ def _contradiction(limits: Mapping[str, Limit], profile: Profile) -> str:
     return ""
 
 
-def _out_of_reach(plan: RulePlan, scales: Mapping[str, LevelScale]) -> str:
+def _out_of_reach(plan: RulePlan, scales: Mapping[str, ProjectionScale]) -> str:
     """Say so if a lane levels off short of its limit."""
     for name, limit in plan.limits.items():
         if name not in scales:
@@ -161,7 +163,7 @@ def _out_of_reach(plan: RulePlan, scales: Mapping[str, LevelScale]) -> str:
     return ""
 
 
-def relative_noise(plan: RulePlan, profile: Profile, scales: Mapping[str, LevelScale]) -> float:
+def relative_noise(plan: RulePlan, profile: Profile, scales: Mapping[str, ProjectionScale]) -> float:
     """How far single windows of a rule's dimensions stray on average, as a share of the reach. Infinite if unknown."""
     shares = [
         scales[name].noise / profile.models[name].reach(limit.side) if name in scales else np.inf
@@ -171,7 +173,7 @@ def relative_noise(plan: RulePlan, profile: Profile, scales: Mapping[str, LevelS
 
 
 def _outlook(
-    plan: RulePlan, profile: Profile, scales: Mapping[str, LevelScale], caution: float, sitting: Sitting
+    plan: RulePlan, profile: Profile, scales: Mapping[str, ProjectionScale], caution: float, sitting: Sitting
 ) -> Outlook:
     """What was measured of such a rule, in people whose lanes were about as noisy as this one's."""
     rule = plan.rule

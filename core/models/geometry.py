@@ -17,7 +17,7 @@ _MOST_POINTS = 2000  # from which principal components are estimated
 
 def squared_distances(rows: Floats, columns: Floats) -> Floats:
     """Compute the (n_rows, n_columns) squared Euclidean distances between two sets of points, a point to a row."""
-    squares = (rows**2).sum(axis=1)[:, None] + (columns**2).sum(axis=1) - 2 * rows @ columns.T
+    squares = np.vecdot(rows, rows)[:, None] + np.vecdot(columns, columns) - 2 * rows @ columns.T
     return np.asarray(np.maximum(squares, 0, out=squares))  # rounding can take a small one below zero
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from core.calibration.validation import Verdict
 from core.errors import listed
+from core.live.alerts import SHIFT_SECONDS, AlertLog
 from core.live.events import (
     BASELINE_IN_DOUBT,
     BLINDING,
@@ -27,30 +28,17 @@ from core.signal.sign_table import HEART_RATE
 from core.status.wording import DayClock
 
 
-def urgency(alert: Alert) -> tuple[bool, bool, bool]:
-    """A sort key that puts the most urgent alert first.
-
-    Unacknowledged alerts lead, then those of higher priority, and then those about the person before technical ones.
-    """
-    return alert.state != "raised", alert.priority != "medium", alert.kind == "technical"
-
-
 class StatusBoard:
     """The present state of one session, and the words for it. Give it every event, in order."""
 
-    def __init__(self) -> None:
+    def __init__(self, kept_seconds: float = SHIFT_SECONDS) -> None:
         self.time = 0.0
         self.source = ""  # the name of the stream or recording
         self.simulated = False
         self.setup: Setup | None = None
         self.latest: Estimate | Resting | None = None  # None while nothing is current, as after a gap
         self.day_clock = DayClock()
-        self.since: dict[str, float] = {}  # when each active alert was first raised
-        self.withdrawn: set[str] = set()  # the rules whose latest alert ended because they were switched off
-        self.unseen: dict[str, Alert] = {}  # by rule, the latest alert that ended before anyone acknowledged it
-        self.unseen_since: dict[str, float] = {}  # when each of those was raised
-        self.responses: dict[str, Alert] = {}  # by rule, the latest acknowledgement
-        self._active: dict[str, Alert] = {}
+        self.log = AlertLog(kept_seconds)
 
     def update(self, event: Event) -> None:
         """Bring the state up to date with the next event."""
@@ -59,7 +47,9 @@ class StatusBoard:
                 self.time = event.time
                 self.latest = event
             case Alert():
-                self._take_alert(event)
+                self.log.add(event)
+                if event.rule in BLINDING and event.state != "cleared":  # an old value must not pass for current
+                    self.latest = None
             case Tick():
                 self.time = event.time
             case TimeOfDay():
@@ -68,52 +58,19 @@ class StatusBoard:
                 self.time = event.time + event.seconds
                 self.latest = None
             case Jump():
+                self.log.jump(self.time, event.time)
                 self.time = event.time
                 self.latest = None
-                self._active = {}
-                self.since = {}
-                self.unseen = {}
             case Setup():
                 self.setup = event
             case Connected():
                 self.source = event.name
                 self.simulated = event.simulated
 
-    def _take_alert(self, alert: Alert) -> None:
-        if alert.late or alert.state == "acknowledged":
-            self.responses[alert.rule] = alert
-        if alert.late:
-            self.unseen.pop(alert.rule, None)
-            return
-        if alert.unseen:
-            self.unseen[alert.rule] = alert
-            self.unseen_since[alert.rule] = self.since.get(alert.rule, alert.time)
-        self.withdrawn.discard(alert.rule)
-        if alert.state == "cleared":
-            self._active.pop(alert.rule, None)
-            self.since.pop(alert.rule, None)
-            if alert.withdrawn:
-                self.withdrawn.add(alert.rule)
-            return
-        self._active[alert.rule] = alert
-        self.since.setdefault(alert.rule, alert.time)
-        if alert.rule in BLINDING:  # an old value must not stand as if it were current
-            self.latest = None
-
     @property
     def has_lost_signal(self) -> bool:
         """Whether the source has stopped sending."""
-        return NO_SIGNAL in self._active
-
-    @property
-    def alerts(self) -> list[Alert]:
-        """The active alerts, the most urgent first."""
-        return sorted(self._active.values(), key=urgency)
-
-    @property
-    def waiting(self) -> list[Alert]:
-        """The alerts that wait for someone to acknowledge them: the raised ones, and then those that ended unseen."""
-        return [*(alert for alert in self.alerts if alert.state == "raised"), *self.unseen.values()]
+        return NO_SIGNAL in self.log.up
 
     @property
     def readings(self) -> Mapping[str, Reading]:
@@ -144,16 +101,16 @@ class StatusBoard:
     @property
     def doubt(self) -> str:
         """Why even validated readings cannot be believed just now, or nothing."""
-        if UNLIKE_PROFILE in self._active:
+        if UNLIKE_PROFILE in self.log.up:
             return "unlike the profile"
-        if BASELINE_IN_DOUBT in self._active:
+        if BASELINE_IN_DOUBT in self.log.up:
             return "baseline in doubt"
         return "unlike calibration" if self.is_outside else ""
 
     @property
     def asks_who(self) -> bool:
         """Whether the user is asked, calmly, if this is the right person. An alert about that takes its place."""
-        return bool(self.setup and self.setup.asks_who) and UNLIKE_PROFILE not in self._active
+        return bool(self.setup and self.setup.asks_who) and UNLIKE_PROFILE not in self.log.up
 
     @property
     def asks_rest(self) -> bool:

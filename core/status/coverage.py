@@ -17,6 +17,7 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.calibration.recognition import BLOCK_SECONDS, BLOCKS_JUDGED
+from core.live.alerts import SHIFT_SECONDS, AlertLog, Episode
 from core.live.events import (
     BASELINE_IN_DOUBT,
     ELECTRODES_LOST,
@@ -30,7 +31,6 @@ from core.live.events import (
     Resting,
 )
 from core.status.board import StatusBoard
-from core.status.history import Episode, History
 from core.status.wording import clock, duration, responded_by, title
 
 # Each moment has one state: WATCHED, or one of the reasons in REASON_WORDS. Their names are in JSON and CSV.
@@ -58,7 +58,6 @@ _FEWEST_BLOCK_HOPS = 2  # a block has at least so many windows, however far apar
 _NEARLY_ALL = 0.9  # of a session; if less was watched, even the shortest summary says why
 _SLACK = 1e-6  # seconds, for the rounding of window times
 
-HANDOVER_SECONDS = 12 * 3600
 _LONGEST_WAIT = 3.0  # seconds beyond a hop, for which a state holds without being told again
 
 
@@ -151,21 +150,18 @@ class WatchLog:
         self._hop = hop
         self._times = array("d")
         self._states: list[str] = []
-        self._alerts: set[str] = set()  # the names of those that are up
+        self._alerts = AlertLog()
 
     def add_window(self, facts: WindowFacts) -> None:
         """Take in the next estimate."""
         self._times.append(facts.time)
-        self._states.append(facts.state(self._alerts))
+        self._states.append(facts.state(self._alerts.up))
 
     def add_alert(self, alert: Alert) -> None:
         """Follow the alerts. Acknowledging one settles nothing: a doubt lasts until it clears."""
-        if alert.state == "cleared":
-            self._alerts.discard(alert.rule)
-            return
-        if alert.rule == UNLIKE_PROFILE and alert.rule not in self._alerts:
+        if alert.rule == UNLIKE_PROFILE and alert.state == "raised" and alert.rule not in self._alerts.up:
             self._doubt_lead_in()
-        self._alerts.add(alert.rule)
+        self._alerts.add(alert)
 
     def state_at(self, time: float) -> str:
         """The state of the estimate that was current at a time, or NO_ESTIMATE if there was none."""
@@ -266,36 +262,28 @@ class Handover:
     entries: tuple[Entry, ...]
 
 
-class ShiftLog:
-    """Gathers one bed's alerts and the time that it was watched, in the bed's own time, and forgets what is too old."""
+class Shift:
+    """The last hours of one bed, in its own time: the alerts in its `log` since `start`, and when it was watched."""
 
-    def __init__(self, start: float = 0) -> None:
-        self.alerts = History()
+    def __init__(self, log: AlertLog, start: float = 0) -> None:
+        self._log = log
         self._start = start
         self._runs: deque[tuple[float, float, str]] = deque()  # the start, end and state of each unbroken stretch
 
-    def add_alert(self, alert: Alert) -> None:
-        """Take in a change of an alert."""
-        oldest = alert.time - HANDOVER_SECONDS
-        self.alerts.episodes = [
-            each for each in self.alerts.episodes if each.end_or(oldest) >= oldest or each.is_unseen
-        ]
-        self.alerts.add([alert])
-
     def add_state(self, time: float, state: str, hop: float = 1) -> None:
-        """Say that the bed has been in a state of `coverage.py` up to this time, for at most about a `hop`."""
+        """Say that the bed has been in a state, WATCHED or a reason, up to this time, for at most about a `hop`."""
         first, end, last_state = self._runs[-1] if self._runs else (0, self._start, "")
         start = end if time - end <= hop + _LONGEST_WAIT else time - hop
         if state == last_state and start == end:
             self._runs[-1] = first, time, state
         elif time > start:
             self._runs.append((start, time, state))
-        while self._runs and self._runs[0][1] < time - HANDOVER_SECONDS:
+        while self._runs and self._runs[0][1] < time - SHIFT_SECONDS:
             self._runs.popleft()
 
     def handover(self, name: str, now: float, when: Callable[[float], str], has_ended: bool = False) -> Handover:
         """Sum up the hours before `now`, at which the session may have ended. `when` writes a time for the reader."""
-        since = max(self._start, now - HANDOVER_SECONDS)
+        since = max(self._start, now - SHIFT_SECONDS)
         seconds: Counter[str] = Counter()
         for start, end, state in self._runs:
             seconds[state] += max(0, end - max(start, since))  # type: ignore[assignment]
@@ -305,7 +293,8 @@ class ShiftLog:
             f"{REASON_WORDS[state]} {duration(time)}" for state, time in seconds.most_common() if time >= 1
         )
 
-        entries = [_entry(episode, now, when, has_ended) for episode in reversed(self.alerts.episodes)]
+        episodes = [each for each in self._log.episodes if each.end_or(now) >= since or each.is_unseen]
+        entries = [_entry(episode, now, when, has_ended) for episode in reversed(episodes)]
         entries.sort(key=lambda entry: not entry.needs_attention)
         n_waiting = sum(entry.needs_attention for entry in entries)
         count = {0: "No alerts", 1: "1 alert"}.get(len(entries), f"{len(entries)} alerts")
@@ -320,7 +309,7 @@ def _entry(episode: Episode, now: float, when: Callable[[float], str], has_ended
         + (f": {each.note}" if each.note else "")
         for each in episode.acknowledgements
     ]
-    is_raised = episode.end is None and [episode.alert, *episode.responses][-1].state == "raised"
+    is_raised = episode.current.state == "raised"
     if not responses:
         responses = ["NOT SEEN" if is_raised or episode.is_unseen else "Ended by itself"]
     lasted = duration(episode.end_or(now) - episode.alert.time)

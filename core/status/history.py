@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Floats
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
-from core.live.events import Alert, Estimate, Event, Gap, Marker
+from core.live.alerts import AlertLog
+from core.live.events import Estimate, Event, Gap, Marker
 from core.signal.sign_table import HEART_RATE, SIGNS
 
 _N_NUMBERS = 5
@@ -28,34 +29,14 @@ _ROUND_SIZES = np.outer(10.0 ** np.arange(-2, 8), [1, 2, 5]).ravel()
 _LEAST_RATIO = 1.5  # that a lane reaches on each side of its middle, so that noise does not fill it
 
 
-@dataclass
-class Episode:
-    """One alert from its raising to its clearing, with the responses between."""
-
-    alert: Alert  # as it was first raised
-    end: float | None = None  # None while it is active
-    responses: list[Alert] = field(default_factory=list)  # acknowledgements, and each time that it was raised again
-    was_withdrawn: bool = False  # it ended because its rule was switched off
-    is_unseen: bool = False  # it ended unacknowledged, and nobody has seen to it since
-
-    @property
-    def acknowledgements(self) -> list[Alert]:
-        """Each time that someone saw to it, before or after its end."""
-        return [each for each in self.responses if each.state == "acknowledged" or each.late]
-
-    def end_or(self, time: float) -> float:
-        """When it ended, or `time` if it is still active."""
-        return time if self.end is None else self.end
-
-
 class History:
-    """The course of a session: its estimates over time, its alert episodes and its markers.
+    """The course of a session: its estimates over time and its markers, to be drawn with the episodes of a `log`.
 
-    With `span`, whatever is older than so many seconds is dropped when room is needed.
+    With `span`, estimates and markers that are older than so many seconds are dropped when room is needed.
     """
 
-    def __init__(self, span: float = np.inf) -> None:
-        self.episodes: list[Episode] = []
+    def __init__(self, span: float = np.inf, log: AlertLog | None = None) -> None:
+        self.log = log or AlertLog()
         self.markers: list[Marker] = []
         self._span = span
         # A row is a time, and then the numbers of each series. The first `_n_rows` are in use.
@@ -63,7 +44,6 @@ class History:
         self._n_rows = 0
         # What a replay had reached before it went back.
         self._later_rows = self._rows[:0].copy()
-        self._later_episodes: list[Episode] = []
         self._later_markers: list[Marker] = []
 
     @property
@@ -77,15 +57,13 @@ class History:
         return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(SERIES), _N_NUMBERS)
 
     def add(self, events: Iterable[Event]) -> None:
-        """Record the estimates, gaps, alerts and markers among these events."""
+        """Record the estimates, gaps and markers among these events."""
         for event in events:
             if isinstance(event, Estimate):
                 self._break_if_late(event.time)
                 self._append_row(event.time, _numbers(event))
             elif isinstance(event, Gap) and not event.bridged:
                 self._append_row(event.time, _UNKNOWN)
-            elif isinstance(event, Alert):
-                self._add_to_episode(event)
             elif isinstance(event, Marker):
                 self.markers.append(event)
 
@@ -96,19 +74,14 @@ class History:
     def seek(self, now: float, target: float) -> None:
         """Follow a replay from `now` to another time. What was seen before that stays, and what lies after it waits."""
         now = max([now, *self.times[-1:].tolist()])
-        for episode in self.episodes:
-            episode.end = episode.end_or(now)
         self._append_row(now, _UNKNOWN)
         rows = np.concatenate([self._rows[: self._n_rows], self._later_rows[self._later_rows[:, 0] > now]])
-        episodes = self.episodes + [episode for episode in self._later_episodes if episode.alert.time > now]
         markers = self.markers + [marker for marker in self._later_markers if marker.time > now]
 
         is_past = rows[:, 0] <= target
         self._rows = rows[is_past]
         self._n_rows = len(self._rows)
         self._later_rows = rows[~is_past]
-        self.episodes = [episode for episode in episodes if episode.alert.time <= target]
-        self._later_episodes = [episode for episode in episodes if episode.alert.time > target]
         self.markers = [marker for marker in markers if marker.time < target]
         self._later_markers = [marker for marker in markers if marker.time >= target]
         self._append_row(target, _UNKNOWN)
@@ -125,29 +98,6 @@ class History:
         if len(times) <= most:
             return times, values
         return _average_in_bins(times, values, bin_seconds=(stop - start) / most)
-
-    def _add_to_episode(self, alert: Alert) -> None:
-        episode = self._open_episode(alert.rule)
-        if alert.late:
-            for ended in (each for each in self.episodes if each.is_unseen and each.alert.rule == alert.rule):
-                ended.is_unseen = False
-                ended.responses.append(alert)
-        elif episode is None:
-            if alert.state != "cleared":
-                self.episodes.append(Episode(alert))
-        elif alert.state == "cleared":
-            episode.end = alert.time
-            episode.was_withdrawn = alert.withdrawn
-            episode.is_unseen = alert.unseen
-        else:
-            episode.responses.append(alert)
-
-    def _open_episode(self, rule: str) -> Episode | None:
-        """The episode of this rule that has not ended, if there is one."""
-        for episode in reversed(self.episodes):
-            if episode.alert.rule == rule and episode.end is None:
-                return episode
-        return None
 
     def _break_if_late(self, time: float) -> None:
         """Keep a line from being drawn across a time without estimates, such as a baseline."""
@@ -168,7 +118,6 @@ class History:
         spare = np.zeros((max(_FEWEST_SPARE_ROWS, len(kept)), kept.shape[1]))
         self._rows = np.concatenate([kept, spare])
         self._n_rows = len(kept)
-        self.episodes = [episode for episode in self.episodes if episode.end is None or episode.end >= oldest]
         self.markers = [marker for marker in self.markers if marker.time >= oldest]
 
 

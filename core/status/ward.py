@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
+from core.live.alerts import SHIFT_SECONDS, AlertLog, Finding, urgency
 from core.live.events import ELECTRODES_LOST, UNLIKE_PROFILE, Alert, Estimate, Gap, Reading
+from core.live.items import Acknowledge
 from core.live.outlook import Outlook
 from core.live.rules import Priority
-from core.status.board import urgency
 from core.status.coverage import (
-    HANDOVER_SECONDS,
     IN_DOUBT,
     LEAD_IN_SECONDS,
     NO_ESTIMATE,
@@ -20,13 +20,14 @@ from core.status.coverage import (
     REASON_WORDS,
     WATCHED,
     Handover,
-    ShiftLog,
+    Shift,
     WindowFacts,
 )
 from core.status.history import History, choose_lanes
 
 SILENT = "bed-silent"
 LABEL_SHARED = "label-shared"
+OWN_ALERTS = SILENT, LABEL_SHARED  # that the ward raises, and the bed knows nothing of
 SILENCE_SECONDS = 3.5  # a bed reports every second
 NOT_VALIDATED = "not validated"
 TREND_SECONDS = 300  # at one point a second
@@ -88,32 +89,55 @@ class BedStatus:
         """The words that keep a bed from passing for a person who is being monitored now, or nothing."""
         return ", ".join(word for word, holds in (("SIMULATED", self.simulated), ("REPLAY", self.replay)) if holds)
 
+    def changes_for(self, log: AlertLog) -> list[Alert]:
+        """What this report tells of the bed's episodes, as changes for a copy of its log, which may have some already.
 
-@dataclass
+        A report names the episodes that are up or unseen, by when each was raised. So any other has ended.
+        """
+        # A bed of format 1 does not say when, and then has only one episode of a rule.
+        known_starts = {rule: episode.alert.time for rule, episode in log.up.items()}
+        starts = {alert.rule: alert.time for alert in self.alerts} | known_starts | self.since
+        named = {(each.rule, self.unseen_since.get(each.rule, each.time)): each for each in self.unseen or ()}
+        named |= {(alert.rule, starts[alert.rule]): alert for alert in self.alerts}
+
+        changes = []
+        for rule, episode in log.up.items():
+            if rule not in OWN_ALERTS and (rule, episode.alert.time) not in named:
+                end = min([self.time, *(start for other, start in named if other == rule)])
+                cleared = episode.clearing(max(end, episode.current.time), withdrawn=rule in self.withdrawn)
+                # A bed of format 1 or 2 does not keep its unseen alerts, so the ward does.
+                changes.append(cleared if self.unseen is None else replace(cleared, unseen=False))
+        for (rule, start), alert in named.items():
+            known = log.find(rule, start)
+            if known is None and (alert.time, alert.state) != (start, "raised"):
+                changes.append(Alert(start, rule, alert.kind, alert.priority, "raised"))
+            if known is None or known.end is None:
+                changes.append(alert)
+        return sorted([*changes, *self.responses], key=lambda change: change.time)
+
+
 class Bed:
-    """What the ward knows of one bed: its last report, its recent course, and the ward's own alerts about it."""
+    """What the ward knows of one bed: its last report, its recent course, and a copy of its log of alerts.
 
-    label: str
-    status: BedStatus
-    heard: float  # when the last report came, on the caller's clock
-    own: dict[str, Alert] = field(default_factory=dict)  # by name
-    own_since: dict[str, float] = field(default_factory=dict)  # when each was raised, on the caller's clock
-    validated: dict[str, bool] = field(default_factory=dict)  # by rated dimension, as last heard
-    trend: deque[tuple[float, dict[str, Reading]]] = field(default_factory=lambda: deque(maxlen=TREND_SECONDS))
-    unseen: dict[str, Alert] = field(default_factory=dict)  # by rule
-    shift: ShiftLog = field(default_factory=ShiftLog)
-    signs_heard: set[str] = field(default_factory=set)  # the names of all that it has reported
-    history: History = field(default_factory=lambda: History(TREND_SECONDS))  # in the bed's time
+    The ward's own alerts about the bed are in that log too. The last alerts that were heard of stay up while the bed
+    is silent.
+    """
 
-    @property
-    def silence(self) -> Alert | None:
-        """The alert that nothing comes from this bed, if nothing does."""
-        return self.own.get(SILENT)
+    def __init__(self, label: str, status: BedStatus, heard: float) -> None:
+        self.label = label
+        self.status = status
+        self.heard = heard  # when the last report came, on the caller's clock
+        self.log = AlertLog()
+        self.shift = Shift(self.log, status.time)
+        self.history = History(TREND_SECONDS, self.log)  # in the bed's time
+        self.trend: deque[tuple[float, dict[str, Reading]]] = deque(maxlen=TREND_SECONDS)
+        self.validated: dict[str, bool] = {}  # by rated dimension, as last heard
+        self.signs_heard: set[str] = set()  # the names of all that it has reported
 
     @property
-    def alerts(self) -> list[Alert]:
-        """The bed's alerts, the most urgent first. The last that were heard of stay up while the bed is silent."""
-        return sorted([*self.status.alerts, *self.own.values()], key=urgency)
+    def is_silent(self) -> bool:
+        """Whether nothing comes from this bed."""
+        return SILENT in self.log.up
 
     @property
     def is_stopped(self) -> bool:
@@ -123,7 +147,7 @@ class Bed:
     @property
     def calls(self) -> list[Alert]:
         """The alerts that call for attention. An orderly stop does not."""
-        return [alert for alert in self.alerts if not (self.is_stopped and alert.rule == SILENT)]
+        return [alert for alert in self.log.active if not (self.is_stopped and alert.rule == SILENT)]
 
     def time(self, now: float) -> float:
         """The bed's own time at a time of the caller's clock."""
@@ -132,12 +156,12 @@ class Bed:
     @property
     def readings(self) -> dict[str, Reading]:
         """The current readings that can be believed, of which a silent bed has none."""
-        return {} if self.silence else self.status.believed
+        return {} if self.is_silent else self.status.believed
 
     @property
     def signs(self) -> dict[str, float]:
         """The current measured signs, of which a silent bed has none."""
-        return {} if self.silence else self.status.signs
+        return {} if self.is_silent else self.status.signs
 
     @property
     def lanes(self) -> list[str]:
@@ -161,25 +185,46 @@ class Bed:
     @property
     def why_unwatched(self) -> str:
         """Why no emotional alert of this bed could be raised and believed just now, or nothing."""
-        if self.silence:
+        if self.is_silent:
             return "monitoring was stopped" if self.is_stopped else "the bed is silent"
         state = self.status.state
         return "" if state == WATCHED else REASON_WORDS[state]
 
     def age(self, alert: Alert, now: float) -> float:
         """The seconds since one of its alerts was first raised."""
-        if alert.rule in self.own:
-            return now - self.own_since[alert.rule]
-        raised = self.status.since.get(alert.rule, alert.time)
-        return self.status.time - raised + now - self.heard
+        return self.time(now) - self.log.up[alert.rule].alert.time
 
-    def set_own(self, name: str, message: str, now: float, priority: Priority = "medium") -> None:
+    def hear(self, status: BedStatus, now: float) -> list[Alert]:
+        """Take in a report, and return the changes of alerts that it brings."""
+        if status.time < self.status.time - SILENCE_SECONDS:  # a replay has gone back
+            self.log.jump(self.status.time, status.time)
+            self.history = History(TREND_SECONDS, self.log)
+        self._add_to_course(status, now)
+        self.status = status
+        self.heard = now
+        self.shift.add_state(status.time, status.state)
+        if status.readings:
+            self.validated = {name: reading.validated for name, reading in status.readings.items()}
+        self.signs_heard.update(status.signs)
+        silence = self.find(SILENT, "Monitoring was stopped." if status.ended else "", "low")
+        return silence + [change for change in status.changes_for(self.log) if self.log.add(change)]
+
+    def find(self, name: str, message: str, priority: Priority = "medium") -> list[Alert]:
         """Raise one of the ward's own alerts unless it is up already, or with no message end it."""
-        if not message:
-            self.own.pop(name, None)
-        elif name not in self.own:
-            self.own[name] = Alert(self.status.time, name, "technical", priority, "raised", message)
-            self.own_since[name] = now
+        return self.log.decide(Finding(self.status.time, name, message, priority=priority))
+
+    def _add_to_course(self, status: BedStatus, now: float) -> None:
+        """Add the readings that can be believed to the trend and the history, about once a second."""
+        if self.is_silent:
+            self.history.add([Gap(self.status.time, status.time - self.status.time, "silence")])
+        if status.is_unlike_profile and not self.status.is_unlike_profile:  # that alert rests on the EEG before it
+            self.history.withhold_since(status.time - LEAD_IN_SECONDS)
+            points = [(when, readings if now - when > LEAD_IN_SECONDS else {}) for when, readings in self.trend]
+            self.trend = deque(points, maxlen=TREND_SECONDS)
+        if not self.trend or now - self.trend[-1][0] >= _TREND_SPACING_SECONDS:
+            self.trend.append((now, status.believed))
+            rest = status.signs_at_rest
+            self.history.add([Estimate(status.time, "good", status.believed, signs=status.signs, signs_at_rest=rest)])
 
 
 class Ward:
@@ -195,55 +240,35 @@ class Ward:
 
     def hear(self, sender: str, label: str, status: BedStatus, now: float) -> Changes:
         """Take in a bed's report."""
-        if sender not in self.beds:
-            self._admit(sender, label, status, now)
+        changes = [] if sender in self.beds else self._admit(sender, label, status, now)
         bed = self.beds[sender]
-        alerts_before = bed.alerts
-        status_before = bed.status
-        _add_to_course(bed, status, now)
-        bed.status = status
-        bed.shift.add_state(status.time, status.state)
-        if status.readings:
-            bed.validated = {name: reading.validated for name, reading in status.readings.items()}
-        bed.signs_heard.update(status.signs)
-        bed.heard = now
-        bed.set_own(SILENT, "Monitoring was stopped." if status.ended else "", now, "low")
-        return _changes(bed, alerts_before, status_before)
+        return changes + _labelled(bed, bed.hear(status, now))
 
     def check(self, now: float) -> Changes:
         """Raise the ward's own alerts: for beds that have fallen silent, and for those that share a label."""
         changes = []
         n_with_label = Counter(bed.label.casefold() for bed in self.beds.values())
         for bed in self.beds.values():
-            alerts_before = bed.alerts
             if now - bed.heard > SILENCE_SECONDS:
-                bed.set_own(SILENT, "Nothing is heard from this bed.", now)
-            is_shared = n_with_label[bed.label.casefold()] > 1 and not bed.silence
-            bed.set_own(LABEL_SHARED, _SHARED_ADVICE if is_shared else "", now, "low")
-            changes += _changes(bed, alerts_before)
+                changes += _labelled(bed, bed.find(SILENT, "Nothing is heard from this bed."))
+            is_shared = n_with_label[bed.label.casefold()] > 1 and not bed.is_silent
+            changes += _labelled(bed, bed.find(LABEL_SHARED, _SHARED_ADVICE if is_shared else "", "low"))
         return changes
 
     def acknowledge_own(self, sender: str, name: str, note: str, operator: str = "") -> Changes:
         """Record that one of the ward's own alerts, or an unseen one, has been seen. The bedside learns nothing."""
         bed = self.beds[sender]
-        alerts_before = bed.alerts
-        if name in bed.own:
-            bed.own[name] = replace(bed.own[name], state="acknowledged", note=note, operator=operator)
-        elif name in bed.unseen:
-            seen = replace(
-                bed.unseen[name], time=bed.status.time, unseen=False, late=True, note=note, operator=operator
-            )
-            return _recorded(bed, [seen])
-        return _changes(bed, alerts_before)
+        seen = Acknowledge(name, note, operator=operator, has_ended=name not in OWN_ALERTS)
+        return _labelled(bed, bed.log.acknowledge(bed.status.time, seen))
 
     def handovers(self, now: float, when: Callable[[float], str]) -> list[Handover]:
         """Sum up every bed's last hours, those that have left too. `when` writes a time of the caller's clock."""
-        former = [bed for bed in self._former if now - bed.heard < HANDOVER_SECONDS]
+        former = [bed for bed in self._former if now - bed.heard < SHIFT_SECONDS]
         return [_handover(bed, now, when) for bed in (*(bed for _, bed in self.by_urgency()), *reversed(former))]
 
     def dismiss(self, sender: str) -> None:
         """Take a silent bed off this ward. The bedside knows nothing of it."""
-        if sender in self.beds and self.beds[sender].silence:
+        if sender in self.beds and self.beds[sender].is_silent:
             self._former.append(self.beds.pop(sender))
 
     def by_urgency(self) -> list[tuple[str, Bed]]:
@@ -254,88 +279,24 @@ class Ward:
             alerts = bed.calls
             top_urgency = urgency(alerts[0]) if alerts else ()
             by_label = len(bed.label), bed.label  # by length, so "Bed 2" precedes "Bed 10"
-            return not alerts, top_urgency, not bed.unseen, by_label
+            return not alerts, top_urgency, not bed.log.unseen, by_label
 
         return sorted(self.beds.items(), key=rank)
 
-    def _admit(self, sender: str, label: str, status: BedStatus, now: float) -> None:
+    def _admit(self, sender: str, label: str, status: BedStatus, now: float) -> Changes:
         """Give a new sender a bed. It takes the place of one with its label that was stopped with no alert up."""
-        # So that the alerts of the first report count as changes.
-        blank = replace(status, alerts=(), unseen=None if status.unseen is None else (), responses=())
-        bed = Bed(label, blank, now, shift=ShiftLog(status.time))
+        changes = []
         for key, former in self.beds.items():
-            if former.label == label and former.status.ended and not (former.status.alerts or former.unseen):
+            if former.label == label and former.status.ended and not (former.status.alerts or former.log.unseen):
                 self._former.append(self.beds.pop(key))
-                bed.own = dict(former.own)  # its silence, which the first report clears
+                changes = _labelled(former, former.find(SILENT, ""))
                 break
-        self.beds[sender] = bed
+        self.beds[sender] = Bed(label, status, now)
+        return changes
 
 
-def _add_to_course(bed: Bed, status: BedStatus, now: float) -> None:
-    """Add the readings that can be believed to the bed's trend and history, about once a second."""
-    if status.time < bed.status.time - SILENCE_SECONDS:  # a replay has gone back
-        bed.history = History(TREND_SECONDS)
-    if bed.silence:
-        bed.history.add([Gap(bed.status.time, status.time - bed.status.time, "silence")])
-    if status.is_unlike_profile and not bed.status.is_unlike_profile:
-        _withhold_lead_in(bed, status, now)
-    if not bed.trend or now - bed.trend[-1][0] >= _TREND_SPACING_SECONDS:
-        bed.trend.append((now, status.believed))
-        bed.history.add(
-            [Estimate(status.time, "good", status.believed, signs=status.signs, signs_at_rest=status.signs_at_rest)]
-        )
-
-
-def _withhold_lead_in(bed: Bed, status: BedStatus, now: float) -> None:
-    """Take back the readings that led up to `unlike-profile`, since the alert rests on their EEG."""
-    bed.history.withhold_since(status.time - LEAD_IN_SECONDS)
-    points = [(when, readings if now - when > LEAD_IN_SECONDS else {}) for when, readings in bed.trend]
-    bed.trend = deque(points, maxlen=TREND_SECONDS)
-
-
-def _changes(bed: Bed, before: list[Alert], status_before: BedStatus | None = None) -> Changes:
-    """What has happened to a bed's alerts since they were as `before`, in an order in which it can have happened."""
-    status = bed.status
-    earlier = status_before or status
-    responses = [each for each in status.responses if each not in earlier.responses]
-    ended = {each.rule: each for each in status.unseen or () if each not in (earlier.unseen or ())}
-    now_active = {alert.rule: alert for alert in bed.alerts}
-    new_rules = now_active.keys() - {alert.rule for alert in before} - ended.keys()
-    changed = [each for each in responses if each.late] + [
-        each for each in now_active.values() if each.rule in new_rules
-    ]
-
-    for alert in before:
-        if alert.rule in now_active and alert.rule not in ended:
-            continue
-        changed += [
-            each
-            for each in responses
-            if each.rule == alert.rule and not each.late and each != now_active.get(alert.rule)
-        ]
-        # A bed of an earlier version does not keep its unseen alerts, so the ward does.
-        is_unseen = (
-            status.unseen is None and alert.kind != "technical" and alert.state == "raised" and not alert.reminder
-        )
-        cleared = Alert(status.time, alert.rule, alert.kind, alert.priority, "cleared", alert.message, unseen=is_unseen)
-        changed.append(ended.pop(alert.rule, replace(cleared, withdrawn=alert.rule in status.withdrawn)))
-    for alert in ended.values():  # it came and went between two reports, or before this ward listened
-        raised = status.unseen_since.get(alert.rule, alert.time)
-        changed += [Alert(raised, alert.rule, alert.kind, alert.priority, "raised"), alert]
-    changed += [alert for alert in now_active.values() if alert not in before and alert.rule not in new_rules]
-    return _recorded(bed, changed)
-
-
-def _recorded(bed: Bed, changed: list[Alert]) -> Changes:
-    """Add changes of alerts to all that the ward keeps of a bed."""
-    for alert in changed:
-        bed.shift.add_alert(alert)
-        if alert.late:
-            bed.unseen.pop(alert.rule, None)
-        elif alert.unseen:
-            bed.unseen[alert.rule] = alert
-    bed.history.add(changed)
-    return [(bed.label, alert) for alert in changed]
+def _labelled(bed: Bed, changes: list[Alert]) -> Changes:
+    return [(bed.label, change) for change in changes]
 
 
 def _handover(bed: Bed, now: float, when: Callable[[float], str]) -> Handover:

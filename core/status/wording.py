@@ -12,9 +12,9 @@ from core.live.events import SIGN_LOST, Alert, Connected, Event, Gap, Marker, No
 
 if TYPE_CHECKING:
     from core.calibration.validation import Verdict
+    from core.live.alerts import Episode
     from core.live.outlook import Outlook
     from core.live.plans import RulePlan
-    from core.status.history import Episode
 
 DISCLAIMER = "Research software, not a medical device."
 # What to do about each fault of a channel.
@@ -177,7 +177,7 @@ def episode_text(episode: Episode) -> str:
     sentences = [episode.alert.message] if episode.alert.message else []
     if episode.end is None:
         sentences.append("Not cleared.")
-    elif episode.was_withdrawn:
+    elif episode.current.withdrawn:
         sentences.append(f"No longer watched from +{clock(episode.end)}: {_WITHDRAWN}")
     else:
         sentences.append(f"Cleared at +{clock(episode.end)}.")

@@ -8,10 +8,11 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QLayout, QPlainTextEdit, QScrollBar, QWidget
 
 from core.dimensions import DIMENSIONS
-from core.live.events import Alert, Estimate, Event, Jump, Resting, Setup, Tick, Trace
+from core.live.alerts import SHIFT_SECONDS
+from core.live.events import Estimate, Event, Jump, Resting, Setup, Tick, Trace
 from core.live.plans import RulePlan
 from core.status.board import StatusBoard
-from core.status.coverage import BASELINE, Handover, ShiftLog, WindowFacts
+from core.status.coverage import BASELINE, Handover, Shift, WindowFacts
 from core.status.history import History
 from core.status.wording import (
     DISCLAIMER,
@@ -128,9 +129,9 @@ class Dashboard(Page):
         super().__init__("Monitoring", _HELP)
         self._feed = feed
         self.transport = transport
-        self.board = StatusBoard()
-        self.history = History(math.inf if transport else _KEPT_SECONDS)  # a replay may go back to any of it
-        self.shift = ShiftLog()
+        self.board = StatusBoard(math.inf if transport else SHIFT_SECONDS)  # a replay may go back to any time
+        self.history = History(math.inf if transport else _KEPT_SECONDS, self.board.log)
+        self.shift = Shift(self.board.log)
         self._reached = 0.0  # the latest time that has been shown
         self._channels: tuple[str, ...] = ()
         self._is_stale = False  # the plots do not yet show the latest events
@@ -221,15 +222,13 @@ class Dashboard(Page):
         return [present, *self._feed.earlier_handovers()]
 
     def _add_to_shift(self, event: Event) -> None:
-        if isinstance(event, Alert):
-            self.shift.add_alert(event)
-        elif isinstance(event, Estimate):
-            state = WindowFacts.of(event, self.board.n_active_rules).state([alert.rule for alert in self.board.alerts])
+        if isinstance(event, Estimate):
+            state = WindowFacts.of(event, self.board.n_active_rules).state(self.board.log.up)
             self.shift.add_state(event.time, state, self._feed.hop)
         elif isinstance(event, Resting):
             self.shift.add_state(event.time, BASELINE, self._feed.hop)
         elif isinstance(event, Jump):
-            self.shift = ShiftLog(event.time)
+            self.shift = Shift(self.board.log, event.time)
 
     def frame(self) -> None:
         """Take in the feed's new events, and bring the page up to date. The timer calls this."""
@@ -257,7 +256,7 @@ class Dashboard(Page):
             self._close_guard.guard(event)
 
     def _show_alerts(self) -> None:
-        self.banner.show_alerts(self.board.alerts, self.board.calm, list(self.board.unseen.values()))
+        self.banner.show_alerts(self.board.log.active, self.board.calm, self.board.log.ended_unseen)
         self.response.follow()
         self.who.follow()
         self.rest.follow()
@@ -266,7 +265,7 @@ class Dashboard(Page):
         self.ward_state.show_text(self._feed.ward_state)
         if self.board.has_lost_signal:
             self.state.show_text("\u25cb No signal", MUTED)
-        elif isinstance(self.board.latest, Resting) and self.board.alerts:  # the banner has no room to say so
+        elif isinstance(self.board.latest, Resting) and self.board.log.active:  # the banner has no room to say so
             self.state.show_text(f"\u25cf Baseline, {self.board.latest.remaining:.0f} s left", TEXT)
         else:
             self.state.show_text(f"\u25cf {self._feed.state}", TEXT)

@@ -11,6 +11,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QShortcut
 from PySide6.QtWidgets import QLayout, QListWidget, QWidget
 
+from core.live.alerts import AlertLog
 from core.live.events import UNLIKE_PROFILE, Alert, Setup
 from core.live.rules import Measured
 from core.status.board import StatusBoard
@@ -54,7 +55,7 @@ class _Entry:
 def _entries_of(record: ReviewedSession) -> list[_Entry]:
     """The alert episodes, markers and notices of a session, in order of time."""
     entries = []
-    for episode in record.history.episodes:
+    for episode in record.history.log.episodes:
         alert = episode.alert
         text = f"{symbol(alert)} {title(alert.rule)}. {record.episode_text(episode)}"
         entries.append(_Entry(alert.time, text, end=episode.end_or(record.seconds)))
@@ -94,7 +95,7 @@ class Review(Page):
         QShortcut("Right", self, lambda: self._move_cursor(_EEG_SECONDS / 2))
 
         self._view.setXRange(0, self._timeline_seconds, padding=0)
-        episodes = record.history.episodes
+        episodes = record.history.log.episodes
         self.look_at(episodes[0].alert.time if episodes else _EEG_SECONDS / 2)
 
     def _build_header(self) -> QLayout:
@@ -106,7 +107,7 @@ class Review(Page):
         self.previous = button("\u25c0 Alert", lambda: self._go_to_alert(-1), key="PgUp")
         self.next = button("Alert \u25b6", lambda: self._go_to_alert(1), key="PgDown")
         for each in (self.previous, self.next):
-            each.setEnabled(bool(record.history.episodes))
+            each.setEnabled(bool(record.history.log.episodes))
         zooms = [
             button("Zoom in", lambda: self._zoom(0.5), key="+"),
             button("Zoom out", lambda: self._zoom(2), key="-"),
@@ -166,7 +167,7 @@ class Review(Page):
         self.eeg.set_faults(estimate.faults if estimate.faults or estimate.quality != "poor" else None)
         self.eeg.caption.show_text(f"At the cursor, {moment(time, self._record.day_clock)}")
         is_unlike = self._record.watch_log.state_at(time) == UNLIKE_PROFILE  # also before the alert was raised
-        self._board.update(Alert(time, UNLIKE_PROFILE, "technical", "medium", "raised" if is_unlike else "cleared"))
+        self._board.log = AlertLog.of([Alert(time, UNLIKE_PROFILE, "technical", "medium", "raised")] * is_unlike)
         self._board.update(estimate)
         self.lanes.show_board(self._board, self._record.never_known)
 

@@ -148,7 +148,7 @@ class WardView(Page):
     def _show_banner(self, beds: Sequence[Bed]) -> None:
         """Name the beds that wait for someone, so that none is missed for being out of view."""
         raised = [_naming(bed, alert) for bed in beds for alert in bed.calls if alert.state == "raised"]
-        unseen = [_naming(bed, alert) for bed in beds for alert in bed.unseen.values()]
+        unseen = [_naming(bed, alert) for bed in beds for alert in bed.log.ended_unseen]
         self.banner.show_alerts(raised, "No alert is waiting to be seen" if beds else "No beds", unseen)
 
     def closeEvent(self, event: QCloseEvent) -> None:

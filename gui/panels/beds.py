@@ -226,8 +226,8 @@ class Tile(QWidget):
         if self.bed is None:
             return ""
         alerts = self.bed.calls
-        if self.bed.unseen and not any(alert.state == "raised" for alert in alerts):
-            return f"\u25cb Unseen: {', '.join(map(title, self.bed.unseen))}"
+        if self.bed.log.unseen and not any(alert.state == "raised" for alert in alerts):
+            return f"\u25cb Unseen: {', '.join(map(title, self.bed.log.unseen))}"
         if not alerts:
             return "Monitoring was stopped" if self.bed.is_stopped else self.bed.status.summary
         names = ", ".join(title(alert.rule) for alert in alerts)
@@ -261,7 +261,7 @@ class Tile(QWidget):
         bed = self.bed
         if bed is None:
             return
-        most_urgent = next(iter([*bed.calls, *bed.unseen.values()]), None)
+        most_urgent = next(iter([*bed.calls, *bed.log.ended_unseen]), None)
         card = QRectF(self.rect()).adjusted(1, 1, -1, -1)
         inside = card.adjusted(_TILE_PADDING, 3, -_TILE_PADDING, -5)
         label_box = QRectF(inside.left(), inside.top(), inside.width(), scaled(_LABEL_HEIGHT))
@@ -290,8 +290,7 @@ def _board_of(bed: Bed) -> StatusBoard:
     board = StatusBoard()
     if verdicts or bed.signs_heard:
         board.update(Setup(0, (), verdicts, measured=Measured(tuple(sorted(bed.signs_heard)), None)))
-    for alert in bed.status.alerts:
-        board.update(alert)
+    board.log = bed.log
     status = bed.status
     board.update(Estimate(status.time, "good", bed.readings, {}, status.outside, {}, bed.signs, status.signs_at_rest))
     return board
@@ -346,7 +345,7 @@ class BedDetail(QDialog):
             self.reject()
             return
         self.banner.show_alerts(
-            bed.calls, "Monitoring was stopped" if bed.is_stopped else bed.status.summary, list(bed.unseen.values())
+            bed.calls, "Monitoring was stopped" if bed.is_stopped else bed.status.summary, bed.log.ended_unseen
         )
         self.unwatched.show_text(f"No emotion watched: {bed.why_unwatched}" if bed.why_unwatched else "")
         self._show_course(bed)
@@ -360,13 +359,13 @@ class BedDetail(QDialog):
         self.lanes.setVisible(bool(self.lanes.readouts))
         self.no_lanes.setVisible(not self.lanes.readouts)
         self.lanes.timeline.draw(bed.history, max(0, stop - TREND_SECONDS), stop, now)
-        newest_first = reversed(bed.history.episodes)
+        newest_first = reversed(bed.history.log.episodes)
         text = "\n".join(f"+{clock(e.alert.time)}  {title(e.alert.rule)}. {episode_text(e)}" for e in newest_first)
         if text != self.alerts.toPlainText():  # setting it again would lose the user's place in it
             self.alerts.setPlainText(text)
 
     def _show_actions(self, bed: Bed) -> None:
-        waiting = [*(alert for alert in bed.calls if alert.state == "raised"), *bed.unseen.values()]
+        waiting = [*(alert for alert in bed.calls if alert.state == "raised"), *bed.log.ended_unseen]
         if not (self.note.text() and self._offered):  # a note stays with the alert for which it was begun
             self._offered = next((alert for alert in waiting if self._watch.can_acknowledge(self._sender, alert)), None)
         self.operator.setVisible(self._offered is not None)
@@ -375,7 +374,7 @@ class BedDetail(QDialog):
             self.acknowledge.setText(f"Acknowledge: {name}")
         self.acknowledge.setVisible(self._offered is not None)
         self.note.setVisible(self._offered is not None)
-        self.remove.setVisible(bed.silence is not None and not bed.unseen)
+        self.remove.setVisible(bed.is_silent and not bed.log.unseen)
         is_unanswered = self._offered is None and bool(waiting)
         reason = "the bed cannot be reached" if self._watch.has_key else "this ward has no key"
         self.hint.show_text(f"Acknowledge at the bedside: {reason}." if is_unanswered else "")

@@ -1,9 +1,10 @@
 """Small dialogs. None blocks: monitoring goes on behind them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
-from PySide6.QtGui import QCloseEvent
+from PySide6.QtGui import QCloseEvent, QTextCursor
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -12,16 +13,19 @@ from PySide6.QtWidgets import (
     QFrame,
     QGridLayout,
     QLineEdit,
+    QPlainTextEdit,
     QPushButton,
     QWidget,
 )
 
 from gui.panels.rating_scales import Scales
-from gui.theme import MUTED, Label, Part, button, column, fixed, panel, row, sized
+from gui.theme import MUTED, Label, Part, application, button, column, fixed, panel, row, sized
 
 _CLEARANCE_PIXELS = 6
 _SETTLING_MILLISECONDS = 200  # for the window to take its new scale and layout
 _TITLE_BAR_PIXELS = 32
+
+LOG_FILE = "logFile"
 
 
 def keep_banner_clear(dialog: QDialog) -> None:
@@ -91,7 +95,23 @@ def show_help(parent: QWidget, title: str, text: str) -> Dialog:
         grid.addWidget(Label(subject, size=14, bold=True), index, 0, Qt.AlignmentFlag.AlignTop)
         grid.addWidget(fixed(Label(words, size=14, tint=MUTED, wrap=True), width=620), index, 1)
     grid.setColumnStretch(1, 1)
-    dialog = Dialog(parent, f"Help: {title}", "Close", lambda: None, grid)
+    to_log = row(button("Show the program's log", lambda: show_program_log(parent)), None)
+    dialog = Dialog(parent, f"Help: {title}", "Close", lambda: None, grid, to_log)
+    dialog.cancel.hide()
+    return dialog
+
+
+def show_program_log(parent: QWidget) -> Dialog:
+    """Show the log of the program's own errors. Its file is named by the application's property LOG_FILE."""
+    path = Path(application().property(LOG_FILE) or "")
+    try:
+        text = path.read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        text = "No error has been logged."
+    view = fixed(QPlainTextEdit(text, readOnly=True), width=760, height=380)
+    view.moveCursor(QTextCursor.MoveOperation.End)
+    where = Label(f"It holds no personal data, so it can be passed on with a report of a fault.\n{path}", tint=MUTED)
+    dialog = Dialog(parent, "The program's log", "Close", lambda: None, where, view)
     dialog.cancel.hide()
     return dialog
 

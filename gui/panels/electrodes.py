@@ -58,7 +58,7 @@ class Electrodes(Card):
         if is_live:
             self.verdict.show_text(self._verdict(faults))
         else:
-            self.verdict.show_text("No signal" if has_ended or self.board.alerts else "Connecting\u2026")
+            self.verdict.show_text("No signal" if has_ended or self.board.log.active else "Connecting\u2026")
         self.heart.show_text(self._heart_text() if is_live and self._has_heart else "")
         advice = self._advice_text(faults)
         if advice != self.advice.toPlainText():  # setting it again would lose the user's place in it
@@ -90,7 +90,7 @@ class Electrodes(Card):
     def _verdict(self, faults: Mapping[str, str]) -> str:
         if n_bad := sum(fault not in _USABLE_FAULTS for fault in faults.values()):
             return "Fix 1 electrode" if n_bad == 1 else f"Fix {n_bad} electrodes"
-        if any(alert.rule == "poor-signal" for alert in self.board.alerts):
+        if "poor-signal" in self.board.log.up:
             return "The signal is unsteady. Ask the person to keep still."
         return "\u2713 Usable, but it could be better" if faults else "\u2713 Every electrode is good"
 
@@ -101,7 +101,7 @@ class Electrodes(Card):
             channels = sorted(channel for channel in faults if faults[channel] == fault)
             if channels:
                 paragraphs.append(f"{', '.join(channels)}: {fault_words(fault)}. {remedy}")
-        paragraphs += [alert.message for alert in self.board.alerts if alert.rule != "poor-signal"]
+        paragraphs += [alert.message for alert in self.board.log.active if alert.rule != "poor-signal"]
         paragraphs += self._warnings
         if self.board.latest and not self._has_heart:
             paragraphs.append(_NO_HEART_LEAD)

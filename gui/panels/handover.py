@@ -7,7 +7,8 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QTextEdit, QWidget
 
-from core.status.coverage import HANDOVER_SECONDS, Handover
+from core.live.alerts import SHIFT_SECONDS
+from core.status.coverage import Handover
 from gui.panels.dialogs import Dialog
 from gui.theme import MUTED, PRIORITY, Label, fixed, row, sized
 
@@ -52,7 +53,7 @@ class HandoverView(Dialog):
         )
         super().__init__(
             parent,
-            f"Handover: the last {HANDOVER_SECONDS // 3600} hours",
+            f"Handover: the last {SHIFT_SECONDS // 3600} hours",
             "Close",
             lambda: None,
             (self.text, 1),

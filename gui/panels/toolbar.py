@@ -169,8 +169,8 @@ class TransportBar(QWidget):
 
 def _asks_about_baseline(board: StatusBoard) -> bool:
     """Whether the banner has that question. It gives way to alerts that are raised, unless it settles one of them."""
-    is_in_doubt = any(alert.rule == BASELINE_IN_DOUBT for alert in board.alerts)
-    return is_in_doubt or (board.asks_rest and not board.waiting)
+    is_in_doubt = BASELINE_IN_DOUBT in board.log.up
+    return is_in_doubt or (board.asks_rest and not board.log.waiting)
 
 
 class AcknowledgeBox(QWidget):
@@ -194,7 +194,7 @@ class AcknowledgeBox(QWidget):
 
     def follow(self) -> None:
         """Show the box only while an alert waits for it, or a note is being typed."""
-        waiting = self._board.waiting
+        waiting = self._board.log.waiting
         if not (self.note.text() and self._target):
             self._target = waiting[0] if waiting else None
         is_crowded = _asks_about_baseline(self._board) and not self.note.text()
@@ -211,7 +211,8 @@ class AcknowledgeBox(QWidget):
 
     def _acknowledge(self) -> None:
         if target := self._target:
-            has_ended = target.unseen or self._board.since.get(target.rule, math.inf) > target.time
+            episode = self._board.log.up.get(target.rule)
+            has_ended = target.unseen or episode is None or episode.alert.time > target.time
             self._controls.acknowledge(target.rule, self.note.text().strip(), operator(), has_ended)
             self.note.clear()
             self.operator.clearFocus()
@@ -231,7 +232,7 @@ class WhoBox(QWidget):
 
     def follow(self) -> None:
         """Show the box while the question is open, unless an alert needs the room."""
-        self.setVisible(self._board.asks_who and not self._board.waiting)
+        self.setVisible(self._board.asks_who and not self._board.log.waiting)
 
 
 class RestBox(QWidget):
@@ -250,7 +251,7 @@ class RestBox(QWidget):
         """Show the box while the question is open and there is room."""
         board = self._board
         self.setVisible(_asks_about_baseline(board))
-        is_on_alert = bool(board.alerts) and board.alerts[0].state == "raised"  # and so on a bright banner
+        is_on_alert = bool(board.log.active) and board.log.active[0].state == "raised"  # and so on a bright banner
         self.question.show_text(self.question.text(), BACKGROUND if is_on_alert else TEXT)
 
     def _ask_what_to_do(self) -> None:
@@ -295,12 +296,12 @@ class Toolbar(QWidget):
     def follow(self) -> None:
         """Sound the board's alerts, and enable only the buttons that can act now. Call it on every frame."""
         board = self._board
-        self.sound.follow(board.alerts)
+        self.sound.follow(board.log.active)
         has_profile = bool(board.verdicts)
         is_resting = isinstance(board.latest, Resting)
         self.baseline.setVisible(not is_resting)
         self.cancel_baseline.setVisible(is_resting)
-        is_unlike = any(alert.rule == UNLIKE_PROFILE for alert in board.alerts)
+        is_unlike = UNLIKE_PROFILE in board.log.up
         may_be_stranger = is_unlike or board.asks_who
         self.rate.setEnabled(isinstance(board.latest, Estimate) and not may_be_stranger)
         self.rate.setToolTip("First make sure that this is the right person." if may_be_stranger else "")
@@ -336,7 +337,7 @@ class Toolbar(QWidget):
             "Ask the person to rest quietly with open eyes for a minute.\n"
             "Meanwhile, only rules on measured signs can raise an alert."
         )
-        states = [title(alert.rule) for alert in self._board.alerts if alert.kind != "technical"]
+        states = [title(alert.rule) for alert in self._board.log.active if alert.kind != "technical"]
         if not states:
             Dialog(self, "Take a new baseline", "Begin", self._controls.take_baseline, text)
             return
@@ -373,7 +374,7 @@ class Toolbar(QWidget):
 
     def ask_to_stop(self, finish: Callable[[], None]) -> Dialog:
         """Ask whether monitoring is to end, and call `finish` if it is."""
-        waiting = ", ".join(dict.fromkeys(title(alert.rule) for alert in self._board.waiting))
+        waiting = ", ".join(dict.fromkeys(title(alert.rule) for alert in self._board.log.waiting))
         text = Label(
             "No more alerts will be raised for this person."
             + (f"\nNot yet acknowledged: {waiting}." if waiting else "")

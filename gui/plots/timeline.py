@@ -216,7 +216,7 @@ class _Scenery(_Layer):
     def _paint_episodes(self, painter: QPainter, axis: _TimeAxis) -> list[Alert]:
         """Shade the emotional episodes in view and hatch the technical ones. Returns their alerts."""
         painted = []
-        for episode in self.history.episodes:
+        for episode in self.history.log.episodes:
             alert = episode.alert
             end = episode.end_or(self.now)
             if end < axis.start or alert.time > axis.stop:

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from core.arrays import Floats, Ints, numbered
 from core.dimensions import MIDDLE
 from core.errors import InputError
-from core.models.decoders.propagation import Propagation
+from core.models.decoders.hypergraph import HypergraphDecoder
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoding import Encoding
 from core.models.settings import Settings
@@ -131,7 +131,7 @@ class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
     [1]
     """
 
-    def __init__(self, n_neighbours: int = Propagation.Options.neighbours) -> None:
+    def __init__(self, n_neighbours: int = HypergraphDecoder.Options.neighbours) -> None:
         self.n_neighbours = n_neighbours
 
     def fit(self, X: Any, y: Any, trials: Any = None) -> Self:
@@ -181,7 +181,7 @@ class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
         self._trial: Ints = np.zeros(0, int)  # of each window
         self._class_of_trial: Ints = np.zeros(0, int)
         self._n_at_fit = 0  # windows from which the metric was learned
-        self._decoders: list[Propagation | None] = []
+        self._decoders: list[HypergraphDecoder | None] = []
 
     def _memberships(self) -> list[Any]:
         """For each hypergraph, which trials are of its class."""
@@ -211,5 +211,7 @@ class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
             if decoder:
                 self._decoders[index] = decoder.joined(examples, ratings)
             elif is_own.any() and not is_own.all():
-                self._decoders[index] = Propagation.fit(examples, ratings, Propagation.Options(self.n_neighbours))
+                self._decoders[index] = HypergraphDecoder.fit(
+                    examples, ratings, HypergraphDecoder.Options(self.n_neighbours)
+                )
         return self

@@ -1,22 +1,21 @@
 """Monitoring signal as it comes: from the caller's own arrays, or from an LSL stream."""
 
-import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from queue import SimpleQueue
+from contextlib import closing, contextmanager
 
 import numpy as np
 
 from core.arrays import Floats
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.events import Alert, Estimate, Event, Gap
-from core.live.items import Position, Samples
-from core.live.pipeline import Pipeline
+from core.live.events import Alert, Estimate
+from core.live.items import Position
+from core.live.pipeline import Analysis
+from core.live.router import Router
 from core.signal.windowing import HOP_SECONDS
 from monitor.api.arguments import FilePath, as_numbers, as_path, as_profile, check_microvolts, layout_of, wrong_type
 from monitor.session.plan import Plan
-from monitor.session.running import Session
+from monitor.session.running import Runner, Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.intake.samples import Intake
 from monitor.sources.live import lsl_scope
@@ -67,15 +66,9 @@ class Monitor:
         layout = self._layout = layout_of(channels, rate, heart)
         self._intake = Intake(layout, Position())
         self._first_second: Floats | None = np.zeros((len(layout.channels), 0))  # until its unit has been checked
-        self._pipeline = Pipeline(
-            as_profile(profile),
-            layout.channels,
-            layout.rate,
-            rules=load_rules(as_path("rules", rules)),
-            hop=hop,
-            baseline=baseline,
-            has_heart=layout.has_heart,
-        )
+        loaded_rules = load_rules(as_path("rules", rules))
+        self._router = Router(Analysis(as_profile(profile), rules=loaded_rules, hop=hop, baseline=baseline))
+        self._router.take(layout)
 
     def push(self, samples: Floats) -> list[Estimate | Alert]:
         """Analyse the next samples.
@@ -101,12 +94,7 @@ class Monitor:
         if samples.ndim != 2 or len(samples) != n_channels:
             raise InputError(f"The samples have the shape {samples.shape}, but must be ({n_channels}, n_samples).")
         self._check_unit(samples)
-        events: list[Event] = []
-        for item in self._intake.push(samples.T, None):
-            if isinstance(item, Samples):
-                events += self._pipeline.push(layout.microvolts(item.values), layout.lead(item.values))
-            elif isinstance(item, Gap):
-                events += self._pipeline.skip(item.seconds, item.cause, item.bridged)
+        events = (event for item in self._intake.push(samples.T, None) for event in self._router.take(item))
         return [event for event in events if isinstance(event, Estimate | Alert)]
 
     def _check_unit(self, samples: Floats) -> None:
@@ -176,29 +164,9 @@ def listen(
     if store := as_path("session", session):
         check_target(store, overwrite=False)
     lsl_scope.choose(lan)
-    plan = Plan(as_profile(profile), "", load_rules(as_path("rules", rules)), hop, baseline, seconds, store)
-    running = Session(LiveSource(stream, Overrides(rate, unit, channels, heart=heart)), plan)
-    waiting: SimpleQueue[Sequence[Event] | Exception | None] = SimpleQueue()
-    running.listeners.append(waiting.put)
-
-    def run() -> None:
-        try:
-            running.run()
-        except Exception as error:  # noqa: BLE001  (raised again on the caller's thread)
-            waiting.put(error)
-        finally:
-            waiting.put(None)
-
-    def events() -> Iterator[Estimate | Alert]:
-        while (batch := waiting.get()) is not None:
-            if isinstance(batch, Exception):
-                raise batch
-            yield from (event for event in batch if isinstance(event, Estimate | Alert))
-
-    thread = threading.Thread(target=run, name="analysis", daemon=True)
-    thread.start()
-    try:
-        yield events()
-    finally:
-        running.stop()
-        thread.join()
+    loaded_profile = as_profile(profile)
+    loaded_rules = load_rules(as_path("rules", rules))
+    plan = Plan(loaded_profile, rules=loaded_rules, hop=hop, baseline=baseline, seconds=seconds, store=store)
+    source = LiveSource(stream, Overrides(rate, unit, channels, heart=heart))
+    with closing(Runner(Session(source, plan))) as runner:
+        yield (event for events in runner.batches() for event in events if isinstance(event, Estimate | Alert))

@@ -37,11 +37,11 @@ def calibrate_table(
     """
     data = _opened(table, overrides) if isinstance(table, Path) else table
     rows = _rows(data)
-    material = load_trials(rows, settings.window, overrides, progress)
-    context = encoder_context(material.channels, progress, weights)
-    profile = calibrate(material.stretches, settings, context, material.simulated, minute_now())
+    trial_set = load_trials(rows, settings.window, overrides, progress)
+    context = encoder_context(trial_set.channels, progress, weights)
+    profile = calibrate(trial_set.stretches, settings, context, trial_set.simulated, minute_now())
     account = _account(data, rows, len(profile.trials))
-    return replace(profile, warnings=(*account, *material.warnings, *profile.warnings))
+    return replace(profile, warnings=(*account, *trial_set.warnings, *profile.warnings))
 
 
 def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress: Progress = silent) -> Profile:
@@ -53,13 +53,15 @@ def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress
     data = _opened(table, overrides)
     rows = _rows(data)
     _check_compatible(profile, table, rows)
-    material = load_trials(rows, extractor.window, overrides, progress, extractor.channels, extractor.keeps_tense)
-    stretches, warnings = usable(material.stretches)
+    trial_set = load_trials(rows, extractor.window, overrides, progress, extractor.channels, extractor.keeps_tense)
+    stretches, warnings = usable(trial_set.stretches)
     encoded = encode_trials(extractor, stretches, progress)
-    warnings = [*_account(data, rows, len(encoded)), *material.warnings, *warnings]
+    warnings = [*_account(data, rows, len(encoded)), *trial_set.warnings, *warnings]
     extended = add_trials(profile, encoded, warnings, progress, date=minute_now())
     extended = replace(extended, warnings=(*setbacks(profile, extended), *extended.warnings))
-    return replace(with_signature(extended, stretches, minute_now()), simulated=profile.simulated or material.simulated)
+    return replace(
+        with_signature(extended, stretches, minute_now()), simulated=profile.simulated or trial_set.simulated
+    )
 
 
 def _opened(path: Path, overrides: Overrides) -> DataSet:

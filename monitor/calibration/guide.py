@@ -82,7 +82,7 @@ class Guide:
         self._take_events()
         remaining = self._start + self._length - self._session.time
         if self._phase in _TIMED_PHASES:
-            faults = [alert for alert in self._board.alerts if alert.rule in (*BLINDING, NOT_STORED)]
+            faults = [alert for alert in self._board.log.active if alert.rule in (*BLINDING, NOT_STORED)]
             if faults:
                 # What the storage alert goes on to say about monitoring does not hold for a calibration.
                 self._retry((self._session.writer and self._session.writer.failure) or faults[0].message)

@@ -12,13 +12,14 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints
 from core.calibration.fitting import calibration_hop
 from core.errors import InputError
+from core.live.front_end import windows_of
 from core.models.encoders import ENCODERS, Context, Trainable, channel_gains
 from core.models.method_table import method_name
 from core.models.training import Checkpoint, Trained, Training, held_out_split
 from core.progress import Progress
 from core.signal.cleaning import Cleaner
 from core.signal.windowing import WINDOW_SECONDS, Windower, Windows
-from monitor.calibration.trials import MOST_CHANNELS, MOST_WINDOWS, windows_of
+from monitor.calibration.trials import MOST_CHANNELS, MOST_WINDOWS
 from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import Recording, open_recording
 from monitor.storage.files import check_target, replacing

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import cast
@@ -15,8 +15,9 @@ from core.arrays import Floats, Ints, numbered
 from core.calibration.fitting import Stretch, calibration_hop
 from core.calibration.profile import with_sittings
 from core.errors import InputError, listed
-from core.live.events import Gap, Marker
-from core.live.items import Layout, Samples, Source
+from core.live.events import Marker
+from core.live.front_end import windows_of
+from core.live.items import Source
 from core.progress import Progress, silent
 from core.signal.windowing import Windower, Windows
 from monitor.sources.intake.header import Overrides
@@ -27,36 +28,17 @@ MOST_CHANNELS = 128
 MOST_WINDOWS = 200_000
 _SLACK_SECONDS = 0.5  # that a trial may run past the end of its file, or into another trial
 _ROUNDING_SECONDS = 1e-6  # for times that are equal only up to rounding
-_PUSH_SECONDS = 30  # of signal cut into windows at a time, which bounds the memory needed
 _MOST_MARKERS_LISTED = 12  # in a message
 
 
 @dataclass(frozen=True)
-class Material:
+class TrialSet:
     """What a calibration learns from: each trial or baseline with its windows, and what reading them brought up."""
 
     stretches: list[Stretch]
     channels: tuple[str, ...]
     simulated: bool  # whether any of the recordings is
     warnings: tuple[str, ...]
-
-
-def windows_of(source: Source, windower: Windower) -> Iterator[Windows]:
-    """Cut a whole source into windows, a batch at a time, by the same front end as live signal."""
-    layout = None
-    for item in source.items():
-        if isinstance(item, Layout):
-            windower.connect(item.channels, item.rate, item.has_heart)
-            layout = item
-        elif isinstance(item, Gap) and item.bridged:
-            windower.bridge(item.seconds)
-        elif isinstance(item, Gap):
-            windower.skip(item.seconds)
-        elif isinstance(item, Samples) and layout:
-            size = round(_PUSH_SECONDS * layout.rate)
-            for start in range(0, len(item.values), size):
-                values = item.values[start : start + size]
-                yield windower.push(layout.microvolts(values), layout.lead(values))[0]
 
 
 def cut(source: Source, windower: Windower, window: float, spans: Sequence[tuple[float, float]]) -> list[Windows]:
@@ -83,7 +65,7 @@ def load_trials(
     progress: Progress = silent,
     channels: tuple[str, ...] | None = None,
     keeps_tense: bool = True,
-) -> Material:
+) -> TrialSet:
     """Read the recordings that a table's rows name, and cut out each row's windows of `window` seconds.
 
     The channels are those of the first file, unless given, and `keeps_tense` is the Windower's. Raises InputError for
@@ -122,7 +104,7 @@ def load_trials(
     order = _with_rests_first(_order_in_time(file_of_row, spans[:, 0]), rows)
     trials = with_sittings([rows[index].trial for index in order])
     stretches = [(trial, windows_of_row[index]) for trial, index in zip(trials, order, strict=True)]
-    return Material(stretches, channels or (), simulated, (*dict.fromkeys(warnings), *overlap_warnings))
+    return TrialSet(stretches, channels or (), simulated, (*dict.fromkeys(warnings), *overlap_warnings))
 
 
 def without_short_baselines(rows: Sequence[Row], window: float) -> tuple[Sequence[Row], list[str]]:

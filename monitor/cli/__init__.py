@@ -10,6 +10,7 @@ import typer
 from typer import Context, Exit, Option
 
 from core.errors import InputError
+from monitor import __version__
 from monitor.cli import evaluating, flags, monitoring, people, profiles, recordings
 
 _SCREENSHOT_SECONDS = 2.0  # long enough for the start page to find the streams
@@ -18,9 +19,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's 700, it collects over and o
 
 def _print_version(is_asked: bool) -> None:
     if is_asked:
-        from importlib.metadata import version
-
-        print(f"emotion-monitor {version('eeg-emotion-monitor')}")
+        print(f"emotion-monitor {__version__}")
         raise Exit
 
 
@@ -37,7 +36,9 @@ def start(
 ) -> None:
     """Arousal, valence, dominance and liking from live or recorded EEG. Without a command, opens the start window."""
     from monitor.sources.live import lsl_scope
+    from monitor.storage.program_log import keep_log
 
+    keep_log()
     lsl_scope.choose(lan)
     if context.invoked_subcommand:
         return

@@ -47,7 +47,7 @@ def demo(
     simulation = Simulation(participant, story, take=1)  # another sitting than the calibration's
     with streaming(simulation, pace) as name:
         source = LiveSource(name, Overrides())
-        plan = Plan(profile, PERSON, alert_rules, **given(hop=running.hop, seconds=running.seconds, store=store))
+        plan = Plan(profile, PERSON, rules=alert_rules, **given(hop=running.hop, seconds=running.seconds, store=store))
         watch(source, plan, view)
 
 
@@ -84,7 +84,7 @@ def live(
     if profile and not rules and profile.absolute().parent == home().absolute() and rules_path_of(person).exists():
         rules = rules_path_of(person)
         tell(f"The person's own rules are used, from {rules}")
-    plan = Plan(loaded_profile, person, load_rules(rules), usual_heart_rate=usual_heart_rate(person), **chosen)
+    plan = Plan(loaded_profile, person, rules=load_rules(rules), usual_heart_rate=usual_heart_rate(person), **chosen)
     view = View.choose(showing.json, showing.headless, showing.screenshot, showing.overwrite)
     source = LiveSource(sender.chosen(stream), corrections.overrides(), markers or [])
     watch(

@@ -6,16 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from core.calibration.profile import Profile
 from core.errors import InputError
-from gui.panels.participant_view import tried
-from monitor.calibration.rounds import Round
 from monitor.cli import flags
 from monitor.cli.flags import given
-from monitor.desktop.calibration_flow import Calibration, show_result
-from monitor.desktop.navigator import Navigator, run_window
-from monitor.sources.intake.header import Overrides
-from monitor.sources.live.headset import Headset
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -144,7 +137,6 @@ def _print_result(profile: "Profile", path: Path, json: bool) -> None:
 
 def _round(path: Path, add: bool, stimuli: Path | None, settings: "Settings | None", weights: Path | None) -> "Round":
     """The round that the flags ask for. A stopped one of that kind goes on, as begun unless they say otherwise."""
-    from dataclasses import replace
 
     from monitor.calibration.rounds import Round, folder_of, further_round, unfinished_round
     from monitor.storage.protocol_file import load_protocol
@@ -164,6 +156,7 @@ def _guide(stream: "str | Headset | None", lan: bool, overrides: "Overrides", ro
 
     lsl_scope.choose(lan)
     need_window("A guided calibration")
+    from monitor.desktop.calibration_flow import calibrate_live  # loads Qt, which is only now known to work
 
     return calibrate_live(stream, overrides, round_)
 
@@ -229,33 +222,3 @@ def train(
     )
     if best_loss > _LEARNT * untrained_loss:
         tell("Warning: the network has learnt next to nothing. Give it more epochs or more signal.")
-
-
-def calibrate_live(stream: str | Headset | None, overrides: Overrides, round_: Round) -> Profile | None:
-    """Guide a person through a round on an LSL stream, and store their profile.
-
-    Returns the profile, or None if the calibration was stopped. If an error stopped it, that error is raised.
-    """
-    navigator = Navigator()
-    round_ = replace(round_, protocol=tried(round_.protocol))
-    profiles: list[Profile] = []
-    is_stopped = False
-
-    def stop() -> None:
-        nonlocal is_stopped
-        is_stopped = True
-
-    def done(profile: Profile) -> None:
-        profiles.append(profile)
-        show_result(navigator, round_.path.stem, round_.path, profile, {"Close": stop})
-
-    Calibration(navigator, round_, done, stop).guide(stream, overrides)
-    try:
-        run_window(navigator.shell, None, lambda: is_stopped)
-    finally:
-        navigator.leave()
-    if profiles:
-        return profiles[0]
-    if is_stopped and navigator.last_error:
-        raise navigator.last_error
-    return None

@@ -20,7 +20,7 @@ from core.status.ward import Bed
 from core.status.wording import DISCLAIMER, clock, limits_text, log_lines, moment, prospects, title
 from monitor.cli.console import console, tell
 from monitor.cli.json_lines import event_record, print_records
-from monitor.session.journal import EventListener
+from monitor.session.running import EventListener
 from monitor.ward.listener import WardListener
 
 _BAR_CELLS = 33  # characters from 1 to 9
@@ -32,7 +32,7 @@ def render(board: StatusBoard, person: str, ward_state: str = "") -> Group:
     """Lay out one frame of the live view: a heading, the alerts, a bar for each dimension, and the signal's state."""
     parts = [person, board.source, "SIMULATED" if board.simulated else "", clock(board.time), ward_state]
     heading = "  |  ".join(part for part in parts if part)
-    alerts = [_alert_line(alert) for alert in board.alerts] or [Text(board.calm)]
+    alerts = [_alert_line(alert) for alert in board.log.active] or [Text(board.calm)]
     plans = [plan for plan in board.setup.plans if board.verdicts or plan.rule.is_on_signs] if board.setup else []
     rules = [Text(f"{title(plan.rule.name)}: {limits_text(plan)}. {prospects(plan)}", "dim") for plan in plans]
     return Group(
@@ -98,7 +98,7 @@ def _plain_line(board: StatusBoard) -> str:
     for name, reading in board.readings.items():
         caveat = "" if reading.validated else " (not validated)"
         parts.append(f"{name} {reading.value:.1f}{caveat}")
-    if any(alert.rule == UNLIKE_PROFILE for alert in board.alerts):
+    if UNLIKE_PROFILE in board.log.up:
         parts.append("In doubt: unlike the profile")
     return "  ".join([*parts, board.signal, "" if board.verdicts else _signs_line(board)]).strip()
 

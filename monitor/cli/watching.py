@@ -8,7 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,15 +19,15 @@ from core.live.items import Source
 from core.status.coverage import CoverageMeter
 from monitor.cli import json_lines
 from monitor.cli.console import tell
-from monitor.cli.relay import shown
 from monitor.session.plan import Plan
-from monitor.session.running import Session
+from monitor.session.running import EventListener, Runner, Session
 from monitor.storage.files import check_target, is_taken
 from monitor.storage.home import key_to_use, new_session
 
 if TYPE_CHECKING:
     from monitor.ward.publisher import Publisher
 
+_UNREAD = "The output is not being read, so alerts are not seen here. In a terminal, press Ctrl-Q or Esc."
 _START_QT = "from PySide6.QtWidgets import QApplication; QApplication([])"
 # Library name: its package on Debian and Ubuntu, and on Fedora.
 _PACKAGES = {
@@ -202,14 +202,24 @@ def _show(session: Session, view: View, profile: Path | None, publisher: Publish
 
         show_dashboard(session, profile, view.screenshot, publisher)
     elif view.kind == "json":
-        with shown(session, json_lines.EventPrinter()):
-            session.run()
+        run_shown(session, json_lines.EventPrinter())
     else:
         from monitor.cli.terminal import terminal_view
 
         ward_state = (lambda: publisher.state) if publisher else str
-        with terminal_view(session.plan.person, ward_state) as listener, shown(session, listener):
-            session.run()
+        with terminal_view(session.plan.person, ward_state) as listener:
+            run_shown(session, listener)
+
+
+def run_shown(session: Session, view: EventListener) -> None:
+    """Run a session in a view that may wait. A live one never waits for it, whereas a replay goes at its pace."""
+    if not session.is_live:
+        session.listeners.append(view)
+        session.run()
+        return
+    with closing(Runner(session, _UNREAD)) as runner:
+        for events in runner.batches():
+            view(events)
 
 
 def _stop_on_signals(session: Session) -> None:

@@ -5,9 +5,8 @@ import time
 from functools import partial
 
 from core.calibration.profile import Profile
-from core.live.events import Connected
-from core.live.items import Samples
-from core.live.pipeline import Pipeline
+from core.live.pipeline import Analysis
+from core.live.router import Router
 from core.models.settings import Settings
 from core.progress import Progress
 from core.signal.montage import CAPS
@@ -18,7 +17,6 @@ from monitor.ward.reports import Reporter
 from monitor.ward.text_streams import Message
 
 _PERSON = Participant(channels=CAPS["biosemi16"], rate=128, effect=1.2, has_heart=True)
-_LAYOUT = _PERSON.layout
 _HOP_SECONDS = 0.5  # between a bed's estimates
 _START_SECONDS = 26  # the first bed's place in the story: where the distress begins
 _OFFSET_SECONDS = 37  # between the beds' places in the story
@@ -38,7 +36,7 @@ def _run(listener: WardListener, count: int, profile: Profile) -> None:
     beds = [_Bed(number, profile, listener) for number in range(count)]
     start = time.monotonic()
     while True:
-        due = start + beds[0].pipeline.time
+        due = start + beds[0].router.time
         if listener.inbox.stopping.wait(max(0, due - time.monotonic())):
             return
         for bed in beds:
@@ -46,20 +44,16 @@ def _run(listener: WardListener, count: int, profile: Profile) -> None:
 
 
 class _Bed:
-    """One simulated bed: its signal, its pipeline and its reports. `number` counts from 0."""
+    """One simulated bed: its signal, its analysis and its reports. `number` counts from 0."""
 
     def __init__(self, number: int, profile: Profile, listener: WardListener) -> None:
-        self.pipeline = Pipeline(profile, _PERSON.channels, _PERSON.rate, hop=_HOP_SECONDS, has_heart=True)
+        self.router = Router(Analysis(profile, hop=_HOP_SECONDS))
         self._reporter = Reporter(partial(_send, listener, f"Bed {number + 1}"))
-        connected = Connected(time=0, name="", rate=_PERSON.rate, simulated=True, warnings=())
-        self._reporter.listen([connected, self.pipeline.setup()])
-        simulation = Simulation(_PERSON, partial(_script, number), take=number + 1)
-        self._blocks = (item.values for item in simulation.items() if isinstance(item, Samples))
+        self._items = filter(None, Simulation(_PERSON, partial(_script, number), take=number + 1).items())
 
     def step(self) -> None:
-        """Analyse the next block of signal, and report if a report is due."""
-        block = next(self._blocks)  # (n_samples, n_columns)
-        self._reporter.listen(self.pipeline.push(_LAYOUT.microvolts(block), _LAYOUT.lead(block)))
+        """Take the next item of the signal, and report if a report is due."""
+        self._reporter.listen(self.router.take(next(self._items)))
         self._reporter.tick()
 
 

@@ -327,7 +327,7 @@ class App:
         name = self.person.name
         rules = rules_of(name)
         usual = usual_heart_rate(name)
-        return Plan(profile, name, rules, baseline=baseline, store=new_session(name), usual_heart_rate=usual)
+        return Plan(profile, name, rules=rules, baseline=baseline, store=new_session(name), usual_heart_rate=usual)
 
     def _monitor(
         self, source: Source, plan: Plan, profile_path: Path | None = None, publisher: Publisher | None = None

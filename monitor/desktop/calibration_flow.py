@@ -27,7 +27,7 @@ from monitor.calibration.rounds import (
     unfinished_round,
     upgrade_profile,
 )
-from monitor.desktop.navigator import Navigator
+from monitor.desktop.navigator import Navigator, run_window
 from monitor.desktop.sessions import SessionFeed
 from monitor.people.history import setup_of
 from monitor.session.plan import Plan
@@ -106,8 +106,8 @@ class Calibration:
             if source.identity:
                 self.follow(source.identity)
             try:
-                if needed and session.pipeline:  # more trials under another cap would be of no use
-                    match_channels(needed, session.pipeline.setup().channels)
+                if needed and session.layout:  # more trials under another cap would be of no use
+                    match_channels(needed, session.layout.channels)
             except InputError as error:
                 self._fail(error)
                 return
@@ -148,3 +148,33 @@ def show_result(
     upgrading = {"Upgrade": partial(change, partial(upgrade_profile, path))} if profile.can_be_upgraded else {}
     navigator.leave()
     navigator.show(Result(person, profile.verdicts, plans, notes, {**upgrading, **actions}, added))
+
+
+def calibrate_live(stream: str | Headset | None, overrides: Overrides, round_: Round) -> Profile | None:
+    """Guide a person through a round on an LSL stream, and store their profile.
+
+    Returns the profile, or None if the calibration was stopped. If an error stopped it, that error is raised.
+    """
+    navigator = Navigator()
+    round_ = replace(round_, protocol=tried(round_.protocol))
+    profiles: list[Profile] = []
+    is_stopped = False
+
+    def stop() -> None:
+        nonlocal is_stopped
+        is_stopped = True
+
+    def done(profile: Profile) -> None:
+        profiles.append(profile)
+        show_result(navigator, round_.path.stem, round_.path, profile, {"Close": stop})
+
+    Calibration(navigator, round_, done, stop).guide(stream, overrides)
+    try:
+        run_window(navigator.shell, None, lambda: is_stopped)
+    finally:
+        navigator.leave()
+    if profiles:
+        return profiles[0]
+    if is_stopped and navigator.last_error:
+        raise navigator.last_error
+    return None

@@ -16,8 +16,10 @@ from core.errors import InputError
 from core.progress import Progress
 from core.status.wording import flags_as_fields
 from gui.pages.shell import Busy, Shell
+from gui.panels.dialogs import LOG_FILE
 from gui.theme import application
 from monitor.storage.files import replacing
+from monitor.storage.program_log import log_file
 
 _PREFERRED_SIZE = QSize(1840, 1000)  # pixels; less on a smaller screen
 _FRAME_SIZE = QSize(16, 48)  # pixels that the system adds around a window, mostly its title bar
@@ -36,6 +38,7 @@ def run_window(window: QWidget, screenshot: Path | None = None, is_done: Callabl
     window's last state is saved there as a PNG.
     """
     app = application()
+    app.setProperty(LOG_FILE, str(log_file()))
     if app.platformName() == "offscreen":
         window.resize(_OFFSCREEN_SIZE)
     else:

@@ -1,14 +1,11 @@
 """Putting a page in front of a session: the dashboard for one that runs, and the review for one that is stored."""
 
 import sys
-import threading
-from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from core.live.events import NOT_SHOWN, Event
 from gui.pages.dashboard import Dashboard
 from gui.pages.review import Review
 from gui.panels.dialogs import ask_file
@@ -19,54 +16,31 @@ from monitor.export import export
 from monitor.people.past_sessions import EarlierShift, PastAlerts
 from monitor.session.actions import ClinicianActions
 from monitor.session.review import SessionReview
-from monitor.session.running import Session
-from monitor.session.supervisor import Heartbeat
+from monitor.session.running import Runner, Session
 from monitor.sources.live.source import LiveSource
 from monitor.sources.replay import Replay
 from monitor.storage.home import remember
 from monitor.ward.publisher import Publisher
 
-_CLOSE_SECONDS = 15.0  # the longest wait for a session to end; one whose analysis hangs never does
+_FROZEN = "The screen is not being brought up to date, so what it shows is old."
 
 
-class SessionFeed:
-    """Runs a session on a thread that starts at once, and queues its events. It is the pages' `Feed`.
-
-    An exception that ends the session is kept in `failure`. `replay` is the source if that is a replay, or None.
-    """
+class SessionFeed(Runner):
+    """A session that starts running at once, as the pages' `Feed`. `replay` is the source if that is a replay."""
 
     def __init__(self, session: Session, publisher: Publisher | None = None) -> None:
-        self.session = session
         self.person = session.plan.person
         self.hop = session.plan.hop
-        self.failure: Exception | None = None
         self.replay = session.source if isinstance(session.source, Replay) else None
-        self._events: deque[Event] = deque()
-        self._publisher = publisher
-        self._frames = Heartbeat()
         self.past_alerts = PastAlerts(self.person).history
         self.earlier_handovers = EarlierShift(self.person if session.is_live else "", session.plan.store).handovers
-        session.listeners.append(self._events.extend)
-        if session.is_live:
-            session.supervisor.probes[NOT_SHOWN] = self._screen_problem
-        self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
-        self._thread.start()
-
-    def _run(self) -> None:
-        try:
-            self.session.run()
-        except Exception as error:  # noqa: BLE001  (shown or raised again on Qt's thread)
-            self.failure = error
-
-    def _screen_problem(self) -> str:
-        if self._frames.has_stopped:
-            return "The screen is not being brought up to date, so what it shows is old."
-        return ""
+        self._publisher = publisher
+        super().__init__(session, _FROZEN if session.is_live else "")
 
     @property
     def is_watching(self) -> bool:
         """See `Feed.is_watching`."""
-        return self.session.is_live and self._thread.is_alive()
+        return self.session.is_live and self.is_running
 
     @property
     def ward_state(self) -> str:
@@ -84,39 +58,19 @@ class SessionFeed:
     @property
     def has_failed_midway(self) -> bool:
         """Whether an exception ended the session after monitoring had begun. An alert then says so."""
-        return self.failure is not None and self.session.pipeline is not None
-
-    @property
-    def is_over(self) -> bool:
-        """Whether the session has ended and all its events have been taken."""
-        return not self._thread.is_alive() and not self._events
+        return self.failure is not None and self.session.has_begun
 
     @property
     def state(self) -> str:
         """What the session is doing, in words for the screen."""
-        if not self._thread.is_alive() or (self.replay and self.replay.has_ended):
+        if not self.is_running or (self.replay and self.replay.has_ended):
             return "Ended"
         if self.replay:
             return "Paused" if self.replay.paused else "Replay"
-        if self.session.pipeline is None:
+        if not self.session.has_begun:
             return "Connecting"
         writer = self.session.writer
         return "Live, recording" if writer and not writer.failure else "Live, not recorded"
-
-    def drain(self) -> list[Event]:
-        """Take the events that are queued now. Any that the analysis thread adds meanwhile stay for the next call."""
-        return [self._events.popleft() for _ in range(len(self._events))]
-
-    def note_shown(self) -> None:
-        """See `Feed.note_shown`."""
-        self._frames.beat()
-
-    def close(self) -> None:
-        """Stop the session, and wait until its thread has ended. If that hangs, what it has stored is still closed."""
-        self.session.stop()
-        self._thread.join(_CLOSE_SECONDS)
-        if self._thread.is_alive():
-            self.session.end()
 
 
 def make_dashboard(feed: SessionFeed, actions: ClinicianActions, finish: Callable[[], None] | None = None) -> Dashboard:

@@ -8,7 +8,7 @@ from core.calibration.profile import Trial
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress
-from monitor.evaluation.comparison import Comparison, materials
+from monitor.evaluation.comparison import Comparison, trial_sets
 from monitor.evaluation.crossvalidation import Score, default_split, make_folds
 from monitor.evaluation.papers import reproduce
 from monitor.evaluation.papers.study import PaperScore, Study
@@ -85,8 +85,8 @@ def compare(
     comparison = Comparison(encoders, decoders, split, weights)
     n_sittings = len(data.sittings)
     is_read_at_once = split == "subject" or n_sittings == 1
-    for index, material in enumerate(materials(data, split, encoders[0].window, overrides, progress)):
-        comparison.add(material, progress if is_read_at_once else _by_sitting(progress, index, n_sittings))
+    for index, trial_set in enumerate(trial_sets(data, split, encoders[0].window, overrides, progress)):
+        comparison.add(trial_set, progress if is_read_at_once else _by_sitting(progress, index, n_sittings))
     scores, warnings = comparison.finish()
     write_scores(out, scores, comparison.simulated)
     return scores, [*data.warnings, *warnings], comparison.simulated

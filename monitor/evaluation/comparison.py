@@ -16,7 +16,7 @@ from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
 from core.signal.windowing import Windows
-from monitor.calibration.trials import Material, load_trials, without_short_baselines
+from monitor.calibration.trials import TrialSet, load_trials, without_short_baselines
 from monitor.evaluation.crossvalidation import UNDECIDED, Fold, Score, Tested, figures, make_folds, run_folds, units
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
@@ -26,7 +26,9 @@ _NEARLY_ALL = 0.95  # of a trial's windows; the rest may have been withheld
 _MOST_WINDOWS = 16_000  # of a data set across people, which must be in memory together
 
 
-def materials(data: DataSet, split: str, window: float, overrides: Overrides, progress: Progress) -> Iterator[Material]:
+def trial_sets(
+    data: DataSet, split: str, window: float, overrides: Overrides, progress: Progress
+) -> Iterator[TrialSet]:
     """Read the trials as windows, in the lots that are cross-validated together.
 
     Within people, a lot is one sitting. Across people, there is one lot of everybody.
@@ -42,7 +44,7 @@ def materials(data: DataSet, split: str, window: float, overrides: Overrides, pr
         yield load_trials(rows, window, overrides, progress)
 
 
-def _whole_data_set(data: DataSet, window: float, overrides: Overrides, progress: Progress) -> Material:
+def _whole_data_set(data: DataSet, window: float, overrides: Overrides, progress: Progress) -> TrialSet:
     """Every sitting, thinned to fit in memory, on the channels of the first."""
     n_sittings = len(data.sittings)
     stretches: list[Stretch] = []
@@ -52,15 +54,15 @@ def _whole_data_set(data: DataSet, window: float, overrides: Overrides, progress
     for index in range(n_sittings):
         progress("Reading", index, n_sittings)
         rows, _ = without_short_baselines(data.rated(index, baselines=True), window)  # no warning for each sitting
-        material = load_trials(rows, window, overrides, channels=channels)
-        channels = material.channels
-        warnings += material.warnings
-        simulated |= material.simulated
-        stretches += _thinned(material, _MOST_WINDOWS // n_sittings)
-    return Material(stretches, channels or (), simulated, tuple(warnings))
+        trial_set = load_trials(rows, window, overrides, channels=channels)
+        channels = trial_set.channels
+        warnings += trial_set.warnings
+        simulated |= trial_set.simulated
+        stretches += _thinned(trial_set, _MOST_WINDOWS // n_sittings)
+    return TrialSet(stretches, channels or (), simulated, tuple(warnings))
 
 
-def _thinned(sitting: Material, n_wanted: int) -> list[Stretch]:
+def _thinned(sitting: TrialSet, n_wanted: int) -> list[Stretch]:
     """A sitting cut down to about `n_wanted` evenly spaced windows: one baseline of all its rest, then its trials."""
     rests = [(trial, windows) for trial, windows in sitting.stretches if trial.is_baseline]
     stretches = [(trial, windows) for trial, windows in sitting.stretches if not trial.is_baseline]
@@ -80,7 +82,7 @@ def _is_one_answer(said_high: Floats) -> bool:
 
 @dataclass
 class Comparison:
-    """A cross-validation of every encoder with every decoder: `add` each material in turn, then `finish`."""
+    """A cross-validation of every encoder with every decoder: `add` each set of trials in turn, then `finish`."""
 
     encoders: Sequence[Settings]
     decoders: Sequence[str]
@@ -88,28 +90,28 @@ class Comparison:
     weights: Weights | None = None
     simulated: bool = False
     _warnings: list[str] = field(default_factory=list)
-    _trials: list[Trial] = field(default_factory=list)  # of every material so far
+    _trials: list[Trial] = field(default_factory=list)  # of every set so far
     _folds: list[Fold] = field(default_factory=list)  # as indices into `_trials`
     # By encoder, decoder and dimension, then by index into `_folds`.
     _results: dict[tuple[str, str, str], dict[int, Tested]] = field(default_factory=dict)
 
-    def add(self, material: Material, progress: Progress) -> None:
-        """Split one material into folds, and test every method on them."""
-        trials = [trial for trial, _ in material.stretches]
+    def add(self, trial_set: TrialSet, progress: Progress) -> None:
+        """Split one set of trials into folds, and test every method on them."""
+        trials = [trial for trial, _ in trial_set.stretches]
         folds = make_folds(trials, self.split)
-        context = encoder_context(material.channels, silent, self.weights)
+        context = encoder_context(trial_set.channels, silent, self.weights)
         for settings in self.encoders:
             for decoders in self._decoders_sharing_a_fit(settings):
                 shared = replace(settings, decoder=decoders[0])
-                results = run_folds(material.stretches, folds, shared, decoders, context, progress)
+                results = run_folds(trial_set.stretches, folds, shared, decoders, context, progress)
                 for number, result in enumerate(results, start=len(self._folds)):
                     for (decoder, dimension), tested in result.items():
                         self._results.setdefault((settings.encoder, decoder, dimension), {})[number] = tested
         offset = len(self._trials)
         self._folds += [Fold(fold.train + offset, fold.test + offset) for fold in folds]
         self._trials += trials
-        self._warnings += material.warnings
-        self.simulated |= material.simulated
+        self._warnings += trial_set.warnings
+        self.simulated |= trial_set.simulated
 
     def finish(self) -> tuple[list[Score], list[str]]:
         """The score of every method on every dimension that can be decoded, and warnings about reading them.

@@ -155,7 +155,7 @@ def _draw_limits(axes: Axes, times: Floats, lane: Floats, height_of: Callable[[F
 def _draw_events(axes: Axes, history: History, length: float) -> None:
     times = [marker.time for marker in history.markers[:: len(history.markers) // _MOST_MARKERS + 1]]
     axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), colors="grey", linewidths=0.5, linestyles="dashed")
-    for episode in history.episodes:
+    for episode in history.log.episodes:
         start = episode.alert.time
         end = episode.end_or(length)
         if episode.alert.kind != "technical":
@@ -169,10 +169,10 @@ def _name_events(figure: Figure, axes: Axes, history: History, length: float) ->
     ends = [0.0] * _ALERT_ROWS  # how far right each row is in use
     for first, last in _neighbours(history, length):
         text = str(first) if first == last else f"{first}-{last}"
-        if len(history.episodes) <= _MOST_NAMED_ALERTS and first == last:
-            text += f" {title(history.episodes[first - 1].alert.rule)[:_LONGEST_NAME]}"
+        if len(history.log.episodes) <= _MOST_NAMED_ALERTS and first == last:
+            text += f" {title(history.log.episodes[first - 1].alert.rule)[:_LONGEST_NAME]}"
         width = (len(text) + 1) * _LETTER_SHARE * length
-        left = min(history.episodes[first - 1].alert.time, length - width)
+        left = min(history.log.episodes[first - 1].alert.time, length - width)
         level = next((level for level, end in enumerate(ends) if end <= left), ends.index(min(ends)))
         ends[level] = left + width
         _write_above(figure, axes, left, 11 + 7 * level, text, "bold")
@@ -190,8 +190,8 @@ def _name_events(figure: Figure, axes: Axes, history: History, length: float) ->
 def _neighbours(history: History, length: float) -> list[tuple[int, int]]:
     """The first and last number of each run of alerts that lie too close for labels of their own."""
     runs: list[tuple[int, int]] = []
-    for number, episode in enumerate(history.episodes, start=1):
-        if runs and episode.alert.time - history.episodes[runs[-1][0] - 1].alert.time < 2 * _LETTER_SHARE * length:
+    for number, episode in enumerate(history.log.episodes, start=1):
+        if runs and episode.alert.time - history.log.episodes[runs[-1][0] - 1].alert.time < 2 * _LETTER_SHARE * length:
             runs[-1] = runs[-1][0], number
         else:
             runs.append((number, number))

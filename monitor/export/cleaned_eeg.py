@@ -10,11 +10,11 @@ from core.arrays import Floats
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.events import Marker
+from core.live.front_end import windows_of
 from core.progress import Progress
 from core.signal.cleaning import Cleaner
 from core.signal.filters import RATE
 from core.signal.windowing import WINDOW_SECONDS, Windower, Windows
-from monitor.calibration.trials import windows_of
 from monitor.sources.recording import Recording
 from monitor.storage.signal_file import GAP, Annotation, write_signal
 

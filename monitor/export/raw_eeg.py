@@ -15,8 +15,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
+from core.live.alerts import AlertLog
 from core.live.items import Layout, Position, Samples
-from core.status.history import History
 from monitor.storage.files import check_target
 from monitor.storage.session_reader import StoredSession
 from monitor.storage.signal_file import GAP, SIMULATED, Annotation, as_raw, write_signal
@@ -127,11 +127,9 @@ def _join(part: _Part) -> tuple[Floats, list[Annotation]]:
 
 def _annotations(session: StoredSession, with_words: bool) -> list[Annotation]:
     """A session's markers, log, alerts and acknowledgements as annotations, in the session's time."""
-    history = History()
-    history.add(session.alerts())
     notes = [Annotation(m.time, 0, "mark" if m.typed and not with_words else m.text) for m in session.markers()]
     notes += [Annotation(notice.time, 0, notice.text) for notice in session.log() if with_words]
-    for episode in history.episodes:
+    for episode in AlertLog.of(session.alerts()).episodes:
         alert = episode.alert
         end = episode.end_or(session.seconds)
         notes.append(Annotation(alert.time, end - alert.time, f"alert/{alert.rule}"))

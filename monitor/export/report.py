@@ -107,12 +107,12 @@ def _opening_lines(record: SessionReview) -> list[str]:
 
 def _alert_summary(record: SessionReview) -> str:
     """Count the alerts about the person by name, those of them that nobody saw, and the technical ones."""
-    episodes = [episode for episode in record.history.episodes if episode.alert.kind != "technical"]
+    episodes = [episode for episode in record.history.log.episodes if episode.alert.kind != "technical"]
     counts = Counter(title(episode.alert.rule) for episode in episodes)
     named = ", ".join(f"{name} \u00d7{count}" for name, count in counts.items())
     n_unseen = sum(not episode.acknowledgements for episode in episodes)
     unseen = f", of which {n_unseen} never acknowledged" if n_unseen else ""
-    n_technical = len(record.history.episodes) - len(episodes)
+    n_technical = len(record.history.log.episodes) - len(episodes)
     return f"Alerts about the person: {named or 'none'}{unseen}. Technical alerts: {n_technical}."
 
 
@@ -221,12 +221,12 @@ def _rules(record: SessionReview) -> Section:
 def _alerts(record: SessionReview) -> Section:
     """Each alert, how long it lasted, and what was done about it."""
     rows = [("Raised", "Alert", "Lasted", "Course and response")]
-    for number, episode in enumerate(record.history.episodes, start=1):
+    for number, episode in enumerate(record.history.log.episodes, start=1):
         alert = episode.alert
         lasted = episode.end_or(record.seconds) - alert.time
         course = record.episode_text(episode)
         rows.append((moment(alert.time, record.day_clock), f"{number}. {title(alert.rule)}", duration(lasted), course))
-    if not record.history.episodes:
+    if not record.history.log.episodes:
         rows.append(("", "None", "", f"Time watched: {record.coverage.brief()}."))
     return Section("Alerts and responses", (0.19, 0.19, 0.11, 0.51), rows)
 

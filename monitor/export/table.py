@@ -79,4 +79,4 @@ def _catch_up(board: StatusBoard, waiting: deque[Event], time: float) -> tuple[s
         board.update(event)
         is_bridged = isinstance(event, Gap) and event.bridged
         lines += ["A short gap was bridged."] if is_bridged else log_lines(event)
-    return "; ".join(alert.rule for alert in board.alerts), " | ".join(lines)
+    return "; ".join(alert.rule for alert in board.log.active), " | ".join(lines)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from core.calibration.profile import Profile
 from core.errors import InputError
+from core.live.alerts import AlertLog
 from core.live.events import UNLIKE_PROFILE, Setup
 from core.live.plans import plan_rules
 from core.progress import Progress, silent
-from core.status.history import History
 from core.status.person import PersonRecord, ProfileSummary, SessionSummary
 from monitor.calibration.rounds import how_far
 from monitor.people.directory import Person
@@ -80,15 +80,14 @@ def _session_summary(path: Path, _changed: int) -> SessionSummary:
         n_usable = stored.n_usable()
         watch_log = stored.watch_log()
         means = stored.means(left_out=watch_log.spans(UNLIKE_PROFILE))
-        history = History()
-        history.add(stored.alerts())
+        log = AlertLog.of(stored.alerts())
         seconds = stored.seconds
         resting_seconds = stored.resting_seconds()
         started = stored.day_clock().at(0)
     except InputError as error:
         return SessionSummary(str(path), problem=str(error))
 
-    alerts = [episode.alert for episode in history.episodes]
+    alerts = [episode.alert for episode in log.episodes]
     hop = stored.about.hop
     return SessionSummary(
         path=str(path),

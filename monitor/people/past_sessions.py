@@ -10,10 +10,11 @@ from statistics import median
 from typing import Generic, TypeVar
 
 from core.errors import InputError
+from core.live.alerts import SHIFT_SECONDS, AlertLog
+from core.live.detection import alert_times
 from core.live.events import Estimate
 from core.live.plans import RulePlan
-from core.live.watch import alert_times
-from core.status.coverage import HANDOVER_SECONDS, Handover, ShiftLog
+from core.status.coverage import Handover, Shift
 from core.status.wording import duration
 from monitor.people.directory import sessions_of
 from monitor.storage.session_reader import StoredSession
@@ -58,7 +59,7 @@ class EarlierShift:
         return [Handover("Earlier sessions", "Reading\u2026", ())] if handovers is None else handovers
 
     def _read(self) -> list[Handover]:
-        since = datetime.now() - timedelta(seconds=HANDOVER_SECONDS)
+        since = datetime.now() - timedelta(seconds=SHIFT_SECONDS)
         found = []
         with suppress(InputError, OSError):
             for path in sessions_of(self._person):
@@ -71,9 +72,7 @@ def _handover_of(path: Path) -> Handover:
     try:
         stored = StoredSession(path)
         day_clock = stored.day_clock()
-        shift = ShiftLog()
-        for alert in stored.alerts():
-            shift.add_alert(alert)
+        shift = Shift(AlertLog.of(stored.alerts()))
         coverage = stored.watch_log().coverage(stored.seconds, stored.resting_seconds())
     except InputError as error:
         return Handover("An earlier session", str(error), ())

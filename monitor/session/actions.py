@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
 
-import numpy as np
-
-from core.arrays import Floats
 from core.calibration.additions import add_trials, join_trials
 from core.calibration.fitting import Encoded
 from core.calibration.profile import Profile, Trial
 from core.calibration.validation import without_validation
 from core.errors import InputError, listed
+from core.live.estimator import Recalled
 from core.live.events import NOW, Marker, Notice
 from core.live.identity import CheckTrial, confirmed_dimensions
 from core.live.items import (
@@ -49,37 +47,41 @@ _MAY_BE_A_STRANGER = "this EEG is not known to be that of the profile's person. 
 
 
 class ProfileCheck:
-    """One check. Its methods must be called on the session's analysis thread."""
+    """Gathers the rated trials of one check of the profile, and settles it."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._values: Mapping[str, float] = {}  # of the trial that waits for its ratings
-        self._trials: list[CheckTrial] = []
+        self._stretches: list[Recalled] = []
+        self._ratings: dict[int, Mapping[str, float]] = {}  # by the index of their stretch
+        self._n_held = 0
 
     def hold_trial(self, start: float) -> None:
         """Take the signal from `start` until now as the next trial."""
-        pipeline = self._session.pipeline
-        self._values = pipeline.estimator.recent_values(start) if pipeline and pipeline.estimator else {}
+        self._n_held += 1
+        self._session.recall(start, self._stretches.append)
 
     def rate_trial(self, ratings: Mapping[str, float]) -> None:
-        """Give the held trial its ratings. One without usable signal is dropped."""
-        if self._values:
-            self._trials.append(CheckTrial(self._values, ratings))
+        """Give the held trial its ratings."""
+        self._ratings[self._n_held - 1] = dict(ratings)
 
     def finish(self) -> None:
         """Confirm the profile, or withdraw the validation of the dimensions that failed, and log which."""
+        self._session.recall(self._session.time, self._settle)
+
+    def _settle(self, now: Recalled) -> None:
         session = self._session
-        setup = session.pipeline.setup() if session.pipeline else None
-        if setup is None or setup.profile is None or len(self._trials) < _FEWEST_TRIALS:
-            session.request(
-                Notice(NOW, "The check decided nothing: too few of its trials had good signal. Try it again.")
-            )
+        trials = [
+            CheckTrial(stretch.shown, self._ratings[index])
+            for index, stretch in enumerate(self._stretches)
+            if stretch.shown and index in self._ratings
+        ]
+        if len(trials) < _FEWEST_TRIALS:
+            text = "The check decided nothing: too few of its trials had good signal. Try it again."
+            session.request(Notice(NOW, text))
             return
-        estimator = session.pipeline.estimator if session.pipeline else None
-        assert estimator
-        verdicts = without_validation(estimator.profile.verdicts, estimator.withdrawn)
+        verdicts = without_validation(now.profile.verdicts, now.withdrawn)
         validated = [name for name, verdict in verdicts.items() if verdict.validated]
-        passed = confirmed_dimensions(setup.profile, self._trials)
+        passed = confirmed_dimensions(now.profile, trials)
         confirmed = [name for name in validated if name in passed]
         withdrawn = [name for name in validated if name not in passed]
         session.request(ProfileChecked(tuple(withdrawn)))
@@ -87,17 +89,6 @@ class ProfileCheck:
         if withdrawn:
             text += f" Not validated for this session: {listed(withdrawn)}. Calibrate again to watch them."
         session.request(Notice(NOW, text))
-
-
-@dataclass(frozen=True)
-class _HeldStretch:
-    """A stretch of the session that is set aside until it has been rated."""
-
-    start: float
-    stop: float
-    vectors: Floats  # (n_windows, n_features)
-    sitting: str = ""  # this session, from its latest baseline on
-    is_in_doubt: bool = False  # it may be of someone else
 
 
 @dataclass(frozen=True)
@@ -125,7 +116,7 @@ class ClinicianActions:
         self._session = session
         self._profile_path = profile_path
         self._keep_rules = keep_rules
-        self._held = _HeldStretch(0, 0, np.zeros(0))
+        self._held: Recalled | None = None  # set aside until it has been rated
         self._session_key = uuid.uuid4().hex[:8]  # tells its ratings from those of other sessions
         self._rated_until = 0.0
         self._learning = threading.Lock()  # one rating at a time, so that each builds on the last
@@ -172,8 +163,8 @@ class ClinicianActions:
 
     def take_baseline(self) -> None:
         """Begin a baseline of the usual length, or of two windows if that is longer."""
-        if pipeline := self._session.pipeline:
-            self._session.request(TakeBaseline(max(BASELINE_SECONDS, 2 * pipeline.window)))
+        if self._session.has_begun:
+            self._session.request(TakeBaseline(max(BASELINE_SECONDS, 2 * self._session.plan.window)))
 
     def cancel_baseline(self) -> None:
         """Give up the baseline in progress."""
@@ -204,38 +195,13 @@ class ClinicianActions:
 
     def hold_stretch(self) -> None:
         """Set the latest stretch aside, for `rate` to use however long the rating takes."""
-
-        def hold() -> None:
-            pipeline = self._session.pipeline
-            if pipeline and pipeline.estimator:
-                # No window may be in two trials, or it would lie on both sides of the validation.
-                start = max(self._rated_until, pipeline.time - RATED_SECONDS)
-                vectors = pipeline.estimator.recent(start)
-                sitting = f"{self._session_key}/{pipeline.estimator.n_rests}"
-                self._held = _HeldStretch(start, pipeline.time, vectors, sitting, pipeline.doubts_person(start))
-
-        self._session.request(hold)
+        # No window may be in two trials, or it would lie on both sides of the validation.
+        self._session.recall(max(self._rated_until, self._session.time - RATED_SECONDS), self._hold)
 
     def rate(self, ratings: Mapping[str, float], save: bool) -> None:
         """Add the held stretch to the profile as a trial, and with `save` to its file. The log tells the outcome."""
-
-        def begin() -> None:
-            held = self._held
-            pipeline = self._session.pipeline
-            if held.is_in_doubt or (pipeline and pipeline.doubts_person(held.start)):
-                self.note(f"The rating was not added: {_MAY_BE_A_STRANGER}")
-                return
-            if len(held.vectors) < _FEWEST_WINDOWS:
-                self.note("The rating was not added: too little good signal since the last rating or baseline.")
-                return
-            self._rated_until = held.stop
-            self._before = None
-            span = f"{clock(held.start)} to {clock(held.stop)}"
-            values = ", ".join(f"{name} {value:g}" for name, value in ratings.items())
-            self.note(f"Rated {span}: {values}.")
-            threading.Thread(target=self._learn, args=(span, dict(ratings), held, save), name="learning").start()
-
-        self._session.request(begin)
+        since = self._held.start if self._held else self._session.time
+        self._session.recall(since, partial(self._begin_learning, dict(ratings), save))
 
     @property
     def can_undo_rating(self) -> bool:
@@ -255,31 +221,51 @@ class ClinicianActions:
 
     def hold_check_trial(self, start: float) -> None:
         """Take the signal from `start` until now as the check's next trial."""
-        self._session.request(partial(self._check.hold_trial, start))
+        self._check.hold_trial(start)
 
     def rate_check_trial(self, ratings: Mapping[str, float]) -> None:
         """Give that trial its ratings."""
-        self._session.request(partial(self._check.rate_trial, dict(ratings)))
+        self._check.rate_trial(ratings)
 
     def finish_check(self) -> None:
         """Settle the check by its trials so far. The log tells the outcome."""
-        self._session.request(self._check.finish)
+        self._check.finish()
 
-    def _learn(self, span: str, ratings: dict[str, float], held: _HeldStretch, save: bool) -> None:
+    def _hold(self, stretch: Recalled) -> None:
+        self._held = stretch
+
+    def _begin_learning(self, ratings: dict[str, float], save: bool, until_now: Recalled) -> None:
+        """Start learning the held stretch, unless it is too short, or there has been a doubt of the person since."""
+        held = self._held
+        if until_now.is_in_doubt or (held and held.is_in_doubt):
+            self.note(f"The rating was not added: {_MAY_BE_A_STRANGER}")
+            return
+        if held is None or len(held.vectors) < _FEWEST_WINDOWS:
+            self.note("The rating was not added: too little good signal since the last rating or baseline.")
+            return
+        self._held = None
+        self._rated_until = held.stop
+        self._before = None
+        span = f"{clock(held.start)} to {clock(held.stop)}"
+        values = ", ".join(f"{name} {value:g}" for name, value in ratings.items())
+        self.note(f"Rated {span}: {values}.")
+        threading.Thread(target=self._learn, args=(span, ratings, held, save), name="learning").start()
+
+    def _learn(self, span: str, ratings: dict[str, float], held: Recalled, save: bool) -> None:
         """Let one more trial join the profile at once, and then fit and validate that anew.
 
         This runs beside the analysis thread, so that estimates and alerts go on.
         """
         session = self._session
-        assert session.pipeline
-        assert session.pipeline.estimator
         with self._learning:
-            profile = self._learnt or session.pipeline.estimator.profile
+            profile = self._learnt or held.profile
             subject = "monitored person" if profile.is_cross_person else ""
             added = [(Trial(span, ratings, subject), held.vectors)]
             try:
-                learnt = self._join_and_validate(profile, added, held.sitting)
-                learnt = replace(learnt, simulated=profile.simulated or session.is_simulated)
+                learnt = self._join_and_validate(profile, added, f"{self._session_key}/{held.n_rests}")
+                learnt = replace(
+                    learnt, simulated=profile.simulated or bool(session.layout and session.layout.simulated)
+                )
                 self._learnt = learnt
                 session.request(UseProfile(learnt))
                 self.note(" ".join([_describe_learnt(learnt), *setbacks(profile, learnt)]))

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from core.calibration.profile import Profile
 from core.live.items import UseProfile, UseRules
-from core.live.pipeline import check_start
-from core.live.rules import BUILT_IN, Rule
+from core.live.pipeline import Analysis
 from core.signal.windowing import HOP_SECONDS, match_channels
 from monitor.sources.recording import Recording
 from monitor.storage.profile_file import load_profile, profile_bytes
@@ -15,21 +14,14 @@ from monitor.storage.session_reader import StoredSession
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What a session is run with. Raises InputError if the profile, hop and baseline cannot work together."""
+class Plan(Analysis):
+    """What a session is run with: its analysis, whose it is, for how long, and where it is stored."""
 
-    profile: Profile | None = None
     person: str = ""
-    rules: tuple[Rule, ...] = BUILT_IN
-    hop: float = HOP_SECONDS  # seconds between estimates
-    baseline: float = 0  # seconds of rest to begin with
     seconds: float | None = None  # of signal, after which the session stops
     store: Path | None = None  # the session file to write
     overruled: tuple[type, ...] = ()  # kinds of item in a stored session that the user's flags replace
     usual_heart_rate: float | None = None  # at rest, in the person's earlier sessions
-
-    def __post_init__(self) -> None:
-        check_start(self.profile, self.hop, self.baseline)
 
 
 def replay_plan(
@@ -69,7 +61,9 @@ def replay_plan(
         match_channels(profile.extractor.channels, recording.layout.channels)
         if not baseline and profile.is_cross_person:
             baseline = rest
-    return Plan(profile, person, rules, hop or HOP_SECONDS, baseline or 0, overruled=tuple(overruled))
+    return Plan(
+        profile, person, rules=rules, hop=hop or HOP_SECONDS, baseline=baseline or 0, overruled=tuple(overruled)
+    )
 
 
 def _is_same(stored: Profile | None, given: Profile) -> bool:

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from heapq import merge
 from pathlib import Path
@@ -11,13 +12,17 @@ import numpy as np
 
 from core.calibration.validation import Verdict, without_validation
 from core.errors import InputError
-from core.live.events import UNLIKE_PROFILE, Estimate, Event, Notice, Trace
-from core.live.pipeline import Pipeline
+from core.live.alerts import AlertLog, Episode
+from core.live.events import NOW, UNLIKE_PROFILE, Estimate, Event, Gap, Notice, Trace
+from core.live.front_end import FrontEnd, Tracer
+from core.live.items import Item, Position, Samples
 from core.live.plans import RulePlan
+from core.signal.cleaning import Cleaner
 from core.signal.filters import LONGEST_BRIDGE, RATE
 from core.signal.sign_table import SIGNS
+from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower
 from core.status.coverage import IN_DOUBT
-from core.status.history import SERIES, VALUE, Episode, History
+from core.status.history import SERIES, VALUE, History
 from core.status.wording import episode_text
 from monitor.storage.session_reader import StoredSession
 
@@ -52,7 +57,7 @@ class SessionReview:
         self.coverage = self.watch_log.coverage(self.seconds, stored.resting_seconds())
         self.lane_verdicts = self._validated_at_any_time()
 
-        self.history = History()
+        self.history = History(log=AlertLog.of(stored.alerts()))
         # Counts of windows.
         self.grades: Counter[str] = Counter()
         self.faults: Counter[tuple[str, str]] = Counter()  # by channel and fault
@@ -82,31 +87,33 @@ class SessionReview:
     def eeg(self, start: float, stop: float) -> Trace:
         """The stored EEG of `channels` between two times, raw and cleaned, with NaN where there is no signal."""
         channels = self.channels
-        cleaner = self.profile.extractor.cleaner if self.profile else None
+        cleaner = self.profile.extractor.cleaner if self.profile else Cleaner.unfitted(channels)
         blank = np.full((len(channels), round((stop - start) * RATE)), np.nan, np.float32)
         stretch = Trace(start, blank, blank.copy(), np.zeros(blank.shape, bool))
-        pipeline = Pipeline(None, channels, RATE, traces=True, cleaner=cleaner)
-        connected_layout = None
-        warm_start = start - _WARM_SECONDS
-
-        for block_start, layout, block in self.stored.signal(warm_start, stop):
-            first = max(0, math.floor((warm_start - block_start) * layout.rate))
-            end = math.ceil((stop - block_start) * layout.rate)
-            lost = block_start - pipeline.time
-            follows_gap = abs(lost) > 1 / RATE
-            if layout == connected_layout and 0 < lost <= LONGEST_BRIDGE and follows_gap:
-                pipeline.skip(lost, bridged=True)
-            elif layout != connected_layout or follows_gap:
-                try:
-                    pipeline.connect(layout.channels, layout.rate)
-                    pipeline.jump(block_start + first / layout.rate)
-                except InputError:  # a stretch from other channels
-                    continue
-                connected_layout = layout
-            for event in pipeline.push(layout.microvolts(block.values[first:end])):
-                if isinstance(event, Trace):
-                    _paste(event, stretch)
+        front_end = FrontEnd(Windower(channels, WINDOW_SECONDS, HOP_SECONDS))
+        tracer = Tracer(cleaner)
+        for item in self._items_between(start - _WARM_SECONDS, stop):
+            with suppress(InputError):  # a stretch from other channels stays blank
+                for windows, filtered in front_end.take(item):
+                    if trace := tracer.trace(front_end.windower, windows, filtered):
+                        _paste(trace, stretch)
         return stretch
+
+    def _items_between(self, start: float, stop: float) -> Iterator[Item]:
+        """The stored signal between two times, with a gap for all that comes before it."""
+        position = Position()
+        latest_layout = None
+        for block_start, layout, block in self.stored.signal(start, stop):
+            first = max(0, math.floor((start - block_start) * layout.rate))
+            end = math.ceil((stop - block_start) * layout.rate)
+            lost = block_start + first / layout.rate - position.time
+            items: list[Item] = [] if layout == latest_layout else [layout]
+            if abs(lost) > 1 / RATE:
+                items.append(Gap(NOW, lost, "", bridged=not items and 0 < lost <= LONGEST_BRIDGE))
+            for item in (*items, Samples(block.values[first:end])):
+                position.advance(item)
+                yield item
+            latest_layout = layout
 
     def _plans_in_hindsight(self) -> tuple[RulePlan, ...]:
         """Which rules could fire, for a session that did not store how they stood. Today's limits were not its own."""
@@ -128,7 +135,7 @@ class SessionReview:
             self.history.add([event])
             if isinstance(event, Estimate):
                 self._count(event)
-        self.history.add([*self.stored.alerts(), *self.stored.markers()])
+        self.history.add(self.stored.markers())
 
     def _believed(self, estimate: Estimate) -> Estimate:
         """An estimate without readings that are in doubt, or that would pass for validated in a validated lane."""

@@ -1,70 +1,53 @@
-"""A running session: a source's items and the user's actions go through the pipeline and out to whoever listens."""
+"""A running session: what the router leaves to the outside world, which is the threads, the file and the listeners."""
 
+import math
 import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import TypeAlias
 
 from threadpoolctl import threadpool_limits
 
 from core.errors import InputError
+from core.live.estimator import Recalled
 from core.live.events import (
     ANALYSIS_STOPPED,
+    NO_ESTIMATES,
     NO_SIGNAL,
+    NOT_SHOWN,
     NOT_STORED,
     NOW,
-    WRONG_CHANNELS,
-    Connected,
+    Estimate,
     Event,
     Gap,
-    Jump,
     Notice,
+    Resting,
+    Tick,
+    Trace,
 )
 from core.live.identity import is_later_visit
-from core.live.items import (
-    CancelBaseline,
-    FeltAtRest,
-    Item,
-    KeepEarlierRest,
-    LaterVisit,
-    Layout,
-    ProfileChecked,
-    SamePerson,
-    Samples,
-    Source,
-    TakeBaseline,
-    Trouble,
-    UseProfile,
-    UseRules,
-    UsualRest,
-)
-from core.live.pipeline import Pipeline
-from monitor.session.journal import Direct, Journal
+from core.live.items import Fault, Item, LaterVisit, Layout, Samples, Source, UseProfile, UseRules, UsualRest
+from core.live.pipeline import Result
+from core.live.router import Direct, Router
 from monitor.session.plan import Plan
-from monitor.session.supervisor import Heartbeat, Supervisor, keep_awake
+from monitor.session.supervisor import EstimateFlow, Heartbeat, Supervisor, keep_awake
 from monitor.sources.live.claims import Claim
 from monitor.sources.live.source import LiveSource
+from monitor.storage.program_log import log_error
 from monitor.storage.session_format import About
 from monitor.storage.session_writer import SessionWriter
 
-_SIMULATED_PROFILE_WARNING = (
-    "The profile was calibrated on simulated signal; its estimates mean nothing for a real person."
-)
-_NO_SIGNATURE_WARNING = (
-    "This profile cannot tell whether the EEG is its own person's. A minute or more of new trials would let it."
-)
-_NO_COHORT_WARNING = (
-    "This profile cannot tell whether the EEG is like its people's. With another amplifier or cap its estimates may "
-    "mean nothing. Calibrating it again would let it tell."
-)
-_NO_LEAD_WARNING = (
-    "The profile uses the heart rate, and this signal has no ECG or pulse lead. If it has one, name it with --heart."
-)
+EventListener: TypeAlias = Callable[[Sequence[Event]], None]
+
+MOST_WAITING = 20_000  # batches of events, which is over an hour's; beyond it estimates are left out, and alerts kept
+_WAIT_SECONDS = 0.2  # for the next batch, before a reader shows that it is still there
+_CLOSE_SECONDS = 15.0  # the longest wait for a session to end; one whose analysis hangs never does
 _SHARED_WARNING = (
     "Warning: another session is recording this amplifier too. Make sure that both are of the same person."
 )
@@ -73,61 +56,65 @@ _FAULT_SECONDS = 3.0  # without another exception, after which analysis counts a
 _STORAGE_ADVICE = "Monitoring goes on, and the signal is kept in memory until there is room."
 
 
-class Session:
-    """Monitors one source according to a plan: runs the pipeline, stores the session, and hands out the events.
+@dataclass(frozen=True)
+class _Recall:
+    """A request for the windows since a time, and what to do with them."""
 
-    `run` is the analysis thread. `stop` and `request` may be called from any other. `listeners` are as the journal's.
-    A live session outlasts an exception in analysis, and the `supervisor` watches over it.
+    since: float
+    then: Callable[[Recalled], None]
+
+
+class Session:
+    """Monitors one source according to a plan: routes its items, stores them, and hands their events to `listeners`.
+
+    `run` is the analysis thread. `stop`, `request` and `recall` may be called from any other. Listeners are called with
+    `lock` held, and those of a live session must never wait. A live session outlasts an exception in analysis, and the
+    `supervisor` watches over it.
     """
 
     def __init__(self, source: Source, plan: Plan, traces: bool = False) -> None:
         self.source = source
         self.plan = plan
         self.is_live = isinstance(source, LiveSource)
-        self.journal = Journal()
-        self.supervisor = Supervisor(self.journal)
-        self.listeners = self.journal.listeners  # given each batch of events
+        self.router = Router(plan, traces)
+        self.lock = threading.RLock()  # over the router's time and its log of alerts
+        self.supervisor = Supervisor(self.lock, self.router.alerts, self._record)
+        self.listeners: list[EventListener] = []
         self.on_end = ExitStack()  # closed once, even after an error
-        self.pipeline: Pipeline | None = None  # made when the first Layout comes, as is the writer
+        self.has_begun = False  # the first Layout has come
+        self.layout: Layout | None = None  # the latest
+        self.writer: SessionWriter | None = None  # if the session is stored, and has begun
 
-        self._wants_traces = traces
-        self._layout: Layout | None = None
-        self._has_right_channels = True
-        self._requests: deque[Item | Callable[[], None]] = deque()
+        self._requests: deque[Item | _Recall] = deque()
         self._stopping = threading.Event()
         self._has_ended = False
         self._heartbeat = Heartbeat()
-        self._fault = ""  # the latest exception in analysis,
-        self._fault_time = -_FAULT_SECONDS  # and when it came, on the monotonic clock
+        self._error = ""  # the latest exception in analysis,
+        self._error_time = -math.inf  # and when it came, on the monotonic clock
 
     @property
     def time(self) -> float:
-        """Seconds since the first sample, gaps included."""
-        return self.journal.time
-
-    @property
-    def writer(self) -> SessionWriter | None:
-        """What stores the session, if it is stored and has begun."""
-        return self.journal.writer
-
-    @property
-    def is_simulated(self) -> bool:
-        """Whether the source says that its signal is simulated."""
-        return bool(self._layout and self._layout.simulated)
+        """Seconds since the first sample, gaps and the present silence included."""
+        with self.lock:
+            return self.router.time
 
     def stop(self) -> None:
         """Ask `run` to return after the item in hand."""
         self._stopping.set()
 
-    def request(self, action: Item | Callable[[], None]) -> None:
-        """Have an item taken in, or a function called, on the analysis thread between two chunks.
+    def request(self, item: Item) -> None:
+        """Have an item taken in between two chunks.
 
-        What needs no analysis is done at once, so that it is neither late nor lost if analysis has stopped.
+        One that needs no analysis is taken at once, so that it is neither late nor lost if analysis has stopped.
         """
-        if self.pipeline and isinstance(action, Direct):
-            self.journal.enter(action)
+        if self.has_begun and isinstance(item, Direct):
+            self._record(item)
         else:
-            self._requests.append(action)
+            self._requests.append(item)
+
+    def recall(self, since: float, then: Callable[[Recalled], None]) -> None:
+        """Have the windows since a time handed to `then`, on the analysis thread. Without a profile there are none."""
+        self._requests.append(_Recall(since, then))
 
     def run(self) -> None:
         """Monitor until the source ends, the plan's time is up, or `stop` is called."""
@@ -138,8 +125,9 @@ class Session:
                 self._follow_source()
         except Exception as error:
             self.supervisor.stop()
-            if self.pipeline and not isinstance(error, BrokenPipeError):
-                self.journal.enter(Trouble(ANALYSIS_STOPPED, f"Monitoring has ended. {_describe(error)}"))
+            if self.has_begun and not isinstance(error, BrokenPipeError):
+                log_error("Monitoring ended", error)
+                self._record(Fault(ANALYSIS_STOPPED, f"Monitoring has ended. {_describe(error)}"))
             raise
         finally:
             self.end()
@@ -158,167 +146,99 @@ class Session:
         try:
             for item in items:
                 if item is not None and not isinstance(item, self.plan.overruled):
-                    self._do(item)
+                    self._try(item)
                 while self._requests:
-                    self._do(self._requests.popleft())
-                if self.pipeline:
+                    self._try(self._requests.popleft())
+                if self.has_begun:
                     self._heartbeat.beat()
                 if self._stopping.is_set():
                     break
         finally:
             if close_source := getattr(items, "close", None):  # a generator, which may hold a stream or a file
                 close_source()
-        if self.journal.waited and NO_SIGNAL in self.journal.alerts.active:  # it ends in a gap
-            self._do(Gap(NOW, self.journal.waited, "no signal"))
+        if self.router.waited and NO_SIGNAL in self.router.alerts.up:  # it ends in a gap
+            self._try(Gap(NOW, self.router.waited, "no signal"))
 
-    def _do(self, action: Item | Callable[[], None]) -> None:
-        """Take in an item or call a function. In a live session an exception is an alert, and the session goes on."""
-        pipeline = self.pipeline
-        announced = dict(pipeline.alerts.active) if pipeline else {}
-        n_recorded = self.journal.n_items
+    def _try(self, request: Item | _Recall) -> None:
+        """Take in an item, or answer a recall. In a live session an exception is an alert, and the session goes on."""
         try:
-            if callable(action):
-                action()
-            else:
-                self._take(action)
+            if not isinstance(request, _Recall):
+                self._take(request)
+            elif self.router.pipeline and (recalled := self.router.pipeline.recall(request.since)):
+                request.then(recalled)
         except Exception as error:
-            if not (self.is_live and pipeline):
+            if not (self.is_live and self.has_begun):
                 raise
-            self._note_fault(error)
-            if not callable(action) and self.journal.n_items == n_recorded:
-                pipeline.alerts.active = announced  # a change that nobody was told of must be made again
-                self.journal.record(action, [])  # the signal is stored all the same
-                pipeline.resume(self.journal.position.time)
-
-    def _note_fault(self, error: Exception) -> None:
-        """Keep an exception for the supervisor. The first of a series goes into the log, with where it came from."""
-        now = time.monotonic()
-        is_first = now - self._fault_time > _FAULT_SECONDS
-        self._fault = _describe(error)
-        self._fault_time = now
-        if is_first:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            self.journal.enter(
-                Notice(NOW, f"{self._fault} It arose in {Path(frame.filename).name}, line {frame.lineno}.")
-            )
+            self._note_error(error)
 
     def _take(self, item: Item) -> None:
-        """Handle one item, store it with its events, and tell the listeners."""
         if isinstance(item, Direct):
-            self.journal.enter(item)
+            self._record(item)
+            return
+        if isinstance(item, Layout):
+            self.layout = item
+        if not self.has_begun:
+            if isinstance(item, Layout):  # until then there is nothing to act on
+                self._begin(item)
             return
         if isinstance(item, Samples) and self.plan.seconds is not None:
-            samples_left = self.journal.position.samples_until(self.plan.seconds)
+            samples_left = self.router.position.samples_until(self.plan.seconds)
             if samples_left <= len(item.values):
                 item = Samples(item.values[:samples_left])
                 self.stop()
-        if isinstance(item, Layout):
-            self._connect(item)
-        elif self.pipeline and self._layout:  # until then there is nothing to act on
-            self.journal.record(item, self._analyse(item, self.pipeline, self._layout))
-
-    def _analyse(self, item: Item, pipeline: Pipeline, layout: Layout) -> list[Event]:
-        """The events of an item that moves time on, or else of an action."""
-        match item:
-            case Samples() if self._has_right_channels:
-                return pipeline.push(layout.microvolts(item.values), layout.lead(item.values))
-            case Samples():  # time passes, but no gap is reported for each chunk: an alert says what is wrong
-                pipeline.skip(len(item.values) / layout.rate)
-                return []
-            case Gap():
-                return pipeline.skip(item.seconds, item.cause, item.bridged)
-            case Jump():
-                return pipeline.jump(item.time)
-        events = self._act(item, pipeline)
-        if self.journal.waited:  # the pipeline's own time stands still without signal
-            return [replace(event, time=self.time) for event in events]
-        return events
-
-    def _act(self, item: Item, pipeline: Pipeline) -> list[Event]:
-        now = self.time
-        match item:
-            case TakeBaseline():
-                return [Notice(now, f"Baseline of {item.seconds:g} s begun."), *pipeline.take_baseline(item.seconds)]
-            case CancelBaseline():
-                return pipeline.cancel_baseline()
-            case ProfileChecked():
-                return pipeline.settle_check(item.withdrawn)
-            case LaterVisit():
-                return pipeline.expect_later_visit()
-            case KeepEarlierRest():
-                return pipeline.keep_earlier_rest()
-            case FeltAtRest():
-                return pipeline.anchor(item.ratings)
-            case UsualRest():
-                pipeline.usual_heart_rate = item.heart_rate
-            case SamePerson():
-                return pipeline.confirm_person()
-            case UseRules():
-                names = {rule.name for rule in item.rules}
-                changes = [rule.name for rule in item.rules if rule not in pipeline.rules]
-                changes += [f"{rule.name} (deleted)" for rule in pipeline.rules if rule.name not in names]
-                changed = ", ".join(changes)
-                return [*pipeline.configure(rules=item.rules), Notice(now, f"Rules changed: {changed or 'none'}.")]
-            case UseProfile():
-                return pipeline.configure(profile=item.profile)
-        return []
-
-    def _connect(self, layout: Layout) -> None:
-        """Begin with the first layout, or go on with a later one.
-
-        Channels that do not fit the profile raise InputError at first. Later they raise an alert.
-        """
-        warnings = layout.warnings
-        if self.plan.profile and self.plan.profile.simulated and not layout.simulated:
-            warnings += (_SIMULATED_PROFILE_WARNING,)
-        if self.plan.profile and not (self.plan.profile.signatures or self.plan.profile.is_cross_person):
-            warnings += (_NO_SIGNATURE_WARNING,)
-        if self.plan.profile and self.plan.profile.is_cross_person and not self.plan.profile.knows_its_people:
-            warnings += (_NO_COHORT_WARNING,)
-        if self.plan.profile and self.plan.profile.extractor.uses_heart and not layout.has_heart:
-            warnings += (_NO_LEAD_WARNING,)
-        connected = Connected(self.time, layout.name, layout.rate, layout.simulated, warnings)
-        self._layout = layout
-        if self.pipeline is None:
-            self._begin(layout, connected)
-            return
         try:
-            self.pipeline.connect(layout.channels, layout.rate, layout.has_heart)
-            refusal = ""
-        except InputError as error:
-            refusal = str(error)
-        self._has_right_channels = not refusal
-        self.journal.record(layout, [connected, *self.pipeline.configure()])
-        self.journal.enter(Trouble(WRONG_CHANNELS, refusal))
+            results = self.router.analyse(item)
+        except Exception:
+            self._record(item)  # the signal is stored all the same
+            self.router.resume()
+            raise
+        self._record(item, results)
 
-    def _begin(self, layout: Layout, connected: Connected) -> None:
-        """Make the pipeline and the session file, and set the supervisor to work."""
+    def _record(self, item: Item, results: Sequence[Result] = ()) -> None:
+        """Store an item with its events, and hand those out. Any thread may, so that alerts never wait for analysis."""
+        with self.lock:
+            start = self.router.position.time
+            events = self.router.record(item, results)
+            if self.writer and (events or not isinstance(item, Fault)):  # first, so that whatever is shown is stored
+                self.writer.add_input(start + self.router.waited, item)
+                self.writer.add_events(events)
+            for listener in self.listeners if events else ():
+                listener(events)
+
+    def _note_error(self, error: Exception) -> None:
+        """Keep an exception for the supervisor. The first of a series goes into the logs, with where it came from."""
+        now = time.monotonic()
+        is_first = now - self._error_time > _FAULT_SECONDS
+        self._error = _describe(error)
+        self._error_time = now
+        if is_first:
+            log_error("Analysis failed", error)
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            self._record(Notice(NOW, f"{self._error} It arose in {Path(frame.filename).name}, line {frame.lineno}."))
+
+    def _begin(self, layout: Layout) -> None:
+        """Begin analysing and storing. Raises InputError if the channels do not fit the profile."""
         plan = self.plan
-        pipeline = Pipeline(
-            plan.profile,
-            layout.channels,
-            layout.rate,
-            rules=plan.rules,
-            hop=plan.hop,
-            baseline=plan.baseline,
-            traces=self._wants_traces,
-            has_heart=layout.has_heart,
-        )
-        self.journal.enter(
-            Trouble(NO_SIGNAL)
-        )  # the stream may have been silent at first, which is no part of the session
+        opening = self.router.analyse(layout)
+        self._record(Fault(NO_SIGNAL))  # the stream may have been silent at first, which is no part of the session
         self._begin_recording()
-        self.journal.record(layout, [connected, pipeline.setup()])
-        self.pipeline = pipeline
+        self._record(layout, opening)
+        self.has_begun = True
         if self.is_live and plan.profile and is_later_visit(plan.profile, datetime.now()):
             self._take(LaterVisit())
         if plan.usual_heart_rate:
             self._take(UsualRest(plan.usual_heart_rate))
         if self.is_live:
-            self.supervisor.probes[ANALYSIS_STOPPED] = self._analysis_problem
-            self.supervisor.expect_estimates(pipeline.window, plan.hop)
-            self._claim_stream()
-            self.on_end.callback(keep_awake(lambda text: self.request(Notice(NOW, text))))
+            self._begin_supervision()
+
+    def _begin_supervision(self) -> None:
+        plan = self.plan
+        flow = EstimateFlow(plan.window, plan.hop, self.router.alerts, needs_readings=plan.profile is not None)
+        with self.lock:
+            self.listeners.append(flow.listen)
+            self.supervisor.probes |= {ANALYSIS_STOPPED: self._analysis_problem, NO_ESTIMATES: flow.problem}
+        self._claim_stream()
+        self.on_end.callback(keep_awake(lambda text: self.request(Notice(NOW, text))))
 
     def _claim_stream(self) -> None:
         """Mark the amplifier as in use, and say so once if it is already. Only looking at the signal takes no claim."""
@@ -333,7 +253,7 @@ class Session:
             nonlocal n_refusals
             n_refusals = n_refusals + 1 if source.identity and not claim.keep(source.identity) else 0
             if n_refusals == _SURE_REFUSALS:
-                self.journal.enter(Notice(NOW, _SHARED_WARNING))
+                self._record(Notice(NOW, _SHARED_WARNING))
 
         self.supervisor.chores.append(keep)
 
@@ -347,15 +267,95 @@ class Session:
         if plan.profile:
             writer.add_input(0, UseProfile(plan.profile))
         writer.add_input(0, UseRules(plan.rules))
-        self.journal.writer = writer
+        self.writer = writer
         self.supervisor.probes[NOT_STORED] = lambda: f"{cause} {_STORAGE_ADVICE}" if (cause := writer.failure) else ""
 
     def _analysis_problem(self) -> str:
-        if time.monotonic() - self._fault_time < _FAULT_SECONDS:
-            return f"{self._fault} The signal is still received, and analysis is tried again."
+        if time.monotonic() - self._error_time < _FAULT_SECONDS:
+            return f"{self._error} The signal is still received, and analysis is tried again."
         if self._heartbeat.has_stopped:
             return "Analysis does not answer, so nobody is being watched. If this lasts, start the program again."
         return ""
+
+
+class Runner:
+    """Runs a session on a thread, and queues its events for a reader, so that analysis never waits for that.
+
+    With a `complaint`, a reader that stands still raises that as the alert `not-shown`, and after about an hour misses
+    estimates. An exception that ends the session is kept in `failure`.
+    """
+
+    def __init__(self, session: Session, complaint: str = "") -> None:
+        self.session = session
+        self.failure: Exception | None = None
+        self._batches: deque[Sequence[Event]] = deque()
+        self._news = threading.Event()
+        self._most_waiting = MOST_WAITING if complaint else math.inf
+        self._n_left_out = 0
+        self._reading = Heartbeat()
+        self._has_ended = False
+        session.listeners.append(self._queue)
+        if complaint:
+            session.supervisor.probes[NOT_SHOWN] = lambda: complaint if self._reading.has_stopped else ""
+        self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the session has yet to end."""
+        return not self._has_ended
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the session has ended and all its events have been taken."""
+        return self._has_ended and not self._batches
+
+    def drain(self) -> list[Event]:
+        """Take the events that are queued now. Any that come meanwhile stay for the next call."""
+        return [event for _ in range(len(self._batches)) for event in self._batches.popleft()]
+
+    def note_shown(self) -> None:
+        """Say that the reader has dealt with what it took."""
+        self._reading.beat()
+
+    def batches(self) -> Iterator[Sequence[Event]]:
+        """Yield the events as they come, until the session ends. Its `failure` is then raised again."""
+        while not self.is_over:
+            self.note_shown()
+            if self._batches:
+                yield self._batches.popleft()
+            elif self._news.wait(_WAIT_SECONDS):
+                self._news.clear()
+        if self.failure:
+            raise self.failure
+
+    def close(self) -> None:
+        """Stop the session, and wait until its thread has ended. If that hangs, what it has stored is still closed."""
+        self.session.stop()
+        self._thread.join(_CLOSE_SECONDS)
+        if self._thread.is_alive():
+            self.session.end()
+
+    def _run(self) -> None:
+        try:
+            self.session.run()
+        except Exception as error:  # noqa: BLE001  (shown or raised again on the reader's thread)
+            self.failure = error
+        finally:
+            self._has_ended = True
+            self._news.set()
+
+    def _queue(self, events: Sequence[Event]) -> None:
+        if len(self._batches) >= self._most_waiting:
+            self._n_left_out += sum(isinstance(event, Estimate) for event in events)
+            events = [event for event in events if not isinstance(event, Estimate | Resting | Tick | Trace)]
+        elif self._n_left_out:
+            text = f"{self._n_left_out} estimates were not printed, because the output was not being read."
+            events = [Notice(events[0].time, text), *events]
+            self._n_left_out = 0
+        if events:
+            self._batches.append(events)
+            self._news.set()
 
 
 def _describe(error: Exception) -> str:

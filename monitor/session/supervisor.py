@@ -4,28 +4,30 @@ The supervisor asks for outcomes and not for causes, so a fault that nobody fore
 of its own. That thread also sends the bed's reports, so if it stops, the ward finds the bed silent.
 """
 
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
 from typing import TypeAlias
 
+from core.live.alerts import AlertLog
 from core.live.events import (
     ANALYSIS_STOPPED,
     ELECTRODES_LOST,
-    NO_ESTIMATES,
     NO_SIGNAL,
     POOR_SIGNAL,
+    PROGRAM_FAULT,
     WRONG_CHANNELS,
-    Alert,
     Estimate,
     Event,
     Gap,
     Resting,
-    Setup,
 )
-from core.live.items import Trouble
-from monitor.session.journal import Journal
+from core.live.items import Fault
+from monitor.storage.program_log import log_error, on_thread_death
 
 _CANNOT = "This computer could not be kept awake. Switch off its sleep and its screen saver."
 
@@ -48,6 +50,7 @@ _RECOVERY_SHARE = 0.75
 _BROKEN_ADVICE = (
     "The signal comes too broken for estimates. Move the receiver closer, and check the battery and the link."
 )
+_FAULT_ADVICE = "Start the program again when you can. Its log, under Help, has the cause."
 _EMPTY_ADVICE = "The signal is usable, but analysis makes no estimates of it. If this lasts, start the program again."
 
 
@@ -93,10 +96,16 @@ class EstimateFlow:
     """
 
     def __init__(
-        self, window: float, hop: float, clock: Callable[[], float] = time.monotonic, needs_readings: bool = False
+        self,
+        window: float,
+        hop: float,
+        alerts: AlertLog,
+        clock: Callable[[], float] = time.monotonic,
+        needs_readings: bool = False,
     ) -> None:
         self._window = window
         self._hop = hop
+        self._alerts = alerts
         self._clock = clock
         self._needs_readings = needs_readings
         self._arrivals: deque[float] = deque()  # of the windows of the last _SPARSE_SECONDS
@@ -104,12 +113,11 @@ class EstimateFlow:
         self._last_window = clock()
         self._last_usable = clock()
         self._last_excuse = clock()
-        self._explanations: set[str] = set()
         self._is_broken = False
         self._is_empty = False  # the last window's signal was usable, and yet it gave no reading
 
     def listen(self, events: Sequence[Event]) -> None:
-        """Note the windows, the gaps and the alerts among these events."""
+        """Note the windows and the gaps among these events."""
         for event in events:
             if isinstance(event, Estimate | Resting):
                 self._last_window = self._clock()
@@ -120,17 +128,14 @@ class EstimateFlow:
                     self._last_usable = self._last_window
             elif isinstance(event, Gap) and event.seconds < _LOSSY_SECONDS:  # a longer one is an outage, now over
                 self._losses.append((self._clock(), event.seconds))
-            elif isinstance(event, Alert) and event.state == "cleared":
-                self._explanations.discard(event.rule)
-            elif isinstance(event, Alert) and event.rule in _EXPLANATIONS:
-                self._explanations.add(event.rule)
 
     def problem(self) -> str:
         """The probe. Once it has found a problem, it keeps to that until windows come steadily again."""
         now = self._clock()
         while self._arrivals and self._arrivals[0] < now - max(_SPARSE_SECONDS, 2 * self._hop):
             self._arrivals.popleft()
-        if self._explanations:
+        is_explained = not _EXPLANATIONS.isdisjoint(self._alerts.up)
+        if is_explained:
             self._last_excuse = now
         unexcused = now - self._last_excuse
         refill = self._window + self._hop
@@ -141,7 +146,7 @@ class EstimateFlow:
         is_lossy = self._is_lossy(now)
         if is_lossy or not self._is_broken:
             self._is_broken = (is_stale and unexcused > refill) or is_sparse or is_lossy
-        elif self._share(now, _RECOVERY_SECONDS) >= _RECOVERY_SHARE and (self._explanations or not is_stale):
+        elif self._share(now, _RECOVERY_SECONDS) >= _RECOVERY_SHARE and (is_explained or not is_stale):
             self._is_broken = False
             self._last_excuse = now  # the count of windows begins afresh
         if not self._is_broken:
@@ -163,26 +168,22 @@ class EstimateFlow:
 
 
 class Supervisor:
-    """Asks each of its `probes` several times a second, and keeps the technical alert of that name to match.
+    """Asks each of its `probes` several times a second, and has the technical alert of that name kept to match.
 
-    `chores` are done as often. Both are called with the journal's lock held.
+    `chores` are done as often. Both are called with the session's `lock` held. A chore that fails, or any thread of
+    this program that dies, is the alert `program-fault`.
     """
 
-    def __init__(self, journal: Journal) -> None:
-        self.probes: dict[str, Probe] = {}
+    def __init__(self, lock: AbstractContextManager[object], alerts: AlertLog, report: Callable[[Fault], None]) -> None:
+        self.probes: dict[str, Probe] = {PROGRAM_FAULT: self._program_fault}
         self.chores: list[Callable[[], None]] = []
-        self._journal = journal
+        self._lock = lock
+        self._alerts = alerts
+        self._report = report
+        self._last_failure = -math.inf  # of a chore, on the monotonic clock
+        self._dead_thread = ""
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="supervisor", daemon=True)
-        self._has_profile = False
-        journal.listeners.append(self._note_setup)
-
-    def expect_estimates(self, window: float, hop: float) -> None:
-        """From now on, raise an alert if estimates do not come as often as they should."""
-        flow = EstimateFlow(window, hop, needs_readings=self._has_profile)
-        with self._journal.lock:
-            self._journal.listeners.append(flow.listen)
-            self.probes[NO_ESTIMATES] = flow.problem
 
     def start(self) -> None:
         """Begin the rounds."""
@@ -193,28 +194,44 @@ class Supervisor:
         self._stopping.set()
         self._thread.join()
 
-    def _note_setup(self, events: Sequence[Event]) -> None:
-        for event in events:
-            if isinstance(event, Setup):
-                self._has_profile = bool(event.verdicts)
-
     def _run(self) -> None:
         last_round = time.monotonic()
-        while not self._stopping.wait(_ROUND_SECONDS):
-            if time.monotonic() - last_round > _FROZEN_SECONDS:
-                self._stopping.wait(1)  # the other threads get a moment to catch up
-            last_round = time.monotonic()
-            with self._journal.lock:
-                for name, probe in list(self.probes.items()):
-                    self._report(name, probe)
-                for chore in self.chores:
-                    chore()
+        with on_thread_death(self._note_death):
+            while not self._stopping.wait(_ROUND_SECONDS):
+                if time.monotonic() - last_round > _FROZEN_SECONDS:
+                    self._stopping.wait(1)  # the other threads get a moment to catch up
+                last_round = time.monotonic()
+                with self._lock:
+                    self._do_round()
 
-    def _report(self, name: str, probe: Probe) -> None:
+    def _do_round(self) -> None:
+        """Ask every probe and do every chore, whichever of them fail."""
+        steps: list[Callable[[], None]] = [partial(self._ask, *each) for each in list(self.probes.items())]
+        for step in steps + self.chores:
+            try:
+                step()
+            except Exception as error:  # noqa: BLE001  (the rounds must go on, or every later fault would be silent)
+                if not self._has_failed_lately:
+                    log_error("The supervisor met an error", error)
+                self._last_failure = time.monotonic()
+
+    def _ask(self, name: str, probe: Probe) -> None:
         """Raise or clear one alert. It keeps its first message, so that it is not raised anew for each."""
         try:
             problem = probe()
         except Exception as error:  # noqa: BLE001  (a check that cannot be made has not passed)
             problem = f"This could not be checked: {error!r}"
-        if bool(problem) != (name in self._journal.alerts.active):
-            self._journal.enter(Trouble(name, problem))
+        if bool(problem) != (name in self._alerts.up):
+            self._report(Fault(name, problem))
+
+    @property
+    def _has_failed_lately(self) -> bool:
+        return time.monotonic() - self._last_failure < PATIENCE_SECONDS
+
+    def _note_death(self, thread: str) -> None:
+        self._dead_thread = thread
+
+    def _program_fault(self) -> str:
+        if self._dead_thread:
+            return f"A part of the program has stopped ({self._dead_thread}). {_FAULT_ADVICE}"
+        return f"A part of the program keeps failing. {_FAULT_ADVICE}" if self._has_failed_lately else ""

@@ -9,7 +9,7 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError
 from core.live.events import NO_SIGNAL, Gap, Marker
-from core.live.items import Layout, Samples, Source, Trouble
+from core.live.items import Fault, Layout, Samples, Source
 from core.signal.quality import State, describe_faults, faults
 from core.signal.windowing import Windower
 from monitor.sources.intake.header import amplitudes
@@ -31,7 +31,7 @@ class _Tally:
     blocks: list[Floats] = field(default_factory=list)  # (n_channels, n_samples) microvolts, in the first layout
     n_values: int = 0  # in `blocks`
     markers: Counter[str] = field(default_factory=Counter)
-    troubles: dict[str, str] = field(default_factory=dict)  # the last message, by rule
+    faults: dict[str, str] = field(default_factory=dict)  # the last message, by rule
 
 
 def describe(source: Source, seconds: float | None = None) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def describe(source: Source, seconds: float | None = None) -> dict[str, Any]:
     assert layout
     no_samples = np.zeros((len(layout.channels), 0))
     signal = np.concatenate([no_samples, *tally.blocks], axis=1)
-    warnings = [*layout.warnings, *tally.troubles.values(), *_quality_warnings(layout, signal)]
+    warnings = [*layout.warnings, *tally.faults.values(), *_quality_warnings(layout, signal)]
     if tally.n_gaps:
         gaps = "gap" if tally.n_gaps == 1 else "gaps"
         warnings.append(f"{tally.n_gaps} {gaps} in the signal, {tally.lost_seconds:.1f} s in all.")
@@ -83,10 +83,10 @@ def _read(source: Source, seconds: float | None) -> _Tally:
             tally.lost_seconds += item.seconds
         elif isinstance(item, Marker):
             tally.markers[item.text] += 1
-        elif isinstance(item, Trouble) and item.message:
+        elif isinstance(item, Fault) and item.message:
             if seconds and item.rule == NO_SIGNAL:
                 raise InputError(item.message)
-            tally.troubles[item.rule] = item.message
+            tally.faults[item.rule] = item.message
         if seconds and tally.seconds >= seconds:
             break
     return tally

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from core.live.events import Alert
-from core.status.ward import Bed, Changes, Ward
+from core.status.ward import OWN_ALERTS, Bed, Changes, Ward
 from core.status.wording import log_lines
 from monitor.session.supervisor import keep_awake
 from monitor.storage.files import OWNER_ONLY
@@ -71,7 +71,7 @@ def log_folder() -> Path:
 
 def _is_own(bed: Bed, alert: Alert) -> bool:
     """Whether only the ward can see to an alert: it raised it, or it is unseen and the bed cannot be told."""
-    return alert.rule in bed.own or (alert.unseen and (bed.silence is not None or bed.status.unseen is None))
+    return alert.rule in OWN_ALERTS or (alert.unseen and (bed.is_silent or bed.status.unseen is None))
 
 
 class WardListener:
@@ -144,7 +144,7 @@ class WardListener:
         bed = self.ward.beds.get(sender)
         if bed is None or not (alert.state == "raised" or alert.unseen):
             return False
-        return _is_own(bed, alert) or (self.has_key and not bed.silence)
+        return _is_own(bed, alert) or (self.has_key and not bed.is_silent)
 
     def acknowledge(self, sender: str, alert: Alert, note: str, operator: str = "") -> None:
         """Acknowledge an alert. A bed's shows as acknowledged only once the bed says so."""
@@ -161,7 +161,7 @@ class WardListener:
     def dismiss(self, sender: str) -> None:
         """Take a silent bed off this ward."""
         bed = self.ward.beds.get(sender)
-        if bed and bed.silence:
+        if bed and bed.is_silent:
             self.ward.dismiss(sender)
             self._record(bed.label, "", "The silent bed was removed.")
 

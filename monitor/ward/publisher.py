@@ -137,9 +137,9 @@ class Publisher:
 
     def _take_responses(self, call: Call) -> None:
         """Acknowledge the alerts that still wait as the ward saw them."""
-        board = self.reporter.board
-        has_ended = {(alert.rule, alert.time): alert.unseen for alert in board.waiting}
-        has_ended |= {(name, board.unseen_since[name]): True for name in board.unseen}  # it ended on the way here
+        log = self.reporter.board.log
+        has_ended = {(alert.rule, alert.time): alert.unseen for alert in log.waiting}
+        has_ended |= {(rule, each.alert.time): True for rule, each in log.unseen.items()}  # it ended on the way here
         for response in call.responses:
             key = response.rule, response.raised
             if self._session and key in has_ended:

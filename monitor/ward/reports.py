@@ -60,26 +60,29 @@ class Reporter:
     def report(self, ended: bool = False) -> None:
         """Send the whole status now. `ended` says that it is the last."""
         board = self.board
+        log = board.log
+        latest = {episode.alert.rule: episode for episode in log.episodes}
+        responses = {each.rule: each for episode in log.episodes for each in episode.acknowledgements}
         status = BedStatus(
             time=board.time,
             readings=dict(board.readings),
-            alerts=tuple(_of_a_released_kind(self._told(alert)) for alert in board.alerts),
+            alerts=tuple(_of_a_released_kind(self._told(alert)) for alert in log.active),
             summary=board.calm,
             outside=bool(board.doubt),
             simulated=board.simulated,
             ended=ended,
             outlook=board.outlooks,
             replay=self.is_replay,
-            since=dict(board.since),
-            withdrawn=tuple(sorted(board.withdrawn)),
+            since={rule: episode.alert.time for rule, episode in log.up.items()},
+            withdrawn=tuple(sorted(rule for rule, episode in latest.items() if episode.current.withdrawn)),
             n_active_rules=board.n_active_rules,
             signs={name: round(value, 2) for name, value in board.signs.items()},
             signs_at_rest={name: round(value, 2) for name, value in board.signs_at_rest.items()},
-            sign_alerts=tuple(alert.rule for alert in board.alerts if alert.kind == "sign"),
-            unseen=tuple(map(self._told, board.unseen.values())),
-            unseen_since={name: board.unseen_since[name] for name in board.unseen},
+            sign_alerts=tuple(alert.rule for alert in log.active if alert.kind == "sign"),
+            unseen=tuple(map(self._told, log.ended_unseen)),
+            unseen_since={rule: episode.alert.time for rule, episode in log.unseen.items()},
             responses=tuple(
-                self._told(each) for each in board.responses.values() if board.time - each.time < _RESPONSE_SECONDS
+                self._told(each) for each in responses.values() if board.time - each.time < _RESPONSE_SECONDS
             ),
         )
         self._send(json.dumps({"type": "status", **asdict(status)}))

@@ -1,12 +1,12 @@
-"""Profiles of people whose levels have a known size, noise and drift, made without any EEG."""
+"""Profiles of people whose projections have a known size, noise and drift, made without any EEG."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
 
-from core.calibration.dimension_model import DimensionModel
 from core.calibration.profile import FeatureExtractor, Profile, Trial
+from core.calibration.scales import DimensionModel
 from core.calibration.validation import Verdict
 from core.models.decoders import Decoded
 
@@ -17,7 +17,7 @@ TRIAL_SECONDS = 20
 
 @dataclass(frozen=True)
 class Column:
-    """A decoder whose level is one feature, in rating points from neutral."""
+    """A decoder whose projection is one feature, in rating points from neutral."""
 
     index: int
 
@@ -35,16 +35,16 @@ def errors(seconds, noise, drift, rng, lasting=60):
 
 
 def person(noise, drift, ratings=CORNERS, slope=2.0, gain=1 / 6, reach=3):
-    """By default a lane shows half of its level."""
+    """By default a lane shows half of its projection."""
     rng = np.random.default_rng(0)
     felt = rng.normal(ratings - 5, 0.7)
     trial = np.repeat(np.arange(len(ratings)), TRIAL_SECONDS)
-    levels = felt[trial] + errors(len(trial), noise, drift, rng)
+    projections = felt[trial] + errors(len(trial), noise, drift, rng)
     verdict = Verdict(True, 20, 20)
     models = {
-        name: DimensionModel(verdict, Column(index), slope, reach, reach, 4, levels[:, index], gain=gain)
+        name: DimensionModel(verdict, Column(index), slope, reach, reach, 4, projections[:, index], gain=gain)
         for index, name in enumerate(NAMES)
     }
     trials = tuple(Trial("", dict(zip(NAMES, row, strict=True))) for row in ratings)
     extractor = FeatureExtractor((), 2, "", None, None, False)
-    return Profile(extractor, "", trials, levels, trial, models, None, False, ())
+    return Profile(extractor, "", trials, projections, trial, models, None, False, ())

@@ -97,7 +97,7 @@ def test_a_sign_alert_reaches_the_file_the_report_and_the_rule_s_history():
     person = replace(PERSON, has_heart=True)
     source = Simulation(person, lambda time: DISTRESS if 60 < time < 100 else NEUTRAL, 120)
     path = new_session("Bo")
-    Session(source, Plan(None, "Bo", load_rules(Path("r.toml")), baseline=20, store=path)).run()
+    Session(source, Plan(None, "Bo", rules=load_rules(Path("r.toml")), baseline=20, store=path)).run()
     run("export", path, "r.html")
     assert "Heart rate 10% above rest for 15 s. It was" in Path("r.html").read_text()
     history = PastAlerts("Bo").history
@@ -153,7 +153,7 @@ def test_without_a_profile_one_click_watches_the_heart_at_the_bed_and_on_the_war
     finally:
         feed.close()
     bed = listener.ward.beds["a"]
-    assert (bed.lanes[0], bed.signs["heart_rate"], bed.alerts[0].kind) == (
+    assert (bed.lanes[0], bed.signs["heart_rate"], bed.log.active[0].kind) == (
         "heart_rate",
         pytest.approx(130, abs=1),
         "sign",

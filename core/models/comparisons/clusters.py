@@ -9,10 +9,8 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoded
-from core.models.decoders.hypergraph import Field, GraphLaplacian, Hypergraph, Laplacian
-from core.models.decoders.placement import Placer, stacked
-from core.models.decoders.propagation import views
-from core.models.decoders.ridge import principal_axes
+from core.models.decoders.hypergraph import Field, GraphLaplacian, Hypergraph, Laplacian, Placer, stacked, views
+from core.models.decoders.regression import principal_axes
 from core.models.encoded_trials import EncodedTrials
 from core.models.geometry import Components, closest, k_means, squared_distances
 

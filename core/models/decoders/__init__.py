@@ -10,7 +10,7 @@ from core.models.method_table import MethodTable
 DECODERS = MethodTable(
     "decoder",
     {
-        "hypergraph": "core.models.decoders.propagation:Propagation",
+        "hypergraph": "core.models.decoders.hypergraph:HypergraphDecoder",
         "partition": "core.models.comparisons.clusters:Partition",
         "graph": "core.models.comparisons.clusters:GraphPartition",
         "knn": "core.models.comparisons.clusters:Neighbours",
@@ -31,11 +31,11 @@ class Decoded:
     scores: Floats  # (n_windows,): above zero for high
     points: Floats | None = None  # (n_windows, 2) on the decoder's map
     neighbours: Ints | None = None  # (n_windows, n_neighbours) rows of the map
-    linear: Floats | None = None  # (n_windows,) places along a direction, where the scores level off
+    linear: Floats | None = None  # (n_windows,) the projections of a `Projecting` decoder
 
     @property
-    def levels(self) -> Floats:
-        """The (n_windows,) values that are straightest in the rating, and so the best in which to measure errors."""
+    def projections(self) -> Floats:
+        """The (n_windows,) values that are straightest in the rating: the scores, unless those level off."""
         return self.scores if self.linear is None else self.linear
 
 
@@ -54,12 +54,22 @@ class Decoder(Protocol):
 
 
 @runtime_checkable
-class Mapped(Protocol):
-    """A decoder that can show where a window lies among the calibration windows."""
+class Projecting(Protocol):
+    """A decoder that projects a window on a direction, and reads its score from a map of the calibration.
+
+    Its scores carry the ratings' degree, and not only their side.
+    """
 
     @property
     def map(self) -> Floats:
         """The vertices' places in the plane of `Decoded.points`, (n_vertices, 2). Calibration windows come first."""
+
+    @property
+    def unseen_projections(self) -> Floats:
+        """The (n_windows,) projections of the calibration windows, each from a fit without its trial."""
+
+    def response(self, projections: Floats) -> Floats:
+        """The mean score of windows at each of these (n_projections,) projections."""
 
 
 @runtime_checkable

@@ -27,7 +27,7 @@ from core.models.geometry import closest, k_means
 from core.progress import Progress
 from core.signal.cleaning import Cleaner
 from core.signal.windowing import Windows
-from monitor.calibration.trials import Material, load_trials
+from monitor.calibration.trials import TrialSet, load_trials
 from monitor.evaluation.crossvalidation import units
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
@@ -153,18 +153,18 @@ class Study:
         self, rows: Sequence[Row], window: float, compute: Callable[[list[Segmented]], Arrays], is_first: bool
     ) -> Arrays:
         """Read one sitting and apply `compute`. The result also holds all that `features` must know of the trials."""
-        material = load_trials(rows, window, self.overrides, channels=None if is_first else self.channels)
-        trials, segments = _segment(material)
+        trial_set = load_trials(rows, window, self.overrides, channels=None if is_first else self.channels)
+        trials, segments = _segment(trial_set)
         if not trials:
             raise InputError(f"{rows[0].place}: no trial has an unbroken {window:g} s of signal.")
-        self.channels = material.channels  # `compute` may look at them
+        self.channels = trial_set.channels  # `compute` may look at them
         facts = {
             "ratings": np.array([[trial.ratings.get(name, np.nan) for name in DIMENSIONS] for trial in trials]),
             "subjects": np.array([trial.subject for trial in trials]),
             "units": units(trials, "group" if any(trial.group for trial in trials) else "trial"),
-            "warnings": np.array(material.warnings, str),
-            "channels": np.array(material.channels),
-            "simulated": np.array(material.simulated),
+            "warnings": np.array(trial_set.warnings, str),
+            "channels": np.array(trial_set.channels),
+            "simulated": np.array(trial_set.simulated),
         }
         return compute(segments) | facts
 
@@ -238,13 +238,13 @@ def on_deap(**percentages: float) -> dict[tuple[str, str], float]:
     return {("DEAP", name): round(value / 100, 4) for name, value in percentages.items()}
 
 
-def _segment(material: Material) -> tuple[list[Trial], list[Segmented]]:
+def _segment(trial_set: TrialSet) -> tuple[list[Trial], list[Segmented]]:
     """A sitting's trials that have signal, and that signal cleaned. As in the papers, no window is withheld."""
-    cleaner = _fit_cleaner(material)
+    cleaner = _fit_cleaner(trial_set)
     trials = []
     segments = []
     rest = None
-    for trial, windows in material.stretches:
+    for trial, windows in trial_set.stretches:
         if not len(windows):
             continue
         if trial.is_baseline:
@@ -257,14 +257,14 @@ def _segment(material: Material) -> tuple[list[Trial], list[Segmented]]:
     return trials, segments
 
 
-def _fit_cleaner(material: Material) -> Cleaner:
+def _fit_cleaner(trial_set: TrialSet) -> Cleaner:
     """Fit the eye removal on a sitting's usable rest, which is never tested. Without any, it is left unfitted."""
-    rests = [windows.usable() for trial, windows in material.stretches if trial.is_baseline]
+    rests = [windows.usable() for trial, windows in trial_set.stretches if trial.is_baseline]
     rests = [windows for windows in rests if len(windows)]
     if not rests:
-        return Cleaner.unfitted(material.channels)
+        return Cleaner.unfitted(trial_set.channels)
     pooled = Windows.join(rests)
-    return Cleaner.fit(pooled.signal, pooled.states, material.channels)
+    return Cleaner.fit(pooled.signal, pooled.states, trial_set.channels)
 
 
 def _file_stamps(rows: Sequence[Row]) -> list[tuple[Path, int, int]]:

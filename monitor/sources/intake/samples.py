@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.live.events import NOW, RATE_MISMATCH, Gap, Marker
-from core.live.items import Item, Layout, Position, Samples, Trouble
+from core.live.items import Fault, Item, Layout, Position, Samples
 from core.signal.filters import LONGEST_BRIDGE
 from monitor.sources.intake.layout import TRIGGER
 
@@ -48,7 +48,7 @@ class Clock:
         self._n_unmeasured = 0  # samples passed on since jitter and rate were last measured
         self._has_mismatch = False
 
-    def push(self, values: Floats, stamps: Floats, last: bool = False) -> Iterator[Samples | Gap | Trouble]:
+    def push(self, values: Floats, stamps: Floats, last: bool = False) -> Iterator[Samples | Gap | Fault]:
         """Yield (n_samples, n_columns) values with the dropouts among them, and any change in the rate's alert.
 
         `stamps` are in seconds. With `last`, a jump is judged at once, without waiting for more samples.
@@ -90,7 +90,7 @@ class Clock:
         n_lost = lost * self._rate if lost < _LONGEST_GAP else 0
         return len(stamps) + n_lost
 
-    def flush(self) -> Iterator[Samples | Gap | Trouble]:
+    def flush(self) -> Iterator[Samples | Gap | Fault]:
         """Yield the samples held back, judging their jump on what has come so far."""
         if self._waiting:
             values, _ = self._waiting
@@ -158,7 +158,7 @@ class Clock:
         n_unbroken = next_jumps[0] + 1 if len(next_jumps) else len(after)
         return float(np.median(observed[:n_unbroken]) - np.median(expected))
 
-    def _pass_on(self, values: Floats, stamps: Floats) -> Iterator[Samples | Trouble]:
+    def _pass_on(self, values: Floats, stamps: Floats) -> Iterator[Samples | Fault]:
         """Yield samples that have no gap among them. Once the history is full, measure jitter and rate each second."""
         yield Samples(values)
         self._history = np.concatenate([self._history, stamps])[-self._n_history :]
@@ -169,8 +169,8 @@ class Clock:
         self._tolerance = self._jitter_tolerance(self._history)
         yield from self._check_rate()
 
-    def _check_rate(self) -> Iterator[Trouble]:
-        """Measure the rate over the history, and yield a Trouble if a mismatch begins or ends."""
+    def _check_rate(self) -> Iterator[Fault]:
+        """Measure the rate over the history, and yield a Fault if a mismatch begins or ends."""
         measured = rate_of(self._history, lag=self._n_history // 2)
         if not measured:
             return  # stamps that stand still tell nothing
@@ -184,7 +184,7 @@ class Clock:
                 f"The signal comes at {measured:.0f} samples a second and not {self._rate:g}, so estimates are "
                 f"unreliable. Check the link; if {measured:.0f} is the true rate, add --rate {measured:.0f}."
             )
-            yield Trouble(RATE_MISMATCH, message if has_mismatch else "")
+            yield Fault(RATE_MISMATCH, message if has_mismatch else "")
 
 
 def rate_of(stamps: Floats, lag: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError
 from core.live.events import BEHIND, NO_SIGNAL, NOW, RATE_MISMATCH, Gap, Notice, Tick, TimeOfDay
-from core.live.items import Item, Layout, Position, Samples, Trouble
+from core.live.items import Fault, Item, Layout, Position, Samples
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import checked_rate, understand
 from monitor.sources.intake.samples import Intake
@@ -55,7 +55,6 @@ class LiveSource:
         self._intake: Intake | None = None  # None until the present run's probe has been judged
         self._probe: list[tuple[Floats, Floats]] = []  # values and stamps gathered until then
         self._refusal = ""  # why the present run cannot be used
-        self._troubles: dict[str, str] = {}  # the last message yielded, by rule
         self._last_usable = elapsed.now()  # when samples were last yielded
         self._run_start = 0.0  # in the signal's time
         self._next_tick = 0.0
@@ -80,7 +79,7 @@ class LiveSource:
     def items(self) -> Iterator[Item | None]:
         """Connect, and yield items until closed, with None several times a second. Can be called only once.
 
-        Raises InputError if the stream cannot be found or understood at first. Later faults become Troubles.
+        Raises InputError if the stream cannot be found or understood at first. Later faults become Faults.
         """
         acquisition = self._acquisition
         if self._looks_for_markers:
@@ -128,7 +127,7 @@ class LiveSource:
             if isinstance(item, Samples):
                 self._last_usable = elapsed.now()
                 if self._position.time - self._run_start >= _STEADY_SECONDS:
-                    yield from self._trouble(NO_SIGNAL, "")
+                    yield Fault(NO_SIGNAL)
             yield item
 
     def _read(self, run: Run) -> Iterator[Item]:
@@ -201,7 +200,7 @@ class LiveSource:
         """End the present stretch of samples and yield the dropout after it. What follows is probed afresh."""
         if self._intake:
             yield from self._intake.flush()
-            yield Trouble(RATE_MISMATCH)  # ends that alert, since the next intake measures the rate anew
+            yield Fault(RATE_MISMATCH)  # ends that alert, since the next intake measures the rate anew
         elif self._probe and self._layout:  # a burst too short to judge, or to make a window
             n_samples = sum(len(stamps) for _, stamps in self._probe)
             yield from self._skip(Gap(NOW, n_samples / self._layout.rate, "too brief to use"))
@@ -218,9 +217,9 @@ class LiveSource:
         """Begin or end the alert that analysis is behind, from the seconds of signal that were waiting."""
         if seconds > _BEHIND_SECONDS:
             message = "Analysis is behind the signal. Close other programs, or use a longer --hop."
-            yield from self._trouble(BEHIND, message)
+            yield Fault(BEHIND, message)
         elif seconds < _CAUGHT_UP_SECONDS:
-            yield from self._trouble(BEHIND, "")
+            yield Fault(BEHIND)
 
     def _watch_silence(self) -> Iterator[Item]:
         """Keep time moving while nothing arrives. Begin the no-signal alert if that lasts, or nothing can be used."""
@@ -237,7 +236,7 @@ class LiveSource:
         if acquisition.sender_name and (is_silent or is_unusable):
             if self._intake and is_silent:
                 yield from self._intake.flush()
-            yield from self._trouble(NO_SIGNAL, f'No signal from "{acquisition.sender_name}". {self._advice()}')
+            yield Fault(NO_SIGNAL, f'No signal from "{acquisition.sender_name}". {self._advice()}')
 
     def _advice(self) -> str:
         """What to do about a lack of signal."""
@@ -245,9 +244,3 @@ class LiveSource:
             _, description = stranger
             return f"{description} may be another person's, so it is not taken."
         return self._refusal or self._acquisition.obstacle or "Check the headset, its battery and its program."
-
-    def _trouble(self, rule: str, message: str) -> Iterator[Item]:
-        """Yield a Trouble only if a rule's message has changed. An empty one ends the alert."""
-        if self._troubles.get(rule, "") != message:
-            self._troubles[rule] = message
-            yield Trouble(rule, message)

@@ -5,13 +5,12 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from core.calibration.cautions import _partial_p
-from core.calibration.dimension_model import _fit_slope
+from core.calibration.evidence import _partial_p
 from core.calibration.recognition import Novelty
+from core.calibration.scales import _fit_slope
 from core.calibration.validation import hold_out
 from core.models.decoders import DECODERS
-from core.models.decoders.direction import learn_direction
-from core.models.decoders.ridge import principal_axes
+from core.models.decoders.regression import learn_direction, principal_axes
 from core.models.encoded_trials import EncodedTrials
 from core.progress import silent
 

@@ -1,12 +1,11 @@
-"""What calibration measures of a dimension, against people whose levels have a known size, noise and drift."""
+"""What calibration measures of a dimension, against people whose projections have a known size, noise and drift."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from core.calibration.cautions import cautions
-from core.calibration.evidence import level_scales, rating_correlation
+from core.calibration.evidence import cautions, projection_scales, rating_correlation
 from core.live.identity import CheckTrial, confirmed_dimensions
 from core.live.plans import built_in_plans
 from tests.core.people import CORNERS, NAMES, TRIAL_SECONDS, person
@@ -46,8 +45,8 @@ def test_a_check_confirms_levels_that_follow_the_ratings_and_seldom_others():
     def share_confirmed(gain, spread):
         outcomes = []
         for _ in range(200):
-            levels = gain * (CORNERS[:6] - 5) + rng.normal(0, spread, (6, 2))
-            rows = zip(np.vectorize(on_screen)(levels), CORNERS[:6], strict=True)
+            projections = gain * (CORNERS[:6] - 5) + rng.normal(0, spread, (6, 2))
+            rows = zip(np.vectorize(on_screen)(projections), CORNERS[:6], strict=True)
             trials = [CheckTrial(*(dict(zip(NAMES, row, strict=True)) for row in pair)) for pair in rows]
             outcomes.append("arousal" in confirmed_dimensions(profile, trials))
         return np.mean(outcomes)
@@ -61,7 +60,7 @@ def test_an_offset_and_a_gain_of_the_levels_change_no_error_in_rating_points():
     models = {
         name: replace(model, held_out_scores=7 + 3 * model.held_out_scores) for name, model in profile.models.items()
     }
-    plain, moved = (level_scales(each)["arousal"] for each in (profile, replace(profile, models=models)))
+    plain, moved = (projection_scales(each)["arousal"] for each in (profile, replace(profile, models=models)))
     assert (moved.neutral, moved.per_point) == pytest.approx((7 + 3 * plain.neutral, 3 * plain.per_point))
     assert (moved.noise, moved.drift) == pytest.approx((plain.noise, plain.drift))
 
@@ -70,7 +69,7 @@ def test_a_decoder_without_held_out_levels_gives_no_scale():
     profile = person(1, 0.2)
     model = profile.models["valence"]
     profile.models["valence"] = replace(model, held_out_scores=None)
-    assert list(level_scales(profile)) == ["arousal"]
+    assert list(projection_scales(profile)) == ["arousal"]
 
 
 @pytest.mark.parametrize("ratings", [[(8, 2), (2, 8), (3, 7)], [(8, 2), (2, 2)] * 4])

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from core.calibration.validation import Verdict
-from core.live.alerts import Alerts
+from core.live.alerts import AlertLog
+from core.live.detection import Detection
 from core.live.events import Estimate, Reading
 from core.live.outlook import MEASURED_SECONDS, RuleShape, look_up
 from core.live.outlook_table import TABLE
@@ -29,8 +30,11 @@ class Bench:
     """One estimate a second. A state is arousal, or arousal and valence, or None for poor signal."""
 
     def __init__(self, rule=TENSE, verdicts=PROFILE.verdicts):
-        self.alerts, self.time = Alerts(1), 0
-        self.alerts.configure(0, plan_rules([rule], verdicts, PROFILE))
+        self.detection, self.log, self.time = Detection(1), AlertLog(), 0
+        self.detection.configure(0, plan_rules([rule], verdicts, PROFILE))
+
+    def decide(self, findings):
+        return [alert for finding in findings for alert in self.log.decide(finding)]
 
     def feed(self, *stretches, outside=False):
         events = []
@@ -40,7 +44,9 @@ class Bench:
             for _ in range(seconds):
                 self.time += 1
                 quality = "good" if readings else "poor"
-                events += self.alerts.observe(Estimate(self.time, quality, readings, {"Cz": "flat"}, outside))
+                events += self.decide(
+                    self.detection.observe(Estimate(self.time, quality, readings, {"Cz": "flat"}, outside))
+                )
         return [(alert.time, alert.rule, alert.state) for alert in events]
 
 
@@ -67,7 +73,7 @@ def test_the_worked_example_of_the_manual():
     )
     bench = Bench(DISTRESS)
     assert bench.feed((60, (5, 6.5))) == []
-    assert bench.alerts.limits == {"arousal": {"high": 6.0}, "valence": {"low": 4.2}}
+    assert bench.detection.limits == {"arousal": {"high": 6.0}, "valence": {"low": 4.2}}
     assert bench.feed((60, (7.3, 3.3)), (30, CALM)) == [(80, "distress", "raised"), (130, "distress", "cleared")]
 
 
@@ -109,7 +115,7 @@ def test_poor_signal_is_a_technical_alert_and_does_not_clear_an_emotional_one():
         (15, "poor-signal", "raised"),
         (42, "poor-signal", "cleared"),
     ]
-    assert list(bench.alerts.active) == ["tense"]
+    assert list(bench.log.up) == ["tense"]
 
 
 def test_evidence_survives_a_moment_of_poor_signal_but_not_a_long_one():
@@ -124,7 +130,7 @@ def test_windows_outside_calibration_raise_their_own_alert_and_no_other():
 def test_removing_a_rule_clears_its_alert():
     bench = Bench()
     bench.feed((10, 8))
-    assert [alert.state for alert in bench.alerts.configure(11, [])] == ["cleared"]
+    assert [alert.state for alert in bench.decide(bench.detection.configure(11, []))] == ["cleared"]
 
 
 def test_default_limits_follow_the_person_s_ratings():

@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 
 from core.live.events import Alert, Notice
-from core.live.pipeline import Pipeline
+from core.live.items import (
+    FeltAtRest,
+    KeepEarlierRest,
+    LaterVisit,
+    TakeBaseline,
+    UsualRest,
+)
 from core.status.coverage import CoverageMeter
-from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, alerts, ecg, eeg, estimates
+from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, Bedside, alerts, ecg, eeg, estimates
 
 DOUBTED = ("baseline-in-doubt", "raised")
 
@@ -17,79 +23,79 @@ def mean_of(events, name, since=0):
 
 def after_baseline(profile, state, is_later_visit=False):
     """A pipeline that has taken 30 s of baseline in this state, its events, and the next minute of the same."""
-    pipeline = Pipeline(profile, CHANNELS, RATE, hop=1, baseline=30)
+    bedside = Bedside(profile, CHANNELS, RATE, hop=1, baseline=30)
     if is_later_visit:
-        pipeline.expect_later_visit()
+        bedside.take(LaterVisit())
     signal = eeg(100, state)
-    return pipeline, pipeline.push(signal[:, : 40 * RATE]), signal[:, 40 * RATE :]
+    return bedside, bedside.push(signal[:, : 40 * RATE]), signal[:, 40 * RATE :]
 
 
 def test_a_calm_baseline_of_the_same_sitting_raises_and_asks_nothing(profile):
-    pipeline, events, _ = after_baseline(profile, NEUTRAL)
-    assert (alerts(events), pipeline.setup().asks_rest) == ([], False)
+    bedside, events, _ = after_baseline(profile, NEUTRAL)
+    assert (alerts(events), bedside.setup.asks_rest) == ([], False)
 
 
 def test_an_upset_baseline_is_doubted_and_its_time_is_not_watched(profile):
-    pipeline, events, _ = after_baseline(profile, DISTRESS)
+    bedside, events, _ = after_baseline(profile, DISTRESS)
     (alert,) = (event for event in events if isinstance(event, Alert))
     assert (alert.rule, alert.kind) == ("baseline-in-doubt", "technical")
     assert alert.message.startswith("Look at the person")
     assert "higher than their earlier rest" in alert.message
     meter = CoverageMeter(1)
-    meter.listen([pipeline.setup(), *events])
+    meter.listen([bedside.setup, *events])
     assert (meter.coverage(40).watched, meter.coverage(40).unwatched["baseline-in-doubt"]) == (0, 10)
 
 
 @pytest.mark.parametrize(
     "settle",
-    [Pipeline.keep_earlier_rest, lambda pipeline: pipeline.anchor({"arousal": 8.5, "valence": 1.5})],
+    [KeepEarlierRest(), FeltAtRest({"arousal": 8.5, "valence": 1.5})],
     ids=["the earlier rest is kept", "the feeling anchors the lanes"],
 )
 def test_settling_the_doubt_shows_the_distress(profile, settle):
-    pipeline, events, later = after_baseline(profile, DISTRESS)
+    bedside, events, later = after_baseline(profile, DISTRESS)
     assert mean_of(events, "arousal") == pytest.approx(5, abs=1)
-    assert alerts(settle(pipeline)) == [("baseline-in-doubt", "cleared")]
-    events = pipeline.push(later)
+    assert alerts(bedside.take(settle)) == [("baseline-in-doubt", "cleared")]
+    events = bedside.push(later)
     assert (mean_of(events, "arousal", 50) > 7.3, mean_of(events, "valence", 50) < 2.7) == (True, True)
     assert ("distress", "raised") in alerts(events)
 
 
 def test_another_baseline_is_compared_with_the_last_one_that_was_not_doubted(profile):
-    pipeline, _, later = after_baseline(profile, DISTRESS)
-    pipeline.take_baseline(20)
-    assert ("baseline-in-doubt", "cleared") not in alerts(pipeline.push(later[:, : 25 * RATE]))
-    pipeline.take_baseline(20)
-    assert ("baseline-in-doubt", "cleared") in alerts(pipeline.push(eeg(25)))
+    bedside, _, later = after_baseline(profile, DISTRESS)
+    bedside.take(TakeBaseline(20))
+    assert ("baseline-in-doubt", "cleared") not in alerts(bedside.push(later[:, : 25 * RATE]))
+    bedside.take(TakeBaseline(20))
+    assert ("baseline-in-doubt", "cleared") in alerts(bedside.push(eeg(25)))
 
 
 def test_a_baseline_as_upset_as_an_anchored_one_is_doubted_too(profile):
-    pipeline, _, later = after_baseline(profile, DISTRESS)
-    pipeline.anchor({"arousal": 8, "valence": 2})
-    pipeline.take_baseline(20)
-    assert DOUBTED in alerts(pipeline.push(later[:, : 25 * RATE]))
+    bedside, _, later = after_baseline(profile, DISTRESS)
+    bedside.take(FeltAtRest({"arousal": 8, "valence": 2}))
+    bedside.take(TakeBaseline(20))
+    assert DOUBTED in alerts(bedside.push(later[:, : 25 * RATE]))
 
 
 def test_on_another_day_the_user_is_asked_and_no_alert_is_raised(profile):
-    pipeline, events, _ = after_baseline(profile, DISTRESS, is_later_visit=True)
-    assert (alerts(events), pipeline.setup().asks_rest) == ([], True)
+    bedside, events, _ = after_baseline(profile, DISTRESS, is_later_visit=True)
+    assert (alerts(events), bedside.setup.asks_rest) == ([], True)
     assert any("say how they felt" in event.text for event in events if isinstance(event, Notice))
-    pipeline.anchor({})
-    assert not pipeline.setup().asks_rest
+    bedside.take(FeltAtRest({}))
+    assert not bedside.setup.asks_rest
 
 
 @pytest.mark.parametrize(("per_minute", "expected"), [(84, []), (100, [DOUBTED])])
 def test_a_heart_much_faster_than_at_earlier_rests_is_doubted_without_a_profile(per_minute, expected):
-    pipeline = Pipeline(None, CHANNELS, RATE, hop=1, baseline=25, has_heart=True)
-    pipeline.usual_heart_rate = 76
-    assert alerts(pipeline.push(eeg(30), ecg(30, per_minute))) == expected
+    bedside = Bedside(None, CHANNELS, RATE, hop=1, baseline=25, has_heart=True)
+    bedside.take(UsualRest(76))
+    assert alerts(bedside.push(eeg(30), ecg(30, per_minute))) == expected
 
 
 def with_dead(profile, names, start, stop, state=NEUTRAL, size=10**9):
     signal = eeg(110, lambda time: state if time > 70 else NEUTRAL)
     signal[[CHANNELS.index(name) for name in names], start * RATE : stop * RATE] = 0
-    pipeline = Pipeline(profile, CHANNELS, RATE, hop=1, baseline=30)
+    bedside = Bedside(profile, CHANNELS, RATE, hop=1, baseline=30)
     chunks = (signal[:, first : first + size] for first in range(0, signal.shape[1], size))
-    return [pipeline.setup(), *(event for chunk in chunks for event in pipeline.push(chunk))]
+    return [bedside.setup, *(event for chunk in chunks for event in bedside.push(chunk))]
 
 
 def losses(events):

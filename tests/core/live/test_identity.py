@@ -1,13 +1,17 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from core.calibration.recognition import SPECTRUM_LIMIT
 from core.live.identity import IdentityWatch, is_later_visit
-from core.live.pipeline import Pipeline
-from tests.support import CHANNELS, PERSON, RATE, alerts, eeg
+from core.live.items import (
+    LaterVisit,
+    SamePerson,
+)
+from tests.support import CHANNELS, PERSON, RATE, Bedside, alerts, eeg
 
 
 @dataclass
@@ -34,14 +38,15 @@ def five_blocks(profile):
     return windower.push(eeg(99))[0]
 
 
-def changes_of(watch, windows):
-    """Each change of likeness, with the number of its block."""
-    return [(round(time / 19), likeness) for time, likeness in watch.observe(windows).items()]
+def changes_of(watch, windows, unit=19):
+    """Each change of likeness, with its time, which by default is the number of its block."""
+    course = [(0, "alike"), *watch.observe(windows).items()]
+    return [(round(time / unit), now) for (_, before), (time, now) in pairwise(course) if now != before]
 
 
 def test_a_block_lasts_as_long_at_a_longer_hop(profile, five_blocks):
     watch = IdentityWatch(replace(profile, signatures=(Scripted([2] * 5),)), 2)
-    assert list(watch.observe(five_blocks[::2])) == [pytest.approx(20, abs=2)]
+    assert changes_of(watch, five_blocks[::2], unit=1) == [(pytest.approx(20, abs=2), "unlike")]
 
 
 @pytest.mark.parametrize(
@@ -72,18 +77,18 @@ def test_a_visit_is_later_once_the_cap_must_have_come_off(profile, now, is_later
 
 
 def test_the_right_person_with_the_cap_put_on_anew_is_asked_once_and_a_later_change_still_alerts(profile):
-    pipeline = Pipeline(profile, CHANNELS, RATE, hop=1)
-    pipeline.expect_later_visit()
+    bedside = Bedside(profile, CHANNELS, RATE, hop=1)
+    bedside.take(LaterVisit())
     moved_cap = eeg(100) * np.resize([0.6, 1.4, 1.0], (len(CHANNELS), 1))
-    events = pipeline.push(moved_cap[:, : 70 * RATE])
+    events = bedside.push(moved_cap[:, : 70 * RATE])
     assert sum("right person" in getattr(event, "text", "") for event in events) == 1
-    assert pipeline.setup().asks_who
-    assert pipeline.doubts_person(40)
+    assert bedside.setup.asks_who
+    assert bedside.pipeline.recall(40).is_in_doubt
 
-    events += pipeline.confirm_person() + pipeline.push(moved_cap[:, 70 * RATE :])
-    assert not pipeline.setup().asks_who
-    assert not pipeline.doubts_person(70)
+    events += bedside.take(SamePerson()) + bedside.push(moved_cap[:, 70 * RATE :])
+    assert not bedside.setup.asks_who
+    assert not bedside.pipeline.recall(70).is_in_doubt
     assert alerts(events, "unlike-profile") == []
 
-    stranger = pipeline.push(eeg(70, person=replace(PERSON, seed=9)))
+    stranger = bedside.push(eeg(70, person=replace(PERSON, seed=9)))
     assert alerts(stranger, "unlike-profile") == [("unlike-profile", "raised")]

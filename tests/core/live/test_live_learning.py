@@ -10,18 +10,27 @@ from scipy.signal import butter, sosfilt
 from core.calibration.additions import add_trials, join_trials, upgrade
 from core.calibration.profile import Trial
 from core.errors import InputError
+from core.live.adaptation import QuietChanges
 from core.live.events import Alert, Notice
-from core.live.pipeline import Pipeline
-from core.live.today import QuietChanges
-from core.models.decoders.ridge import RIDGE
-from core.models.metric import _TODAY_WEIGHT, BETWEEN_TRIALS, WINDOWS_IN_CHANGE, Metric, RatedTrials, TodaysMetric
-from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, alerts, eeg, estimates
+from core.live.items import (
+    UseProfile,
+)
+from core.models.decoders.regression import (
+    _TODAY_WEIGHT,
+    BETWEEN_TRIALS,
+    RIDGE,
+    WINDOWS_IN_CHANGE,
+    Metric,
+    RatedTrials,
+    TodaysMetric,
+)
+from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, Bedside, alerts, eeg, estimates
 
 
 def pushed(profile, signal, size=10**9, **options):
-    pipeline = Pipeline(profile, CHANNELS, RATE, hop=1, **options)
+    bedside = Bedside(profile, CHANNELS, RATE, hop=1, **options)
     starts = range(0, signal.shape[1], size)
-    return [event for start in starts for event in pipeline.push(signal[:, start : start + size])]
+    return [event for start in starts for event in bedside.push(signal[:, start : start + size])]
 
 
 def values(events, name, since=0):
@@ -61,7 +70,7 @@ def test_swapping_the_hypergraph_s_low_and_high_turns_the_lanes_and_ends_the_ale
 def test_the_onset_of_a_state_is_not_learnt_as_variation_though_other_changes_are():
     rng = np.random.default_rng(0)
     vectors = rng.normal(size=(400, 3))
-    vectors[200:] += 4, 30, 0  # the state moves the level, and with it a feature that the level does not see
+    vectors[200:] += 4, 30, 0  # the state moves the projection, and with it a feature that the projection does not see
     vectors[100:, 2] += 30  # something else moves only the third
     quiet = QuietChanges()
     changes = np.array([change for vector in vectors if (change := quiet.add(vector, np.eye(3)[:1])) is not None])
@@ -150,12 +159,12 @@ def test_today_s_weights_are_those_of_the_formula():
 
 def test_a_rated_trial_joins_the_hypergraph_without_a_new_fit_and_draws_the_lane_toward_its_rating(profile):
     def mean_after(learn):
-        pipeline = Pipeline(profile, CHANNELS, RATE, hop=1)
+        bedside = Bedside(profile, CHANNELS, RATE, hop=1)
         signal = eeg(60)
-        pipeline.push(signal[:, : 30 * RATE])
-        learnt = learn(profile, [(Trial("now", {"arousal": 8}), pipeline.estimator.recent(0))])
-        pipeline.configure(profile=learnt)
-        return learnt, values(pipeline.push(signal[:, 30 * RATE :]), "arousal", 40).mean()
+        bedside.push(signal[:, : 30 * RATE])
+        learnt = learn(profile, [(Trial("now", {"arousal": 8}), bedside.pipeline.recall(0).vectors)])
+        bedside.take(UseProfile(learnt))
+        return learnt, values(bedside.push(signal[:, 30 * RATE :]), "arousal", 40).mean()
 
     _, unrated = mean_after(lambda same, _: same)
     joined, at_once = mean_after(join_trials)

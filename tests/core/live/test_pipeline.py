@@ -6,18 +6,17 @@ from scipy.signal import resample_poly
 
 from core.errors import InputError
 from core.live.baseline import Baseline
-from core.live.events import Resting
-from core.live.pipeline import Pipeline
+from core.live.events import NOW, Gap, Resting
 from core.models.settings import Settings
 from core.signal.montage import CAPS
 from monitor.demo.participant import calibrate_participant
-from tests.support import CHANNELS, CONTENT, DISTRESS, PERSON, RATE, alerts, chances, eeg, estimates
+from tests.support import CHANNELS, CONTENT, DISTRESS, PERSON, RATE, Bedside, alerts, chances, eeg, estimates
 
 
 def pushed(profile, signal, size=10**9, channels=CHANNELS, rate=RATE, **options):
-    pipeline = Pipeline(profile, channels, rate, **options)
+    bedside = Bedside(profile, channels, rate, **options)
     return [
-        event for start in range(0, signal.shape[1], size) for event in pipeline.push(signal[:, start : start + size])
+        event for start in range(0, signal.shape[1], size) for event in bedside.push(signal[:, start : start + size])
     ]
 
 
@@ -62,8 +61,12 @@ def test_another_rate_gives_nearly_the_same_estimates(profile, rate):
 
 
 def test_no_window_spans_a_gap(profile):
-    pipeline, signal = Pipeline(profile, CHANNELS, RATE), eeg(8)
-    events = pipeline.push(signal[:, : 4 * RATE]) + pipeline.skip(1.1) + pipeline.push(signal[:, 4 * RATE :] + 9000)
+    bedside, signal = Bedside(profile, CHANNELS, RATE), eeg(8)
+    events = (
+        bedside.push(signal[:, : 4 * RATE])
+        + bedside.take(Gap(NOW, 1.1, "no samples"))
+        + bedside.push(signal[:, 4 * RATE :] + 9000)
+    )
     times = list(chances(events))
     assert (times[8], times[9]) == (4, 7.25)
 
@@ -93,9 +96,9 @@ def test_a_few_missing_channels_are_interpolated_and_many_are_refused(profile):
     assert (last.quality, last.faults) == ("fair", {"O2": "missing"})
     assert last.readings["valence"].p_high < 0.3
     with pytest.raises(InputError, match="lacks 8 of the 16"):
-        Pipeline(profile, CHANNELS[:8], RATE)
+        Bedside(profile, CHANNELS[:8], RATE)
     with pytest.raises(InputError, match="--channels biosemi32"):
-        Pipeline(profile, [f"{bank}{number}" for bank in "ACF" for number in range(1, 9)], RATE)
+        Bedside(profile, [f"{bank}{number}" for bank in "ACF" for number in range(1, 9)], RATE)
 
 
 def test_another_day_is_outside_calibration_until_a_baseline_is_taken(profile):
@@ -131,4 +134,4 @@ def test_a_baseline_holds_no_window_that_began_before_it():
 @pytest.mark.parametrize(("offered", "advice"), [(("ch1", "ch2"), "Give its sites"), (("Cz", "ch2"), "with this cap")])
 def test_the_advice_on_missing_channels_depends_on_whether_any_is_a_site(profile, offered, advice):
     with pytest.raises(InputError, match=advice):
-        Pipeline(profile, offered, RATE)
+        Bedside(profile, offered, RATE)

@@ -7,18 +7,17 @@ import pytest
 
 from core.errors import InputError
 from core.live.events import Alert
-from core.live.pipeline import Pipeline
 from core.live.rules import Limit, Rule
 from core.models.settings import Settings
 from monitor.demo.participant import calibrate_participant
-from tests.support import CHANNELS, DISTRESS, PERSON, RATE, alerts, ecg, eeg, estimates
+from tests.support import CHANNELS, DISTRESS, PERSON, RATE, Bedside, alerts, ecg, eeg, estimates
 
 RACING = Rule("racing", {"heart_rate": "+10%"})
 
 
 def monitored(lead, rule=RACING, baseline=20, signal=None):
-    pipeline = Pipeline(None, CHANNELS, RATE, rules=[rule], hop=1, baseline=baseline, has_heart=True)
-    return pipeline.push(eeg(len(lead) // RATE) if signal is None else signal, lead)
+    bedside = Bedside(None, CHANNELS, RATE, rules=[rule], hop=1, baseline=baseline, has_heart=True)
+    return bedside.push(eeg(len(lead) // RATE) if signal is None else signal, lead)
 
 
 @pytest.mark.parametrize(
@@ -60,10 +59,10 @@ def test_a_lost_lead_says_so_and_does_not_end_the_alert():
     ],
 )
 def test_a_rule_without_its_sign_or_its_rest_is_inactive_with_the_reason(has_heart, baseline, when, reason):
-    pipeline = Pipeline(None, CHANNELS, RATE, rules=[Rule("r", when)], baseline=baseline, has_heart=has_heart)
-    pipeline.push(eeg(12), np.zeros(12 * RATE))
-    assert pipeline.setup().inactive.get("r") == reason
-    assert pipeline.setup().n_emotional_rules == 0
+    bedside = Bedside(None, CHANNELS, RATE, rules=[Rule("r", when)], baseline=baseline, has_heart=has_heart)
+    bedside.push(eeg(12), np.zeros(12 * RATE))
+    assert bedside.setup.inactive.get("r") == reason
+    assert bedside.setup.n_emotional_rules == 0
 
 
 def test_the_heart_encoder_learns_arousal_says_so_and_alerts_when_the_lead_is_lost():
@@ -74,7 +73,7 @@ def test_the_heart_encoder_learns_arousal_says_so_and_alerts_when_the_lead_is_lo
 
     columns = eeg(60, DISTRESS, person)
     columns[-1, 30 * RATE :] = 0
-    events = Pipeline(profile, CHANNELS, RATE, hop=1, has_heart=True).push(columns[:-1], columns[-1])
+    events = Bedside(profile, CHANNELS, RATE, hop=1, has_heart=True).push(columns[:-1], columns[-1])
     arousal = {each.time: each.readings["arousal"].value for each in estimates(events)}
     assert (arousal[29] > 6.5, arousal[59] < 6) == (True, True)
     assert ("sign-lost", "raised") in alerts(events)
@@ -95,7 +94,7 @@ def test_a_limit_against_rest_falls_back_to_a_fixed_one_without_a_baseline(when,
 
 def test_the_heart_is_watched_during_a_baseline():
     rules = [Rule("fast", {"heart_rate": ">120"}, 10), Rule("rise", {"heart_rate": "+10%"}, 10)]
-    pipeline = Pipeline(None, CHANNELS, RATE, rules=rules, hop=1, baseline=60, has_heart=True)
-    events = pipeline.push(eeg(30), ecg(30, 140))
+    bedside = Bedside(None, CHANNELS, RATE, rules=rules, hop=1, baseline=60, has_heart=True)
+    events = bedside.push(eeg(30), ecg(30, 140))
     assert alerts(events) == [("fast", "raised"), ("rise", "raised")]
     assert events[-1].heart_rate == pytest.approx(140, abs=2)

@@ -4,10 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import butter, find_peaks, sosfiltfilt, welch
 
-from core.live.pipeline import Pipeline
 from core.signal.spectrum import power_density
 from monitor import Monitor, read_recording
-from tests.support import CHANNELS, RATE, eeg, estimates, run, write_fif
+from tests.support import CHANNELS, RATE, Bedside, eeg, estimates, run, write_fif
 
 TIME = np.arange(70 * RATE) / RATE
 
@@ -17,7 +16,7 @@ def noise():
 
 
 def last(signal, profile=None, **options):
-    return estimates(Pipeline(profile, CHANNELS, RATE, **options).push(signal))[-1]
+    return estimates(Bedside(profile, CHANNELS, RATE, **options).push(signal))[-1]
 
 
 @pytest.mark.parametrize(("band", "hertz"), [("theta", 6), ("alpha", 9), ("alpha", 11.5), ("beta", 20), ("gamma", 35)])
@@ -60,8 +59,8 @@ def test_a_dead_electrode_gives_no_asymmetry_and_poor_signal_no_signs(tmp_path):
 @given(st.lists(st.integers(0, 20 * RATE), max_size=8))
 def test_signs_depend_neither_on_chunks_nor_on_a_profile(profile, cuts):
     signal = eeg(20)
-    pipeline = Pipeline(profile, CHANNELS, RATE, baseline=12)
-    pieces = estimates([event for chunk in np.split(signal, sorted(cuts), axis=1) for event in pipeline.push(chunk)])
+    bedside = Bedside(profile, CHANNELS, RATE, baseline=12)
+    pieces = estimates([event for chunk in np.split(signal, sorted(cuts), axis=1) for event in bedside.push(chunk)])
     whole = last(signal, baseline=12)
     assert (pieces[-1].signs, pieces[-1].signs_at_rest) == (
         pytest.approx(whole.signs, rel=1e-3),

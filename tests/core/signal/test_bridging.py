@@ -4,11 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.live.events import Gap
-from core.live.items import Layout, Position, Samples
-from core.live.pipeline import Pipeline
+from core.live.items import (
+    Layout,
+    Position,
+)
 from core.signal.filters import Bridge
 from monitor.sources.intake.samples import Intake
-from tests.support import CHANNELS, DISTRESS, RATE, chances, eeg, estimates
+from tests.support import CHANNELS, DISTRESS, RATE, Bedside, chances, eeg, estimates
 
 SIGNAL = eeg(20, DISTRESS)
 LAYOUT = Layout("a", RATE, CHANNELS, tuple(range(16)), CHANNELS, (1.0,) * 16)
@@ -17,7 +19,7 @@ PACKET = np.arange(SIGNAL.shape[1]) // 12
 
 def monitored(profile, arrives, size=RATE):
     """The events of the signal's packets that arrive, through the intake and with their stamps."""
-    position, pipeline, events = Position(), Pipeline(profile, CHANNELS, RATE), []
+    position, bedside, events = Position(), Bedside(profile, CHANNELS, RATE), []
     position.advance(LAYOUT)
     intake = Intake(LAYOUT, position)
     values, stamps = SIGNAL.T[arrives], np.flatnonzero(arrives) / RATE
@@ -25,11 +27,8 @@ def monitored(profile, arrives, size=RATE):
         i for at in range(0, len(stamps), size) for i in intake.push(values[at : at + size], stamps[at : at + size])
     ]
     for item in [*items, *intake.flush()]:
-        if isinstance(item, Samples):
-            events += pipeline.push(item.values.T)
-        elif isinstance(item, Gap):
-            events += pipeline.skip(item.seconds, item.cause, item.bridged)
-    assert pipeline.time == pytest.approx(position.time)
+        events += bedside.take(item)
+    assert bedside.time == pytest.approx(position.time)
     return events
 
 

@@ -6,7 +6,6 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 
 from core.calibration.validation import Verdict
 from core.live.events import Alert, Connected, Estimate, Gap, Reading, Setup
-from core.live.pipeline import Pipeline
 from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN
 from gui.pages.dashboard import Dashboard
@@ -18,7 +17,7 @@ from monitor.session.running import Session
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
 from tests.gui.driving import look, press
-from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, eeg, estimates, write_fif
+from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, Bedside, eeg, estimates, write_fif
 
 
 class Script:
@@ -67,8 +66,8 @@ def curve(dashboard, name):
 
 
 def test_curves_values_map_and_banner_follow_the_pipeline(show, profile):
-    pipeline = Pipeline(profile, CHANNELS, RATE, traces=True)
-    events = [Connected(0, "amp", RATE, True, ()), pipeline.setup(), *pipeline.push(eeg(30, DISTRESS))]
+    bedside = Bedside(profile, CHANNELS, RATE, traces=True)
+    events = [Connected(0, "amp", RATE, True, ()), bedside.setup, *bedside.push(eeg(30, DISTRESS))]
     dashboard, expected = show(*events), estimates(events)
     for name in DIMENSION:
         times, values = curve(dashboard, name)
@@ -121,8 +120,8 @@ def test_without_a_profile_the_lanes_show_signs_against_rest_and_the_map_finds_a
     signal = np.random.default_rng(0).normal(0, 3, (len(CHANNELS), 50 * RATE))
     time = np.arange(signal.shape[1]) / RATE
     signal[CHANNELS.index("Oz")] += np.where(time < 25, 20, 40) * np.sin(2 * np.pi * 10 * time)
-    pipeline = Pipeline(None, CHANNELS, RATE, baseline=20, traces=True)
-    dashboard = show(pipeline.setup(), *pipeline.push(signal))
+    bedside = Bedside(None, CHANNELS, RATE, baseline=20, traces=True)
+    dashboard = show(bedside.setup, *bedside.push(signal))
     unit, change = dashboard.lanes.readouts["alpha"].standing.text().splitlines()
     assert (unit, int(change.partition("%")[0])) == ("measured, \u00b5V\u00b2", pytest.approx(290, abs=15))
     dashboard.eeg.view.setCurrentText("Alpha map")
@@ -179,16 +178,20 @@ def test_on_another_day_the_banner_asks_once_who_it_is_and_makes_no_alert(qtbot,
     verdicts = {"arousal": Verdict(True, 8, 8)}
     dashboard = show(Setup(20, CHANNELS, verdicts, plan_rules(BUILT_IN, verdicts, None), asks_who=True))
     look(qtbot, dashboard, "who")
-    assert (dashboard.who.isVisible(), dashboard.board.alerts, dashboard.tools.rate.isEnabled()) == (True, [], False)
+    assert (dashboard.who.isVisible(), dashboard.board.log.active, dashboard.tools.rate.isEnabled()) == (
+        True,
+        [],
+        False,
+    )
     press(qtbot, dashboard, "Yes, it is")
     dashboard.tools._controls.confirm_person.assert_called_once()
     assert not show(Setup(25, CHANNELS, verdicts)).who.isVisible()
 
 
 def test_a_limit_is_drawn_on_its_lane_and_what_passes_it_is_filled(qtbot, show, profile):
-    pipeline = Pipeline(profile, CHANNELS, RATE)
-    events = pipeline.push(eeg(100, lambda time: DISTRESS if time > 70 else NEUTRAL))
-    dashboard = show(pipeline.setup(), *events)
+    bedside = Bedside(profile, CHANNELS, RATE)
+    events = bedside.push(eeg(100, lambda time: DISTRESS if time > 70 else NEUTRAL))
+    dashboard = show(bedside.setup, *events)
     look(qtbot, dashboard, "limits")
     timeline = dashboard.lanes.timeline
     picture = timeline.grab().toImage()

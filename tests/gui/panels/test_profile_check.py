@@ -70,7 +70,7 @@ def test_another_cap_raises_an_alert_and_the_check_settles_each_dimension(qtbot,
     finally:
         feed.close()
 
-    assert "unlike-profile" not in [alert.rule for alert in dashboard.board.alerts]
+    assert "unlike-profile" not in [alert.rule for alert in dashboard.board.log.active]
     assert dashboard.board.inactive["dislike"] == "liking is not validated"
     assert dashboard.board.readings["valence"].validated
     assert "failed the check" in SessionReview(Path("s")).verdicts["liking"].reason

@@ -14,7 +14,7 @@ import pylsl
 import pytest
 
 from core.live.events import NOW, Gap, Marker, Notice
-from core.live.items import Acknowledge, Samples, Trouble
+from core.live.items import Acknowledge, Fault, Samples
 from monitor import InputError, calibrate, read_recording
 from monitor.calibration.marked_trials import marked_rows
 from monitor.session.plan import Plan
@@ -143,7 +143,7 @@ def test_a_bids_folder_whose_events_have_ratings_calibrates_and_evaluates():
 def sessions():
     items = [PERSON.layout, Samples(SIGNAL.T), Gap(NOW, 2, "lost"), Samples(SIGNAL.T[: 2 * RATE])]
     items += [Marker(time, text) for time, text in SCRIPT]
-    items += [Marker(3, "Ada\twakes", typed=True), Notice(NOW, "Ada's note"), Trouble("no-signal", "x")]
+    items += [Marker(3, "Ada\twakes", typed=True), Notice(NOW, "Ada's note"), Fault("no-signal", "x")]
     items += [Acknowledge("no-signal", "told Ada")]
     for name, person in (("a", "Ada L\u00f6w"), ("b", "Ada L\u00f6w"), ("c", "Bo")):
         Session(mock.Mock(items=lambda: iter(items)), Plan(person=person, store=Path(name))).run()

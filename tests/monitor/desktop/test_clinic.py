@@ -164,7 +164,7 @@ def test_plots_that_fail_become_an_alert_in_the_banner(qtbot, app, volunteer, mo
     with monkeypatch.context() as patch:
         patch.setattr(dashboard.plane, "show_history", mock.Mock(side_effect=ValueError))
         qtbot.waitUntil(lambda: "Not shown" in dashboard.banner.headline.whole)
-    qtbot.waitUntil(lambda: not dashboard.board.alerts)
+    qtbot.waitUntil(lambda: not dashboard.board.log.active)
 
 
 def test_a_label_alone_publishes_under_a_key_made_in_the_window(qtbot, app, volunteer):
@@ -232,7 +232,7 @@ def test_rules_edited_for_one_person_are_theirs_alone_and_an_added_one_can_be_de
     look(qtbot, editor, "rules-added")
     press(qtbot, editor, "Delete")
     press(qtbot, editor, "Apply")
-    qtbot.waitUntil(lambda: [rule.persist for rule in dashboard.board.setup.rules] == [99, 30, 30, 60, 60])
+    qtbot.waitUntil(lambda: [rule.persist for rule in dashboard.board.setup.rules] == [99, 40, 40, 60, 60])
     for person, persist in (("Bo", 15), ("Ada", 99)):
         _, editor = monitor(person)
         assert editor.rows[0].persist.value() == persist

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from core.live.events import NOW, Gap, Marker, Notice
-from core.live.items import Acknowledge, CancelBaseline, Layout, Samples, TakeBaseline, Trouble
+from core.live.items import Acknowledge, CancelBaseline, Fault, Layout, Samples, TakeBaseline
 from monitor import read_recording
 from monitor.export.report import make_report
 from monitor.session.plan import Plan
@@ -37,7 +37,7 @@ def session(profile, tmp_path_factory):
     notes = [Acknowledge("distress", TEXTS[0]), Notice(NOW, TEXTS[1]), Marker(26, TEXTS[2]), Marker(27, TEXTS[3])]
     Session(
         Given(PERSON.layout, samples(0, 25), *notes, samples(25, 30), Gap(NOW, 2, "lost"), samples(30, 41)),
-        Plan(profile, "<i>P</i>", QUICK_RULES, store=path),
+        Plan(profile, "<i>P</i>", rules=QUICK_RULES, store=path),
     ).run()
     return path
 
@@ -93,9 +93,7 @@ def test_text_stays_text_in_the_database_the_report_and_the_terminal(session):
 
 
 def test_a_pdf_goes_on_for_as_many_pages_as_its_alerts_need(session):
-    troubles = [
-        item for _ in range(150) for item in (Trouble("no-signal", "Gone."), samples(0, 0.1), Trouble("no-signal"))
-    ]
+    troubles = [item for _ in range(150) for item in (Fault("no-signal", "Gone."), samples(0, 0.1), Fault("no-signal"))]
     Session(Given(PERSON.layout, *troubles), Plan(store=Path("busy"))).run()
     Session(Given(PERSON.layout, *troubles[:3]), Plan(store=Path("quiet"))).run()
     for source, n_pages in (("quiet", 1), (session, 2), ("busy", 4)):

@@ -1,7 +1,7 @@
 import os
 from pathlib import Path
 
-from core.live.items import Samples, Trouble
+from core.live.items import Fault, Samples
 from monitor.people.past_sessions import EarlierShift
 from monitor.session.plan import Plan
 from monitor.session.running import Session
@@ -10,7 +10,7 @@ from tests.support import PERSON, eeg, wait_for
 
 class Brief:
     def items(self):
-        yield from (PERSON.layout, Samples(eeg(3).T), Trouble("no-signal", "Gone."))
+        yield from (PERSON.layout, Samples(eeg(3).T), Fault("no-signal", "Gone."))
 
 
 def test_a_handover_has_the_person_s_other_sessions_of_the_last_hours():

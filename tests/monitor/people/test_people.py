@@ -76,7 +76,7 @@ def test_a_history_has_each_session_s_length_quality_alerts_and_means(home):
 
 def test_a_session_without_alerts_does_not_look_calm_if_no_rule_could_fire(home, profile):
     rules = tuple(replace(rule, enabled=False) for rule in BUILT_IN)
-    Session(Simulation(PERSON, lambda _: DISTRESS, 5), Plan(profile, "Bo", rules, store=home / "b.session")).run()
+    Session(Simulation(PERSON, lambda _: DISTRESS, 5), Plan(profile, "Bo", rules=rules, store=home / "b.session")).run()
     assert "no emotion watched" in run("people", "show", "Bo").out
     assert "none emotional" in run("people", "show", "Zo\u00eb-2").out
 

@@ -13,7 +13,7 @@ from monitor.sources.simulator import Simulation
 from tests.support import DISTRESS, PERSON
 
 
-def await_learning():
+def await_learning(_):
     for learner in (thread for thread in threading.enumerate() if thread.name == "learning"):
         learner.join()
 
@@ -28,11 +28,11 @@ def test_no_rating_of_simulated_signal_reaches_a_real_profile_s_file(profile):
         if any(isinstance(event, Estimate) and event.time in (20, 40) for event in events):
             actions.hold_stretch()
             actions.rate({"arousal": 8}, save=True)
-            session.request(await_learning)
+            session.recall(0, await_learning)
 
     session.listeners.append(rate_twice)
     session.run()
-    assert len(session.pipeline.estimator.profile.trials) == len(real.trials) + 2
+    assert len(session.router.pipeline.estimator.profile.trials) == len(real.trials) + 2
     assert len(load_profile("p").trials) == len(real.trials)
 
 
@@ -47,7 +47,7 @@ def rated_at(times, profile, person=PERSON, ratings=({"arousal": 8}, {"arousal":
         if any(isinstance(event, Estimate) and event.time in times for event in events):
             actions.hold_stretch()
             actions.rate(waiting.pop(0), save=True)
-            session.request(await_learning)
+            session.recall(0, await_learning)
 
     session.listeners.append(rate)
     session.run()
@@ -81,10 +81,10 @@ def test_an_undone_rating_leaves_the_profile_and_its_file_as_they_were(profile):
         if 25 in times:
             sizes.append((len(load_profile(path).trials), actions.can_undo_rating))
             actions.undo_rating()
-        session.request(await_learning)
+        session.recall(0, await_learning)
 
     session.listeners.append(rate_and_undo)
     session.run()
     assert sizes == [(len(profile.trials) + 1, True)]
-    assert (session.pipeline.estimator.profile is profile, path.read_bytes() == before) == (True, True)
+    assert (session.router.pipeline.estimator.profile is profile, path.read_bytes() == before) == (True, True)
     assert not actions.can_undo_rating

@@ -10,12 +10,12 @@ from unittest import mock
 import pytest
 
 from core.live import events as alert_names
+from core.live.alerts import AlertLog, Finding
 from core.live.events import NOW, Alert, Estimate, Gap, Notice, Resting, Tick
-from core.live.items import Acknowledge, Layout, Samples, Trouble, UseRules
+from core.live.items import Acknowledge, Fault, Layout, Samples, UseRules
 from monitor import read_recording
-from monitor.cli import relay
 from monitor.export.report import make_report
-from monitor.session import supervisor
+from monitor.session import running, supervisor
 from monitor.session.actions import ClinicianActions
 from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
@@ -24,6 +24,7 @@ from monitor.session.supervisor import EstimateFlow, keep_awake
 from monitor.sources.live import elapsed
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
+from monitor.storage import program_log
 from monitor.storage.session_reader import StoredSession
 from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
@@ -68,7 +69,7 @@ def report_text():
 def alert_spans(has_window, quality="good", seconds=60):
     """The first and last time at which the flow has a problem, when windows come at the times that are chosen."""
     now, bad = 0, []
-    flow = EstimateFlow(2, 0.25, lambda: now)
+    flow = EstimateFlow(2, 0.25, AlertLog(), lambda: now)
     for now in (quarter / 4 for quarter in range(4 * seconds)):
         if has_window(now):
             flow.listen([Estimate(now, quality if now > 10 else "good", {})])
@@ -86,7 +87,7 @@ def test_the_flow_of_estimates_bears_single_gaps_but_not_a_stop_or_a_trickle():
 
 @pytest.mark.parametrize(("first_seconds", "is_lossy"), [(1, True), (600, False)])
 def test_a_sleep_before_two_small_losses_is_not_a_lossy_link(first_seconds, is_lossy):
-    flow = EstimateFlow(2, 0.25, lambda: 0)
+    flow = EstimateFlow(2, 0.25, AlertLog(), lambda: 0)
     flow.listen([Gap(0, seconds, "lost") for seconds in (first_seconds, 0.06, 0.06)])
     assert bool(flow.problem()) == is_lossy
 
@@ -102,7 +103,7 @@ def test_a_sleep_before_two_small_losses_is_not_a_lossy_link(first_seconds, is_l
 )
 def test_windows_without_readings_are_a_problem_only_where_readings_are_due(window, needs_readings, advice):
     clock = mock.Mock(return_value=0)
-    flow = EstimateFlow(2, 0.25, clock, needs_readings)
+    flow = EstimateFlow(2, 0.25, AlertLog(), clock, needs_readings)
     for quarter in range(24):
         clock.return_value = quarter / 4
         flow.listen([window])
@@ -131,7 +132,7 @@ def test_actions_in_an_outage_have_their_own_times_and_an_acknowledged_alert_rem
     session = stored(
         profile,
         Samples(part(0, 20).T),
-        *(Tick(NOW, 2), Trouble("no-signal", "Lost.")),
+        *(Tick(NOW, 2), Fault("no-signal", "Lost.")),
         *(Tick(NOW, 10), Acknowledge("no-signal"), Notice(NOW, "Zero, the first")),
         *(Tick(NOW, 20), Acknowledge("distress"), Notice(NOW, "And the second")),
         *(Tick(NOW, 310), Tick(NOW, 320), Tick(NOW, 400)),
@@ -205,20 +206,20 @@ def test_an_exception_in_analysis_is_an_alert_loses_no_signal_and_hides_no_other
     with Watcher(sender.name, profile=profile, store=Path("s")) as watcher:
         sender.send(part(0, 12))
         watcher.until(12)
-        pipeline = watcher.session.pipeline
-        true_push = pipeline.push
+        pipeline = watcher.session.router.pipeline
+        true_take = pipeline.take
 
-        def push(*signal):
-            true_push(*signal)  # so distress is raised, and nobody is told
+        def take(item):
+            true_take(item)  # so distress is found, and nobody is told
             raise ZeroDivisionError
 
-        pipeline.push = push
+        pipeline.take = take
         sender.send(part(12, 14))
-        pipeline.alerts.observe = lambda estimate: pipeline.alerts.report(estimate.time, "distress", "x")
+        pipeline._detection.observe = lambda estimate: [Finding(estimate.time, "distress", "x")]
         pipeline.resume = lambda _: None
         sender.send(part(14, 18))
-        wait_for(lambda: alerts(watcher.events, "analysis-stopped") and watcher.session.journal.position.time == 18)
-        pipeline.push = true_push
+        wait_for(lambda: alerts(watcher.events, "analysis-stopped") and watcher.session.router.position.time == 18)
+        pipeline.take = true_take
         sender.send(part(18, 24))
         wait_for(lambda: len(alerts(watcher.events, "analysis-stopped")) == 2)
     assert alerts(watcher.events, "distress") == [("distress", "raised")]
@@ -227,13 +228,13 @@ def test_an_exception_in_analysis_is_an_alert_loses_no_signal_and_hides_no_other
     assert (read_recording("s").samples[:, : 24 * RATE] == part(0, 24).astype("f4")).all()
 
 
-def test_analysis_that_hangs_is_an_alert_that_is_stored_and_can_be_acknowledged(monkeypatch):
+def test_analysis_that_hangs_is_an_alert_that_is_stored_and_can_be_acknowledged(monkeypatch, profile):
     monkeypatch.setattr(supervisor, "PATIENCE_SECONDS", 1)
     sender, released = Sender(), threading.Event()
-    with Watcher(sender.name, store=Path("s")) as watcher:
+    with Watcher(sender.name, profile=profile, store=Path("s")) as watcher:
         sender.send(part(0, 3))
         watcher.until(3)
-        watcher.session.request(released.wait)
+        watcher.session.recall(0, lambda _: released.wait())
         try:
             wait_for(lambda: alerts(watcher.events, "analysis-stopped"))
             watcher.session.request(Acknowledge("analysis-stopped"))
@@ -260,18 +261,51 @@ def test_a_reader_that_stops_reading_stops_neither_analysis_nor_recording():
 
 
 def test_an_output_held_for_hours_drops_estimates_and_says_so_but_keeps_alerts(monkeypatch):
-    monkeypatch.setattr(relay, "MOST_WAITING", 2)
-    session, shown, released = Session(mock.Mock(), Plan()), [], threading.Event()
-    console = relay.Relay(session, lambda events: released.wait() and shown.extend(events))
+    monkeypatch.setattr(running, "MOST_WAITING", 2)
+    session = Session(mock.Mock(items=list), Plan())
+    runner = running.Runner(session, "Not read.")
     listen = session.listeners[-1]
     for second in range(10):
         listen([Estimate(second, "good", {})])
     listen([alert := Alert(10, "distress", "emotional", "medium", "raised")])
-    released.set()
-    wait_for(lambda: alert in shown)
+    shown = runner.drain()
+    assert alert in shown
     listen([Estimate(11, "good", {})])
-    console.close()
-    assert f"{11 - len(estimates(shown))} estimates were not printed" in shown[-2].text
+    shown += runner.drain()
+    runner.close()
+    assert (len(estimates(shown)), shown[-2].text[:29]) == (3, "8 estimates were not printed,")
+
+
+def test_a_chore_that_fails_is_an_alert_and_later_faults_are_still_reported(monkeypatch):
+    monkeypatch.setattr(supervisor, "PATIENCE_SECONDS", 1)
+    sender = Sender()
+    with Watcher(sender.name) as watcher:
+        sender.send(part(0, 3))
+        watcher.until(3)
+        watching = watcher.session.supervisor
+        watching.chores.append(lambda: 1 / 0)
+        wait_for(lambda: alerts(watcher.events, "program-fault"))
+        watching.probes["not-stored"] = lambda: "The disk is full."
+        wait_for(lambda: alerts(watcher.events, "not-stored"))
+        watching.chores.pop()
+        wait_for(lambda: len(alerts(watcher.events, "program-fault")) == 2)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_thread_of_the_program_that_dies_is_an_alert_and_is_logged_without_personal_data():
+    program_log.keep_log()
+    sender = Sender()
+    with Watcher(sender.name) as watcher:
+        sender.send(part(0, 3))
+        watcher.until(3)
+        (of_the_user := threading.Thread(target=lambda: 1 / 0)).start()
+        of_the_user.join()
+        assert not program_log.log_file().exists()
+        threading.Thread(target=read_recording, args=("Zelda Smith.edf",), name="reader").start()
+        wait_for(lambda: alerts(watcher.events, "program-fault"))
+    assert "(reader)" in next(e.message for e in watcher.events if isinstance(e, Alert) and e.rule == "program-fault")
+    log = program_log.log_file().read_text()
+    assert ("InputError" in log, "in read_recording" in log, "Zelda" in log, "/" in log) == (True, True, False, False)
 
 
 @pytest.mark.slow
@@ -297,6 +331,6 @@ def test_marks_made_in_a_file_s_replay_are_kept():
 
 @pytest.mark.parametrize(("losses", "is_alert"), [([0.06] * 20, True), ([0.05] * 4, False), ([1.5], False)])
 def test_a_link_that_loses_much_is_an_alert_before_the_estimates_have_stopped(losses, is_alert):
-    flow = EstimateFlow(2, 0.25, lambda: 0)
+    flow = EstimateFlow(2, 0.25, AlertLog(), lambda: 0)
     flow.listen([Gap(0, seconds, "samples lost") for seconds in losses])
     assert bool(flow.problem()) == is_alert

@@ -3,12 +3,11 @@ import stat
 
 import pytest
 
-from core.live.pipeline import Pipeline
 from core.models.settings import Settings
 from monitor import InputError, load_profile, save_profile
 from monitor.demo.participant import calibrate_participant
 from monitor.storage import container
-from tests.support import CHANNELS, PERSON, RATE, eeg
+from tests.support import CHANNELS, PERSON, RATE, Bedside, eeg
 
 
 @pytest.mark.parametrize(
@@ -17,7 +16,7 @@ from tests.support import CHANNELS, PERSON, RATE, eeg
 def test_a_saved_profile_gives_the_same_estimates_and_is_private(settings, tmp_path):
     profile = calibrate_participant(PERSON, settings, n_trials=8, seconds=5)
     save_profile(profile, path := tmp_path / "new" / "p.profile")
-    before, after = (Pipeline(each, CHANNELS, RATE).push(eeg(4)) for each in (profile, load_profile(path)))
+    before, after = (Bedside(each, CHANNELS, RATE).push(eeg(4)) for each in (profile, load_profile(path)))
     assert before == after
     assert len(before[-1].readings) == 4
     assert stat.S_IMODE(path.stat().st_mode) == 0o600

@@ -108,7 +108,7 @@ def test_every_alert_of_an_unattended_shift_is_in_the_handover_and_the_reports(q
         beds, ["Seen after it ended by <b>Bo", "Acknowledged by Ana", "Not acknowledged"], strict=True
     ):
         record = SessionReview(bed.path)
-        texts = [record.episode_text(each) for each in record.history.episodes if each.alert.rule == "distress"]
+        texts = [record.episode_text(each) for each in record.history.log.episodes if each.alert.rule == "distress"]
         assert [words in text for text in texts] == [True] * len(bed._spans)
     result = run("export", beds[2].path, "r.pdf")
     text = subprocess.run(["pdftotext", "r.pdf", "-"], capture_output=True, text=True, check=True).stdout
@@ -124,9 +124,9 @@ def test_the_ward_itself_keeps_what_a_bed_of_the_last_release_lets_end_unseen():
     ward = Ward()
     ward.hear("a", "Bed 1", released(1, Alert(1, "distress", "emotional", "medium", "raised")), 1)
     ward.hear("a", "Bed 1", released(2), 2)
-    assert list(ward.beds["a"].unseen) == ["distress"]
+    assert list(ward.beds["a"].log.unseen) == ["distress"]
     ward.acknowledge_own("a", "distress", "seen")
-    assert ward.beds["a"].unseen == {}
+    assert ward.beds["a"].log.unseen == {}
 
 
 def test_a_sealed_report_waits_for_its_beat_and_an_open_one_has_no_note_or_name():

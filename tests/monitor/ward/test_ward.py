@@ -41,7 +41,7 @@ def test_order_silence_and_return():
     assert [key for key, _ in ward.by_urgency()] == ["urgent", "mild", "calm"]
     assert (ward.hear("mild", "mild", ward.beds["mild"].status, 3), ward.check(3)) == ([], [])
     assert changes(ward.check(4)) == [("calm", "bed-silent", "raised"), ("urgent", "bed-silent", "raised")]
-    assert ([alert.rule for alert in ward.beds["urgent"].alerts], ward.beds["urgent"].readings) == (
+    assert ([alert.rule for alert in ward.beds["urgent"].log.active], ward.beds["urgent"].readings) == (
         ["distress", "bed-silent"],
         {},
     )
@@ -64,7 +64,10 @@ def test_a_new_sender_never_takes_the_tile_of_a_bed_that_fell_silent_or_had_an_a
     ward.check(5)
     assert ward.hear("new", "Bed 4", status(), 6) == []
     assert changes(ward.check(6)) == [("Bed 4", "label-shared", "raised")]
-    assert [alert.rule for alert in ward.beds["old"].alerts] == [*(alert.rule for alert in last.alerts), "bed-silent"]
+    assert [alert.rule for alert in ward.beds["old"].log.active] == [
+        *(alert.rule for alert in last.alerts),
+        "bed-silent",
+    ]
     ward.dismiss("old")
     assert changes(ward.check(7)) == [("Bed 4", "label-shared", "cleared")]
 
@@ -80,7 +83,7 @@ def test_the_ward_knows_an_alert_s_age_and_tells_a_rule_switched_off_from_a_reco
     reporter = Reporter(sent.append, is_sealed=False)
     reporter.listen([DISTRESSED, Estimate(50, "good", READINGS), replace(DISTRESSED, time=50, state="acknowledged")])
     ward.hear("a", "a", read_status(sent[-1]), 1000)
-    assert ward.beds["a"].age(ward.beds["a"].alerts[0], 1002) == 32
+    assert ward.beds["a"].age(ward.beds["a"].log.active[0], 1002) == 32
     reporter.listen([replace(DISTRESSED, time=51, state="cleared", withdrawn=True)])
     ((_, ending),) = ward.hear("a", "a", read_status(sent[-1]), 1003)
     assert "no longer watched" in log_lines(ending)[0]

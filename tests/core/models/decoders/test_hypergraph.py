@@ -2,10 +2,17 @@ import numpy as np
 import pytest
 
 from core.models.comparisons.clusters import GraphPartition, Partition, balanced_votes
-from core.models.decoders.hypergraph import GraphLaplacian, Laplacian
-from core.models.decoders.placement import Placer, stacked
-from core.models.decoders.propagation import ALPHA, JointDecoder, Propagation
-from core.models.decoders.ridge import RIDGE, RidgeFits
+from core.models.decoders.hypergraph import (
+    ALPHA,
+    GraphLaplacian,
+    HypergraphDecoder,
+    JointDecoder,
+    Laplacian,
+    Placer,
+    order_within_rows,
+    stacked,
+)
+from core.models.decoders.regression import RIDGE, RidgeFits
 from core.models.encoded_trials import EncodedTrials
 from core.models.geometry import closest, k_means, nearest
 
@@ -60,7 +67,9 @@ def test_a_disconnected_hypergraph_is_cut_between_its_parts():
 def test_placing_a_window_agrees_with_propagating_over_a_rebuilt_hypergraph():
     vectors, trial, high = trials(1.5, n_trials=18)
     known = trial < 12
-    decoder = Propagation.fit(examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], Propagation.Options())
+    decoder = HypergraphDecoder.fit(
+        examples_of(vectors[known], trial[known]), 2 + 6 * high[:12], HypergraphDecoder.Options()
+    )
     decoded = decoder.decode(vectors[~known])
     seeds = np.vstack([np.eye(2)[high[trial[known]].astype(int)], [0, 0]])
     graphs = (
@@ -91,13 +100,17 @@ def test_placing_a_window_agrees_with_partitioning_a_rebuilt_hypergraph():
 
 def test_a_calibration_of_a_few_short_trials_still_decodes():
     vectors, trial, high = trials(5, n_trials=40, size=4)
-    decoder = Propagation.fit(examples_of(vectors[:28], trial[:28]), 2 + 6 * high[:7], Propagation.Options())
+    decoder = HypergraphDecoder.fit(
+        examples_of(vectors[:28], trial[:28]), 2 + 6 * high[:7], HypergraphDecoder.Options()
+    )
     assert np.mean((decoder.decode(vectors[28:]).scores > 0) == high[trial[28:]]) > 0.9
 
 
 def test_the_map_shows_the_true_neighbours():
     vectors, trial, high = trials(2)
-    decoder = Propagation.fit(examples_of(vectors[:200], trial[:200]), 2 + 6 * high[:10], Propagation.Options())
+    decoder = HypergraphDecoder.fit(
+        examples_of(vectors[:200], trial[:200]), 2 + 6 * high[:10], HypergraphDecoder.Options()
+    )
     decoded = decoder.decode(vectors[200:])
     for point, neighbours in zip(decoded.points, decoded.neighbours, strict=True):
         assert set(neighbours) == set(np.argsort(np.linalg.norm(decoder.map - point, axis=1))[:24])
@@ -107,7 +120,7 @@ def test_the_map_shows_the_true_neighbours():
 def test_the_influence_matrix_is_a_ridge_refit_for_any_ratings(width, tolerance, monkeypatch):
     from sklearn.linear_model import Ridge
 
-    monkeypatch.setattr("core.models.decoders.ridge.BETWEEN_TRIALS", 1)  # then it is the textbook's regression
+    monkeypatch.setattr("core.models.decoders.regression.BETWEEN_TRIALS", 1)  # then it is the textbook's regression
     vectors, trial, _ = trials(2, n_trials=14, width=width)
     known, ratings = trial < 12, np.random.default_rng(1).random(12) > 0.5
     ours = RidgeFits(examples_of(vectors[known], trial[known])).influence(vectors[~known]) @ ratings
@@ -119,7 +132,7 @@ def test_the_influence_matrix_is_a_ridge_refit_for_any_ratings(width, tolerance,
 
 def test_vertices_of_noise_do_not_look_separated():
     vectors, trial, high = trials(0, n_trials=40, size=10, width=500)
-    decoder = Propagation.fit(examples_of(vectors, trial), 2 + 6 * high, Propagation.Options())
+    decoder = HypergraphDecoder.fit(examples_of(vectors, trial), 2 + 6 * high, HypergraphDecoder.Options())
     seen = decoder.decode(vectors).points[:, 0]
     gaps = [
         np.diff([scores[high[trial] == side].mean() for side in (False, True)])[0]
@@ -130,8 +143,8 @@ def test_vertices_of_noise_do_not_look_separated():
 
 def test_each_encoder_gives_its_own_hyperedges():
     vectors, trial, high = trials(2)
-    decoder = Propagation.fit(
-        EncodedTrials.of(vectors, (2, 4), trial, np.arange(12)), 2 + 6 * high, Propagation.Options(10)
+    decoder = HypergraphDecoder.fit(
+        EncodedTrials.of(vectors, (2, 4), trial, np.arange(12)), 2 + 6 * high, HypergraphDecoder.Options(10)
     )
     first, second = np.split(decoder.decode(vectors[:30]).neighbours, 2, axis=1)
     assert decoder.graph.edge_weights.shape == (2, 240 + decoder.n_copies)
@@ -166,7 +179,9 @@ def test_the_placer_follows_its_formula_near_and_far(kind):
 def test_dimensions_decoded_together_get_what_each_gets_alone():
     vectors, trial, high = trials(2)
     examples = EncodedTrials.of(vectors, (2, 4), trial, np.arange(12))
-    decoders = [Propagation.fit(examples, 2 + 6 * side, Propagation.Options()) for side in (high, np.arange(12) < 5)]
+    decoders = [
+        HypergraphDecoder.fit(examples, 2 + 6 * side, HypergraphDecoder.Options()) for side in (high, np.arange(12) < 5)
+    ]
     new, _, _ = trials(2, seed=1)
     for decoder, together in zip(decoders, JointDecoder(decoders).decode(new), strict=True):
         alone = decoder.decode(new)
@@ -197,3 +212,9 @@ def test_a_cut_finds_the_classes_among_more_features_than_windows(method):
     known = trial < 8
     decoder = method.fit(examples_of(vectors[known], trial[known]), 2 + 6 * high[:8], method.Options())
     assert np.mean((decoder.decode(vectors[~known]).scores > 0) == high[trial[~known]]) > 0.9
+
+
+def test_the_quick_order_within_rows_is_the_plain_one():
+    rng = np.random.default_rng(0)
+    rows, sizes = rng.integers(40, size=2000), rng.exponential(3, 2000).round(1).astype(np.float32)
+    np.testing.assert_array_equal(order_within_rows(rows, sizes), np.lexsort((sizes, rows)))

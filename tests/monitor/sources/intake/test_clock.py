@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.live.events import Gap
-from core.live.items import Samples, Trouble
+from core.live.items import Fault, Samples
 from monitor.sources.intake.samples import Clock
 
 RATE = 250
@@ -35,18 +35,18 @@ def through(stamps, size, kind):
 @pytest.mark.parametrize("size", [10, 5000])
 @pytest.mark.parametrize("habit", HABITS)
 def test_a_habit_of_the_stamps_is_no_fault_and_hides_no_dropout(habit, size):
-    assert through(HABITS[habit], size, Gap | Trouble) == []
-    (dropout,) = through(HABITS[habit] + 0.6 * (INDEX >= 2200), size, Gap | Trouble)
+    assert through(HABITS[habit], size, Gap | Fault) == []
+    (dropout,) = through(HABITS[habit] + 0.6 * (INDEX >= 2200), size, Gap | Fault)
     assert dropout.seconds == pytest.approx(0.6, abs=0.05)
 
 
 def test_stamps_that_never_move_tell_nothing():
-    assert through(np.zeros(len(INDEX)), 10, Gap | Trouble) == []
+    assert through(np.zeros(len(INDEX)), 10, Gap | Fault) == []
 
 
 def test_a_sender_at_55_percent_of_its_rate_is_an_alert_and_not_a_run_of_gaps():
     backdated = (INDEX // 20 + 1) * 20 / (0.55 * RATE) - (19 - INDEX % 20) / RATE
-    (trouble,) = through(backdated, 20, Gap | Trouble)
+    (trouble,) = through(backdated, 20, Gap | Fault)
     assert "--rate 13" in trouble.message
 
 

@@ -126,7 +126,7 @@ def test_analysis_that_falls_behind_alerts_counts_the_loss_and_catches_up(profil
     with Watcher(sender.name, profile=profile) as watcher:
         sender.send(part(0, 3))
         watcher.until(3)
-        watcher.session.request(lambda: (stalled.set(), released.wait()))
+        watcher.session.recall(0, lambda _: (stalled.set(), released.wait()))
         stalled.wait()
         sender.send(part(3, 13))
         released.wait(0.5)

@@ -5,9 +5,21 @@ import pytest
 from scipy.signal import resample_poly
 
 from core.live.events import Alert, Connected, Gap, Marker
-from core.live.pipeline import Pipeline
 from monitor.sources.intake.header import Overrides
-from tests.support import CHANNELS, DISTRESS, RATE, Sender, Watcher, chances, eeg, raw_of, run, unique_name, wait_for
+from tests.support import (
+    CHANNELS,
+    DISTRESS,
+    RATE,
+    Bedside,
+    Sender,
+    Watcher,
+    chances,
+    eeg,
+    raw_of,
+    run,
+    unique_name,
+    wait_for,
+)
 
 SIGNAL = eeg(7, lambda time: (5, 5, 5, 5) if time < 4 else DISTRESS)
 N = SIGNAL.shape[1]
@@ -85,7 +97,7 @@ SENDERS = {
 
 @pytest.fixture(scope="module")
 def clean(profile):
-    return chances(Pipeline(profile, CHANNELS, RATE).push(SIGNAL))
+    return chances(Bedside(profile, CHANNELS, RATE).push(SIGNAL))
 
 
 @pytest.mark.parametrize("device", SENDERS)
@@ -132,7 +144,7 @@ def test_a_wrong_declared_rate_is_an_alert_that_names_the_flag_which_mends_it(pr
         ("--rate 200" in e.message, e.kind) for e in plain.events if isinstance(e, Alert) and e.rule == "rate-mismatch"
     ] == [(True, "technical")]
     assert faults(told.events) == []
-    assert chances(told.events) == pytest.approx(chances(Pipeline(profile, CHANNELS, 200).push(samples)), abs=0.02)
+    assert chances(told.events) == pytest.approx(chances(Bedside(profile, CHANNELS, 200).push(samples)), abs=0.02)
 
 
 def test_the_player_of_mne_lsl_drives_live(profile_file):

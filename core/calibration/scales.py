@@ -1,4 +1,4 @@
-"""From a decoder's score to a probability, a value on the 1-9 scale, and its uncertainty."""
+"""From a decoder's score to a rating on the 1-9 scale, its uncertainty, and the probability of a high one."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,8 +11,8 @@ from scipy.special import expit, log_expit, logit
 from core.arrays import Bools, Floats
 from core.calibration.validation import Verdict
 from core.dimensions import HIGHEST, LOWEST, MIDDLE, reach_of
-from core.models.decoders import Decoder
-from core.models.decoders.propagation import Propagation, degrees_of
+from core.models.decoders import Decoder, Projecting
+from core.models.decoders.hypergraph import degrees_of
 from core.models.encoded_trials import EncodedTrials
 
 SMOOTHING_SECONDS = 3.0  # time constant of the exponential smoothing
@@ -21,8 +21,8 @@ _LEAST_SLOPE = 0.05  # keeps a score's sign while its probability stays within 0
 _GREATEST_SLOPE = 8.0
 _SUREST = 0.99  # probability
 _GAIN_LIMITS = 0.05, 2.0
-_RESPONSE_SDS = 4.0  # of the calibration's levels, on each side of their mean
-_N_RESPONSE_LEVELS = 65
+_RESPONSE_SDS = 4.0  # of the calibration's projections, on each side of their mean
+_N_RESPONSE_STEPS = 65
 
 
 def smoothing_gain(seconds: float) -> float:
@@ -34,8 +34,8 @@ def smoothing_gain(seconds: float) -> float:
 class DimensionModel:
     """All that is needed to read one rated dimension: its decoder, and what the decoder's scores mean.
 
-    A window's score becomes a *leaning*: -1 for the typical low rating, 0 for the middle, and 1 for the typical high
-    one. Smoothed over time, that is the one quantity behind the value on screen, its probability and the alerts.
+    A window's score is first *calibrated*: to -1 for the typical low rating, 0 for the middle, and 1 for the typical
+    high one. That is smoothed over time, and gives both the rating on screen and its probability.
 
     Without a decoder (only one class was seen) the probability is always 0.5 and the band spans the scale.
     """
@@ -47,7 +47,7 @@ class DimensionModel:
     high_reach: float = 1.0  # how far above it the typical high one does
     error: float = HIGHEST - MIDDLE  # half the width of the uncertainty band, in rating points
     held_out_scores: Floats | None = None  # (n_windows,); profiles of format 1 have none
-    gain: float | None = None  # `leaning` for each unit of score, if the scores carry the ratings' degree
+    gain: float | None = None  # calibrates the scores, if they carry the ratings' degree
 
     @classmethod
     def fit(
@@ -65,65 +65,70 @@ class DimensionModel:
             low_reach=reach_of(ratings[~high]),
             high_reach=reach_of(ratings[high]),
             held_out_scores=scores,
-            gain=_fit_gain(examples, ratings, scores, hop) if isinstance(decoder, Propagation) else None,
+            gain=_fit_gain(examples, ratings, scores, hop) if isinstance(decoder, Projecting) else None,
         )
 
         # The band comes from the errors that this model would have shown live, so the windows are smoothed as there.
-        smoothed = _smooth_each_trial(examples, model.leaning(scores), hop)
-        values = np.array([model.value(leaning) for leaning in smoothed])
-        errors = abs(values - ratings[examples.trial])
+        smoothed = _smooth_each_trial(examples, model.calibrated(scores), hop)
+        shown = np.array([model.rating(calibrated) for calibrated in smoothed])
+        errors = abs(shown - ratings[examples.trial])
         error = np.quantile(errors, COVERAGE, weights=examples.weights(high), method="inverted_cdf")
         return replace(model, error=float(error))
 
+    @cached_property
+    def projecting(self) -> Projecting | None:
+        """The decoder, if it is one that projects."""
+        return self.decoder if isinstance(self.decoder, Projecting) else None
+
     @property
-    def unseen_levels(self) -> Floats | None:
-        """The (n_windows,) levels of the calibration windows, each from a fit without its trial, if they were kept."""
-        return self.decoder.unseen_levels if isinstance(self.decoder, Propagation) else self.held_out_scores
+    def unseen_projections(self) -> Floats | None:
+        """The (n_windows,) projections of the calibration windows, each from a fit without its trial, if kept."""
+        return self.projecting.unseen_projections if self.projecting else self.held_out_scores
 
     @cached_property
     def response(self) -> tuple[Floats, Floats]:
-        """Levels over the whole range that can occur, and the mean leaning of a window at each. It never falls."""
-        unseen = self.unseen_levels
+        """Projections over the whole range that can occur, and the mean calibrated score at each. It never falls."""
+        unseen = self.unseen_projections
         assert unseen is not None
-        levels = unseen.mean() + unseen.std() * np.linspace(-_RESPONSE_SDS, _RESPONSE_SDS, _N_RESPONSE_LEVELS)
-        scores = self.decoder.response(levels) if isinstance(self.decoder, Propagation) else levels
-        return levels, np.sort(self.leaning(scores))
+        projections = unseen.mean() + unseen.std() * np.linspace(-_RESPONSE_SDS, _RESPONSE_SDS, _N_RESPONSE_STEPS)
+        scores = self.projecting.response(projections) if self.projecting else projections
+        return projections, np.sort(self.calibrated(scores))
 
     def probability(self, scores: Floats) -> Floats:
         """The probability of a high rating, for each of the decoder's scores."""
         return np.asarray(expit(self.slope * scores))
 
-    def leaning(self, scores: Floats) -> Floats:
-        """The leaning for each of the decoder's scores. Where those have no degree, it is only how sure the side is."""
+    def calibrated(self, scores: Floats) -> Floats:
+        """Calibrate the decoder's scores. Where those have no degree, the result is only how sure the side is."""
         return 2 * self.probability(scores) - 1 if self.gain is None else self.gain * scores
 
-    def p_high(self, leaning: float) -> float:
-        """The probability of a high rating, at a leaning."""
-        return (1 + (leaning if self.gain is None else math.tanh(self.slope * leaning / self.gain / 2))) / 2
+    def p_high(self, calibrated: float) -> float:
+        """The probability of a high rating, at a calibrated score."""
+        return (1 + (calibrated if self.gain is None else math.tanh(self.slope * calibrated / self.gain / 2))) / 2
 
-    def value(self, leaning: float) -> float:
-        """Put a leaning on the 1-9 scale."""
-        reach = self.high_reach if leaning > 0 else self.low_reach
-        return min(HIGHEST, max(LOWEST, MIDDLE + leaning * reach))
+    def rating(self, calibrated: float) -> float:
+        """Put a calibrated score on the 1-9 scale."""
+        reach = self.high_reach if calibrated > 0 else self.low_reach
+        return min(HIGHEST, max(LOWEST, MIDDLE + calibrated * reach))
 
     def reach(self, side: str) -> float:
         """How far from the middle the typical rating on the "low" or the "high" side lies."""
         return self.high_reach if side == "high" else self.low_reach
 
-    def value_at(self, p_high: float) -> float:
-        """The value on the 1-9 scale at which a high rating has this probability."""
-        return self.value(float(self.leaning(np.array(logit(p_high) / self.slope))))
+    def rating_at(self, p_high: float) -> float:
+        """The rating at which the high side has this probability."""
+        return self.rating(float(self.calibrated(np.array(logit(p_high) / self.slope))))
 
-    def score_at(self, value: float) -> float:
-        """The decoder's score that reads as a value. Scores without degree come only so near a typical rating."""
-        leaning = (value - MIDDLE) / self.reach("high" if value > MIDDLE else "low")
+    def score_at(self, rating: float) -> float:
+        """The decoder's score that reads as a rating. Scores without degree come only so near a typical rating."""
+        calibrated = (rating - MIDDLE) / self.reach("high" if rating > MIDDLE else "low")
         if self.gain is None:
-            return float(logit(np.clip((1 + leaning) / 2, 1 - _SUREST, _SUREST)) / self.slope)
-        return leaning / self.gain
+            return float(logit(np.clip((1 + calibrated) / 2, 1 - _SUREST, _SUREST)) / self.slope)
+        return calibrated / self.gain
 
-    def band(self, value: float) -> tuple[float, float]:
-        """The lower and upper end of the uncertainty band around a value, kept within the scale."""
-        return max(LOWEST, value - self.error), min(HIGHEST, value + self.error)
+    def band(self, rating: float) -> tuple[float, float]:
+        """The lower and upper end of the uncertainty band around a rating, kept within the scale."""
+        return max(LOWEST, rating - self.error), min(HIGHEST, rating + self.error)
 
 
 def _fit_slope(examples: EncodedTrials, high: Bools, scores: Floats) -> float:

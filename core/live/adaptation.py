@@ -10,11 +10,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from core.arrays import Floats
-from core.calibration.evidence import LevelScale
+from core.calibration.evidence import ProjectionScale
 from core.calibration.profile import Profile, sitting_numbers
 from core.dimensions import MIDDLE
+from core.models.decoders.regression import WINDOWS_IN_CHANGE, RatedTrials, TodaysMetric
 from core.models.encoded_trials import trial_means
-from core.models.metric import WINDOWS_IN_CHANGE, RatedTrials, TodaysMetric
 
 _CHANGES_BETWEEN_REVISIONS = 2
 _PAST_WEIGHT = 0.5  # of the earlier means, in what a new mean of a few windows is compared with
@@ -36,7 +36,7 @@ class QuietChanges:
 
     A real state changes much more than the calibration's pattern foresees. If its onset were learnt as variation to be
     ignored, most of that state would be cancelled. So a change is held back until it is known what came after it, and
-    dropped if any dimension's level made a step there.
+    dropped if any dimension's projection made a step there.
 
     A state that comes in waves makes steps the rule, and so would pass that test. But it leaves the *jitter* within a
     few windows as it was. While many steps leap beyond that, nothing is learnt.
@@ -49,14 +49,14 @@ class QuietChanges:
         self.break_off()
 
     def break_off(self) -> None:
-        """The next window does not follow from the last, so the two make no change."""
+        """Begin afresh, since the signal was interrupted and the difference across that says nothing."""
         self._windows: list[Floats] = []  # of the mean in progress
         self._means: deque[Floats] = deque(maxlen=2 * _STEP_MEANS)
         self._held: deque[Floats] = deque()  # the changes into the latest means
         self._past: Floats | None = None
 
     def add(self, vector: Floats, weights: Floats) -> Floats | None:
-        """Take in a window, and give a change if one is ready. `weights`, (n_dimensions, n_features), give levels."""
+        """Take in a window, and give a change if one is ready. `weights` is (n_dimensions, n_features)."""
         self._windows.append(vector)
         if len(self._windows) < WINDOWS_IN_CHANGE:
             return None
@@ -72,8 +72,8 @@ class QuietChanges:
         if len(self._held) < _STEP_MEANS:
             return None
 
-        levels = np.array(self._means) @ weights.T
-        step = abs(levels[-_STEP_MEANS:].mean(axis=0) - levels[:-_STEP_MEANS].mean(axis=0))
+        projections = np.array(self._means) @ weights.T
+        step = abs(projections[-_STEP_MEANS:].mean(axis=0) - projections[:-_STEP_MEANS].mean(axis=0))
         self._steps.append(step)
         self._are_leaps.append(bool((step > _LEAP_LIMIT * np.median(self._jitters, axis=0)).any()))
         is_quiet = (step <= _STEP_LIMIT * np.median(self._steps, axis=0)).all()
@@ -82,10 +82,10 @@ class QuietChanges:
         return change if is_quiet and not is_recurring else None
 
 
-class TodaysLevels:
-    """Gives windows their levels along each hypergraph's direction, under a metric that follows the session."""
+class AdaptiveRegression:
+    """Gives windows their projections along each hypergraph's direction, under a metric that follows the session."""
 
-    def __init__(self, profile: Profile, scales: Mapping[str, LevelScale]) -> None:
+    def __init__(self, profile: Profile, scales: Mapping[str, ProjectionScale]) -> None:
         assert profile.metric
         self._metric = TodaysMetric(profile.metric)
         self._has_baseline = False
@@ -96,7 +96,7 @@ class TodaysLevels:
         self._waiting_change: Floats | None = None  # found, but not yet in the metric
         self.use_profile(profile, scales)
 
-    def use_profile(self, profile: Profile, scales: Mapping[str, LevelScale]) -> None:
+    def use_profile(self, profile: Profile, scales: Mapping[str, ProjectionScale]) -> None:
         """Go on with a profile whose trials have changed. What the session has taught is kept."""
         self.catch_up()
         self._profile = profile
@@ -106,7 +106,7 @@ class TodaysLevels:
         self._rated = [_rated_trials(profile, name) for name in self.names]
         self._metric.use_trials(self._means, self._rated)
 
-        # Each hypergraph has its own unit. Before today's changes count, these levels must be the ones that it knows.
+        # Each hypergraph keeps projections in a unit of its own, which is found from those of the trials that it knows.
         calibrated = self._means @ self._metric.weights(uses_today=False).T
         self._units = np.zeros(len(self.names), np.float32)
         for index, decoder in enumerate(profile.hypergraphs.values()):
@@ -130,11 +130,11 @@ class TodaysLevels:
         self._revise()
 
     def forget_past(self) -> None:
-        """The next window does not follow from the last, so the two make no change."""
+        """Begin afresh, since the signal was interrupted and the difference across that says nothing."""
         self._changes.break_off()
 
-    def levels(self, vectors: Floats) -> Floats:
-        """The (..., n_dimensions) levels of (..., n_features) vectors, for the dimensions in `names`."""
+    def projections(self, vectors: Floats) -> Floats:
+        """The (..., n_dimensions) projections of (..., n_features) vectors, for the dimensions in `names`."""
         self.catch_up()
         return np.asarray(vectors @ self._weights.T + self._offsets)
 
@@ -155,10 +155,12 @@ class TodaysLevels:
 
     def _revise(self) -> None:
         self._weights = self._metric.weights() * self._units[:, None]
-        mean_levels = self._weights @ self._means.T  # (n_dimensions, n_trials), without an offset
-        self._offsets = np.array([self._offset(index, levels) for index, levels in enumerate(mean_levels)])
+        mean_projections = self._weights @ self._means.T  # (n_dimensions, n_trials), without an offset
+        self._offsets = np.array(
+            [self._offset(index, projections) for index, projections in enumerate(mean_projections)]
+        )
 
-    def _offset(self, index: int, mean_levels: Floats) -> float:
+    def _offset(self, index: int, mean_projections: Floats) -> float:
         """The offset that keeps one known state in its place: the session's rest, or else the average trial."""
         name = self.names[index]
         rated = self._rated[index]
@@ -168,7 +170,7 @@ class TodaysLevels:
             decoder = self._profile.hypergraphs[name]
             earlier = rated.rows[~is_today]
             known = self._means[earlier].mean(axis=0) @ decoder.projection[:, 0] + decoder.offset[0]
-            offset = known - mean_levels[earlier].mean()
+            offset = known - mean_projections[earlier].mean()
         elif scale:
             offset = scale.neutral + scale.per_point * scale.rest
         else:
@@ -178,7 +180,7 @@ class TodaysLevels:
         if scale and is_today.any():
             moved = self._felt_at_rest.get(name, MIDDLE + scale.rest) - (MIDDLE + scale.rest)
             wanted = scale.neutral + scale.per_point * (rated.ratings[is_today] - MIDDLE - moved)
-            errors = wanted - (mean_levels[rated.rows[is_today]] + offset)
+            errors = wanted - (mean_projections[rated.rows[is_today]] + offset)
             offset += errors.sum() / (len(errors) + _PRIOR_RATINGS)
         return float(offset)
 

@@ -16,7 +16,8 @@ from itertools import pairwise
 import numpy as np
 
 from core.arrays import Floats, numbered
-from core.calibration.fitting import Encoded, as_examples, learn
+from core.calibration.evidence import cautions
+from core.calibration.fitting import Encoded, as_examples, everyday_of, learn, rated_only, with_everyday
 from core.calibration.profile import Profile, Trial
 from core.calibration.validation import Verdict, judge_by_regression
 from core.errors import InputError, listed
@@ -37,17 +38,25 @@ class Addition:
     number: int
     added: str  # the date and time, or nothing if that was not kept
     trials: int
+    everyday: int = 0  # stretches
 
     def __str__(self) -> str:
-        count = "1 trial" if self.trials == 1 else f"{self.trials} trials"
-        return f"Addition {self.number}: {count}" + (f", {self.added}" if self.added else "")
+        parts = ["1 trial" if self.trials == 1 else f"{self.trials} trials"] if self.trials else []
+        parts += [f"{self.everyday} everyday"] if self.everyday else []
+        return f"Addition {self.number}: {', '.join(filter(None, [*parts, self.added]))}"
 
 
 def additions(profile: Profile) -> list[Addition]:
     """List the additions that a profile holds, the oldest first."""
-    numbers = [trial.addition for trial in profile.trials]
-    dates = {trial.addition: trial.added for trial in profile.trials if trial.addition}
-    return [Addition(number, date, numbers.count(number)) for number, date in sorted(dates.items())]
+    of_trials = [trial.addition for trial in profile.trials]
+    of_everyday = [each.addition for each in profile.everyday]
+    dates = {trial.addition: trial.added for trial in profile.trials}
+    dates |= {each.addition: each.added for each in profile.everyday}
+    return [
+        Addition(number, date, of_trials.count(number), of_everyday.count(number))
+        for number, date in sorted(dates.items())
+        if number
+    ]
 
 
 def add_trials(
@@ -62,9 +71,14 @@ def add_trials(
     """Extend a profile with more trials, encoded by its own extractor. Raises InputError if it has one of them already.
 
     The trials' sittings are new ones, unless `sitting` names one that an earlier addition named too. The old trials
-    need not be read or encoded again. The decoders are fitted and validated anew on all.
+    need not be read or encoded again. The decoders are fitted and validated anew on all, unless only everyday stretches
+    are added.
     """
-    return _relearnt(profile, _extended(profile, added, date, sitting), warnings, progress)
+    encoded = _extended(profile, added, date, sitting)
+    everyday = (*profile.everyday, *everyday_of(profile, encoded))
+    if not rated_only(added):
+        return with_everyday(replace(profile, warnings=(*warnings, *cautions(profile))), everyday)
+    return _relearnt(replace(profile, everyday=everyday), rated_only(encoded), warnings, progress)
 
 
 def join_trials(profile: Profile, added: Sequence[Encoded], *, date: str = "", sitting: str = "") -> Profile:
@@ -111,7 +125,7 @@ def _extended(profile: Profile, added: Sequence[Encoded], date: str, sitting: st
         if not both_are_named:
             added = [(replace(trial, subject=subject), vectors) for trial, vectors in added]
 
-    number = max(trial.addition for trial in profile.trials) + 1
+    number = profile.last_addition + 1
     marked = [
         (replace(trial, sitting=sitting or f"{number}+{trial.sitting}", addition=number, added=date), vectors)
         for trial, vectors in added
@@ -128,11 +142,13 @@ def take_back(profile: Profile, number: int, progress: Progress = silent) -> Pro
     kept = [(trial, vectors) for trial, vectors in profile.encoded_trials if trial.addition != number]
     signatures = tuple(signature for signature in profile.signatures if signature.addition != number)
     cohort = profile.cohort.without(number) if profile.cohort else None
-    return _relearnt(replace(profile, signatures=signatures, cohort=cohort), kept, (), progress)
+    everyday = tuple(each for each in profile.everyday if each.addition != number)
+    return _relearnt(replace(profile, signatures=signatures, cohort=cohort, everyday=everyday), kept, (), progress)
 
 
 def _relearnt(profile: Profile, encoded: Sequence[Encoded], warnings: Sequence[str], progress: Progress) -> Profile:
     learnt = learn(profile.extractor, profile.decoder, encoded, profile.simulated, warnings, progress, profile.verdicts)
+    learnt = with_everyday(learnt, profile.everyday)
     if learnt.is_cross_person:
         return replace(learnt, cohort=profile.cohort)
     return replace(learnt, signatures=profile.signatures)

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+from scipy.special import ndtri
 
-from core.arrays import Bools, Floats, Ints, centred_within, numbered
+from core.arrays import Bools, Floats, Ints, centred_within
 from core.calibration.profile import Profile, sitting_numbers
 from core.calibration.scales import DimensionModel
-from core.calibration.validation import LEVEL
 from core.dimensions import MIDDLE
 from core.errors import listed
 from core.models.encoded_trials import trial_means
@@ -28,7 +27,11 @@ _LEAST_DRIFT_SHARE = 0.3  # of the trials' error, that is taken to be drift what
 _FEWEST_TRIALS = 4
 _REST_SDS = 2.0  # rest this many standard deviations from neutral is not neutral
 
-_FEWEST_WITH_MUSCLE = 6
+_CAUSE_WARNINGS = {
+    "muscle": "Muscle alone explains {names}. Tension may be a real sign of that feeling, but the reading will also "
+    "answer to chewing, talking or a clenched jaw.",
+    "eyes": "Eye movements alone explain {names}. The reading will also answer to reading or looking about.",
+}
 
 
 @dataclass(frozen=True)
@@ -152,11 +155,7 @@ def cautions(profile: Profile) -> list[str]:
                 f"{first.capitalize()} and {second} were rated so {'alike' if correlation > 0 else 'oppositely'} "
                 f"(r = {correlation:.2f}) that they are one signal. Add trials in which they part."
             )
-    if muscular := [name for name in validated if _is_muscle(profile, name)]:
-        warnings.append(
-            f"Muscle alone explains {listed(muscular)}: the person's tension followed those ratings, and the decoder "
-            "adds nothing to it. Tensing the jaw or neck for any reason may read as that feeling."
-        )
+    warnings += warnings_of_causes(profile)
     if validated and profile.extractor.uses_heart:
         warnings.append(_heart_warning(profile, validated))
     return warnings
@@ -189,37 +188,10 @@ def _has_one_sided_sitting(profile: Profile, name: str) -> bool:
     return len(share_high) > 1 and bool(np.isin(share_high, (0, 1)).any())
 
 
-def _is_muscle(profile: Profile, name: str) -> bool:
-    """Whether the trials' muscle follows the ratings, and the held-out projections say nothing beyond it."""
-    projections = profile.models[name].unseen_projections
-    if projections is None:
-        return False
-    _, trial_of_window, ratings = rated_windows(profile, name)
-    trials = [trial for trial in profile.trials if name in trial.ratings]
-    muscle = np.array([np.nan if trial.muscle is None else trial.muscle for trial in trials])
-    sittings = numbered([(trial.subject, trial.sitting) for trial in trials])
-    is_known = ~np.isnan(muscle)
-    if is_known.sum() < _FEWEST_WITH_MUSCLE:
-        return False
-
-    # People and sittings differ in all three, so each sitting's own mean is taken out.
-    offsets = (sittings[is_known, None] == np.unique(sittings[is_known])).astype(float)
-    ratings = ratings[is_known]
-    muscle = muscle[is_known]
-    mean_projections = trial_means(projections, trial_of_window)[is_known]
-    follows = min(_partial_p(muscle, ratings, offsets), _partial_p(-muscle, ratings, offsets)) <= LEVEL / 2
-    adds = _partial_p(mean_projections, ratings, np.column_stack([offsets, muscle])) <= LEVEL
-    return follows and not adds
-
-
-def _partial_p(values: Floats, ratings: Floats, known: Floats) -> float:
-    """The one-sided p-value that values rise with the ratings, beyond what the (n_trials, n) `known` explain."""
-    both = np.column_stack([values, ratings])
-    left, right = (both - known @ np.linalg.lstsq(known, both)[0]).T
-    degrees_of_freedom = len(values) - known.shape[1] - 1
-    sizes = np.linalg.norm(left) * np.linalg.norm(right)
-    if degrees_of_freedom < 1 or sizes < 1e-12:
-        return 1.0
-    correlation = float(np.clip(left @ right / sizes, -0.999999, 0.999999))
-    t = correlation * np.sqrt(degrees_of_freedom / (1 - correlation**2))
-    return float(stdtr(degrees_of_freedom, -t))
+def warnings_of_causes(profile: Profile) -> list[str]:
+    """Say which dimensions read muscle or the eyes, and what else they will therefore answer to."""
+    warnings = []
+    for cause, warning in _CAUSE_WARNINGS.items():
+        if names := [name for name, verdict in profile.verdicts.items() if verdict.reads == cause]:
+            warnings.append(warning.format(names=listed(names)))
+    return warnings

@@ -11,24 +11,30 @@ from typing import TypeAlias
 import numpy as np
 
 from core.arrays import Floats, numbered
+from core.calibration.causes import BodyGauge, relative_to, with_causes
 from core.calibration.evidence import cautions
-from core.calibration.profile import FeatureExtractor, Profile, Trial, sitting_numbers
+from core.calibration.profile import Everyday, FeatureExtractor, Profile, Trial, sitting_numbers
 from core.calibration.recognition import Cohort, Novelty, Signature
 from core.calibration.scales import DimensionModel
 from core.calibration.validation import Verdict, hold_out, judge
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
-from core.models.decoders.regression import Metric
+from core.models.decoders.regression import MOST_TRIALS, Metric
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders import Context
 from core.models.encoding import Encoding
 from core.models.settings import Settings
 from core.progress import Progress, silent
+from core.signal.activity import name_activity
 from core.signal.cleaning import Cleaner
-from core.signal.quality import mostly_bad, muscle_level
+from core.signal.quality import mostly_bad
 from core.signal.windowing import Windows
 
 _FEWEST_WINDOWS = 4  # usable ones, in all trials together
+_CANNOT_BE_TAUGHT = (
+    "The everyday stretches are kept but not used: that needs the hypergraph decoder, a profile that is up to date, "
+    f"and at most {MOST_TRIALS} trials."
+)
 
 Stretch: TypeAlias = tuple[Trial, Windows]
 Encoded: TypeAlias = tuple[Trial, Floats]  # with the (n_windows, n_features) vectors of its windows
@@ -42,21 +48,29 @@ def calibration_hop(window: float) -> float:
 def calibrate(
     stretches: Sequence[Stretch], settings: Settings, context: Context, simulated: bool = False, date: str = ""
 ) -> Profile:
-    """Make a profile from rated trials and any baselines. Raises InputError if too little of the signal is usable."""
+    """Make a profile from rated trials, and any baselines and everyday stretches.
+
+    Raises InputError if too little of the signal is usable.
+    """
     stretches, warnings = usable(stretches)
+    if not any(trial.is_rated for trial, _ in stretches):
+        raise InputError("There is no usable rated trial. Everyday stretches can only be added to a profile.")
     extractor, encoded = fit_extractor(stretches, settings, context)
+    encoded = with_bodies(extractor, stretches, encoded)
     subjects = {trial.subject for trial, _ in stretches}
     if len(subjects) > 1 and not extractor.relative_to_rest:
         warnings.append(
             "The table has several subjects and no baseline rows; add each one's rest for better estimates."
         )
-    profile = learn(extractor, settings.decoder, encoded, simulated, warnings, context.progress)
+    profile = learn(extractor, settings.decoder, rated_only(encoded), simulated, warnings, context.progress)
+    profile = with_everyday(profile, everyday_of(profile, encoded))
     return with_signature(profile, stretches, date)
 
 
 def with_signature(profile: Profile, stretches: Sequence[Stretch], date: str = "") -> Profile:
     """Let a profile recognise the sitting, or the people, that these usable stretches are from."""
     extractor = profile.extractor
+    stretches = [stretch for stretch in stretches if not stretch[0].everyday]
     if profile.is_cross_person:
         # Each person is described by their rest, as the new person will be, or failing that by their trials.
         described = [stretch for stretch in stretches if stretch[0].is_baseline] or stretches
@@ -72,16 +86,14 @@ def with_signature(profile: Profile, stretches: Sequence[Stretch], date: str = "
 
 
 def usable(stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
-    """Drop the poor windows, and note each trial's muscle.
+    """Drop the poor windows.
 
     Returns the stretches that still have some, and a warning that names any others. Raises InputError if nothing
     but baselines is left.
     """
     stretches = [(trial, windows.usable()) for trial, windows in stretches]
-    kept = [
-        (replace(trial, muscle=muscle_level(windows.signal)), windows) for trial, windows in stretches if len(windows)
-    ]
-    lost = [trial.name for trial, windows in stretches if not len(windows)]
+    kept = [(trial, windows) for trial, windows in stretches if len(windows)]
+    lost = [trial.everyday or trial.name for trial, windows in stretches if not len(windows)]
     if all(trial.is_baseline for trial, _ in kept):
         raise InputError("No trial has a window of usable signal. Run `inspect` on the recordings to see why.")
     warnings = [f"Left out for poor signal: {listed(lost)}."] if lost else []
@@ -99,7 +111,11 @@ def fit_extractor(
     rests = [windows for trial, windows in stretches if trial.is_baseline]
     if rests:  # the last is the reference for a session that takes no baseline of its own
         encoding = encoding.recentred(_cleaned(cleaner, rests[-1]), rests[-1].heart_rates)
-    reference_states = rests[-1].states if rests else np.concatenate([windows.states for _, windows in stretches])
+    reference_states = (
+        rests[-1].states
+        if rests
+        else np.concatenate([windows.states for trial, windows in stretches if trial.is_rated])
+    )
     known_rates = rests[-1].heart_rates[~np.isnan(rests[-1].heart_rates)] if rests else np.zeros(0)
     is_one_person = len({trial.subject for trial, _ in stretches}) == 1
     extractor = FeatureExtractor(
@@ -124,27 +140,81 @@ def encode_trials(
     A trial is relative to its subject's latest baseline before it, or else to their first. Raises InputError if only
     some of the subjects have a baseline.
     """
-    first_rests = {trial.subject: windows for trial, windows in reversed(stretches) if trial.is_baseline}
-    subjects = {trial.subject for trial, _ in stretches}
-    without_rest = sorted(subjects - set(first_rests))
-    if first_rests and without_rest:
-        raise InputError(f"There is no usable baseline for {listed(without_rest)}. Give every subject one, or none.")
-
-    def centred_on(rest: Windows) -> Encoding:
-        return extractor.encoding.recentred(_cleaned(extractor.cleaner, rest), rest.heart_rates)
-
-    encodings: dict[str, Encoding] = {}  # by subject, centred on the baseline in force
+    encodings: dict[int, Encoding] = {}  # centred on each baseline, by its index
     encoded = []
-    for index, (trial, windows) in enumerate(stretches):
-        if trial.is_baseline:
-            encodings[trial.subject] = centred_on(windows)
-        else:
-            if first_rests and trial.subject not in encodings:
-                encodings[trial.subject] = centred_on(first_rests[trial.subject])
-            encoding = encodings.get(trial.subject, extractor.encoding)
+    for index, ((trial, windows), rest) in enumerate(zip(stretches, _rests_in_force(stretches), strict=True)):
+        if not trial.is_baseline:
+            if rest is not None and rest not in encodings:
+                _, resting = stretches[rest]
+                encodings[rest] = extractor.encoding.recentred(
+                    _cleaned(extractor.cleaner, resting), resting.heart_rates
+                )
+            encoding = extractor.encoding if rest is None else encodings[rest]
             encoded.append((trial, encoding.encode(_cleaned(extractor.cleaner, windows), windows.heart_rates)))
         progress("Encoding", index + 1, len(stretches))
     return encoded
+
+
+def with_bodies(extractor: FeatureExtractor, stretches: Sequence[Stretch], encoded: Sequence[Encoded]) -> list[Encoded]:
+    """Give each of the trials that `encode_trials` made of these stretches its `body`."""
+    gauge = BodyGauge(extractor)
+    bodies = [gauge.describe(windows) for _, windows in stretches]
+    relative = [
+        body if rest is None else relative_to(body, bodies[rest])
+        for (trial, _), body, rest in zip(stretches, bodies, _rests_in_force(stretches), strict=True)
+        if not trial.is_baseline
+    ]
+    return [(replace(trial, body=body), vectors) for (trial, vectors), body in zip(encoded, relative, strict=True)]
+
+
+def rated_only(encoded: Sequence[Encoded]) -> list[Encoded]:
+    """Leave out the everyday stretches."""
+    return [(trial, vectors) for trial, vectors in encoded if trial.is_rated]
+
+
+def everyday_of(profile: Profile, encoded: Sequence[Encoded]) -> tuple[Everyday, ...]:
+    """The everyday stretches among some that are encoded, each with the activity that it shows against the trials."""
+    usual = profile.usual_levels
+    everyday = []
+    for trial, vectors in encoded:
+        if trial.everyday:
+            activity = name_activity(trial.body.levels, usual) if trial.body and usual is not None else None
+            everyday.append(Everyday(trial.everyday, vectors, activity or "", trial.addition, trial.added))
+    return tuple(everyday)
+
+
+def with_everyday(profile: Profile, everyday: tuple[Everyday, ...]) -> Profile:
+    """Teach a profile these everyday stretches, in place of any that it has. Nothing is validated again."""
+    if not (everyday or profile.everyday):
+        return profile
+    if not profile.learns_live:
+        return replace(profile, everyday=everyday, warnings=(*profile.warnings, _CANNOT_BE_TAUGHT))
+    examples = as_examples(profile.extractor, profile.encoded_trials)
+    stretches = [each.vectors for each in everyday]
+    models = dict(profile.models)
+    for name, decoder in profile.hypergraphs.items():
+        is_rated = np.array([name in trial.ratings for trial in profile.trials])
+        ratings = np.array([trial.ratings[name] for trial in profile.trials if name in trial.ratings])
+        models[name] = replace(
+            models[name], decoder=decoder.with_everyday(examples.subset(is_rated), ratings, stretches)
+        )
+    novelty = profile.novelty.with_centres(len(profile.trials), [vectors.mean(axis=0) for vectors in stretches])
+    return replace(profile, models=models, novelty=novelty, everyday=everyday)
+
+
+def _rests_in_force(stretches: Sequence[Stretch]) -> list[int | None]:
+    """For each stretch, the index of its subject's latest baseline up to it, or else of their first, if any."""
+    trials = [trial for trial, _ in stretches]
+    rests = {trial.subject: index for index, trial in reversed(list(enumerate(trials))) if trial.is_baseline}
+    without_rest = sorted({trial.subject for trial in trials} - set(rests))
+    if rests and without_rest:
+        raise InputError(f"There is no usable baseline for {listed(without_rest)}. Give every subject one, or none.")
+    in_force = []
+    for index, trial in enumerate(trials):
+        if trial.is_baseline:
+            rests[trial.subject] = index
+        in_force.append(rests.get(trial.subject))
+    return in_force
 
 
 def as_examples(extractor: FeatureExtractor, encoded: Sequence[Encoded]) -> EncodedTrials:
@@ -202,14 +272,17 @@ def _cleaned(cleaner: Cleaner, windows: Windows) -> Floats:
 def _fit_cleaner_and_encoding(
     stretches: Sequence[Stretch], settings: Settings, context: Context
 ) -> tuple[Cleaner, Encoding]:
-    """Fit both on the windows of all stretches, baselines included."""
+    """Fit both on the windows of the trials and baselines. Everyday stretches show the cleaning how the eyes move."""
+    everyday = [windows for trial, windows in stretches if trial.everyday]
+    stretches = [stretch for stretch in stretches if not stretch[0].everyday]
     all_windows = Windows.join([windows for _, windows in stretches])
     if len(all_windows) < _FEWEST_WINDOWS:
         raise InputError(
             f"The trials hold only {len(all_windows)} usable windows of {settings.window:g} s. Give longer trials."
         )
     context.progress("Fitting the cleaning", 0, 1)
-    cleaner = Cleaner.fit(all_windows.signal, all_windows.states, context.channels)
+    seen = Windows.join([all_windows, *everyday]) if everyday else all_windows
+    cleaner = Cleaner.fit(seen.signal, seen.states, context.channels)
     context.progress("Fitting the cleaning", 1, 1)
 
     stretch_of_window = np.repeat(np.arange(len(stretches)), [len(windows) for _, windows in stretches])
@@ -222,10 +295,12 @@ def _balance_encoders(
 ) -> tuple[FeatureExtractor, list[Encoded]]:
     """Give each encoder its share of the variance, in the extractor and in the vectors that it has made."""
     trials, trial_vectors = zip(*encoded, strict=True)
+    sizes = [len(vectors) for vectors in trial_vectors]
     all_vectors = np.concatenate(trial_vectors)
-    encoding = extractor.encoding.balanced(all_vectors, centre=not extractor.relative_to_rest)  # rescales in place
-    trial_starts = np.cumsum([len(vectors) for vectors in trial_vectors])[:-1]
-    rescaled = list(zip(trials, np.split(all_vectors, trial_starts), strict=True))
+    is_rated = np.repeat([trial.is_rated for trial in trials], sizes)
+    counted = slice(None) if is_rated.all() else is_rated
+    encoding = extractor.encoding.balanced(all_vectors, not extractor.relative_to_rest, counted)  # rescales in place
+    rescaled = list(zip(trials, np.split(all_vectors, np.cumsum(sizes)[:-1]), strict=True))
     return replace(extractor, encoding=encoding), rescaled
 
 
@@ -260,7 +335,8 @@ def _fit_models(
         verdict = judge(examples, values, person, held_out.get(name), earlier.get(name))
         if name in decodable:
             decoder = method.fit(examples, values, options)
-            models[name] = DimensionModel.fit(verdict, decoder, examples, values, held_out[name].scores, hop)
+            model = DimensionModel.fit(verdict, decoder, examples, values, held_out[name].scores, hop)
+            models[name] = with_causes(model, name, examples, trials)
         else:
             models[name] = DimensionModel(verdict)
     return models

@@ -26,10 +26,35 @@ from core.signal.windowing import Windower
 
 
 @dataclass(frozen=True)
+class Body:
+    """One stretch's signal in plain terms, whatever the encoder. All but `levels` are natural logarithms of power.
+
+    Where the stretch has a baseline, they are relative to that.
+    """
+
+    rhythms: Floats  # (n_windows, n_channels * n_rhythms): the brain's, in which muscle and the eyes have little part
+    muscle: Floats  # (n_windows, n_channels)
+    eyes: Floats  # (n_windows, n_derivations), of which a cap may have none
+    bands: Floats  # (n_channels, n_bands), the mean over the cleaned windows
+    levels: Floats  # the median of `ActivityGauge.levels`
+
+
+@dataclass(frozen=True)
+class Everyday:
+    """A stretch in which the person did something ordinary, and felt nothing special."""
+
+    name: str
+    vectors: Floats  # (n_windows, n_features)
+    activity: str = ""  # what its signal showed, if anything
+    addition: int = 0  # as in a Trial
+    added: str = ""
+
+
+@dataclass(frozen=True)
 class Trial:
     """The description of one stretch of calibration signal: its name, its ratings, and whose it is.
 
-    A baseline is a stretch of rest, and has no ratings.
+    A baseline is a stretch of rest. It has no ratings, and nor has an everyday stretch.
     """
 
     name: str
@@ -38,10 +63,17 @@ class Trial:
     group: str = ""  # trials of one group are left out together in validation
     is_baseline: bool = False
     overlaps: bool = False  # shares signal with another trial of its group
-    muscle: float | None = None  # its `muscle_level`, where that was measured
+    muscle: float | None = None  # only in profiles of formats 2 and 3, and without effect
     sitting: str = ""  # only trials of one sitting are compared, see `sittings.py`
     addition: int = 0  # counts the times that trials were added to the profile; 0 for those that it began with
     added: str = ""  # when that was, as in 2026-05-01 14:30
+    everyday: str = ""  # what the person was doing, if it is an everyday stretch
+    body: Body | None = field(default=None, compare=False, repr=False)  # not in formats 1 to 3, or from "Rate now"
+
+    @property
+    def is_rated(self) -> bool:
+        """Whether it is a trial proper: neither a baseline nor an everyday stretch."""
+        return not (self.is_baseline or self.everyday)
 
 
 @dataclass(frozen=True)
@@ -88,6 +120,7 @@ class Profile:
     signatures: tuple[Signature, ...] = ()  # one for each sitting; none for several people, or in format 1
     cohort: Cohort | None = None  # only for several people, and not in formats 1 and 2
     metric: Metric | None = None  # for live learning; only with the hypergraph decoder, and not in formats 1 and 2
+    everyday: tuple[Everyday, ...] = ()
 
     def __repr__(self) -> str:
         validated = ", ".join(name for name, verdict in self.verdicts.items() if verdict.validated) or "nothing"
@@ -145,6 +178,17 @@ class Profile:
         return [(list(alike), JointDecoder(list(alike.values()))) for alike in by_shape.values()]
 
     @property
+    def last_addition(self) -> int:
+        """The number of the latest time that anything was added, or 0."""
+        return max([trial.addition for trial in self.trials] + [each.addition for each in self.everyday])
+
+    @cached_property
+    def usual_levels(self) -> Floats | None:
+        """The activities' levels in one person's typical trial, where those were kept."""
+        levels = [trial.body.levels for trial in self.trials if trial.body]
+        return np.asarray(np.median(levels, axis=0)) if levels and not self.is_cross_person else None
+
+    @property
     def knows_its_people(self) -> bool:
         """Whether a cross-person profile can notice EEG that is unlike its people's."""
         return self.cohort is not None and self.cohort.can_compare
@@ -166,7 +210,7 @@ def with_sittings(trials: Sequence[Trial]) -> list[Trial]:
     for trial in trials:
         n_baselines[trial.subject] += trial.is_baseline
         baseline_of_trial.append((trial.subject, max(1, n_baselines[trial.subject])))
-    n_served = Counter(key for key, trial in zip(baseline_of_trial, trials, strict=True) if not trial.is_baseline)
+    n_served = Counter(key for key, trial in zip(baseline_of_trial, trials, strict=True) if trial.is_rated)
 
     opening: dict[str, int] = {}  # by subject, the baseline that began the sitting in progress
     marked = []
@@ -183,7 +227,7 @@ def sitting_numbers(trials: Sequence[Trial]) -> Ints:
     People with a single sitting share one number. Validation leaves a person out whole, so nothing can be gained by
     recognising one.
     """
-    sittings = dict.fromkeys((trial.subject, trial.sitting) for trial in trials if not trial.is_baseline)
+    sittings = dict.fromkeys((trial.subject, trial.sitting) for trial in trials if trial.is_rated)
     n_sittings = Counter(subject for subject, _ in sittings)
     keys = [(trial.subject, trial.sitting) if n_sittings[trial.subject] > 1 else None for trial in trials]
     return np.asarray(numbered(keys))

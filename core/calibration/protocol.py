@@ -13,7 +13,9 @@ from core.dimensions import DIMENSIONS, MIDDLE
 from core.errors import listed
 
 Medium: TypeAlias = Literal["text", "image", "audio", "video", "elsewhere"]
-Phase: TypeAlias = Literal["welcome", "rest", "fixation", "stimulus", "rating", "retry", "done"]
+Phase: TypeAlias = Literal[
+    "welcome", "rest", "fixation", "stimulus", "rating", "before-everyday", "everyday", "retry", "done"
+]
 SHORTEST_SECONDS = 4  # of a stimulus or of the rest
 
 N_MORE_TRIALS = 8
@@ -38,6 +40,16 @@ class Stimulus:
     aim: Mapping[str, str] = field(default_factory=dict)  # "low" or "high", by dimension: what it should bring about
 
 
+# What the person is asked to do at the end, so that the monitor learns to ignore it. Each begins with time to read.
+EVERYDAY = (
+    Stimulus("eyes closed", "text", "Close your eyes, and keep them closed until you hear a sound.", 30),
+    Stimulus("talking", "text", "Count aloud from one, in your usual voice.", 18),
+    Stimulus("chewing", "text", "Chew gently, as if on a piece of bread.", 14),
+    Stimulus("looking about", "text", "Keep your head still, and look about the room until you hear a sound.", 16),
+)
+READING_SECONDS = 4.0
+
+
 @dataclass(frozen=True)
 class CalibrationProtocol:
     """The plan of a guided calibration: a rest, and then a fixation and a rated stimulus for each trial."""
@@ -47,6 +59,7 @@ class CalibrationProtocol:
     fixation: float  # seconds
     shuffle: bool  # whether the stimuli come in a random order
     spares: tuple[Stimulus, ...] = ()  # shown only if more trials are needed
+    everyday: bool = False  # whether it ends with the stretches of EVERYDAY
 
 
 @dataclass(frozen=True)

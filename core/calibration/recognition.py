@@ -14,7 +14,7 @@ A profile of several people has a `Cohort` instead. They shared an amplifier, a 
 the spectrum at each site more than people differ in it, so the spectrum tells another laboratory's EEG from theirs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -25,7 +25,8 @@ from core.arrays import Bools, Floats, thinned
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoders.covariance import BANDS_HZ, band_covariances
 from core.models.geometry import squared_distances
-from core.signal.spectrum import band_powers, cosines
+from core.signal.activity import Activity
+from core.signal.spectrum import Bands, band_powers, cosines
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
 BLOCKS_JUDGED = 3  # the latest ones, on whose evidence the EEG is called unlike
@@ -33,6 +34,7 @@ SPECTRUM_LIMIT = 0.4  # of `spectrum_distance`; on real EEG a person's other day
 _SHAPE_HZ = BANDS_HZ[1:4]  # theta, alpha and beta
 _SPECTRUM_HZ = tuple((low, low + 2) for low in range(4, 30, 2))
 _LEAST_POWER = 1e-6  # uV^2; keeps the logarithm of a flat channel finite
+_DISTURBED_HZ = {"eye-movement": (0, 8), "eyes-closed": (7, 14), "muscle": (18, 45)}
 _IQR_PER_SD = 1.35
 _PERSON_DISTANCE = 0.3  # beyond sampling noise; on real EEG a person's other runs lie nearer, and strangers farther
 _MOST_WINDOWS = 2000
@@ -69,19 +71,20 @@ class Block:
 
     shape: Floats  # (n_bands, n_channels, n_channels)
     spectrum: Floats  # (n_channels, n_frequencies), each channel less its mean
+    activities: frozenset[Activity] = frozenset()  # that were named in any of its windows
 
     @classmethod
-    def of(cls, shapes: Floats, spectra: Floats) -> Self:
+    def of(cls, shapes: Floats, spectra: Floats, activities: frozenset[Activity] = frozenset()) -> Self:
         """Sum up the `shapes_and_spectra` of its windows."""
         spectrum = np.median(spectra, axis=0)
-        return cls(shapes.mean(axis=0), spectrum - spectrum.mean(axis=1, keepdims=True))
+        return cls(shapes.mean(axis=0), spectrum - spectrum.mean(axis=1, keepdims=True), activities)
 
     @classmethod
     def mean(cls, blocks: Sequence[Self]) -> Self:
         """Several blocks as one."""
         shape = np.mean([each.shape for each in blocks], axis=0)
         spectrum = np.mean([each.spectrum for each in blocks], axis=0)
-        return cls(shape, spectrum)
+        return cls(shape, spectrum, frozenset().union(*(each.activities for each in blocks)))
 
 
 @dataclass(frozen=True)
@@ -110,24 +113,36 @@ class Signature:
         noise = own_distance * np.sqrt((len(blocks) + 1) / (len(blocks) - 1))
         return cls(mean.shape, float(np.hypot(noise, _PERSON_DISTANCE)), addition, mean.spectrum, date)
 
-    def distance(self, shape: Floats) -> float:
+    def distance(self, shape: Floats, activities: Collection[Activity] = ()) -> float:
         """How far a block's mean shape lies: the spread of its correlations' log eigenvalues against the signature's.
 
         That is the affine-invariant distance for each channel, made robust by quartiles, and averaged over the bands.
+        A band that the block's `activities` disturb cannot count against it.
         """
         relative = self._whitening @ _correlations(shape) @ self._whitening.swapaxes(1, 2)
         lower, upper = np.percentile(np.log(np.linalg.eigvalsh(relative)), [25, 75], axis=1)
-        return float((upper - lower).mean() / _IQR_PER_SD)
+        spreads = (upper - lower) / _IQR_PER_SD
+        return float(min(spreads[kept].mean() for kept in _bands_to_try(_SHAPE_HZ, activities)))
 
-    def spectrum_distance(self, spectrum: Floats) -> float:
+    def spectrum_distance(self, spectrum: Floats, activities: Collection[Activity] = ()) -> float:
         """How far a block's spectrum lies: the root mean square difference, at the median channel. 0 without one."""
         if self.spectrum is None:
             return 0.0
-        return float(np.median(np.sqrt(np.mean((spectrum - self.spectrum) ** 2, axis=1))))
+        differences = spectrum - self.spectrum
+        return float(
+            min(np.median(differences[:, kept].std(axis=1)) for kept in _bands_to_try(_SPECTRUM_HZ, activities))
+        )
 
     @cached_property
     def _whitening(self) -> Floats:
         return np.linalg.inv(np.linalg.cholesky(_correlations(self.shape)))
+
+
+def _bands_to_try(bands: Bands, activities: Collection[Activity]) -> list[Bools]:
+    """All the bands, and then for each activity those that it leaves alone."""
+    middles = np.mean(bands, axis=1)
+    disturbed = [_DISTURBED_HZ[activity] for activity in activities]
+    return [np.ones(len(bands), bool), *((middles < low) | (middles > high) for low, high in disturbed)]
 
 
 def _correlations(covariances: Floats) -> Floats:
@@ -189,7 +204,7 @@ class Novelty:
     A window is outside when it is farther from every trial's mean than nearly all held-out windows were.
     """
 
-    centres: Floats  # (n_trials, n_features): each trial's mean
+    centres: Floats  # (n_trials, n_features): each trial's mean, and then each everyday stretch's
     limit: float  # Euclidean distance from the nearest centre
 
     @classmethod
@@ -206,6 +221,10 @@ class Novelty:
 
         nearest = distances.min(axis=1)
         return cls(centres, limit=_MARGIN * float(np.quantile(nearest, _QUANTILE)))
+
+    def with_centres(self, n_trials: int, everyday: Sequence[Floats]) -> Self:
+        """Count windows near the (n_features,) means of everyday stretches as inside too."""
+        return replace(self, centres=np.vstack([self.centres[:n_trials], *everyday]))
 
     def is_outside(self, vectors: Floats) -> Bools:
         """Whether each of (n_windows, n_features) vectors is unlike anything in calibration."""

@@ -1,7 +1,7 @@
 """From a decoder's score to a rating on the 1-9 scale, its uncertainty, and the probability of a high one."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -48,6 +48,8 @@ class DimensionModel:
     error: float = HIGHEST - MIDDLE  # half the width of the uncertainty band, in rating points
     held_out_scores: Floats | None = None  # (n_windows,); profiles of format 1 have none
     gain: float | None = None  # calibrates the scores, if they carry the ratings' degree
+    controls: dict[str, float] = field(default_factory=dict)  # the held-out accuracy from each cause alone
+    rhythm_weights: Floats | None = None  # rating points for each of `Body.rhythms`, if those alone were validated
 
     @classmethod
     def fit(

@@ -10,7 +10,7 @@ is (n_trials,). An arrangement is one way of giving the classes to the trials.
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from core.models.decoders import Decoder, Linear
 from core.models.decoders.regression import RidgeFits
 from core.models.encoded_trials import EncodedTrials, trial_means
 from core.progress import Progress
+
+Cause: TypeAlias = Literal["brain", "muscle", "eyes", "mixed"]
 
 LEVEL = 0.05  # of significance
 N_PERMUTATIONS = 4999  # with the true arrangement, a round 5,000
@@ -194,6 +196,7 @@ class Verdict:
     follows_order: bool = False  # the ratings follow the order of the trials, so drift could pass as skill
     level: float = LEVEL  # the p-value that was needed
     failed_at: int | None = None  # the trials of its first failed test, or 0 once it has passed; None until either
+    reads: Cause | None = None  # None if not validated, or if that cannot be told
 
 
 @dataclass(frozen=True)
@@ -212,7 +215,9 @@ def without_validation(
 ) -> dict[str, Verdict]:
     """The verdicts of a session in which some dimensions cannot be trusted."""
     return {
-        name: replace(verdict, validated=False, reason=reason) if name in withdrawn and verdict.validated else verdict
+        name: replace(verdict, validated=False, reason=reason, reads=None)
+        if name in withdrawn and verdict.validated
+        else verdict
         for name, verdict in verdicts.items()
     }
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, thinned
 from core.calibration.evidence import ProjectionScale
 from core.calibration.profile import Profile, sitting_numbers
 from core.dimensions import MIDDLE
@@ -25,6 +25,9 @@ _LEAP_LIMIT = 1.7  # times the median jitter, from which a step is a state that 
 _RECURRING_STEPS = 30  # the latest, which span two minutes
 _RECURRING_LEAPS = 9  # among those; one onset makes three or four
 _PRIOR_RATINGS = 2.0  # the weight, in ratings of this session, of the offset that the profile gives
+
+_MOST_TAUGHT = 60  # changes, from everyday stretches
+_LEAST_SPREAD = 0.2  # of the ratings' widest; in a narrower direction, two dimensions count as one
 
 _ORDINARY_WINDOWS = 300
 _FEWEST_ORDINARY = 8
@@ -87,7 +90,8 @@ class AdaptiveRegression:
 
     def __init__(self, profile: Profile, scales: Mapping[str, ProjectionScale]) -> None:
         assert profile.metric
-        self._metric = TodaysMetric(profile.metric)
+        taught = _everyday_changes(profile)
+        self._metric = TodaysMetric(profile.metric, len(taught))
         self._has_baseline = False
         self._felt_at_rest: Mapping[str, float] = {}
         self._n_earlier_trials = len(profile.trials)  # any later ones were rated since the baseline or the start
@@ -95,6 +99,9 @@ class AdaptiveRegression:
         self._n_changes = 0
         self._waiting_change: Floats | None = None  # found, but not yet in the metric
         self.use_profile(profile, scales)
+        if len(taught):
+            self._metric.teach(taught)
+            self._revise()
 
     def use_profile(self, profile: Profile, scales: Mapping[str, ProjectionScale]) -> None:
         """Go on with a profile whose trials have changed. What the session has taught is kept."""
@@ -183,6 +190,20 @@ class AdaptiveRegression:
             errors = wanted - (mean_projections[rated.rows[is_today]] + offset)
             offset += errors.sum() / (len(errors) + _PRIOR_RATINGS)
         return float(offset)
+
+
+def _everyday_changes(profile: Profile) -> Floats:
+    """How each few seconds of a profile's everyday stretches differ from a neutral trial: (n_changes, n_features)."""
+    if not profile.everyday:
+        return profile.vectors[:0]
+    names = list(profile.models)
+    from_middle = np.array([[trial.ratings.get(name, MIDDLE) - MIDDLE for name in names] for trial in profile.trials])
+    means = trial_means(profile.vectors, profile.trial_of_window)
+    slopes = np.linalg.lstsq(from_middle - from_middle.mean(axis=0), means, rcond=_LEAST_SPREAD)[0]
+    neutral = means.mean(axis=0) - from_middle.mean(axis=0) @ slopes
+    parts = [np.array_split(each.vectors, -(-len(each.vectors) // WINDOWS_IN_CHANGE)) for each in profile.everyday]
+    changes = np.array([part.mean(axis=0) - neutral for stretch in parts for part in stretch], np.float32)
+    return thinned(changes, _MOST_TAUGHT)
 
 
 def _rated_trials(profile: Profile, name: str) -> RatedTrials:

@@ -10,6 +10,7 @@ from core.calibration.profile import Profile
 from core.errors import InputError, listed
 from core.live.estimator import Estimator, Rest
 from core.live.rules import Rule
+from core.signal.activity import Activity
 from core.signal.sign_table import HEART_RATE
 from core.signal.signs import SignMeter
 from core.signal.windowing import WINDOW_SECONDS, Spacing, Windows
@@ -21,6 +22,7 @@ _FASTER_HEART = 1.2  # times the rate of earlier rests
 _LONE_SHIFT = 0.9
 _JOINT_SHIFT = 0.6
 _DOUBT = "Look at the person: if they were upset in the baseline, that now reads as calm."
+_EYES_CLOSED = "Look at the person: their eyes seemed closed in the baseline. Take another, with their eyes open."
 _HOW_FELT = "Nothing shows whether the person was calm in this baseline. If they were upset, say how they felt."
 
 
@@ -39,6 +41,7 @@ class Baseline:
     def __init__(self, start: float, seconds: float, window: float, hop: float) -> None:
         self.end = start + seconds
         self.windows: list[Windows] = []
+        self.n_eyes_closed = 0  # of those
         self._first_time = start + window  # the end of the first window that lies wholly in the baseline
         self._spacing = Spacing(max(calibration_hop(window), hop), self._first_time)
         self._needed_seconds = (seconds - window) / 2
@@ -47,10 +50,11 @@ class Baseline:
         """Whether the window that ends at this time began after the baseline did."""
         return time >= self._first_time - _SLACK
 
-    def add(self, window: Windows) -> None:
+    def add(self, window: Windows, activity: Activity | None) -> None:
         """Keep a usable window if the next one is due, so that they are spaced as in calibration."""
         if self._spacing.takes(float(window.times[0])):
             self.windows.append(window)
+            self.n_eyes_closed += activity == "eyes-closed"
 
     def is_complete(self, time: float) -> bool:
         """Whether the baseline's time is up, and enough of it was usable."""
@@ -77,7 +81,7 @@ class Rests:
         rest, _ = self._earlier
         return not (rest and self._estimator and self._estimator.profile.is_cross_person and not rest.is_baseline)
 
-    def adopt(self, baseline: Windows, rules: Sequence[Rule], is_as_calibrated: bool) -> list[str]:
+    def adopt(self, taken: Baseline, rules: Sequence[Rule], is_as_calibrated: bool) -> list[str]:
         """Make a complete baseline the rest, after comparing it with the earlier ones. Returns lines for the log.
 
         `is_as_calibrated` says that the cap has stayed on since calibration, so that its rest holds for this sitting.
@@ -85,6 +89,7 @@ class Rests:
         if self.doubt:  # a doubted baseline is nothing to compare with
             self.go_back()
         estimator = self._estimator
+        baseline = Windows.join(taken.windows)
         signs = self.meter.collected_rest()
         shifts = estimator.shifts_of(baseline) if estimator and (estimator.rest.is_baseline or is_as_calibrated) else {}
         doubts = [
@@ -92,6 +97,8 @@ class Rests:
             doubt_of_heart(signs.get(HEART_RATE), self.meter.rest.get(HEART_RATE, self.usual_heart_rate)),
         ]
         self.doubt = " ".join(filter(None, [_DOUBT, *doubts])) if any(doubts) else ""
+        if estimator and 2 * taken.n_eyes_closed > len(baseline):
+            self.doubt = _EYES_CLOSED
         self._earlier = estimator.rest if estimator else None, self.meter.rest
         self.meter.rest = signs
 

@@ -26,6 +26,7 @@ _LEAST_SHARE_OF_SIGNS = 1 / 2
 _LEAST_SHARE_OF_LANES = 2 / 3
 
 _POOR_SECONDS = 5.0  # of poor windows raise POOR_SIGNAL
+_HIDDEN_SECONDS = 60.0  # for which muscle or eye movement may hide the EEG before that counts as poor
 _OUTSIDE_SECONDS = 10.0  # of windows unlike calibration raise OUTSIDE
 _RECOVERY_SECONDS = 2.0  # in a row without such windows clear either
 _LOST_SECONDS = 20.0  # without a sign, after which that is an alert. A blink rate or a heart rate takes 10 s to come.
@@ -179,7 +180,8 @@ class RuleWatch:
         for name, limit in self.plan.limits.items():
             value = gauges.values[name]
             if name not in SIGNS:
-                parts.append(f"{name} {value:.1f} (limit {self.edges[name]:.1f})")
+                reads = f"; reads {self.plan.reads[name]}" if name in self.plan.reads else ""
+                parts.append(f"{name} {value:.1f} (limit {self.edges[name]:.1f}{reads})")
             elif not limit.is_relative:
                 parts.append(f"{value:.3g} {SIGNS[name].unit}")
             elif name in gauges.references:
@@ -199,6 +201,7 @@ class Detection:
         self._gauges = Gauges(hop)
         self._watches: dict[str, RuleWatch] = {}  # of the active rules, by name
         self._poor = Detector(hop, _POOR_SECONDS, _RECOVERY_SECONDS)
+        self._hidden = Detector(hop, _HIDDEN_SECONDS, _RECOVERY_SECONDS)
         self._outside = Detector(hop, _OUTSIDE_SECONDS, _RECOVERY_SECONDS)
         self._lost = {name: Detector(hop, _LOST_SECONDS, 0, forget_after=math.inf) for name in SIGNS}
         self._needed_signs: dict[str, str] = {}  # by sign, what follows from losing it
@@ -254,9 +257,12 @@ class Detection:
         return watch
 
     def _watch_quality(self, estimate: Estimate) -> list[Finding]:
-        is_poor = estimate.quality == "poor"
-        message = f"No estimates: {describe_faults(estimate.faults)}." if is_poor else ""
-        return _found(estimate.time, POOR_SIGNAL, self._poor.observe(estimate.time, is_poor, not is_poor), message)
+        """Find a poor signal. Muscle or eye movement that hides the EEG counts only once it has lasted a while."""
+        is_hidden = estimate.hidden and estimate.activity != "eyes-closed"
+        self._hidden.observe(estimate.time, is_hidden, not is_hidden)
+        is_poor = self._hidden.is_present if is_hidden else estimate.quality == "poor"
+        outcome = self._poor.observe(estimate.time, is_poor, not (is_poor or is_hidden))
+        return _found(estimate.time, POOR_SIGNAL, outcome, _poor_advice(estimate) if outcome == "present" else "")
 
     def _watch_rules(self, estimate: Estimate) -> list[Finding]:
         self._gauges.take(estimate)
@@ -294,6 +300,14 @@ def alert_times(plan: RulePlan, estimates: Iterable[Estimate], hop: float) -> tu
             times.append(estimate.time)
         seconds += hop * (watch.detector.last_known == estimate.time)
     return times, seconds
+
+
+def _poor_advice(estimate: Estimate) -> str:
+    if estimate.hidden:
+        cause = "muscle" if estimate.activity == "muscle" else "eye movement"
+        return f"Look at the person: {cause} has hidden their EEG for a minute, so emotion is not watched."
+    text = f"No estimates: {describe_faults(estimate.faults)}."
+    return f"Look at the person. {text}" if "rhythmic" in estimate.faults.values() else text
 
 
 def _found(time: float, name: str, outcome: Outcome, message: str) -> list[Finding]:

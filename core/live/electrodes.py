@@ -18,7 +18,8 @@ from core.calibration.evidence import rating_pattern
 from core.calibration.fitting import calibration_hop
 from core.calibration.profile import FeatureExtractor, Profile
 from core.errors import listed
-from core.signal.quality import State, is_bad, mostly_bad
+from core.signal.activity import Doing
+from core.signal.quality import State, is_bad, mostly_bad, sparing_muscle
 from core.signal.windowing import Spacing, Windows
 
 Encode: TypeAlias = Callable[[Floats], Floats]  # from cleaned windows to vectors
@@ -55,12 +56,13 @@ class ElectrodeWatch:
         """Take the next window, whatever its time."""
         self._spacing = Spacing(calibration_hop(self._extractor.window))
 
-    def observe(self, windows: Windows, row: int) -> None:
-        """Take in the next window, which is this row of a batch."""
+    def observe(self, windows: Windows, row: int, doing: Doing | None = None) -> None:
+        """Take in the next window, which is this row of a batch. Muscle that is the person's doing is no fault."""
         if not self._spacing.takes(float(windows.times[row])):
             return
         self._recent.append(windows[np.array([row])])  # a copy, since a slice would keep the whole batch alive
-        self._latest_states.append(self._recent[-1].states[0])
+        states = self._recent[-1].states[0]
+        self._latest_states.append(sparing_muscle(states) if doing else states)
         if len(self._latest_states) == _LASTING_WINDOWS:
             self.faulty = mostly_bad(self._extractor.channels, np.array(self._latest_states))
 

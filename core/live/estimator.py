@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from core.calibration.validation import Verdict, without_validation
 from core.live.adaptation import AdaptiveRegression, Ordinary
 from core.live.electrodes import ElectrodeWatch, Loss, left_out
 from core.live.events import Chart, Estimate, Placement, Reading
+from core.live.reading_through import ReadingThrough, Sighting
 from core.models.decoders import Decoded
 from core.models.encoding import Encoding
+from core.signal.activity import Doing, activity_of
 from core.signal.quality import faults, grade, mostly_bad
 from core.signal.windowing import Spacing, Windows
 
@@ -34,6 +37,7 @@ class _Read(NamedTuple):
     is_outside: bool
     placements: dict[str, Placement]
     projections: dict[str, float]
+    is_hidden: bool = False
 
 
 def charts(profile: Profile) -> dict[str, Chart]:
@@ -44,7 +48,8 @@ def charts(profile: Profile) -> dict[str, Chart]:
             trial_ratings = np.array([trial.ratings.get(name, np.nan) for trial in profile.trials])
             window_ratings = trial_ratings[profile.trial_of_window]
             is_rated = ~np.isnan(window_ratings)  # the decoder has seen only these
-            result[name] = Chart(model.projecting.map, window_ratings[is_rated])
+            everyday = tuple((each.name, len(each.vectors)) for each in profile.everyday if profile.learns_live)
+            result[name] = Chart(model.projecting.map, window_ratings[is_rated], everyday)
     return result
 
 
@@ -96,13 +101,14 @@ class Estimator:
         self._was_checked = False
         self._hop = hop
         self._smoothed: dict[str, float] = {}  # the calibrated score, by dimension
-        self._last_usable_time = -np.inf
+        self._last_read: dict[str, float] = {}  # the time, by dimension
         self._recent: deque[_Kept] = deque()
         self._today: AdaptiveRegression | None = None
         self._ordinary = Ordinary()
         self._electrodes = ElectrodeWatch(profile.extractor)
         self._loss = Loss()
         self._loss_is_for: tuple[str, ...] | None = None  # the faulty electrodes that were assessed
+        self._through = ReadingThrough(profile, {})
         self.use_profile(profile)
         self.forget()
 
@@ -111,6 +117,7 @@ class Estimator:
         self.profile = profile
         self.charts = charts(profile)
         self._scales = projection_scales(profile)
+        self._through.use_profile(profile, self._scales)
         self._loss_is_for = None
         if not profile.learns_live:
             self._today = None
@@ -157,7 +164,7 @@ class Estimator:
         self.use_rest(Rest(encoding, mostly_bad(extractor.channels, baseline.states), is_baseline=True))
         if self.profile.cohort and not self._was_checked:
             self.is_unconfirmed = self.profile.cohort.is_unlike(cleaned)
-        self.learn_rest(encoding.encode(cleaned, baseline.heart_rates))
+        self.learn_rest(encoding.encode(cleaned, baseline.heart_rates), baseline)
 
     def use_rest(self, rest: Rest) -> None:
         """Make another rest the zero of all later windows."""
@@ -170,9 +177,9 @@ class Estimator:
             self._today.begin_at_rest(rest.is_baseline)
             self._today.allow_for(rest.felt)
 
-    def learn_rest(self, vectors: Floats) -> None:
+    def learn_rest(self, vectors: Floats, windows: Windows | None = None) -> None:
         """Learn from the (n_windows, n_features) vectors of the baseline in force, a calibration hop apart."""
-        decoded, _ = self._decode(vectors, [True] * len(vectors), is_rest=True)
+        decoded = self._decode(self._sight(vectors, [True] * len(vectors), windows, is_rest=True))
         self.rest = replace(self.rest, scores={name: float(each.scores.mean()) for name, each in decoded.items()})
 
     def anchor(self, felt: Mapping[str, float]) -> None:
@@ -181,9 +188,9 @@ class Estimator:
         if self._today:
             self._today.allow_for(self.rest.felt)
 
-    def follow_electrodes(self, baseline_window: Windows) -> None:
+    def follow_electrodes(self, baseline_window: Windows, doing: Doing | None) -> None:
         """Note which electrodes are faulty in a usable window that gives no estimate."""
-        self._electrodes.observe(baseline_window, 0)
+        self._electrodes.observe(baseline_window, 0, doing)
 
     def catch_up(self) -> None:
         """Do now what the next window would otherwise wait for. No result depends on whether this is called."""
@@ -196,6 +203,7 @@ class Estimator:
         self._recent.clear()
         self._spacing = Spacing(calibration_hop(self.profile.extractor.window))
         self._electrodes.restart()
+        self._through.forget()
         if self._today:
             self._today.forget_past()
 
@@ -208,19 +216,23 @@ class Estimator:
         return Recalled(start, now, vectors, shown, is_in_doubt, self._n_rests, self.profile, self.withdrawn)
 
     def estimate(
-        self, windows: Windows, signs: Sequence[Mapping[str, float] | None], rest: Mapping[str, float]
+        self,
+        windows: Windows,
+        doings: Sequence[Doing | None],
+        signs: Sequence[Mapping[str, float] | None],
+        rest: Mapping[str, float],
     ) -> list[tuple[Estimate, str]]:
-        """Give an estimate for each of some usable windows, with its `signs` and those of the `rest`.
+        """Give an estimate for each of some usable windows, with its activity, its `signs` and those of the `rest`.
 
         Each comes with the reason why lost electrodes leave it without readings, or with nothing.
         """
         channels = self.profile.extractor.channels
         times = windows.times.tolist()
         results = []
-        for rows, loss in self._by_faulty_electrodes(windows):
+        for rows, loss in self._by_faulty_electrodes(windows, doings):
             reads = [_Read({}, False, {}, {}) for _ in times[rows]]
             if not loss.message:
-                reads = self.read(times[rows], self._encode(windows[rows], loss))
+                reads = self.read(times[rows], self._encode(windows[rows], loss), windows[rows], doings[rows])
             for row, read in enumerate(reads, start=rows.start):
                 estimate = Estimate(
                     times[row],
@@ -232,15 +244,17 @@ class Estimator:
                     signs[row],
                     rest,
                     levels=read.projections,
+                    activity=activity_of(doings[row], read.is_hidden),
+                    hidden=read.is_hidden,
                 )
                 results.append((estimate, loss.message))
         return results
 
-    def _by_faulty_electrodes(self, windows: Windows) -> Iterator[tuple[slice, Loss]]:
+    def _by_faulty_electrodes(self, windows: Windows, doings: Sequence[Doing | None]) -> Iterator[tuple[slice, Loss]]:
         """Cut a batch where other electrodes become faulty. Each part must be read before the next is asked for."""
         start = 0
         for row in range(len(windows)):
-            self._electrodes.observe(windows, row)
+            self._electrodes.observe(windows, row, doings[row])
             if self._electrodes.faulty != self._loss_is_for:
                 if row > start:
                     yield slice(start, row), self._loss
@@ -264,47 +278,70 @@ class Estimator:
         vectors = self.rest.encoding.encode(cleaned, windows.heart_rates)
         return vectors if loss.correction is None else vectors + loss.correction
 
-    def read(self, times: Sequence[float], vectors: Floats) -> list[_Read]:
-        """Give each of (n_windows, n_features) vectors its readings, whether it is outside, and its places on the maps.
+    def read(
+        self,
+        times: Sequence[float],
+        vectors: Floats,
+        windows: Windows | None = None,
+        doings: Sequence[Doing | None] = (),
+    ) -> list[_Read]:
+        """Read (n_windows, n_features) vectors. Their `windows` are needed only to read through `doings`.
 
-        The windows are placed in the hypergraphs in one batch, and then smoothed one by one.
+        They are placed in the hypergraphs in one batch, and then smoothed one by one.
         """
         is_spaced = [self._spacing.takes(time) for time in times]
-        decoded, outside = self._decode(vectors, is_spaced)
+        sightings = self._sight(vectors, is_spaced, windows, doings)
+        decoded = self._decode(sightings)
         models = self.profile.models
         scores = self._anchored_scores(decoded)
         p_windows = {name: model.probability(scores[name]).tolist() for name, model in models.items()}
         calibrated = {name: model.calibrated(scores[name]).tolist() for name, model in models.items()}
 
         results = []
-        for row, time in enumerate(times):
-            self._smooth(time, {name: values[row] for name, values in calibrated.items()}, outside[row])
-            readings = {name: self._reading(name, values[row]) for name, values in p_windows.items()}
-            projections = {name: float(batch.projections[row]) for name, batch in decoded.items()}
-            results.append(_Read(readings, outside[row], _placements(decoded, row), projections))
-            if is_spaced[row]:
+        for row, (time, sighting) in enumerate(zip(times, sightings, strict=True)):
+            names = [] if sighting.is_hidden else list(models)
+            self._smooth(time, {name: calibrated[name][row] for name in names}, sighting.is_outside)
+            readings = {name: self._reading(name, p_windows[name][row]) for name in names}
+            projections = {name: float(decoded[name].projections[row]) for name in names}
+            placements = _placements({name: decoded[name] for name in names}, row)
+            results.append(_Read(readings, sighting.is_outside, placements, projections, sighting.is_hidden))
+            if is_spaced[row] and not sighting.is_hidden:
                 self._remember(time, vectors[row], readings)
         return results
 
-    def _decode(
-        self, vectors: Floats, is_spaced: Sequence[bool], is_rest: bool = False
-    ) -> tuple[dict[str, Decoded], list[bool]]:
-        """Decode each window under what the earlier ones have taught. Those that are spaced then teach in their turn.
-
-        Also returns which windows are outside calibration.
-        """
-        outside: list[bool] = self.profile.novelty.is_outside(vectors).tolist()
+    def _sight(
+        self,
+        vectors: Floats,
+        is_spaced: Sequence[bool],
+        windows: Windows | None,
+        doings: Sequence[Doing | None] = (),
+        is_rest: bool = False,
+    ) -> list[Sighting]:
+        """Project each window under what the earlier ones have taught. Spaced ones then teach in their turn."""
+        are_outside: list[bool] = self.profile.novelty.is_outside(vectors).tolist()
         today = self._today
-        if today is None:
-            return self.profile.decode(vectors), outside
-        projections = np.empty((len(vectors), len(today.names)))
-        for row, vector in enumerate(vectors):
-            projections[row] = today.projections(vector)
-            outside[row] = outside[row] and not is_rest and not self._ordinary.holds(vector)
-            if is_spaced[row] and not outside[row]:
-                self._ordinary.add(vector)
-                today.learn(vector.copy())  # a view would keep its whole batch alive
-        return self.profile.decode(vectors, dict(zip(today.names, projections.T, strict=True))), outside
+        sightings = []
+        for row, (vector, doing) in enumerate(zip_longest(vectors, doings)):
+            is_outside = are_outside[row] and not (today and (is_rest or self._ordinary.holds(vector)))
+            # A view would keep its whole batch alive.
+            sighting = Sighting(vector.copy(), today.projections(vector) if today else None, is_outside)
+            teaches = today is not None and is_spaced[row] and not is_outside
+            if today and teaches:
+                self._ordinary.add(sighting.vector)
+                today.learn(sighting.vector)
+            if windows and doing:
+                sighting = self._through.read(sighting, doing, windows[row : row + 1])
+            elif windows and teaches:
+                self._through.remember(sighting, windows[row : row + 1])
+            sightings.append(sighting)
+        return sightings
+
+    def _decode(self, sightings: Sequence[Sighting]) -> dict[str, Decoded]:
+        vectors = np.array([each.vector for each in sightings])
+        if self._today is None:
+            return self.profile.decode(vectors)
+        projections = np.array([each.projections for each in sightings])
+        return self.profile.decode(vectors, dict(zip(self._today.names, projections.T, strict=True)))
 
     def _decode_untaught(self, vectors: Floats) -> dict[str, Decoded]:
         """Decode windows under what the session has taught so far, and learn nothing from them."""
@@ -324,20 +361,15 @@ class Estimator:
     def _smooth(self, time: float, calibrated: Mapping[str, float], is_outside: bool) -> None:
         """Move each dimension's smoothed score toward this window's.
 
-        Poor and outside windows are no evidence. While there are only those, what was known fades toward the middle.
+        Poor, outside and hidden windows are no evidence. Meanwhile, what was known fades toward the middle.
         """
-        elapsed = time - self._last_usable_time
-        self._last_usable_time = time
-        if is_outside:
-            unknown_seconds = max(0, elapsed)
-            gain = 0.0
-        else:
-            unknown_seconds = max(0, elapsed - self._hop)
-            gain = smoothing_gain(self._hop)
-        retained = math.exp(-unknown_seconds / FADING_SECONDS)
+        gain = 0.0 if is_outside else smoothing_gain(self._hop)
         for name, score in calibrated.items():
-            faded = retained * self._smoothed.get(name, 0.0)
+            elapsed = time - self._last_read.get(name, -math.inf)
+            unknown_seconds = max(0, elapsed if is_outside else elapsed - self._hop)
+            faded = math.exp(-unknown_seconds / FADING_SECONDS) * self._smoothed.get(name, 0.0)
             self._smoothed[name] = faded + gain * (score - faded)
+            self._last_read[name] = time
 
     def _reading(self, name: str, p_window: float) -> Reading:
         model = self.profile.models[name]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:  # a command that only reads a file should not wait for these 
     from core.calibration.validation import Verdict
     from core.live.outlook import Sitting
     from core.live.plans import RulePlan
+    from core.signal.activity import Activity
     from core.signal.quality import Grade
 
 # The technical alerts, which are about the instrument and not the person.
@@ -89,7 +90,7 @@ class Estimate:
         How usable the signal is. `faults` says what is wrong with each bad channel.
     readings : mapping of str to Reading
         By dimension: `value` (1 to 9), `lower`, `upper`, `p_high` and `validated`. A dimension is absent when it was
-        not rated, the quality is poor, or electrodes that it rests on are lost.
+        not rated, the quality is poor, an activity hides it, or electrodes that it rests on are lost.
     outside : bool
         Whether the window is unlike anything in calibration, so that its readings are in doubt.
     signs : mapping of str to float, or None
@@ -98,6 +99,10 @@ class Estimate:
         By dimension or sign, where the active rules' nearest `"low"` and `"high"` limits stood.
     levels : mapping of str to float
         By dimension, the window's projection, unsmoothed and in the profile's own unit. Sessions do not store it.
+    activity : {"eyes-closed", "muscle", "eye-movement"} or None
+        What the person seems to be doing. It needs no profile.
+    hidden : bool
+        Whether that activity hides the feeling, so that there are no readings.
 
     Examples
     --------
@@ -114,6 +119,8 @@ class Estimate:
     signs_at_rest: Mapping[str, float] = field(default_factory=dict, compare=False)  # of the latest baseline
     limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict, compare=False)
     levels: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
+    activity: Activity | None = None
+    hidden: bool = False
 
 
 @dataclass(frozen=True)
@@ -161,6 +168,7 @@ class Resting:
     quality: Grade
     faults: Mapping[str, str]
     heart_rate: float | None = None
+    activity: Activity | None = None
 
 
 @dataclass(frozen=True)
@@ -220,8 +228,9 @@ class Trace:
 class Chart:
     """The calibration windows of one dimension, on its decoder's map."""
 
-    points: Floats  # (n_vertices, 2): the windows, and then any copies of them that fill in the rest of the scale
+    points: Floats  # (n_vertices, 2): the trials' windows, any everyday ones, and copies that fill in the scale
     ratings: Floats  # (n_windows,)
+    everyday: tuple[tuple[str, int], ...] = ()  # each such stretch's name and number of windows
 
 
 @dataclass(frozen=True)

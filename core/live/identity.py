@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import zip_longest
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -21,6 +22,7 @@ from core.calibration.recognition import (
     windows_in_block,
 )
 from core.dimensions import MIDDLE
+from core.signal.activity import Activity, Doing, activity_of
 from core.signal.windowing import Spacing, Windows
 
 # Like a sitting of the profile; another sitting, perhaps of the same person; or probably someone else.
@@ -60,15 +62,19 @@ class IdentityWatch:
         self._is_dense = len(profile.extractor.channels) >= _DENSE_CAP
         self._spacing = Spacing(max(calibration_hop(profile.extractor.window), hop))
         self._windows: list[tuple[Floats, Floats]] = []  # the shapes and spectra of the block in progress
+        self._activities: set[Activity] = set()  # in that block
+        self._todays_activities: frozenset[Activity] = frozenset()  # in the blocks that make `_today`
         self._blocks: deque[Block] = deque(maxlen=BLOCKS_JUDGED)
         self._excesses: deque[float] = deque(maxlen=BLOCKS_JUDGED)  # their distances over their limit
         self._last_unlike = -np.inf  # the end of the latest block that was over it
 
-    def observe(self, windows: Windows) -> dict[float, Likeness]:
-        """Take the next windows, and give the `likeness` as it stood after each, by its time."""
+    def observe(self, windows: Windows, doings: Sequence[Doing | None] = ()) -> dict[float, Likeness]:
+        """Take the next windows and what is done in them, and give the `likeness` after each, by its time."""
         described = self._describe_due(windows.usable())
         likeness = {}
-        for time in windows.times.tolist():
+        for time, doing in zip_longest(windows.times.tolist(), doings):
+            if activity := activity_of(doing, hides=True):
+                self._activities.add(activity)
             if time in described:
                 self._windows.append(described[time])
             if len(self._windows) >= windows_in_block(self._spacing.seconds):
@@ -116,17 +122,20 @@ class IdentityWatch:
         shapes, spectra = map(np.array, zip(*self._windows, strict=True))
         self._windows = []
         self.first_compared = min(self.first_compared, time)
-        self._blocks.append(Block.of(shapes, spectra))
+        self._blocks.append(Block.of(shapes, spectra, frozenset(self._activities)))
+        self._activities.clear()
 
         block = self._blocks[-1]
+        activities = block.activities | self._todays_activities
         known = [*self._signatures, self._today] if self._today else self._signatures
-        excess = min(signature.distance(block.shape) / signature.limit for signature in known)
+        excess = min(signature.distance(block.shape, activities) / signature.limit for signature in known)
         if excess > 1 and self._today is None and self._expects_other_sitting:
-            spectrum = Block.mean(self._blocks).spectrum
-            excess = min(signature.spectrum_distance(spectrum) for signature in self._signatures) / SPECTRUM_LIMIT
+            mean = Block.mean(self._blocks)
+            distances = [signature.spectrum_distance(mean.spectrum, mean.activities) for signature in self._signatures]
+            excess = min(distances) / SPECTRUM_LIMIT
             self._needs_answer = True
         elif excess > 1 and self._today and not self._is_dense:  # under a sparse cap, one person's shape wanders
-            excess = min(excess, self._today.spectrum_distance(block.spectrum) / SPECTRUM_LIMIT)
+            excess = min(excess, self._today.spectrum_distance(block.spectrum, activities) / SPECTRUM_LIMIT)
         self._excesses.append(excess)
         if excess > 1:
             self._last_unlike = time
@@ -150,6 +159,7 @@ class IdentityWatch:
         first = self._signatures[0]
         limit = first.limit * float(np.sqrt(1 + 1 / len(blocks)))
         mean = Block.mean(blocks)
+        self._todays_activities = mean.activities
         self._today = replace(first, shape=mean.shape, limit=limit, spectrum=mean.spectrum)
 
 

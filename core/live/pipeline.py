@@ -3,13 +3,14 @@
 It owns no thread, no clock and no I/O, so chunk size and speed change nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.calibration.profile import Profile
 from core.errors import InputError
 from core.live.alerts import Finding
@@ -50,7 +51,9 @@ from core.live.items import (
 from core.live.outlook import Sitting
 from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN, Measured, Rule
+from core.signal.activity import ALPHA, ActivityMeter, Doing, activity_of
 from core.signal.cleaning import Cleaner
+from core.signal.filters import RATE
 from core.signal.quality import faults, grade
 from core.signal.sign_table import HEART_RATE
 from core.signal.signs import SignMeter, measurable
@@ -60,12 +63,12 @@ Result: TypeAlias = Event | Finding
 
 HOP_LIMITS = 1 / 64, 60.0  # seconds
 _UNLIKE_ADVICE = (
-    "This EEG does not look like this person's. Is it someone else, or has the cap moved? "
+    "Look at the person: this EEG does not look like theirs. Is it someone else, or has the cap moved? "
     "If it is the right person, check the profile."
 )
-_WHO = "The EEG differs from calibration, as it does on another day. Please make sure that this is the right person."
+_WHO = "Look at the person, and make sure that they are the right one. The EEG differs, as it does on another day."
 _OTHER_LABORATORY_ADVICE = (
-    "This EEG is unlike that of the people who made the profile, as with another amplifier or cap. "
+    "Look at the person: this EEG is unlike that of the people who made the profile, as with another amplifier or cap. "
     "No emotion is watched until you check the profile."
 )
 _SIMULATED_PROFILE_WARNING = (
@@ -200,16 +203,17 @@ class Pipeline:
                 self.estimator.catch_up()
             return results
 
-        likeness = self._identity.observe(windows) if self._identity else {}
+        doings = self._activity.observe(windows)
+        likeness = self._identity.observe(windows, doings) if self._identity else {}
         while self._baseline and len(windows):
             time = float(windows.times[0])
             if self._baseline.is_complete(time):
                 results += self._end_baseline(self._baseline, time)
                 break
-            results += self._rest(self._baseline, windows[np.arange(1)])  # a slice would keep the whole block alive
+            results += self._rest(self._baseline, windows[np.arange(1)], doings.pop(0))  # a copy, not a view
             results += self._doubts(time, likeness.get(time, "alike"))
             windows = windows[1:]
-        for estimate, lost_electrodes in self._estimate(windows):
+        for estimate, lost_electrodes in self._estimate(windows, doings):
             findings = self._detection.observe(estimate)
             results += [replace(estimate, limits=self._detection.limits), *findings]
             if estimate.quality != "poor":
@@ -217,7 +221,7 @@ class Pipeline:
             results += self._doubts(estimate.time, likeness.get(estimate.time, "alike"))
         return results
 
-    def _estimate(self, windows: Windows) -> list[tuple[Estimate, str]]:
+    def _estimate(self, windows: Windows, doings: Sequence[Doing | None]) -> list[tuple[Estimate, str]]:
         """Give an estimate for each window, in order, as `Estimator.estimate` does. A poor one has no readings."""
         if not len(windows):
             return []
@@ -225,14 +229,31 @@ class Pipeline:
         rest = self._meter.rest
         decoded: dict[float, tuple[Estimate, str]] = {}
         if self.estimator:
-            usable_signs = [each for each, is_poor in zip(signs, windows.are_poor, strict=True) if not is_poor]
-            decoded = {each[0].time: each for each in self.estimator.estimate(windows.usable(), usable_signs, rest)}
-        channels = self._channels
+            are_usable = (~windows.are_poor).tolist()
+            usable_doings = list(compress(doings, are_usable))
+            usable_signs = list(compress(signs, are_usable))
+            read = self.estimator.estimate(windows.usable(), usable_doings, usable_signs, rest)
+            decoded = {each[0].time: each for each in read}
         return [
-            decoded.get(time)
-            or (Estimate(time, grade(states), {}, faults(channels, states), signs=own_signs, signs_at_rest=rest), "")
-            for time, states, own_signs in zip(windows.times.tolist(), windows.states, signs, strict=True)
+            decoded.get(time) or (self._unread(time, states, doing, own_signs), "")
+            for time, states, doing, own_signs in zip(
+                windows.times.tolist(), windows.states, doings, signs, strict=True
+            )
         ]
+
+    def _unread(self, time: float, states: Ints, doing: Doing | None, signs: Mapping[str, float] | None) -> Estimate:
+        """The estimate of a window that has no readings. One that muscle makes poor is hidden by it."""
+        quality = grade(states)
+        return Estimate(
+            time,
+            quality,
+            {},
+            faults(self._channels, states),
+            signs=signs,
+            signs_at_rest=self._meter.rest,
+            activity=activity_of(doing),
+            hidden=quality == "poor" and doing == "muscle",
+        )
 
     def _use_channels(self, channels: tuple[str, ...]) -> None:
         """Start windowing, cleaning and measuring afresh, for these channels."""
@@ -242,6 +263,8 @@ class Pipeline:
         self._front_end = FrontEnd(windower)
         self._tracer = Tracer(extractor.cleaner if extractor else Cleaner.unfitted(channels))
         self._meter = SignMeter(channels, self._window)
+        usual = self.estimator.profile.usual_levels if self.estimator else None
+        self._activity = ActivityMeter(channels, round(self._window * RATE), None if usual is None else usual[ALPHA])
 
     def _reconnect(self, layout: Layout) -> list[Result]:
         """Go on with a later layout. If its channels do not fit the profile, that is an alert."""
@@ -267,6 +290,7 @@ class Pipeline:
         self._baseline = None
         self._detection = Detection(self._hop)
         self._meter.forget()
+        self._activity.forget()
         if self.estimator and self._identity:
             self.estimator.forget()
             self._identity.restart()
@@ -360,6 +384,7 @@ class Pipeline:
         check_baseline(self._setup.profile, seconds)
         self._baseline = Baseline(self.time, seconds, self._window, self._hop)
         self._meter.begin_rest()
+        self._activity.forget_usual()
         return [Notice(self.time, f"Baseline of {seconds:g} s begun."), *self._plan_rules(self.time)]
 
     def _cancel_baseline(self) -> list[Result]:
@@ -370,25 +395,25 @@ class Pipeline:
         self._baseline = None
         return [Notice(self.time, "Baseline cancelled."), *self._plan_rules(self.time)]
 
-    def _rest(self, baseline: Baseline, window: Windows) -> list[Result]:
+    def _rest(self, baseline: Baseline, window: Windows, doing: Doing | None) -> list[Result]:
         """Give one window to the baseline in progress. Its quality and the rules on signs are still watched."""
         time = float(window.times[0])
-        quality = grade(window.states[0])
-        channel_faults = faults(self._channels, window.states[0])
         (signs,) = self._meter.measure(window, is_resting=baseline.holds(time))
-        if quality != "poor":
-            baseline.add(window)
+        unread = self._unread(time, window.states[0], doing, signs)
+        if unread.quality != "poor":
+            baseline.add(window, unread.activity)
             if self.estimator:
-                self.estimator.follow_electrodes(window)
-        resting = Resting(time, max(0, baseline.end - time), quality, channel_faults, (signs or {}).get(HEART_RATE))
-        unread = Estimate(time, quality, {}, channel_faults, signs=signs, signs_at_rest=self._meter.rest)
+                self.estimator.follow_electrodes(window, doing)
+        remaining = max(0, baseline.end - time)
+        resting = Resting(
+            time, remaining, unread.quality, unread.faults, (signs or {}).get(HEART_RATE), unread.activity
+        )
         return [resting, *self._detection.observe_rest(unread)]
 
     def _end_baseline(self, baseline: Baseline, time: float) -> list[Result]:
         self._baseline = None
-        windows = Windows.join(baseline.windows)
-        was_compared = bool(self._identity and self._identity.first_compared <= windows.times[-1])
-        lines = self._rests.adopt(windows, self._rules, is_as_calibrated=was_compared and not self._has_differed)
+        was_compared = bool(self._identity and self._identity.first_compared <= baseline.windows[-1].times[0])
+        lines = self._rests.adopt(baseline, self._rules, is_as_calibrated=was_compared and not self._has_differed)
         self._detection.forget_levels()
         return [*(Notice(time, line) for line in lines), *self._plan_rules(time), self._doubt_of_rest(time)]
 

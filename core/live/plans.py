@@ -37,6 +37,7 @@ class RulePlan:
     obstacle: str = ""  # why it is inactive, or nothing
     outlook: Outlook | None = None  # none for a rule on signs
     limits: Mapping[str, Limit] = field(default_factory=dict)  # by dimension or sign
+    reads: Mapping[str, str] = field(default_factory=dict)  # what each of its dimensions reads, where that is known
 
     @property
     def catches_rises(self) -> bool:
@@ -92,7 +93,7 @@ def setbacks(before: Profile, after: Profile) -> list[str]:
             losses.append(f"{now.rule.name} should now catch fewer episodes")
     if not losses:
         return []
-    number = after.trials[-1].addition
+    number = after.last_addition
     return [f"Addition {number} made the profile worse: {'; '.join(losses)}. You can take it back."]
 
 
@@ -111,7 +112,8 @@ def plan_on_emotion(
         else:
             noise = scales[name].noise if name in scales else 0.0
             limits[name] = _default_limit(text, profile.models[name].reach(text), noise, len(rule.when) == 1, caution)
-    plan = RulePlan(rule, limits=limits)
+    reads = {name: cause for name in limits if (cause := profile.models[name].verdict.reads)}
+    plan = RulePlan(rule, limits=limits, reads=reads)
     return replace(plan, obstacle=_contradiction(limits, profile) or _out_of_reach(plan, scales))
 
 

@@ -1,13 +1,14 @@
 """Several encoders side by side, on a common scale, relative to a reference state."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats
-from core.models.encoders import ENCODERS, Context, Encoder, Recentrable, Spectral, in_batches
+from core.arrays import Bools, Floats
+from core.models.encoders import ENCODERS, Context, Encoder, Naming, Recentrable, Spectral, in_batches
 from core.models.encoders.heart import Heart
 from core.signal.spectrum import cosines
 
@@ -46,6 +47,14 @@ class Encoding:
                 return correlations
         return {}
 
+    def feature_names(self, channels: Sequence[str]) -> list[str]:
+        """Each feature's name, after its encoder's. Where an encoder gives none, they are numbered."""
+        names = []
+        for encoder, width in zip(self.encoders, self.widths, strict=True):
+            own = encoder.feature_names(channels) if isinstance(encoder, Naming) else []
+            names += [f"{type(encoder).__name__.lower()}_{name}" for name in own or range(width)]
+        return names
+
     def encode(self, windows: Floats, heart_rates: Floats | None = None) -> Floats:
         """Turn cleaned (n_windows, n_channels, n_samples) microvolts, and their heart rates, into vectors."""
         vectors = in_batches(lambda batch: (self._unscaled(batch) - self.centre) * self._scale, windows)
@@ -65,19 +74,19 @@ class Encoding:
         moved = replace(self, encoders=tuple(map(recentre, self.encoders)))
         return replace(moved, centre=in_batches(moved._unscaled, rest).mean(axis=0))
 
-    def balanced(self, vectors: Floats, centre: bool) -> Self:
+    def balanced(self, vectors: Floats, centre: bool, counted: Bools | slice = slice(None)) -> Self:
         """Return an encoding under which the encoders divide a total variance of 1 among them.
 
         They get equal parts, unless their class gives another `share`.
 
         `vectors` come from this encoding, still unscaled, and are changed in place to match the new one. With
-        `centre`, their mean becomes the reference state.
+        `centre`, their mean becomes the reference state. Only the `counted` ones are measured.
         """
-        parts = np.split(vectors, np.cumsum(self.widths)[:-1], axis=1)
+        parts = np.split(vectors[counted], np.cumsum(self.widths)[:-1], axis=1)
         variances = [part.var(axis=0).sum() for part in parts]
         shares = np.array([getattr(encoder, "share", 1.0) for encoder in self.encoders])
         scales = tuple(np.sqrt(shares / shares.sum() / np.maximum(variances, 1e-12)).tolist())
-        mean = vectors.mean(axis=0) if centre else np.zeros_like(self.centre)
+        mean = vectors[counted].mean(axis=0) if centre else np.zeros_like(self.centre)
         result = replace(self, centre=self.centre + mean, scales=scales)
         vectors -= mean
         vectors *= result._scale

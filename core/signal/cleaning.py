@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from core.arrays import Floats, Ints, thinned
-from core.signal.montage import is_frontal, positions
+from core.signal.montage import eye_derivations, is_frontal, positions
 from core.signal.quality import is_bad
 from core.signal.spectrum import cosine_frequencies, cosine_waves, fractal_dimension
 
@@ -33,6 +33,7 @@ _PEAK_UV = 40.0  # the smallest blink worth the brain signal that goes with it
 _PEAK_OVER_TYPICAL = 5.0  # eyes move now and then; a rhythm's peaks are about three times its typical size
 _CHANNELS_PER_EYE = 8  # at most one component in so many is given up
 _MOST_EYES = 3
+_MOVING_QUANTILE = 0.75  # of the windows, above which the eyes and not the brain set the temples' difference
 _SLOW_HZ = 5.0, 8.0  # between blinks, a component counts as eye below the first, and as brain above the second
 _BLINK_SAMPLES = 17  # a blink's fast edges lie within this span around its slow swing: 0.13 s
 
@@ -79,14 +80,14 @@ class Cleaner:
         chosen = np.unique(np.linspace(0, len(windows) - 1, _MOST_WINDOWS).astype(int))
         referenced = cls.unfitted(channels).apply(windows[chosen], states[chosen]).astype(float)
         covariance = (referenced @ referenced.swapaxes(1, 2)).mean(axis=0) / windows.shape[-1]
-        eye_patterns, eye_filters = eye_components(referenced, channels)
+        eye_patterns, eye_filters = with_sideways(referenced, channels, *eye_components(referenced, channels))
         return cls(covariance, eye_patterns, eye_filters, spares_rhythms=True)
 
     def apply(self, windows: Floats, states: Ints) -> Floats:
         """Clean (n_windows, n_channels, n_samples), each window according to its row of `states`."""
         if not len(windows):
             return windows
-        referenced = self._referenced(windows, states)
+        referenced = self.referenced(windows, states)
         if not len(self.eye_filters):
             return referenced
         patterns, filters = self._single_precision_eyes
@@ -103,7 +104,7 @@ class Cleaner:
 
     def apply_to_chunk(self, chunk: Floats, states: Ints) -> Floats:
         """Clean (n_channels, n_samples) for drawing. A chunk is too short to filter, so the eyes are removed whole."""
-        referenced = self._referenced(chunk[None], states[None])[0]
+        referenced = self.referenced(chunk[None], states[None])[0]
         return np.asarray(referenced - self.eye_patterns @ (self.eye_filters @ referenced), np.float32)
 
     def with_stand_ins(self, windows: Floats, states: Ints, channels: Sequence[str]) -> Floats:
@@ -112,7 +113,7 @@ class Cleaner:
         An interpolated channel lacks activity of its own. It borrows that of its nearest good neighbour from another
         window, but no more than it had itself in calibration.
         """
-        completed = self._referenced(windows, states)
+        completed = self.referenced(windows, states)
         bad = is_bad(states)
         each_alone = np.array([self._matrix(mask.tobytes()) for mask in np.eye(len(channels), dtype=bool)])
         own_parts = self._matrix(bytes(len(channels))) - each_alone.diagonal().T  # (n_channels, n_channels)
@@ -126,7 +127,8 @@ class Cleaner:
             completed[:, channel] += share * borrowed * bad[:, channel, None]
         return completed
 
-    def _referenced(self, windows: Floats, states: Ints) -> Floats:
+    def referenced(self, windows: Floats, states: Ints) -> Floats:
+        """Interpolate and take the average reference, as `apply` does, but leave the eyes in."""
         matrices = np.array([self._matrix(bad.tobytes()) for bad in is_bad(states)], np.float32)
         return np.asarray(matrices @ windows)
 
@@ -181,6 +183,24 @@ def eye_components(windows: Floats, channels: Sequence[str]) -> tuple[Floats, Fl
     filters = ica.components_
     eyes = _choose_eyes(filters @ windows, patterns, channels)
     return patterns[:, eyes], filters[eyes]
+
+
+def with_sideways(windows: Floats, channels: Sequence[str], patterns: Floats, filters: Floats) -> tuple[Floats, Floats]:
+    """Add a component for sideways eye movements, if large ones remain after the others are removed.
+
+    ICA seldom finds them, since they are neither rare nor peaked. Their course is the difference between the temples,
+    and their pattern is its regression on each channel, in the windows where it is largest. The arguments and the
+    result are as for `eye_components`.
+    """
+    without_others = np.eye(len(channels)) - patterns @ filters
+    sideways = eye_derivations(channels)[0] @ without_others
+    course = _slow_part(sideways @ windows)  # (n_windows, n_samples)
+    if np.percentile(abs(course), _PEAK_PERCENTILE) < 2 * _PEAK_UV:  # each temple has half of it
+        return patterns, filters
+    energy = np.vecdot(course, course)
+    is_moving = energy >= np.quantile(energy, _MOVING_QUANTILE)
+    pattern = without_others @ np.einsum("wcs,ws->c", windows[is_moving], course[is_moving]) / energy[is_moving].sum()
+    return np.column_stack([patterns, pattern]), np.vstack([filters, sideways])
 
 
 def ocular_part(sources: Floats, patterns: Floats) -> Floats:

@@ -54,6 +54,8 @@ _OUTLYING = (
     ("I", "h", _BELOW, 171),
     ("A", "", 130, 90),
 )
+_FOREHEAD = 0.8  # how far forward on the unit sphere
+_BESIDE_EYES = ("F7", "F8"), ("F9", "F10"), ("AF7", "AF8"), ("FT7", "FT8"), ("Fp1", "Fp2")  # the best pair first
 
 
 def _point(from_vertex: float, from_nose: float) -> Floats:
@@ -176,6 +178,27 @@ def is_bank_naming(labels: Sequence[str]) -> bool:
 def is_frontal(channels: Sequence[str]) -> Bools:
     """Which channels lie on the forehead or at the temples, where the eyes are seen (F7, AF3, Fp1, ...)."""
     _, forward, up = positions(channels).T
-    on_forehead = forward > 0.8
     at_temple = (forward > 0.5) & (up < 0.2)
-    return np.asarray(on_forehead | at_temple)
+    return np.asarray(is_above_eyes(channels) | at_temple)
+
+
+def is_above_eyes(channels: Sequence[str]) -> Bools:
+    """Which channels lie on the forehead: Fp1, Fpz, AF7, AF3 and the like."""
+    return np.asarray(positions(channels)[:, 1] > _FOREHEAD)
+
+
+def eye_derivations(channels: Sequence[str]) -> Floats:
+    """The (2, n_channels) weights that show the eyes' movement: from side to side, and up and down.
+
+    A row is zero if the cap has no sites for it.
+    """
+    derivations = np.zeros((2, len(channels)), np.float32)
+    is_placed = not np.isnan(positions(channels)).all()  # the socket F7 is not the site F7
+    for left, right in _BESIDE_EYES:
+        if is_placed and left in channels and right in channels:
+            derivations[0, [channels.index(left), channels.index(right)]] = 1, -1
+            break
+    forehead = is_above_eyes(channels)
+    if forehead.any() and not forehead.all():
+        derivations[1] = forehead / forehead.sum() - ~forehead / (~forehead).sum()
+    return derivations

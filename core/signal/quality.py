@@ -16,7 +16,7 @@ import numpy as np
 
 from core.arrays import Bools, Floats, Ints
 from core.signal.filters import RATE
-from core.signal.montage import is_frontal
+from core.signal.montage import is_frontal, positions
 from core.signal.spectrum import cosine_frequencies, cosines, from_cosines
 
 MUSCLE_HZ = 30.0, 45.0
@@ -74,20 +74,6 @@ def excess_muscle(local: Floats, levels: Floats) -> Floats:
     return np.asarray(from_cosines(cosines(local) * (1 - gains)), np.float32)
 
 
-def muscle_level(windows: Floats) -> float:
-    """Sum up the muscle in band-passed (n_windows, n_channels, n_samples) as one number: a mean log of microvolts.
-
-    Muscle is strongest at the rim of the cap, so only the quarter of the channels with most of it count.
-    """
-    n_samples = windows.shape[-1]
-    hertz = cosine_frequencies(n_samples)
-    referenced = windows - windows.mean(axis=1, keepdims=True)
-    coefficients = cosines(referenced)[..., (hertz >= MUSCLE_HZ[0]) & (hertz < MUSCLE_HZ[1])]
-    rms = np.sqrt((coefficients**2).sum(axis=-1))  # (n_windows, n_channels)
-    by_channel = np.sort(np.log(rms + 1e-6).mean(axis=0))
-    return float(by_channel[-max(1, len(by_channel) // 4) :].mean())
-
-
 @cache
 def _muscle_share(n_samples: int) -> Floats:
     """The share of the power at each frequency that is muscle, in a channel at MUSCLE_UV. EEG falls as muscle rises."""
@@ -110,6 +96,7 @@ class State(IntEnum):
     FLAT = 6
     RAILED = 7
     MISSING = 8
+    RHYTHMIC = 9  # large and regular, which may be the person's own and no fault of the electrode
 
 
 _FIRST_BAD = int(State.MUSCLE)  # NumPy compares with a plain number several times quicker
@@ -122,6 +109,11 @@ NOISY_UV = 150.0  # rms
 BLINK_ALLOWANCE = 2.5  # frontal sites may exceed NOISY_UV by this factor: blinks are for eye removal
 ODD_RATIO = 5.0  # a channel this many times the median one is not brain...
 ODD_UV = 30.0  # ...if its rms is also this large
+_REAR = -0.5  # how far back on the unit sphere alpha may stand out from the other channels
+_ALPHA_SHARE = 0.6  # of such a channel's rms
+RHYTHMIC_UV = 60.0  # rms, from which a regular wave is unlike any waking rhythm but alpha
+_RHYTHMIC_HZ = 1.5, 7.0
+_LEAST_REGULARITY = 0.6  # the correlation of such a wave with itself, one period later
 MAINS_UV = 30.0  # rms, beyond what all channels share
 
 
@@ -141,6 +133,7 @@ class Inspector:
 
     def __init__(self, channels: Sequence[str], n_samples: int) -> None:
         self._frontal = is_frontal(channels)
+        self._rear = positions(channels)[:, 1] < _REAR
         self._noisy_uv = NOISY_UV * np.where(self._frontal, BLINK_ALLOWANCE, 1)  # (n_channels,)
         self._taper = np.hanning(n_samples + 2)[1:-1].astype(np.float32)  # without its two zeros
         self._band_weights = _band_weights(self._taper).repeat(2, axis=0).astype(np.float32)
@@ -158,7 +151,7 @@ class Inspector:
         """
         spectrum = np.fft.rfft(steps * self._taper, norm="forward")  # without a norm, it goes to double precision
         squares = np.square(spectrum.view(np.float32))  # the real and imaginary parts in turn
-        alpha_beta, muscle, mains = np.sqrt(squares @ self._band_weights).transpose(2, 0, 1)
+        alpha, alpha_beta, muscle, mains = np.sqrt(squares @ self._band_weights).transpose(2, 0, 1)
         size = _rms(local)
 
         # From the mildest state to the worst, each overwriting those before it.
@@ -168,29 +161,54 @@ class Inspector:
 
         # Blinks are large too, but they lie on the forehead, are slow, and bring no hum with them.
         if max(size.max(), alpha_beta.max(), mains.max()) > ODD_UV:  # none of these can hold otherwise
-            is_large = _is_odd(size) & ~self._frontal
-            is_fast = _is_odd(alpha_beta) & (states != State.MUSCLE)
+            is_own_alpha = self._rear & (alpha > _ALPHA_SHARE * size)  # as with closed eyes
+            is_large = _is_odd(size) & ~self._frontal & ~is_own_alpha
+            is_fast = _is_odd(alpha_beta) & (states != State.MUSCLE) & ~is_own_alpha
             is_loose = _is_odd(mains) & _is_odd(size, ODD_RATIO / 2)
             states[(size > self._noisy_uv) | is_large | is_fast | is_loose] = State.NOISY
 
-        is_still = (_rms(filtered) < FLAT_UV) | (stuck.sum(axis=-1) > STUCK_SHARE * stuck.shape[-1])
+        whole_size = _rms(filtered)
+        if whole_size.max() > RHYTHMIC_UV:
+            states[self._are_rhythmic(filtered, whole_size > RHYTHMIC_UV)] = State.RHYTHMIC
+
+        is_still = (whole_size < FLAT_UV) | (stuck.sum(axis=-1) > STUCK_SHARE * stuck.shape[-1])
         if is_still.any():
             states[is_still] = State.FLAT
             states[is_still & ((abs(level) > RAIL_UV) | (size > NOISY_UV))] = State.RAILED
         return states, muscle
 
+    def _are_rhythmic(self, filtered: Floats, is_large: Bools) -> Bools:
+        """Which of the large channels repeat themselves slowly. On the forehead alone, that is blinking."""
+        is_rhythmic = is_large.copy()
+        is_rhythmic[is_large] = _regularity(filtered[is_large]) > _LEAST_REGULARITY
+        return np.asarray(is_rhythmic & is_rhythmic[:, ~self._frontal].any(axis=1, keepdims=True))
+
+
+def _regularity(signals: Floats) -> Floats:
+    """The highest autocorrelation of (n_signals, n_samples) at a period within _RHYTHMIC_HZ. Alpha counts as 0."""
+    n_samples = signals.shape[-1]
+    power = abs(np.fft.rfft(signals, 2 * n_samples)) ** 2
+    hertz = np.fft.rfftfreq(2 * n_samples, 1 / RATE)
+    autocorrelation = np.fft.irfft(power)[:, :n_samples] / (n_samples - np.arange(n_samples))
+    slowest, fastest = _RHYTHMIC_HZ
+    periods = np.arange(round(RATE / fastest), min(round(RATE / slowest), n_samples // 2) + 1)
+    has_turned = np.minimum.accumulate(autocorrelation, axis=1)[:, periods] < 0  # a slow drift is like itself too
+    regularity = (autocorrelation[:, periods] * has_turned).max(axis=1) / autocorrelation[:, 0]
+    is_slow = power[:, hertz <= fastest].sum(axis=1) > power.sum(axis=1) / 3
+    return np.asarray(regularity * is_slow)
+
 
 def _band_weights(taper: Floats) -> Floats:
-    """The (n_frequencies, 3) matrix from the squared spectrum of tapered first differences to the signal's own power.
+    """The (n_frequencies, 4) matrix from the squared spectrum of tapered first differences to the signal's own power.
 
-    Its bands are alpha with beta, muscle, and mains.
+    Its bands are alpha, alpha with beta, muscle, and mains.
     """
     n_samples = len(taper)
     hertz = np.fft.rfftfreq(n_samples, 1 / RATE)
     alpha_beta = (hertz >= 8) & (hertz < 30)
     muscle = (hertz >= MUSCLE_HZ[0]) & (hertz <= MUSCLE_HZ[1])
     mains = np.minimum(abs(hertz - 50), abs(hertz - 60)) <= 2
-    bands = np.array([alpha_beta, muscle, mains])
+    bands = np.array([(hertz >= 8) & (hertz < 13), alpha_beta, muscle, mains])
     # Undo the power gain of differencing and of the taper, and double for the negative frequencies.
     difference_gain = np.maximum(2 * np.sin(np.pi * hertz / RATE), 1e-3) ** 2
     return np.asarray(bands * 2 * n_samples / (difference_gain * (taper**2).sum())).T
@@ -210,6 +228,11 @@ def _is_odd(sizes: Floats, ratio: float = ODD_RATIO) -> Bools:
 def is_bad(states: Ints) -> Bools:
     """Which channels must be interpolated and kept out of the reference."""
     return np.asarray(states >= _FIRST_BAD)
+
+
+def sparing_muscle(states: Ints) -> Ints:
+    """The states, with muscle not counted against a channel. Under it, the slower rhythms can still be seen."""
+    return np.where(states == State.MUSCLE.value, State.GOOD.value, states)
 
 
 def mostly_bad(channels: Sequence[str], states: Ints) -> tuple[str, ...]:
@@ -240,7 +263,7 @@ def faults(channels: tuple[str, ...], states: Ints) -> dict[str, str]:
 
 def fault_words(fault: str) -> str:
     """What a fault is called on the screen."""
-    return "without contact" if fault == "railed" else fault
+    return {"railed": "without contact", "rhythmic": "with large rhythmic waves"}.get(fault, fault)
 
 
 def describe_faults(faults: Mapping[str, str], words: Callable[[str], str] = fault_words) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.signal.filters import BAND_HZ, RATE
-from core.signal.montage import is_frontal, positions
+from core.signal.montage import is_above_eyes, is_frontal, positions
 from core.signal.quality import State, is_bad
 from core.signal.sign_table import HEART_RATE, SIGNS
 from core.signal.spectrum import BANDS_HZ, cosine_frequencies, cosine_waves, cosines
@@ -31,7 +31,7 @@ _PEAK_HZ = 7.5, 12.5  # the alpha frequency is the centre of gravity of this ran
 _EYE_BANDS = "delta", "theta"  # blinks would swamp these on the forehead
 # Left and right sites of frontal asymmetry. The first pair that the cap has is used.
 _FRONTAL_PAIRS = ("F3", "F4"), ("AF3", "AF4"), ("F7", "F8"), ("AF7", "AF8"), ("Fp1", "Fp2")
-_ABOVE_EYES = 0.8  # how far forward on the unit sphere: Fp1, Fpz, AF7, AF3 and the like
+
 
 _SMOOTHING_SECONDS = 3.0  # time constant of the powers
 _SPACING_SECONDS = 0.5  # between the windows that are measured; closer ones hold nearly the same signal
@@ -57,7 +57,7 @@ class Instrument:
         hertz = cosine_frequencies(n_samples)
         self._spectral_weights = _spectral_weights(hertz[hertz < BAND_HZ[1]])  # (n_frequencies, N_POWERS - 1)
         self._sites = _sites(channels)  # (n_channels, N_POWERS - 1)
-        self._is_above_eyes = _is_above_eyes(channels)
+        self._is_above_eyes = is_above_eyes(channels)
         self._weights = lru_cache(maxsize=256)(self._build_weights)  # the same channels tend to stay bad
 
         # The slow cosines of a window, at the times at which troughs are looked for.
@@ -117,7 +117,7 @@ def measurable(channels: Sequence[str], has_heart: bool = False) -> list[str]:
         return []
     has_sites = {
         "alpha_asymmetry": _sites(channels)[:, LEFT_ALPHA].any(),
-        "blink_rate": _is_above_eyes(channels).any(),
+        "blink_rate": is_above_eyes(channels).any(),
         HEART_RATE: has_heart,
     }
     return [name for name in SIGNS if has_sites.get(name, True)]
@@ -135,10 +135,6 @@ def signs_of(powers: Sequence[float], blink_rate: float) -> dict[str, float]:
     signs["blink_rate"] = blink_rate
     signs["muscle"] = math.sqrt(powers[MUSCLE_POWER])
     return {name: value for name, value in signs.items() if not math.isnan(value)}
-
-
-def _is_above_eyes(channels: Sequence[str]) -> Bools:
-    return np.asarray(positions(channels)[:, 1] > _ABOVE_EYES)
 
 
 def _shares(chosen: Bools) -> Floats:

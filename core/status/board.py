@@ -25,7 +25,7 @@ from core.live.events import (
 from core.live.outlook import Outlook
 from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE
-from core.status.wording import DayClock
+from core.status.wording import ACTIVITY_WORDS, DayClock, standing
 
 
 class StatusBoard:
@@ -99,6 +99,16 @@ class StatusBoard:
         return isinstance(self.latest, Estimate) and self.latest.outside
 
     @property
+    def activity(self) -> str:
+        """What the person seems to be doing, in words, or nothing."""
+        return ACTIVITY_WORDS[self.latest.activity] if self.latest and self.latest.activity else ""
+
+    @property
+    def is_hidden(self) -> bool:
+        """Whether that leaves a dimension without its reading."""
+        return isinstance(self.latest, Estimate) and self.latest.hidden
+
+    @property
     def doubt(self) -> str:
         """Why even validated readings cannot be believed just now, or nothing."""
         if UNLIKE_PROFILE in self.log.up:
@@ -144,9 +154,7 @@ class StatusBoard:
             return ""
         if not self.verdicts:
             return "no profile"
-        if dimension not in self.verdicts:
-            return "not rated"
-        return "validated" if self.verdicts[dimension].validated else "not validated"
+        return standing(self.verdicts.get(dimension))
 
     @property
     def calm(self) -> str:
@@ -173,6 +181,12 @@ class StatusBoard:
             return "Signs only: without a profile, no emotional state is watched"
         if not watched:
             return "No emotional state is watched: every rule is inactive"
+        if self.is_hidden:
+            unread = [
+                name for name, verdict in self.verdicts.items() if verdict.validated and name not in self.readings
+            ]
+            what = listed(unread) if any(reading.validated for reading in self.readings.values()) else "emotion"
+            return f"{self.activity.capitalize()}: {what} cannot be read meanwhile"
         if not self.readings:
             return "No estimate at the moment"
         return f"No alerts. Watching only for {listed(watched)}" if self.inactive else "No alerts"
@@ -201,4 +215,4 @@ class StatusBoard:
             text += " (interpolated)"
         if self.is_outside:
             text += "; unlike calibration"
-        return text
+        return f"{text}; {self.activity}" if self.activity else text

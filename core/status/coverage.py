@@ -38,6 +38,7 @@ WATCHED = "watched"
 NO_PROFILE = "no-profile"
 NO_RULE = "no-active-rule"
 BASELINE = "baseline"
+ACTIVITY = "activity"  # closed eyes, muscle or eye movement hid the feeling
 NO_ESTIMATE = "no-estimate"  # a gap, a stop of the analysis, or the time in which the first window fills
 REASON_WORDS = {
     UNLIKE_PROFILE: "unlike the profile",
@@ -45,6 +46,7 @@ REASON_WORDS = {
     BASELINE_IN_DOUBT: "baseline in doubt",
     POOR_SIGNAL: "poor signal",
     ELECTRODES_LOST: "electrodes lost",
+    ACTIVITY: "hidden by an activity",
     NO_PROFILE: "no profile",
     NO_RULE: "no active rule",
     BASELINE: "baseline",
@@ -70,13 +72,22 @@ class WindowFacts(NamedTuple):
     is_outside: bool
     has_validated: bool  # a reading of a dimension that was validated at that time
     n_active_rules: int | None  # None if that is not known, and then a validated dimension stands for a rule
+    is_hidden: bool = False
 
     @classmethod
     def of(cls, estimate: Estimate, n_active_rules: int | None) -> Self:
         """The facts of an estimate that was made while so many rules were active."""
         has_validated = any(reading.validated for reading in estimate.readings.values())
         is_poor = estimate.quality == "poor"
-        return cls(estimate.time, is_poor, bool(estimate.readings), estimate.outside, has_validated, n_active_rules)
+        return cls(
+            estimate.time,
+            is_poor,
+            bool(estimate.readings),
+            estimate.outside,
+            has_validated,
+            n_active_rules,
+            estimate.hidden,
+        )
 
     def state(self, alerts: Collection[str]) -> str:
         """WATCHED, or else the first reason why this estimate was not, while the named alerts were up."""
@@ -85,6 +96,8 @@ class WindowFacts(NamedTuple):
         for name in _EXPLAINING:
             if name in alerts:
                 return name
+        if self.is_hidden:
+            return ACTIVITY
         if not self.has_readings:
             return NO_PROFILE
         if self.is_outside:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,15 @@ _ROUND_SIZES = np.outer(10.0 ** np.arange(-2, 8), [1, 2, 5]).ravel()
 _LEAST_RATIO = 1.5  # that a lane reaches on each side of its middle, so that noise does not fill it
 
 
+@dataclass
+class Spell:
+    """An unbroken stretch of one activity."""
+
+    activity: str
+    start: float
+    end: float
+
+
 class History:
     """The course of a session: its estimates over time and its markers, to be drawn with the episodes of a `log`.
 
@@ -38,6 +47,7 @@ class History:
     def __init__(self, span: float = np.inf, log: AlertLog | None = None) -> None:
         self.log = log or AlertLog()
         self.markers: list[Marker] = []
+        self.spells: list[Spell] = []
         self._span = span
         # A row is a time, and then the numbers of each series. The first `_n_rows` are in use.
         self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + len(_UNKNOWN)))
@@ -61,6 +71,7 @@ class History:
         for event in events:
             if isinstance(event, Estimate):
                 self._break_if_late(event.time)
+                self._add_to_spells(event)
                 self._append_row(event.time, _numbers(event))
             elif isinstance(event, Gap) and not event.bridged:
                 self._append_row(event.time, _UNKNOWN)
@@ -84,6 +95,7 @@ class History:
         self._later_rows = rows[~is_past]
         self.markers = [marker for marker in markers if marker.time < target]
         self._later_markers = [marker for marker in markers if marker.time >= target]
+        self.spells = [replace(each, end=min(each.end, target)) for each in self.spells if each.start < target]
         self._append_row(target, _UNKNOWN)
 
     def between(self, start: float, stop: float, most: int) -> tuple[Floats, Floats]:
@@ -98,6 +110,15 @@ class History:
         if len(times) <= most:
             return times, values
         return _average_in_bins(times, values, bin_seconds=(stop - start) / most)
+
+    def _add_to_spells(self, estimate: Estimate) -> None:
+        if estimate.activity is None:
+            return
+        last = self.spells[-1] if self.spells else None
+        if last and last.activity == estimate.activity and last.end == self._rows[self._n_rows - 1, 0]:
+            last.end = estimate.time
+        else:
+            self.spells.append(Spell(estimate.activity, estimate.time, estimate.time))
 
     def _break_if_late(self, time: float) -> None:
         """Keep a line from being drawn across a time without estimates, such as a baseline."""
@@ -119,6 +140,7 @@ class History:
         self._rows = np.concatenate([kept, spare])
         self._n_rows = len(kept)
         self.markers = [marker for marker in self.markers if marker.time >= oldest]
+        self.spells = [spell for spell in self.spells if spell.end >= oldest]
 
 
 def latest_rest(sign: Floats) -> float:

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-from core.calibration.validation import Verdict
+from core.calibration.validation import Cause, Verdict
 from core.dimensions import DIMENSIONS
 from core.live.alerts import SHIFT_SECONDS, AlertLog, Finding, urgency
 from core.live.events import ELECTRODES_LOST, UNLIKE_PROFILE, Alert, Estimate, Gap, Reading
 from core.live.items import Acknowledge
 from core.live.outlook import Outlook
 from core.live.rules import Priority
+from core.signal.activity import Activity
 from core.status.coverage import (
+    ACTIVITY,
     IN_DOUBT,
     LEAD_IN_SECONDS,
     NO_ESTIMATE,
@@ -60,6 +62,9 @@ class BedStatus:
     unseen: tuple[Alert, ...] | None = None  # by rule, the latest to end unacknowledged; None from an earlier version
     unseen_since: dict[str, float] = field(default_factory=dict)  # when each of those was raised
     responses: tuple[Alert, ...] = ()  # by rule, the latest acknowledgement
+    activity: Activity | None = None
+    hidden: bool = False  # by that activity
+    reads: dict[str, Cause] = field(default_factory=dict)  # by validated dimension, where that is known
 
     @property
     def is_unlike_profile(self) -> bool:
@@ -70,6 +75,8 @@ class BedStatus:
     def state(self) -> str:
         """WATCHED, or the reason why this bed is not. A report does not say why it has no readings."""
         raised = {alert.rule for alert in self.alerts}
+        if self.hidden and self.n_active_rules and UNLIKE_PROFILE not in raised:
+            return ACTIVITY
         if not self.readings and self.signs and self.n_active_rules == 0:
             return NO_RULE
         if not self.readings:
@@ -88,6 +95,20 @@ class BedStatus:
     def caveat(self) -> str:
         """The words that keep a bed from passing for a person who is being monitored now, or nothing."""
         return ", ".join(word for word, holds in (("SIMULATED", self.simulated), ("REPLAY", self.replay)) if holds)
+
+    def estimate(self, readings: dict[str, Reading], signs: dict[str, float]) -> Estimate:
+        """The report as an estimate with these of its readings and signs, for drawing."""
+        rest = self.signs_at_rest
+        return Estimate(
+            self.time,
+            "good",
+            readings,
+            outside=self.outside,
+            signs=signs,
+            signs_at_rest=rest,
+            activity=self.activity,
+            hidden=self.hidden,
+        )
 
     def changes_for(self, log: AlertLog) -> list[Alert]:
         """What this report tells of the bed's episodes, as changes for a copy of its log, which may have some already.
@@ -204,7 +225,7 @@ class Bed:
         self.heard = now
         self.shift.add_state(status.time, status.state)
         if status.readings:
-            self.validated = {name: reading.validated for name, reading in status.readings.items()}
+            self.validated |= {name: reading.validated for name, reading in status.readings.items()}
         self.signs_heard.update(status.signs)
         silence = self.find(SILENT, "Monitoring was stopped." if status.ended else "", "low")
         return silence + [change for change in status.changes_for(self.log) if self.log.add(change)]
@@ -223,8 +244,7 @@ class Bed:
             self.trend = deque(points, maxlen=TREND_SECONDS)
         if not self.trend or now - self.trend[-1][0] >= _TREND_SPACING_SECONDS:
             self.trend.append((now, status.believed))
-            rest = status.signs_at_rest
-            self.history.add([Estimate(status.time, "good", status.believed, signs=status.signs, signs_at_rest=rest)])
+            self.history.add([status.estimate(status.believed, status.signs)])
 
 
 class Ward:

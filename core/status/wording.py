@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -26,8 +27,14 @@ ADVICE = {
     "tense": "It is usable, with its muscle reduced. A relaxed jaw, neck and forehead would help.",
     "mains": "Improve its contact, and move power cables away.",
     "missing": "The amplifier sends no numbers for it.",
+    "rhythmic": "Look at the person first. If they are well, find what moves the cap or the leads.",
 }
 
+ACTIVITY_WORDS = {"eyes-closed": "eyes closed", "muscle": "muscle", "eye-movement": "eye movement"}
+PATTERNS_MEAN = (
+    "Each head shows how a band's power changed for one point more of the rating: red rose, and blue fell. "
+    "The percentages are the accuracy, on trials left out, from each cause alone."
+)
 UPGRADE_MEANS = (
     "This profile is from an earlier version. Once upgraded, it adapts to each day's EEG, and its alerts catch more. "
     "That needs no new trials, and the old profile is kept."
@@ -116,6 +123,20 @@ def title(rule: str) -> str:
         return "Cannot measure"
     words = rule if rule.startswith("over-") else rule.replace("-", " ")
     return words[:1].upper() + words[1:]
+
+
+def standing(verdict: Verdict | None) -> str:
+    """Say whether a dimension can be trusted, and what it reads, as in `validated, reads brain`."""
+    if verdict is None:
+        return "not rated"
+    if not verdict.validated:
+        return "not validated"
+    return f"validated, reads {verdict.reads}" if verdict.reads else "validated"
+
+
+def controls_text(controls: Mapping[str, float]) -> str:
+    """Give the accuracy from each cause alone, as in `brain 81%, muscle 52%`."""
+    return ", ".join(f"{cause} {accuracy:.0%}" for cause, accuracy in controls.items())
 
 
 def evidence(verdict: Verdict) -> str:

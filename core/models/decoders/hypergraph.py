@@ -13,6 +13,7 @@ Fitting, for one dimension:
 
 People seldom rate near the middle, where they spend most of their time. So that a reading passes smoothly through it,
 copies of the vertices are moved along the direction to ratings all over the scale, and join in steps 4 and 5.
+Windows of everyday stretches, such as closed eyes, join as neutral vertices, and are copied likewise.
 
 Decoding a new window:
 
@@ -347,11 +348,12 @@ class HypergraphDecoder:
 
     graph: Hypergraph
     ratings: Field  # two values at each vertex: the amounts of low and of high
-    projection: Floats  # (n_features, 1 + n_encoders): the learned direction, then each encoder's own
+    projection: Floats  # (n_features, 1 + n_encoders): gives a vector's projection, then each encoder's own axis
     offset: Floats  # (1 + n_encoders,) added after the projection
     unseen: Floats | None = None  # (n_windows,) the vertices' projections before `shrunk_projections`
     is_focal: bool = False  # only in profiles of format 2, and without effect
     n_copies: int = 0  # the last vertices; none in profiles of formats 1 and 2, whose seeds are classes and not degrees
+    everyday: Ints | None = None  # the stretch of each everyday vertex; those lie between the windows and the copies
 
     @dataclass(frozen=True)
     class Options:
@@ -385,7 +387,29 @@ class HypergraphDecoder:
         new_points = examples.all_vectors[examples.rows[len(old_points) :]] @ self.projection + self.offset
         points = np.vstack([old_points, new_points])
         unseen = np.append(self.unseen_projections, new_points[:, 0])
-        return self._drawn(points, examples, ratings, self.graph.n_neighbours, self.projection, self.offset, unseen)
+        everyday = (
+            np.split(self._everyday_points, np.cumsum(np.bincount(self._stretches))[:-1]) if self.n_everyday else []
+        )
+        return self._drawn(
+            points, examples, ratings, self.graph.n_neighbours, self.projection, self.offset, unseen, everyday
+        )
+
+    def with_everyday(self, examples: EncodedTrials, ratings: Floats, stretches: Sequence[Floats]) -> Self:
+        """Let the (n_windows, n_features) vectors of everyday stretches join, as vertices that read as neutral.
+
+        A session's regression ignores how such a stretch differs from a neutral trial, so each is placed as one.
+        """
+        trial_projections = examples.trial_means(self._points[:, 0])
+        neutral = np.polyfit(degrees_of(ratings), trial_projections, 1)[1]
+        errors = self._points[:, 0] - trial_projections[examples.trial]
+        everyday = [vectors @ self.projection + self.offset for vectors in stretches]
+        for points in everyday:
+            points[:, 0] = neutral + errors[np.linspace(0, len(errors) - 1, len(points)).astype(int)]
+        n_neighbours = self.graph.n_neighbours
+        unseen = self.unseen_projections
+        return self._drawn(
+            self._points, examples, ratings, n_neighbours, self.projection, self.offset, unseen, everyday
+        )
 
     @classmethod
     def _drawn(
@@ -397,29 +421,47 @@ class HypergraphDecoder:
         projection: Floats,
         offset: Floats,
         unseen: Floats,
+        everyday: Sequence[Floats] = (),
     ) -> Self:
-        """Draw the hyperedges among (n_windows, 1 + n_encoders) points, and spread the ratings (steps 4 and 5)."""
+        """Draw the hyperedges among (n_windows, 1 + n_encoders) points, and spread the ratings (steps 4 and 5).
+
+        `everyday` has the points of each such stretch.
+        """
         degrees = degrees_of(ratings)
         weights = examples.weights(ratings >= MIDDLE)
-        weights = weights / weights.mean()
+        contrasts = examples.contrasts(degrees)
+        rise = contrasts @ examples.trial_means(points[:, 0]) / max(contrasts @ contrasts, 1e-12)
+        most_neighbours = max(_FEWEST_NEIGHBOURS, len(points) // _PARTS)
+
+        # Everyday windows may be each other's neighbours, since nothing else need lie near them.
+        stretches = np.repeat(np.arange(len(everyday)), [len(each) for each in everyday])
+        points = np.vstack([points, *everyday])
+        groups = np.append(examples.trial, len(ratings) + np.arange(len(stretches)))
+        degrees = np.append(degrees[examples.trial], np.zeros(len(stretches)))
+        weights = np.append(weights / weights.mean(), np.ones(len(stretches)))
 
         # Each copy keeps its window's own error, and gets another rating.
         n_copies = min(_N_COPIES, 2 * len(points))
         originals = np.arange(n_copies) * len(points) // n_copies  # spread evenly over the calibration
         copy_degrees = _COPY_REACH * (2 * _evenly_mixed(n_copies) - 1)
-        contrasts = examples.contrasts(degrees)
-        rise = contrasts @ examples.trial_means(points[:, 0]) / max(contrasts @ contrasts, 1e-12)
         copies = points[originals]
-        copies[:, 0] += max(rise, 0) * (copy_degrees - degrees[examples.trial[originals]])
+        copies[:, 0] += max(rise, 0) * (copy_degrees - degrees[originals])
 
         all_points = np.vstack([points, copies])
-        all_trials = np.append(examples.trial, examples.trial[originals])
-        all_degrees = np.append(degrees[examples.trial], copy_degrees)
+        all_groups = np.append(groups, groups[originals])
+        all_degrees = np.append(degrees, copy_degrees)
         seeds = np.column_stack([1 - all_degrees, 1 + all_degrees]) * np.append(weights, weights[originals])[:, None]
-        most_neighbours = max(_FEWEST_NEIGHBOURS, len(points) // _PARTS)
-        laplacian = Laplacian.build(_planes(all_points), all_trials, min(n_neighbours, most_neighbours))
+        laplacian = Laplacian.build(_planes(all_points), all_groups, min(n_neighbours, most_neighbours))
         field = laplacian.field(laplacian.propagate(seeds, ALPHA))
-        return cls(laplacian.graph, field, projection, offset, unseen, n_copies=n_copies)
+        return cls(
+            laplacian.graph,
+            field,
+            projection,
+            offset,
+            unseen,
+            n_copies=n_copies,
+            everyday=stretches if everyday else None,
+        )
 
     @classmethod
     def influence(cls, examples: EncodedTrials, options: Options, vectors: Floats) -> Floats:
@@ -451,13 +493,31 @@ class HypergraphDecoder:
 
     @property
     def map(self) -> Floats:
-        """The vertices in the first encoder's plane, (n_vertices, 2): the calibration windows, and then the copies."""
+        """The (n_vertices, 2) vertices in the first space: the trials' windows, any everyday ones, and the copies."""
         first = self.graph.spaces[0]
         return np.asarray(first.points * first.scale)
 
-    @cached_property
+    @property
+    def n_everyday(self) -> int:
+        """How many of the vertices are windows of everyday stretches."""
+        return len(self._stretches)
+
+    @property
+    def _stretches(self) -> Ints:
+        return np.zeros(0, int) if self.everyday is None else self.everyday
+
+    @property
     def _points(self) -> Floats:
-        """The calibration windows as (n_windows, 1 + n_encoders): along the direction, and each encoder's own axis."""
+        """The calibration windows as (n_windows, 1 + n_encoders): the projection, and each encoder's own axis."""
+        return self._originals[: len(self._originals) - self.n_everyday]
+
+    @property
+    def _everyday_points(self) -> Floats:
+        return self._originals[len(self._originals) - self.n_everyday :]
+
+    @cached_property
+    def _originals(self) -> Floats:
+        """The vertices that are not copies."""
         planes = [space.points * space.scale for space in self.graph.spaces]
         vertices = np.column_stack([planes[0][:, 0], *(plane[:, 1] for plane in planes)])
         return vertices[: len(vertices) - self.n_copies]

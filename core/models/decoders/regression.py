@@ -293,10 +293,12 @@ class TodaysMetric:
     inner products: those of the trial means become G = M (I + c U'U)^-1 M'.
     """
 
-    def __init__(self, metric: Metric) -> None:
+    def __init__(self, metric: Metric, n_taught: int = 0) -> None:
+        n_rows = n_taught + _MOST_CHANGES
         self._metric = metric
-        self._changes = np.zeros((_MOST_CHANGES, len(metric.axes)), np.float32)  # U, whitened; a ring
-        self._among_changes = np.zeros((_MOST_CHANGES, _MOST_CHANGES))  # U U'
+        self._changes = np.zeros((n_rows, len(metric.axes)), np.float32)  # U, whitened: the taught ones, then a ring
+        self._among_changes = np.zeros((n_rows, n_rows))  # U U'
+        self._n_taught = n_taught
         self._n_added = 0
 
     def use_trials(self, means: Floats, dimensions: Sequence[RatedTrials]) -> None:
@@ -306,17 +308,24 @@ class TodaysMetric:
         self._among_trials = (self._means @ self._means.T).astype(float)  # M M'
         self._changes_by_trials = (self._changes @ self._means.T).astype(float)  # U M'
 
+    def teach(self, changes: Floats) -> None:
+        """Take in the (n_taught, n_features) changes of everyday stretches, which stay for the whole session."""
+        for row, change in enumerate(changes):
+            self._put(row, change)
+
     def add(self, change: Floats) -> None:
-        """Take in one (n_features,) change, in place of the oldest if there is no room."""
-        row = self._n_added % _MOST_CHANGES
+        """Take in one (n_features,) change of this session, in place of the oldest if there is no room."""
+        self._put(self._n_taught + self._n_added % _MOST_CHANGES, change)
         self._n_added += 1
+
+    def _put(self, row: int, change: Floats) -> None:
         whitened = self._changes[row] = self._metric.whiten(change)
         self._among_changes[row] = self._among_changes[:, row] = self._changes @ whitened
         self._changes_by_trials[row] = self._means @ whitened
 
     def weights(self, uses_today: bool = True) -> Floats:
         """The (n_dimensions, n_features) weights, under which a new trial rises by about 1 for a rating point."""
-        count = min(self._n_added, _MOST_CHANGES) if uses_today else 0
+        count = self._n_taught + min(self._n_added, _MOST_CHANGES) if uses_today else 0
         by_trials = self._changes_by_trials[:count]
         explained = by_trials  # each trial's regression on the changes, (count, n_trials)
         if count:

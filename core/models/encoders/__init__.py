@@ -1,6 +1,6 @@
 """Encoders: fitted on unlabelled windows, each turns a cleaned window into a vector. Here is what they share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, runtime_checkable
 
@@ -82,6 +82,14 @@ class Spectral(Protocol):
 
     def encode_cosines(self, coefficients: Floats) -> Floats:
         """What `encode` gives for the windows of these (n_windows, n_channels, n_samples) coefficients."""
+
+
+@runtime_checkable
+class Naming(Protocol):
+    """An encoder whose features have a meaning that a name can tell."""
+
+    def feature_names(self, channels: Sequence[str]) -> list[str]:
+        """The name of each feature, in order. Empty if its options have mixed them."""
 
 
 @runtime_checkable

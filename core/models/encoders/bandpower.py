@@ -1,5 +1,6 @@
 """Differential entropy of each channel in each band."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -49,3 +50,7 @@ class BandPower:
     def encode_cosines(self, coefficients: Floats) -> Floats:
         """See `Spectral`."""
         return self.scaler.apply(_entropy(coefficients))
+
+    def feature_names(self, channels: Sequence[str]) -> list[str]:
+        """See `Naming`."""
+        return [f"{channel}_{low}-{high}Hz" for low, high in BANDS_HZ for channel in channels]

@@ -10,8 +10,10 @@ In this form a Chebyshev series of s * s terms takes only 2 s matrix products. I
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations_with_replacement
 from typing import Self
 
 import numpy as np
@@ -81,6 +83,11 @@ class Covariance:
     def encode_cosines(self, coefficients: Floats) -> Floats:
         """See `Spectral`."""
         return tangent_vectors(band_covariances(coefficients), self.whitening)
+
+    def feature_names(self, channels: Sequence[str]) -> list[str]:
+        """See `Naming`."""
+        pairs = [f"{first}_{second}" for first, second in combinations_with_replacement(channels, 2)]
+        return [f"{pair}_{low}-{high}Hz" for low, high in BANDS_HZ for pair in pairs]
 
 
 def diagonals(matrices: Floats) -> Floats:

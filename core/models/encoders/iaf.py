@@ -1,6 +1,7 @@
 """The encoder of Liang 2019: IAF features and normalisation, and if asked for, UDFS and kernel PCA."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
@@ -175,3 +176,10 @@ class Iaf:
     def encode(self, windows: Floats) -> Floats:
         """The reduced features: (n_windows, as many as the last step keeps)."""
         return self.reduction.apply(_flat_features(windows, self.iaf, self.log))
+
+    def feature_names(self, channels: Sequence[str]) -> list[str]:
+        """See `Naming`."""
+        names = [f"{channel}_{name}" for channel in channels for name in NAMES]
+        if self.reduction.kernel_pca is not None:
+            return []
+        return names if self.reduction.selected is None else [names[index] for index in self.reduction.selected]

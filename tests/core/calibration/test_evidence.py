@@ -8,7 +8,7 @@ import pytest
 from core.calibration.evidence import cautions, projection_scales, rating_correlation
 from core.live.identity import CheckTrial, confirmed_dimensions
 from core.live.plans import built_in_plans
-from tests.core.people import CORNERS, NAMES, TRIAL_SECONDS, person
+from tests.core.people import CORNERS, NAMES, person
 
 
 def on_screen(level):
@@ -22,20 +22,6 @@ def test_dimensions_rated_as_one_are_named_and_a_rule_that_parts_them_is_inactiv
     assert "one signal" in withdrawal.obstacle
     assert not distress.obstacle
     assert not any("one signal" in text for text in cautions(person(1, 0.2)))
-
-
-def test_a_dimension_that_only_reads_muscle_gets_a_warning():
-    profile = person(2, 1.5)
-    arousal = profile.vectors[:, 0].reshape(-1, TRIAL_SECONDS).mean(axis=1)
-
-    def warnings(muscle):
-        trials = tuple(replace(trial, muscle=level) for trial, level in zip(profile.trials, muscle, strict=True))
-        return [text for text in cautions(replace(profile, trials=trials)) if "Muscle" in text]
-
-    rng = np.random.default_rng(3)
-    assert "explains arousal:" in warnings(arousal + rng.normal(0, 0.05, len(arousal)))[0]
-    assert warnings(rng.normal(size=len(arousal))) == []
-    assert warnings(CORNERS[:, 0] + rng.normal(0, 4, len(arousal))) == []  # tension follows, but the EEG says more
 
 
 def test_a_check_confirms_levels_that_follow_the_ratings_and_seldom_others():

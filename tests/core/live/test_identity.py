@@ -24,10 +24,10 @@ class Scripted:
     shape: None = None
     spectrum: tuple = ()
 
-    def distance(self, _):
+    def distance(self, *_):
         return self.distances[0] if self.shape is not None else self.distances.pop(0)
 
-    def spectrum_distance(self, _):
+    def spectrum_distance(self, *_):
         return self.spectrum_share * SPECTRUM_LIMIT
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from core.errors import InputError
     from core.live.events import Alert, Estimate
-    from monitor.api.calibrating import calibrate, validation
+    from monitor.api.calibrating import calibrate, explain, validation
     from monitor.api.estimators import Encoder, HypergraphClassifier
     from monitor.api.live import Monitor, listen
     from monitor.api.recordings import analyse, read_recording
@@ -22,6 +22,7 @@ __all__ = [
     "Monitor",
     "analyse",
     "calibrate",
+    "explain",
     "listen",
     "load_profile",
     "read_recording",

@@ -68,6 +68,9 @@ uncertainty, and a gap means poor or no signal. Click a lane's name to show some
 Limits: are the dashed yellow lines, and what passes them is filled in yellow. A rule fires when all its lanes have \
 been beyond their limits for most of its time. A limit comes nearer after a quiet minute, to catch a sudden change.
 
+Activity: closed eyes, muscle and eye movement show as a strip under the lanes. Where one hides the feeling, the \
+lanes give way and the banner says so. "Reads" under a lane says whether it rests on the brain, muscle or the eyes.
+
 Measured signs: take the lanes that no validated dimension needs. They describe the EEG and the heart, not \
 feelings. Take a baseline to see them against the person's own rest. Under Rules, any of them can raise an alert.
 

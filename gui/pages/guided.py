@@ -33,7 +33,7 @@ Stopping: loses nothing but the trial under way. The start page offers to go on,
 Keys: 1 to 9 rate a row, Enter goes on, F2 shows the signal, and Esc stops.
 """
 
-Way: TypeAlias = Literal["resume", "more", "anew"]
+Way: TypeAlias = Literal["resume", "more", "everyday", "anew"]
 _ENCODERS = {
     "IAF features, covariance and band power (usual)": Settings.encoder,
     "IAF features alone": "iaf",
@@ -148,6 +148,7 @@ class Guided(Page):
         self.participant.show_step(step)
         self._simulated.setVisible(step.simulated)
         self.skip.setVisible(step.stimulus is not None and self.participant.isVisible())
+        self.skip.setText("Skip these" if step.phase == "before-everyday" else "Skip this one")
         self.status.show_text(_status_text(step, self.electrodes.board.signal, self.participant.isWindow()))
         if step.phase == "stimulus" and self.participant.stimulus.problem:  # such a trial must not be rated
             self.failed.emit(self.participant.stimulus.problem)

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QImage, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from core.calibration.protocol import outcome
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.plans import RulePlan
-from core.status.wording import OUTLOOK_MEANS, evidence, limits_text, prospects, title
+from core.status.wording import OUTLOOK_MEANS, PATTERNS_MEAN, evidence, limits_text, prospects, standing, title
 from gui.pages.shell import Page
-from gui.theme import DIMENSION, MUTED, TEXT, Label, button, column, heading, panel, row, scrolled
+from gui.theme import DIMENSION, MUTED, PRIORITY, TEXT, Label, button, column, heading, panel, row, scaled, scrolled
 
+_WIDEST_PICTURE = 900  # pixels
 _WHY_ACCURACY_IS_NOT_ENOUGH = (
     "Chance is 50%. With few or uneven trials, luck alone can score high, so 74% may fail where 67% passes. "
     "What counts is p: how often shuffled ratings score as well. It must be 0.05 or less, "
@@ -20,6 +23,9 @@ _WHY_ACCURACY_IS_NOT_ENOUGH = (
 _HELP = f"""
 Validated: means that the dimension was read better than luck allows, in trials that were kept out of the learning. \
 Only such a dimension is drawn in colour and can raise an alert.
+
+Reads: says whether the brain's rhythms, muscle or the eyes would have done alone, or several of them (mixed). A \
+dimension that reads muscle also answers to chewing, and one that reads the eyes to looking about.
 
 Accuracy and p: {_WHY_ACCURACY_IS_NOT_ENOUGH}
 
@@ -31,9 +37,30 @@ Alerts: {OUTLOOK_MEANS}
 
 
 def _standing(verdict: Verdict | None) -> str:
-    if verdict is None:
-        return "not rated"
-    return "\u2713 validated" if verdict.validated else "\u2717 not validated"
+    mark = "" if verdict is None else "\u2713 " if verdict.validated else "\u2717 "
+    return mark + standing(verdict)
+
+
+class _Picture(QWidget):
+    """A PNG that is as wide as there is room for, up to a limit."""
+
+    def __init__(self, png: bytes) -> None:
+        super().__init__()
+        self._image = QImage.fromData(png)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.setFixedHeight(round(self._width * self._image.height() / self._image.width()))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        ratio = self.devicePixelRatio()
+        image = self._image.scaledToWidth(round(self._width * ratio), Qt.TransformationMode.SmoothTransformation)
+        image.setDevicePixelRatio(ratio)
+        with QPainter(self) as painter:
+            painter.drawImage(0, 0, image)
+
+    @property
+    def _width(self) -> int:
+        return min(self.width(), scaled(_WIDEST_PICTURE))
 
 
 def _grounds(verdict: Verdict | None) -> str:
@@ -75,6 +102,11 @@ def _outlook_table(plans: Sequence[RulePlan]) -> QGridLayout:
     return grid
 
 
+def _patterns_panel(png: bytes) -> QWidget:
+    meaning = Label(PATTERNS_MEAN, 12, MUTED, wrap=True)
+    return panel(heading("What each dimension rests on"), _Picture(png), meaning, spacing=8, margin=16)
+
+
 class Result(Page):
     """Shows what calibration found for each dimension. `actions` are the buttons, by their text, the main one last.
 
@@ -89,6 +121,8 @@ class Result(Page):
         notes: Sequence[str],
         actions: Mapping[str, Callable[[], None]],
         additions: Mapping[str, Callable[[], None]],
+        warnings: Sequence[str] = (),
+        patterns_png: bytes = b"",
     ) -> None:
         super().__init__("The result of a calibration", _HELP)
         self.buttons: dict[str, QPushButton] = {}
@@ -106,8 +140,16 @@ class Result(Page):
         self._statistics = [*grounds, Label(_WHY_ACCURACY_IS_NOT_ENOUGH, tint=MUTED, wrap=True)]
         self._fold = button("", lambda: self._show_statistics(self._statistics[0].isHidden()))
         explanation = [Label(meaning, size=15, wrap=True)] if meaning else []
+        cautions = [Label(f"\u26a0 {text}", size=14, tint=PRIORITY["medium"], wrap=True) for text in warnings]
         found = panel(
-            self.headline, *explanation, table, self._statistics[-1], row(self._fold, None), spacing=10, margin=16
+            self.headline,
+            *explanation,
+            table,
+            *cautions,
+            self._statistics[-1],
+            row(self._fold, None),
+            spacing=10,
+            margin=16,
         )
         self._show_statistics(False)
         alerts = panel(
@@ -125,6 +167,7 @@ class Result(Page):
             column(
                 found,
                 *[alerts] * can_alert,
+                *([_patterns_panel(patterns_png)] if patterns_png else []),
                 *[Label(text, size=14, tint=MUTED, wrap=True) for text in notes],
                 *added,
                 None,

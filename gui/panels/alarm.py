@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QProcess, Qt, QTemporaryDir
+from PySide6.QtCore import QObject, QProcess, Qt, QTemporaryDir
 from PySide6.QtWidgets import QApplication, QFrame, QPushButton, QSizePolicy
 
 from core.arrays import Floats
@@ -116,6 +116,42 @@ def _beep_on_failure(exit_status: int) -> None:
         QApplication.beep()
 
 
+class Chime:
+    """Plays the chimes, for as long as `owner` lives."""
+
+    def __init__(self, owner: QObject) -> None:
+        self._folder = QTemporaryDir()
+        self._player = QProcess(owner)
+        self._player.finished.connect(_beep_on_failure)
+
+    def play(self, priority: str) -> None:
+        """Start the chime of a priority without waiting for it. If it cannot be written or played, the system beeps."""
+        path = Path(self._folder.filePath(f"{priority}.wav"))
+        try:
+            if not path.exists():
+                write_chime(path, priority)
+        except OSError:
+            QApplication.beep()
+            return
+        if sys.platform == "win32":
+            import winsound
+
+            try:
+                winsound.PlaySound(str(path), winsound.SND_FILENAME | winsound.SND_ASYNC)
+            except RuntimeError:  # as without a sound device
+                QApplication.beep()
+        else:
+            self._start_player(path)
+
+    def _start_player(self, path: Path) -> None:
+        """Play a file with the first player that is installed, unless the last chime is still sounding."""
+        program = next((name for name in _PLAYERS if shutil.which(name)), None)
+        if program is None:
+            QApplication.beep()
+        elif self._player.state() == QProcess.ProcessState.NotRunning:
+            self._player.start(program, [str(path)])
+
+
 class SoundButton(QPushButton):
     """Sounds a chime while an alert is raised and not acknowledged. A click pauses that for two minutes.
 
@@ -128,9 +164,7 @@ class SoundButton(QPushButton):
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.clicked.connect(self._toggle_pause)
         self._log = log
-        self._folder = QTemporaryDir()
-        self._player = QProcess(self)
-        self._player.finished.connect(_beep_on_failure)
+        self._chime = Chime(self)
         # Both times are by `time.monotonic`.
         self._paused_until = 0.0  # 0 while the sound is on
         self._next_chime = 0.0
@@ -160,31 +194,8 @@ class SoundButton(QPushButton):
             self.play(priority)
 
     def play(self, priority: str) -> None:
-        """Start the chime of a priority without waiting for it. If it cannot be written or played, the system beeps."""
-        path = Path(self._folder.filePath(f"{priority}.wav"))
-        try:
-            if not path.exists():
-                write_chime(path, priority)
-        except OSError:
-            QApplication.beep()
-            return
-        if sys.platform == "win32":
-            import winsound
-
-            try:
-                winsound.PlaySound(str(path), winsound.SND_FILENAME | winsound.SND_ASYNC)
-            except RuntimeError:  # as without a sound device
-                QApplication.beep()
-        else:
-            self._start_player(path)
-
-    def _start_player(self, path: Path) -> None:
-        """Play a file with the first player that is installed, unless the last chime is still sounding."""
-        program = next((name for name in _PLAYERS if shutil.which(name)), None)
-        if program is None:
-            QApplication.beep()
-        elif self._player.state() == QProcess.ProcessState.NotRunning:
-            self._player.start(program, [str(path)])
+        """Start the chime of a priority."""
+        self._chime.play(priority)
 
     def _toggle_pause(self) -> None:
         self._next_chime = 0  # an alert that outlasts the pause sounds at once

@@ -11,13 +11,13 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
 
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
-from core.live.events import Alert, Estimate, Setup
+from core.live.events import Alert, Setup
 from core.live.rules import Measured
 from core.signal.sign_table import SIGNS
 from core.status.board import StatusBoard
 from core.status.history import against_rest, sign_text
 from core.status.ward import TREND_SECONDS, Bed
-from core.status.wording import catch_rate, clock, duration, episode_text, false_rate, title
+from core.status.wording import ACTIVITY_WORDS, catch_rate, clock, duration, episode_text, false_rate, title
 from gui.interfaces import WardWatch
 from gui.panels.alarm import Banner, symbol
 from gui.panels.dialogs import keep_banner_clear
@@ -122,7 +122,9 @@ def _paint_dimension(painter: QPainter, box: QRectF, bed: Bed, name: str) -> Non
     reading = bed.readings.get(name)
     value = f"{reading.value:.1f}" if reading else "\u2013"
     write(painter, box, value, 14, TEXT if reading else FAINT, _RIGHT, bold=True)
-    between_words = box.adjusted(scaled(70), 1, -scaled(42), -1)
+    reads = bed.status.reads.get(name, "")
+    write(painter, box.adjusted(scaled(70), 0, 0, 0), reads, 9, MUTED, _LEFT)
+    between_words = box.adjusted(scaled(110 if reads else 70), 1, -scaled(42), -1)
     _paint_trend(painter, between_words, bed, name, DIMENSION[name])
 
 
@@ -143,8 +145,9 @@ def _paint_sign(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
 
 
 def _paint_label(painter: QPainter, box: QRectF, bed: Bed) -> None:
-    """Paint the bed's label, shortened to fit, and beside it whether it is simulated or a replay."""
-    caveat = bed.status.caveat
+    """Paint the bed's label, shortened to fit, and beside it any activity, and whether it is simulated or a replay."""
+    activity = ACTIVITY_WORDS[bed.status.activity] if bed.status.activity and not bed.is_silent else ""
+    caveat = "  ".join(filter(None, [activity, bed.status.caveat]))
     painter.setFont(font(10, bold=True))
     room = int(box.width()) - painter.fontMetrics().horizontalAdvance(f" {caveat}")
     painter.setFont(font(17, bold=True))
@@ -286,13 +289,15 @@ class Tile(QWidget):
 
 def _board_of(bed: Bed) -> StatusBoard:
     """The bed's report as the lanes' readouts take it. Of a verdict, only the outcome is known here."""
-    verdicts = {name: Verdict(is_validated, 0, 0) for name, is_validated in bed.validated.items()}
+    verdicts = {
+        name: Verdict(is_validated, 0, 0, reads=bed.status.reads.get(name))
+        for name, is_validated in bed.validated.items()
+    }
     board = StatusBoard()
     if verdicts or bed.signs_heard:
         board.update(Setup(0, (), verdicts, measured=Measured(tuple(sorted(bed.signs_heard)), None)))
     board.log = bed.log
-    status = bed.status
-    board.update(Estimate(status.time, "good", bed.readings, {}, status.outside, {}, bed.signs, status.signs_at_rest))
+    board.update(bed.status.estimate(bed.readings, bed.signs))
     return board
 
 

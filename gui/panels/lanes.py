@@ -73,10 +73,13 @@ class Readout(QWidget):
         is_sure = bool(reading and reading.validated and not board.doubt)
         sure_tint = _BEYOND if board.is_beyond_limit(self.name) else TEXT
         self.value.show_text(f"{reading.value:.1f}" if reading else "\u2013", sure_tint if is_sure else FAINT)
-        if standing == "validated" and board.doubt:
+        outcome, _, reads = standing.partition(", ")
+        if outcome == "validated" and board.doubt:
             self.standing.show_text(f"? {board.doubt}")
+        elif outcome == "validated" and board.is_hidden and not reading:
+            self.standing.show_text(f"hidden: {board.activity}")
         else:
-            self.standing.show_text(_STANDING_MARKS.get(standing, "") + standing)
+            self.standing.show_text(f"{_STANDING_MARKS.get(outcome, '')}{outcome}\n{reads}".strip())
         verdict = board.verdicts.get(self.name)
         self.setToolTip(evidence(verdict) if verdict else "")
 

@@ -10,17 +10,18 @@ from PySide6.QtCore import QCoreApplication, QEventLoop, Qt, QUrl
 from PySide6.QtGui import QImageReader, QKeyEvent, QPixmap
 from PySide6.QtWidgets import QProgressBar, QStackedWidget, QWidget
 
-from core.calibration.protocol import SHORTEST_SECONDS, CalibrationProtocol, Step, Stimulus
+from core.calibration.protocol import EVERYDAY, SHORTEST_SECONDS, CalibrationProtocol, Step, Stimulus
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from gui.interfaces import Guide
+from gui.panels.alarm import Chime
 from gui.panels.rating_scales import Scales
 from gui.theme import MUTED, Label, button, column, panel, row
 
-WAITING_PHASES = "welcome", "retry"  # these show the guide's message, until the participant goes on
+WAITING_PHASES = "welcome", "before-everyday", "retry"  # these show the guide's message, until the participant goes on
 # By phase: what the participant reads, and what the main button says if not "Next".
 _WORDS = {"rest": "Rest.\n\nSit still and relaxed, with your eyes open.", "fixation": "+", "done": "Thank you."}
-_BUTTON_TEXTS = {"welcome": "Begin", "retry": "Try again"}
+_BUTTON_TEXTS = {"welcome": "Begin", "before-everyday": "Begin", "retry": "Try again"}
 
 _PATIENCE_SECONDS = 5.0  # for a file to open, and again for its first picture
 _LONGEST_SECONDS = 1800
@@ -111,6 +112,8 @@ def progress_text(step: Step) -> str:
     """Say which trial it is."""
     if not step.stimulus:
         return "Calibration"
+    if step.stimulus in EVERYDAY:
+        return "The everyday"
     return f"Trial {min(step.finished + 1, step.total)} of {step.total}"
 
 
@@ -122,6 +125,7 @@ class ParticipantView(QWidget):
         self._guide = guide
         self._step: Step | None = None
         self.stimulus = StimulusView()
+        self._chime = Chime(self)
         self.scales = Scales()
         self.proceed = button("Begin", self._proceed, primary=True)
         self.scales.confirmed.connect(self.proceed.click)
@@ -145,6 +149,8 @@ class ParticipantView(QWidget):
         self._step = step
         if previous is None or (previous.phase, previous.stimulus) != (step.phase, step.stimulus):
             self._enter_phase(step)
+            if previous and previous.phase == "everyday":  # the person may not be looking
+                self._chime.play("low")
         if step.phase in WAITING_PHASES:
             self.stimulus.label.show_text(step.message)
         self._enable_button()
@@ -169,7 +175,7 @@ class ParticipantView(QWidget):
         self.proceed.setText(_BUTTON_TEXTS.get(step.phase, "Next"))
         self._stack.setCurrentWidget(self._form if step.phase == "rating" else self.stimulus)
         self.stimulus.show_words(_WORDS.get(step.phase, ""))
-        if step.phase == "stimulus" and step.stimulus:
+        if step.phase in ("stimulus", "everyday") and step.stimulus:
             self.stimulus.present(step.stimulus)
         elif step.phase == "rating":
             self.scales.reset()

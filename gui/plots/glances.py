@@ -15,7 +15,7 @@ from core.status.board import StatusBoard
 from core.status.history import VALUE, History, against_rest, sign_text
 from core.status.wording import title
 from gui.plots.canvas import Canvas, write
-from gui.theme import BACKGROUND, FAINT, HIGH, LINE, LOW, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, pen, scaled
+from gui.theme import BACKGROUND, FAINT, HIGH, LINE, LOW, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, font, pen, scaled
 
 TRAIL_SECONDS = 20.0
 _MOST_TRAIL_POINTS = 80
@@ -193,13 +193,35 @@ class HypergraphMap(Canvas):
         self._bounds = _bounds_of(chart.points)
         step = len(chart.points) // _MOST_DRAWN + 1
         n_windows = len(chart.ratings)
+        first_copy = n_windows + sum(count for _, count in chart.everyday)
         painter.setPen(pen(TEXT, 2, 0.18))
-        painter.drawPoints([QPointF(x, y) for x, y in self._pixels(chart.points[n_windows::step])])
+        painter.drawPoints([QPointF(x, y) for x, y in self._pixels(chart.points[first_copy::step])])
         pixels = self._pixels(chart.points[:n_windows:step])
         ratings = chart.ratings[::step].tolist()
         for (x, y), rating in zip(pixels, ratings, strict=True):
             _draw_rated_window(painter, x, y, rating, alpha=0.8)
+        self._draw_everyday(painter, chart)
         self._draw_legend(painter)
+
+    def _draw_everyday(self, painter: QPainter, chart: Chart) -> None:
+        """Paint each everyday stretch's windows as squares, and its name beside them where no other name is."""
+        first = len(chart.ratings)
+        taken: list[QRectF] = []
+        for name, n_windows in chart.everyday:
+            pixels = np.array(self._pixels(chart.points[first : first + n_windows]))
+            first += n_windows
+            for x, y in pixels.tolist():
+                painter.fillRect(QRectF(x - 1.5, y - 1.5, 3, 3), colour(SIGN))
+            painter.setFont(font(10))
+            words = painter.fontMetrics().elidedText(name, Qt.TextElideMode.ElideRight, self.width() // 2)
+            box = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(words) + 6, scaled(13))
+            box.moveCenter(QPointF(*np.median(pixels, axis=0)))
+            box.moveTop(max(0, box.top() - scaled(10)))
+            while any(box.intersects(other) for other in taken):
+                box.translate(0, scaled(13))
+            taken.append(box)
+            painter.fillRect(box, colour(PANEL, 0.75))
+            write(painter, box, words, 10, SIGN)
 
     def _draw_legend(self, painter: QPainter) -> None:
         box = QRectF(0, self.height() - scaled(_LEGEND_PIXELS), self.width(), scaled(_LEGEND_PIXELS))

@@ -28,7 +28,7 @@ from core.status.history import (
     latest_rest,
     sign_text,
 )
-from core.status.wording import DayClock, clock, moment, tick_seconds, title
+from core.status.wording import ACTIVITY_WORDS, DayClock, clock, moment, tick_seconds, title
 from gui.plots.canvas import write
 from gui.theme import DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, font, pen, scaled
 
@@ -43,6 +43,8 @@ _NEWEST_PIXELS = 90  # at the right edge, which no caption may cover
 _WIDEST_CAPTION_PIXELS = 160
 _LIMIT_PIXELS = 36  # on the right of the present moment, for the numbers of the limits
 _LIMIT_TINT = PRIORITY["medium"]
+_STRIP_PIXELS = 13  # the height of the activities' strip
+_ACTIVITY_TINTS = {"eyes-closed": "#44507a", "muscle": "#6b4f3f", "eye-movement": "#3b6257"}
 _TEXT_RANK = 10  # captions lie above the curves, so that no line strikes through them
 
 
@@ -150,6 +152,7 @@ class _Names(_Layer):
             write(painter, QPointF(left + scaled(_SCALE_PIXELS) / 2, y), rule.text, 10, FAINT)
 
         self._paint_times(painter, axis)
+        self._paint_spells(painter, axis)
         for limit in self._scenery.limits:
             if limit.end:
                 self._paint_limit_number(painter, axis, limit, to_pixels.map(QPointF(0, limit.end.height)).y())
@@ -160,6 +163,21 @@ class _Names(_Layer):
             captions.add(axis.x(alert.time), title(alert.rule), tint, bold=True)
         for marker in self._scenery.markers:
             captions.add(axis.x(marker.time) + 1, marker.text, TEXT, bold=False)
+
+    def _paint_spells(self, painter: QPainter, axis: _TimeAxis) -> None:
+        """Draw the person's activities as a strip along the foot of the lanes, each with its name if there is room."""
+        area = axis.area
+        painter.setFont(font(10))
+        for spell in self._scenery.history.spells:
+            if spell.end < axis.start or spell.start > axis.stop:
+                continue
+            left = max(axis.x(spell.start), area.left() + scaled(_SCALE_PIXELS))
+            width = max(2, min(axis.x(spell.end), area.right()) - left)
+            box = QRectF(left, area.bottom() - scaled(_STRIP_PIXELS), width, scaled(_STRIP_PIXELS))
+            painter.fillRect(box, colour(_ACTIVITY_TINTS[spell.activity]))
+            words = ACTIVITY_WORDS[spell.activity]
+            if painter.fontMetrics().horizontalAdvance(words) + 4 < width:
+                write(painter, box, words, 10, TEXT)
 
     def _paint_limit_number(self, painter: QPainter, axis: _TimeAxis, limit: _DrawnLimit, y: float) -> None:
         """Write where a limit stands now, in the margin to the right of its line."""

@@ -1,6 +1,6 @@
 """Calibrating from files, tables or epochs, and reading how a profile was validated."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from os import PathLike
 from pathlib import Path
@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from core.calibration.causes import CAUSES, patterns_or_refusal
 from core.calibration.profile import Profile
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.models.settings import Settings
+from core.signal.spectrum import BANDS_HZ
 from monitor.api.arguments import FilePath, as_path, as_profile, is_instance, wrong_type
 from monitor.calibration.from_table import calibrate_table
 from monitor.sources.datasets import DataSet, by_subject
@@ -22,6 +24,7 @@ from monitor.storage.trials_table import checked_rows, is_header, locate, record
 from monitor.storage.weights_file import load_weights
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from mne import BaseEpochs
     from pandas import DataFrame
 
@@ -103,7 +106,7 @@ def validation(profile: Profile | FilePath) -> "DataFrame":
     -------
     pandas.DataFrame
         A row for each dimension, with the fields of the `calibration` line: `validated`, `balanced_accuracy`,
-        `p_value`, `n_low`, `n_high` and so on.
+        `p_value`, `reads`, `n_low`, `n_high` and so on.
 
     Examples
     --------
@@ -112,11 +115,78 @@ def validation(profile: Profile | FilePath) -> "DataFrame":
     """
     from pandas import DataFrame
 
+    loaded = _needed(profile)
+    verdicts = {name: asdict(verdict) for name, verdict in loaded.verdicts.items()}
+    return DataFrame.from_dict(verdicts, orient="index").rename_axis("dimension")
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """What each dimension of a profile rests on.
+
+    Attributes
+    ----------
+    patterns : pandas.DataFrame
+        A row for each `dimension`, `channel` and `band`, with the `change` in the natural logarithm of power for one
+        point more of the rating.
+    controls : pandas.DataFrame
+        By dimension, the balanced accuracy on trials left out from `brain` rhythms, `muscle` and `eyes` alone. It is
+        NaN where there was no test, as for the eyes under a cap without frontal sites.
+    """
+
+    patterns: "DataFrame"
+    controls: "DataFrame"
+    _profile: Profile = field(repr=False)
+
+    def plot(self) -> "Figure":
+        """Draw the patterns, as a head for each dimension and band."""
+        from monitor.export.patterns import patterns_figure
+
+        return patterns_figure(self._profile)
+
+
+def explain(profile: Profile | FilePath) -> Explanation:
+    """Tell what changes in the EEG with each rating, and whether the brain, muscle or the eyes carry it.
+
+    Parameters
+    ----------
+    profile : Profile or path-like
+        A profile with any encoder, or its file.
+
+    Returns
+    -------
+    Explanation
+        With the tables `patterns` and `controls`, and `plot()`.
+
+    Raises
+    ------
+    InputError
+        For a profile that was made before version 0.4.0.
+
+    Examples
+    --------
+    >>> list(monitor.explain("anna.profile").controls)
+    ['brain', 'muscle', 'eyes']
+    """
+    from pandas import DataFrame
+
+    loaded = _needed(profile)
+    changes = [
+        (name, channel, band, float(change))
+        for name, pattern in patterns_or_refusal(loaded).items()
+        for channel, by_band in zip(loaded.extractor.channels, pattern, strict=True)
+        for band, change in zip(BANDS_HZ, by_band, strict=True)
+    ]
+    accuracies = [[model.controls.get(cause, np.nan) for cause in CAUSES] for model in loaded.models.values()]
+    controls = DataFrame(accuracies, list(loaded.models), list(CAUSES)).rename_axis("dimension")
+    return Explanation(DataFrame(changes, columns=["dimension", "channel", "band", "change"]), controls, loaded)
+
+
+def _needed(profile: Profile | FilePath) -> Profile:
     loaded = as_profile(profile)
     if loaded is None:
         raise wrong_type("profile", profile, "what monitor.calibrate returns")
-    verdicts = {name: asdict(verdict) for name, verdict in loaded.verdicts.items()}
-    return DataFrame.from_dict(verdicts, orient="index").rename_axis("dimension")
+    return loaded
 
 
 def _read_table(table: "DataFrame", name: str, overrides: Overrides) -> DataSet:

@@ -84,6 +84,11 @@ class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"The windows must last {self.n_samples_ / RATE:g} s, like those of the fit.")
         return self.encoding_.encode(self.cleaner_.apply(windows.signal, windows.states))
 
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The name of each feature, such as `bandpower_O1_8-10Hz`. Learnt ones, as a network's, are numbered."""
+        check_is_fitted(self)
+        return np.array(self.encoding_.feature_names(layout_of(self.channels, self.rate).channels), object)
+
     def _windows(self, X: Any) -> Windows:
         """Band-pass and grade each window alone. Its mirror image goes before it, for the filters to settle on."""
         layout = layout_of(self.channels, self.rate)

@@ -214,6 +214,7 @@ def _tabulated(events: Sequence[Event]) -> Analysis:
         estimates[column] = (
             estimates[column].eq(True) if column.endswith("_validated") else estimates[column].astype(float)
         )
+    estimates["activity"] = [each.activity for each in events if isinstance(each, Estimate)]
     sources = [each for each in events if isinstance(each, Connected)]
     setups = [each for each in events if isinstance(each, Setup)]
     return Analysis(

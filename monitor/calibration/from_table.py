@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from core.calibration.additions import add_trials
-from core.calibration.fitting import calibrate, encode_trials, usable, with_signature
+from core.calibration.fitting import calibrate, encode_trials, rated_only, usable, with_bodies, with_signature
 from core.calibration.profile import Profile
 from core.errors import InputError, listed
 from core.live.events import Marker
@@ -55,13 +55,13 @@ def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress
     _check_compatible(profile, table, rows)
     trial_set = load_trials(rows, extractor.window, overrides, progress, extractor.channels, extractor.keeps_tense)
     stretches, warnings = usable(trial_set.stretches)
-    encoded = encode_trials(extractor, stretches, progress)
-    warnings = [*_account(data, rows, len(encoded)), *trial_set.warnings, *warnings]
+    encoded = with_bodies(extractor, stretches, encode_trials(extractor, stretches, progress))
+    warnings = [*_account(data, rows, len(rated_only(encoded))), *trial_set.warnings, *warnings]
     extended = add_trials(profile, encoded, warnings, progress, date=minute_now())
     extended = replace(extended, warnings=(*setbacks(profile, extended), *extended.warnings))
-    return replace(
-        with_signature(extended, stretches, minute_now()), simulated=profile.simulated or trial_set.simulated
-    )
+    if rated_only(encoded):
+        extended = with_signature(extended, stretches, minute_now())
+    return replace(extended, simulated=profile.simulated or trial_set.simulated)
 
 
 def _opened(path: Path, overrides: Overrides) -> DataSet:
@@ -76,12 +76,12 @@ def _opened(path: Path, overrides: Overrides) -> DataSet:
 
 
 def _rows(data: DataSet) -> list[Row]:
-    return [row for index in range(len(data.sittings)) for row in data.rated(index)]
+    return [row for index in range(len(data.sittings)) for row in data.rated(index, everyday=True)]
 
 
 def _account(data: DataSet, rows: Sequence[Row], n_used: int) -> tuple[str, ...]:
     """The warnings of reading the trials, after their count if some were left out."""
-    n_found = data.n_left_out + sum(not row.trial.is_baseline for row in rows)
+    n_found = data.n_left_out + sum(row.trial.is_rated for row in rows)
     count = [f"{n_found} trials were found, and {n_used} are used."] if n_used < n_found else []
     return *count, *data.warnings
 

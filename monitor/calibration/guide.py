@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 
-from core.calibration.protocol import Phase, Step, Stimulus
+from core.calibration.protocol import EVERYDAY, READING_SECONDS, Phase, Step, Stimulus
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import BLINDING, NOT_STORED, Estimate, Event, Marker
@@ -17,12 +17,16 @@ from monitor.session.running import Session
 from monitor.storage.text import inert, write_csv
 from monitor.storage.trials_table import records
 
-_COLUMNS = "file", "onset", "duration", "kind", *DIMENSIONS, "group", "stimulus"
+_COLUMNS = "file", "onset", "duration", "kind", *DIMENSIONS, "group", "stimulus", "note"
 _USABLE_SHARE = 0.6  # of a trial's windows; with fewer that are not poor, it must be repeated
-_TIMED_PHASES = "rest", "fixation", "stimulus"  # they end by themselves; the others wait for the person
+_TIMED_PHASES = "rest", "fixation", "stimulus", "everyday"  # they end by themselves; the others wait for the person
 _WELCOME = (
     "You will {rest}go through {count} short trials. After each, you rate how you felt.\n\n"
     "Some may be unpleasant. You can skip any of them, or stop at any time."
+)
+_BEFORE_EVERYDAY = (
+    "For a minute and a half, you will {now}close your eyes, talk, chew and look about. Nothing is rated.\n\n"
+    "That teaches the monitor not to take such things for a feeling."
 )
 
 
@@ -36,9 +40,9 @@ def _earlier_rows(table: Path) -> list[list[str]]:
 class Guide:
     """Leads a person through a round while `session` records, and writes each rated trial into the round's table.
 
-    After the welcome and a rest, each stimulus goes through fixation, stimulus and rating. A phase that is paused, or
-    whose signal is lost or poor, leads to a retry. With a table from an earlier take, only the remaining stimuli are
-    shown, after a new rest. Make it before the session runs, so that it hears every event.
+    After the welcome and a rest, each stimulus goes through fixation, stimulus and rating, and any everyday
+    stretches follow. A phase that is paused, or whose signal is lost or poor, leads to a retry. With a table from an
+    earlier take, only what remains is shown, after a new rest. Make it before the session runs, to hear every event.
     """
 
     def __init__(self, round_: Round, session: Session) -> None:
@@ -50,23 +54,26 @@ class Guide:
         self._board = StatusBoard()
 
         self._rows = _earlier_rows(table)
-        rated_names = {row[-1] for row in self._rows}  # as `write_csv` stored them
+        rated_names = {row[_COLUMNS.index("stimulus")] for row in self._rows}  # as `write_csv` stored them
+        notes = {row[_COLUMNS.index("note")] for row in self._rows}
+        self._everyday = [each for each in EVERYDAY if protocol.everyday and each.name not in notes]
         self._waiting = [stimulus for stimulus in protocol.stimuli if inert(stimulus.name) not in rated_names]
         if protocol.shuffle:
             random.shuffle(self._waiting)
 
-        self._phase: Phase = "welcome" if self._waiting else "done"
+        self._phase: Phase = "welcome" if self._waiting or self._everyday else "done"
         self._start = 0.0  # the signal's time at which the latest timed phase began
         self._usable_times: list[float] = []  # the ends of the windows since then that were not poor
         self._has_rested = not round_.takes_rest
-        self._message = _WELCOME.format(
-            rest="rest for a moment, and then " * round_.takes_rest, count=len(self._waiting)
-        )
+        rest = "rest for a moment, and then " * round_.takes_rest
+        self._message = _WELCOME.format(rest=rest, count=len(self._waiting))
+        if not self._waiting:
+            self._message = _BEFORE_EVERYDAY.format(now=rest)
 
     @property
     def _stimulus(self) -> Stimulus | None:
         """The stimulus whose turn it is. There is none before the rest is over, or after the last."""
-        return self._waiting[0] if self._has_rested and self._waiting else None
+        return next(iter(self._waiting or self._everyday), None) if self._has_rested else None
 
     @property
     def _length(self) -> float:
@@ -75,7 +82,8 @@ class Guide:
             return self._protocol.rest
         if self._phase == "fixation":
             return self._protocol.fixation
-        return self._stimulus.seconds if self._stimulus else 0
+        reading = READING_SECONDS if self._phase == "everyday" else 0
+        return reading + self._stimulus.seconds if self._stimulus else 0
 
     def step(self) -> Step:
         """Catch up with the session, move on if a phase is over, and say what to show now. Call it often."""
@@ -102,12 +110,17 @@ class Guide:
 
     def proceed(self) -> None:
         """Go on from the welcome or from a retry, provided that there is signal."""
-        if self._phase in ("welcome", "retry") and self._board.latest:
-            self._enter("fixation" if self._has_rested else "rest")
+        if self._phase in ("welcome", "before-everyday", "retry") and self._board.latest:
+            self._enter(self._first_phase if self._has_rested else "rest")
 
     def skip(self) -> None:
-        """Leave out the present stimulus. It gets a marker in the recording, and no row in the table."""
-        if stimulus := self._stimulus:
+        """Leave out the present stimulus. It gets a marker in the recording, and no row in the table.
+
+        Before the everyday stretches, all of them are left out.
+        """
+        if self._phase == "before-everyday":
+            self._enter("done")
+        elif stimulus := self._stimulus:
             self._mark(f"skipped {stimulus.name}")
             self._next_stimulus()
 
@@ -136,7 +149,7 @@ class Guide:
         self._phase = phase
         self._start = self._session.time
         self._usable_times = []
-        if phase in ("rest", "stimulus"):
+        if phase in ("rest", "stimulus", "everyday"):
             self._mark(self._stimulus.name if self._stimulus else "rest")
 
     def _mark(self, text: str) -> None:
@@ -147,14 +160,28 @@ class Guide:
         self._phase = "retry"
         self._message = message
 
+    @property
+    def _first_phase(self) -> Phase:
+        """That of the next trial or everyday stretch."""
+        return "fixation" if self._waiting else "everyday" if self._everyday else "done"
+
     def _next_stimulus(self) -> None:
-        self._waiting.pop(0)
-        self._enter("fixation" if self._waiting else "done")
+        was_trial = bool(self._waiting)
+        (self._waiting or self._everyday).pop(0)
+        if was_trial and self._first_phase == "everyday":
+            self._message = _BEFORE_EVERYDAY.format(now="now ")
+            self._enter("before-everyday")
+        else:
+            self._enter(self._first_phase)
 
     def _complete_phase(self) -> None:
-        """Move on from a timed phase whose time is up."""
+        """Move on from a timed phase whose time is up. An everyday stretch, such as chewing, may have poor signal."""
         if self._phase == "fixation":
             self._enter("stimulus")
+        elif self._phase == "everyday" and (stretch := self._stimulus):
+            self._start += READING_SECONDS
+            if self._store("everyday", stretch.seconds, {}, "", stretch.name):
+                self._next_stimulus()
         elif self._was_signal_poor():
             faults = describe_faults(self._board.latest.faults) if self._board.latest else ""
             detail = f" ({faults})" if faults else ""
@@ -165,7 +192,7 @@ class Guide:
             self._phase = "rating"  # not by `_enter`: `_start` must remain the trial's onset
         elif self._store("baseline", self._length, {}, ""):
             self._has_rested = True
-            self._enter("fixation")
+            self._enter(self._first_phase)
 
     def _was_signal_poor(self) -> bool:
         """Whether too few of the windows that lie wholly within the phase were usable."""
@@ -174,7 +201,7 @@ class Guide:
         n_usable = sum(first_end <= time <= last_end for time in self._usable_times)
         return n_usable * HOP_SECONDS < _USABLE_SHARE * (self._length - WINDOW_SECONDS)
 
-    def _store(self, kind: str, seconds: float, ratings: Mapping[str, float], name: str) -> bool:
+    def _store(self, kind: str, seconds: float, ratings: Mapping[str, float], name: str, note: str = "") -> bool:
         """Add a row for the rest or the trial that has just ended. If that fails, asks for a retry and returns False.
 
         The signal reaches the disk before the row that points at it.
@@ -183,7 +210,7 @@ class Guide:
         assert writer
         scores = [f"{ratings[dimension]:g}" if dimension in ratings else "" for dimension in DIMENSIONS]
         # A stimulus is its own group, so that a later showing of it is left out of validation together with this.
-        row = [writer.path.name, f"{self._start:.3f}", f"{seconds:g}", kind, *scores, name, name]
+        row = [writer.path.name, f"{self._start:.3f}", f"{seconds:g}", kind, *scores, name, name, note]
         try:
             writer.sync()
             write_csv(self._table, _COLUMNS, [*self._rows, row])

@@ -1,7 +1,9 @@
 """The rounds of a person's guided calibration, as they lie on disk. A round may be stopped, and finished another day.
 
 The first round is in the folder NAME-calibration beside the profile, and each later one in a `more` folder within
-that. A round's folder has its takes, its trials table, its protocol and, until it is finished, a note of its settings.
+that, or an `everyday` one, which is too short to be resumed.
+
+A round's folder has its takes, its trials table, its protocol and, until it is finished, a note of its settings.
 """
 
 import json
@@ -120,8 +122,20 @@ def further_round(path: Path, protocol: CalibrationProtocol | None = None) -> Ro
     stimuli = *protocol.stimuli, *protocol.spares
     rated = {name: ratings for table in sorted(first.rglob(_TABLE)) for name, ratings in _ratings_in(table).items()}
     earlier = {stimulus.name: rated.get(str(inert(stimulus.name)), {}) for stimulus in stimuli}
-    chosen = replace(protocol, stimuli=tuple(choose_more(stimuli, earlier, profile.verdicts)), spares=())
+    chosen = replace(
+        protocol, stimuli=tuple(choose_more(stimuli, earlier, profile.verdicts)), spares=(), everyday=False
+    )
     return Round(path, unused(first / "more"), chosen, takes_rest=profile.extractor.relative_to_rest)
+
+
+def everyday_round(path: Path) -> Round:
+    """Plan a round of everyday stretches alone. Raises InputError if the profile cannot learn from them."""
+    profile = load_profile(path)
+    if profile.is_cross_person or not profile.learns_live:
+        advice = " Upgrade it first." if profile.can_be_upgraded else ""
+        raise InputError(f"{path} cannot be taught: that needs one person's profile that learns live.{advice}")
+    protocol = replace(_protocol_in(folder_of(path)), stimuli=(), spares=(), everyday=True)
+    return Round(path, unused(folder_of(path) / "everyday"), protocol, takes_rest=profile.extractor.relative_to_rest)
 
 
 def unfinished_round(path: Path, protocol: CalibrationProtocol | None = None) -> Round | None:

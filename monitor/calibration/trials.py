@@ -247,7 +247,7 @@ def _group_overlaps(rows: Sequence[Row], file_of_row: Ints, spans: Floats) -> tu
 
     Returns the rows, and a warning if any groups had to be joined.
     """
-    is_trial = np.array([not row.trial.is_baseline for row in rows])
+    is_trial = np.array([row.trial.is_rated for row in rows])
     starts, stops = spans.T
     group = numbered([(row.trial.subject, row.trial.group or index) for index, row in enumerate(rows)])
 

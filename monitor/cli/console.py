@@ -97,6 +97,7 @@ def print_profile(profile: Profile) -> None:
     rows = [_verdict_row(name, model.verdict) for name, model in profile.models.items()]
     print_table(_VERDICT_HEADINGS, rows)
     console().print()
+    _print_causes(profile)
     print_table(
         ("Rule", "Outlook, after a baseline"), [(plan.rule.name, prospects(plan)) for plan in built_in_plans(profile)]
     )
@@ -113,6 +114,27 @@ def print_profile(profile: Profile) -> None:
         console().print(f"\nWarning: {warning}")
 
 
+def _print_causes(profile: Profile) -> None:
+    """Print each dimension's controls and the largest changes of its pattern, and any everyday stretches."""
+    import numpy as np
+
+    from core.calibration.causes import patterns
+    from core.signal.spectrum import BANDS_HZ
+    from core.status.wording import controls_text
+
+    places = [f"{channel} {band}" for channel in profile.extractor.channels for band in BANDS_HZ]
+    rows = []
+    for name, pattern in patterns(profile).items():
+        changes = pattern.ravel()
+        largest = [f"{places[index]} {np.expm1(changes[index]):+.0%}" for index in np.argsort(-abs(changes))[:3]]
+        rows.append((name, controls_text(profile.models[name].controls) or "-", ", ".join(largest)))
+    if rows:
+        print_table(("Dimension", "Accuracy from one cause", "Largest changes of power, a point"), rows)
+        console().print()
+    if profile.everyday:
+        console().print(f"Everyday stretches: {', '.join(each.name for each in profile.everyday)}\n")
+
+
 def _profile_kind(profile: Profile) -> str:
     if profile.simulated:
         return "Simulated profile"
@@ -120,9 +142,11 @@ def _profile_kind(profile: Profile) -> str:
 
 
 def _verdict_row(dimension: str, verdict: Verdict) -> tuple[object, ...]:
+    from core.status.wording import standing
+
     accuracy = "-" if verdict.balanced_accuracy is None else f"{verdict.balanced_accuracy:.2f}"
     p_value = "-" if verdict.p_value is None else f"{verdict.p_value:.4f}"
-    result = "validated" if verdict.validated else f"not validated: {verdict.reason}"
+    result = standing(verdict) if verdict.validated else f"not validated: {verdict.reason}"
     return dimension, verdict.n_low, verdict.n_high, accuracy, p_value, result
 
 

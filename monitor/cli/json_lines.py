@@ -68,6 +68,8 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "signs": _signs(event.signs),
                 "signs_at_rest": _signs(event.signs_at_rest),
                 "limits": event.limits,
+                "activity": event.activity,
+                "hidden": event.hidden,
             }
         case Setup():
             return {
@@ -95,6 +97,8 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
     return {
         "type": "calibration",
         "dimensions": {name: asdict(model.verdict) for name, model in profile.models.items()},
+        "controls": {name: model.controls for name, model in profile.models.items()},
+        "everyday": [each.name for each in profile.everyday],
         "outlook": outlook_fields(built_in_plans(profile)),
         "encoder": extractor.encoder,
         "decoder": profile.decoder,

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from monitor.sources.intake.header import Overrides
     from monitor.sources.live.headset import Headset
 
+_STOPPED = "Stopped. The finished trials are stored, and the same command goes on from there."
 _LEARNT = 0.98  # of the untrained loss: a network that stays above it has learnt next to nothing
 
 
@@ -46,6 +47,9 @@ def calibrate(
     ] = None,
     lan: flags.Lan = False,
     add: Annotated[bool, Option("--add", help="Add the table's trials, or guided ones, to the profile.")] = False,
+    everyday: Annotated[
+        bool, Option("--everyday", help="With --add on a stream: record only closed eyes, talking and the like.")
+    ] = False,
     take_back: Annotated[
         int | None, Option(metavar="N", help="Take the trials of this addition out again; `inspect P` lists them.")
     ] = None,
@@ -64,13 +68,15 @@ def calibrate(
     """Build a profile from rated trials, and test it on trials left out."""
     from core.models.settings import Settings
     from monitor.calibration.from_table import calibrate_table, extend_profile
-    from monitor.calibration.rounds import take_back_addition, upgrade_profile
+    from monitor.calibration.rounds import everyday_round, take_back_addition, upgrade_profile
     from monitor.cli.console import progress_bar, tell
     from monitor.storage.files import check_target
     from monitor.storage.profile_file import load_profile, save_profile
     from monitor.storage.weights_file import load_weights
 
     chosen = given(encoder=encoder, decoder=decoder, window=window)
+    if everyday and (trials or protocol or not add):
+        raise InputError("--everyday records from a stream, for a profile that exists. Give it with --add --stream.")
     if upgrade or take_back is not None:
         if (
             trials
@@ -113,10 +119,14 @@ def calibrate(
                 result = calibrate_table(trials, settings, overrides, progress, network)
         save_profile(result, profile, overwrite=overwrite or add)
     else:
-        round_ = _round(profile, add, protocol, settings if chosen else None, weights)
+        round_ = (
+            everyday_round(profile)
+            if everyday
+            else _round(profile, add, protocol, settings if chosen else None, weights)
+        )
         guided = _guide(sender.chosen(stream), lan, overrides, round_)
         if guided is None:
-            tell("Stopped. The finished trials are stored, and the same command goes on from there.")
+            tell("Stopped." if everyday else _STOPPED)
             return
         result = guided
 

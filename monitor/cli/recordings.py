@@ -39,6 +39,10 @@ def inspect(
     sender: flags.Sender,
     corrections: flags.Corrections,
     lan: flags.Lan = False,
+    plot: Annotated[
+        Path | None, Option(metavar="F", help="For a profile: draw what each dimension rests on, as a PNG.")
+    ] = None,
+    overwrite: flags.Overwrite = False,
     json: flags.Json = False,
 ) -> None:
     """Say how a recording, session, profile or stream is understood."""
@@ -50,6 +54,10 @@ def inspect(
     if (file and sender.board) or not (file or stream or sender.board):
         raise InputError("Give either a file or --stream NAME or --board NAME.")
     kind = kind_of(file) if file and file.is_file() else None
+    if plot and kind != "profile":
+        raise InputError("--plot draws what a profile's dimensions rest on, so it needs a profile.")
+    if file and plot:
+        _plot_profile(file, plot, overwrite)
     if file and kind == "profile":
         _inspect_profile(file, json)
         return
@@ -80,6 +88,21 @@ def _inspect_profile(file: Path, json: bool) -> None:
         json_lines.print_records([json_lines.calibration_record(profile)])
     else:
         console.print_profile(profile)
+
+
+def _plot_profile(file: Path, out: Path, overwrite: bool) -> None:
+    from core.calibration.causes import patterns_or_refusal
+    from monitor.export.patterns import patterns_figure
+    from monitor.storage.files import check_target, replacing
+    from monitor.storage.profile_file import load_profile
+
+    if out.suffix.lower() != ".png":
+        raise InputError(f"--plot writes a PNG, so its name must end in .png, and {out.name} does not.")
+    check_target(out, overwrite)
+    profile = load_profile(file)
+    patterns_or_refusal(profile)
+    with replacing(out) as target:
+        patterns_figure(profile).savefig(target, format="png", dpi=200)
 
 
 def _inspect_weights(file: Path, json: bool) -> None:

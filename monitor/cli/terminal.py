@@ -62,6 +62,8 @@ def _dimension_table(board: StatusBoard) -> Table:
         is_validated = bool(reading and reading.validated)
         style = "bold" if is_validated and not board.doubt else "dim"
         standing = board.doubt if is_validated and board.doubt else board.standing(name)
+        if board.is_hidden and not reading and name in board.verdicts:
+            standing = f"hidden: {board.activity}"
         table.add_row(name.capitalize(), value, Text(_bar(reading)), standing, style=style)
     return table
 

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from core.calibration.additions import additions
+from core.calibration.evidence import warnings_of_causes
 from core.calibration.profile import Profile
 from core.calibration.protocol import N_MORE_TRIALS, advice, lacking
 from core.errors import InputError
@@ -17,9 +18,11 @@ from core.status.wording import UPGRADE_MEANS
 from gui.pages.guided import CalibrationChoice, Guided, Way, other_screen
 from gui.pages.result import Result
 from gui.panels.participant_view import tried
+from gui.theme import TEXT
 from monitor.calibration.guide import Guide
 from monitor.calibration.rounds import (
     Round,
+    everyday_round,
     folder_of,
     further_round,
     how_far,
@@ -54,6 +57,8 @@ def ways_to_calibrate(path: Path) -> dict[Way, str]:
             wanting = " (unlikely to validate anything more)"
         if not profile.is_cross_person:
             ways["more"] = f"Add up to {N_MORE_TRIALS} trials to the profile{wanting}"
+        if profile.learns_live and not profile.is_cross_person:
+            ways["everyday"] = "Teach it the everyday: closed eyes, talking, chewing and looking about (3 minutes)"
     return ways | {"anew": "Calibrate anew. What was recorded before is set aside, not deleted."}
 
 
@@ -62,6 +67,8 @@ def chosen_round(path: Path, choice: CalibrationChoice) -> Round:
     protocol = load_protocol(Path(choice.stimuli), choice.picture_seconds) if choice.stimuli else None
     if choice.way == "more":
         round_ = further_round(path, protocol)
+    elif choice.way == "everyday":
+        round_ = everyday_round(path)
     elif choice.way == "resume" and (stopped := unfinished_round(path, protocol)):
         round_ = stopped
     else:
@@ -125,12 +132,15 @@ def show_result(
     navigator: Navigator, person: str, path: Path, profile: Profile, actions: Mapping[str, Callable[[], None]]
 ) -> None:
     """Go to the page that shows a profile's verdicts. `actions` are its buttons, by their text, the main one last."""
+    from monitor.export.patterns import patterns_png  # Matplotlib takes a while to load
+
     notes = []
     if profile.simulated:
         notes.append("This profile is from SIMULATED signal.")
     if profile.can_be_upgraded:
         notes.append(UPGRADE_MEANS)
-    notes += profile.warnings
+    warnings = warnings_of_causes(profile)
+    notes += [warning for warning in profile.warnings if warning not in warnings]
     try:
         plans = setup_of(person, profile).plans
     except InputError as error:
@@ -146,8 +156,9 @@ def show_result(
 
     added = {str(each): partial(change, partial(take_back_addition, path, each.number)) for each in additions(profile)}
     upgrading = {"Upgrade": partial(change, partial(upgrade_profile, path))} if profile.can_be_upgraded else {}
+    picture = patterns_png(profile, TEXT)
     navigator.leave()
-    navigator.show(Result(person, profile.verdicts, plans, notes, {**upgrading, **actions}, added))
+    navigator.show(Result(person, profile.verdicts, plans, notes, {**upgrading, **actions}, added, warnings, picture))
 
 
 def calibrate_live(stream: str | Headset | None, overrides: Overrides, round_: Round) -> Profile | None:

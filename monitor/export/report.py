@@ -14,7 +14,7 @@ from core.live.events import UNLIKE_PROFILE
 from core.signal.quality import fault_words
 from core.signal.sign_table import SIGNS
 from core.status.history import SERIES, VALUE, choose_lanes, latest_rest, left_out, sign_text
-from core.status.wording import clock, duration, evidence, limits_text, moment, prospects, title
+from core.status.wording import clock, duration, evidence, limits_text, moment, prospects, standing, title
 from monitor.session.review import SURE, SessionReview
 from monitor.storage.home import load_details
 
@@ -201,13 +201,12 @@ def _validation(record: SessionReview) -> Section:
     """Which dimensions were validated and on what evidence, and the profile's warnings."""
     rows = [("", "Result", "Evidence (chance is 50%)")]
     for name, verdict in record.verdicts.items():
-        result = "validated" if verdict.validated else "not validated"
         counts = f"{verdict.n_low} low and {verdict.n_high} high trials"
-        rows.append((name.capitalize(), result, f"{counts}; {evidence(verdict)}"))
+        rows.append((name.capitalize(), standing(verdict), f"{counts}; {evidence(verdict)}"))
 
     if record.profile:
         rows += [("Warning", "", warning) for warning in record.profile.warnings]
-    return Section("The profile's validation", (0.16, 0.16, 0.68), rows)
+    return Section("The profile's validation", (0.13, 0.23, 0.64), rows)
 
 
 def _rules(record: SessionReview) -> Section:

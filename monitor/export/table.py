@@ -23,7 +23,7 @@ def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) ->
     With `names_sessions`, each row also says whose it is and from which file.
     """
     context = "alerts", "events", "simulated", "time_of_day"
-    headings = *ESTIMATE_COLUMNS[:_N_FIRST], *context, *EEG_SIGN_COLUMNS, *_WATCH_COLUMNS, *HEART_COLUMNS
+    headings = *ESTIMATE_COLUMNS[:_N_FIRST], *context, *EEG_SIGN_COLUMNS, *_WATCH_COLUMNS, *HEART_COLUMNS, "activity"
     if not names_sessions:
         write_csv(out, headings, _rows(sessions[0]))
         return
@@ -56,14 +56,16 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
             *row[_N_FIRST : -len(HEART_COLUMNS)],
             *_watch_cells(watch_log.state_at(time)),
             *row[-len(HEART_COLUMNS) :],
+            estimate.activity,
         )
     if waiting:  # what happened after the last estimate gets a row of its own
         time = waiting[-1].time
         no_estimate = [None] * (_N_FIRST - 1)
         alerts, happened = _catch_up(board, waiting, time)
         no_signs = [None] * len(EEG_SIGN_COLUMNS)
+        no_more = [None] * (len(HEART_COLUMNS) + 1)
         stamp = day_clock.stamp(time)
-        yield time, *no_estimate, alerts, happened, simulated, stamp, *no_signs, *_watch_cells(NO_ESTIMATE), None, None
+        yield time, *no_estimate, alerts, happened, simulated, stamp, *no_signs, *_watch_cells(NO_ESTIMATE), *no_more
 
 
 def _watch_cells(state: str) -> tuple[bool, str]:

@@ -123,8 +123,11 @@ class EstimateFlow:
                 self._last_window = self._clock()
                 self._arrivals.append(self._last_window)
                 lacks_readings = self._needs_readings and isinstance(event, Estimate) and not event.readings
+                is_hidden = (
+                    event.hidden if isinstance(event, Estimate) else event.activity == "muscle"
+                )  # said on screen
                 self._is_empty = lacks_readings and event.quality != "poor"
-                if event.quality != "poor" and not lacks_readings:
+                if is_hidden or (event.quality != "poor" and not lacks_readings):
                     self._last_usable = self._last_window
             elif isinstance(event, Gap) and event.seconds < _LOSSY_SECONDS:  # a longer one is an outage, now over
                 self._losses.append((self._clock(), event.seconds))
@@ -234,4 +237,4 @@ class Supervisor:
     def _program_fault(self) -> str:
         if self._dead_thread:
             return f"A part of the program has stopped ({self._dead_thread}). {_FAULT_ADVICE}"
-        return f"A part of the program keeps failing. {_FAULT_ADVICE}" if self._has_failed_lately else ""
+        return f"A part of the program has failed. {_FAULT_ADVICE}" if self._has_failed_lately else ""

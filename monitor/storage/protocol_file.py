@@ -62,6 +62,7 @@ class _Protocol(BaseModel):
     fixation: Annotated[float, Field(ge=0, le=60)] = _FIXATION_SECONDS
     seconds: _Length = 30
     shuffle: bool = True
+    everyday: bool = True
     stimulus: Annotated[list[_Stimulus], Field(min_length=1, max_length=_MOST_STIMULI)]
 
 
@@ -99,14 +100,14 @@ def load_protocol(path: Path = DEFAULT, picture_seconds: float = 20) -> Calibrat
     shown = tuple(stimulus for stimulus in stimuli if stimulus not in spares)
     if not shown:
         raise InputError(f"{path} has only spare stimuli. Take `spare` off those of the first calibration.")
-    return CalibrationProtocol(shown, settings.rest, settings.fixation, settings.shuffle, spares)
+    return CalibrationProtocol(shown, settings.rest, settings.fixation, settings.shuffle, spares, settings.everyday)
 
 
 def save_protocol(path: Path, protocol: CalibrationProtocol) -> None:
     """Write a protocol as a file that `load_protocol` reads."""
     # JSON's strings, numbers and booleans are TOML's too.
     as_toml = partial(json.dumps, ensure_ascii=False)
-    lines = [f"{key} = {as_toml(getattr(protocol, key))}" for key in ("rest", "fixation", "shuffle")]
+    lines = [f"{key} = {as_toml(getattr(protocol, key))}" for key in ("rest", "fixation", "shuffle", "everyday")]
     for stimulus in (*protocol.stimuli, *protocol.spares):
         values = {"name": stimulus.name, stimulus.medium: stimulus.content, "seconds": stimulus.seconds}
         values |= {f"aim.{name}": side for name, side in stimulus.aim.items()}
@@ -131,4 +132,4 @@ def _protocol_of_folder(folder: Path, picture_seconds: float) -> CalibrationProt
         raise InputError(f"{folder} has no pictures, sounds or videos, such as .jpg, .mp3 or .mp4 files.")
     if len(stimuli) > _MOST_STIMULI:
         raise InputError(f"{folder} has {len(stimuli)} stimuli, and a protocol takes up to {_MOST_STIMULI}.")
-    return CalibrationProtocol(tuple(stimuli), _REST_SECONDS, _FIXATION_SECONDS, shuffle=True)
+    return CalibrationProtocol(tuple(stimuli), _REST_SECONDS, _FIXATION_SECONDS, shuffle=True, everyday=True)

@@ -68,11 +68,12 @@ ALERT_COLUMNS = (
     "unseen",
     "late",
 )
+ACTIVITY_COLUMNS = "activity", "hidden"
 END = "end"  # the kind of the last input of a session that was stopped in order; formats 1 and 2 have none
 COLUMNS = {  # by table, without any `id`
     "about": ("key", "value"),
     "inputs": ("time", "kind", "detail", "data"),
-    "estimates": (*ESTIMATE_COLUMNS, "n_active_rules", "limits"),  # formats 1 to 3 have no limits
+    "estimates": (*ESTIMATE_COLUMNS, "n_active_rules", "limits", *ACTIVITY_COLUMNS),  # the last three from format 4
     "alerts": ALERT_COLUMNS,
     "log": ("time", "text"),
     "outlooks": ("time", "rule", "inactive", "detection", "false_per_hour", "detail"),  # from format 3 on
@@ -175,8 +176,8 @@ def estimate_row(estimate: Estimate) -> tuple[Any, ...]:
 
 
 def row_estimate(row: tuple[Any, ...]) -> Estimate:
-    """The estimate that a row of `ESTIMATE_COLUMNS` and then `limits` holds."""
-    time, quality, outside, faults, *cells, limits = row
+    """The estimate that a row of `ESTIMATE_COLUMNS`, `limits` and `ACTIVITY_COLUMNS` holds."""
+    time, quality, outside, faults, *cells, limits, activity, hidden = row
     n_fields = len(READING_FIELDS)
     readings = {}
     for index, name in enumerate(DIMENSIONS):
@@ -186,7 +187,19 @@ def row_estimate(row: tuple[Any, ...]) -> Estimate:
             readings[name] = Reading(value, p_high, p_window, bool(validated), lower, upper)
     signs, rest = row_signs(cells[len(DIMENSIONS) * n_fields :])
     limits = json.loads(limits) if limits else {}
-    return Estimate(time, quality, readings, json.loads(faults), bool(outside), {}, signs or None, rest, limits)
+    return Estimate(
+        time,
+        quality,
+        readings,
+        json.loads(faults),
+        bool(outside),
+        {},
+        signs or None,
+        rest,
+        limits,
+        activity=activity,
+        hidden=bool(hidden),
+    )
 
 
 def row_signs(cells: Sequence[float | None]) -> tuple[dict[str, float], dict[str, float]]:

@@ -29,6 +29,7 @@ from core.status.coverage import WatchLog, WindowFacts
 from core.status.wording import DayClock
 from monitor.storage.files import kind_of
 from monitor.storage.session_format import (
+    ACTIVITY_COLUMNS,
     APPLICATION_ID,
     COLUMNS,
     END,
@@ -49,7 +50,7 @@ _LONGEST_PADDING = 64 << 30  # bytes; a header that promises more is itself dama
 # Rows are read so many at a time, so that a session still being written is never kept waiting.
 _INPUT_ROWS = 64
 _ESTIMATE_ROWS = 4096
-_WHOLE_ESTIMATE = *ESTIMATE_COLUMNS, "limits"
+_WHOLE_ESTIMATE = *ESTIMATE_COLUMNS, "limits", *ACTIVITY_COLUMNS
 _LOCK_SECONDS = 10  # the longest wait for a writer to finish its commit
 
 
@@ -265,7 +266,7 @@ class StoredSession:
             " OR ".join(f"{name}_value IS NOT NULL" for name in DIMENSIONS),
             "outside",
             " OR ".join(f"{name}_validated IS 1" for name in DIMENSIONS),
-            "n_active_rules" if "n_active_rules" in self._estimate_columns() else "NULL",
+            self._cells(["n_active_rules", "hidden"]),
         )
         log = WatchLog(self.about.hop)
         alerts = deque(self.alerts())

@@ -275,7 +275,10 @@ class SessionWriter:
             match self._inbox.popleft():
                 case Estimate() as estimate:
                     limits = json.dumps(estimate.limits) if estimate.limits else None
-                    self._queue("estimates", (*estimate_row(estimate), self._n_active_rules, limits))
+                    self._queue(
+                        "estimates",
+                        (*estimate_row(estimate), self._n_active_rules, limits, estimate.activity, estimate.hidden),
+                    )
                 case Setup() as setup:
                     self._n_active_rules = setup.n_emotional_rules
                     for plan in setup.plans:

@@ -27,10 +27,11 @@ from monitor.storage.text import BLANKS, LEGACY, number, read_text, split_rows
 Locator: TypeAlias = Callable[[str, str], Path]  # finds the file that a cell names, given the cell and its place
 
 MOST_ROWS = 10_000
+_LONGEST_NOTE = 40  # characters, of an everyday stretch's name
 _TITLE_ROWS = 20  # the header row is looked for among so many, since titles and notes may stand above it
 _LARGEST_TABLE_BYTES = 4 << 20  # a larger file is taken for a recording without a look inside
 _DELIMITERS = ",;\t|"
-_COLUMNS = ("file", "onset", "duration", "subject", "group", "sitting", "kind", *DIMENSIONS)
+_COLUMNS = ("file", "onset", "duration", "subject", "group", "sitting", "kind", "note", *DIMENSIONS)
 _TIME_HEADING = re.compile(r"(.+?)(?:[\s_.-]*time)?(?:[\s_.-]+(?:in[\s_])?|\s*[(\[])(s|secs?|seconds|ms|msec)[)\]]?")
 _TIME_NAMES = {"onset": "onset", "start": "onset", "duration": "duration", "dur": "duration", "length": "duration"}
 # Tried on the name of a file that is not found as the table spells it.
@@ -126,7 +127,7 @@ def _placed(pairs: list[tuple[Record, Row]], reader: RatingsReader) -> list[tupl
                         f"There is no {column} in {row.trial.name}, so it reaches to its file's {edge}."
                     )
                 else:
-                    reader.leave_out(row.trial.name, f"having no {column}", not row.trial.is_baseline)
+                    reader.leave_out(row.trial.name, f"having no {column}", row.trial.is_rated)
                     pairs = [pair for pair in pairs if pair[0] is not record]
     return pairs
 
@@ -232,20 +233,21 @@ def _parse_row(table: str, record: Record, find: Locator, reader: RatingsReader)
     name = f"row {record.line}"
     place = f"{table}, {name}"
     kind = cells["kind"].lower()
-    if kind not in (*BLANKS, "trial", "baseline"):
-        raise InputError(f'{place}: kind is "{cells["kind"]}", but must be trial or baseline.')
+    if kind not in (*BLANKS, "trial", "baseline", "everyday"):
+        raise InputError(f'{place}: kind is "{cells["kind"]}", but must be trial, baseline or everyday.')
     is_baseline = kind == "baseline"
+    everyday = (_encodable(cells["note"])[:_LONGEST_NOTE] or "everyday") if kind == "everyday" else ""
     scales = {column: heading.scale for column, heading in record.headings.items() if heading.scale}
-    ratings = {} if is_baseline else reader.ratings(cells, place, scales)
+    ratings = {} if is_baseline or everyday else reader.ratings(cells, place, scales)
     has_file = cells["file"].lower() not in BLANKS
-    if not (ratings or is_baseline):
+    if not (ratings or is_baseline or everyday):
         if has_file:  # one without is no trial at all, like those that PsychoPy writes outside a loop
             reader.leave_out(name, "having no rating")
         return None
     if not has_file:
         raise InputError(f"{place}: the file is not given.")
     subject, group, sitting = (_folded(_encodable(cells[column])) for column in ("subject", "group", "sitting"))
-    trial = Trial(name, ratings, subject, group, is_baseline, sitting=sitting)
+    trial = Trial(name, ratings, subject, group, is_baseline, sitting=sitting, everyday=everyday)
     return Row(trial, find(cells["file"], place), _onset(record, place), _duration(record, place), place)
 
 

@@ -7,7 +7,7 @@ ChaCha20-Poly1305, using the message's number as the nonce. A message is, in bas
 
 The role, bed or ward, is part of the derivation, so neither's messages can be played back as the other's.
 
-Both send a sealed message every second, which names the latest that was heard from the other. A message counts
+Both send a sealed message on a fixed beat, which names the latest that was heard from the other. A message counts
 only if it names one sent in the last few seconds. So a recording of an earlier day is worthless, even to a ward that
 has only just started, and no clocks need agree. The caller gives the time, in seconds of any steady clock.
 """

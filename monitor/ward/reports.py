@@ -81,6 +81,9 @@ class Reporter:
             sign_alerts=tuple(alert.rule for alert in log.active if alert.kind == "sign"),
             unseen=tuple(map(self._told, log.ended_unseen)),
             unseen_since={rule: episode.alert.time for rule, episode in log.unseen.items()},
+            activity=board.latest.activity if board.latest else None,
+            hidden=board.is_hidden,
+            reads={name: verdict.reads for name, verdict in board.verdicts.items() if verdict.reads},
             responses=tuple(
                 self._told(each) for each in responses.values() if board.time - each.time < _RESPONSE_SECONDS
             ),

@@ -37,15 +37,15 @@ class DataSet:
     warnings: tuple[str, ...] = ()  # about people or trials that had to be left out
     n_left_out: int = 0  # trials
 
-    def rated(self, index: int, baselines: bool = False) -> list[Row]:
-        """One sitting's rows for the two-class methods. A trials table's are given whole.
+    def rated(self, index: int, baselines: bool = False, everyday: bool = False) -> list[Row]:
+        """One sitting's rows for the two-class methods. A trials table's `everyday` rows come only if asked for.
 
         A data set's rests are left out unless `baselines` is set: the few seconds before each trial are too short to
         re-centre on singly. So are SEED's neutral clips, always, since they are neither low nor high.
         """
         rows = self.sittings[index]()
         if not self.name:
-            return rows
+            return [row for row in rows if everyday or not row.trial.everyday]
         if not baselines:
             rows = [row for row in rows if not row.trial.is_baseline]
         if self.name == "SEED":

@@ -54,7 +54,7 @@ def begin_calibration(qtbot, shell, states):
         f'[[stimulus]]\nname = "{index}"\ntext = "Recall a quiet evening, number {index}."\n'
         for index in range(len(states))
     )
-    Path("protocol.toml").write_text(f"rest = 10\nfixation = 3\nseconds = 6\n{stimuli}")
+    Path("protocol.toml").write_text(f"rest = 10\nfixation = 3\nseconds = 6\neveryday = false\n{stimuli}")
     press(qtbot, shell, "Calibrate")
     dialog = dialog_of(shell)
     qtbot.keyClicks(dialog.person, "" if dialog.person.text() else "P07")

@@ -1,6 +1,6 @@
 """Whether validation holds its level, and whether the probabilities mean what they say.
 
-python -m benchmarks.trust [level] [rounds] [laboratories] [reliability]
+python -m benchmarks.trust [level] [rounds] [laboratories] [reliability] [curve]
 """
 
 import sys
@@ -132,7 +132,21 @@ def reliability():
         print(f"  p_window {low} to {top}: {inside.mean():.0%} of windows, mean {said:.2f}, truly high {found:.2f}")
 
 
+def explained_by_curve(train, test):
+    """How much of the variance of a held-out run's scores the decoder's fixed response to the projection explains."""
+    profile = fitted(train)
+    stretches, _ = usable(load_trials(test, profile.extractor.window, Overrides()).stretches)
+    decoder = profile.hypergraphs["arousal"]
+    decoded = decoder.decode(np.concatenate([vectors for _, vectors in encode_trials(profile.extractor, stretches)]))
+    return 1 - np.var(decoded.scores - decoder.response(decoded.projections)) / np.var(decoded.scores)
+
+
+def curve():
+    shares = each(explained_by_curve, list(runs_left_out())[::3])
+    print(f"curve: it explains {np.median(shares):.1%} of the scores' variance (median; least {min(shares):.1%})")
+
+
 if __name__ == "__main__":
-    measurements = {function.__name__: function for function in (level, rounds, laboratories, reliability)}
+    measurements = {function.__name__: function for function in (level, rounds, laboratories, reliability, curve)}
     for name in sys.argv[1:] or measurements:
         measurements[name]()

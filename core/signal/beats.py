@@ -34,13 +34,14 @@ _CORNERS_DISCOUNT = 0.85  # on contrast in that band, in which muscle makes peak
 _NOISE_CONTRAST = 2.4  # most peaks of noise have less
 _CLEAR_CONTRAST = 3.2  # the least for a beat
 _SURE_CONTRAST = 4.5  # noise all but never has it; the least for a low beat, and for the median one
+_ABOVE_EEG_CONTRAST = 10.0  # a blink seldom stands so far above the EEG
 
 # Correlation with the most alike of the other beats, so that beats may be of several forms
 _LIKENESS = 0.85  # the least for a beat
 _CLOSE_LIKENESS = 0.96  # the least for the median one; noise seldom has it
 
 # Shares of a full beat's height or size
-_FAINT_SHARE = 0.1  # below which a peak is never a beat
+_FAINT_SHARE = 0.12  # below which a peak is never a beat
 _TALL_T_SHARE = 0.2  # the height that an ordinary T wave stays under
 _SMALL_SHARE = 0.35  # the size that P waves and most T waves stay under
 _HALF_SHARE = 0.5
@@ -50,7 +51,7 @@ _LESSER = 0.75  # two waves of one kind differ by less, in any measure
 # Shape. The lengths are those of bell curves with that measure.
 _SHARP = 0.36  # sharpness at 0.06 s, which P and T waves seldom have
 _SMOOTH = 0.3  # and at 0.07 s, which a QRS complex seldom lacks
-_NARROW = 0.56  # narrowness at 0.07 s, which P waves lack
+_NARROW = 0.6  # narrowness at 0.06 s, which P waves lack
 _BROAD = 0.44  # and at 0.1 s, which blinks lack
 
 # The waves around a beat
@@ -185,10 +186,14 @@ def _contrast(envelope: Floats, samples: Ints) -> Floats:
 
 def _is_minor(peaks: _Peaks, qrs: Floats) -> Bools:
     """Which peaks are noise, P waves or low T waves. A small beat is told from those by its shape."""
-    sure = peaks[peaks.contrast >= _SURE_CONTRAST]
-    height_share = peaks.height / np.sort(sure.height)[-2]  # the highest of all may be an artefact
-    size_share = peaks.size / np.sort(sure.size)[-2]
-    is_noise = (peaks.contrast < _NOISE_CONTRAST) & (height_share < _HALF_SHARE) & (size_share < _LESSER)
+    is_like_qrs = (peaks.sharpness >= _SMOOTH) & (peaks.narrowness >= _NARROW)
+    is_sure = peaks.contrast >= _SURE_CONTRAST
+    # Narrow beats set the scale if there are any, since wide early ones can be several times as large.
+    has_narrow_beats = np.count_nonzero(is_sure & is_like_qrs) >= _FEWEST_BEATS
+    full = peaks[is_sure & is_like_qrs if has_narrow_beats else is_sure]
+    height_share = peaks.height / np.sort(full.height)[-2]  # the highest of all may be an artefact
+    size_share = peaks.size / np.sort(full.size)[-2]
+    is_noise = (peaks.contrast < _NOISE_CONTRAST) & (height_share < _HALF_SHARE) & (size_share < _LOW_SHARE)
 
     ahead = peaks.samples - peaks.samples[:, None]  # (n_peaks, n_peaks), of the column's peak from the row's
     is_lower = (peaks.size[:, None] < _LOW_SHARE * peaks.size) & (peaks.height[:, None] < _LOW_SHARE * peaks.height)
@@ -196,7 +201,6 @@ def _is_minor(peaks: _Peaks, qrs: Floats) -> Bools:
     is_slight = is_before_beat | (size_share < _SMALL_SHARE)
 
     is_clear = peaks.contrast >= _CLEAR_CONTRAST
-    is_like_qrs = (peaks.sharpness >= _SHARP) & (peaks.narrowness >= _NARROW)
     is_full_beat = is_clear & (height_share >= _LESSER)
     is_small_copy = is_like_qrs & (_likeness(qrs, peaks.samples, is_full_beat) >= _CLOSE_LIKENESS)
     is_other_wave = is_slight & ~(is_like_qrs & is_clear)
@@ -208,7 +212,9 @@ def _kinds(peaks: _Peaks, signal: Floats) -> Ints:
     is_blunt = peaks.sharpness < _SHARP
     narrowness_before = np.append(peaks.narrowness.max(), peaks.narrowness[:-1])  # a beat may precede the span
     follows_beat = np.diff(peaks.samples, prepend=0) <= _T_REACH
-    may_be_t = is_blunt & follows_beat & (peaks.narrowness < _LESSER * narrowness_before)
+    is_broader = peaks.narrowness < _LESSER * narrowness_before
+    is_smaller = peaks.size < _HALF_SHARE * np.append(0, peaks.size[:-1])
+    may_be_t = is_blunt & follows_beat & (is_broader | is_smaller)
     may_be_p = ~may_be_t & (peaks.sharpness < _SMOOTH) & (peaks.size < _LOW_SHARE * np.sort(peaks.size)[-2])
     kinds = np.where(may_be_t, _Kind.T_WAVE, _Kind.BEAT)
     others = peaks.samples[~may_be_t]
@@ -282,11 +288,12 @@ def _are_p_waves(beats: _Peaks, form: Form, usual: Form | None, signal: Floats) 
 
 
 def _could_be_blinks(beats: _Peaks) -> bool:
-    """Whether the beats are broad and few, and without the steady pace that slow ventricles keep."""
+    """Whether the beats are broad and few, and lack the steady pace or the quiet of slow ventricles."""
     if _median(beats.narrowness) >= _BROAD or len(beats) >= _FEWEST_UNEVEN_BROAD_BEATS:
         return False
     intervals = np.diff(beats.samples)
-    return len(beats) == _FEWEST_BEATS or bool(intervals.max() > _ESCAPE_UNEVENNESS * intervals.min())
+    is_steady = len(beats) > _FEWEST_BEATS and intervals.max() <= _ESCAPE_UNEVENNESS * intervals.min()
+    return not is_steady or _median(beats.contrast) < _ABOVE_EEG_CONTRAST
 
 
 def _settle_doubts(beats: Ints, doubts: _Peaks, form: Form) -> tuple[Ints, Bools]:

@@ -1,15 +1,23 @@
-"""The heart rate against annotated beats and MNE's beat detector, and what the `heart` encoder adds on EEGMAT.
+"""The heart rate against annotated beats and other libraries' detectors, and what the `heart` encoder adds on EEGMAT.
 
 python -m benchmarks.heart [beats] [encoder]
 
 The reference at each second is the mean rate of the annotated beats in the same eight seconds. A wrist's annotations
 mark only the beats that its device was sure of, so there only the spans without a missing one have a reference.
+
+The libraries are given each whole lead at once, so they see later samples too, and their beats become rates as the
+annotations do. NeuroKit2 is run with each of several methods, with and without its correction of beats, and the one
+that is least often wrong on these leads is shown.
 """
 
 import sys
+import time
+from functools import partial
 
 import edfio
+import neurokit2
 import numpy as np
+import sleepecg
 from mne.preprocessing.ecg import qrs_detector
 
 from benchmarks.accuracy import compare
@@ -19,7 +27,9 @@ from core.models.settings import Settings
 from core.signal.heart import SPAN_SECONDS, HeartMeter
 
 TOLERANCE = 3  # beats a minute
-NOISY = "ecg-105", "ecg-108"  # by the database's own notes
+WRONG = 0.1  # share of the reference, beyond which a rate is wrong
+HOP_SECONDS = 0.25
+NEUROKIT_METHODS = "neurokit", "pantompkins1985", "hamilton2002", "elgendi2010", "kalidas2017", "rodrigues2021"
 
 
 def measured(lead, rate):
@@ -40,41 +50,93 @@ def rates_of(beats, seconds, must_be_even=False):
     return rates
 
 
-def score(ours, reference):
-    errors = abs(ours - reference)[~np.isnan(ours + reference)]
-    if not len(errors):
-        return f"given {np.mean(~np.isnan(ours)):.1%}"
+def neurokit_beats(lead, rate, method, corrects):
+    cleaned = neurokit2.ecg_clean(lead, rate, method="neurokit" if method == "rodrigues2021" else method)
+    return neurokit2.ecg_peaks(cleaned, rate, method=method, correct_artifacts=corrects)[1]["ECG_R_Peaks"]
+
+
+def neurokit_pulses(lead, rate):
+    return neurokit2.ppg_findpeaks(neurokit2.ppg_clean(lead, rate), rate)["PPG_Peaks"]
+
+
+def mne_beats(lead, rate):
+    return qrs_detector(rate, lead, verbose="error")
+
+
+def rates_by(detector, leads):
+    """The rate at each second of all the (lead, rate), by a library's detector, or by ours if that is None."""
+    rates = []
+    for lead, rate in leads:
+        if detector:
+            seconds = np.arange(SPAN_SECONDS, len(lead) // rate)
+            rates.append(rates_of(np.asarray(detector(lead, int(rate))) / rate, seconds))
+        else:
+            rates.append(measured(lead, rate)[1])
+    return np.concatenate(rates)
+
+
+def share_wrong(rates, reference):
+    errors = abs(rates / reference - 1)
+    return np.mean(errors[~np.isnan(errors)] > WRONG)
+
+
+def score(rates, reference):
+    errors = abs(rates - reference)[~np.isnan(rates + reference)]
     return (
-        f"given {np.mean(~np.isnan(ours)):.1%}, within {TOLERANCE} a minute {np.mean(errors <= TOLERANCE):.1%} "
-        f"of {len(errors)} s, median error {np.median(errors):.1f}"
+        f"given {np.mean(~np.isnan(rates)):.1%}, off by over a tenth {share_wrong(rates, reference):.1%}, "
+        f"within {TOLERANCE} a minute {np.mean(errors <= TOLERANCE):.1%} of {len(errors)} s"
     )
 
 
-def beats():
-    groups = {"ECG": [], "noisy ECG": [], "wrist": []}
-    for file in sorted(folder("heart").glob("*.edf")):
+def annotated(kind):
+    """Print our score on each lead of a kind. Return the (lead, rate) of each, and the reference for them all."""
+    leads, references = [], []
+    for file in sorted(folder("heart").glob(f"{kind}-*.edf")):
         edf = edfio.read_edf(file)
-        lead, rate = edf.signals[0].data, edf.signals[0].sampling_frequency
-        is_ecg = file.stem.startswith("ecg")
-        seconds, ours = measured(lead, rate)
-        reference = rates_of(np.array([note.onset for note in edf.annotations]), seconds, must_be_even=not is_ecg)
-        theirs = rates_of(qrs_detector(rate, lead, verbose="error") / rate, seconds) if is_ecg else ours * np.nan
-        groups["wrist" if not is_ecg else "noisy ECG" if file.stem in NOISY else "ECG"].append(
-            (ours, theirs, reference)
-        )
-        print(f"  {file.stem}: {score(ours, reference)}")
-    for name, results in groups.items():
-        ours, theirs, reference = np.concatenate(results, axis=1)
-        print(f"{name}: {score(ours, reference)}" + ("" if name == "wrist" else f"; MNE: {score(theirs, reference)}"))
+        leads.append((np.array(edf.signals[0].data), edf.signals[0].sampling_frequency))
+        seconds, ours = measured(*leads[-1])
+        references.append(rates_of(np.array([note.onset for note in edf.annotations]), seconds, kind == "pulse"))
+        print(f"  {file.stem}: {score(ours, references[-1])}")
+    return leads, np.concatenate(references)
+
+
+def milliseconds_a_hop(lead, rate):
+    meter = HeartMeter(rate)
+    hops = np.split(lead, range(0, len(lead), round(HOP_SECONDS * rate))[1:])
+    start = time.process_time()
+    for hop in hops:
+        meter.push(hop)
+    return 1000 * (time.process_time() - start) / len(hops)
+
+
+def beats():
+    ecgs, reference = annotated("ecg")
+    neurokits = {
+        f"NeuroKit2 ({method}{', corrected' * corrects})": partial(neurokit_beats, method=method, corrects=corrects)
+        for method in NEUROKIT_METHODS
+        for corrects in (False, True)
+    }
+    best = min(neurokits, key=lambda name: share_wrong(rates_by(neurokits[name], ecgs), reference))
+    detectors = {"ours": None, "SleepECG": sleepecg.detect_heartbeats, best: neurokits[best]}
+    for name, detector in (detectors | {"MNE": mne_beats}).items():
+        print(f"ECG, {name}: {score(rates_by(detector, ecgs), reference)}")
+
+    wrists, reference = annotated("pulse")
+    for name, detector in ("ours", None), ("NeuroKit2", neurokit_pulses):
+        print(f"wrist, {name}: {score(rates_by(detector, wrists), reference)}")
 
     eeg = [signal for file in sorted(folder("long").glob("*.edf")) for signal in edfio.read_edf(file).signals[::4]]
     others = {
         "white noise": [(np.random.default_rng(0).normal(size=3600 * 256), 256)],
-        "EEG channels": [(signal.data[: 160 * 120], signal.sampling_frequency) for signal in eeg],
+        "EEG channels": [(np.array(signal.data[: 160 * 120]), signal.sampling_frequency) for signal in eeg],
     }
-    for name, leads in others.items():
-        rates = np.concatenate([measured(*lead)[1] for lead in leads])
-        print(f"{name}: a rate for {np.sum(~np.isnan(rates))} of {len(rates)} s")
+    for kind, leads in others.items():
+        for name, detector in detectors.items():
+            rates = rates_by(detector, leads)
+            print(f"{kind}, {name}: a rate for {np.sum(~np.isnan(rates))} of {len(rates)} s")
+
+    for kind, leads in ("ECG", ecgs), ("wrist", wrists):
+        print(f"{kind}, ours: {np.mean([milliseconds_a_hop(*lead) for lead in leads]):.2f} ms a hop of {HOP_SECONDS} s")
 
 
 def encoder():

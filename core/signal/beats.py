@@ -68,7 +68,7 @@ _TOO_LATE = 0.43  # and by which all do
 _ORDINARY_INTERVAL = 1.25  # times the usual one, up to which an interval has no room for a beat
 _DOUBLE_INTERVAL = 2.4  # and up to which it has room for only one
 _FEWEST_UNEVEN_BROAD_BEATS = 7  # fewer could be blinks
-_ESCAPE_UNEVENNESS = 1.1  # the longest interval over the shortest, in a slow rhythm of the ventricles
+_STEADY_UNEVENNESS = 1.1  # the longest interval over the shortest, in a rhythm too steady to be chance
 
 # A pulse wave
 _PULSE_HZ = 0.6, 7.0
@@ -80,7 +80,7 @@ _PULSE_UNEVENNESS = 1.35  # the longest interval over the shortest; movement giv
 _PULSE_STRETCH = 6 * RATE  # which is enough, if movement spoils what came before
 _DICROTIC_REACH = round(0.42 * RATE)  # after a pulse, within which its second wave rises
 _DICROTIC_PHASE = 0.45  # and the same as a share of the interval; a weak alternate beat lies at a half
-_DICROTIC_SHARE = 0.35  # of the pulse's slope, which that wave stays under
+_DICROTIC_SHARE = 0.3  # of the pulse's slope, which that wave stays under
 _RIPPLE_SHARE = 0.2  # which any other rise stays under
 
 
@@ -118,7 +118,24 @@ class _Peaks:
         return type(self)(*(field[index] for field in vars(self).values()))
 
 
+class _Bands:
+    """A stretch of a lead, in any band of frequencies."""
+
+    def __init__(self, signal: Floats) -> None:
+        self._n_samples = len(signal)
+        self._spectrum = np.fft.rfft(_levelled(signal))  # the two ends meet, as the transform assumes
+
+    def signal(self, low: float, high: float) -> Floats:
+        return np.fft.irfft(self._spectrum * _gains(self._n_samples, low, high))
+
+    def power(self, low: float, high: float) -> float:
+        passed = self._spectrum * _gains(self._n_samples, low, high)
+        return float(np.vdot(passed, passed).real)
+
+
 class _Kind(IntEnum):
+    """What a peak of an ECG is."""
+
     BEAT = 0
     T_WAVE = 1
     IN_DOUBT = 2
@@ -128,20 +145,21 @@ def find_beats(signal: Floats, usual: Form | None) -> Beats | None:
     """The beats in (n_samples,) of a lead at RATE, or None. `usual` is the form that its beats have had of late."""
     if np.ptp(signal) <= 1e-9 * abs(signal[0]):
         return None
+    bands = _Bands(signal)
     return (
-        _pulses(signal, 0, _PULSE_LIKENESS)
-        or _ecg_beats(signal, usual)
-        or _pulses(signal, len(signal) - _PULSE_STRETCH, _FEW_PULSES_LIKENESS)
+        _pulses(bands, 0, _PULSE_LIKENESS)
+        or _ecg_beats(signal, bands, usual)
+        or _pulses(_Bands(signal[-_PULSE_STRETCH:]), len(signal) - _PULSE_STRETCH, _FEW_PULSES_LIKENESS)
     )
 
 
-def _ecg_beats(signal: Floats, usual: Form | None) -> Beats | None:
+def _ecg_beats(signal: Floats, bands: _Bands, usual: Form | None) -> Beats | None:
     """The QRS complexes of an ECG, or None if they are not clear."""
-    qrs = _band_passed(signal, *_QRS_HZ)
-    peaks = _measured_peaks(signal, qrs)
-    if np.count_nonzero(peaks.contrast >= _SURE_CONTRAST) < 2:
+    qrs = bands.signal(*_QRS_HZ)
+    all_peaks = _measured_peaks(bands, qrs)
+    if np.count_nonzero(all_peaks.contrast >= _SURE_CONTRAST) < 2:
         return None
-    peaks = peaks[~_is_minor(peaks, qrs)]
+    peaks = all_peaks[~_is_minor(all_peaks, qrs)]
     if len(peaks) < _FEWEST_BEATS:
         return None
     kinds = _kinds(peaks, signal)
@@ -158,7 +176,9 @@ def _ecg_beats(signal: Floats, usual: Form | None) -> Beats | None:
         return None
 
     form = Form(_median(beats.size), _median(beats.sharpness))
-    if _are_p_waves(beats, form, usual, signal) or _could_be_blinks(beats) or _is_pulse_wave(signal, beats.samples):
+    if _are_p_waves(beats, form, usual, signal) or _could_be_blinks(beats):
+        return None
+    if _are_pulses(beats, all_peaks, bands, qrs):
         return None
     samples, is_sure = _settle_doubts(beats.samples, peaks[~is_beat], form)
     around = samples[:, None] + np.arange(-_QRS_WIDTH // 2, _QRS_WIDTH // 2 + 1)
@@ -166,10 +186,10 @@ def _ecg_beats(signal: Floats, usual: Form | None) -> Beats | None:
     return Beats(tips, is_sure, form)
 
 
-def _measured_peaks(signal: Floats, qrs: Floats) -> _Peaks:
+def _measured_peaks(bands: _Bands, qrs: Floats) -> _Peaks:
     height = _envelope(qrs)
-    size = _envelope(_band_passed(signal, *_WAVES_HZ))
-    corners = _envelope(_band_passed(signal, *_CORNERS_HZ))
+    size = _envelope(bands.signal(*_WAVES_HZ))
+    corners = _envelope(bands.signal(*_CORNERS_HZ))
     at = _peaks(height)
     noise_power = 2 * _quiet(corners) ** 2  # the mean of noise's power is about twice its lower quartile
     sharpness = np.sqrt(np.maximum(corners[at] ** 2 - noise_power, 0)) / height[at]
@@ -193,7 +213,7 @@ def _is_minor(peaks: _Peaks, qrs: Floats) -> Bools:
     full = peaks[is_sure & is_like_qrs if has_narrow_beats else is_sure]
     height_share = peaks.height / np.sort(full.height)[-2]  # the highest of all may be an artefact
     size_share = peaks.size / np.sort(full.size)[-2]
-    is_noise = (peaks.contrast < _NOISE_CONTRAST) & (height_share < _HALF_SHARE) & (size_share < _LOW_SHARE)
+    is_noise = (peaks.contrast < _NOISE_CONTRAST) & (height_share < _HALF_SHARE) & (size_share < _HALF_SHARE)
 
     ahead = peaks.samples - peaks.samples[:, None]  # (n_peaks, n_peaks), of the column's peak from the row's
     is_lower = (peaks.size[:, None] < _LOW_SHARE * peaks.size) & (peaks.height[:, None] < _LOW_SHARE * peaks.height)
@@ -292,8 +312,18 @@ def _could_be_blinks(beats: _Peaks) -> bool:
     if _median(beats.narrowness) >= _BROAD or len(beats) >= _FEWEST_UNEVEN_BROAD_BEATS:
         return False
     intervals = np.diff(beats.samples)
-    is_steady = len(beats) > _FEWEST_BEATS and intervals.max() <= _ESCAPE_UNEVENNESS * intervals.min()
+    is_steady = len(beats) > _FEWEST_BEATS and intervals.max() <= _STEADY_UNEVENNESS * intervals.min()
     return not is_steady or _median(beats.contrast) < _ABOVE_EEG_CONTRAST
+
+
+def _are_pulses(beats: _Peaks, all_peaks: _Peaks, bands: _Bands, qrs: Floats) -> bool:
+    """Whether the beats are those of a pulse wave. A fast one is as narrow as a wide QRS complex."""
+    samples = beats.samples
+    if _median(beats.sharpness) < _SMOOTH:  # weak pulses between them make the wave faster than it seems
+        is_alike = _likeness(qrs, all_peaks.samples, np.isin(all_peaks.samples, samples)) >= _LIKENESS
+        is_weak_pulse = is_alike & (all_peaks.size >= _RIPPLE_SHARE * _median(beats.size))
+        samples = np.union1d(samples, all_peaks.samples[is_weak_pulse])
+    return _is_pulse_wave(bands, samples)
 
 
 def _settle_doubts(beats: Ints, doubts: _Peaks, form: Form) -> tuple[Ints, Bools]:
@@ -310,17 +340,16 @@ def _settle_doubts(beats: Ints, doubts: _Peaks, form: Form) -> tuple[Ints, Bools
 
     is_ordinary = (lengths >= 1 / _ORDINARY_INTERVAL) & (lengths <= _ORDINARY_INTERVAL)
     holds_only_noise = is_ordinary & (counts(doubts.samples[doubts.contrast >= _SURE_CONTRAST]) == 0)
-    large = doubts.samples[doubts.size >= _HALF_SHARE * form.size]
+    large = doubts.samples[(doubts.size >= _HALF_SHARE * form.size) & (doubts.contrast >= _NOISE_CONTRAST)]
     holds_a_beat = (lengths > _ORDINARY_INTERVAL) & (lengths <= _DOUBLE_INTERVAL) & (counts(large) == 1)
     found = large[np.searchsorted(large, beats[:-1][holds_a_beat])]
     is_sure = is_clean | holds_only_noise | holds_a_beat
     return np.union1d(beats, found), np.repeat(is_sure, 1 + holds_a_beat)
 
 
-def _pulses(signal: Floats, start: int, least_likeness: float) -> Beats | None:
-    """The steepest rise of each beat of a pulse wave from sample `start` on, or None if any is in doubt."""
-    signal = signal[start:]
-    slope = np.diff(_band_passed(signal, *_PULSE_HZ))
+def _pulses(bands: _Bands, start: int, least_likeness: float) -> Beats | None:
+    """The steepest rise of each beat of a pulse wave that begins at sample `start`, or None if any is in doubt."""
+    slope = np.diff(bands.signal(*_PULSE_HZ))
     slope *= np.sign(slope @ slope**2)  # a pulse rises faster than it falls, which tells the polarity
     rises = _peaks(slope)
     if len(rises) < _FEWEST_BEATS:
@@ -329,12 +358,14 @@ def _pulses(signal: Floats, start: int, least_likeness: float) -> Beats | None:
     is_beat = shares >= _HALF_SHARE
     beats = rises[is_beat]
     intervals = np.diff(beats)
-    if intervals.max() > _PULSE_UNEVENNESS * intervals.min() or not _is_pulse_wave(signal, beats):
+    are_few = len(beats) == _FEWEST_BEATS
+    unevenness = _STEADY_UNEVENNESS if are_few else _PULSE_UNEVENNESS
+    if intervals.max() > unevenness * intervals.min() or not _is_pulse_wave(bands, beats):
         return None
 
     shapes = _unit_rows(slope[beats[:-1, None] + np.arange(-_EDGE, intervals.min() - _EDGE)])
     likeness = (shapes @ _unit_rows(shapes.mean(axis=0))).min()
-    if likeness < (least_likeness if len(beats) > _FEWEST_BEATS else _FEW_PULSES_LIKENESS):
+    if likeness < (_FEW_PULSES_LIKENESS if are_few else least_likeness):
         return None
     is_between = ~is_beat & (rises > beats[0])
     if _hide_weak_pulses(beats, rises[is_between], shares[is_between]):
@@ -342,12 +373,10 @@ def _pulses(signal: Floats, start: int, least_likeness: float) -> Beats | None:
     return Beats(start + beats, np.ones(len(intervals), bool))
 
 
-def _is_pulse_wave(signal: Floats, beats: Ints) -> bool:
+def _is_pulse_wave(bands: _Bands, beats: Ints) -> bool:
     """Whether a lead with those beats is as smooth as a pulse wave. An ECG never is."""
     highest_hz = max(_PULSE_HZ[1], round(_PULSE_HARMONICS * RATE / _median(np.diff(beats))))
-    wave = _band_passed(signal, *_PULSE_HZ)
-    rough = _band_passed(signal, highest_hz, _QRS_HZ[1])
-    return bool(rough @ rough < _PULSE_ROUGHNESS * (wave @ wave))
+    return bands.power(highest_hz, _QRS_HZ[1]) < _PULSE_ROUGHNESS * bands.power(*_PULSE_HZ)
 
 
 def _hide_weak_pulses(beats: Ints, rises: Ints, shares: Floats) -> bool:
@@ -392,12 +421,7 @@ def _unit_rows(rows: Floats) -> Floats:
 
 def _levelled(signal: Floats) -> Floats:
     """Less the straight line from its first sample to its last."""
-    return signal - np.linspace(signal[0], signal[-1], len(signal))
-
-
-def _band_passed(signal: Floats, low: float, high: float) -> Floats:
-    spectrum = np.fft.rfft(_levelled(signal))  # the two ends meet, as the transform assumes
-    return np.fft.irfft(spectrum * _gains(len(signal), low, high))
+    return np.asarray(signal - np.linspace(signal[0], signal[-1], len(signal)))
 
 
 @cache

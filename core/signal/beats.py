@@ -402,7 +402,7 @@ def _peaks(height: Floats) -> Ints:
 
 
 def _envelope(band: Floats) -> Floats:
-    return np.sqrt(np.convolve(band**2, np.ones(_QRS_WIDTH), "same"))
+    return np.asarray(np.sqrt(np.convolve(band**2, np.ones(_QRS_WIDTH), "same")))
 
 
 def _quiet(envelope: Floats) -> Floats:
@@ -421,7 +421,7 @@ def _unit_rows(rows: Floats) -> Floats:
 
 def _levelled(signal: Floats) -> Floats:
     """Less the straight line from its first sample to its last."""
-    return np.asarray(signal - np.linspace(signal[0], signal[-1], len(signal)))
+    return signal - np.linspace(signal[0], signal[-1], len(signal))
 
 
 @cache

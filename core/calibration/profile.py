@@ -21,6 +21,7 @@ from core.models.decoders.hypergraph import HypergraphDecoder, JointDecoder, sha
 from core.models.decoders.regression import MOST_TRIALS, Metric
 from core.models.encoding import Encoding
 from core.models.method_table import method_name
+from core.signal.activity import ALPHA, CalibratedAlpha
 from core.signal.cleaning import Cleaner
 from core.signal.windowing import Windower
 
@@ -187,6 +188,17 @@ class Profile:
         """The activities' levels in one person's typical trial, where those were kept."""
         levels = [trial.body.levels for trial in self.trials if trial.body]
         return np.asarray(np.median(levels, axis=0)) if levels and not self.is_cross_person else None
+
+    @cached_property
+    def alpha(self) -> CalibratedAlpha:
+        """How large the alpha rhythm was in the trials, against which closed eyes are told."""
+        levels: dict[str, list[float]] = {}
+        for trial in self.trials:
+            if trial.body:
+                levels.setdefault(trial.subject, []).append(trial.body.levels[ALPHA])
+        rises = [max(own) / max(np.median(own), 1e-9) for own in levels.values()]
+        usual = None if self.usual_levels is None else float(self.usual_levels[ALPHA])
+        return CalibratedAlpha(usual, float(np.median(rises or [1])))
 
     @property
     def knows_its_people(self) -> bool:

@@ -51,7 +51,7 @@ from core.live.items import (
 from core.live.outlook import Sitting
 from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN, Measured, Rule
-from core.signal.activity import ALPHA, ActivityMeter, Doing, activity_of
+from core.signal.activity import ActivityMeter, CalibratedAlpha, Doing, activity_of
 from core.signal.cleaning import Cleaner
 from core.signal.filters import RATE
 from core.signal.quality import faults, grade
@@ -263,8 +263,8 @@ class Pipeline:
         self._front_end = FrontEnd(windower)
         self._tracer = Tracer(extractor.cleaner if extractor else Cleaner.unfitted(channels))
         self._meter = SignMeter(channels, self._window)
-        usual = self.estimator.profile.usual_levels if self.estimator else None
-        self._activity = ActivityMeter(channels, round(self._window * RATE), None if usual is None else usual[ALPHA])
+        alpha = self.estimator.profile.alpha if self.estimator else CalibratedAlpha()
+        self._activity = ActivityMeter(channels, round(self._window * RATE), alpha)
 
     def _reconnect(self, layout: Layout) -> list[Result]:
         """Go on with a later layout. If its channels do not fit the profile, that is an alert."""

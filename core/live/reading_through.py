@@ -21,7 +21,7 @@ from core.signal.windowing import Windows
 
 _CAUSE_OF = {"muscle": "muscle", "eye-movement": "eyes"}
 _QUIET_WINDOWS = 64  # the latest without an activity, from which the rhythms' reading goes on
-_UNNAMED_WINDOWS = 4  # of those, the last may hold the start of an activity that had not yet been named
+_UNNAMED_WINDOWS = 6  # of those, the last may hold the start of an activity that had not yet been named
 _OUTSIDE_QUANTILE = 0.99  # of how far the rhythms strayed within a trial of calibration
 _OUTSIDE_MARGIN = 1.5  # times that, beyond which no activity explains them
 
@@ -77,9 +77,10 @@ class ReadingThrough:
         activity: Activity = "muscle" if doing == "tension" else doing
         if activity in self._taught and (activity == "eyes-closed" or not sighting.is_outside):
             return replace(sighting, is_outside=False)  # alpha waxes and wanes more than half a minute can show
-        if activity != "eyes-closed" and len(self._quiet) > 2 * _UNNAMED_WINDOWS:
+        if activity != "eyes-closed" and len(self._quiet) >= 2 * _UNNAMED_WINDOWS:
             return self._from_rhythms(sighting, activity, window)
-        if activity != "eyes-closed" and not sighting.is_outside:  # there is nothing better to go by
+        is_surely_closed = activity == "eyes-closed" and self._has_rhythms  # else a feeling may raise alpha as much
+        if not (is_surely_closed or sighting.is_outside):
             return sighting
         return sighting.hidden()
 

@@ -6,6 +6,7 @@ what is usual for this person in this session.
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -26,14 +27,16 @@ _MUSCLE = slice(3, None)
 _BANDS_HZ = (4, 7.5), (7.5, 13), (13, 30)  # alpha, between its neighbours
 _EYE_HZ = 7.0  # the eyes' course lies below this
 _SPACING_SECONDS = 1.0
-_LATEST = 7  # windows, whose median is the present level
+_LATEST = 11  # windows, whose median is the present level
 _USUAL_WINDOWS = 300  # the latest without an activity, whose median is the usual level
 _FEWEST_USUAL = 8
 _STEADY_WINDOWS = 60  # for which muscle must not have let go, to count as tension
+_CLENCHED_WINDOWS = 3  # in a row that muscle makes poor, which are named without waiting for the median
 _USUAL_EVERY = 4  # windows, after which that is taken anew
 
 _CLOSED_ALPHA = 2.0  # the least ratio of alpha to its neighbours, at the back of the head
 _CLOSED_RISE = 2.5  # times its usual value
+_BEYOND_FEELINGS = 1.5  # times the largest rise in a rated trial, since relaxing raises alpha too
 # By how many times its usual level, and by how many rms microvolts beyond that, each must have risen. Blinks make the
 # vertical one stray, so only large movements up and down are named.
 _MUSCLE_RISE = 1.5, 4.0
@@ -65,14 +68,26 @@ class ActivityGauge:
         return np.column_stack([alpha / np.maximum(theta + beta, 1e-9), sideways, vertical, muscle])
 
 
-def name_activity(levels: Floats, usual: Floats) -> Activity | None:
+@dataclass(frozen=True)
+class CalibratedAlpha:
+    """What calibration showed of the ALPHA level."""
+
+    usual: float | None = None  # in a typical trial; None for several people
+    felt_rise: float = 1  # the highest trial's over the typical one's, in a typical person
+
+
+_UNCALIBRATED = CalibratedAlpha()
+
+
+def name_activity(levels: Floats, usual: Floats, alpha: CalibratedAlpha = _UNCALIBRATED) -> Activity | None:
     """Name what some levels show against the usual ones. Of several, it is the one that is least often wrong."""
 
     def has_risen(columns: int | slice, times: float, microvolts: float) -> Floats:
         level, before = levels[columns], usual[columns]
         return np.asarray((level > times * before) & (level**2 > before**2 + microvolts**2))
 
-    if levels[ALPHA] > max(_CLOSED_ALPHA, _CLOSED_RISE * usual[ALPHA]):
+    closed_rise = max(_CLOSED_RISE, _BEYOND_FEELINGS * alpha.felt_rise)
+    if levels[ALPHA] > max(_CLOSED_ALPHA, closed_rise * usual[ALPHA]):
         return "eyes-closed"
     if has_risen(SIDEWAYS, *_SIDEWAYS_RISE) or has_risen(VERTICAL, *_VERTICAL_RISE):
         return "eye-movement"
@@ -90,13 +105,13 @@ def activity_of(doing: Doing | None, hides: bool = False) -> Activity | None:
 class ActivityMeter:
     """Follows what the person is doing, through the windows of a stream.
 
-    `calibrated_alpha` is the person's ALPHA level in calibration. With it, closed eyes are named from the start, and
-    not at all if the calibration was made so.
+    With the person's `alpha` in calibration, closed eyes are named from the start, and not at all if the calibration
+    was made so.
     """
 
-    def __init__(self, channels: Sequence[str], n_samples: int, calibrated_alpha: float | None = None) -> None:
+    def __init__(self, channels: Sequence[str], n_samples: int, alpha: CalibratedAlpha = _UNCALIBRATED) -> None:
         self._gauge = ActivityGauge(channels, n_samples)
-        self._calibrated_alpha = calibrated_alpha
+        self._alpha = alpha
         self._n_levels = 3 + len(channels)
         self.forget_usual()
         self.forget()
@@ -107,13 +122,14 @@ class ActivityMeter:
         self._latest: deque[Floats] = deque(maxlen=_LATEST)
         self._minute: deque[Floats] = deque(maxlen=_STEADY_WINDOWS)  # of present levels
         self._doing: Doing | None = None
+        self._n_clenched = 0
 
     def forget_usual(self) -> None:
         """Learn afresh what is usual, as from a new baseline."""
         self._quiet: deque[Floats] = deque(maxlen=_USUAL_WINDOWS)
         self._n_quiet = 0
         self._usual = np.full(self._n_levels, np.inf)
-        self._usual[ALPHA] = np.inf if self._calibrated_alpha is None else self._calibrated_alpha
+        self._usual[ALPHA] = self._alpha.usual or np.inf
 
     def observe(self, windows: Windows) -> list[Doing | None]:
         """Take the next windows, and say what is done in each. With too many broken channels, that is unknown."""
@@ -126,8 +142,10 @@ class ActivityMeter:
         for row, is_broken in enumerate(are_broken):
             if row in measured:
                 self._add(measured[row])
+                self._n_clenched = self._n_clenched + 1 if are_poor[row] else 0
             if are_poor[row]:
-                doings.append("muscle" if self._doing and not is_broken else None)
+                is_clench = self._n_clenched >= _CLENCHED_WINDOWS and self._n_quiet >= _FEWEST_USUAL
+                doings.append("muscle" if (self._doing or is_clench) and not is_broken else None)
             else:
                 doings.append(self._doing)
         return doings
@@ -136,17 +154,17 @@ class ActivityMeter:
         self._latest.append(levels.copy())  # a view would keep its whole batch alive
         present = _median(np.array(self._latest))
         self._minute.append(present)
-        self._doing = name_activity(present, self._usual)
+        self._doing = name_activity(present, self._usual, self._alpha)
         if self._doing == "muscle" and len(self._minute) == _STEADY_WINDOWS:
             steady = np.maximum(self._usual, np.min(self._minute, axis=0))
-            self._doing = name_activity(present, steady) or "tension"
+            self._doing = name_activity(present, steady, self._alpha) or "tension"
         if self._doing:
             return
         self._quiet.append(present)
         self._n_quiet += 1
         if self._n_quiet >= _FEWEST_USUAL and self._n_quiet % _USUAL_EVERY == 0:
             self._usual = _median(np.array(self._quiet))
-            self._usual[ALPHA] = max(self._usual[ALPHA], self._calibrated_alpha or 0)
+            self._usual[ALPHA] = max(self._usual[ALPHA], self._alpha.usual or 0)
 
 
 def _median(values: Floats) -> Floats:

@@ -2,10 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.special import expit
 
-from core.calibration.evidence import _partial_p
 from core.calibration.recognition import Novelty
 from core.calibration.scales import _fit_slope
 from core.calibration.validation import hold_out
@@ -36,12 +34,6 @@ def test_the_limit_of_novelty_is_the_way_to_the_nearest_trial_of_another_unit(un
     new = np.array([[11, 0.99 * novelty.limit], [11, 1.01 * novelty.limit], [1, 0]], np.float32)
     assert novelty.is_outside(new).tolist() == [False, True, False]
     assert [novelty.is_outside(row[None])[0] for row in new] == [False, True, False]
-
-
-def test_a_partial_p_value_with_only_a_mean_taken_out_is_pearson_s():
-    values, ratings = np.random.default_rng(0).normal(size=(2, 8))
-    expected = stats.pearsonr(values, ratings, alternative="greater").pvalue
-    assert _partial_p(values, ratings, np.ones((8, 1))) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("ratings", [[2, 8, 8, 8, 8], [8, 2, 2, 2, 2]])

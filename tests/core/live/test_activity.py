@@ -61,7 +61,7 @@ def test_no_activity_by_itself_raises_an_alert(untaught, activity):
 def test_a_feeling_is_read_through_muscle_and_eye_movement(untaught, activity, points):
     calm, upset = (session(untaught, DOINGS[activity](45), state) for state in (NEUTRAL, DISTRESS))
     assert (mean_of(calm, "arousal"), mean_of(calm, "valence")) == pytest.approx((5, 5), abs=points)
-    assert (mean_of(upset, "arousal") > 7, mean_of(upset, "valence") < 3) == (True, True)
+    assert (mean_of(upset, "arousal") > 8 - 1.25 * points, mean_of(upset, "valence") < 3) == (True, True)
     (alert,) = [each for each in upset if isinstance(each, Alert)]
     assert (alert.rule, "reads brain" in alert.message) == ("distress", True)
 

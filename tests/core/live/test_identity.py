@@ -81,7 +81,7 @@ def test_the_right_person_with_the_cap_put_on_anew_is_asked_once_and_a_later_cha
     bedside.take(LaterVisit())
     moved_cap = eeg(100) * np.resize([0.6, 1.4, 1.0], (len(CHANNELS), 1))
     events = bedside.push(moved_cap[:, : 70 * RATE])
-    assert sum("right person" in getattr(event, "text", "") for event in events) == 1
+    assert sum("the right one" in getattr(event, "text", "") for event in events) == 1
     assert bedside.setup.asks_who
     assert bedside.pipeline.recall(40).is_in_doubt
 

@@ -90,7 +90,7 @@ def test_an_alert_gives_the_values_and_the_limits_that_the_lanes_showed(profile)
     alert = emotional(events)[0]
     (shown,) = (each for each in estimates(events) if each.time == alert.time)
     assert (
-        f"valence {shown.readings['valence'].value:.1f} (limit {shown.limits['valence']['low']:.1f})" in alert.message
+        f"valence {shown.readings['valence'].value:.1f} (limit {shown.limits['valence']['low']:.1f}; " in alert.message
     )
 
 

@@ -25,7 +25,8 @@ def windows(signal, channels=CHANNELS):
     [
         (State.FLAT, lambda x: x * 0),
         (State.RAILED, lambda x: x * 0 + 187_500),
-        (State.NOISY, lambda x: x + 400 * np.sin(2 * np.pi * 3 * TIME)),
+        (State.NOISY, lambda x: x + 400 * np.sin(2 * np.pi * 17 * TIME)),
+        (State.RHYTHMIC, lambda x: x + 400 * np.sin(2 * np.pi * 3 * TIME)),
         (State.MUSCLE, lambda x: x + 45 * sosfilt(butter(4, 28, "high", fs=RATE, output="sos"), NOISE)),
         (State.MAINS, lambda x: x + 100 * np.sin(2 * np.pi * 60 * TIME)),
         (State.MISSING, lambda x: x * np.nan),

@@ -233,7 +233,7 @@ def test_rules_edited_for_one_person_are_theirs_alone_and_an_added_one_can_be_de
     press(qtbot, editor, "Delete")
     press(qtbot, editor, "Apply")
     qtbot.waitUntil(lambda: [rule.persist for rule in dashboard.board.setup.rules] == [99, 40, 40, 60, 60])
-    for person, persist in (("Bo", 15), ("Ada", 99)):
+    for person, persist in (("Bo", 20), ("Ada", 99)):
         _, editor = monitor(person)
         assert editor.rows[0].persist.value() == persist
         editor.reject()

@@ -192,4 +192,4 @@ def test_the_review_s_cursor_is_in_doubt_before_the_alert_was_raised(home, qtbot
     for time in (121, 30):
         page.look_at(time)
         standings.append(page.lanes.readouts["arousal"].standing.text())
-    assert standings == ["? unlike the profile", "\u2713 validated"]
+    assert standings == ["? unlike the profile", "\u2713 validated\nreads mixed"]

@@ -30,6 +30,7 @@ _HIDDEN_SECONDS = 60.0  # for which muscle or eye movement may hide the EEG befo
 _OUTSIDE_SECONDS = 10.0  # of windows unlike calibration raise OUTSIDE
 _RECOVERY_SECONDS = 2.0  # in a row without such windows clear either
 _LOST_SECONDS = 20.0  # without a sign, after which that is an alert. A blink rate or a heart rate takes 10 s to come.
+_REGAINED_SECONDS = 30.0  # for which a sign must be known without a break, before its losses no longer add up
 _OUTSIDE_ADVICE = (
     "Look at the person, and then at the cap. The EEG is unlike anything in calibration, so estimates are unreliable."
 )
@@ -153,7 +154,8 @@ class RuleWatch:
         self.plan = plan
         self.edges: dict[str, float] = {}  # where each limit stands now, if it has a place
         share = _LEAST_SHARE_OF_SIGNS if rule.is_on_signs else _LEAST_SHARE_OF_LANES
-        self.detector = Detector(hop, rule.persist, rule.clear_after, share)
+        forget_after = _REGAINED_SECONDS if rule.is_on_signs else _FORGET_SECONDS
+        self.detector = Detector(hop, rule.persist, rule.clear_after, share, forget_after)
         self._edges_when_found: dict[str, float] = {}
 
     def observe(self, gauges: Gauges) -> Outcome:
@@ -203,7 +205,7 @@ class Detection:
         self._poor = Detector(hop, _POOR_SECONDS, _RECOVERY_SECONDS)
         self._hidden = Detector(hop, _HIDDEN_SECONDS, _RECOVERY_SECONDS)
         self._outside = Detector(hop, _OUTSIDE_SECONDS, _RECOVERY_SECONDS)
-        self._lost = {name: Detector(hop, _LOST_SECONDS, 0, forget_after=math.inf) for name in SIGNS}
+        self._lost: dict[str, Detector] = {}  # for each needed sign
         self._needed_signs: dict[str, str] = {}  # by sign, what follows from losing it
 
     @property
@@ -228,8 +230,7 @@ class Detection:
         dropped = [name for name, watch in self._watches.items() if states.get(name) != watch.plan.rule.when]
         self._watches = watches
         self._needed_signs = _needed_signs([watch.plan.rule for watch in watches.values()], needs_heart)
-        for name in self._lost.keys() - self._needed_signs:
-            self._lost[name].observe(time, holds=False, is_gone=True)
+        self._lost = {name: self._lost.get(name) or self._loss_detector(name) for name in self._needed_signs}
         return [Finding(time, name, note=WITHDRAWN_NOTE, withdrawn=True) for name in sorted(dropped)]
 
     def forget_levels(self) -> None:
@@ -246,7 +247,12 @@ class Detection:
 
     def observe_rest(self, estimate: Estimate) -> list[Finding]:
         """Weigh a window of a baseline, which has no readings: for its quality, and for the rules on signs."""
-        return self._watch_quality(estimate) + self._watch_rules(estimate)
+        return [*self._watch_quality(estimate), *self._watch_rules(estimate), self._watch_signs(estimate)]
+
+    def _loss_detector(self, sign: str) -> Detector:
+        """Losses of the heart rate add up, since beats that stop now and then must not pass for a restless lead."""
+        regained = _REGAINED_SECONDS if sign == HEART_RATE else 0
+        return Detector(self._hop, _LOST_SECONDS, regained, forget_after=math.inf)
 
     def _watch_for(self, plan: RulePlan) -> RuleWatch:
         """Follow a rule. If it is unchanged, what has been seen of it so far still counts."""
@@ -325,6 +331,6 @@ def _needed_signs(rules: Sequence[Rule], needs_heart: bool) -> dict[str, str]:
         if name == HEART_RATE and needs_heart:
             losses.append("the emotional estimates take it to be at rest, and their alerts catch less")
         if losses:
-            advice = "Check its electrodes." if sign.is_of_eeg else "Check the lead, and ask the person to keep still."
+            advice = "Check its electrodes." if sign.is_of_eeg else "Look at the person, and then at the lead."
             messages[name] = f"{sign.title} cannot be measured, so {', and '.join(losses)}. {advice}"
     return messages

@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # a command that only reads a file should not wait for these 
     from core.live.outlook import Sitting
     from core.live.plans import RulePlan
     from core.signal.activity import Activity
+    from core.signal.heart import Strip
     from core.signal.quality import Grade
 
 # The technical alerts, which are about the instrument and not the person.
@@ -222,6 +223,7 @@ class Trace:
     samples: Floats  # microvolts, cleaned
     raw: Floats  # microvolts, as received but for their slow drift
     interpolated: Bools  # where a cleaned sample comes from the neighbouring channels
+    heart: Strip | None = None  # the heart's lead, once a second
 
 
 @dataclass(frozen=True)
@@ -279,6 +281,7 @@ class Connected:
     rate: float  # Hz
     simulated: bool
     warnings: tuple[str, ...]
+    leads: tuple[str, ...] = ()  # that could be the heart's
 
 
 @dataclass(frozen=True)

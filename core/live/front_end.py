@@ -78,7 +78,9 @@ class Tracer:
         if self._without_drift is None or first != self._end:  # after a gap, the offsets may be others
             self._without_drift = BandPass(len(filtered), DRIFT_ONLY)
         self._end = first + filtered.shape[1]
+        is_new_second = first // RATE != self._end // RATE
+        strip = windower.heart.strip() if windower.heart and is_new_second else None
         cleaned = self._cleaner.apply_to_chunk(filtered, self._states)
         raw = self._without_drift.push(windower.unfiltered).astype(np.float32)
         interpolated = np.broadcast_to(is_bad(self._states)[:, None], cleaned.shape)
-        return Trace(first / RATE, cleaned, raw, interpolated)
+        return Trace(first / RATE, cleaned, raw, interpolated, strip)

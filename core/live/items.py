@@ -33,6 +33,7 @@ class Layout:
     warnings: tuple[str, ...] = ()
     simulated: bool = False
     heart: int | None = None  # the column of an ECG or pulse lead
+    leads: tuple[str, ...] = field(default=(), compare=False)  # what --heart could name: channels, or other streams
 
     @property
     def has_heart(self) -> bool:

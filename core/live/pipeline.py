@@ -50,7 +50,7 @@ from core.live.items import (
 )
 from core.live.outlook import Sitting
 from core.live.plans import plan_rules
-from core.live.rules import BUILT_IN, Measured, Rule
+from core.live.rules import BUILT_IN, Measured, Rule, with_heart_limits
 from core.signal.activity import ActivityMeter, CalibratedAlpha, Doing, activity_of
 from core.signal.cleaning import Cleaner
 from core.signal.filters import RATE
@@ -282,7 +282,7 @@ class Pipeline:
 
     def _connected(self, layout: Layout) -> Connected:
         warnings = layout.warnings + (_warnings(self.estimator.profile, layout) if self.estimator else ())
-        return Connected(self.time, layout.name, layout.rate, layout.simulated, warnings)
+        return Connected(self.time, layout.name, layout.rate, layout.simulated, warnings, layout.leads)
 
     def _jump(self, time: float) -> list[Result]:
         """Go on from another time of the same recording. A finished baseline is kept, with any doubt of it."""
@@ -304,11 +304,12 @@ class Pipeline:
         measured = Measured(signs, signs if self._baseline else tuple(self._meter.rest) or None)
         profile = self.estimator.profile if self.estimator else None
         verdicts = self.estimator.verdicts if self.estimator else {}
+        rules = with_heart_limits(self._rules) if HEART_RATE in signs else self._rules
         self._setup = Setup(
             time,
             self._channels,
             verdicts,
-            plan_rules(self._rules, verdicts, profile, measured, self._sitting),
+            plan_rules(rules, verdicts, profile, measured, self._sitting),
             self.estimator.charts if self.estimator else {},
             profile,
             self._asks_who,
@@ -322,7 +323,7 @@ class Pipeline:
 
     def _use_rules(self, rules: tuple[Rule, ...]) -> list[Result]:
         names = {rule.name for rule in rules}
-        changes = [rule.name for rule in rules if rule not in self._rules]
+        changes = [rule.name for rule in rules if rule not in self._setup.rules]
         changes += [f"{rule.name} (deleted)" for rule in self._rules if rule.name not in names]
         self._rules = rules
         return [*self._plan_rules(self.time), Notice(self.time, f"Rules changed: {', '.join(changes) or 'none'}.")]

@@ -179,6 +179,11 @@ class Rule:
 
 RACING_HEART = Rule("racing heart", {HEART_RATE: "+20%"}, persist=30)  # the window offers it where there is a lead
 
+HEART_LIMITS = (
+    Rule("fast heart", {HEART_RATE: f">{SIGNS[HEART_RATE].fixed_limits['high']}"}),
+    Rule("slow heart", {HEART_RATE: f"<{SIGNS[HEART_RATE].fixed_limits['low']}"}),
+)
+
 BUILT_IN = (
     Rule("distress", {"valence": "low", "arousal": "high"}, persist=20, clear_after=10),
     Rule("withdrawal", {"valence": "low", "arousal": "low"}, persist=40, clear_after=10),
@@ -186,3 +191,11 @@ BUILT_IN = (
     Rule("over-arousal", {"arousal": "high"}, persist=60, clear_after=10, priority="low"),
     Rule("dislike", {"liking": "low"}, persist=60, clear_after=10, priority="low"),
 )
+
+
+def with_heart_limits(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    """Add the HEART_LIMITS, but for one whose name is taken, or on whose side the user has set a fixed limit."""
+    names = {rule.name.lower() for rule in rules}
+    lone = [rule.written_limits[HEART_RATE] for rule in rules if rule.enabled and set(rule.when) == {HEART_RATE}]
+    sides = {limit.side for limit in lone if not limit.is_relative}
+    return (*rules, *(each for each in HEART_LIMITS if each.name not in names and each.sides[HEART_RATE] not in sides))

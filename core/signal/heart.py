@@ -14,6 +14,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Floats
 from core.signal.beats import Beats, Form, find_beats
@@ -35,17 +36,54 @@ _UNEVENNESS = 1.25  # the longest interval over the shortest, up to which they a
 _FORM_SECONDS = 300  # for which the form of an ECG's beats is remembered, so that P waves are not taken for them
 _FEWEST_FORMS = 10  # seconds with a rate; one burst of artefacts gives fewer
 
-_ECG_NAMES = re.compile(r"e[ck]g|^heart$", re.IGNORECASE)
-_PULSE_NAMES = re.compile(r"ppg|bvp|^plet|^pulse(?![\s_-]*(rate|ox))", re.IGNORECASE)
+_DRIFT_SECONDS = 1.5  # slower changes are taken out of a strip
+_FLAT = 1e-5  # of a lead's level; a smaller range is rounding, and is not enlarged
+
+_ECG_NAMES = re.compile(r"e[ck]g|^heart$|^cardiac$", re.IGNORECASE)
+_PULSE_NAMES = re.compile(r"ppg|bvp|^plet|^pulse(?![\s_-]*ox)", re.IGNORECASE)
+_NO_WAVE_NAMES = re.compile(
+    r"ambient|rate|bpm|count|seq|index|time|quality|(?<![a-z])(hr|hrv|ibi|rri?)(?![a-z])", re.IGNORECASE
+)
+_NUMBERED_LIGHT = re.compile(r"(ppg|aux)?[\s_-]*\d*", re.IGNORECASE)
+_N_LIGHTS = 3  # of a Muse: ambient, infrared and red
+
+
+def could_be_lead(label: str) -> bool:
+    """Whether a label leaves it open that its column holds a wave, and not ambient light, a count or a rate."""
+    return not _NO_WAVE_NAMES.search(label)
+
+
+def is_pulse(text: str) -> bool:
+    """Whether a label or a type is that of a pulse wave."""
+    return bool(_PULSE_NAMES.search(text.strip()))
+
+
+def named_leads(labels: Sequence[str], types: Sequence[str]) -> list[int]:
+    """The columns whose label or type says that they are an ECG, and then those of a pulse wave."""
+    words = {
+        index: (label.strip(), declared.strip())
+        for index, (label, declared) in enumerate(zip(labels, types, strict=True))
+        if could_be_lead(label)
+    }
+    ecgs = [index for index, own in words.items() if any(map(_ECG_NAMES.search, own))]
+    pulses = [index for index, own in words.items() if any(map(is_pulse, own)) and index not in ecgs]
+    if len(pulses) == _N_LIGHTS and all(_NUMBERED_LIGHT.fullmatch(words[index][0]) for index in pulses):
+        del pulses[0]
+    return [*ecgs, *sorted(pulses, key=lambda index: words[index][0].lower() == "pulse")]  # an oximeter's is a rate
 
 
 def find_lead(labels: Sequence[str], types: Sequence[str]) -> int | None:
-    """The index of the column whose label or type says that it is an ECG, or failing that a pulse wave."""
-    for names in (_ECG_NAMES, _PULSE_NAMES):
-        for index, (label, declared_type) in enumerate(zip(labels, types, strict=True)):
-            if names.search(label.strip()) or names.search(declared_type.strip()):
-                return index
-    return None
+    """The first of the `named_leads`, if there is one."""
+    return next(iter(named_leads(labels, types)), None)
+
+
+class Strip(NamedTuple):
+    """The last seconds of a lead, for drawing."""
+
+    time: float  # of the first sample
+    samples: Floats  # (n_samples,) at RATE, without drift, and scaled to lie from -1 to 1
+    beat_times: Floats  # (n_beats,) those behind the rate; none while it is unknown
+    rate: float  # beats a minute, or NaN
 
 
 class _Reading(NamedTuple):
@@ -97,6 +135,19 @@ class HeartMeter:
         """
         return self._reading_at(time).beat_times
 
+    def strip(self) -> Strip:
+        """The span up to the last whole second, with the beats that were counted in it."""
+        reading = self._readings.get(self._n_seconds, _UNKNOWN)
+        level = self._signal - uniform_filter1d(self._signal, round(_DRIFT_SECONDS * RATE), mode="reflect")
+        lowest, highest = (level.min(), level.max()) if len(level) else (0, 0)
+        samples = (2 * level - lowest - highest) / max(highest - lowest, _FLAT * abs(self._last_value), 1e-30)
+        return Strip(self._time_of(-len(level)), samples, reading.beat_times, reading.rate)
+
+    def _time_of(self, sample: int) -> float:
+        """The time of a resampled value, counted from the end of the last whole second."""
+        n_resampled = self._resampler.outputs(math.ceil(self._n_seconds * self._rate))
+        return self._start + (n_resampled + sample) / RATE - _resampling_delay(self._rate)
+
     def _reading_at(self, time: float) -> _Reading:
         second = math.floor(time - self._start - 3 / RATE)  # a window may be complete a little early
         return self._readings.get(second, _UNKNOWN)
@@ -112,8 +163,7 @@ class HeartMeter:
             self._forms.append(None)
             return
         self._forms.append(beats.form)
-        first_sample = self._resampler.outputs(self._n_received) - _SPAN
-        beat_times = self._start + (first_sample + beats.samples) / RATE - _resampling_delay(self._rate)
+        beat_times = self._time_of(-_SPAN) + beats.samples / RATE
         self._readings[self._n_seconds] = _Reading(rate, beat_times)
 
     def _usual_form(self) -> Form | None:

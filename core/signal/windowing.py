@@ -161,7 +161,7 @@ class Windower:
         self._received = 0
         self._resampler = Resampler(self._rate)
         self._bandpass = BandPass(n_channels)
-        self._heart = HeartMeter(self._rate, self._start) if self.has_heart else None
+        self.heart = HeartMeter(self._rate, self._start) if self.has_heart else None
         self._bridge = Bridge(self._rate, memory=2 * self._length / RATE)
         self._end = math.ceil(self._start * RATE - _SLACK)  # index after the newest analysed sample
         self._next_hop = self._first_hop_from(self._end + self._length)  # at which the next window ends
@@ -181,8 +181,8 @@ class Windower:
         n_lost = round(seconds * self._rate)
         if self._bridge.open(self.time, n_lost):
             self._start += seconds - n_lost / self._rate
-            if self._heart:
-                self._heart.push(np.full(n_lost, np.nan))
+            if self.heart:
+                self.heart.push(np.full(n_lost, np.nan))
         else:
             self.skip(seconds)
 
@@ -192,8 +192,8 @@ class Windower:
         `samples` is (n_offered, n_samples) microvolts, and `lead` the heart's (n_samples,) values. The band-passed
         samples are (n_channels, n_new), at RATE.
         """
-        if self._heart:
-            self._heart.push(np.full(samples.shape[1], np.nan) if lead is None else lead)
+        if self.heart:
+            self.heart.push(np.full(samples.shape[1], np.nan) if lead is None else lead)
         signal, broken_inputs = self._mend(np.asarray(samples[self._picks], float))
         if broken_inputs is not None:
             broken_inputs = np.pad(broken_inputs, ((0, 0), (self._bridge.n_owed, 0)))
@@ -236,7 +236,7 @@ class Windower:
         if broken.any():
             states[self._cut(broken, stops).any(axis=-1)] = State.MISSING
         states[:, self._absent] = State.MISSING.value
-        heart_rates = self._heart.rates_at(times) if self._heart else np.full(len(times), np.nan)
+        heart_rates = self.heart.rates_at(times) if self.heart else np.full(len(times), np.nan)
         windows = Windows(times.round(6), filtered, states, muscle, heart_rates)
         self._grade_bridges(windows)
         self._keep_tense_channels(windows, local)

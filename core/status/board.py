@@ -79,7 +79,9 @@ class StatusBoard:
 
     @property
     def signs(self) -> Mapping[str, float]:
-        """The current signs; while the EEG is poor, at most the heart rate."""
+        """The current signs; during a baseline, or while the EEG is poor, at most the heart rate."""
+        if isinstance(self.latest, Resting) and self.latest.heart_rate is not None:
+            return {HEART_RATE: self.latest.heart_rate}
         return (self.latest.signs or {}) if isinstance(self.latest, Estimate) else {}
 
     @property
@@ -105,7 +107,7 @@ class StatusBoard:
 
     @property
     def is_hidden(self) -> bool:
-        """Whether that leaves a dimension without its reading."""
+        """Whether that hides the feeling."""
         return isinstance(self.latest, Estimate) and self.latest.hidden
 
     @property
@@ -182,11 +184,7 @@ class StatusBoard:
         if not watched:
             return "No emotional state is watched: every rule is inactive"
         if self.is_hidden:
-            unread = [
-                name for name, verdict in self.verdicts.items() if verdict.validated and name not in self.readings
-            ]
-            what = listed(unread) if any(reading.validated for reading in self.readings.values()) else "emotion"
-            return f"{self.activity.capitalize()}: {what} cannot be read meanwhile"
+            return f"{self.activity.capitalize()}: emotion cannot be read meanwhile"
         if not self.readings:
             return "No estimate at the moment"
         return f"No alerts. Watching only for {listed(watched)}" if self.inactive else "No alerts"
@@ -196,8 +194,19 @@ class StatusBoard:
         """The heart rate in words, or that it is not known. Empty without a lead."""
         if not (self.setup and self.setup.has_heart):
             return ""
-        rate = self.latest.heart_rate if isinstance(self.latest, Resting) else self.signs.get(HEART_RATE)
+        rate = self.signs.get(HEART_RATE)
         return "Heart rate unknown" if rate is None else f"Heart {rate:.0f} /min"
+
+    def limits_of(self, sign: str) -> str:
+        """Where the limits of a sign stand, as in `limits 45, 120`, or nothing if it has none."""
+        if isinstance(self.latest, Estimate):
+            edges = list(self.latest.limits.get(sign, {}).values())
+        else:
+            plans = [plan for plan in (self.setup.plans if self.setup else ()) if not plan.obstacle]
+            limits = [plan.limits[sign] for plan in plans if sign in plan.limits]
+            edges = [limit.amount for limit in limits if not limit.is_relative]
+        numbers = [f"{edge:.3g}" for edge in sorted(edges)]
+        return f"limit{'s' * (len(numbers) > 1)} {listed(numbers)}" if numbers else ""
 
     @property
     def signal(self) -> str:

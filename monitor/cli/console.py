@@ -244,6 +244,7 @@ def print_recording(record: Mapping[str, Any]) -> None:
         ("Signal", f"{record['seconds']:g} s at {record['rate']:g} Hz, amplitude {record['amplitude_uv']:g} uV"),
         ("EEG", f"{len(record['channels'])} channels: {' '.join(record['channels'])}"),
         ("Heart lead", record["heart"] or "none"),
+        ("Other leads", ", ".join(name for name in record["heart_candidates"] if name != record["heart"])),
         ("Not EEG", ", ".join(f"{name} ({kind})" for name, kind in record["ignored"].items())),
         ("Markers", listed(markers, _MOST_MARKERS)),
         *(("Warning", warning) for warning in record["warnings"]),

@@ -71,7 +71,7 @@ Channels = Annotated[
     Option(metavar="NAMES", help="Channel names in order (Fp1,Fp2,...), or a cap such as biosemi32 or deap."),
 ]
 Heart = Annotated[
-    str | None, Option(metavar="NAME|none", help="The ECG or pulse channel, if its name or type does not tell.")
+    str | None, Option(metavar="NAME|none", help="The ECG or pulse channel or stream. `inspect` lists those there are.")
 ]
 Scale = Annotated[
     str | None, Option(metavar="LOW-HIGH", help="The scale of the ratings, such as 1-5 or 0-100.  [default: 1-9]")

@@ -68,11 +68,16 @@ def inspect(
         record = describe(open_recording(file, corrections.overrides(stream)))
     else:
         from monitor.sources.live import lsl_scope
+        from monitor.sources.live.lead_stream import is_lead_stream
+        from monitor.sources.live.lsl import discover
         from monitor.sources.live.source import LiveSource
 
         lsl_scope.choose(lan)
         source = LiveSource(sender.chosen(stream), corrections.overrides())
         record = describe(source, STREAM_SECONDS)
+        if not sender.board:
+            streams = (stream.name for stream in discover() if is_lead_stream(stream))
+            record["heart_candidates"] = list(dict.fromkeys([*record["heart_candidates"], *streams]))
     if json:
         json_lines.print_records([record])
     else:

@@ -57,6 +57,7 @@ def describe(source: Source, seconds: float | None = None) -> dict[str, Any]:
         "channels": layout.channels,
         "ignored": layout.ignored,
         "heart": None if layout.heart is None else layout.labels[layout.heart],
+        "heart_candidates": layout.leads,
         "amplitude_uv": round(amplitude, 2),
         "markers": dict(tally.markers.most_common(_MOST_MARKERS)),
         "simulated": layout.simulated,

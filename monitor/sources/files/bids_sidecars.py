@@ -1,11 +1,15 @@
-"""The files in which BIDS describes a recording: its events, its channels, and the scales of its ratings."""
+"""The files in which BIDS describes a recording: its events and channels, its ratings' scales, and the heart."""
 
 import json
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from core.arrays import Floats
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from monitor.storage.ratings import Scale
@@ -91,6 +95,52 @@ def channels(path: Path) -> tuple[dict[str, str], list[str]]:
     rows = [row for _, row in table_rows(path) if row.get("name")]
     types = {row["name"]: row["type"] for row in rows if row.get("type")}
     return types, [row["name"] for row in rows if row.get("status", "").lower() == "bad"]
+
+
+@dataclass(frozen=True)
+class Physio:
+    """A `_physio` file: signals that were recorded beside the EEG."""
+
+    path: Path
+    labels: list[str]
+    rate: float  # Hz
+    start: float  # seconds after the EEG's first sample
+
+    def values(self) -> Floats:
+        """Read its (n_samples, n_columns) values. Raises InputError if it has none."""
+        from pandas import read_csv, to_numeric
+
+        try:
+            table = read_csv(self.path, sep="\t", header=None, low_memory=False)
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"{self.path} cannot be read: {error}.") from None
+        if table.shape[1] != len(self.labels):
+            raise InputError(f"{self.path} has {table.shape[1]} columns, but its sidecar names {len(self.labels)}.")
+        has_headings = table.iloc[0].tolist() == self.labels  # against the standard, and common
+        return np.asarray(table[int(has_headings) :].apply(to_numeric, errors="coerce"), float)
+
+
+def physios(recording: Path) -> list[Physio]:
+    """The `_physio` files of a recording. Raises InputError for one that is not described."""
+    match = _RECORDING_NAME.fullmatch(recording.name)
+    if match is None:
+        return []
+    own_name = re.compile(rf"{re.escape(match[1])}(_recording-[^_]+)?_physio\.tsv(\.gz)?")
+    found = []
+    for path in sorted(path for path in recording.parent.glob("*_physio.tsv*") if own_name.fullmatch(path.name)):
+        as_recording = path.with_name(path.name.rpartition("_physio")[0] + "_eeg.edf")
+        fields: dict[str, Any] = {}
+        try:
+            for described in inherited(as_recording, "physio.json"):
+                fields |= json.loads(read_text(described, "a BIDS sidecar"))
+            rate, start = float(fields["SamplingFrequency"]), float(fields.get("StartTime", 0))
+            labels = [str(label) for label in fields["Columns"]]
+        except (KeyError, TypeError, ValueError):
+            rate = start = math.nan
+        if not (0 < rate < math.inf and math.isfinite(start)):
+            raise InputError(f"{path.name} needs a sidecar with its SamplingFrequency, StartTime and Columns.")
+        found.append(Physio(path, labels, rate, start))
+    return found
 
 
 def rating_scales(recording: Path) -> dict[str, Scale]:

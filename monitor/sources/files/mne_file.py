@@ -14,11 +14,11 @@ from monitor.sources.files.reader import (
     Chunk,
     Pause,
     RowMarker,
-    lead_at,
     markers_between,
     outside_warning,
 )
 from monitor.sources.intake.header import Header
+from monitor.sources.intake.leads import kind_of_lead, lead_at
 from monitor.storage.signal_file import GAP, SIMULATED
 
 _SKIPPED = "BAD_ACQ_SKIP", GAP  # MNE's name and ours for a stretch that was not recorded
@@ -31,6 +31,7 @@ class MneReader:
     def __init__(self, opened: Opened, path: Path) -> None:
         self._path = path
         self._lead = opened.lead
+        self._lead_start = opened.lead_start
         raw = opened.raw
         self._raw = raw
         self._rate: float = raw.info["sfreq"]
@@ -73,11 +74,12 @@ class MneReader:
         self.header = Header(
             name=path.name,
             labels=(*raw.ch_names, *leads),
-            types=(*types, *["ecg"] * len(leads)),
+            types=(*types, *map(kind_of_lead, leads)),
             units=(*units, *[""] * len(leads)),
             rate=self._rate,
             simulated=self._is_simulated,
             warnings=tuple(self._warnings),
+            other_leads=opened.other_leads,
         )
 
     def chunks(self) -> Generator[Chunk, None, None]:
@@ -99,11 +101,11 @@ class MneReader:
 
     def _lead_between(self, start: int, stop: int) -> Floats:
         """The heart's lead at some rows of the EEG, from its own rate."""
-        places = np.arange(start, stop) * self._lead.info["sfreq"] / self._rate
+        places = (np.arange(start, stop) / self._rate - self._lead_start) * self._lead.info["sfreq"]
         step = self._lead.info["sfreq"] / self._rate
         first = max(0, int(places[0] - step) - 1)
         last = min(int(self._lead.n_times), int(places[-1] + step) + 3)
-        values = self._lead.get_data(start=first, stop=last, verbose="error")[0]
+        values = self._lead.get_data(start=first, stop=last, verbose="error")[0] if first < last else np.zeros(0)
         return lead_at(places, np.arange(first, last), values, step)
 
     def _sort(self, notes: Sequence[tuple[float, float, str]], origin: str = "the file") -> None:

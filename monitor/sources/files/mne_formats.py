@@ -17,8 +17,9 @@ import mne
 import numpy as np
 
 from core.errors import InputError, listed
-from core.signal.heart import find_lead
+from core.signal.heart import find_lead, named_leads
 from core.signal.montage import site, without_common_reference
+from monitor.sources.files import bids_sidecars
 from monitor.sources.files.reader import Pause, RowMarker, sibling
 from monitor.sources.intake.header import BELIEVABLE_UV, MICROVOLTS_IN, unit_name
 from monitor.sources.intake.layout import RATE_LIMITS
@@ -199,6 +200,8 @@ class Opened:
     markers: list[RowMarker] | None = None  # in place of the annotations, where those are wrong
     units: list[tuple[str, float]] | None = None  # each channel's, with the factor by which MNE scaled its numbers
     lead: Any = None  # a Raw of the heart's lead alone, where that has another rate than the EEG
+    lead_start: float = 0  # seconds after the EEG's first sample
+    other_leads: tuple[str, ...] = ()  # in BIDS files beside it
 
 
 def open_file(path: Path, heart: str | None = None) -> Opened:
@@ -216,7 +219,33 @@ def open_file(path: Path, heart: str | None = None) -> Opened:
             raise InputError(_refusal(path, error)) from None
     if any(words in str(warning.message) for warning in caught for words in _SIZE_WARNINGS):
         opened.warnings.append("The file is shorter or longer than its header says; what it holds is read.")
+    try:
+        _add_physio(opened, path, heart)
+    except InputError as error:  # the EEG can be read without it
+        opened.warnings.append(f"{error} It is not used.")
     return opened
+
+
+def _add_physio(opened: Opened, path: Path, heart: str | None) -> None:
+    """Take the lead from a BIDS `_physio` file, if `heart` names one of its columns or the EEG has none of its own."""
+    physios = bids_sidecars.physios(path)
+    leads = [(each, column) for each in physios for column in named_leads(each.labels, each.labels)]
+    opened.other_leads = tuple(physio.labels[column] for physio, column in leads)
+    own = [name for name in opened.raw.ch_names if name not in opened.raw.info["bads"]]
+    if heart is not None:
+        wanted = heart.strip().casefold()
+        columns = [(each, column) for each in physios for column in range(len(each.labels))]
+        leads = [(each, column) for each, column in columns if each.labels[column].casefold() == wanted]
+        has_own = wanted in map(str.casefold, own)
+    else:
+        has_own = find_lead(own, [""] * len(own)) is not None
+    if leads and not (has_own or opened.lead):
+        physio, column = leads[0]
+        label = physio.labels[column]
+        info = mne.create_info([label], physio.rate)
+        opened.lead = mne.io.RawArray(physio.values()[None, :, column], info, verbose="error")
+        opened.lead_start = physio.start
+        opened.other_leads = tuple(other for other in opened.other_leads if other != label)
 
 
 def _refusal(path: Path, error: Exception) -> str:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from core.arrays import Floats
 from monitor.sources.intake.header import Header
 
@@ -73,16 +71,6 @@ class Reader(Protocol):
 def markers_between(markers: Sequence[RowMarker], start: int, stop: int) -> list[RowMarker]:
     """The markers of a block of a file, with their rows counted from its start."""
     return [marker._replace(row=marker.row - start) for marker in markers if start <= marker.row < stop]
-
-
-def lead_at(times: Floats, own_times: Floats, values: Floats, n_averaged: float) -> Floats:
-    """Bring a heart lead of another rate to the EEG's times. It is NaN beyond its own.
-
-    A faster lead is first averaged over as many of its samples as fall between two of the EEG's.
-    """
-    size = 2 * int(n_averaged / 2) + 1
-    smooth = np.convolve(np.pad(values, size // 2, "edge"), np.ones(size) / size, "valid")
-    return np.asarray(np.interp(times, own_times, smooth, left=np.nan, right=np.nan))
 
 
 def outside_warning(count: int, origin: str) -> str:

@@ -24,18 +24,19 @@ from monitor.sources.files.reader import (
     Chunk,
     Pause,
     RowMarker,
-    lead_at,
     markers_between,
     outside_warning,
 )
-from monitor.sources.intake.header import CHANNEL_KEYS, described_header
+from monitor.sources.intake.header import CHANNEL_KEYS, Header, described_header, with_column
 from monitor.sources.intake.layout import FEWEST_CHANNELS, RATE_LIMITS
+from monitor.sources.intake.leads import PROBE_SECONDS, claim_of_stream, evened, kind_of_lead, lead_at, lead_of_stream
 from monitor.sources.intake.markers import MarkerTexts, holds_markers, is_called_markers
 
 _EARLIEST_MARKER = 1  # seconds before the first sample; a marker within them is put on that sample
 _STAMP_ROUNDING = 1e-6  # seconds; a marker so little after a sample is on that sample and not the next
 _IN_A_GAP = 0.5  # seconds before the next sample; a marker so early keeps its own time
 _LEAD_GAP = 0.2  # seconds between two stamps of a heart lead, in which a beat may have been lost
+_SAME_CLOCK = 3600.0  # seconds; a stream that lies further from the EEG is stamped on another clock
 _OTHER_SENSORS = re.compile(r"audio|video|gaze|eye|pupil|mocap|acc|gyro|imu|ppg|e[cmo]g|gsr|eda|nirs", re.IGNORECASE)
 
 
@@ -103,6 +104,19 @@ class XdfStream:
         """The CHANNEL_KEYS of each channel that it describes."""
         described = (self.field("desc", "channels") or {}).get("channel") or []
         return [tuple(_field(channel, key) for key in CHANNEL_KEYS) for channel in described]
+
+    @property
+    def header(self) -> Header:
+        """What it declares of its signal."""
+        simulated = self.field("desc", "simulated") == "true"
+        return described_header(self.name, self.n_channels, self.rate, self.channels, simulated)
+
+    @property
+    def claim_to_be_lead(self) -> int:
+        """See `claim_of_stream`."""
+        if self.is_text or not self.rate:
+            return 0
+        return claim_of_stream(self.name, self.type, [label for label, *_ in self.channels])
 
 
 class _ErrorCounter(logging.Handler):
@@ -183,13 +197,18 @@ class XdfReader:
                 markers, doubts = _markers(stream, rising_stamps)
                 self._markers += markers
                 warnings += doubts
-        simulated = eeg.field("desc", "simulated") == "true"
-        header = described_header(path.name, eeg.n_channels, eeg.rate, eeg.channels, simulated)
-        self._lead = _named_lead(streams, eeg, heart)
-        if self._lead:
-            labels, types, units = (*header.labels, self._lead.name), (*header.types, "ECG"), (*header.units, "")
-            header = replace(header, labels=labels, types=types, units=units, scales=(*header.scales, 1.0))
-        self.header = replace(header, warnings=tuple(warnings))
+        header = replace(eeg.header, name=path.name)
+        others = [stream for stream in streams if stream is not eeg and stream.claim_to_be_lead]
+        lead_names = tuple(dict.fromkeys(stream.name for stream in others if stream.claim_to_be_lead > 1))
+        self._lead = None
+        if heart and (named := _named_lead(path, others, heart, header.labels)):
+            self._even_stamps = evened(eeg.stamps, eeg.rate) if eeg.rate else eeg.stamps
+            self._lead = _Lead(named, self._even_stamps)
+            header = with_column(header, heart.strip(), self._lead.kind)
+            warnings += self._lead.warnings
+        elif heart is None and lead_names:
+            warnings.append(f"The stream {listed(lead_names)} may be this person's heart. If so, name it with --heart.")
+        self.header = replace(header, warnings=tuple(warnings), other_leads=lead_names)
 
     def chunks(self) -> Generator[Chunk, None, None]:
         """Yield the EEG stream a block at a time, with its stamps and markers."""
@@ -199,25 +218,53 @@ class XdfReader:
             stop = start + n_rows
             values = eeg.rows(start, stop)
             if self._lead:
-                values = np.column_stack([values, _lead_at(self._lead, eeg.stamps[start:stop], eeg.rate)])
+                values = np.column_stack([values, self._lead.at(self._even_stamps[start:stop], eeg.rate)])
             yield Chunk(values, eeg.stamps[start:stop], markers_between(self._markers, start, stop))
 
 
-def _named_lead(streams: Sequence[XdfStream], eeg: XdfStream, heart: str | None) -> XdfStream | None:
-    """The stream that --heart names. None is taken unasked, since it could be another person's."""
-    others = [stream for stream in streams if stream is not eeg and stream.rate and not stream.is_text]
-    return next((stream for stream in others if heart and stream.name.casefold() == heart.strip().casefold()), None)
+def _named_lead(path: Path, streams: Sequence[XdfStream], heart: str, own_labels: Sequence[str]) -> XdfStream | None:
+    """The stream that --heart names, unless that is one of the EEG's channels. Unasked, it might be another's."""
+    wanted = heart.strip().casefold()
+    if wanted in (label.strip().casefold() for label in own_labels):
+        return None
+    named = [each for each in streams if wanted in (each.name.casefold(), str(each.field("source_id")).casefold())]
+    best = [each for each in named if each.claim_to_be_lead == max(other.claim_to_be_lead for other in named)]
+    if len(best) > 1 and len({each.type for each in best}) < len(best):
+        raise InputError(f'{path} has several streams called "{heart}": {_described(best)}. Give a source id.')
+    return min(best, key=lambda each: kind_of_lead(each.type) != "ECG", default=None)
 
 
-def _lead_at(lead: XdfStream, stamps: Floats, rate: float) -> Floats:
-    """The first channel of a heart's stream at these stamps of the EEG, and NaN where it was not sent."""
-    first, last = np.searchsorted(lead.stamps, [stamps.min() - 1, stamps.max() + 1])
-    if last - first < 2:
-        return np.full(len(stamps), np.nan)
-    own_stamps = np.maximum.accumulate(lead.stamps[first:last])
-    values = np.array(lead.rows(first, last)[:, 0], float)
-    values[1:][np.diff(own_stamps) > _LEAD_GAP] = np.nan
-    return lead_at(stamps, own_stamps, values, lead.rate / (rate or lead.rate))
+class _Lead:
+    """The heart's lead in a stream of its own."""
+
+    def __init__(self, stream: XdfStream, eeg_stamps: Floats) -> None:
+        header = stream.header
+        types = [declared or stream.type for declared in header.types]
+        probe = np.array(stream.rows(0, round(PROBE_SECONDS * stream.rate)), float)
+        self._stream = stream
+        self._column = lead_of_stream(header.labels, types, probe, stream.rate)
+        self._times = evened(stream.stamps, stream.rate)
+        self.kind = kind_of_lead(header.labels[self._column], types[self._column])
+        self.warnings = []
+        if max(self._times[0] - eeg_stamps[-1], eeg_stamps[0] - self._times[-1]) > _SAME_CLOCK:
+            self._times = self._times - self._times[0] + eeg_stamps[0]
+            self.warnings.append(
+                f'"{stream.name}" is stamped on another clock than the EEG, so it is taken to begin with the EEG.'
+            )
+        elif self._times[0] > eeg_stamps[-1] or self._times[-1] < eeg_stamps[0]:
+            self.warnings.append(
+                f'"{stream.name}" was not sent at the same time as the EEG, so it gives no heart rate.'
+            )
+
+    def at(self, stamps: Floats, eeg_rate: float) -> Floats:
+        """The lead at these stamps of the EEG, and NaN where it was not sent."""
+        first, last = np.searchsorted(self._times, [stamps.min() - 1, stamps.max() + 1])
+        if last - first < 2:
+            return np.full(len(stamps), np.nan)
+        times = self._times[first:last]
+        values = np.array(self._stream.rows(first, last)[:, self._column], float)
+        values[1:][np.diff(times) > _LEAD_GAP] = np.nan
+        return lead_at(stamps, times, values, self._stream.rate / (eeg_rate or self._stream.rate))
 
 
 def _described(streams: Sequence[XdfStream]) -> str:

@@ -1,10 +1,10 @@
 """Loading BrainFlow, and what it knows of each board's rows. Its files and its live boards have the same ones."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 from core.errors import InputError
 
@@ -23,6 +23,14 @@ def library() -> Any:
     return board_shim
 
 
+class PulseRows(NamedTuple):
+    """Where a board has its pulse wave, if that comes apart from its EEG, in BrainFlow's ancillary preset."""
+
+    rate: float  # Hz
+    wave: int
+    time: int
+
+
 @dataclass(frozen=True)
 class BoardDescription:
     """One kind of headset, and which of its rows is what."""
@@ -31,6 +39,7 @@ class BoardDescription:
     rate: float  # Hz
     types: tuple[str, ...]  # of every row
     labels: tuple[str, ...]  # likewise; empty for an electrode whose site is not known
+    pulse: PulseRows | None = None
 
 
 @cache
@@ -45,8 +54,20 @@ def boards() -> Mapping[str, BoardDescription]:
             continue
         if len(description.get("eeg_channels", ())) > 1:
             name = board_id.name.lower().replace("_board", "").replace("_", "-")
-            found[name] = _board(board_id.value, description)
+            found[name] = replace(_board(board_id.value, description), pulse=_pulse_rows(board_id))
     return found
+
+
+def _pulse_rows(board_id: Any) -> PulseRows | None:
+    """Only a Muse has these. Of its three lights the second shows the pulse, and the first is ambient."""
+    shim = library()
+    ancillary = shim.BrainFlowPresets.ANCILLARY_PRESET
+    if ancillary not in shim.BoardShim.get_board_presets(board_id):
+        return None
+    rows = shim.BoardShim.get_board_descr(board_id, ancillary)
+    if "ppg_channels" not in rows:
+        return None
+    return PulseRows(rows["sampling_rate"], rows["ppg_channels"][1], rows["timestamp_channel"])
 
 
 def _board(number: int, description: Mapping[str, Any]) -> BoardDescription:

@@ -1,7 +1,7 @@
 """What a sender or a file declares about its signal, the user's corrections to that, and its unit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.signal.filters import BandPass, Resampler
 
+TRIGGER = "trigger"  # the kind of a column whose codes become markers
 CHANNEL_KEYS = "label", "type", "unit", "scaling_factor"  # the fields of a channel in LSL's and XDF's description
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
@@ -42,6 +43,7 @@ class Header:
     simulated: bool = False
     warnings: tuple[str, ...] = ()
     has_sure_types: bool = False  # they come from the format's own layout, so no column is judged by its behaviour
+    other_leads: tuple[str, ...] = ()  # the names of heart leads that come beside it, and are taken only if asked for
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Overrides:
     unit: str | None = None
     channels: str | None = None  # the name of a cap, or a list of names
     stream: str | None = None  # which stream of an XDF file to read, by its name or source id
-    heart: str | None = None  # the label of the ECG or pulse channel, or "none"
+    heart: str | None = None  # the label of the ECG or pulse channel, the name of its stream, or "none"
     scale: str | None = None  # of a study's ratings, as in "1-5"
 
 
@@ -69,6 +71,17 @@ def described_header(name: str, count: int, rate: float, rows: list[tuple[str, .
     except ValueError as error:
         raise InputError(f'"{name}" has a scaling_factor that is not a number: {error}.') from None
     return Header(name, labels, types, units, rate, scales, simulated)
+
+
+def with_column(header: Header, label: str, declared_type: str) -> Header:
+    """The header with one more column, which has no unit."""
+    return replace(
+        header,
+        labels=(*header.labels, label),
+        types=(*header.types, declared_type),
+        units=(*header.units, ""),
+        scales=header.scales and (*header.scales, 1.0),
+    )
 
 
 def unit_name(text: str) -> str | None:

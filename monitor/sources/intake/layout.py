@@ -15,11 +15,11 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError, listed
 from core.live.items import Layout
-from core.signal.heart import find_lead
+from core.signal.heart import is_pulse, named_leads
 from core.signal.montage import CAPS, is_bank_naming, is_bipolar, site, without_common_reference
-from monitor.sources.intake.header import Header, Overrides, gains
+from monitor.sources.intake.header import TRIGGER, Header, Overrides, gains
+from monitor.sources.intake.leads import kind_of_lead, no_such_lead, usable_leads
 
-TRIGGER = "trigger"
 _FEWEST_SAMPLES = 16  # fewer tell nothing
 _LARGEST_VALUE = 1e30  # values are clipped to this, so that their differences stay finite
 _COUNTER_MOVING = 0.4  # a counter changes at this share of samples or more,
@@ -39,7 +39,7 @@ _KINDS = {
     "counter": r"count|sample.?(index|num|no\b)|^sample$|^index$|packe?(t|age)|^seq|^epoch$",
     "time": r"time",
     "EOG": r"eog",
-    "ECG": r"e[ck]g|^heart$",
+    "ECG": r"e[ck]g|^heart$|^cardiac$",
     "EMG": r"emg",
     "reference": r"^(re|v|vertex )?ref|^(cms|drl|gnd|ground)$",
     "auxiliary": r"aux|^exg?\s?\d+$|^ergo?|^acc|gyro|^mag|batt|valid|interpolat|^gsr|^eda|^resp|"
@@ -315,9 +315,13 @@ def understand(header: Header, sample: Floats, overrides: Overrides) -> Layout:
     """
     rate = checked_rate(header, overrides)
     labels, kinds, channel_warnings = identify(header, sample, overrides.channels)
-    heart = _heart_column(header, labels, kinds, overrides.heart)
-    if heart is not None and not kinds[heart]:
-        kinds[heart] = "ECG"
+    others = [index for index, kind in enumerate(kinds) if kind]
+    named = named_leads([labels[index] for index in others], [header.types[index] for index in others])
+    leads = usable_leads([others[index] for index in named], sample, rate)
+    candidates = (*(labels[index] for index in leads), *header.other_leads)
+    heart = next(iter(leads), None) if overrides.heart is None else _named(overrides.heart, header, labels, candidates)
+    if heart is not None and (not kinds[heart] or (is_pulse(header.types[heart]) and not is_pulse(labels[heart]))):
+        kinds[heart] = kind_of_lead(header.types[heart])
     picks = [index for index, kind in enumerate(kinds) if not kind]
     if len(picks) < FEWEST_CHANNELS:
         raise InputError(
@@ -339,19 +343,16 @@ def understand(header: Header, sample: Floats, overrides: Overrides) -> Layout:
         warnings=(*header.warnings, *channel_warnings, *unit_warnings),
         simulated=header.simulated,
         heart=heart,
+        leads=candidates,
     )
 
 
-def _heart_column(header: Header, labels: list[str], kinds: list[str], given: str | None) -> int | None:
-    """The column that the user named as the heart's lead, or else one that is not EEG and says that it is one."""
-    if given is None:
-        others = [index for index, kind in enumerate(kinds) if kind]
-        found = find_lead([labels[index] for index in others], [header.types[index] for index in others])
-        return None if found is None else others[found]
+def _named(given: str, header: Header, labels: list[str], candidates: Sequence[str]) -> int | None:
+    """The column that the user named as the heart's lead, or None if they said "none". Raises NoSuchLead."""
     wanted = given.strip().casefold()
     for index, spellings in enumerate(zip(labels, header.labels, strict=True)):
         if wanted in (spelling.strip().casefold() for spelling in spellings):
             return index
     if wanted == "none":
         return None
-    raise InputError(f'--heart is "{given}", but "{header.name}" has the channels {listed(labels, len(labels))}.')
+    raise no_such_lead(given, header.name, labels, candidates)

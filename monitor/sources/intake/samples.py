@@ -9,7 +9,7 @@ from core.arrays import Floats, Ints
 from core.live.events import NOW, RATE_MISMATCH, Gap, Marker
 from core.live.items import Fault, Item, Layout, Position, Samples
 from core.signal.filters import LONGEST_BRIDGE
-from monitor.sources.intake.layout import TRIGGER
+from monitor.sources.intake.header import TRIGGER
 
 RATE_TOLERANCE = 0.05  # share by which the measured rate may differ from the declared one
 _SHORTEST_GAP = 0.03  # seconds; a shorter loss is not looked for

@@ -5,7 +5,7 @@ import re
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
@@ -36,6 +36,7 @@ _PLAYBACK = "playback:"  # before a board's name, for a file that it wrote
 _SYNTHETIC = "synthetic"
 _WIRED_BY_HAND = "cyton", "pieeg", "ntl"  # BrainFlow gives these their makers' usual sites
 _WIFI_PORT = 6789  # on this computer, to which OpenBCI's WiFi shield is told to send; any free one would do
+_PULSE = "PPG"  # what --heart calls a Muse's pulse wave
 _POLL_SECONDS = 0.02
 _RECONNECT_SECONDS = 5.0  # of silence
 _IN_USE = threading.Lock()  # BrainFlow refuses a board that has not been released yet
@@ -117,7 +118,9 @@ class Headset:
         """The address as BrainFlow's parameters, by what it looks like."""
         address = self.address.strip()
         if self.is_playback:
-            return {"file": address, "master_board": self.kind()[1].number}
+            ancillary = Path(address).with_stem(f"{Path(address).stem}-ancillary")
+            more = {"file_anc": str(ancillary)} if ancillary.is_file() else {}
+            return {"file": address, "master_board": self.kind()[1].number, **more}
         if re.match(r"/|(\\\\\.\\)?COM\d+$", address, re.IGNORECASE):
             return {"serial_port": address}
         if re.fullmatch(r"([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|[0-9a-f-]{36}", address, re.IGNORECASE):  # macOS has UUIDs
@@ -159,6 +162,9 @@ class HeadsetReceiver(Receiver):
         self._counter: PackageCounter | None = None
         self._file_markers = _markers_in(Path(headset.address), self._board) if headset.is_playback else None
         self._n_taken = 0
+        self._pulse = self._board.pulse if (overrides.heart or "").strip().upper() == _PULSE else None
+        if self._pulse:
+            self.lead.begin(_PULSE, "pulse", self._pulse.rate)
 
     def _describe(self, overrides: Overrides) -> Header:
         board = self._board
@@ -169,7 +175,8 @@ class HeadsetReceiver(Receiver):
             )
         is_simulated = self._name == _SYNTHETIC
         units = ("uV",) * len(board.types)
-        return Header(self._name, board.labels, board.types, units, board.rate, (), is_simulated, tuple(warnings), True)
+        header = Header(self._name, board.labels, board.types, units, board.rate, (), is_simulated, tuple(warnings))
+        return replace(header, has_sure_types=True, other_leads=(_PULSE,) if board.pulse else ())
 
     def receive(self) -> None:
         """Follow the headset. Raises InputError if it cannot be opened at first."""
@@ -211,6 +218,8 @@ class HeadsetReceiver(Receiver):
             board.prepare_session()
             if is_playback:
                 board.config_board("old_timestamps")  # which have the file's gaps
+            elif self._pulse:  # a Muse keeps its lights off until told
+                board.config_board("p61" if self._name.startswith("muse-s") else "p50")
             board.start_stream(round(RING_SECONDS * self._rate))
             opened = elapsed.now()
             if not self.has_samples:
@@ -219,6 +228,7 @@ class HeadsetReceiver(Receiver):
             self.obstacle = ""
             self._counter = PackageCounter.of(self._name, self._rate)
             while not self.stopping.wait(_POLL_SECONDS):
+                self._take_pulse(board, shim)
                 self._take(board.get_board_data().T)
                 if self._file_markers is not None and self._n_taken >= len(self._file_markers):
                     self.has_ended = True
@@ -228,6 +238,12 @@ class HeadsetReceiver(Receiver):
         finally:
             with suppress(shim.BrainFlowError):
                 board.release_session()
+
+    def _take_pulse(self, board: Any, shim: Any) -> None:
+        if self._pulse:
+            with suppress(shim.BrainFlowError):  # the rate is then unknown, which is an alert
+                rows = board.get_board_data(preset=shim.BrainFlowPresets.ANCILLARY_PRESET)
+                self.lead.add(rows[self._pulse.wave], rows[self._pulse.time], elapsed.now())
 
     def _take(self, values: Any) -> None:
         if not len(values):

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from core.arrays import Floats
 from monitor.sources.intake.header import Header
+from monitor.sources.intake.leads import LeadBuffer
 from monitor.sources.live import elapsed
 
 SILENCE_SECONDS = 2.0  # without a sample, and the signal counts as lost
@@ -102,6 +103,7 @@ class Receiver(threading.Thread):
         # The key and description of a sender that may be another person's. It is taken once its key is `accepted`.
         self.stranger: tuple[str, str] | None = None
         self.accepted = ""
+        self.lead = LeadBuffer()  # for a heart's lead that comes apart from the EEG
         self.last_arrival = elapsed.now()
         self.has_samples = False
         self.has_ended = False  # a file has been played to its end

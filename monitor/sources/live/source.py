@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -12,10 +13,12 @@ from core.live.events import BEHIND, NO_SIGNAL, NOW, RATE_MISMATCH, Gap, Notice,
 from core.live.items import Fault, Item, Layout, Position, Samples
 from monitor.sources.intake.header import Header, Overrides
 from monitor.sources.intake.layout import checked_rate, understand
+from monitor.sources.intake.leads import NoSuchLead, with_lead
 from monitor.sources.intake.samples import Intake
 from monitor.sources.live import elapsed
 from monitor.sources.live.acquisition import Acquisition
 from monitor.sources.live.headset import Headset, HeadsetReceiver
+from monitor.sources.live.lead_stream import LeadStream
 from monitor.sources.live.lsl import library
 from monitor.sources.live.marker_streams import MarkerPlacer, MarkerStreams
 from monitor.sources.live.runs import SILENCE_SECONDS, Receiver, Run
@@ -29,6 +32,7 @@ _STEADY_SECONDS = 2.0  # of signal after a silence, so that a link that comes an
 _LATE_SECONDS = 0.75  # without a sample, after which time moves on without the signal
 _TICK_SECONDS = 0.25  # between the items that say so
 _MOST_CLOCK_ERROR = 1.0  # seconds by which the signal's time and the time of day may move apart unremarked
+_LEAD_SECONDS = 2.5  # for which the start waits for a heart's stream to be found
 _JOIN_SECONDS = 0.5  # for the acquisition thread to end
 
 
@@ -49,6 +53,10 @@ class LiveSource:
         self._looks_for_markers = markers is not None and (bool(markers) or not isinstance(stream, Headset))
         self._placer = MarkerPlacer(self._markers.received) if markers else None
         self._overrides = overrides
+        self._lead = self._acquisition.lead
+        may_be_stream = overrides.heart and overrides.heart.strip().lower() != "none" and not self._lead.label
+        self._lead_stream = LeadStream(overrides.heart or "", self._lead) if may_be_stream else None
+        self._has_lead_apart = False  # and so added as a last column
         self._position = Position()
         self._header: Header | None = None  # the last that was understood,
         self._layout: Layout | None = None  # and how
@@ -85,6 +93,9 @@ class LiveSource:
         if self._looks_for_markers:
             library()  # so that it is loaded, or refused, on this thread
             self._markers.start()
+        if self._lead_stream:
+            library()
+            self._lead_stream.start()
         acquisition.start()
         run = None
         try:
@@ -118,6 +129,8 @@ class LiveSource:
                 yield None
         finally:
             self._markers.stopping.set()
+            if self._lead_stream:
+                self._lead_stream.stopping.set()
             acquisition.stopping.set()
             acquisition.join(_JOIN_SECONDS)
 
@@ -153,6 +166,8 @@ class LiveSource:
             self._probe.clear()
         if self._intake:
             yield from self._read_day_clock(arrival - (len(stamps) + self._intake.n_held) / rate)
+            if self._has_lead_apart:
+                values = self._lead.beside(values, rate, arrival)
             yield from self._intake.push(values, stamps)
             if self._placer:
                 last_time = self._position.time + (self._intake.n_held - 1) / rate
@@ -185,7 +200,7 @@ class LiveSource:
         """
         if self._layout is None or header != self._header:
             try:
-                self._layout = understand(header, probe, self._overrides)
+                self._layout = self._understand(header, probe)
             except InputError as error:
                 if self._layout is None:
                     raise
@@ -195,6 +210,23 @@ class LiveSource:
             self._position.advance(self._layout)
             yield self._layout
         self._intake = Intake(self._layout, self._position)
+
+    def _understand(self, header: Header, probe: Floats) -> Layout:
+        """Work out a header's layout. If --heart names none of its channels, it must name a lead that comes apart."""
+        stream = self._lead_stream
+        if not self._has_lead_apart:
+            try:
+                layout = understand(header, probe, self._overrides)
+            except NoSuchLead as error:
+                if not (self._lead.label or (stream and stream.is_found.wait(_LEAD_SECONDS))):
+                    raise InputError(f"{error}{stream.advice if stream else ''}") from None
+            else:
+                if stream:
+                    stream.stopping.set()
+                return layout
+        layout = understand(header, probe, replace(self._overrides, heart="none"))
+        self._has_lead_apart = True
+        return with_lead(layout, self._lead.label, self._lead.kind)
 
     def _restart(self, dropout: Gap | None) -> Iterator[Item]:
         """End the present stretch of samples and yield the dropout after it. What follows is probed afresh."""

@@ -166,6 +166,9 @@ class Guide(Protocol):
     def rate(self, ratings: Mapping[str, float]) -> None:
         """Store the trial just shown with these ratings, by dimension, and go on."""
 
+    def acknowledge(self, rule: str, has_ended: bool) -> None:
+        """Record that the alert of this rule has been seen."""
+
 
 class ReviewedSession(Protocol):
     """A stored session, as the review page reads it."""

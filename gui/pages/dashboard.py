@@ -11,6 +11,7 @@ from core.dimensions import DIMENSIONS
 from core.live.alerts import SHIFT_SECONDS
 from core.live.events import Estimate, Event, Jump, Resting, Setup, Tick, Trace
 from core.live.plans import RulePlan
+from core.signal.sign_table import HEART_RATE
 from core.status.board import StatusBoard
 from core.status.coverage import BASELINE, Handover, Shift, WindowFacts
 from core.status.history import History
@@ -38,6 +39,7 @@ from gui.plots.glances import HypergraphMap, Plane, SignTable
 from gui.theme import (
     FAINT,
     MUTED,
+    PRIORITY,
     SIGN,
     TEXT,
     ElidedLabel,
@@ -173,11 +175,13 @@ class Dashboard(Page):
         self.source = ElidedLabel(size=15, tint=MUTED)
         self.ward_state = Label(size=13, tint=MUTED)
         self.heart = Label(size=17, tint=SIGN, bold=True)
+        self.heart_limits = Label(size=12, tint=MUTED)
         self.state = Label(size=15, bold=True)
         self.elapsed = fixed(Label(size=17, bold=True), width=150)
         self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        heart = row(self.heart, self.heart_limits, spacing=6)
         return row(
-            person, self.simulated, (self.source, 1), self.ward_state, self.heart, self.state, self.elapsed, spacing=12
+            person, self.simulated, (self.source, 1), self.ward_state, heart, self.state, self.elapsed, spacing=12
         )
 
     def _build_maps(self) -> QLayout:
@@ -314,7 +318,8 @@ class Dashboard(Page):
         board = self.board
         self.source.show_text(board.source)
         self.simulated.setVisible(board.simulated)
-        self.heart.show_text(board.heart)
+        self.heart.show_text(board.heart, PRIORITY["medium"] if board.is_beyond_limit(HEART_RATE) else SIGN)
+        self.heart_limits.show_text(board.limits_of(HEART_RATE))
         self.elapsed.show_text(f"for {duration(board.time)}" if not self.transport else f"at +{clock(board.time)}")
         if self.transport:
             self.transport.show_time(board.time)
@@ -333,4 +338,6 @@ class Dashboard(Page):
         faults = board.latest.faults if board.latest else None
         self.eeg.set_faults(faults)
         self.eeg.traces.set_stale(board.has_lost_signal)
+        if board.has_lost_signal:
+            self.eeg.lead.show_strip(None)
         self.eeg.caption.show_text(board.signal, TEXT if faults else MUTED)

@@ -9,10 +9,11 @@ from PySide6.QtGui import QCloseEvent, QGuiApplication, QKeyEvent, QScreen, QSho
 from PySide6.QtWidgets import QGridLayout, QLayout, QLineEdit, QRadioButton, QSpinBox, QStackedWidget, QWidget
 
 from core.calibration.protocol import Step
-from core.live.events import Setup, Trace
+from core.live.events import SIGN_LOST, Alert, Setup, Trace
 from core.models.settings import Settings
 from gui.interfaces import Feed, Guide
 from gui.pages.shell import Page
+from gui.panels.alarm import Banner, SoundButton
 from gui.panels.dialogs import CloseGuard, Dialog, ask_file, ask_folder
 from gui.panels.electrodes import Electrodes
 from gui.panels.participant_view import WAITING_PHASES, ParticipantView, progress_text
@@ -79,7 +80,7 @@ class Guided(Page):
         self._operator.setLayout(row((self.electrodes, 1), (self.eeg, 2)))
         self._views = QStackedWidget()
         self._views.addWidget(self._operator)
-        self.setLayout(column((self._views, 1), self._build_footer(), margin=10))
+        self.setLayout(column(self._build_banner(), (self._views, 1), self._build_footer(), margin=10))
         self.main_button = self.participant.proceed
         if screen:
             self._move_participant_to(screen)
@@ -89,6 +90,29 @@ class Guided(Page):
         self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
         self._timer.timeout.connect(self._frame)
         self._timer.start()
+
+    def _build_banner(self) -> Banner:
+        """The banner is seen only while an alert on a sign, such as the heart rate, waits for someone."""
+        self.banner = Banner()
+        self.banner.hide()
+        self.sound = SoundButton(lambda _: None)
+        self.banner.parts.addWidget(self.sound)
+        self.banner.parts.addWidget(button("Acknowledge", self._acknowledge))
+        return self.banner
+
+    def _waiting_alerts(self) -> list[Alert]:
+        return [alert for alert in self.electrodes.board.log.waiting if alert.kind == "sign" or alert.rule == SIGN_LOST]
+
+    def _show_alerts(self) -> None:
+        waiting = self._waiting_alerts()
+        active = [alert for alert in waiting if not alert.unseen]
+        self.banner.setVisible(bool(waiting))
+        self.banner.show_alerts(active, "", [alert for alert in waiting if alert.unseen])
+        self.sound.follow(active)
+
+    def _acknowledge(self) -> None:
+        for alert in self._waiting_alerts():
+            self._guide.acknowledge(alert.rule, alert.unseen)
 
     def _build_footer(self) -> QLayout:
         self.stop = button("Stop", self._ask_to_stop, key="Esc")
@@ -144,6 +168,7 @@ class Guided(Page):
     def _frame(self) -> None:
         """Ask the guide where the calibration stands, and show that."""
         self._show_signal()
+        self._show_alerts()
         step = self.step = self._guide.step()
         self.participant.show_step(step)
         self._simulated.setVisible(step.simulated)

@@ -72,7 +72,7 @@ class StreamSettings(QWidget):
         self.channels = _setting_box(CAPS, typed.channels, width=150)
         self.unit = _setting_box(_UNITS, typed.unit, width=95)
         self.rate = _setting_box(_COMMON_RATES, typed.rate, width=95)
-        self.heart = _setting_box(["none"], typed.heart, width=95)
+        self.heart = _setting_box(["none"], typed.heart, width=130)
         others = Label("Unit"), self.unit, Label("Rate"), self.rate, Label("Heart lead"), self.heart
         self.setLayout(row(Label("Cap or names"), (self.channels, 1), *others))
 
@@ -166,6 +166,13 @@ class SignalCheck(Page):
         is_overlooked = self.markers.count() > 1 and not self.chosen_markers
         self._markers_hint.show_text("One is there. Choose it to record it." if is_overlooked else "")
 
+    def offer_leads(self, names: Iterable[str]) -> None:
+        """Add channels or streams to the choice of a heart lead."""
+        box = self.settings.heart
+        offered = [box.itemText(index) for index in range(box.count())]
+        box.addItems([name for name in dict.fromkeys(names) if name not in offered])
+        self.electrodes.other_leads = [box.itemText(index) for index in range(2, box.count())]
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Enter in a setting applies it, and does not lead on."""
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.settings.isAncestorOf(self.focusWidget()):
@@ -189,4 +196,5 @@ class SignalCheck(Page):
             self.eeg.set_channels(event.channels)
         elif isinstance(event, Connected):
             self._simulated.setVisible(event.simulated)
+            self.offer_leads(event.leads)
             self._source.show_text(f"{event.name}, {event.rate:g} Hz")

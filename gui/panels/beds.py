@@ -13,7 +13,7 @@ from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
 from core.live.events import Alert, Setup
 from core.live.rules import Measured
-from core.signal.sign_table import SIGNS
+from core.signal.sign_table import HEART_RATE, SIGNS
 from core.status.board import StatusBoard
 from core.status.history import against_rest, sign_text
 from core.status.ward import TREND_SECONDS, Bed
@@ -145,9 +145,11 @@ def _paint_sign(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
 
 
 def _paint_label(painter: QPainter, box: QRectF, bed: Bed) -> None:
-    """Paint the bed's label, shortened to fit, and beside it any activity, and whether it is simulated or a replay."""
+    """Paint the bed's label, shortened to fit, and beside it the activity, the heart rate and any caveat."""
     activity = ACTIVITY_WORDS[bed.status.activity] if bed.status.activity and not bed.is_silent else ""
-    caveat = "  ".join(filter(None, [activity, bed.status.caveat]))
+    needs_heart = HEART_RATE in bed.signs_heard and HEART_RATE not in bed.lanes
+    heart = f"\u2665 {sign_text(HEART_RATE, bed.signs.get(HEART_RATE))}" if needs_heart else ""
+    caveat = "  ".join(filter(None, [activity, heart, bed.status.caveat]))
     painter.setFont(font(10, bold=True))
     room = int(box.width()) - painter.fontMetrics().horizontalAdvance(f" {caveat}")
     painter.setFont(font(17, bold=True))

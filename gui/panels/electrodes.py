@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from PySide6.QtWidgets import QPlainTextEdit
 
+from core.errors import listed
 from core.live.events import Connected, Estimate, Event, Setup
 from core.signal.heart import SPAN_SECONDS
 from core.signal.quality import fault_words
@@ -31,6 +32,7 @@ class Electrodes(Card):
         self._recent: deque[Estimate] = deque(maxlen=_STEADY_WINDOWS)
         self._listed: dict[str, str] = {}
         self._warnings: tuple[str, ...] = ()
+        self.other_leads: list[str] = []  # that could be chosen
         self.verdict = Label(size=20, bold=True, wrap=True)
         self.heart = Label(size=15, bold=True, wrap=True)
         self.head = HeadMap()
@@ -104,5 +106,6 @@ class Electrodes(Card):
         paragraphs += [alert.message for alert in self.board.log.active if alert.rule != "poor-signal"]
         paragraphs += self._warnings
         if self.board.latest and not self._has_heart:
-            paragraphs.append(_NO_HEART_LEAD)
+            choice = f"If {listed(self.other_leads)} is this person's heart, choose it as \u201cHeart lead\u201d."
+            paragraphs.append(choice if self.other_leads else _NO_HEART_LEAD)
         return "\n".join(flags_as_fields(paragraph) for paragraph in paragraphs)

@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 from core.dimensions import DIMENSIONS
 from core.live.events import Setup
 from core.live.plans import RulePlan, plan_rules
-from core.live.rules import BUILT_IN, SIDES, Limit, Priority, Rule, is_state_of_a_dimension
+from core.live.rules import BUILT_IN, HEART_LIMITS, SIDES, Limit, Priority, Rule, is_state_of_a_dimension
 from core.signal.sign_table import HEART_RATE, SIGNS
 from core.status.wording import OUTLOOK_MEANS, limits_text, prospects
 from gui.panels.dialogs import Dialog
@@ -244,7 +244,7 @@ class RulesEditor(Dialog):
             self._grid.addWidget(widget, grid_row, grid_column, 1, n_columns)
             grid_column += n_columns
         rule_row.delete.clicked.connect(lambda: self._delete(rule_row))
-        if any(rule.name == built_in.name for built_in in BUILT_IN):  # those can only be switched off
+        if any(rule.name == built_in.name for built_in in (*BUILT_IN, *HEART_LIMITS)):  # those can only be switched off
             rule_row.delete.hide()
 
     def _delete(self, rule_row: RuleRow) -> None:

@@ -13,6 +13,7 @@ from core.live.events import Trace
 from core.signal.spectrum import BANDS_HZ, HERTZ, band_power, power_density
 from gui.plots.canvas import Canvas, write
 from gui.plots.head_map import BandMap, HeadMap
+from gui.plots.lead import LeadPlot
 from gui.plots.traces import Traces
 from gui.theme import (
     FAINT,
@@ -120,6 +121,8 @@ class SignalPanel(Card):
     def __init__(self, is_raw: bool = False, has_electrodes: bool = True, is_swept: bool = True) -> None:
         super().__init__()
         self.traces = Traces()
+        self.lead = LeadPlot()
+        self.lead.hide()
         self.head = HeadMap()
         self.spectrum = Spectrum()
         self.band_map = BandMap()
@@ -143,7 +146,7 @@ class SignalPanel(Card):
             box.setObjectName("small")
             box.currentIndexChanged.connect(self._follow_choices)
         controls = row(self.kind, self.gain, self.sweep, (self.caption, 1), self.view, self.enlarge, spacing=6)
-        plots = row((self.traces, 7), (self._side, 3))
+        plots = row((column((self.traces, 1), self.lead, spacing=2), 7), (self._side, 3))
         self.setLayout(column(controls, (plots, 1), spacing=4, margin=8))
         self.sweep.setVisible(is_swept)
         self.sweep.activated.connect(lambda index: self.traces.set_seconds(_SWEEP_SECONDS[index]))
@@ -175,6 +178,9 @@ class SignalPanel(Card):
     def add(self, trace: Trace) -> None:
         """Sweep the newest signal in."""
         self.traces.add(trace)
+        if trace.heart:
+            self.lead.show()
+            self.lead.show_strip(trace.heart)
         if abs(trace.time - self._refreshed) >= _REFRESH_SECONDS:
             self._refreshed = trace.time
             self._follow_choices()
@@ -182,6 +188,8 @@ class SignalPanel(Card):
     def show_still(self, trace: Trace) -> None:
         """Show a stretch that stands still."""
         self.traces.show_still(trace)
+        self.lead.setVisible(trace.heart is not None)
+        self.lead.show_strip(trace.heart)
         self._follow_choices()
 
     def _follow_choices(self) -> None:

@@ -313,9 +313,9 @@ class Toolbar(QWidget):
             control.setEnabled(board.setup is not None)
         self.rate.setVisible(has_profile or board.setup is None)
         setup = board.setup
-        self.watch_heart.setVisible(
-            bool(setup and setup.has_heart and all(HEART_RATE not in rule.when for rule in setup.rules))
-        )
+        limits = [rule.written_limits.get(HEART_RATE) for rule in setup.rules] if setup else []
+        is_watched = any(limit and limit.is_relative for limit in limits)
+        self.watch_heart.setVisible(bool(setup and setup.has_heart) and not is_watched)
 
     def _add_heart_rule(self) -> None:
         if editor := self._open_editor():  # its Apply would undo a rule that was added behind it

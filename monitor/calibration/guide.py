@@ -9,6 +9,7 @@ from core.calibration.protocol import EVERYDAY, READING_SECONDS, Phase, Step, St
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import BLINDING, NOT_STORED, Estimate, Event, Marker
+from core.live.items import Acknowledge
 from core.signal.quality import describe_faults
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS
 from core.status.board import StatusBoard
@@ -136,6 +137,10 @@ class Guide:
             return
         if self._store("trial", stimulus.seconds, ratings, stimulus.name):
             self._next_stimulus()
+
+    def acknowledge(self, rule: str, has_ended: bool) -> None:
+        """Record that the alert of this rule has been seen."""
+        self._session.request(Acknowledge(rule, has_ended=has_ended))
 
     def _take_events(self) -> None:
         while self._events:

@@ -1,6 +1,6 @@
 """The whole job in the application's one window: choose, check the signal, calibrate, monitor, review."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
@@ -46,6 +46,8 @@ from monitor.session.running import Session
 from monitor.sources.intake.header import Overrides
 from monitor.sources.live.claims import is_in_use
 from monitor.sources.live.headset import Headset
+from monitor.sources.live.lead_stream import is_lead_stream
+from monitor.sources.live.lsl import Stream
 from monitor.sources.live.marker_streams import is_marker_stream
 from monitor.sources.live.source import LiveSource
 from monitor.sources.recording import open_recording
@@ -222,9 +224,12 @@ class App:
         page.signs_chosen.connect(lambda: monitor(None))
         page.key_chosen.connect(lambda: ask_for_key(page, lambda: page.ward_key.setText(key_caption())))
         page.ward_key.setText(key_caption())
-        keep_listing_streams(
-            self.navigator, lambda streams: page.offer_markers(s.name for s in streams if is_marker_stream(s))
-        )
+
+        def offer(streams: Sequence[Stream]) -> None:
+            page.offer_markers(each.name for each in streams if is_marker_stream(each))
+            page.offer_leads(each.name for each in streams if is_lead_stream(each))
+
+        keep_listing_streams(self.navigator, offer)
 
         def watch() -> None:
             self._stream = source.identity or self._stream

@@ -40,6 +40,7 @@ from monitor.sources.live.headset import Headset
 from monitor.sources.live.source import LiveSource
 from monitor.storage.profile_file import load_profile
 from monitor.storage.protocol_file import load_protocol
+from monitor.storage.rules_file import rules_of
 
 _WATCH_MILLISECONDS = 200  # how often the session is checked for a failure
 
@@ -91,7 +92,8 @@ class Calibration:
         navigator = self.navigator
         navigator.leave()
         try:
-            plan = Plan(person=self.round.path.stem, store=self.round.begin_take())
+            person = self.round.path.stem
+            plan = Plan(person=person, rules=rules_of(person), store=self.round.begin_take())
             needed = load_profile(self.round.path).extractor.channels if self.round.adds else ()
             source = LiveSource(stream, overrides)
             session = Session(source, plan, traces=True)

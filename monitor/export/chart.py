@@ -1,8 +1,10 @@
 """The chart of a session's report: its lanes over time, with the alerts and markers across them."""
 
+import io
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 from matplotlib import font_manager
@@ -14,6 +16,8 @@ from matplotlib.transforms import offset_copy
 
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
+from core.signal.filters import RATE
+from core.signal.heart import SPAN_SECONDS
 from core.signal.sign_table import SIGNS
 from core.status.coverage import WATCHED
 from core.status.history import (
@@ -46,6 +50,11 @@ _LETTER_SHARE = 0.009  # of the chart's width
 _MOST_TIME_TICKS = 8
 _ALERT_ROWS = 3  # of labels
 _MOST_NAMED_ALERTS = 6  # more have only their numbers
+_MOST_STRIPS = 12  # which fill a page
+STRIPS_MEAN = (
+    f"The 8 s before each of the first {_MOST_STRIPS} alerts about the heart, by its number in the table. A dot is a "
+    "beat that was counted. The lead has no scale, and is not fit for a diagnosis."
+)
 _KEY = (
     "Dark bar: watched. Band: uncertainty. Break in a line: not known, or in doubt. Dotted: middle, or rest. "
     "Ochre: limit.\n"
@@ -201,3 +210,21 @@ def _neighbours(history: History, length: float) -> list[tuple[int, int]]:
 def _write_above(figure: Figure, axes: Axes, time: float, points: float, text: str, weight: str) -> None:
     place = offset_copy(axes.get_xaxis_transform(), figure, y=points, units="points")
     axes.text(time, 1, text, transform=place, fontsize=6.5, weight=weight, parse_math=False)
+
+
+def strips_png(record: SessionReview) -> bytes:
+    """A picture of the lead at each alert about the heart. Empty if there was none."""
+    strips = list(islice(record.heart_strips(), _MOST_STRIPS))
+    if not strips:
+        return b""
+    figure = Figure(figsize=(7.8, 0.72 * len(strips)), layout="constrained")
+    for axes, (number, strip) in zip(figure.subplots(len(strips), squeeze=False)[:, 0], strips, strict=True):
+        axes.plot(np.arange(len(strip.samples)) / RATE, strip.samples, color=_WATCHED_COLOUR, linewidth=0.6)
+        axes.plot(strip.beat_times - strip.time, np.full(len(strip.beat_times), 1.25), ".", color="black", markersize=3)
+        rate = "no rate" if np.isnan(strip.rate) else f"{strip.rate:.0f} /min"
+        axes.set_ylabel(f"Alert {number}\n{rate}", rotation=0, ha="right", va="center", size=8)
+        axes.set(xlim=(0, SPAN_SECONDS), ylim=(-1.1, 1.45), yticks=[], xticklabels=[])
+        axes.spines[["top", "right", "left"]].set_visible(False)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=170)
+    return picture.getvalue()

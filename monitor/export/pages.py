@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
@@ -17,9 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.lines import Line2D
 
-from core.calibration.profile import Profile
 from core.status.wording import DISCLAIMER, PATTERNS_MEAN
-from monitor.export.chart import draw_chart, families_for
+from monitor.export.chart import STRIPS_MEAN, draw_chart, families_for, strips_png
 from monitor.export.patterns import patterns_png
 from monitor.export.report import Report, Section
 from monitor.storage.files import replacing
@@ -31,7 +30,6 @@ table { width: 100%; border-collapse: collapse; table-layout: fixed } footer { c
 th, td { text-align: left; vertical-align: top; padding: 2px 8px 2px 0; overflow-wrap: anywhere }
 th { border-bottom: 1px solid #99a; font-weight: normal; color: #556 }
 """
-_PATTERNS = "What each dimension rests on"
 _A4 = 8.27, 11.69  # inches
 _TRUETYPE = 42  # Matplotlib's number for that way of embedding fonts
 _OUTLINES = 3
@@ -61,7 +59,7 @@ def write_html(report: Report, out: Path) -> None:
     opening = "".join(_html_line(line, line in report.stressed) for line in report.lines)
     picture = base64.b64encode(_trends_png(report)).decode()
     alerts, *others = map(_html_table, report.sections)
-    explanation = _html_patterns(report)
+    pictures = "".join(map(_html_picture, _pictures(report)))
     whose = json.dumps(f"{report.title}, {report.record.started}", ensure_ascii=False).replace("<", "\\3c ")
     margins = f'@page {{ @top-left {{ content: {whose} }} @bottom-right {{ content: "Page " counter(page) }} }}'
     page = (
@@ -70,7 +68,7 @@ def write_html(report: Report, out: Path) -> None:
         f"<h1>{title}</h1>\n"
         f"{opening}\n{alerts}"
         f'<img alt="The session over time" src="data:image/png;base64,{picture}">\n'
-        f"{''.join(others)}{explanation}<footer>{DISCLAIMER}</footer></html>\n"
+        f"{''.join(others)}{pictures}<footer>{DISCLAIMER}</footer></html>\n"
     )
     with replacing(out) as target:
         target.write_text(page, encoding="utf-8")
@@ -90,12 +88,26 @@ def _trends_png(report: Report) -> bytes:
     return picture.getvalue()
 
 
-def _html_patterns(report: Report) -> str:
-    picture = patterns_png(report.record.profile) if report.record.profile else b""
-    if not picture:
-        return ""
-    source = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
-    return f'<h2>{_PATTERNS}</h2>\n<p>{escape(PATTERNS_MEAN)}</p><img alt="{_PATTERNS}" src="{source}">\n'
+class _Picture(NamedTuple):
+    heading: str
+    caption: str
+    png: bytes
+
+
+def _pictures(report: Report) -> list[_Picture]:
+    """What follows the tables: the lead at each heart alert, and what each dimension rests on, if there are any."""
+    profile = report.record.profile
+    pictures = [
+        _Picture("The heart's lead at its alerts", STRIPS_MEAN, strips_png(report.record)),
+        _Picture("What each dimension rests on", PATTERNS_MEAN, patterns_png(profile) if profile else b""),
+    ]
+    return [picture for picture in pictures if picture.png]
+
+
+def _html_picture(picture: _Picture) -> str:
+    heading = escape(picture.heading)
+    source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
+    return f'<h2>{heading}</h2>\n<p>{escape(picture.caption)}</p><img alt="{heading}" src="{source}">\n'
 
 
 def _html_table(section: Section) -> str:
@@ -133,8 +145,8 @@ def write_pdf(report: Report, out: Path, warn: Callable[[str], None]) -> None:
         pages.add_trends(report)
         for section in others:
             pages.add_table(section)
-        if report.record.profile:
-            pages.add_patterns(report.record.profile)
+        for picture in _pictures(report):
+            pages.add_picture(picture)
         for number, figure in enumerate(pages.figures, start=1):
             # The date comes first, since a name that is written from the right would turn it round.
             whose = f"{report.record.started}, {_wrapped(report.title, _TITLE_CHARACTERS + 30)[0]}"
@@ -197,18 +209,15 @@ class _Pages:
         draw_chart(page, report.record)
         self._top -= _CHART_HEIGHT
 
-    def add_patterns(self, profile: Profile) -> None:
-        """Add the picture of what each dimension rests on, if the profile has one."""
-        picture = patterns_png(profile)
-        if not picture:
-            return
-        pixels = imread(io.BytesIO(picture))
+    def add_picture(self, picture: _Picture) -> None:
+        """Add a picture at the width of the text, under its heading and caption."""
+        pixels = imread(io.BytesIO(picture.png))
         page_width, page_height = _A4
         height = _WIDTH * page_width * pixels.shape[0] / pixels.shape[1] / page_height
-        lines = _wrapped(PATTERNS_MEAN, _TABLE_CHARACTERS)
+        lines = _wrapped(picture.caption, _TABLE_CHARACTERS)
         self._make_room(round(height / _LINE) + len(lines) + 3)
         self._top -= 0.6 * _LINE
-        self.put(_PATTERNS, size=9, weight="bold")
+        self.put(picture.heading, size=9, weight="bold")
         self._top -= 1.3 * _LINE
         self._add_row([lines], [1], "#555566")
         self._top -= height

@@ -1,4 +1,4 @@
-"""Exporting a session's EEG as it was received, with its events as annotations: to a file, or into a BIDS data set."""
+"""Exporting a session's EEG and heart lead as received, with its events as annotations: to a file, or into BIDS."""
 
 import hashlib
 import re
@@ -17,12 +17,15 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.live.alerts import AlertLog
 from core.live.items import Layout, Position, Samples
+from core.signal.heart import is_pulse
 from monitor.storage.files import check_target
 from monitor.storage.session_reader import StoredSession
 from monitor.storage.signal_file import GAP, SIMULATED, Annotation, as_raw, write_signal
 
 _NOT_FINITE = "BAD_not_finite"  # an annotation over samples that arrived as NaN or infinity
 _ROUNDING_SECONDS = 1e-3  # so that an annotation at the very end of a part is kept
+
+_LEAST_LEAD_RANGE = 30.0  # from this to a thousand times as much, a lead survives being stored as microvolts
 
 _TASK = "monitoring"
 
@@ -44,6 +47,15 @@ class Stretch:
     signal: Floats  # (n_channels, n_samples) finite microvolts
     notes: list[Annotation]  # timed from its start
 
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The labels of the signal's rows: the EEG's, and then any lead's."""
+        layout = self.layout
+        if layout.heart is None:
+            return layout.channels
+        label = layout.labels[layout.heart]
+        return *layout.channels, "PPG" if is_pulse(label) or is_pulse(layout.ignored.get(label, "")) else "ECG"
+
 
 def write(session: StoredSession, out: Path, overwrite: bool, warn: Callable[[str], None]) -> list[Path]:
     """Write a session's EEG as FIF, BDF or EDF, and return the files that were written.
@@ -58,7 +70,7 @@ def write(session: StoredSession, out: Path, overwrite: bool, warn: Callable[[st
         moment = session.day_clock().at(stretch.start)
         started = moment and moment.replace(microsecond=0)
         warnings = write_signal(
-            path, stretch.signal, layout.channels, layout.rate, stretch.notes, layout.simulated, started
+            path, stretch.signal, stretch.channels, layout.rate, stretch.notes, layout.simulated, started
         )
         for warning in warnings:
             warn(warning)
@@ -85,13 +97,29 @@ def _parts(session: StoredSession) -> Iterator[_Part]:
     for item in session.items():
         if isinstance(item, Layout):
             layout = item
-            if (layout.channels, layout.rate) != (part.layout.channels, part.layout.rate):
+            if _form(layout) != _form(part.layout):
                 yield part
                 part = _Part(layout, [])
         elif isinstance(item, Samples) and len(item.values):
-            part.blocks.append((position.time, layout.microvolts(item.values).astype(np.float32)))
+            lead = layout.lead(item.values)
+            rows = [layout.microvolts(item.values), *([] if lead is None else [lead])]
+            part.blocks.append((position.time, np.vstack(rows).astype(np.float32)))
         position.advance(item)
     yield part
+
+
+def _form(layout: Layout) -> tuple[object, ...]:
+    return layout.channels, layout.rate, layout.has_heart
+
+
+def _storable(lead: Floats) -> Floats:
+    """A lead with its lost values drawn over. Its unit is unknown, so it is scaled by thousands if need be."""
+    known = np.flatnonzero(np.isfinite(lead))
+    if not len(known) or not np.ptp(lead[known]):
+        return np.zeros_like(lead)
+    filled = np.interp(np.arange(len(lead)), known, lead[known])
+    n_thousands = np.ceil(np.log10(_LEAST_LEAD_RANGE / np.ptp(filled)) / 3)
+    return np.asarray((filled - np.median(filled)) * 1000**n_thousands if n_thousands else filled)
 
 
 def _join(part: _Part) -> tuple[Floats, list[Annotation]]:
@@ -105,6 +133,7 @@ def _join(part: _Part) -> tuple[Floats, list[Annotation]]:
     last_time, last_block = part.blocks[-1]
     n_samples = round((last_time - start) * rate) + last_block.shape[1]
     signal = np.zeros((len(last_block), n_samples), np.float32)
+    n_eeg = len(part.layout.channels)
     notes = []
     end = 0  # the index after the last sample that is filled in
     part.blocks.reverse()
@@ -116,12 +145,15 @@ def _join(part: _Part) -> tuple[Floats, list[Annotation]]:
             notes.append(Annotation(end / rate, (first - end) / rate, GAP))
         end = first + block.shape[1]
         broken = ~np.isfinite(block)
+        broken[n_eeg:] = False  # a lead that is lost says nothing against the EEG
         if broken.any():
             columns = np.flatnonzero(broken.any(axis=0))
             notes.append(Annotation((first + columns[0]) / rate, (np.ptp(columns) + 1) / rate, _NOT_FINITE))
             before_block = signal[:, max(0, first - 1), None]  # (n_channels, 1)
             block = np.where(broken, before_block, block)
         signal[:, first:end] = block
+    if part.layout.has_heart:
+        signal[-1] = _storable(signal[-1])
     return signal, notes
 
 
@@ -222,4 +254,4 @@ def _raw_of(stretch: Stretch, session: StoredSession, identified: bool) -> Any:
         )  # tabs, line ends and quotes would break the table
         notes.append(Annotation(start, max(0, min(note.end, last + 1 / layout.rate) - start), text))
     started = session.day_clock().at(stretch.start) if identified else None
-    return as_raw(stretch.signal, layout.channels, layout.rate, notes, started)
+    return as_raw(stretch.signal, stretch.channels, layout.rate, notes, started)

@@ -13,13 +13,14 @@ import numpy as np
 from core.calibration.validation import Verdict, without_validation
 from core.errors import InputError
 from core.live.alerts import AlertLog, Episode
-from core.live.events import NOW, UNLIKE_PROFILE, Estimate, Event, Gap, Notice, Trace
+from core.live.events import NOW, SIGN_LOST, UNLIKE_PROFILE, Estimate, Event, Gap, Notice, Trace
 from core.live.front_end import FrontEnd, Tracer
 from core.live.items import Item, Position, Samples
 from core.live.plans import RulePlan
 from core.signal.cleaning import Cleaner
 from core.signal.filters import LONGEST_BRIDGE, RATE
-from core.signal.sign_table import SIGNS
+from core.signal.heart import SPAN_SECONDS, Strip
+from core.signal.sign_table import HEART_RATE, SIGNS
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower
 from core.status.coverage import IN_DOUBT
 from core.status.history import SERIES, VALUE, History
@@ -97,7 +98,18 @@ class SessionReview:
                 for windows, filtered in front_end.take(item):
                     if trace := tracer.trace(front_end.windower, windows, filtered):
                         _paste(trace, stretch)
-        return stretch
+        meter = front_end.windower.heart
+        strip = meter.strip() if meter else None
+        return replace(stretch, heart=strip) if strip and strip.time > start - SPAN_SECONDS else stretch
+
+    def heart_strips(self) -> Iterator[tuple[int, Strip]]:
+        """The lead as each alert about the heart was raised, with that alert's number among all, from 1."""
+        title = SIGNS[HEART_RATE].title.lower()
+        for number, episode in enumerate(self.history.log.episodes, start=1):
+            alert = episode.alert
+            is_of_heart = (alert.kind == "sign" or alert.rule == SIGN_LOST) and title in alert.message.lower()
+            if is_of_heart and (strip := self.eeg(max(0, alert.time - SPAN_SECONDS), alert.time).heart):
+                yield number, strip
 
     def _items_between(self, start: float, stop: float) -> Iterator[Item]:
         """The stored signal between two times, with a gap for all that comes before it."""

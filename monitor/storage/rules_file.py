@@ -11,7 +11,16 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.events import TECHNICAL
-from core.live.rules import BUILT_IN, RELEASED_RAISE_AT, SIDES, Limit, Priority, Rule, is_state_of_a_dimension
+from core.live.rules import (
+    BUILT_IN,
+    HEART_LIMITS,
+    RELEASED_RAISE_AT,
+    SIDES,
+    Limit,
+    Priority,
+    Rule,
+    is_state_of_a_dimension,
+)
 from core.signal.sign_table import SIGNS
 from monitor.storage.files import replacing
 from monitor.storage.home import home
@@ -102,7 +111,8 @@ def parse_rules(tables: Mapping[str, Any], origin: object) -> tuple[Rule, ...]:
             )
         if key in TECHNICAL or not key:
             raise InputError(f'{origin}: "{title}" cannot be the name of a rule. Technical alerts have no settings.')
-        known = asdict(rules[key]) if key in rules else {"name": title.strip()}
+        base = rules.get(key) or next((rule for rule in HEART_LIMITS if rule.name == key), None)
+        known = asdict(base) if base else {"name": title.strip()}
         name = known.pop("name")
         try:
             settings = _RuleTable.model_validate(known | _tidy(table))

@@ -15,6 +15,7 @@ from monitor.storage.files import replacing
 
 ENDINGS = ".fif", ".fif.gz", ".bdf", ".edf"
 GAP = "BAD_gap"  # an annotation over samples that only fill in for lost ones
+LEAD_TYPES = {"ECG": "ecg", "PPG": "misc"}  # the labels under which a heart's lead is written, and its type in MNE
 SIMULATED = "simulated"  # an annotation at the start
 _PADDING = "BAD_ACQ_SKIP"  # MNE's name for samples that were added to fill a record
 _BITS = {".edf": 16, ".bdf": 24}  # of a stored sample
@@ -131,7 +132,8 @@ def as_raw(
     import mne
 
     volts = np.multiply(signal, _VOLTS_PER_MICROVOLT, dtype=float)
-    raw = mne.io.RawArray(volts, mne.create_info(list(channels), rate, "eeg"), verbose="error")
+    types = [LEAD_TYPES.get(name, "eeg") for name in channels]
+    raw = mne.io.RawArray(volts, mne.create_info(list(channels), rate, types), verbose="error")
     raw.set_meas_date(started.astimezone(UTC) if started else None)
     annotations = mne.Annotations(
         onset=[note.time for note in notes],

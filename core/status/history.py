@@ -258,7 +258,7 @@ class SignScale:
         marks = [mark for mark in (*marks, *lines) if math.isfinite(mark)] or [1.0]
         if step:
             low = step * math.floor(min(marks) / step)
-            return cls(low, max(low + 2 * step, step * math.ceil(max(marks) / step)), False)
+            return cls(low, max(low + 2 * step, step * (math.floor(max(marks) / step) + 1)), False)
         middle = math.sqrt(min(marks) * max(marks))
         wanted = min(*marks, middle / _LEAST_RATIO), max(*marks, middle * _LEAST_RATIO)
         first, last = np.searchsorted(_ROUND_SIZES, wanted).clip(1, len(_ROUND_SIZES) - 1)

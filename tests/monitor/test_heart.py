@@ -138,15 +138,15 @@ def test_without_a_profile_one_click_watches_the_heart_at_the_bed_and_on_the_war
     try:
         qtbot.waitUntil(dashboard.tools.watch_heart.isVisible)
         press(qtbot, dashboard, "Watch the heart")
-        qtbot.waitUntil(lambda: "Watching for racing heart" in dashboard.banner.headline.whole)
+        qtbot.waitUntil(lambda: "slow heart, racing heart" in dashboard.banner.headline.whole)
         replay.speed = 100
-        qtbot.waitUntil(lambda: replay.has_ended and dashboard.banner.headline.whole == "Racing heart", timeout=20_000)
+        qtbot.waitUntil(lambda: replay.has_ended and "Racing heart" in dashboard.banner.headline.whole, timeout=20_000)
         look(qtbot, dashboard, "heart")
         assert (dashboard.heart.text(), next(iter(dashboard.lanes.readouts))) == ("Heart 130 /min", "heart_rate")
         press(qtbot, dashboard, "Rules")
         editor = dialog_of(dashboard)
         look(qtbot, editor, "heart-rules")
-        assert editor.rows[0].rule == dashboard.board.setup.rules[-1]
+        assert [each.rule for each in editor.rows[:3]] == list(dashboard.board.setup.rules[-3:])
         reporter.report()
         ward.frame()
         look(qtbot, ward, "heart-ward")

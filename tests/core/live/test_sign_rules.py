@@ -44,7 +44,7 @@ def test_a_short_rise_raises_nothing():
 
 
 def test_a_lost_lead_says_so_and_does_not_end_the_alert():
-    events = monitored(np.concatenate([ecg(24, 60), ecg(30, 80), np.zeros(30 * RATE), ecg(12, 80)]))
+    events = monitored(np.concatenate([ecg(24, 60), ecg(30, 80), np.zeros(30 * RATE), ecg(42, 80)]))
     assert alerts(events) == [("racing", "raised"), ("sign-lost", "raised"), ("sign-lost", "cleared")]
 
 
@@ -88,7 +88,8 @@ def test_the_heart_encoder_without_a_lead_is_refused():
 def test_a_limit_against_rest_falls_back_to_a_fixed_one_without_a_baseline(when, quiet, alarming):
     rule = Rule("heart", {"heart_rate": when})
     assert alerts(monitored(ecg(40, quiet), rule, baseline=0)) == []
-    (alert,) = (event for event in monitored(ecg(40, alarming), rule, baseline=0) if isinstance(event, Alert))
+    events = monitored(ecg(40, alarming), rule, baseline=0)
+    (alert,) = (event for event in events if isinstance(event, Alert) and event.rule == "heart")
     assert f"It was {alarming} /min (limit {120 if alarming > 100 else 45} without a baseline)" in alert.message
 
 

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from core import VERSION
+
 if TYPE_CHECKING:
     from core.errors import InputError
     from core.live.events import Alert, Estimate
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
     from monitor.api.recordings import analyse, read_recording
     from monitor.storage.profile_file import load_profile, save_profile
 
-__version__ = "0.4.0"
+__version__ = VERSION
 __all__ = [
     "Alert",
     "Encoder",

@@ -14,7 +14,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Floats
 from core.signal.beats import Beats, Form, find_beats
@@ -137,6 +136,8 @@ class HeartMeter:
 
     def strip(self) -> Strip:
         """The span up to the last whole second, with the beats that were counted in it."""
+        from scipy.ndimage import uniform_filter1d  # which only reading a file should not wait for
+
         reading = self._readings.get(self._n_seconds, _UNKNOWN)
         level = self._signal - uniform_filter1d(self._signal, round(_DRIFT_SECONDS * RATE), mode="reflect")
         lowest, highest = (level.min(), level.max()) if len(level) else (0, 0)

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 from typer import Context, Exit, Option
 
+from core import VERSION
 from core.errors import InputError
-from monitor import __version__
 from monitor.cli import evaluating, flags, monitoring, people, profiles, recordings
 
 _SCREENSHOT_SECONDS = 2.0  # long enough for the start page to find the streams
@@ -19,7 +19,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's 700, it collects over and o
 
 def _print_version(is_asked: bool) -> None:
     if is_asked:
-        print(f"emotion-monitor {__version__}")
+        print(f"emotion-monitor {VERSION}")
         raise Exit
 
 

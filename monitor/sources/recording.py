@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, Protocol
@@ -15,11 +14,10 @@ from core.errors import InputError
 from core.live.events import Marker
 from core.live.items import Item, Layout, Position
 from monitor.sources.files.reader import Chunk, Pause, Reader, RowMarker, missing_opener, opener_of
-from monitor.sources.intake.header import Header, Overrides
+from monitor.sources.intake.header import Overrides
 from monitor.sources.intake.layout import checked_rate, understand
 from monitor.sources.intake.samples import Intake
 from monitor.storage.files import kind_of
-from monitor.storage.session_reader import StoredSession
 
 _PROBE_SECONDS = 30.0  # of signal at the start, to judge units and channels by
 
@@ -104,33 +102,6 @@ def _push_rows(intake: Intake, chunk: Chunk, rows: slice) -> Iterator[Item]:
     return intake.push(chunk.values[rows], stamps)
 
 
-def open_session(path: Path, overrides: Overrides) -> StoredSession:
-    """Open a session to be read as it was understood then, unless the user now says otherwise."""
-    return StoredSession(path) if overrides == Overrides() else _CorrectedSession(path, overrides)
-
-
-class _CorrectedSession(StoredSession):
-    """A session whose every layout is worked out again from its stored columns."""
-
-    def __init__(self, path: Path, overrides: Overrides) -> None:
-        self._overrides = overrides
-        super().__init__(path)
-
-    def _layout(self, row: int, detail: str) -> Layout:
-        stored = super()._layout(row, detail)
-        n_columns = len(stored.labels)
-        blocks = [block for block in self._blocks_after(row) if block.shape[1] == n_columns]
-        sample = np.concatenate([np.zeros((0, n_columns)), *blocks])
-        # The stored gains lead to microvolts, but --unit speaks of the numbers as they were received.
-        gains = {} if self._overrides.unit else dict(zip(stored.picks, stored.gains, strict=True))
-        scales = tuple(gains.get(column, 1.0) for column in range(n_columns))
-        types = tuple(stored.ignored.get(label, "eeg") for label in stored.labels)
-        units = ("uV",) * n_columns
-        header = Header(stored.name, stored.labels, types, units, stored.rate, scales, stored.simulated)
-        layout = understand(header, sample, self._overrides)
-        return layout if self._overrides.heart or layout.has_heart else replace(layout, heart=stored.heart)
-
-
 class Recording(Protocol):
     """A source that has an end, and can be read again from its start."""
 
@@ -157,6 +128,8 @@ def open_recording(path: Path, overrides: Overrides | None = None) -> Recording:
         return open_clips(path, overrides)
     kind = "other" if file_name.endswith(".mff") and path.is_dir() else kind_of(path)
     if kind == "session":
+        from monitor.sources.files.session_file import open_session
+
         return open_session(path, overrides)
     if kind != "other":
         raise InputError(f"{path} is a {kind} file, not a recording.")

@@ -16,7 +16,7 @@ from types import TracebackType
 
 from platformdirs import user_log_path
 
-from monitor import __version__
+from core import VERSION
 
 _MOST_BYTES = 500_000  # in the file, before it makes way for a new one
 
@@ -43,7 +43,7 @@ class _LogFile(RotatingFileHandler):
 def keep_log() -> None:
     """From now on, write errors to `log_file`, those that nothing catches too."""
     handler = _LogFile(log_file(), maxBytes=_MOST_BYTES, backupCount=1, encoding="utf-8", delay=True)
-    handler.setFormatter(logging.Formatter(f"%(asctime)s  version {__version__} on {sys.platform}  %(message)s"))
+    handler.setFormatter(logging.Formatter(f"%(asctime)s  version {VERSION} on {sys.platform}  %(message)s"))
     for earlier in _logger.handlers:
         earlier.close()
     _logger.handlers = [handler]

@@ -39,8 +39,8 @@ SHAPES = [
 HEADER = '''"""What rules on emotion did on real EEG, for `outlook.py`. `python -m benchmarks.outlook` writes this file.
 
 A key is a `Sitting` and a `RuleShape`. Its figures are the false alerts an hour (the lower end of their interval, the
-rate, the upper end), and then for each class of noise the per cent of episodes caught (the lower quartile, the mean
-less its standard error, the upper quartile).
+rate, the upper end), and then for each class of noise the per cent of episodes caught (the lower quartile, the mean,
+the upper quartile).
 """
 
 TABLE: dict[tuple[str, int, float, str, float], tuple[float, ...]] = {
@@ -130,8 +130,7 @@ def caught_figures(runs):
     for wanted in range(len(sizes)):
         alike = list(compress(runs, classes == known[abs(known - wanted).argmin()]))
         shares = np.array([run.caught for run in alike])
-        n_recordings = len({run.recording for run in alike})
-        promised = max(0, shares.mean() - shares.std() / np.sqrt(n_recordings))
+        promised = shares.mean()
         lower, upper = np.percentile(shares, [25, 75])
         figures += [min(lower, promised), promised, max(upper, promised)]
     return [round(100 * share) for share in figures]

@@ -79,7 +79,8 @@ class ReadingThrough:
             return replace(sighting, is_outside=False)  # alpha waxes and wanes more than half a minute can show
         if activity != "eyes-closed" and len(self._quiet) >= 2 * _UNNAMED_WINDOWS:
             return self._from_rhythms(sighting, activity, window)
-        is_surely_closed = activity == "eyes-closed" and self._has_rhythms  # else a feeling may raise alpha as much
+        # Without the person's own trials, a feeling may have raised their alpha as much.
+        is_surely_closed = activity == "eyes-closed" and self._profile.alpha.usual is not None
         if not (is_surely_closed or sighting.is_outside):
             return sighting
         return sighting.hidden()

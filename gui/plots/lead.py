@@ -31,13 +31,10 @@ class LeadPlot(Canvas):
         self.update()
 
     def draw(self, painter: QPainter) -> None:
-        """Paint the rate, the lead and its beats."""
+        """Paint the lead and its beats."""
         strip = self.strip
-        rate = "\u2013" if strip is None or math.isnan(strip.rate) else f"{strip.rate:.0f}"
         name_box = QRectF(0, 0, scaled(_NAME_PIXELS), self.height())
-        write(
-            painter, name_box, f"Heart\n{rate}", 11, MUTED, Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
-        )
+        write(painter, name_box, "Heart", 11, MUTED, Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
         if strip is None or not len(strip.samples):
             return
         area = QRectF(self.rect()).adjusted(name_box.width(), scaled(_MARK_PIXELS), 0, -1)

@@ -50,7 +50,7 @@ _OPENING_CHARACTERS = 95
 _BOLD_CHARACTERS = 88
 _TABLE_CHARACTERS = 108
 
-_FEWEST_TABLE_LINES = 4  # a table begins on a page only if there is room for so many
+_FEWEST_TABLE_LINES = 7  # a table begins on a page only if there is room for so many
 
 
 def write_html(report: Report, out: Path) -> None:

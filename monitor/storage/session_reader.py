@@ -23,7 +23,7 @@ from core.errors import InputError
 from core.live.events import BASELINE_IN_DOUBT, Alert, Estimate, Gap, Marker, Notice, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
 from core.live.plans import RulePlan
-from core.live.rules import BUILT_IN, Rule
+from core.live.rules import BUILT_IN, Rule, with_heart_limits
 from core.signal.sign_table import SIGNS
 from core.status.coverage import WatchLog, WindowFacts
 from core.status.wording import DayClock
@@ -176,7 +176,8 @@ class StoredSession:
         rules = self.rules(last=True)
         if any(rule.name not in rows for rule in rules):
             return None
-        return tuple(row_plan(rows[rule.name], rule) for rule in rules)
+        in_force = (rule for rule in with_heart_limits(rules) if rule.name in rows)  # those only with a lead
+        return tuple(row_plan(rows[rule.name], rule) for rule in in_force)
 
     def withdrawn(self) -> set[str]:
         """The dimensions whose validation a check of the profile withdrew."""

@@ -196,4 +196,5 @@ def test_the_report_shows_the_lead_with_its_beats_for_each_heart_alert(racing):
     tips = strip.samples[np.round((strip.beat_times - strip.time) * 128).astype(int)]
     assert (number, strip.rate, len(tips) >= 18, tips.min() > 0.6) == (1, pytest.approx(150, abs=1), True, True)
     assert [run("export", racing, name).status for name in ("a.html", "a.pdf")] == [0, 0]
-    assert "lead at its alerts" in Path("a.html").read_text()
+    page = Path("a.html").read_text()
+    assert ("lead at its alerts" in page, "heart rate below 45" in page) == (True, True)

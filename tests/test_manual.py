@@ -4,7 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
-import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -99,5 +99,5 @@ def test_examples_are_marked_and_simulated_and_replace_nothing_unasked():
 
 
 def test_the_version_is_the_project_s():
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    declared = metadata.version("eeg-emotion-monitor")
     assert run("--version").out == f"emotion-monitor {declared}\n"

@@ -118,9 +118,8 @@ def calibration_record(profile: Profile) -> dict[str, Any]:
 
 def print_records(records: Iterable[Mapping[str, Any] | None]) -> None:
     """Print each record as a line, skipping any None, and flush so that a reading program has them at once."""
-    text = "".join(json.dumps(record) + "\n" for record in records if record)
-    if text:
-        sys.stdout.write(text)
+    if lines := [json.dumps(record) + "\n" for record in records if record]:
+        sys.stdout.writelines(lines)  # unbuffered, one long write would lose its end to a signal
         sys.stdout.flush()
 
 

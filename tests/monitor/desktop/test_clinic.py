@@ -93,7 +93,7 @@ def test_skipping_poor_signal_stopping_and_resuming(qtbot, app, volunteer):
     volunteer.off = []
     press(qtbot, guided, "Try again")
     do_trial(qtbot, guided, volunteer, states)
-    assert [line.rpartition(",")[2] for line in table.read_text().splitlines()] == ["stimulus", "", poor.stimulus.name]
+    assert [line.split(",")[-2] for line in table.read_text().splitlines()] == ["stimulus", "", poor.stimulus.name]
 
     press(qtbot, guided, "Stop")
     press(qtbot, dialog_of(shell), "Stop, and go on later")

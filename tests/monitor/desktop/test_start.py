@@ -148,6 +148,9 @@ def test_a_folder_is_tried_first_and_plays_in_the_window_of_the_participant_s_sc
         reach(qtbot, guided, "rating")
         qtbot.keyClicks(guided, rating * 4)  # on the operator's keyboard
         qtbot.keyClick(guided, Qt.Key.Key_Return)
+    reach(qtbot, guided, "before-everyday")
+    look(qtbot, view, "everyday")
+    press(qtbot, guided, "Skip these")
     page(qtbot, shell, Result)
     assert load_profile("recordings/P07.profile").extractor.encoder == "iaf"
 
@@ -167,7 +170,7 @@ def test_the_command_adds_guided_trials_to_a_profile_from_a_table(qtbot, volunte
         qtbot.keyClicks(guided.participant.scales, "8255\r")
         page(qtbot, shell, Result)
 
-    with mock.patch("monitor.cli.profiles.run_window", use):
+    with mock.patch("monitor.desktop.calibration_flow.run_window", use):
         result = run(
             "calibrate",
             "--stream",

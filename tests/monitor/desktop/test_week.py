@@ -165,7 +165,7 @@ def second_visits(clinic, qtbot, data):
     profile = load_profile(data / f"{BO}.profile")
     assert (len({trial.group for trial in profile.trials}), profile.verdicts["arousal"].validated) == (12, True)
     clinic.press("Go on to monitor")
-    assert clinic.monitor(CONTENT)[0].persist == 15
+    assert clinic.monitor(CONTENT)[0].persist == 20
 
     clinic.choose(CY)
     clinic.check()

@@ -14,7 +14,16 @@ from gui.plots.canvas import Canvas, write
 from gui.theme import BACKGROUND, FAINT, LINE, MUTED, PANEL, PRIORITY, colour, pen, scaled
 
 # The letter of each fault.
-LETTERS = {"flat": "F", "railed": "X", "noisy": "N", "muscle": "M", "tense": "T", "mains": "~", "missing": "?"}
+LETTERS = {
+    "flat": "F",
+    "railed": "X",
+    "noisy": "N",
+    "muscle": "M",
+    "tense": "T",
+    "mains": "~",
+    "missing": "?",
+    "rhythmic": "R",
+}
 _GOOD = "#4f9d73"
 _NAMED_FROM_PIXELS = 300  # a smaller map has no room for names
 _MOST_LARGE_NAMES = 40  # the names of more channels need smaller type

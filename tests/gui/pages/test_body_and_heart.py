@@ -5,9 +5,12 @@ from unittest import mock
 import numpy as np
 
 from core.calibration.protocol import Step
+from core.signal.quality import State, faults
 from core.status.ward import Ward
+from core.status.wording import ADVICE
 from gui.pages.guided import Guided
 from gui.panels.beds import Tile
+from gui.plots.head_map import LETTERS
 from gui.theme import application
 from monitor.ward.reports import Reporter, read_status
 from tests.core import body
@@ -61,3 +64,9 @@ def test_a_slow_heart_sounds_during_a_calibration_and_can_be_acknowledged(qtbot)
     press(qtbot, page, "Acknowledge")
     assert (page.banner.headline.text(), play.call_count) == ("Slow heart", 1)
     guide.acknowledge.assert_called_once_with("slow heart", False)
+
+
+def test_every_fault_has_a_letter_on_the_head_and_a_line_of_advice():
+    states = np.array(list(State))
+    names = set(faults(tuple(map(str, range(len(states)))), states).values())
+    assert names == set(LETTERS) == set(ADVICE)

@@ -45,7 +45,7 @@ class ReadingThrough:
 
     def __init__(self, profile: Profile, scales: Mapping[str, ProjectionScale]) -> None:
         self._gauge = BodyGauge(profile.extractor)
-        self._quiet: deque[tuple[Sighting, Floats]] = deque(maxlen=_QUIET_WINDOWS)  # each with its rhythms
+        self._quiet: deque[tuple[Sighting, Windows]] = deque(maxlen=_QUIET_WINDOWS)
         self._anchor: tuple[Floats, Floats, Floats] | None = None  # their mean vector, projections and rhythms
         self.use_profile(profile, scales)
 
@@ -69,7 +69,7 @@ class ReadingThrough:
     def remember(self, sighting: Sighting, window: Windows) -> None:
         """Keep a window without an activity, a calibration hop after the last."""
         if self._has_rhythms:
-            self._quiet.append((sighting, self._gauge.rhythms(window)[0]))
+            self._quiet.append((sighting, window[np.arange(1)]))  # a copy, not a view
             self._anchor = None
 
     def read(self, sighting: Sighting, doing: Doing, window: Windows) -> Sighting:
@@ -105,7 +105,8 @@ class ReadingThrough:
 
     def _quiet_means(self) -> tuple[Floats, Floats, Floats]:
         if self._anchor is None:
-            sightings, rhythms = zip(*list(self._quiet)[:-_UNNAMED_WINDOWS], strict=True)
+            sightings, windows = zip(*list(self._quiet)[:-_UNNAMED_WINDOWS], strict=True)
+            rhythms = self._gauge.rhythms(Windows.join(windows))
             vector = np.mean([each.vector for each in sightings], axis=0)
             self._anchor = vector, np.mean([each.projections for each in sightings], axis=0), np.mean(rhythms, axis=0)
         return self._anchor

@@ -14,12 +14,10 @@ from core.errors import InputError
 from core.live.events import Marker
 from core.live.items import Item, Layout, Position
 from monitor.sources.files.reader import Chunk, Pause, Reader, RowMarker, missing_opener, opener_of
-from monitor.sources.intake.header import Overrides
+from monitor.sources.intake.header import PROBE_SECONDS, Overrides
 from monitor.sources.intake.layout import checked_rate, understand
 from monitor.sources.intake.samples import Intake
 from monitor.storage.files import kind_of
-
-_PROBE_SECONDS = 30.0  # of signal at the start, to judge units and channels by
 
 _DATA_SET_FILE = re.compile(r"\.(dat|mat(#\d+)?)$")  # DEAP, SEED or DREAMER
 _BCI2000_STARTS = b"BCI2000V=", b"HeaderLen="  # its files end in .dat too
@@ -38,7 +36,7 @@ class FileRecording:
     def __init__(self, reader: Reader, overrides: Overrides) -> None:
         self._reader = reader
         rate = checked_rate(reader.header, overrides)
-        probe = _first_samples(reader, _PROBE_SECONDS * rate)
+        probe = _first_samples(reader, PROBE_SECONDS * rate)
         self.layout = understand(reader.header, probe, overrides)
 
     @property

@@ -17,7 +17,7 @@ from monitor.sources.files.reader import (
     markers_between,
     outside_warning,
 )
-from monitor.sources.intake.header import Header
+from monitor.sources.intake.header import Header, with_column
 from monitor.sources.intake.leads import kind_of_lead, lead_at
 from monitor.storage.signal_file import GAP, SIMULATED
 
@@ -70,17 +70,18 @@ class MneReader:
         self.pauses: Sequence[Pause] = sorted(pause for row, pause in self._pauses.items() if 0 < row < self._n_rows)
 
         types = [bids_types.get(name, kind) for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
-        leads = self._lead.ch_names if self._lead else []
         self.header = Header(
             name=path.name,
-            labels=(*raw.ch_names, *leads),
-            types=(*types, *map(kind_of_lead, leads)),
-            units=(*units, *[""] * len(leads)),
+            labels=tuple(raw.ch_names),
+            types=tuple(types),
+            units=units,
             rate=self._rate,
             simulated=self._is_simulated,
             warnings=tuple(self._warnings),
             other_leads=opened.other_leads,
         )
+        for label in self._lead.ch_names if self._lead else ():
+            self.header = with_column(self.header, label, kind_of_lead(label))
 
     def chunks(self) -> Generator[Chunk, None, None]:
         """Read the file a block at a time. Raises InputError on reaching a damaged part."""

@@ -27,9 +27,9 @@ from monitor.sources.files.reader import (
     markers_between,
     outside_warning,
 )
-from monitor.sources.intake.header import CHANNEL_KEYS, Header, described_header, with_column
+from monitor.sources.intake.header import CHANNEL_KEYS, PROBE_SECONDS, Header, described_header, with_column
 from monitor.sources.intake.layout import FEWEST_CHANNELS, RATE_LIMITS
-from monitor.sources.intake.leads import PROBE_SECONDS, claim_of_stream, evened, kind_of_lead, lead_at, lead_of_stream
+from monitor.sources.intake.leads import claim_of_stream, evened, kind_of_lead, lead_at, lead_of_stream
 from monitor.sources.intake.markers import MarkerTexts, holds_markers, is_called_markers
 
 _EARLIEST_MARKER = 1  # seconds before the first sample; a marker within them is put on that sample

@@ -9,6 +9,7 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.signal.filters import BandPass, Resampler
 
+PROBE_SECONDS = 30.0  # at the start of a file, by which its units, channels and leads are judged
 TRIGGER = "trigger"  # the kind of a column whose codes become markers
 CHANNEL_KEYS = "label", "type", "unit", "scaling_factor"  # the fields of a channel in LSL's and XDF's description
 

@@ -12,9 +12,9 @@ from core.errors import InputError, listed
 from core.live.events import Gap
 from core.live.items import Layout, Samples
 from core.signal.heart import SPAN_SECONDS, HeartMeter, could_be_lead, is_pulse, named_leads
+from monitor.sources.intake.header import PROBE_SECONDS
 from monitor.sources.intake.samples import Clock
 
-PROBE_SECONDS = 30  # at the start of a file, by which its leads are compared
 DELAY_SECONDS = 1.25  # by which a live stream's lead is put late, so that the EEG need not wait for its bursts
 _KEPT_SECONDS = 40.0  # of a live lead; more than the EEG's ring buffer holds
 _MOST_SLIP = 0.4  # seconds by which two live streams may move apart, before the lead is set anew

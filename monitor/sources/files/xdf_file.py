@@ -114,8 +114,6 @@ class XdfStream:
     @property
     def claim_to_be_lead(self) -> int:
         """See `claim_of_stream`."""
-        if self.is_text or not self.rate:
-            return 0
         return claim_of_stream(self.name, self.type, [label for label, *_ in self.channels])
 
 
@@ -198,7 +196,9 @@ class XdfReader:
                 self._markers += markers
                 warnings += doubts
         header = replace(eeg.header, name=path.name)
-        others = [stream for stream in streams if stream is not eeg and stream.claim_to_be_lead]
+        signals = [stream for stream in streams if stream is not eeg and stream.rate and not stream.is_text]
+        # A name of its own picks a stream whatever its type. The EEG's name, which other sensors share, does not.
+        others = [stream for stream in signals if stream.claim_to_be_lead or stream.name != eeg.name]
         lead_names = tuple(dict.fromkeys(stream.name for stream in others if stream.claim_to_be_lead > 1))
         self._lead = None
         if heart and (named := _named_lead(path, others, heart, header.labels)):

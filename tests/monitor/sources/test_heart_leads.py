@@ -57,8 +57,9 @@ def lights(rate):
         ("PPG", 64, ["PPG1", "PPG2", "PPG3"], 1000 + times(64), lights(64)),
         ("Analog", 500, ["a", "b"], 1000 + times(500), np.c_[np.arange(500 * SECONDS) % 16, ecg(SECONDS, 70, 500)]),
         ("PPG", 64, ["Pulse", "Pleth"], 1000 + times(64), np.c_[95 + times(64) // 5, pulse(64, 70)]),
+        ("EEG", 130, ["Ch1"], 1000 + times(130), ecg(SECONDS, 70, 130)[:, None]),
     ],
-    ids=["bursts", "another clock", "three lights", "a counter first", "a rate first"],
+    ids=["bursts", "another clock", "three lights", "a counter first", "a rate first", "typed as EEG"],
 )
 def test_a_stream_of_its_own_gives_its_rate(stream):
     assert last_rate(with_eeg(stream), "--heart", "s2") == pytest.approx(70, abs=1)

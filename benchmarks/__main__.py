@@ -32,6 +32,8 @@ BENCHMARKS = {
     "scaling": ("pipeline", False),
     "hours": ("pipeline", False),
     "shift": ("live", False),
+    "trend": ("stay", False),
+    "review": ("stay", False),
     "long-edf": ("files", False),
     "long-csv": ("files", False),
     "deap": ("files", False),

@@ -26,7 +26,7 @@ from core.live.events import (
     Estimate,
 )
 from core.status.board import StatusBoard
-from core.status.ward import SILENT
+from core.status.wording import SILENT
 from monitor.cli.watching import run_shown
 from monitor.session.plan import Plan
 from monitor.session.running import Session

@@ -1,18 +1,23 @@
 """What the pages need from the application. `monitor` implements these protocols, so `gui` need not import it."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
 from typing import Protocol
 
 from core.calibration.protocol import Step
 from core.calibration.validation import Verdict
 from core.live.alerts import Episode
-from core.live.events import Alert, Estimate, Event, Notice, Trace
+from core.live.events import Alert, Estimate, Event, Marker, Notice, Remark, Standby, Trace
 from core.live.plans import RulePlan
 from core.live.rules import Rule
-from core.status.coverage import Coverage, Handover, WatchLog
+from core.status.bed_status import Sound
+from core.status.clocks import DayClock
+from core.status.coverage import Coverage, WatchLog
 from core.status.history import History
+from core.status.judgements import OwnRecord
+from core.status.person import Ending
+from core.status.shift import Handover
 from core.status.ward import Changes, Ward
-from core.status.wording import DayClock
 
 
 class Feed(Protocol):
@@ -21,6 +26,10 @@ class Feed(Protocol):
     @property
     def person(self) -> str:
         """The name or code of whoever is monitored, or "" if there is none."""
+
+    @property
+    def identifier(self) -> str:
+        """Their hospital's or study's number, or ""."""
 
     @property
     def hop(self) -> float:
@@ -47,6 +56,15 @@ class Feed(Protocol):
 
     def earlier_handovers(self) -> list[Handover]:
         """What happened in the person's other sessions of the last hours."""
+
+    def own_record(self) -> OwnRecord:
+        """How the person's alerts have fared, this session's included, as far as that has been read."""
+
+    def look_back(self, start: float, stop: float) -> Future[Trace]:
+        """Begin reading the EEG between two times. It fails with an InputError if that is not stored."""
+
+    def note_sound(self, sound: Sound) -> None:
+        """Say whether alerts can be heard at this screen, for a ward to know."""
 
     def drain(self) -> list[Event]:
         """Take the events that have come since the last call, oldest first."""
@@ -75,8 +93,11 @@ class Controls(Protocol):
     def note(self, text: str) -> None:
         """Add a line to the session's log."""
 
-    def mark(self, time: float, text: str) -> None:
-        """Put a marker on the timeline at `time`, in seconds of signal."""
+    def chart(self, entry: Remark | Marker) -> None:
+        """Add a note or a verdict to an alert, or put a mark on the timeline."""
+
+    def stand_by(self, standby: Standby) -> None:
+        """Begin or end standby."""
 
     def accept_sender(self, key: str) -> None:
         """Go on with the feed's `stranger`, which the user knows to be this person's."""
@@ -144,6 +165,12 @@ class WardWatch(Protocol):
     def acknowledge(self, sender: str, alert: Alert, note: str, operator: str) -> None:
         """Acknowledge an alert. A bed's shows as acknowledged only once the bed says so."""
 
+    def can_remark(self, sender: str, rule: str) -> bool:
+        """Whether notes and verdicts on a rule's alerts can be sent to a bed."""
+
+    def remark(self, sender: str, remark: Remark) -> None:
+        """Send one. It shows only once the bed has it."""
+
     def dismiss(self, sender: str) -> None:
         """Take a silent bed off this ward."""
 
@@ -166,7 +193,7 @@ class Guide(Protocol):
     def rate(self, ratings: Mapping[str, float]) -> None:
         """Store the trial just shown with these ratings, by dimension, and go on."""
 
-    def acknowledge(self, rule: str, has_ended: bool) -> None:
+    def acknowledge(self, rule: str, operator: str, has_ended: bool) -> None:
         """Record that the alert of this rule has been seen."""
 
 
@@ -174,6 +201,8 @@ class ReviewedSession(Protocol):
     """A stored session, as the review page reads it."""
 
     person: str
+    identifier: str
+    ending: Ending
     started: str  # date and time, ready to show
     seconds: float
     simulated: bool
@@ -186,6 +215,13 @@ class ReviewedSession(Protocol):
     lane_verdicts: Mapping[str, Verdict]  # validated if the dimension was so at any time
     never_known: Sequence[str]  # the validated dimensions that have no reading to be believed
     log: Sequence[Notice]
+
+    @property
+    def plans(self) -> Sequence[RulePlan]:
+        """The rules as they last stood."""
+
+    def chart(self, entry: Remark | Marker) -> None:
+        """Store a remark or a mark, and add it to the history. Raises InputError."""
 
     def episode_text(self, episode: Episode) -> str:
         """Say how an alert went, and whether it is in doubt."""

@@ -37,8 +37,9 @@ LINE = "#3a4859"
 TEXT = "#e8edf3"
 MUTED = "#a3b0bf"
 FAINT = "#76859a"
-# Yellow and cyan are kept for alerts, and red is not used: it means immediate danger.
+# Yellow and cyan are kept for alerts about the person, and red is not used: it means immediate danger.
 PRIORITY = {"medium": "#ffd23f", "low": "#5fe0ee"}
+TECHNICAL = "#c3cedb"  # an alert about the equipment, whatever its priority
 DIMENSION = {"arousal": "#ff9d66", "valence": "#7fd69a", "dominance": "#b6a2ff", "liking": "#f590c0"}
 SIGN = "#a9c7e8"  # one quiet colour for all that is measured, so that none passes for an emotion
 # Calibration windows that were rated low, and high.

@@ -50,8 +50,10 @@ def _in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("logs")))
     monkeypatch.setattr("monitor.storage.home._window_folder", None)
-    if handover := sys.modules.get("gui.panels.handover"):
-        monkeypatch.setattr(handover, "_operator", "")
+    if alarm := sys.modules.get("gui.panels.alarm"):
+        monkeypatch.setattr(alarm, "_PLAYERS", ("true",))  # a player that works, and is silent
+    if charting := sys.modules.get("gui.panels.charting"):
+        monkeypatch.setattr(charting, "_operator", "")
 
 
 @pytest.fixture(scope="session")

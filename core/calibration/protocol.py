@@ -1,7 +1,7 @@
 """A guided calibration: what is shown, the steps that it goes through, and the choice of further trials."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -60,6 +60,19 @@ class CalibrationProtocol:
     shuffle: bool  # whether the stimuli come in a random order
     spares: tuple[Stimulus, ...] = ()  # shown only if more trials are needed
     everyday: bool = False  # whether it ends with the stretches of EVERYDAY
+
+    def without(self, names: Collection[str]) -> "CalibrationProtocol":
+        """Leave stimuli out by name. A spare one with the same aim takes each one's place, while there are any."""
+        spares = [spare for spare in self.spares if spare.name not in names]
+        stimuli = []
+        for stimulus in self.stimuli:
+            alike = [spare for spare in spares if spare.aim == stimulus.aim]
+            if stimulus.name not in names:
+                stimuli.append(stimulus)
+            elif alike:
+                stimuli.append(alike[0])
+                spares.remove(alike[0])
+        return replace(self, stimuli=tuple(stimuli), spares=tuple(spares))
 
 
 @dataclass(frozen=True)

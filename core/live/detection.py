@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 
 from core.errors import listed
 from core.live.alerts import WITHDRAWN_NOTE, Finding
-from core.live.events import OUTSIDE, POOR_SIGNAL, SIGN_LOST, AlertKind, Estimate
+from core.live.events import CANNOT_BE_MEASURED, OUTSIDE, POOR_SIGNAL, SIGN_LOST, AlertKind, Estimate
 from core.live.plans import EARLIER_SECONDS, RulePlan
 from core.live.rules import Rule
 from core.signal.quality import describe_faults
@@ -332,5 +332,5 @@ def _needed_signs(rules: Sequence[Rule], needs_heart: bool) -> dict[str, str]:
             losses.append("the emotional estimates take it to be at rest, and their alerts catch less")
         if losses:
             advice = "Check its electrodes." if sign.is_of_eeg else "Look at the person, and then at the lead."
-            messages[name] = f"{sign.title} cannot be measured, so {', and '.join(losses)}. {advice}"
+            messages[name] = f"{sign.title} {CANNOT_BE_MEASURED}, so {', and '.join(losses)}. {advice}"
     return messages

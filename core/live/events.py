@@ -53,10 +53,15 @@ TECHNICAL = (
     ELECTRODES_LOST,
 )
 
-NOW = -1.0  # as the time of a Gap, Tick or Notice: whenever the session takes it in
+OF_THE_PROGRAM = ANALYSIS_STOPPED, NOT_SHOWN, NOT_STORED, PROGRAM_FAULT, NO_WARD  # these are raised in standby too
+CANNOT_BE_MEASURED = "cannot be measured"  # follows each lost sign's title in the message of SIGN_LOST
+
+NOW = -1.0  # as the time of a Gap, Tick, Notice, Remark or Standby: whenever the session takes it in
 
 AlertKind: TypeAlias = Literal["emotional", "sign", "technical"]
 AlertState: TypeAlias = Literal["raised", "acknowledged", "cleared"]
+Judgement: TypeAlias = Literal["right", "wrong"]
+StandbyReason: TypeAlias = Literal["shower", "meal", "toilet", "procedure", "cap being fitted", "other"]
 
 
 @dataclass(frozen=True)
@@ -139,6 +144,8 @@ class Alert:
     state : {"raised", "acknowledged", "cleared"}
     message : str
         What was found, and what to do.
+    verdict : {"right", "wrong"} or None
+        As staff have judged it so far.
 
     Examples
     --------
@@ -158,6 +165,34 @@ class Alert:
     operator: str = ""  # who acknowledged it, if they have given their name
     unseen: bool = False  # cleared before anyone had acknowledged it
     late: bool = False  # the acknowledgement of the unseen ones. Its state is "cleared", since they have ended.
+    verdict: Judgement | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What someone added to an alert, at any time: a note, a verdict, or both. A later verdict replaces an earlier."""
+
+    time: float
+    rule: str
+    raised: float  # when that alert was first raised, which tells it from the rule's others
+    note: str = ""
+    verdict: Judgement | Literal["unsure"] | None = None  # "unsure" takes a verdict back
+    operator: str = ""
+    place: str = ""  # from where, if not at the bedside
+    written: str = ""  # the time of day in ISO 8601, if it was added in review
+
+
+@dataclass(frozen=True)
+class Standby:
+    """The person is away or busy for so many seconds: nothing is read of their feelings, and no alert is raised.
+
+    One without a reason says that standby has ended.
+    """
+
+    time: float
+    reason: StandbyReason | None = None
+    seconds: float = 0
+    operator: str = ""
 
 
 @dataclass(frozen=True)
@@ -205,6 +240,9 @@ class Marker:
     time: float
     text: str
     typed: bool = False  # by the user, so that it may hold a name
+    author: str = ""
+    missed: str = ""  # the rule that should have raised an alert here, and did not
+    written: str = ""  # the time of day in ISO 8601, if it was set back in time or added in review
 
 
 @dataclass(frozen=True)
@@ -292,5 +330,18 @@ class Jump:
 
 
 Event: TypeAlias = (
-    Estimate | Alert | Resting | Gap | Marker | Notice | Trace | Setup | Connected | Jump | Tick | TimeOfDay
+    Estimate
+    | Alert
+    | Remark
+    | Standby
+    | Resting
+    | Gap
+    | Marker
+    | Notice
+    | Trace
+    | Setup
+    | Connected
+    | Jump
+    | Tick
+    | TimeOfDay
 )

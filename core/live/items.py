@@ -1,6 +1,7 @@
 """What a source yields, in order. A session file stores these, so replaying it does what the session did.
 
-Besides those below, a source may yield the events Gap, Tick, Notice, Marker, TimeOfDay and Jump, which are passed on.
+Besides those below, some events are items too, and are passed on: Gap, Tick, Notice, Marker, Remark, Standby, TimeOfDay
+and Jump.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 import numpy as np
 
 from core.arrays import Floats
-from core.live.events import Gap, Jump, Marker, Notice, Tick, TimeOfDay
+from core.live.events import Gap, Jump, Marker, Notice, Remark, Standby, Tick, TimeOfDay
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -155,6 +156,8 @@ Item: TypeAlias = (
     | FeltAtRest
     | UsualRest
     | Acknowledge
+    | Remark
+    | Standby
     | Notice
     | UseRules
     | UseProfile

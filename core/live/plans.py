@@ -105,8 +105,7 @@ def plan_on_emotion(
     limits = {}
     for name, text in rule.when.items():
         if name in written:
-            limit = written[name]
-            limits[name] = replace(limit, release=limit.amount - limit.direction * _WRITTEN_RELEASE)
+            limits[name] = with_release(written[name])
         elif rule.raise_at:
             limits[name] = _probability_limit(rule, profile, name)
         else:
@@ -115,6 +114,11 @@ def plan_on_emotion(
     reads = {name: cause for name in limits if (cause := profile.models[name].verdict.reads)}
     plan = RulePlan(rule, limits=limits, reads=reads)
     return replace(plan, obstacle=_contradiction(limits, profile) or _out_of_reach(plan, scales))
+
+
+def with_release(limit: Limit) -> Limit:
+    """A dimension's written limit, with the value within which its state has passed."""
+    return replace(limit, release=limit.amount - limit.direction * _WRITTEN_RELEASE)
 
 
 def _default_limit(side: str, reach: float, noise: float, is_lone: bool, caution: float) -> Limit:

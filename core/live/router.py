@@ -3,16 +3,18 @@
 Every way of monitoring goes through a `Router`: a live session, a replay, `Monitor.push` and the demo's beds.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 from core.live.alerts import AlertLog, Finding
-from core.live.events import Event, Gap, Jump, Marker, Notice, Tick, TimeOfDay
+from core.live.events import Estimate, Event, Gap, Jump, Marker, Notice, Remark, Standby, Tick, TimeOfDay
 from core.live.items import Acknowledge, Fault, Item, Layout, Position, Samples
 from core.live.pipeline import Analysis, Pipeline, Result
 
-Direct: TypeAlias = Fault | Acknowledge | Marker | TimeOfDay | Notice  # the items that need no analysis
+# The items that need no analysis.
+Direct: TypeAlias = Fault | Acknowledge | Remark | Standby | Marker | TimeOfDay | Notice
 
 
 class Router:
@@ -29,6 +31,7 @@ class Router:
         self.waited = 0.0  # seconds beyond the position, for which no signal has come
         self._analysis = analysis
         self._wants_traces = traces
+        self._standby_until = math.inf
 
     @property
     def time(self) -> float:
@@ -67,19 +70,35 @@ class Router:
             results = [replace(item, time=self.time)]
         elif isinstance(item, Samples | Gap | Jump):
             self.waited = 0
+        events: list[Event] = []
         if isinstance(item, Jump):
+            events += self._change_standby(Standby(before))
             self.alerts.jump(before, item.time)
 
         now = self.time
-        events: list[Event] = []
         for result in results:
-            if self.alerts.up:
-                events += self.alerts.remind(min(result.time, now))
+            events += self._due(min(result.time, now))
             if isinstance(result, Finding):
                 events += self.alerts.decide(result)
+            elif self.alerts.is_suspended and isinstance(result, Estimate):
+                events.append(replace(result, readings={}, placements={}, levels={}, outside=False))
             else:
                 events.append(result)
-        return [*events, *self.alerts.remind(now)]
+        return [*events, *self._due(now)]
+
+    def _due(self, time: float) -> list[Event]:
+        """What has come with the passing of time alone: reminders, and the end of standby."""
+        events: list[Event] = [*self.alerts.remind(time)] if self.alerts.up else []
+        if self._standby_until <= time:
+            events += self._change_standby(Standby(self._standby_until))
+        return events
+
+    def _change_standby(self, standby: Standby) -> list[Event]:
+        if standby.reason:
+            self._standby_until = standby.time + standby.seconds
+            return [standby, *self.alerts.suspend(standby.time)]
+        self._standby_until = math.inf
+        return [standby, *self.alerts.resume(standby.time)] if self.alerts.is_suspended else []
 
     def _enter(self, item: Direct) -> list[Event]:
         time = self.time
@@ -88,9 +107,17 @@ class Router:
                 return [*self.alerts.decide(Finding(time, item.rule, item.message, renews=True))]
             case Acknowledge():
                 changes = self.alerts.acknowledge(time, item)
-                if item.note and not changes:  # the alert has gone meanwhile, and the note must not
-                    return [Notice(time, f"Note on {item.rule}: {item.note}")]
-                return [*changes]
+                return [*changes] or _stray_note(time, item)
+            case Remark():
+                remark = replace(item, time=time)
+                return [remark] if self.alerts.add_remark(remark) else _stray_note(time, item)
+            case Standby():
+                return self._change_standby(replace(item, time=time))
             case Notice():
                 return [replace(item, time=time)]
         return [item]
+
+
+def _stray_note(time: float, item: Acknowledge | Remark) -> list[Event]:
+    """Keep a note whose alert has gone meanwhile."""
+    return [Notice(time, f"Note on {item.rule}: {item.note}")] if item.note else []

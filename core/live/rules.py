@@ -45,6 +45,13 @@ class Limit:
         return cls(found["mark"] == ">", float(found["value"]))
 
     @property
+    def text(self) -> str:
+        """The limit as a rule writes it, and `parse` reads it."""
+        if self.is_relative:
+            return f"{'+' if self.is_above else '-'}{self.amount:g}%"
+        return f"{'>' if self.is_above else '<'}{self.amount:g}"
+
+    @property
     def side(self) -> str:
         """Which of SIDES it guards."""
         return "high" if self.is_above else "low"
@@ -147,6 +154,10 @@ class Rule:
             else:
                 parts.append(f"{name} {limits[name].words()}" if name in limits else f"{text} {name}")
         return ", ".join(parts)
+
+    def without_default_limits(self) -> Self:
+        """The rule without the settings that place a default limit, for when all its limits are written."""
+        return replace(self, false_per_hour=None, raise_at=None, clear_at=Rule.clear_at)
 
     def obstacle(self, verdicts: Mapping[str, "Verdict"], measured: Measured | None = None) -> str:
         """Say why the rule cannot fire with these verdicts, and these signs where they are known. Empty if it can."""

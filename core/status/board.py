@@ -17,15 +17,18 @@ from core.live.events import (
     Gap,
     Jump,
     Reading,
+    Remark,
     Resting,
     Setup,
+    Standby,
     Tick,
     TimeOfDay,
 )
 from core.live.outlook import Outlook
 from core.signal.quality import describe_faults
 from core.signal.sign_table import HEART_RATE
-from core.status.wording import ACTIVITY_WORDS, DayClock, standing
+from core.status.clocks import DayClock, duration
+from core.status.wording import ACTIVITY_WORDS, standby_text, standing
 
 
 class StatusBoard:
@@ -39,6 +42,7 @@ class StatusBoard:
         self.latest: Estimate | Resting | None = None  # None while nothing is current, as after a gap
         self.day_clock = DayClock()
         self.log = AlertLog(kept_seconds)
+        self.standby: Standby | None = None
 
     def update(self, event: Event) -> None:
         """Bring the state up to date with the next event."""
@@ -50,8 +54,14 @@ class StatusBoard:
                 self.log.add(event)
                 if event.rule in BLINDING and event.state != "cleared":  # an old value must not pass for current
                     self.latest = None
+            case Remark():
+                self.log.add_remark(event)
+            case Standby():
+                self.standby = event if event.reason else None
             case Tick():
                 self.time = event.time
+                if self.standby:  # no alert will say that the last estimate is old
+                    self.latest = None
             case TimeOfDay():
                 self.day_clock.add(event)
             case Gap(bridged=False):
@@ -70,7 +80,12 @@ class StatusBoard:
     @property
     def has_lost_signal(self) -> bool:
         """Whether the source has stopped sending."""
-        return NO_SIGNAL in self.log.up
+        return NO_SIGNAL in self.log.up or bool(self.standby and self.latest is None)
+
+    @property
+    def standby_left(self) -> float:
+        """The seconds until standby ends by itself, or 0."""
+        return max(0, self.standby.time + self.standby.seconds - self.time) if self.standby else 0
 
     @property
     def readings(self) -> Mapping[str, Reading]:
@@ -163,6 +178,8 @@ class StatusBoard:
         """What to say when no alert is active. Silence must never look like health."""
         if self.setup is None:
             return "Waiting for the signal"
+        if self.standby and self.standby.reason:
+            return f"{standby_text(self.standby.reason)}. No alerts for {duration(self.standby_left)}"
         if isinstance(self.latest, Resting):
             left = f"{self.latest.remaining:.0f} s left" if self.latest.remaining else "waiting for enough good signal"
             return f"Taking a baseline: rest quietly, {left}"

@@ -1,26 +1,30 @@
 """The course of a session over time, and the lanes in which it is drawn."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.alerts import AlertLog
-from core.live.events import Estimate, Event, Gap, Marker
+from core.live.events import Estimate, Event, Gap, Marker, Standby
 from core.signal.sign_table import HEART_RATE, SIGNS
+from core.status.wording import standby_marker
 
-_N_NUMBERS = 5
-VALUE, LOWER, UPPER, LOW_LIMIT, HIGH_LIMIT = range(_N_NUMBERS)  # along the last axis of `History.values`
+N_NUMBERS = 7
+# Along the last axis of `History.values`. LEAST and MOST are the extremes of the values that a point stands for.
+VALUE, LOWER, UPPER, LOW_LIMIT, HIGH_LIMIT, LEAST, MOST = range(N_NUMBERS)
 REST = LOWER  # where a sign, which has no band, keeps its value at rest
 SERIES = *DIMENSIONS, *SIGNS  # along the middle axis
-_UNKNOWN = (np.nan,) * _N_NUMBERS * len(SERIES)
-_FEWEST_SPARE_ROWS = 256  # added whenever the table is full
-_WIDEST_JOIN = 2  # bins; points that are farther apart are not joined by a line
-_LONGEST_JOIN_SECONDS = 4.0  # the same for single estimates, unless they always come so seldom
+_UNKNOWN = (np.nan,) * N_NUMBERS * len(SERIES)
+_SPARE_ROWS = 1024  # added whenever the table is full
+_WIDEST_JOIN = 2  # times the usual spacing; points that are farther apart are not joined by a line
+_LONGEST_JOIN_SECONDS = 4.0  # but any that are closer than this are
+FOLDED_SECONDS = 5.0  # for which one point stands, once it is old
+PEAKS_SECONDS = 2.0  # from this much time a point, a mean hides peaks, and they are drawn around it
 
 MEASURED = "Measured signs are not emotions."
 # In this order, signs take the lanes that dimensions leave free.
@@ -41,16 +45,19 @@ class Spell:
 class History:
     """The course of a session: its estimates over time and its markers, to be drawn with the episodes of a `log`.
 
-    With `span`, estimates and markers that are older than so many seconds are dropped when room is needed.
+    Estimates and markers that are older than `span` seconds are dropped when room is needed. Estimates that are older
+    than `detail` seconds are then folded into a point for every FOLDED_SECONDS, so that hours take little memory.
     """
 
-    def __init__(self, span: float = np.inf, log: AlertLog | None = None) -> None:
+    def __init__(self, span: float = np.inf, log: AlertLog | None = None, detail: float = np.inf) -> None:
         self.log = log or AlertLog()
         self.markers: list[Marker] = []
         self.spells: list[Spell] = []
         self._span = span
+        self._detail = detail
+        self._folded_until = -np.inf
         # A row is a time, and then the numbers of each series. The first `_n_rows` are in use.
-        self._rows = np.zeros((_FEWEST_SPARE_ROWS, 1 + len(_UNKNOWN)))
+        self._rows = np.zeros((_SPARE_ROWS, 1 + len(_UNKNOWN)))
         self._n_rows = 0
         # What a replay had reached before it went back.
         self._later_rows = self._rows[:0].copy()
@@ -63,11 +70,11 @@ class History:
 
     @property
     def values(self) -> Floats:
-        """The SERIES at `times`, as (n_times, n_series, 5): from VALUE to HIGH_LIMIT, or NaN where unknown."""
-        return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(SERIES), _N_NUMBERS)
+        """The SERIES at `times`, as (n_times, n_series, N_NUMBERS): from VALUE to MOST, or NaN where unknown."""
+        return self._rows[: self._n_rows, 1:].reshape(self._n_rows, len(SERIES), N_NUMBERS)
 
     def add(self, events: Iterable[Event]) -> None:
-        """Record the estimates, gaps and markers among these events."""
+        """Record the estimates, gaps, markers and standbys among these events."""
         for event in events:
             if isinstance(event, Estimate):
                 self._break_if_late(event.time)
@@ -77,10 +84,33 @@ class History:
                 self._append_row(event.time, _UNKNOWN)
             elif isinstance(event, Marker):
                 self.markers.append(event)
+            elif isinstance(event, Standby):
+                self.markers.append(standby_marker(event))
+
+    def make_table(self, times: Floats, hop: float, gaps: Sequence[Gap]) -> Ints:
+        """Make rows of NaN for all of a stored session's estimates at once. Returns which row each has in `values`."""
+        is_late = np.diff(times) > max(_LONGEST_JOIN_SECONDS, _WIDEST_JOIN * hop)
+        every_time = np.concatenate([times, times[:-1][is_late], [gap.time for gap in gaps if not gap.bridged]])
+        order = np.argsort(every_time, kind="stable")
+        self._n_rows = len(order)
+        self._rows = np.full((self._n_rows, 1 + len(_UNKNOWN)), np.nan)
+        self._rows[:, 0] = every_time[order]
+        return np.argsort(order)[: len(times)]
+
+    def fold(self, until: float, seconds: float = FOLDED_SECONDS) -> None:
+        """Replace the estimates before a time by a point for every so many seconds."""
+        until -= until % seconds
+        first, last = np.searchsorted(self.times, [self._folded_until, until])
+        if first < last:
+            times, values = _summary(self.times[first:last], self.values[first:last], seconds)
+            folded = np.column_stack([times, values.reshape(len(times), -1)])
+            self._rows = np.concatenate([self._rows[:first], folded, self._rows[last : self._n_rows]])
+            self._n_rows = len(self._rows)
+            self._folded_until = until
 
     def withhold_since(self, time: float) -> None:
         """Take back the readings from a time on, which have turned out to be in doubt."""
-        self._rows[self._rows[:, 0] >= time, 1 : 1 + _N_NUMBERS * len(DIMENSIONS)] = np.nan
+        self._rows[self._rows[:, 0] >= time, 1 : 1 + N_NUMBERS * len(DIMENSIONS)] = np.nan
 
     def seek(self, now: float, target: float) -> None:
         """Follow a replay from `now` to another time. What was seen before that stays, and what lies after it waits."""
@@ -98,18 +128,18 @@ class History:
         self.spells = [replace(each, end=min(each.end, target)) for each in self.spells if each.start < target]
         self._append_row(target, _UNKNOWN)
 
-    def between(self, start: float, stop: float, most: int) -> tuple[Floats, Floats]:
-        """The `times` and `values` with which to draw a span of time, averaged into about `most` bins if need be.
+    def between(self, start: float, stop: float, most: int, names: Sequence[str] = SERIES) -> tuple[Floats, Floats]:
+        """The `times` and the named series' `values` with which to draw a span of time, in about `most` points.
 
         One more point is taken on each side, so that a line reaches the edges.
         """
         first, last = np.searchsorted(self.times, [start, stop])
         rows = slice(max(0, first - 1), last + 1)
         times = self.times[rows]
-        values = self.values[rows]
+        values = self.values[rows].take([SERIES.index(name) for name in names], axis=1)
         if len(times) <= most:
             return times, values
-        return _average_in_bins(times, values, bin_seconds=(stop - start) / most)
+        return _summary(times, values, bin_seconds=(stop - start) / most)
 
     def _add_to_spells(self, estimate: Estimate) -> None:
         if estimate.activity is None:
@@ -129,55 +159,60 @@ class History:
 
     def _append_row(self, time: float, numbers: Iterable[float]) -> None:
         if self._n_rows == len(self._rows):
-            self._make_room(oldest=time - self._span)
+            self._make_room(time)
         self._rows[self._n_rows] = time, *numbers
         self._n_rows += 1
 
-    def _make_room(self, oldest: float) -> None:
-        """Drop all that is older than `oldest`, and leave at least as many spare rows as were kept."""
-        kept = self._rows[self._rows[:, 0] >= oldest]
-        spare = np.zeros((max(_FEWEST_SPARE_ROWS, len(kept)), kept.shape[1]))
-        self._rows = np.concatenate([kept, spare])
+    def _make_room(self, now: float) -> None:
+        """Fold or drop what is old, and add spare rows."""
+        if now > self._detail:
+            self.fold(now - self._detail)
+        oldest = now - self._span
+        kept = self._rows[np.searchsorted(self.times, oldest) :]
+        self._rows = np.concatenate([kept, np.zeros((_SPARE_ROWS, kept.shape[1]))])
         self._n_rows = len(kept)
         self.markers = [marker for marker in self.markers if marker.time >= oldest]
         self.spells = [spell for spell in self.spells if spell.end >= oldest]
 
 
 def latest_rest(sign: Floats) -> float:
-    """The last value at rest among one sign's (n_times, 5) `History.values`, or NaN if no rest was taken."""
+    """The last value at rest among one sign's (n_times, N_NUMBERS) `History.values`, or NaN if no rest was taken."""
     rests = sign[~np.isnan(sign[:, REST]), REST]
     return float(rests[-1]) if len(rests) else np.nan
 
 
 def _numbers(estimate: Estimate) -> list[float]:
-    """The numbers of each series in turn: a dimension's value and band, or a sign with its rest, and its limits."""
+    """The N_NUMBERS of each series in turn. A sign has its rest in place of a dimension's band."""
     numbers: list[float] = []
     signs = estimate.signs or {}
     for name in SERIES:
         if reading := estimate.readings.get(name):
-            numbers += reading.value, reading.lower, reading.upper
+            value, lower, upper = reading.value, reading.lower, reading.upper
         else:
-            numbers += signs.get(name, np.nan), estimate.signs_at_rest.get(name, np.nan), np.nan
+            value, lower, upper = signs.get(name, np.nan), estimate.signs_at_rest.get(name, np.nan), np.nan
         limits = estimate.limits.get(name, {})
-        numbers += limits.get("low", np.nan), limits.get("high", np.nan)
+        numbers += value, lower, upper, limits.get("low", np.nan), limits.get("high", np.nan), value, value
     return numbers
 
 
-def _average_in_bins(times: Floats, values: Floats, bin_seconds: float) -> tuple[Floats, Floats]:
-    """Replace the points in each bin of time with their mean. A mean is unknown if half of its parts are."""
+def _summary(times: Floats, values: Floats, bin_seconds: float) -> tuple[Floats, Floats]:
+    """Replace the points in each bin of time with their mean and extremes. A mean is unknown if half its parts are."""
     bins = (times // bin_seconds).astype(int)  # fixed in time, so that a scrolling line holds still
     starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))  # (n_bins,): the first point of each bin that has any
     sizes = np.diff(starts, append=len(times))
 
-    n_known = np.add.reduceat(~np.isnan(values), starts, dtype=int)  # (n_bins, n_series, 5)
-    sums = np.add.reduceat(np.nan_to_num(values), starts)
-    means = sums / np.maximum(n_known, 1)
-    means[2 * n_known <= sizes[:, None, None]] = np.nan
+    is_known = ~np.isnan(values)
+    n_known = np.add.reduceat(is_known, starts, dtype=np.int32)  # (n_bins, n_series, N_NUMBERS)
+    summary = np.add.reduceat(np.where(is_known, values, 0), starts) / np.maximum(n_known, 1)
+    summary[2 * n_known <= sizes[:, None, None]] = np.nan
+    summary[:, :, LEAST] = np.fmin.reduceat(values[:, :, LEAST], starts)
+    summary[:, :, MOST] = np.fmax.reduceat(values[:, :, MOST], starts)
     mean_times = np.add.reduceat(times, starts) / sizes
 
-    # A point of NaN breaks the line where bins in a row are empty.
-    breaks = np.flatnonzero(np.diff(bins[starts]) > _WIDEST_JOIN) + 1
-    return np.insert(mean_times, breaks, mean_times[breaks - 1]), np.insert(means, breaks, np.nan, axis=0)
+    # Where a gap goes on over empty bins, a point of NaN still breaks the line.
+    follows_gap = ~is_known[starts[1:] - 1, :, VALUE].any(axis=1)
+    breaks = np.flatnonzero(follows_gap & (np.diff(bins[starts]) > _WIDEST_JOIN)) + 1
+    return np.insert(mean_times, breaks, mean_times[breaks - 1]), np.insert(summary, breaks, np.nan, axis=0)
 
 
 def choose_lanes(
@@ -235,10 +270,10 @@ def against_rest(name: str, value: float | None, rest: float | None) -> str:
 
 
 def beyond_limit(lane: Floats, column: int) -> Floats:
-    """The values of one series of `History.values` where they pass its LOW_LIMIT or HIGH_LIMIT, and NaN elsewhere."""
-    values = lane[:, VALUE]
-    is_beyond = values > lane[:, column] if column == HIGH_LIMIT else values < lane[:, column]
-    return np.where(is_beyond, values, np.nan)
+    """The extremes of one series of `History.values` where they pass its LOW_LIMIT or HIGH_LIMIT, and else NaN."""
+    if column == HIGH_LIMIT:
+        return np.where(lane[:, MOST] > lane[:, column], lane[:, MOST], np.nan)
+    return np.where(lane[:, LEAST] < lane[:, column], lane[:, LEAST], np.nan)
 
 
 @dataclass(frozen=True)
@@ -250,11 +285,16 @@ class SignScale:
     is_logarithmic: bool
 
     @classmethod
-    def around(cls, name: str, values: Floats, *lines: float) -> "SignScale":
-        """Choose a scale that holds nearly all the values, and `lines` such as the rest. Any of them may be NaN."""
+    def around(cls, name: str, lane: Floats) -> "SignScale":
+        """Choose a scale for one sign's `History.values`, which holds nearly all of them, its rest and its limits.
+
+        It holds every peak of the heart rate, since those are real and matter.
+        """
         step = SIGNS[name].step
+        values = lane[:, [LEAST, MOST]]
         known = values[np.isfinite(values)]
-        marks = [*np.percentile(known, [2, 98])] if len(known) else []
+        marks = [*np.percentile(known, [0, 100] if name == HEART_RATE else [2, 98])] if len(known) else []
+        lines = latest_rest(lane), *lane[-1:, LOW_LIMIT], *lane[-1:, HIGH_LIMIT]
         marks = [mark for mark in (*marks, *lines) if math.isfinite(mark)] or [1.0]
         if step:
             low = step * math.floor(min(marks) / step)

@@ -1,22 +1,25 @@
 """What is known of one person, for the start page and the `people` command, and the words for it."""
 
-import math
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal, TypeAlias
 
 from core.calibration.validation import Verdict
-from core.dimensions import DIMENSIONS
 from core.live.plans import RulePlan
-from core.signal.sign_table import SIGNS
-from core.status.coverage import WATCHED, Coverage
-from core.status.wording import clock, prospects, title
+from core.status.clocks import duration
+from core.status.coverage import Coverage
+from core.status.judgements import OwnRecord, Tally
+from core.status.stay import Course, Day, days_of
+from core.status.wording import prospects, title
+
+Ending: TypeAlias = Literal["stopped", "interrupted", "recording"]  # of a stored session
 
 UNNAMED = "Without a name"  # stands for the person of sessions that have none
 SESSION_HEADINGS = "Began", "Length", "Watched", "Alerts", "Signal"
-ALERTS = "alerts"  # the name of the trend that counts emotional alerts
-_TREND_SIGNS = "heart_rate", "alpha", "alpha_asymmetry", "alpha_frequency", "blink_rate", "muscle"
+ENDING_WORDS = {"stopped": "", "interrupted": "INTERRUPTED", "recording": "STILL RECORDING"}
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,6 @@ class ProfileSummary:
         upgrade = ". It can be upgraded" if self.can_be_upgraded else ""
         return f"{kind} of {self.n_trials} trials, last changed {age} ({self.changed:%Y-%m-%d}){upgrade}"
 
-    def outlook_lines(self) -> list[str]:
-        """A line for each rule that can fire, or one that says that none can."""
-        lines = [f"{title(plan.rule.name)}: {prospects(plan).lower()}" for plan in self.plans if not plan.obstacle]
-        return lines or ["No alert rule can fire. Monitoring shows measured signs; more trials may help."]
-
 
 @dataclass(frozen=True)
 class SessionSummary:
@@ -61,18 +59,14 @@ class SessionSummary:
     means: Mapping[str, float] = field(default_factory=dict)  # of validated dimensions and signs, while not in doubt
     simulated: bool = False
     problem: str = ""
+    ending: Ending = "stopped"
+    verdicts: Mapping[str, Tally] = field(default_factory=dict)  # by rule
+    course: Course | None = None
 
     @property
     def was_watched(self) -> bool:
         """Whether an emotional alert could have been raised and believed at any time."""
         return self.coverage.watched > 0
-
-    def measures(self) -> dict[str, float]:
-        """What it adds to a trend: the percentage watched, its means, and its emotional alerts if any was possible."""
-        measures = {WATCHED: 100 * self.coverage.share, **self.means}
-        if self.was_watched:
-            measures[ALERTS] = sum(self.emotional_alerts.values())
-        return measures
 
     def cells(self) -> tuple[str, str, str, str, str]:
         """Its row under SESSION_HEADINGS."""
@@ -84,7 +78,8 @@ class SessionSummary:
         if self.n_technical_alerts:
             alerts.append(f"{self.n_technical_alerts} technical")
         began = f"{self.started:%Y-%m-%d %H:%M}" + (" SIMULATED" if self.simulated else "")
-        return began, clock(self.seconds), self.coverage.brief(), ", ".join(alerts), f"{self.usable_share:.0%}"
+        length = ", ".join(filter(None, [duration(self.seconds), ENDING_WORDS[self.ending]]))
+        return began, length, self.coverage.brief(), ", ".join(alerts), f"{self.usable_share:.0%}"
 
 
 @dataclass(frozen=True)
@@ -98,21 +93,35 @@ class PersonRecord:
     problems: Sequence[str] = ()  # with their profile or rules
     identifier: str = ""
     notes: str = ""
+    own: OwnRecord = field(default_factory=OwnRecord)
 
-    def trend(self) -> dict[str, list[tuple[datetime, float]]]:
-        """The `measures` of each session, from the oldest, by their name.
-
-        Every series has a point for every session, which is NaN where that session does not tell. Simulated sessions
-        are left out if there is a real one.
-        """
-        readable = [session for session in self.sessions if session.started]
+    def days(self) -> list[Day]:
+        """Their sessions by day. Simulated ones are left out if there is a real one."""
+        readable = [session for session in self.sessions if session.course]
         sessions = [session for session in readable if not session.simulated] or readable
-        measured = [(session.started, session.measures()) for session in reversed(sessions) if session.started]
-        return {
-            name: [(started, measures.get(name, math.nan)) for started, measures in measured]
-            for name in (WATCHED, *DIMENSIONS, ALERTS, *_TREND_SIGNS)
-            if any(name in measures for _, measures in measured)
-        }
+        return days_of(session.course for session in sessions if session.course)
+
+    def outlook_lines(self) -> list[str]:
+        """A line for each rule that staff have judged, and then for each other that can fire, or that none can."""
+        judged = [rule for rule in self.own.tallies if self.own.words(rule)]
+        offered = ". Under Rules, a limit is offered"
+        lines = [
+            f"{title(rule)}: so far {self.own.words(rule)}{offered * (rule in self.own.offers)}" for rule in judged
+        ]
+        active = [plan for plan in self.profile.plans if not plan.obstacle] if self.profile else []
+        lines += [
+            f"{title(plan.rule.name)}: {prospects(plan).lower()}" for plan in active if plan.rule.name not in judged
+        ]
+        if self.profile and not active:
+            lines.append("No alert rule can fire. Monitoring shows measured signs; more trials may help.")
+        return lines
+
+
+def ending_text(ending: Ending, last: str) -> str:
+    """Say that a session was not stopped in order, and nothing is known after the time `last`. Empty if it was."""
+    if ending == "interrupted":
+        return f"{ENDING_WORDS[ending]}: the program or the computer stopped at {last}, and nothing later was watched."
+    return f"{ENDING_WORDS[ending]}: this shows the session up to {last}." if ending == "recording" else ""
 
 
 def folded(name: str) -> str:
@@ -123,10 +132,6 @@ def folded(name: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def trend_title(name: str) -> str:
-    """What one series of a trend is called."""
-    if name in SIGNS:
-        return f"{SIGNS[name].title}, {SIGNS[name].unit}"
-    if name == WATCHED:
-        return "Time watched, %"
-    return "Emotional alerts" if name == ALERTS else f"{name.capitalize()}, 1 to 9"
+def in_natural_order(label: str) -> list[tuple[int, str]]:
+    """A sort key by which "Bed 2" precedes "Bed 10"."""
+    return [(len(part), part) if part.isdigit() else (0, part) for part in re.split(r"(\d+)", folded(label))]

@@ -1,15 +1,16 @@
-"""Words that the window, the terminal and the report share, and the time of day that they give."""
+"""Words that the window, the terminal and the report share."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from collections.abc import Mapping
-from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from core.dimensions import HIGHEST, LOWEST
-from core.live.events import SIGN_LOST, Alert, Connected, Event, Gap, Marker, Notice, TimeOfDay
+from core.live import events
+from core.live.events import Alert, Connected, Event, Gap, Marker, Notice, Remark, Standby
+from core.signal.sign_table import SIGNS
+from core.status.clocks import DayClock, duration, moment, written_moment
 
 if TYPE_CHECKING:
     from core.calibration.validation import Verdict
@@ -44,10 +45,24 @@ OUTLOOK_MEANS = (
     "The ranges were measured with such states planted in other people's EEG, and not with felt emotion."
 )
 
-_WITHDRAWN = "its rule is off or changed, and the state may go on."
-_SLACK = 1e-6  # seconds, so that a time that is whole but for rounding does not read a second short
-_TICK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200  # seconds
-_DAY_SECONDS = 86_400
+SILENT = "bed-silent"  # the two alerts that a ward raises, and a bed knows nothing of
+LABEL_SHARED = "label-shared"
+
+_TITLES = {  # of the technical alerts whose names would not tell a nurse what is wrong
+    events.OUTSIDE: "EEG unlike calibration",
+    events.UNLIKE_PROFILE: "May be another person",
+    events.WRONG_CHANNELS: "Wrong cap or channels",
+    events.RATE_MISMATCH: "Wrong sampling rate",
+    events.BEHIND: "Computer too slow",
+    events.NO_ESTIMATES: "No readings",
+    events.NOT_STORED: "Not being recorded",
+    events.NOT_SHOWN: "Screen frozen",
+    events.NO_WARD: "Ward not connected",
+    events.SIGN_LOST: "Cannot measure",
+    SILENT: "Connection lost",
+    LABEL_SHARED: "Same label on two beds",
+}
+_STANDBY_WORDS = {"other": "Standby"}
 _HOURS_IN_DAY = 24
 _FIELD_OF_FLAG = {
     "--stream": "Stream",
@@ -59,70 +74,21 @@ _FIELD_OF_FLAG = {
 }
 
 
-class DayClock:
-    """Gives the time of day of any moment, from the reading of the computer's clock that came last before it.
-
-    One reading is not enough: amplifiers run fast or slow, and the computer's clock may be set meanwhile.
-    """
-
-    def __init__(self) -> None:
-        self._times: list[float] = []
-        self._shown: list[datetime] = []
-
-    def add(self, reading: TimeOfDay) -> None:
-        """Take a reading. It replaces any from that time on."""
-        while self._times and self._times[-1] >= reading.time:
-            self._times.pop()
-            self._shown.pop()
-        self._times.append(reading.time)
-        self._shown.append(datetime.fromisoformat(reading.shown))
-
-    def at(self, time: float) -> datetime | None:
-        """The date and time of a moment, or None if the signal is not known to be from any day."""
-        if not self._times:
-            return None
-        index = max(0, bisect_right(self._times, time) - 1)
-        return self._shown[index] + timedelta(seconds=time - self._times[index])
-
-    def stamp(self, time: float) -> str:
-        """The same for programs, in ISO 8601. Empty if it is not known."""
-        moment = self.at(time)
-        return moment.isoformat(timespec="milliseconds") if moment else ""
-
-
-def clock(seconds: float) -> str:
-    """Write a time as `4:05`, or from an hour on as `1:04:05`."""
-    whole_seconds = int(max(0, seconds) + _SLACK)
-    whole_minutes, second = divmod(whole_seconds, 60)
-    hour, minute = divmod(whole_minutes, 60)
-    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
-
-
-def duration(seconds: float) -> str:
-    """Write a length of time so that it cannot be taken for a time of day: `45 s`, `12 min` or `2 h 05 min`."""
-    if seconds < 60:
-        return f"{max(0, seconds):.0f} s"
-    hours, minutes = divmod(int(seconds / 60 + _SLACK), 60)
-    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
-
-
-def moment(time: float, day_clock: DayClock) -> str:
-    """Write a session's time after its time of day, where that is known, as in `14:32:10 (+4:05)`."""
-    shown = day_clock.at(time)
-    return f"{shown:%H:%M:%S} (+{clock(time)})" if shown else f"+{clock(time)}"
-
-
-def tick_seconds(span: float, most: float) -> int:
-    """Choose a round step, in seconds, that puts at most `most` ticks on a time axis of `span` seconds."""
-    return next((step for step in _TICK_STEPS if span / step <= most), _DAY_SECONDS)
-
-
 def title(rule: str) -> str:
-    """Turn an alert's name into a heading: `no-signal` reads "No signal", but "Over-arousal" keeps its hyphen."""
-    if rule == SIGN_LOST:  # "Sign lost" would be read as "Signal lost"
-        return "Cannot measure"
-    words = rule if rule.startswith("over-") else rule.replace("-", " ")
+    """Turn a rule's name into a heading: `no-signal` reads "No signal", but "Over-arousal" keeps its hyphen."""
+    words = _TITLES.get(rule) or (rule if rule.startswith("over-") else rule.replace("-", " "))
     return words[:1].upper() + words[1:]
+
+
+def lost_signs(alert: Alert) -> list[str]:
+    """The titles of the signs that an alert says cannot be measured."""
+    return [sign.title for sign in SIGNS.values() if f"{sign.title} {events.CANNOT_BE_MEASURED}" in alert.message]
+
+
+def alert_title(alert: Alert) -> str:
+    """An alert's heading: its rule's, and for a lost sign also which, as in "Cannot measure heart rate"."""
+    signs = lost_signs(alert) if alert.rule == events.SIGN_LOST else []
+    return f"{title(alert.rule)} {', '.join(signs).lower()}".strip()
 
 
 def standing(verdict: Verdict | None) -> str:
@@ -193,32 +159,80 @@ def prospects(plan: RulePlan) -> str:
     return f"Should catch {catch_rate(plan.outlook)} episodes, with {false_rate(plan.outlook)}"
 
 
-def episode_text(episode: Episode) -> str:
-    """Say how long an alert lasted, and what was done about it."""
+def responses(episode: Episode, day_clock: DayClock) -> list[str]:
+    """What staff did about an alert, in order, as in `Acknowledged by Ana at 14:32:10: asleep`."""
+    deeds: list[tuple[Alert | Remark, str, str]] = [
+        (each, "Seen after it ended" if each.late else "Acknowledged", moment(each.time, day_clock))
+        for each in episode.acknowledgements
+    ]
+    deeds += [
+        (each, _remark_verb(each), written_moment(each.written) or moment(each.time, day_clock))
+        for each in episode.remarks
+    ]
+    deeds.sort(key=lambda deed: deed[0].time)
+    return [f"{verb}{_by(each)} at {when}" + (f": {each.note}" if each.note else "") for each, verb, when in deeds]
+
+
+def episode_text(episode: Episode, day_clock: DayClock) -> str:
+    """Say what an alert found, when it ended, and what was done about it."""
     sentences = [episode.alert.message] if episode.alert.message else []
     if episode.end is None:
-        sentences.append("Not cleared.")
+        sentences.append("Not ended.")
     elif episode.current.withdrawn:
-        sentences.append(f"No longer watched from +{clock(episode.end)}: {_WITHDRAWN}")
+        sentences.append(f"No longer watched from {moment(episode.end, day_clock)}, so it may have gone on.")
     else:
-        sentences.append(f"Cleared at +{clock(episode.end)}.")
-    for response in episode.acknowledgements:
-        verb = "Seen after it ended" if response.late else "Acknowledged"
-        ending = f": {response.note}" if response.note else "."
-        sentences.append(f"{verb}{responded_by(response)} at +{clock(response.time)}{ending}")
+        sentences.append(f"Ended at {moment(episode.end, day_clock)}.")
     if not episode.acknowledgements:
         sentences.append("Not acknowledged.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *map(_full_stop, responses(episode, day_clock))])
+
+
+def _full_stop(text: str) -> str:
+    return text if text.endswith((".", "!", "?")) else f"{text}."
+
+
+def _remark_verb(remark: Remark) -> str:
+    return {None: "Note", "unsure": "Verdict taken back"}.get(remark.verdict, f"Judged {remark.verdict}")
 
 
 def _subject(alert: Alert) -> str:
     """An alert as the subject of a sentence. "No signal raised" would read as though nothing had been."""
-    return title(alert.rule) if alert.kind != "technical" else f"Alert \u201c{title(alert.rule)}\u201d"
+    return alert_title(alert) if alert.kind != "technical" else f"Alert \u201c{alert_title(alert)}\u201d"
 
 
-def responded_by(alert: Alert) -> str:
-    """Who acknowledged an alert and from where, as in ` by Ana from the ward`, as far as that is known."""
-    return (f" by {alert.operator}" if alert.operator else "") + (f" from {alert.place}" if alert.place else "")
+def _by(deed: Alert | Remark) -> str:
+    """Who did something about an alert and from where, as in ` by Ana from the ward`, as far as that is known."""
+    return (f" by {deed.operator}" if deed.operator else "") + (f" from {deed.place}" if deed.place else "")
+
+
+def standby_text(reason: str) -> str:
+    """Name a standby, as in `Standby: shower`."""
+    return _STANDBY_WORDS.get(reason, f"Standby: {reason}")
+
+
+def standby_marker(standby: Standby) -> Marker:
+    """The beginning or end of a standby, as it is shown among the marks."""
+    text = f"{standby_text(standby.reason)}, for {duration(standby.seconds)}" if standby.reason else "Standby ended"
+    return Marker(standby.time, text, author=standby.operator)
+
+
+def marker_title(marker: Marker) -> str:
+    """A marker's words, after the name of any alert that it says was missed."""
+    if not marker.missed:
+        return marker.text
+    return f"Missed {title(marker.missed).lower()}" + (f": {marker.text}" if marker.text else "")
+
+
+def marker_source(marker: Marker) -> str:
+    """Who set a mark, and when if that was later than its time, as in `by Ana, entered at 14:40:02 on 1 May`."""
+    entered = f"entered at {written_moment(marker.written)}" if marker.written else ""
+    return ", ".join(filter(None, [marker.author and f"by {marker.author}", entered]))
+
+
+def marker_text(marker: Marker) -> str:
+    """All that there is to say of a marker."""
+    source = marker_source(marker)
+    return f"{marker_title(marker)} ({source})" if source else marker_title(marker)
 
 
 def log_lines(event: Event) -> list[str]:
@@ -227,17 +241,23 @@ def log_lines(event: Event) -> list[str]:
         case Alert(state="raised"):
             return [f"{_subject(event)} {'reminder' if event.reminder else 'raised'}. {event.message}".strip()]
         case Alert(late=True):
-            return [f"{title(event.rule)} was seen after it ended{responded_by(event)}. {event.note}".strip()]
+            return [f"{alert_title(event)} was seen after it ended{_by(event)}. {event.note}".strip()]
         case Alert(withdrawn=True):
-            return [f"{title(event.rule)} is no longer watched: {_WITHDRAWN}"]
+            return [f"{_subject(event)} is no longer watched, and may go on. {event.note}".strip()]
         case Alert(unseen=True):
-            return [f"{_subject(event)} cleared. Nobody has seen it yet."]
+            return [f"{_subject(event)} ended. Nobody has seen it yet."]
+        case Alert(state="cleared"):
+            return [f"{_subject(event)} ended. {event.note}".strip()]
         case Alert():
-            return [f"{_subject(event)} {event.state}{responded_by(event)}. {event.note}".strip()]
+            return [f"{_subject(event)} acknowledged{_by(event)}. {event.note}".strip()]
+        case Remark():
+            return [f"{title(event.rule)}: {_remark_verb(event).lower()}{_by(event)}. {event.note}".strip()]
+        case Standby():
+            return [f"{marker_text(standby_marker(event))}."]
         case Gap(bridged=False):
             return [f"Gap of {event.seconds:.1f} s: {event.cause}."]
         case Marker():
-            return [f"Marker: {event.text}"]
+            return [f"Marker: {marker_text(event)}"]
         case Notice():
             return [event.text]
         case Connected():

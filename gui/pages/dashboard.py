@@ -1,11 +1,13 @@
 """The page on which a session is monitored."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
+from datetime import datetime
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QLayout, QPlainTextEdit, QScrollBar, QWidget
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QCloseEvent, QMouseEvent
+from PySide6.QtWidgets import QLayout, QPlainTextEdit, QStackedWidget, QWidget
 
 from core.dimensions import DIMENSIONS
 from core.live.alerts import SHIFT_SECONDS
@@ -13,18 +15,17 @@ from core.live.events import Estimate, Event, Jump, Resting, Setup, Tick, Trace
 from core.live.plans import RulePlan
 from core.signal.sign_table import HEART_RATE
 from core.status.board import StatusBoard
-from core.status.coverage import BASELINE, Handover, Shift, WindowFacts
+from core.status.clocks import duration, moment
 from core.status.history import History
+from core.status.judgements import OwnRecord
+from core.status.shift import Handover, Shift
 from core.status.wording import (
     DISCLAIMER,
     OUTLOOK_MEANS,
     catch_rate,
-    clock,
-    duration,
     false_rate,
     limits_text,
     log_lines,
-    moment,
     title,
 )
 from gui.interfaces import Controls, Feed
@@ -33,6 +34,7 @@ from gui.panels.alarm import Banner
 from gui.panels.dialogs import CloseGuard
 from gui.panels.handover import HandoverView
 from gui.panels.lanes import Lanes
+from gui.panels.look_back import LookBack
 from gui.panels.signal_panel import SignalPanel
 from gui.panels.toolbar import AcknowledgeBox, RestBox, Toolbar, TransportBar, WhoBox
 from gui.plots.glances import HypergraphMap, Plane, SignTable
@@ -56,16 +58,23 @@ from gui.theme import (
 )
 
 FRAME_MILLISECONDS = 32  # about 30 frames a second
-SPAN_SECONDS = 120.0  # of the timeline, once the session is that old
+SPANS = {"2 min": 120, "10 min": 600, "30 min": 1800, "1 h": 3600, "4 h": 14_400, "12 h": SHIFT_SECONDS}  # seconds
 _SHORTEST_SPAN_SECONDS = 30.0  # of the timeline, when the session begins
-_KEPT_SECONDS = SPAN_SECONDS + 10  # of history: a little more than is shown, so that curves reach the left edge
+_DETAIL_SECONDS = 660  # for which every estimate is kept: a little more than the longest span that would show them
 _LANE_POINTS = 240  # reached after a minute, so that no later frame costs more
+_REDRAWS_A_SPAN = 2000  # at most, while the lanes move by their width
 _LOG_LINES = 500
 _HELP = """
 The banner: names the active alerts. Without one it says what is being watched, so read it before you trust its silence.
 
 Lanes: a coloured lane is an emotional dimension from 1 to 9 that passed its test in calibration. The shading is its \
 uncertainty, and a gap means poor or no signal. Click a lane's name to show something else.
+
+Looking back: choose up to 12 hours under the lanes. Click a moment, or a line of the log, to see its EEG, and to \
+judge an alert or add a note. Alerts still show and sound meanwhile.
+
+Right and Wrong: say whether the person was in the state that an alert names, and acknowledge it too. Mark an episode \
+that was missed under Mark event. After several wrong alerts, Rules offers another limit.
 
 Limits: are the dashed yellow lines, and what passes them is filled in yellow. A rule fires when all its lanes have \
 been beyond their limits for most of its time. A limit comes nearer after a quiet minute, to catch a sudden change.
@@ -76,11 +85,9 @@ lanes give way and the banner says so. "Reads" under a lane says whether it rest
 Measured signs: take the lanes that no validated dimension needs. They describe the EEG and the heart, not \
 feelings. Take a baseline to see them against the person's own rest. Under Rules, any of them can raise an alert.
 
-The EEG: is cleaned or raw. A yellow trace with a star is from a faulty electrode. The wheel, or Up and Down, go \
-through the channels that do not fit, and Enlarge lets the EEG fill the window.
+The EEG: is cleaned or raw. A yellow trace with a star is from a faulty electrode. The wheel goes through the channels.
 
-Handover: lists the last hours' alerts, who saw them, and the time in which nothing was watched. An alert that ends \
-before anyone has acknowledged it stays in the banner, without sound, until someone does.
+Handover: lists the last hours' alerts and marks. Standby stops the alerts for a set time, as for a shower.
 
 Rate now: adds the last half minute to the profile, with the person's own ratings. The latest one can be undone.
 
@@ -88,14 +95,16 @@ Keys: Ctrl+K acknowledges, Ctrl+M marks an event, Space pauses a replay, and Tab
 """
 
 
-def _describe_rules(plans: Sequence[RulePlan]) -> str:
+def _describe_rules(plans: Sequence[RulePlan], own: OwnRecord) -> str:
     """A line on what to expect of each active rule, and one on the inactive ones, grouped by reason."""
-    lines = []
+    lines: list[str] = []
     by_reason: dict[str, list[str]] = {}
     for plan in plans:
         name = title(plan.rule.name)
         if plan.obstacle:
             by_reason.setdefault(plan.obstacle, []).append(name.lower())
+        elif record := own.words(plan.rule.name):
+            lines.insert(0, f"{name}, this person so far: {record}")
         elif plan.outlook:
             lines.append(f"{name}, {plan.rule.persist:g} s: {catch_rate(plan.outlook)}; {false_rate(plan.outlook)}")
         else:
@@ -106,16 +115,34 @@ def _describe_rules(plans: Sequence[RulePlan]) -> str:
     return "\n".join(lines)
 
 
-def _follow_end(bar: QScrollBar) -> None:
-    """Keep a log at its newest line, however its size changes, unless the user has scrolled away from that."""
-    is_following = True
+class _Log(QPlainTextEdit):
+    """The log, which stays at its newest line, however its size changes, unless the user has scrolled away."""
 
-    def note_place() -> None:
-        nonlocal is_following
-        is_following = bar.sliderPosition() >= bar.maximum()
+    clicked = Signal(float)  # the time of a line
 
-    bar.actionTriggered.connect(note_place)
-    bar.rangeChanged.connect(lambda _, end: bar.setValue(end) if is_following else None)
+    def __init__(self) -> None:
+        super().__init__(readOnly=True, maximumBlockCount=_LOG_LINES)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
+        self._times: deque[float] = deque(maxlen=_LOG_LINES)
+        self._is_following = True
+        bar = self.verticalScrollBar()
+        bar.actionTriggered.connect(self._note_place)
+        bar.rangeChanged.connect(lambda _, end: bar.setValue(end) if self._is_following else None)
+
+    def add(self, time: float, text: str) -> None:
+        """Add a line about a time."""
+        self._times.append(time)
+        self.appendPlainText(" ".join(text.splitlines()))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        if self._times and not self.textCursor().hasSelection():
+            self.clicked.emit(self._times[self.cursorForPosition(event.position().toPoint()).blockNumber()])
+
+    def _note_place(self) -> None:
+        bar = self.verticalScrollBar()
+        self._is_following = bar.sliderPosition() >= bar.maximum()
 
 
 class Dashboard(Page):
@@ -135,8 +162,10 @@ class Dashboard(Page):
         self._feed = feed
         self.transport = transport
         self.board = StatusBoard(math.inf if transport else SHIFT_SECONDS)  # a replay may go back to any time
-        self.history = History(math.inf if transport else _KEPT_SECONDS, self.board.log)
-        self.shift = Shift(self.board.log)
+        self.history = History(math.inf if transport else SHIFT_SECONDS, self.board.log, _DETAIL_SECONDS)
+        self.shift = Shift(self.board.log, self.board.day_clock)
+        self._drawn: tuple[object, ...] = ()  # what the lanes' last drawing rested on
+        self._own_record = OwnRecord()
         self._reached = 0.0  # the latest time that has been shown
         self._channels: tuple[str, ...] = ()
         self._is_stale = False  # the plots do not yet show the latest events
@@ -149,7 +178,7 @@ class Dashboard(Page):
         self.banner.parts.addWidget(self.who)
         self.rest = RestBox(self.board, controls)
         self.banner.parts.addWidget(self.rest)
-        self.lanes = Lanes()
+        self.lanes = self._build_lanes()
         self._upper = QWidget()
         self._upper.setLayout(row((panel(self.lanes), 3), (self._build_maps(), 1)))
         self.eeg = SignalPanel()
@@ -157,7 +186,7 @@ class Dashboard(Page):
         self._beside_eeg = QWidget()
         self._beside_eeg.setLayout(row((self._build_log_panel(), 1), (self._outlook_panel, 1)))
         self.eeg.can_displace(self._upper, self._beside_eeg)
-        lower = row((self.eeg, 1), (self._beside_eeg, 1))
+        lower = self._lower = self._build_lower_half(controls)
         footer = self._build_footer(controls, finish)
         self.setLayout(column(header, self.banner, (self._upper, 13), (lower, 7), footer, margin=10))
         self._close_guard = CloseGuard(self, self.tools.ask_to_stop)
@@ -172,17 +201,49 @@ class Dashboard(Page):
     def _build_header(self) -> QLayout:
         person = Label(self._feed.person[:40] or "No profile", size=22, bold=True)
         self.simulated = chip("SIMULATED")
-        self.source = ElidedLabel(size=15, tint=MUTED)
+        self.identifier = Label(self._feed.identifier[:30], size=17)
+        self.identifier.setHidden(not self._feed.identifier)
+        self.source = ElidedLabel(size=13, tint=MUTED)
         self.ward_state = Label(size=13, tint=MUTED)
         self.heart = Label(size=17, tint=SIGN, bold=True)
         self.heart_limits = Label(size=12, tint=MUTED)
         self.state = Label(size=15, bold=True)
-        self.elapsed = fixed(Label(size=17, bold=True), width=150)
-        self.elapsed.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.clock = fixed(Label(size=17, bold=True), width=96)
+        self.clock.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         heart = row(self.heart, self.heart_limits, spacing=6)
-        return row(
-            person, self.simulated, (self.source, 1), self.ward_state, heart, self.state, self.elapsed, spacing=12
-        )
+        whose = person, self.identifier, self.simulated
+        return row(*whose, (self.source, 1), self.ward_state, heart, self.state, self.clock, spacing=12)
+
+    def _build_lanes(self) -> Lanes:
+        lanes = Lanes()
+        lanes.timeline.show_times_of_day(self.board.day_clock)
+        lanes.timeline.clicked.connect(self.look_at)
+        self.span = choice_box(SPANS, next(iter(SPANS)), tip="The time that the lanes show")
+        self.span.setObjectName("small")
+        self.span.currentTextChanged.connect(self.redraw)
+        lanes.corner.addWidget(self.span)
+        return lanes
+
+    def _build_lower_half(self, controls: Controls) -> QStackedWidget:
+        """The live EEG and the log, or in their place a look back."""
+        live = QWidget()
+        live.setLayout(row((self.eeg, 1), (self._beside_eeg, 1)))
+        self.look_back = LookBack(self._feed, controls, self.board, self.history)
+        self.look_back.moved.connect(self.lanes.timeline.show_cursor)
+        self.look_back.left.connect(self._go_back_to_live)
+        lower = QStackedWidget()
+        lower.addWidget(live)
+        lower.addWidget(self.look_back)
+        return lower
+
+    def look_at(self, time: float) -> None:
+        """Show the EEG of an earlier moment, in place of the live one."""
+        self._lower.setCurrentWidget(self.look_back)
+        self.look_back.look_at(time)
+
+    def _go_back_to_live(self) -> None:
+        self._lower.setCurrentIndex(0)
+        self.lanes.timeline.show_cursor(None)
 
     def _build_maps(self) -> QLayout:
         """The valence-arousal plane or else the signs, above the hypergraph. `_show_setup` hides what is empty."""
@@ -201,10 +262,9 @@ class Dashboard(Page):
         return column((self._plane_panel, 1), (self._signs_panel, 1), (self._map_panel, 1))
 
     def _build_log_panel(self) -> QWidget:
-        self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=_LOG_LINES)
-        self.log.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        _follow_end(self.log.verticalScrollBar())
-        return panel(heading("Alert log"), (self.log, 1))
+        self.log = _Log()
+        self.log.clicked.connect(self.look_at)
+        return panel(heading("Log: click a line to look back"), (self.log, 1))
 
     def _build_outlook_panel(self) -> QWidget:
         self.outlook = Label(size=12, tint=MUTED, wrap=True)
@@ -221,28 +281,15 @@ class Dashboard(Page):
         return row(self.tools, transport_or_room, disclaimer, self.help, *stop, spacing=12)
 
     def _handovers(self) -> list[Handover]:
-        def when(time: float) -> str:
-            shown = self.board.day_clock.at(time)
-            return f"{shown:%H:%M:%S}" if shown else f"+{clock(time)}"
-
-        present = self.shift.handover(self._feed.person or "This session", self.board.time, when)
-        return [present, *self._feed.earlier_handovers()]
-
-    def _add_to_shift(self, event: Event) -> None:
-        if isinstance(event, Estimate):
-            state = WindowFacts.of(event, self.board.n_active_rules).state(self.board.log.up)
-            self.shift.add_state(event.time, state, self._feed.hop)
-        elif isinstance(event, Resting):
-            self.shift.add_state(event.time, BASELINE, self._feed.hop)
-        elif isinstance(event, Jump):
-            self.shift = Shift(self.board.log, event.time)
+        name = ", ".join(filter(None, [self._feed.person, self._feed.identifier])) or "This session"
+        return [self.shift.handover(name, self.board.time), *self._feed.earlier_handovers()]
 
     def frame(self) -> None:
         """Take in the feed's new events, and bring the page up to date. The timer calls this."""
         events = self._feed.drain()
         for event in events:
             self.board.update(event)
-            self._add_to_shift(event)
+            self.shift.follow(event, self.board, self._feed.hop)
         has_news = any(not isinstance(event, Trace) for event in events)  # the EEG repaints its own strip
         self._is_stale |= has_news
 
@@ -270,7 +317,14 @@ class Dashboard(Page):
 
     def _show_state(self) -> None:
         self.ward_state.show_text(self._feed.ward_state)
-        if self.board.has_lost_signal:
+        board = self.board
+        self.clock.show_text(moment(board.time, board.day_clock) if self.transport else f"{datetime.now():%H:%M:%S}")
+        if (record := self._feed.own_record()) is not self._own_record:
+            self._own_record = record
+            self._show_outlook()
+        if self.board.standby:
+            self.state.show_text("\u25cb Standby", TEXT)
+        elif self.board.has_lost_signal:
             self.state.show_text("\u25cb No signal", MUTED)
         elif isinstance(self.board.latest, Resting) and self.board.log.active:  # the banner has no room to say so
             self.state.show_text(f"\u25cf Baseline, {self.board.latest.remaining:.0f} s left", TEXT)
@@ -291,7 +345,7 @@ class Dashboard(Page):
         elif isinstance(event, Setup):
             self._show_setup(event)
         for line in log_lines(event):
-            self.log.appendPlainText(f"{moment(event.time, self.board.day_clock)}  {line}")
+            self.log.add(event.time, f"{moment(event.time, self.board.day_clock)}  {line}")
 
     def _show_setup(self, setup: Setup) -> None:
         """Follow a change of the channels, the profile or the rules."""
@@ -306,29 +360,31 @@ class Dashboard(Page):
         self._plane_panel.setVisible(has_plane)
         self._signs_panel.setVisible(not has_plane)
         self._map_panel.setVisible(bool(mapped))
-        plans = [plan for plan in setup.plans if setup.verdicts or plan.rule.is_on_signs]
-        self._outlook_panel.setVisible(bool(plans))
         self.signs.invalidate()
         self.plane.invalidate()
         self.map.invalidate()
-        self.outlook.show_text(_describe_rules(plans))
+        self._show_outlook()
+
+    def _show_outlook(self) -> None:
+        if setup := self.board.setup:
+            plans = [plan for plan in setup.plans if setup.verdicts or plan.rule.is_on_signs]
+            self._outlook_panel.setVisible(bool(plans))
+            self.outlook.show_text(_describe_rules(plans, self._own_record))
 
     def redraw(self) -> None:
         """Draw the readings and the history as they now stand."""
         board = self.board
-        self.source.show_text(board.source)
+        self.source.show_text(
+            board.source if self.transport else f"for {duration(board.time)}, from {board.source}" * bool(board.source)
+        )
         self.simulated.setVisible(board.simulated)
         self.heart.show_text(board.heart, PRIORITY["medium"] if board.is_beyond_limit(HEART_RATE) else SIGN)
         self.heart_limits.show_text(board.limits_of(HEART_RATE))
-        self.elapsed.show_text(f"for {duration(board.time)}" if not self.transport else f"at +{clock(board.time)}")
         if self.transport:
             self.transport.show_time(board.time)
 
         self.lanes.show_board(board)
-        stop = max(board.time, _SHORTEST_SPAN_SECONDS)
-        start = max(0, stop - SPAN_SECONDS)
-        stop += self.lanes.timeline.room_for_limits(stop - start)
-        self.lanes.timeline.draw(self.history, start, stop, board.time, _LANE_POINTS)
+        self._draw_lanes()
         self.plane.show_history(self.history)
         self.map.update()
         self.signs.update()
@@ -341,3 +397,15 @@ class Dashboard(Page):
         if board.has_lost_signal:
             self.eeg.lead.show_strip(None)
         self.eeg.caption.show_text(board.signal, TEXT if faults else MUTED)
+
+    def _draw_lanes(self) -> None:
+        """Draw the chosen span. Hours are drawn again only once they have moved, or have another alert or mark."""
+        now = self.board.time
+        stop = max(now, _SHORTEST_SPAN_SECONDS)
+        start = max(0, stop - SPANS[self.span.currentText()])
+        step = min(SPANS[self.span.currentText()], 2 ** round(math.log2(stop))) / _REDRAWS_A_SPAN
+        drawn = self.span.currentText(), now // step, self.board.log.active, len(self.history.markers)
+        if drawn != self._drawn or step < self._feed.hop:
+            stop += self.lanes.timeline.room_for_limits(stop - start)
+            self.lanes.draw(self.history, start, stop, now, _LANE_POINTS)
+            self._drawn = drawn

@@ -1,24 +1,22 @@
-"""A guided calibration: asking how it is to be done, the operator's view of the signal, and the participant's."""
+"""A guided calibration: the operator's view of the signal, and the participant's."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Callable
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QGuiApplication, QKeyEvent, QScreen, QShortcut
-from PySide6.QtWidgets import QGridLayout, QLayout, QLineEdit, QRadioButton, QSpinBox, QStackedWidget, QWidget
+from PySide6.QtWidgets import QLayout, QStackedWidget, QWidget
 
 from core.calibration.protocol import Step
 from core.live.events import SIGN_LOST, Alert, Setup, Trace
-from core.models.settings import Settings
 from gui.interfaces import Feed, Guide
 from gui.pages.shell import Page
 from gui.panels.alarm import Banner, SoundButton
-from gui.panels.dialogs import CloseGuard, Dialog, ask_file, ask_folder
+from gui.panels.charting import signed
+from gui.panels.dialogs import CloseGuard, Dialog
 from gui.panels.electrodes import Electrodes
 from gui.panels.participant_view import WAITING_PHASES, ParticipantView, progress_text
 from gui.panels.signal_panel import SignalPanel
-from gui.theme import MUTED, ElidedLabel, Label, button, button_text, chip, choice_box, column, row, sized
+from gui.theme import MUTED, ElidedLabel, Label, button, chip, column, row
 
 _FRAME_MILLISECONDS = 30
 _HELP = """
@@ -33,14 +31,6 @@ Stopping: loses nothing but the trial under way. The start page offers to go on,
 
 Keys: 1 to 9 rate a row, Enter goes on, F2 shows the signal, and Esc stops.
 """
-
-Way: TypeAlias = Literal["resume", "more", "everyday", "anew"]
-_ENCODERS = {
-    "IAF features, covariance and band power (usual)": Settings.encoder,
-    "IAF features alone": "iaf",
-    "EEGFuseNet": "fusenet",
-}
-_HINT = "A folder may hold pictures, sounds and videos, a trial each. Aim for 12 or more, of mixed feelings."
 
 
 def other_screen(window: QWidget) -> QScreen | None:
@@ -111,8 +101,11 @@ class Guided(Page):
         self.sound.follow(active)
 
     def _acknowledge(self) -> None:
-        for alert in self._waiting_alerts():
-            self._guide.acknowledge(alert.rule, alert.unseen)
+        def store(name: str) -> None:
+            for alert in self._waiting_alerts():
+                self._guide.acknowledge(alert.rule, name, alert.unseen)
+
+        signed(self, store)
 
     def _build_footer(self) -> QLayout:
         self.stop = button("Stop", self._ask_to_stop, key="Esc")
@@ -201,69 +194,3 @@ class Guided(Page):
             self, "Stop the calibration?", "Stop, and go on later", self.paused.emit, text, row(finish, None)
         )
         finish.clicked.connect(dialog.close)
-
-
-@dataclass(frozen=True)
-class CalibrationChoice:
-    """The user's answers."""
-
-    person: str
-    way: Way
-    stimuli: str  # the path of a protocol or of a folder; empty for their own protocol, or else guided recall
-    picture_seconds: float  # for a folder
-    encoder: str
-
-
-class CalibrationDialog(Dialog):
-    """`ways` has the words of each way that is open, the usual one first. Without a `person`, it asks for one.
-
-    `begin` takes the answers, and returns what is wrong with them, or "".
-    """
-
-    def __init__(
-        self, parent: QWidget, person: str, ways: Mapping[Way, str], begin: Callable[[CalibrationChoice], str]
-    ) -> None:
-        self.person = QLineEdit(person, placeholderText="Name or code")
-        self.ways = {way: QRadioButton(button_text(words)) for way, words in ways.items()}
-        self.stimuli = sized(QLineEdit(), width=340)
-        self.seconds = QSpinBox(minimum=4, maximum=600, value=20, suffix=" s for each picture of a folder")
-        self.encoder = choice_box(_ENCODERS, "")
-        folder = button(
-            "Folder\u2026", lambda: ask_folder(self, "Pictures, sounds or videos", "", self.stimuli.setText)
-        )
-        file = button("Protocol\u2026", lambda: ask_file(self, "Protocol", "", self.stimuli.setText))
-
-        grid = QGridLayout()
-        grid.setSpacing(8)
-        fields = {
-            "Person": row(self.person),
-            "Stimuli": row((self.stimuli, 1), folder, file, spacing=6),
-            "": column(Label(_HINT, size=12, tint=MUTED), row(self.seconds, None), spacing=4),
-            "Method": row(self.encoder, None),
-        }
-        self.person.setReadOnly(bool(person))
-        for index, (name, field) in enumerate(fields.items()):
-            grid.addWidget(Label(name), index, 0)
-            grid.addLayout(field, index, 1)
-        radios = column(*self.ways.values(), spacing=6)
-        super().__init__(parent, "Calibrate", "Go on", lambda: begin(self.choice), grid, radios)
-
-        for radio in self.ways.values():
-            radio.toggled.connect(self._follow_way)
-            radio.setVisible(len(ways) > 1)
-        next(iter(self.ways.values())).setChecked(True)
-        (self.confirm if person else self.person).setFocus()
-
-    @property
-    def choice(self) -> CalibrationChoice:
-        """The answers as they stand."""
-        way = next(way for way, radio in self.ways.items() if radio.isChecked())
-        encoder = _ENCODERS[self.encoder.currentText()]
-        return CalibrationChoice(
-            self.person.text().strip(), way, self.stimuli.text().strip(), self.seconds.value(), encoder
-        )
-
-    def _follow_way(self) -> None:
-        is_anew = self.ways["anew"].isChecked()
-        self.encoder.setEnabled(is_anew)
-        self.stimuli.setPlaceholderText("Guided recall, about 15 minutes" if is_anew else "The same as before")

@@ -20,7 +20,8 @@ A visit: choose the person and the amplifier, and check the signal. From there y
 A profile: is what calibration has learnt of one person. Only a validated dimension can raise an alert. Without one, \
 monitoring still shows measured signs, such as alpha power and blink rate.
 
-The trend: has a dot for each session. Powers also change with the cap's contact from day to day, so read them warily.
+The stay: has a row for each day. Grey is monitored, the line under it is watched, yellow is an alert about the \
+person, and a triangle is a mark. The coloured band runs from the lowest to the highest value of each ten minutes.
 
 Files: drop a recording here to replay it with the chosen person's profile, a trials table to calibrate on it, or a \
 session or profile to open it.
@@ -96,6 +97,7 @@ class Start(Page):
         self._where = "on the network" if is_on_lan else "on this computer"
         self._names: list[str] = []
         self._chosen = ""
+        self._picked_stream: str | None = None  # by the user
         people = self._build_people_panel()
         self.card = PersonCard()
         panels = row(people, (self.card, 1), self._build_amplifier_panel(is_on_lan), spacing=10)
@@ -126,7 +128,7 @@ class Start(Page):
         self.check = button("Check the signal", lambda: self.stream_chosen.emit(self.streams.key), primary=True)
         self.check.setEnabled(False)
         self.main_button = self.check
-        self.streams.chosen.connect(lambda: self.check.setEnabled(True))
+        self.streams.chosen.connect(self._pick_stream)
         self.streams.itemDoubleClicked.connect(self.check.click)
         buttons = button("Connect a headset\u2026", self.headset_chosen.emit), lan, self.check
         title = Label("2  Amplifier", size=18, bold=True)
@@ -145,14 +147,19 @@ class Start(Page):
         self._chosen = chosen
         self._list_people()
 
-    def show_streams(self, lines: Mapping[str, str]) -> None:
-        """List the EEG streams that have been found, by key, or say what to do if there is none."""
-        is_obvious = len(lines) == 1 and not any(line.endswith(IN_USE) for line in lines.values())
-        only_one = next(iter(lines)) if is_obvious else None  # among several, none is chosen for the user
-        self.streams.offer(lines, self.streams.key if self.streams.key in lines else only_one)
+    def show_streams(self, lines: Mapping[str, str], suggested: str | None) -> None:
+        """List the EEG streams that have been found, by key, or say what to do if there is none.
+
+        The `suggested` one is selected only for as long as it is suggested, and the user has picked no other.
+        """
+        self.streams.offer(lines, self._picked_stream if self._picked_stream in lines else suggested)
         self.check.setEnabled(self.streams.key is not None)
         advice = f"No EEG stream {self._where} yet. Start the amplifier's LSL program, or connect a headset."
         self._streams_hint.show_text(f"EEG streams {self._where}:" if lines else advice)
+
+    def _pick_stream(self, key: str) -> None:
+        self._picked_stream = key
+        self.check.setEnabled(True)
 
     def _list_people(self) -> None:
         wanted = folded(self.search.text().strip())

@@ -6,22 +6,25 @@ from collections.abc import Callable
 from html import escape
 
 from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
-from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QDialog, QLineEdit, QWidget
 
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
-from core.live.events import Alert, Setup
+from core.live.alerts import Episode
+from core.live.events import Alert, Marker, Remark, Setup
 from core.live.rules import Measured
 from core.signal.sign_table import HEART_RATE, SIGNS
+from core.status.bed_status import OWN_ALERTS
 from core.status.board import StatusBoard
+from core.status.clocks import duration
 from core.status.history import against_rest, sign_text
 from core.status.ward import TREND_SECONDS, Bed
-from core.status.wording import ACTIVITY_WORDS, catch_rate, clock, duration, episode_text, false_rate, title
+from core.status.wording import ACTIVITY_WORDS, alert_title, catch_rate, episode_text, false_rate, title
 from gui.interfaces import WardWatch
-from gui.panels.alarm import Banner, symbol
+from gui.panels.alarm import Banner, symbol, tint_of
+from gui.panels.charting import LONGEST_NOTE, EventList, OperatorField, lines_of, signed
 from gui.panels.dialogs import keep_banner_clear
-from gui.panels.handover import OperatorField, operator
 from gui.panels.lanes import Lanes
 from gui.plots.canvas import write
 from gui.theme import (
@@ -31,7 +34,6 @@ from gui.theme import (
     LINE,
     MUTED,
     PANEL,
-    PRIORITY,
     RAISED,
     SIGN,
     TEXT,
@@ -41,7 +43,6 @@ from gui.theme import (
     colour,
     column,
     font,
-    heading,
     panel,
     pen,
     row,
@@ -49,11 +50,12 @@ from gui.theme import (
     sized,
 )
 
-_AGE_WIDTH = 60  # pixels
+_SOUND_WORDS = {"on": "", "paused": "SOUND PAUSED", "failing": "NO SOUND"}  # at the bedside
+_MOST_ZOOM = 2.0  # of a tile's contents, where there is room
 # Sizes in pixels.
 LEAST_TILE_WIDTH = 250
-_LEAST_TILE_HEIGHT = 162
-_MOST_TILE_HEIGHT = 230
+LEAST_TILE_HEIGHT = 162
+_ROOMY_TILE_WIDTH = 330  # from which its contents grow
 _TILE_PADDING = 8  # on the left and right of a tile's contents
 _LABEL_HEIGHT = 26
 _HEADLINE_HEIGHT = 30
@@ -99,7 +101,7 @@ def _paint_trend(painter: QPainter, area: QRectF, bed: Bed, name: str, tint: str
 
     painter.setPen(pen(LINE, style=Qt.PenStyle.DotLine))
     painter.drawLine(point(now - span, MIDDLE), point(now, MIDDLE))
-    painter.setPen(pen(tint, 1))
+    painter.setPen(pen(tint, painter.transform().m11()))
     for run in _trend_runs(bed, name, now, span):
         painter.drawPolyline([point(when, value) for when, value in run])
 
@@ -109,7 +111,7 @@ def dimension_words(bed: Bed, name: str) -> str:
     if name not in bed.validated:
         return "not rated" if bed.validated else "no estimate"
     has_trend = bed.validated[name] and any(name in readings for _, readings in bed.trend)
-    return "" if has_trend else bed.withheld.get(name, "")
+    return "" if has_trend else bed.withheld.get(name, "no estimate")
 
 
 def _paint_dimension(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
@@ -146,10 +148,11 @@ def _paint_sign(painter: QPainter, box: QRectF, bed: Bed, name: str) -> None:
 
 def _paint_label(painter: QPainter, box: QRectF, bed: Bed) -> None:
     """Paint the bed's label, shortened to fit, and beside it the activity, the heart rate and any caveat."""
-    activity = ACTIVITY_WORDS[bed.status.activity] if bed.status.activity and not bed.is_silent else ""
+    sound = _SOUND_WORDS[bed.status.sound] if bed.is_heard else ""
+    activity = ACTIVITY_WORDS[bed.status.activity] if bed.status.activity and bed.is_heard and not sound else ""
     needs_heart = HEART_RATE in bed.signs_heard and HEART_RATE not in bed.lanes
     heart = f"\u2665 {sign_text(HEART_RATE, bed.signs.get(HEART_RATE))}" if needs_heart else ""
-    caveat = "  ".join(filter(None, [activity, heart, bed.status.caveat]))
+    caveat = "  ".join(filter(None, [sound, activity, heart, bed.status.caveat]))
     painter.setFont(font(10, bold=True))
     room = int(box.width()) - painter.fontMetrics().horizontalAdvance(f" {caveat}")
     painter.setFont(font(17, bold=True))
@@ -159,21 +162,23 @@ def _paint_label(painter: QPainter, box: QRectF, bed: Bed) -> None:
 
 
 def _paint_headline(painter: QPainter, box: QRectF, headline: str, most_urgent: Alert | None, age: str) -> None:
-    """Paint the headline and the alert's age: on a band of the priority's colour while that is raised."""
-    if most_urgent is None:
-        write(painter, box, headline, 11, MUTED, _LEFT)
-        return
-    is_raised = most_urgent.state == "raised"
-    if is_raised:
-        band = box.adjusted(-_TILE_PADDING, 0, _TILE_PADDING, 0)
-        painter.fillRect(band, colour(PRIORITY[most_urgent.priority]))
+    """Paint the headline and the alert's age: on a band of the alert's colour while that is raised."""
+    is_raised = most_urgent is not None and most_urgent.state == "raised"
+    if most_urgent and is_raised:
+        painter.fillRect(box.adjusted(-_TILE_PADDING, 0, _TILE_PADDING, 0), colour(tint_of(most_urgent)))
     ink = BACKGROUND if is_raised else TEXT
-    room = box.width() - scaled(_AGE_WIDTH)
-    size = 15 if len(headline) < room / scaled(10) else 11  # about ten pixels a large letter
+    write(painter, box, age, 11, ink, _RIGHT)
+    room = box.adjusted(0, 0, -painter.fontMetrics().horizontalAdvance(f"{age} "), 0)
+    painter.setFont(font(15, bold=True))
+    size = 15 if painter.fontMetrics().horizontalAdvance(headline) < room.width() else 11  # which has two lines
     painter.setFont(font(size, bold=True))
-    shortened = painter.fontMetrics().elidedText(headline, Qt.TextElideMode.ElideRight, int(room))
-    write(painter, box, shortened, size, ink, _LEFT, bold=True)
-    write(painter, box, age, 13, ink, _RIGHT)
+    shortened = painter.fontMetrics().elidedText(headline, Qt.TextElideMode.ElideRight, int(1.7 * room.width()))
+    write(painter, room, shortened, size, ink, _LEFT, bold=True)
+
+
+def zoom_for(width: float, height: float) -> float:
+    """By how much the contents of a tile of this size could grow."""
+    return min(width / scaled(_ROOMY_TILE_WIDTH), height / scaled(LEAST_TILE_HEIGHT))
 
 
 def _outlook_line(bed: Bed) -> str:
@@ -206,8 +211,7 @@ class Tile(QWidget):
 
     def __init__(self, open_bed: Callable[[str], None]) -> None:
         super().__init__()
-        sized(self, LEAST_TILE_WIDTH, _LEAST_TILE_HEIGHT)
-        self.setMaximumHeight(scaled(_MOST_TILE_HEIGHT))
+        sized(self, LEAST_TILE_WIDTH, LEAST_TILE_HEIGHT)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self._open_bed = open_bed
@@ -234,8 +238,8 @@ class Tile(QWidget):
         if self.bed.log.unseen and not any(alert.state == "raised" for alert in alerts):
             return f"\u25cb Unseen: {', '.join(map(title, self.bed.log.unseen))}"
         if not alerts:
-            return "Monitoring was stopped" if self.bed.is_stopped else self.bed.status.summary
-        names = ", ".join(title(alert.rule) for alert in alerts)
+            return self.bed.summary
+        names = ", ".join(map(alert_title, alerts))
         return f"{symbol(alerts[0])} {names}"
 
     @property
@@ -249,9 +253,6 @@ class Tile(QWidget):
         if self.bed is None or not self.bed.calls:
             return ""
         return duration(self.bed.age(self.bed.calls[0], time.monotonic()))
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self.setMaximumHeight(scaled(_MOST_TILE_HEIGHT))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._open_bed(self.sender_key)
@@ -267,7 +268,8 @@ class Tile(QWidget):
         if bed is None:
             return
         most_urgent = next(iter([*bed.calls, *bed.log.ended_unseen]), None)
-        card = QRectF(self.rect()).adjusted(1, 1, -1, -1)
+        zoom = min(max(1, zoom_for(self.width(), self.height())), _MOST_ZOOM)
+        card = QRectF(0, 0, self.width() / zoom, self.height() / zoom).adjusted(1, 1, -1, -1)
         inside = card.adjusted(_TILE_PADDING, 3, -_TILE_PADDING, -5)
         label_box = QRectF(inside.left(), inside.top(), inside.width(), scaled(_LABEL_HEIGHT))
         headline_box = QRectF(inside.left(), label_box.bottom(), inside.width(), scaled(_HEADLINE_HEIGHT))
@@ -278,10 +280,14 @@ class Tile(QWidget):
         row_height = (outlook_box.top() - rows_top) / len(DIMENSIONS)
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setPen(pen(PRIORITY[most_urgent.priority], 2) if most_urgent else Qt.PenStyle.NoPen)
+            painter.scale(zoom, zoom)
+            painter.setPen(pen(tint_of(most_urgent), 2) if most_urgent else Qt.PenStyle.NoPen)
             painter.setBrush(colour(RAISED if self.hasFocus() else PANEL))
             painter.drawRoundedRect(card, 6, 6)
-            _paint_headline(painter, headline_box, self.headline, most_urgent, self.age)
+            if most_urgent or (bed.status.standby and bed.is_heard):
+                _paint_headline(painter, headline_box, self.headline, most_urgent, self.age)
+            else:
+                write(painter, headline_box, self.headline, 11, MUTED, _LEFT)
             _paint_label(painter, label_box, bed)
             write(painter, outlook_box, self.outlook, 11, TEXT if bed.why_unwatched else MUTED, _LEFT)
             for index, name in enumerate(bed.lanes):
@@ -311,7 +317,7 @@ class BedDetail(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._watch = watch
         self._sender = sender
-        self._offered: Alert | None = None  # the alert that the button names
+        self._offered: list[Episode] = []  # that the button acknowledges
         bed = watch.ward.beds[sender]
         self.setWindowTitle(bed.label)
 
@@ -319,8 +325,10 @@ class BedDetail(QDialog):
         self.lanes = Lanes()
         self.no_lanes = Label(_NONE_VALIDATED, size=15, tint=MUTED)
         self.no_lanes.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.alerts = QPlainTextEdit(readOnly=True)
-        self.note = QLineEdit(placeholderText="Note (optional)", maxLength=500)
+        self.lanes.timeline.show_times_of_day(bed.shift.day_clock)
+        self.events = EventList(self._send, self._obstacle)
+        self.lanes.timeline.clicked.connect(self.events.choose_alert_at)
+        self.note = QLineEdit(placeholderText="Note (optional)", maxLength=LONGEST_NOTE)
         self.operator = OperatorField()
         self.hint = Label(tint=MUTED)
         self.acknowledge = button("Acknowledge", self._acknowledge, primary=True)
@@ -332,16 +340,18 @@ class BedDetail(QDialog):
         footer = row(
             (self.hint, 1), self.operator, (self.note, 2), self.acknowledge, self.remove, button("Close", self.reject)
         )
-        recent = panel(heading("Recent alerts, in the bed's time"), (self.alerts, 1))
         self.setLayout(
-            column(header, self.banner, (panel(self.lanes, self.no_lanes), 3), (recent, 1), footer, margin=12)
+            column(
+                header, self.banner, (panel(self.lanes, self.no_lanes), 3), (panel(self.events), 2), footer, margin=12
+            )
         )
-        self.resize(scaled(960), scaled(620))
+        self.resize(scaled(1100), scaled(640))
 
         self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
         self._timer.timeout.connect(self._frame)
         self._timer.start()
         self._frame()
+        self.events.choose_alert_at(bed.log.episode_of(bed.waiting[0]).alert.time if bed.waiting else bed.status.time)
         self.show()
         keep_banner_clear(self)
         self.note.setFocus()
@@ -351,9 +361,7 @@ class BedDetail(QDialog):
         if bed is None:
             self.reject()
             return
-        self.banner.show_alerts(
-            bed.calls, "Monitoring was stopped" if bed.is_stopped else bed.status.summary, bed.log.ended_unseen
-        )
+        self.banner.show_alerts(bed.calls, bed.summary, bed.log.ended_unseen)
         self.unwatched.show_text(f"No emotion watched: {bed.why_unwatched}" if bed.why_unwatched else "")
         self._show_course(bed)
         self._show_actions(bed)
@@ -365,28 +373,45 @@ class BedDetail(QDialog):
         self.lanes.show_board(board, withheld=bed.not_validated)
         self.lanes.setVisible(bool(self.lanes.readouts))
         self.no_lanes.setVisible(not self.lanes.readouts)
-        self.lanes.timeline.draw(bed.history, max(0, stop - TREND_SECONDS), stop, now)
-        newest_first = reversed(bed.history.log.episodes)
-        text = "\n".join(f"+{clock(e.alert.time)}  {title(e.alert.rule)}. {episode_text(e)}" for e in newest_first)
-        if text != self.alerts.toPlainText():  # setting it again would lose the user's place in it
-            self.alerts.setPlainText(text)
+        bed.history.markers = bed.shift.marks
+        self.lanes.draw(bed.history, max(0, stop - TREND_SECONDS), stop, now)
+        day_clock = bed.shift.day_clock
+        lines = lines_of(bed.shift.episodes(now), bed.shift.marks, lambda episode: episode_text(episode, day_clock))
+        self.events.show_lines(lines, day_clock)
 
     def _show_actions(self, bed: Bed) -> None:
-        waiting = [*(alert for alert in bed.calls if alert.state == "raised"), *bed.log.ended_unseen]
-        if not (self.note.text() and self._offered):  # a note stays with the alert for which it was begun
-            self._offered = next((alert for alert in waiting if self._watch.can_acknowledge(self._sender, alert)), None)
-        self.operator.setVisible(self._offered is not None)
-        if self._offered:
-            name = button_text(title(self._offered.rule))
-            self.acknowledge.setText(f"Acknowledge: {name}")
-        self.acknowledge.setVisible(self._offered is not None)
-        self.note.setVisible(self._offered is not None)
-        self.remove.setVisible(bed.is_silent and not bed.log.unseen)
-        is_unanswered = self._offered is None and bool(waiting)
-        reason = "the bed cannot be reached" if self._watch.has_key else "this ward has no key"
+        if not (self.note.text() and self._offered):  # a note stays with the alerts for which it was begun
+            first = next((alert for alert in bed.waiting if self._watch.can_acknowledge(self._sender, alert)), None)
+            self._offered = list(map(bed.log.episode_of, bed.log.together_with(first))) if first else []
+        names = ", ".join(alert_title(episode.alert) for episode in self._offered)
+        self.acknowledge.setText(f"Acknowledge: {button_text(names[:60])}")
+        for control in (self.operator, self.acknowledge, self.note):
+            control.setVisible(bool(self._offered))
+        self.operator.follow()
+        self.remove.setVisible(bed.is_silent and not bed.waiting)
+        is_unanswered = bool(bed.waiting) and not self._offered
+        reason = "the bed has not answered yet" if self._watch.has_key else "this ward has no key"
         self.hint.show_text(f"Acknowledge at the bedside: {reason}." if is_unanswered else "")
 
     def _acknowledge(self) -> None:
-        if self._offered:
-            self._watch.acknowledge(self._sender, self._offered, self.note.text().strip(), operator())
+        offered = [(episode.alert.rule, episode.alert.time) for episode in self._offered]
+
+        def send(name: str) -> None:
+            bed = self._watch.ward.beds.get(self._sender)
+            for episode in filter(None, (bed.log.find(*each) for each in offered)) if bed else ():
+                self._watch.acknowledge(self._sender, episode.changes[-1], self.note.text().strip(), name)
             self.note.clear()
+
+        signed(self, send)
+
+    def _send(self, entry: Remark | Marker) -> None:
+        if isinstance(entry, Remark):
+            self._watch.remark(self._sender, entry)
+
+    def _obstacle(self, episode: Episode) -> str:
+        if self._watch.can_remark(self._sender, episode.alert.rule):
+            return ""
+        if episode.alert.rule in OWN_ALERTS:
+            return "This alert is the ward's own."
+        reason = "it cannot be reached, or has an earlier version" if self._watch.has_key else "this ward has no key"
+        return f"Add notes and verdicts at the bed: {reason}."

@@ -10,12 +10,13 @@ from core.live.events import Setup
 from core.signal.sign_table import SIGNS
 from core.signal.signs import measurable
 from core.status.board import StatusBoard
-from core.status.history import MEASURED, against_rest, choose_lanes, lane_title, left_out, sign_text
+from core.status.history import MEASURED, History, against_rest, choose_lanes, lane_title, left_out, sign_text
 from core.status.wording import evidence
 from gui.plots.timeline import AXIS_PIXELS, Timeline
 from gui.theme import DIMENSION, FAINT, MUTED, PRIORITY, SIGN, TEXT, ElidedLabel, Label, choice_box, column, fixed, row
 
 _BEYOND = PRIORITY["medium"]  # the colour of a value that has passed its limit
+_MOST_POINTS = 600  # of a curve; more are summed up
 _STANDING_MARKS = {"validated": "\u2713 ", "not validated": "\u2717 "}
 
 
@@ -74,7 +75,9 @@ class Readout(QWidget):
         sure_tint = _BEYOND if board.is_beyond_limit(self.name) else TEXT
         self.value.show_text(f"{reading.value:.1f}" if reading else "\u2013", sure_tint if is_sure else FAINT)
         outcome, _, reads = standing.partition(", ")
-        if outcome == "validated" and board.doubt:
+        if outcome == "validated" and board.standby:
+            self.standing.show_text("standby")
+        elif outcome == "validated" and board.doubt:
             self.standing.show_text(f"? {board.doubt}")
         elif outcome == "validated" and board.is_hidden and not reading:
             self.standing.show_text(f"hidden: {board.activity}")
@@ -99,7 +102,11 @@ class Lanes(QWidget):
         self._readouts = [Readout() for _ in DIMENSIONS]
         for readout in self._readouts:
             readout.choice.activated.connect(lambda _, readout=readout: self._take_choice(readout))
-        side = column(*[(readout, 1) for readout in self._readouts], fixed(QWidget(), height=AXIS_PIXELS), spacing=0)
+        self._key = ElidedLabel(size=11, tint=FAINT)
+        self.corner = row((self._key, 1), spacing=6)  # beside the axis; a page may add a small control
+        beside_axis = fixed(QWidget(), height=AXIS_PIXELS)
+        beside_axis.setLayout(self.corner)
+        side = column(*[(readout, 1) for readout in self._readouts], beside_axis, spacing=0)
         self.setLayout(column(self.caption, (row(side, (self.timeline, 1), spacing=10), 1), spacing=2))
         self._arrange(list(DIMENSIONS))
 
@@ -109,7 +116,7 @@ class Lanes(QWidget):
         return dict(zip(self._names, self._readouts, strict=False))
 
     def show_board(self, board: StatusBoard, withheld: Collection[str] = ()) -> None:
-        """Bring the choice of lanes and the readouts up to date. The curves are drawn by `timeline.draw`.
+        """Bring the choice of lanes and the readouts up to date. The curves are drawn by `draw`.
 
         The `withheld` dimensions get no lane, and cannot be chosen for one.
         """
@@ -119,6 +126,11 @@ class Lanes(QWidget):
             self._follow_setup(board.setup)
         for readout in self.readouts.values():
             readout.show_board(board)
+
+    def draw(self, history: History, start: float, stop: float, now: float, most: int = _MOST_POINTS) -> None:
+        """See `Timeline.draw`. It also says what the shading is, where that is not the uncertainty."""
+        self.timeline.draw(history, start, stop, now, most)
+        self._key.show_text("Shading: lowest to highest" * self.timeline.shows_peaks)
 
     def _follow_setup(self, setup: Setup) -> None:
         """The user's choice of lanes stands, until the validation or the cap asks for others."""

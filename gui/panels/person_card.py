@@ -1,132 +1,23 @@
-"""One person on the start page: their profile, their sessions and their trend."""
+"""One person on the start page: their profile, their sessions and their stay."""
 
-import math
-from collections.abc import Mapping, Sequence
 from datetime import datetime
+from html import escape
 
-from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QPainter
-from PySide6.QtWidgets import QHeaderView, QLayout, QTreeWidget, QTreeWidgetItem
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QComboBox, QHeaderView, QLayout, QTreeWidget, QTreeWidgetItem
 
-from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
-from core.signal.sign_table import SIGNS
-from core.status.coverage import WATCHED
-from core.status.history import sign_text
-from core.status.person import ALERTS, SESSION_HEADINGS, UNNAMED, PersonRecord, SessionSummary, trend_title
-from gui.plots.canvas import Canvas, write
-from gui.theme import (
-    BACKGROUND,
-    DIMENSION,
-    FAINT,
-    MUTED,
-    SIGN,
-    TEXT,
-    Card,
-    ElidedLabel,
-    Label,
-    button,
-    colour,
-    column,
-    heading,
-    pen,
-    row,
-    scaled,
-)
-
-Points = Sequence[tuple[datetime, float]]
-_TEXT_PIXELS = 16  # for a chart's title, and as many for its dates
-_SCALE_PIXELS = 32  # on its left
-_TOP_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignTop
-_TOP_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignTop
-_BOTTOM_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom
+from core.dimensions import DIMENSIONS
+from core.status.history import lane_title
+from core.status.person import SESSION_HEADINGS, UNNAMED, PersonRecord, SessionSummary
+from core.status.stay import series_of
+from gui.plots.stay import StayPlot
+from gui.theme import DIMENSION, FAINT, MUTED, Card, ElidedLabel, Label, button, choice_box, column, heading, row
 
 _MOST_OUTLOOK_LINES = 2
 _NOBODY = "Choose a person on the left, or add one. A session can also be recorded without a name."
 _SIGNAL_MEANS = "The share of the time outside baselines in which the signal was good or fair"
 _NO_PROFILE = "No profile yet. Calibrate to estimate emotions; measured signs need none."
-
-
-def _scale(name: str, values: Sequence[float]) -> tuple[float, float]:
-    """The ends of a chart's scale. They are wide enough that a small change looks small."""
-    if name in DIMENSIONS:
-        return LOWEST, HIGHEST
-    if name == WATCHED:
-        return 0, 100
-    if name == ALERTS:
-        return 0, max(2, *values)
-    if step := SIGNS[name].step:
-        low = step * math.floor(min(values) / step)
-        return low, max(low + 2 * step, step * math.ceil(max(values) / step))
-    return 0, math.ceil(1.2 * max(values)) or 1
-
-
-def _value_text(name: str, value: float) -> str:
-    """A session's value in a few characters."""
-    if math.isnan(value):
-        return "not known"
-    if name == WATCHED:
-        return str(math.floor(value))
-    return sign_text(name, value) if name in SIGNS else f"{value:.2g}"
-
-
-class Trend(Canvas):
-    """Draws a `PersonRecord.trend`, with the sessions evenly spaced, and the latest value in words.
-
-    A session that does not tell keeps its place, and breaks the line.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.series: Mapping[str, Points] = {}
-
-    def show_series(self, series: Mapping[str, Points]) -> None:
-        """Show these measures, by name."""
-        self.series = series
-        self.invalidate()
-
-    def draw_backdrop(self, painter: QPainter) -> None:
-        """Paint the charts in rows, or say why there is none."""
-        if not any(len(points) > 1 for points in self.series.values()):
-            write(painter, QRectF(self.rect()), "A trend appears after two sessions.", 13, FAINT)
-            return
-        n_rows = math.ceil(len(self.series) / 4)
-        n_columns = math.ceil(len(self.series) / n_rows)
-        width = self.width() / n_columns
-        height = self.height() / n_rows
-        for index, (name, points) in enumerate(self.series.items()):
-            row, column = divmod(index, n_columns)
-            self._draw_chart(painter, QRectF(column * width, row * height, width - 8, height - 2), name, points)
-
-    def _draw_chart(self, painter: QPainter, box: QRectF, name: str, points: Points) -> None:
-        tint = DIMENSION.get(name, SIGN if name in SIGNS else TEXT)
-        values = [value for _, value in points]
-        low, high = _scale(name, [value for value in values if not math.isnan(value)])
-        area = box.adjusted(scaled(_SCALE_PIXELS), scaled(_TEXT_PIXELS), 0, -scaled(_TEXT_PIXELS))
-        painter.fillRect(area, colour(BACKGROUND, 0.6))
-        write(painter, box, trend_title(name), 11, tint, _TOP_LEFT)
-        beside = QRectF(box.left(), area.top(), scaled(_SCALE_PIXELS) - 3, area.height())
-        write(painter, beside, f"{high:g}", 10, FAINT, _TOP_RIGHT)
-        write(painter, beside, f"{low:g}", 10, FAINT, _BOTTOM_RIGHT)
-        latest = _value_text(name, values[-1])
-        below = QRectF(area.left(), area.bottom() + 1, area.width(), scaled(_TEXT_PIXELS))
-        write(painter, below, f"{points[0][0]:%d %b}", 10, FAINT, _TOP_LEFT)
-        write(painter, below, f"{points[-1][0]:%d %b}: {latest}", 10, MUTED, _TOP_RIGHT)
-
-        inner = area.adjusted(6, 4, -6, -4)
-        places = {
-            index: QPointF(
-                inner.left() + index / max(1, len(values) - 1) * inner.width(),
-                inner.bottom() - (value - low) / (high - low) * inner.height(),
-            )
-            for index, value in enumerate(values)
-            if not math.isnan(value)
-        }
-        painter.setPen(pen(tint, 1.2))
-        painter.setBrush(colour(tint))
-        for index, place in places.items():
-            painter.drawEllipse(place, 2, 2)
-            if index + 1 in places:
-                painter.drawLine(place, places[index + 1])
 
 
 class _SessionTable(QTreeWidget):
@@ -158,14 +49,13 @@ class PersonCard(Card):
     calibrate_chosen = Signal()
     review_chosen = Signal(str)  # the session's path
     table_chosen = Signal(list)  # the paths of the sessions that are to become one table
+    report_chosen = Signal(list)  # or one report
 
     def __init__(self) -> None:
         super().__init__()
         self.record = PersonRecord("")
-        self.trend = Trend()
         parts = self._build_header(), self._build_profile(), (self._build_sessions(), 4)
-        trend = column(heading("Trend: the mean of each session"), (self.trend, 1), spacing=4)
-        self.setLayout(column(*parts, (trend, 5), margin=14))
+        self.setLayout(column(*parts, (self._build_stay(), 5), margin=14))
         self.show_record(self.record)
 
     def _build_header(self) -> QLayout:
@@ -201,9 +91,29 @@ class PersonCard(Card):
         self.sessions.itemActivated.connect(self._review_current)
         self._count = heading("")
         self._review = button("Review", self._review_current)
-        self._table = button("Export to one table\u2026", lambda: self.table_chosen.emit(self._paths_for_table()))
-        self._table.setToolTip("The selected sessions if several are, and otherwise all")
-        return column(row(self._count, None, self._review, self._table, spacing=6), (self.sessions, 1), spacing=2)
+        self._report = button("Report of the stay\u2026", lambda: self.report_chosen.emit(self._wanted_paths()))
+        self._table = button("Export to one table\u2026", lambda: self.table_chosen.emit(self._wanted_paths()))
+        for each in (self._report, self._table):
+            each.setToolTip("The selected sessions if several are, and otherwise all")
+        actions = row(self._count, None, self._review, self._report, self._table, spacing=6)
+        return column(actions, (self.sessions, 1), spacing=2)
+
+    def _build_stay(self) -> QLayout:
+        self.stay = StayPlot()
+        self.series = choice_box([], "", tip="Whose lowest and highest values are drawn")
+        self.series.setObjectName("small")
+        self.series.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.series.activated.connect(lambda: self.stay.show_days(self.stay.days, self.series.currentData()))
+        key = Label("yellow: in alert   \u25be mark", size=11, tint=MUTED)
+        return column(row(heading("The stay, by time of day"), None, key, self.series), (self.stay, 1), spacing=4)
+
+    def _show_stay(self, record: PersonRecord) -> None:
+        days = record.days()
+        self.series.clear()
+        for name in series_of(days):
+            self.series.addItem(lane_title(name), name)
+        self.series.setVisible(bool(self.series.count()))
+        self.stay.show_days(days, self.series.currentData() or "")
 
     def show_waiting(self, name: str) -> None:
         """Show only a name, while that person's files are read."""
@@ -223,7 +133,7 @@ class PersonCard(Card):
             action.setEnabled(bool(record.name or record.sessions))
         self._show_profile(record)
         self._show_sessions(record)
-        self.trend.show_series(record.trend())
+        self._show_stay(record)
 
     def _show_profile(self, record: PersonRecord) -> None:
         profile = record.profile
@@ -237,7 +147,7 @@ class PersonCard(Card):
             else:
                 label.show_text(f"\u2717 {name.capitalize()} {'not validated' if verdict else 'not rated'}", FAINT)
             label.setVisible(profile is not None)
-        lines = profile.outlook_lines() if profile else []
+        lines = record.outlook_lines()
         more = f" (and {len(lines) - _MOST_OUTLOOK_LINES} more)" if len(lines) > _MOST_OUTLOOK_LINES else ""
         self.outlook.show_text("\n".join(lines[:_MOST_OUTLOOK_LINES]) + more)
         self.unfinished.show_text(f"A calibration was stopped after {record.unfinished}.")
@@ -247,8 +157,9 @@ class PersonCard(Card):
         self._details.setText("Validation and upgrade" if profile and profile.can_be_upgraded else "Validation")
         self._rules.setText("Their own rules" if profile and profile.has_own_rules else "Rules")
         self._rules.setVisible(bool(record.name))
-        for part in (self.outlook, self._details):
-            part.setVisible(profile is not None)
+        self._details.setVisible(profile is not None)
+        self.outlook.setVisible(bool(lines))
+        self.outlook.setToolTip("".join(f"<div>{escape(line)}</div>" for line in lines) if more else "")
 
     def _show_sessions(self, record: PersonRecord) -> None:
         count = len(record.sessions)
@@ -260,11 +171,12 @@ class PersonCard(Card):
             self.sessions.setCurrentItem(newest)
         for action in (self._review, self._table):
             action.setEnabled(bool(count))
+        self._report.setEnabled(bool(count and record.name))  # sessions without a name may be anyone's
 
     def _review_current(self) -> None:
         self.review_chosen.emit(self.record.sessions[self.sessions.currentIndex().row()].path)
 
-    def _paths_for_table(self) -> list[str]:
+    def _wanted_paths(self) -> list[str]:
         """The oldest first."""
         selected = [self.record.sessions[index.row()] for index in self.sessions.selectionModel().selectedRows()]
         wanted = selected if len(selected) > 1 else self.record.sessions

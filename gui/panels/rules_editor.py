@@ -19,11 +19,12 @@ from PySide6.QtWidgets import (
 from core.dimensions import DIMENSIONS
 from core.live.events import Setup
 from core.live.plans import RulePlan, plan_rules
-from core.live.rules import BUILT_IN, HEART_LIMITS, SIDES, Limit, Priority, Rule, is_state_of_a_dimension
+from core.live.rules import BUILT_IN, HEART_LIMITS, RACING_HEART, SIDES, Limit, Priority, Rule, is_state_of_a_dimension
 from core.signal.sign_table import HEART_RATE, SIGNS
-from core.status.wording import OUTLOOK_MEANS, limits_text, prospects
+from core.status.judgements import Offer, OwnRecord
+from core.status.wording import OUTLOOK_MEANS, limits_text, prospects, title
 from gui.panels.dialogs import Dialog
-from gui.theme import MUTED, TEXT, Label, button, choice_box, column, fixed, heading, row, sized
+from gui.theme import MUTED, TEXT, Label, button, choice_box, column, fixed, heading, panel, row, sized
 
 _LONGEST_PERSIST_SECONDS = 86_400  # a day
 _NO_HISTORY = "No stored session of this person shows how often it would fire."
@@ -84,6 +85,10 @@ class RuleRow:
         """Whether the fields make a rule that can be planned."""
         return True
 
+    def show_rule(self, rule: Rule) -> None:
+        """Put another form of the same rule into the fields."""
+        self.persist.setValue(rule.persist)
+
     def show_plan(self, plan: RulePlan | None, history: str = "") -> None:
         """Say what to expect of the rule, or without a plan that it is unfinished. `history` is how it has fared."""
         if plan is None:
@@ -120,7 +125,7 @@ class EmotionRow(RuleRow):
         rule = replace(super().rule, when={name: texts[name] for name in order if texts[name] not in (_ANY, "")})
         if any(text in SIDES for text in texts.values()):
             return rule
-        return replace(rule, false_per_hour=None, raise_at=None, clear_at=Rule.clear_at)
+        return rule.without_default_limits()
 
     @property
     def is_finished(self) -> bool:
@@ -128,23 +133,26 @@ class EmotionRow(RuleRow):
         states = self.rule.when.values()
         return bool(states) and all(map(is_state_of_a_dimension, states))
 
+    def show_rule(self, rule: Rule) -> None:
+        """See `RuleRow.show_rule`."""
+        super().show_rule(rule)
+        for name, box in self.sides.items():
+            box.setCurrentText(rule.when.get(name, _ANY))
+
 
 class SignRow(RuleRow):
     """Edits a rule on a measured sign. If a file gave it several, the first is edited and the others are kept."""
 
     def __init__(self, rule: Rule, is_new: bool, changed: Callable[[], object]) -> None:
         super().__init__(rule, is_new, changed)
-        (name, limit), *others = rule.written_limits.items()
-        self._others = {other: rule.when[other] for other, _ in others}
         self.sign = choice_box([f"{sign.title}, {sign.unit}" for sign in SIGNS.values()], "")
         sized(self.sign, width=130)
-        self.sign.setCurrentIndex(list(SIGNS).index(name))
-        self.amount = QDoubleSpinBox(minimum=-1e5, maximum=1e5, decimals=2)
-        self.amount.setValue(limit.amount)
-        fixed(self.amount, width=90)
-        self.comparison = choice_box(_COMPARISONS, _comparison_of(limit))
+        self.amount = fixed(QDoubleSpinBox(minimum=-1e5, maximum=1e5, decimals=2), width=90)
+        self.comparison = choice_box(_COMPARISONS, "")
+        self._others: dict[str, str] = {}
+        self.show_rule(rule)
         condition = QWidget()
-        also = [Label(f"and {replace(rule, when=self._others).condition}", 12, MUTED, wrap=True)] if others else []
+        also = [Label(f"and {replace(rule, when=self._others).condition}", 12, MUTED, wrap=True)] * bool(self._others)
         condition.setLayout(column(row((self.sign, 1), self.amount, self.comparison, spacing=4), *also, spacing=2))
         self.cells = [(self.enabled, 1), (self.name, 1), (condition, len(DIMENSIONS)), (self.persist, 1)]
         self.cells += [(self.priority, 1), (self.status, 1), (self.delete, 1)]
@@ -171,6 +179,15 @@ class SignRow(RuleRow):
             super().rule, when=edited | {name: text for name, text in self._others.items() if name not in edited}
         )
 
+    def show_rule(self, rule: Rule) -> None:
+        """See `RuleRow.show_rule`."""
+        super().show_rule(rule)
+        (name, limit), *others = rule.written_limits.items()
+        self._others = {other: rule.when[other] for other, _ in others}
+        self.sign.setCurrentIndex(list(SIGNS).index(name))
+        self.amount.setValue(limit.amount)
+        self.comparison.setCurrentText(_comparison_of(limit))
+
 
 def _comparison_of(limit: Limit) -> str:
     return list(_COMPARISONS)[2 * (not limit.is_relative) + (not limit.is_above)]
@@ -180,8 +197,9 @@ class RulesEditor(Dialog):
     """The dialog with a table of the rules. `apply` takes the edited rules, and returns what is wrong, or ""."""
 
     def __init__(
-        self, parent: QWidget, setup: Setup, apply: Callable[[Sequence[Rule]], str], history: PastAlerts
+        self, parent: QWidget, setup: Setup, apply: Callable[[Sequence[Rule]], str], history: PastAlerts, own: OwnRecord
     ) -> None:
+        self._own = own
         self._history = history
         self.rows: list[RuleRow] = []
         self._setup = setup
@@ -191,12 +209,17 @@ class RulesEditor(Dialog):
         sign = HEART_RATE if setup.has_heart else "alpha"
         add = button("Add a rule on emotion", lambda: self._add_new_rule({}))
         add_sign = button("Add a rule on a sign", lambda: self._add_new_rule({sign: "+20%"}))
+        self.add_racing = button("Watch for a racing heart", self._add_racing_heart)
+        limits = [rule.written_limits.get(HEART_RATE) for rule in setup.rules]
+        self.add_racing.setHidden(not setup.has_heart or any(limit and limit.is_relative for limit in limits))
+        offers = [self._build_offer(offer) for offer in own.offers.values()]
 
         def apply_rows() -> str:
             return apply([each.rule for each in self.rows])
 
+        adding = row(add, add_sign, self.add_racing, None)
         # Last, because a Dialog shows itself as soon as it is made.
-        super().__init__(parent, "Alert rules", "Apply", apply_rows, hint, (self._table, 1), row(add, add_sign, None))
+        super().__init__(parent, "Alert rules", "Apply", apply_rows, hint, *offers, (self._table, 1), adding)
         self._replan_timer = QTimer(self, singleShot=True, interval=_REPLAN_MILLISECONDS)
         self._replan_timer.timeout.connect(self._replan)
         self._replan()
@@ -211,9 +234,30 @@ class RulesEditor(Dialog):
         for each in self.rows:
             plan = plan_of.get(each)
             history = self._history(plan) if plan and len(plan.limits) == len(plan.rule.when) else ""
-            each.show_plan(plan, "Reading this person's sessions\u2026" if history is None else history)
+            record = self._own.words(each.rule.name)
+            past = "Reading this person's sessions\u2026" if history is None else history
+            each.show_plan(plan, f"Own record: {record}. {past}".strip() if record else past)
             if history is None:
                 self._replan_timer.start()
+
+    def _build_offer(self, offer: Offer) -> QWidget:
+        """An offer only fills in its rule's row, and so changes nothing until the rules are applied."""
+
+        def fill_in() -> None:
+            for each in self.rows:
+                if each.rule.name == offer.rule.name:
+                    each.show_rule(offer.rule)
+            use.setText("Filled in: now press Apply")
+
+        use = button("Use this limit", fill_in)
+        use.setAutoDefault(False)
+        words = Label(f"{title(offer.rule.name)} was often judged wrong. {offer.words()}", bold=True, wrap=True)
+        return panel(row((words, 1), use))
+
+    def _add_racing_heart(self) -> None:
+        self._add_row(RACING_HEART, is_new=False)
+        self.add_racing.hide()
+        self._show_last_row()
 
     def _build_table(self, rules: Sequence[Rule]) -> QScrollArea:
         for index, text in enumerate(_HEADINGS):
@@ -224,12 +268,15 @@ class RulesEditor(Dialog):
             self._add_row(rule, is_new=False)
         sheet = QWidget()
         sheet.setLayout(column(self._grid, None, margin=6))
-        area = sized(QScrollArea(widgetResizable=True), width=1290, height=350)
+        area = sized(QScrollArea(widgetResizable=True), width=1290, height=260 if self._own.offers else 350)
         area.setWidget(sheet)
         return area
 
     def _add_new_rule(self, when: dict[str, str]) -> None:
         self._add_row(Rule(f"rule {len(self.rows) + 1}", when), is_new=True)
+        self._show_last_row()
+
+    def _show_last_row(self) -> None:
         self._replan()
         name = self.rows[-1].name
         name.setFocus()

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 from core.arrays import Bools, Floats
 from core.live.events import Trace
 from core.signal.spectrum import BANDS_HZ, HERTZ, band_power, power_density
+from core.status.clocks import DayClock, moment
 from gui.plots.canvas import Canvas, write
 from gui.plots.head_map import BandMap, HeadMap
 from gui.plots.lead import LeadPlot
@@ -32,6 +33,7 @@ from gui.theme import (
     scaled,
 )
 
+STILL_SECONDS = 8.0  # of EEG that is shown around a moment
 _DECADES = -2, 3  # of uV^2 / Hz, at the bottom and at the top; fixed, so that two looks can be compared
 _TICKS_HZ = 10, 20, 30, 40, 50, 60
 
@@ -145,9 +147,9 @@ class SignalPanel(Card):
         for box in (self.kind, self.gain, self.sweep, self.view):
             box.setObjectName("small")
             box.currentIndexChanged.connect(self._follow_choices)
-        controls = row(self.kind, self.gain, self.sweep, (self.caption, 1), self.view, self.enlarge, spacing=6)
+        self._controls = row(self.kind, self.gain, self.sweep, (self.caption, 1), self.view, self.enlarge, spacing=6)
         plots = row((column((self.traces, 1), self.lead, spacing=2), 7), (self._side, 3))
-        self.setLayout(column(controls, (plots, 1), spacing=4, margin=8))
+        self.setLayout(column(self._controls, (plots, 1), spacing=4, margin=8))
         self.sweep.setVisible(is_swept)
         self.sweep.activated.connect(lambda index: self.traces.set_seconds(_SWEEP_SECONDS[index]))
         self.enlarge.hide()
@@ -157,6 +159,16 @@ class SignalPanel(Card):
         """Offer a button with which the EEG takes the room of these other parts of its page."""
         self._displaced = others
         self.enlarge.show()
+
+    def hide_side(self) -> None:
+        """Show the traces alone."""
+        self._side.hide()
+        self.view.hide()
+
+    def add_controls(self, *buttons: QWidget) -> None:
+        """Put the owner's own buttons at the end of the row of controls."""
+        for each in buttons:
+            self._controls.addWidget(each)
 
     def _toggle_size(self) -> None:
         is_large = self.enlarge.text() == "Enlarge"
@@ -185,11 +197,12 @@ class SignalPanel(Card):
             self._refreshed = trace.time
             self._follow_choices()
 
-    def show_still(self, trace: Trace) -> None:
-        """Show a stretch that stands still."""
-        self.traces.show_still(trace)
+    def show_still(self, trace: Trace, cursor: float, day_clock: DayClock) -> None:
+        """Show a stretch that stands still, with a line at the time `cursor`."""
+        self.traces.show_still(trace, cursor, day_clock)
+        self.caption.show_text(f"At {moment(cursor, day_clock)}")
         self.lead.setVisible(trace.heart is not None)
-        self.lead.show_strip(trace.heart)
+        self.lead.show_strip(trace.heart, trace.time)
         self._follow_choices()
 
     def _follow_choices(self) -> None:

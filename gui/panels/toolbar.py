@@ -2,25 +2,37 @@
 
 import math
 from collections.abc import Callable
+from typing import get_args
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QMouseEvent
-from PySide6.QtWidgets import QComboBox, QLineEdit, QSlider, QStackedWidget, QStyle, QWidget
+from PySide6.QtWidgets import QComboBox, QLineEdit, QSlider, QSpinBox, QStackedWidget, QStyle, QWidget
 
 from core.dimensions import DIMENSIONS
-from core.live.events import BASELINE_IN_DOUBT, UNLIKE_PROFILE, Alert, Estimate, Resting
+from core.live.alerts import Episode
+from core.live.events import (
+    BASELINE_IN_DOUBT,
+    NOW,
+    UNLIKE_PROFILE,
+    Estimate,
+    Judgement,
+    Remark,
+    Resting,
+    Standby,
+    StandbyReason,
+)
 from core.live.identity import CHECK_TRIAL_SECONDS
-from core.live.rules import RACING_HEART
-from core.signal.sign_table import HEART_RATE
+from core.status.bed_status import Sound
 from core.status.board import StatusBoard
-from core.status.wording import clock, title
+from core.status.clocks import clock
+from core.status.wording import alert_title
 from gui.interfaces import Controls, Feed, Transport
-from gui.panels.alarm import SoundButton
-from gui.panels.dialogs import Dialog, ask_about_baseline, ask_ratings, ask_text
-from gui.panels.handover import OperatorField, operator
+from gui.panels.alarm import SOUND_NEWS, SoundButton
+from gui.panels.charting import LONGEST_NOTE, OperatorField, ask_for_mark, operator, signed, verdict_buttons
+from gui.panels.dialogs import Dialog, ask_about_baseline, ask_ratings
 from gui.panels.rating_scales import Scales
 from gui.panels.rules_editor import RulesEditor
-from gui.theme import BACKGROUND, MUTED, TEXT, Label, button, button_text, fixed, panel, row
+from gui.theme import BACKGROUND, MUTED, TEXT, Label, button, button_text, choice_box, fixed, panel, row
 
 # Between them, each dimension is low three times and high three times.
 PROMPTS = (
@@ -38,6 +50,8 @@ _WELCOME = (
 )
 
 _SPEEDS = 0.5, 1, 2, 5, 10, 30, math.inf  # times real time
+_STANDBY_MINUTES = 20
+_LONGEST_STANDBY_MINUTES = 120
 _PAGE_SECONDS = 10  # how far the page keys move the slider
 
 
@@ -174,48 +188,63 @@ def _asks_about_baseline(board: StatusBoard) -> bool:
 
 
 class AcknowledgeBox(QWidget):
-    """A button that acknowledges the most urgent alert, and a field for a note to go with that.
+    """The buttons that acknowledge and judge the most urgent alert, with the others about the person that overlap it.
 
-    A note stays with the alert for which it was begun, whatever comes meanwhile.
+    A verdict acknowledges too. A note stays with the alerts for which it was begun, whatever comes meanwhile.
     """
 
     def __init__(self, board: StatusBoard, controls: Controls) -> None:
         super().__init__()
         self._board = board
         self._controls = controls
-        self._target: Alert | None = None
+        self._targets: list[Episode] = []
         self.operator = OperatorField()
-        self.note = fixed(QLineEdit(placeholderText="Note (optional)", maxLength=500), width=220)
+        self.note = fixed(QLineEdit(placeholderText="Note (optional)", maxLength=LONGEST_NOTE), width=150)
         self.note.textChanged.connect(self.follow)
         for field in (self.operator, self.note):
-            field.returnPressed.connect(self._acknowledge)
-        self.button = button("Acknowledge", self._acknowledge, key="Ctrl+K")
-        self.setLayout(row(self.operator, self.note, self.button))
+            field.returnPressed.connect(self._respond)
+        self.verdicts = verdict_buttons(self._respond)
+        self.button = button("Acknowledge", self._respond, key="Ctrl+K")
+        self.setLayout(row(self.operator, self.note, *self.verdicts.values(), self.button, spacing=6))
 
     def follow(self) -> None:
-        """Show the box only while an alert waits for it, or a note is being typed."""
-        waiting = self._board.log.waiting
-        if not (self.note.text() and self._target):
-            self._target = waiting[0] if waiting else None
+        """Show the box only while an alert waits for it or is up without a verdict, or a note is being typed."""
+        log = self._board.log
+        waiting = log.waiting
+        if not (self.note.text() and self._targets):
+            unjudged = [each for each in log.up.values() if each.alert.kind != "technical" and not each.verdict]
+            self._targets = list(map(log.episode_of, log.together_with(waiting[0]))) if waiting else unjudged
         is_crowded = _asks_about_baseline(self._board) and not self.note.text()
-        is_obvious = self._target is None or [self._target] == waiting or is_crowded
-        self.button.setText(
-            "Acknowledge"
-            if is_obvious or not self._target
-            else f"Acknowledge: {button_text(title(self._target.rule)[:20])}"
-        )
+        is_obvious = not self._targets or list(map(log.episode_of, waiting)) == self._targets or is_crowded
+        names = "" if is_obvious else button_text(alert_title(self._targets[0].alert))
+        others = f" +{len(self._targets) - 1}" * (len(self._targets) > 1)
+        self.button.setText(f"Acknowledge: {names}{others}" if names else "Acknowledge")
         self.button.setShortcut("Ctrl+K")  # a new text clears it
-        self.setVisible(self._target is not None)
+        self.button.setVisible(bool(waiting))
+        self.setVisible(bool(self._targets))
+        self.operator.follow()
         for field in (self.operator, self.note):
             field.setVisible(not is_crowded)
+        for each in self.verdicts.values():
+            each.setVisible(not is_crowded and any(target.alert.kind != "technical" for target in self._targets))
 
-    def _acknowledge(self) -> None:
-        if target := self._target:
-            episode = self._board.log.up.get(target.rule)
-            has_ended = target.unseen or episode is None or episode.alert.time > target.time
-            self._controls.acknowledge(target.rule, self.note.text().strip(), operator(), has_ended)
+    def _respond(self, verdict: Judgement | None = None) -> None:
+        targets = self._targets
+
+        def store(name: str) -> None:
+            note = self.note.text().strip()
+            for episode in targets:
+                alert = episode.alert
+                is_waiting = episode.current.state == "raised" or episode.is_unseen
+                if verdict or (note and not is_waiting):
+                    self._controls.chart(Remark(NOW, alert.rule, alert.time, "" if is_waiting else note, verdict, name))
+                if is_waiting:
+                    self._controls.acknowledge(alert.rule, note, name, episode.is_unseen)
             self.note.clear()
             self.operator.clearFocus()
+
+        if targets:
+            signed(self, store)
 
 
 class WhoBox(QWidget):
@@ -273,7 +302,7 @@ class Toolbar(QWidget):
         self._board = board
         self._feed = feed
         self._controls = controls
-        self.sound = SoundButton(controls.note)
+        self.sound = SoundButton(self._tell_of_sound)
         self.mark = button("Mark event", self._ask_for_marker, key="Ctrl+M")
         self.baseline = button("New baseline", self._ask_for_baseline)
         self.cancel_baseline = button("Cancel the baseline", controls.cancel_baseline)
@@ -282,15 +311,13 @@ class Toolbar(QWidget):
         self.undo = button("Undo the rating", controls.undo_rating)
         self.undo.hide()
         self.rules = button("Rules", self._edit_rules)
-        self.watch_heart = button("Watch the heart", self._add_heart_rule)
-        self.watch_heart.setToolTip("Add a rule that alerts when the heart races for half a minute.")
-        self.watch_heart.hide()
+        self.standby = button("Standby", self._toggle_standby)
         self.check = button("Check the profile", lambda: ProfileCheck(self, board, controls), primary=True)
         self.check.hide()
         self.other_sender = button("Use the other amplifier", self._ask_about_sender, primary=True)
         self.other_sender.hide()
-        buttons = [self.sound, self.mark, button("Handover", hand_over), self.rules, self.rate, self.baseline]
-        buttons += [self.cancel_baseline, self.undo, self.watch_heart, self.check, self.other_sender]
+        buttons = [self.sound, self.mark, button("Handover", hand_over), self.standby, self.rules, self.rate]
+        buttons += [self.baseline, self.cancel_baseline, self.undo, self.check, self.other_sender]
         self.setLayout(row(*buttons, spacing=6))
 
     def follow(self) -> None:
@@ -303,41 +330,56 @@ class Toolbar(QWidget):
         self.cancel_baseline.setVisible(is_resting)
         is_unlike = UNLIKE_PROFILE in board.log.up
         may_be_stranger = is_unlike or board.asks_who
-        self.rate.setEnabled(isinstance(board.latest, Estimate) and not may_be_stranger)
+        self.rate.setEnabled(isinstance(board.latest, Estimate) and not (may_be_stranger or board.standby))
         self.rate.setToolTip("First make sure that this is the right person." if may_be_stranger else "")
         self.check.setVisible(is_unlike)
         self.check.setEnabled(isinstance(board.latest, Estimate))
         self.other_sender.setVisible(self._feed.stranger is not None)
         self.undo.setVisible(self._controls.can_undo_rating)
-        for control in (self.mark, self.baseline, self.rules):
+        for control in (self.mark, self.baseline, self.rules, self.standby):
             control.setEnabled(board.setup is not None)
         self.rate.setVisible(has_profile or board.setup is None)
-        setup = board.setup
-        limits = [rule.written_limits.get(HEART_RATE) for rule in setup.rules] if setup else []
-        is_watched = any(limit and limit.is_relative for limit in limits)
-        self.watch_heart.setVisible(bool(setup and setup.has_heart) and not is_watched)
+        self.standby.setVisible(self._feed.is_watching)
+        self.standby.setText("End standby" if board.standby else "Standby")
+        self.rules.setText("Rules: a limit is offered" if self._feed.own_record().offers else "Rules")
 
-    def _add_heart_rule(self) -> None:
-        if editor := self._open_editor():  # its Apply would undo a rule that was added behind it
-            editor.activateWindow()
-        elif setup := self._board.setup:
-            problem = self._controls.set_rules([*setup.rules, RACING_HEART])
-            self._controls.note(problem or f"Now watching for {RACING_HEART.condition} for {RACING_HEART.persist:g} s.")
+    def _tell_of_sound(self, sound: Sound) -> None:
+        self._controls.note(SOUND_NEWS[sound])
+        self._feed.note_sound(sound)
 
     def _ask_for_marker(self) -> None:
-        time = self._board.time  # of the click, not of the typing
+        board = self._board
+        rules = board.setup.rules if board.setup else ()
+        ask_for_mark(self, board.time, board.time, board.day_clock, rules, self._controls.chart)
 
-        def mark(text: str) -> None:
-            self._controls.mark(time, text or "event")
+    def _toggle_standby(self) -> None:
+        if self._board.standby:
+            self._controls.stand_by(Standby(NOW, operator=operator()))
+            return
+        reasons = get_args(StandbyReason)
+        reason = choice_box([each.capitalize() for each in reasons], "")
+        minutes = QSpinBox(minimum=1, maximum=_LONGEST_STANDBY_MINUTES, value=_STANDBY_MINUTES, suffix=" min")
+        name = OperatorField()
 
-        ask_text(self, f"Mark an event at +{clock(time)}", "What happened?", "Mark", mark)
+        def begin() -> str | None:
+            if not operator():
+                name.setFocus()
+                return "Type your name or initials."
+            self._controls.stand_by(Standby(NOW, reasons[reason.currentIndex()], 60 * minutes.value(), operator()))
+            return None
+
+        text = Label(
+            "Meanwhile nobody is watched, and no alert is raised about the person or the signal.\n"
+            "Monitoring goes on by itself when the time is up."
+        )
+        Dialog(self, "Standby", "Begin standby", begin, text, row(Label("For"), (reason, 1), minutes, name))
 
     def _ask_for_baseline(self) -> None:
         text = Label(
             "Ask the person to rest quietly with open eyes for a minute.\n"
             "Meanwhile, only rules on measured signs can raise an alert."
         )
-        states = [title(alert.rule) for alert in self._board.log.active if alert.kind != "technical"]
+        states = [alert_title(alert) for alert in self._board.log.active if alert.kind != "technical"]
         if not states:
             Dialog(self, "Take a new baseline", "Begin", self._controls.take_baseline, text)
             return
@@ -355,14 +397,11 @@ class Toolbar(QWidget):
         self._controls.hold_stretch()
         ask_ratings(self, self._controls.rate)
 
-    def _open_editor(self) -> RulesEditor | None:
-        return next((editor for editor in self.findChildren(RulesEditor) if editor.isVisible()), None)
-
     def _edit_rules(self) -> None:
-        if editor := self._open_editor():
+        if editor := next((editor for editor in self.findChildren(RulesEditor) if editor.isVisible()), None):
             editor.activateWindow()
         elif setup := self._board.setup:
-            RulesEditor(self, setup, self._controls.set_rules, self._feed.past_alerts)
+            RulesEditor(self, setup, self._controls.set_rules, self._feed.past_alerts, self._feed.own_record())
 
     def _ask_about_sender(self) -> None:
         if stranger := self._feed.stranger:
@@ -374,7 +413,7 @@ class Toolbar(QWidget):
 
     def ask_to_stop(self, finish: Callable[[], None]) -> Dialog:
         """Ask whether monitoring is to end, and call `finish` if it is."""
-        waiting = ", ".join(dict.fromkeys(title(alert.rule) for alert in self._board.log.waiting))
+        waiting = ", ".join(dict.fromkeys(alert_title(alert) for alert in self._board.log.waiting))
         text = Label(
             "No more alerts will be raised for this person."
             + (f"\nNot yet acknowledged: {waiting}." if waiting else "")

@@ -54,9 +54,8 @@ class Plane(Canvas):
     def show_history(self, history: History) -> None:
         """Take the trail from the last seconds of the history, and repaint."""
         now = self._board.time
-        _, values = history.between(now - TRAIL_SECONDS, now, _MOST_TRAIL_POINTS)
-        axes = [DIMENSIONS.index(name) for name in _AXES]
-        self.trail = values[:, axes, VALUE]
+        _, values = history.between(now - TRAIL_SECONDS, now, _MOST_TRAIL_POINTS, _AXES)
+        self.trail = values[:, :, VALUE]
         self.update()
 
     def _area(self) -> QRectF:

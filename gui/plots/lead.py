@@ -24,10 +24,12 @@ class LeadPlot(Canvas):
         fixed(self, height=38)
         self.setToolTip("The last 8 s of the heart's lead. Each dot is a beat that was counted. It has no scale.")
         self.strip: Strip | None = None
+        self._start = 0.0
 
-    def show_strip(self, strip: Strip | None) -> None:
-        """Show a strip, or that there is none."""
+    def show_strip(self, strip: Strip | None, start: float | None = None) -> None:
+        """Show a strip, or that there is none. With `start`, that time is at the left edge, as in the EEG above."""
         self.strip = strip
+        self._start = strip.time if strip and start is None else start or 0
         self.update()
 
     def draw(self, painter: QPainter) -> None:
@@ -39,10 +41,11 @@ class LeadPlot(Canvas):
             return
         area = QRectF(self.rect()).adjusted(name_box.width(), scaled(_MARK_PIXELS), 0, -1)
         pixels_a_second = area.width() / SPAN_SECONDS
-        xs = area.left() + np.arange(len(strip.samples)) / RATE * pixels_a_second
+        painter.setClipRect(QRectF(area.left(), 0, area.width(), self.height()))
+        xs = area.left() + (strip.time - self._start + np.arange(len(strip.samples)) / RATE) * pixels_a_second
         ys = area.center().y() - strip.samples * area.height() / 2
         painter.setPen(pen(FAINT if math.isnan(strip.rate) else SIGN))
         painter.drawPath(pg.arrayToQPath(xs, ys))
         painter.setPen(pen(TEXT, 4))
         for time in strip.beat_times.tolist():
-            painter.drawPoint(QPointF(area.left() + (time - strip.time) * pixels_a_second, area.top() / 2))
+            painter.drawPoint(QPointF(area.left() + (time - self._start) * pixels_a_second, area.top() / 2))

@@ -7,19 +7,23 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QBrush, QPainter, QPainterPath, QTransform
 
 from core.arrays import Floats
 from core.calibration.validation import Verdict
 from core.dimensions import HIGHEST, LOWEST, MIDDLE
-from core.live.events import Alert, Marker
+from core.live.alerts import Episode
+from core.live.events import Marker
 from core.signal.sign_table import SIGNS
+from core.status.clocks import DayClock, time_ticks
 from core.status.history import (
     HIGH_LIMIT,
+    LEAST,
     LOW_LIMIT,
     LOWER,
-    SERIES,
+    MOST,
+    PEAKS_SECONDS,
     UPPER,
     VALUE,
     History,
@@ -28,18 +32,17 @@ from core.status.history import (
     latest_rest,
     sign_text,
 )
-from core.status.wording import ACTIVITY_WORDS, DayClock, clock, moment, tick_seconds, title
+from core.status.wording import ACTIVITY_WORDS, alert_title, marker_title
 from gui.plots.canvas import write
 from gui.theme import DIMENSION, FAINT, LINE, MUTED, PANEL, PRIORITY, SIGN, TEXT, colour, font, pen, scaled
 
 _PITCH = 10.0  # scale units from one lane to the next; the lanes share one plot, which is cheaper than four
 AXIS_PIXELS = 22  # under the lanes, for the times
 _SCALE_PIXELS = 34  # on their left, for the numbers of the scales
-_TICK_PIXELS = 70  # at least, from one time on the axis to the next
-_MOST_POINTS = 600  # of a curve; more are averaged
+_TICK_PIXELS = 80  # at least, from one time on the axis to the next
 _MOST_MARKERS = 200  # in view; more are thinned evenly
 _MOST_CAPTION_ROWS = 3
-_NEWEST_PIXELS = 90  # at the right edge, which no caption may cover
+_REACH_PIXELS = 8  # of a click
 _WIDEST_CAPTION_PIXELS = 160
 _LIMIT_PIXELS = 36  # on the right of the present moment, for the numbers of the limits
 _LIMIT_TINT = PRIORITY["medium"]
@@ -77,7 +80,7 @@ class _TimeAxis:
 
     def x(self, time: float) -> float:
         """Where a time lies, in pixels. One that is out of view is put just beyond the edge."""
-        near = np.clip(time, self.start - 1, self.stop + 1)
+        near = min(max(time, self.start - 1), self.stop + 1)
         share = (near - self.start) / (self.stop - self.start)
         return float(self.area.left() + share * self.area.width())
 
@@ -88,33 +91,31 @@ class _Captions:
     def __init__(self, painter: QPainter, area: QRectF) -> None:
         self._painter = painter
         self._area = area
-        self._row_ends: list[float] = []  # how far right each row is in use
+        self._rows: list[list[tuple[float, float]]] = [[] for _ in range(_MOST_CAPTION_ROWS)]  # what each has in use
 
-    def add(self, left: float, text: str, tint: str, bold: bool) -> None:
-        """Write a caption from `left` on, in pixels, or leave it out if no row has room."""
+    def add(self, start: float, text: str, tint: str, bold: bool, end: float | None = None) -> None:
+        """Write a caption from `start` on, in pixels, if any row has room. A line runs under it to any `end`."""
         painter = self._painter
         painter.setFont(font(11, bold))
         text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, scaled(_WIDEST_CAPTION_PIXELS))
         width = painter.fontMetrics().horizontalAdvance(text) + 8
-        left = min(
-            max(left, self._area.left() + scaled(_SCALE_PIXELS)), self._area.right() - width - scaled(_NEWEST_PIXELS)
-        )
-        level = self._reserve(left, left + width)
+        start = max(start, self._area.left() + scaled(_SCALE_PIXELS))
+        left = min(start, self._area.right() - width)
+        level = self._reserve(left, max(left + width, end or 0))
         if level is not None:
-            box = QRectF(left, self._area.top() + scaled(16) * level, width, scaled(15))
-            painter.fillRect(box, colour(PANEL, 0.6))
+            box = QRectF(left, self._area.top() + scaled(17) * level, width, scaled(14))
+            painter.fillRect(box, colour(PANEL, 0.85))
             write(painter, box, text, 11, tint, bold=bold)
+            if end is not None:
+                painter.fillRect(QRectF(start, box.bottom(), max(2, end - start), 2), colour(tint))
 
     def _reserve(self, left: float, right: float) -> int | None:
         """Take this stretch of the first row in which it is free. Returns that row's index, or None."""
-        for level, end in enumerate(self._row_ends):
-            if end < left:
-                self._row_ends[level] = right
+        for level, taken in enumerate(self._rows):
+            if all(right < start or end < left for start, end in taken):
+                taken.append((left, right))
                 return level
-        if len(self._row_ends) == _MOST_CAPTION_ROWS:
-            return None
-        self._row_ends.append(right)
-        return len(self._row_ends) - 1
+        return None
 
 
 class _Layer(pg.GraphicsObject):  # type: ignore[misc]
@@ -138,7 +139,7 @@ class _Names(_Layer):
     def __init__(self, view: Any, scenery: "_Scenery") -> None:
         super().__init__(view)
         self._scenery = scenery
-        self.day_clock: DayClock | None = None
+        self.day_clock = DayClock()
         self.setZValue(_TEXT_RANK)
 
     def paint(self, painter: QPainter, *_: object) -> None:
@@ -158,18 +159,25 @@ class _Names(_Layer):
                 self._paint_limit_number(painter, axis, limit, to_pixels.map(QPointF(0, limit.end.height)).y())
 
         captions = _Captions(painter, axis.area)
-        for alert in self._scenery.alerts:  # first, so that markers cannot crowd them out
-            tint = PRIORITY[alert.priority] if alert.kind != "technical" else MUTED
-            captions.add(axis.x(alert.time), title(alert.rule), tint, bold=True)
+        episodes = self._scenery.episodes
+        for episode in (
+            each for each in episodes if each.alert.kind != "technical"
+        ):  # first, so that none is crowded out
+            alert = episode.alert
+            end = axis.x(episode.end_or(self._scenery.now))
+            captions.add(axis.x(alert.time), alert_title(alert), PRIORITY[alert.priority], bold=True, end=end)
         for marker in self._scenery.markers:
-            captions.add(axis.x(marker.time) + 1, marker.text, TEXT, bold=False)
+            captions.add(axis.x(marker.time) + 1, marker_title(marker), TEXT, bold=False)
+        for alert in (each.alert for each in episodes if each.alert.kind == "technical"):
+            captions.add(axis.x(alert.time), alert_title(alert), MUTED, bold=False)
 
     def _paint_spells(self, painter: QPainter, axis: _TimeAxis) -> None:
         """Draw the person's activities as a strip along the foot of the lanes, each with its name if there is room."""
         area = axis.area
         painter.setFont(font(10))
+        least_seconds = (axis.stop - axis.start) / area.width() / 2  # half a pixel
         for spell in self._scenery.history.spells:
-            if spell.end < axis.start or spell.start > axis.stop:
+            if spell.end < axis.start or spell.start > axis.stop or spell.end - spell.start < least_seconds:
                 continue
             left = max(axis.x(spell.start), area.left() + scaled(_SCALE_PIXELS))
             width = max(2, min(axis.x(spell.end), area.right()) - left)
@@ -188,15 +196,13 @@ class _Names(_Layer):
     def _paint_times(self, painter: QPainter, axis: _TimeAxis) -> None:
         """Write round times under the lanes, but none so near an edge that it would be cut off."""
         area = axis.area
-        room = scaled(_TICK_PIXELS) * (2 if self.day_clock else 1)
-        step = tick_seconds(axis.stop - axis.start, area.width() / room)
-        first = max(0, np.ceil(axis.start / step)) * step
+        room = scaled(_TICK_PIXELS)
         painter.fillRect(QRectF(area.left(), area.bottom(), area.width(), scaled(AXIS_PIXELS)), colour(PANEL))
         y = area.bottom() + scaled(AXIS_PIXELS) / 2 - 2
-        for time in np.arange(first, axis.stop, step):
+        for time, words in time_ticks(axis.start, axis.stop, area.width() / room, self.day_clock):
             x = axis.x(time)
             if area.left() + room / 2 < x < area.right() - room / 3:
-                write(painter, QPointF(x, y), moment(time, self.day_clock) if self.day_clock else clock(time))
+                write(painter, QPointF(x, y), words)
 
 
 class _Scenery(_Layer):
@@ -210,7 +216,7 @@ class _Scenery(_Layer):
         self.rules: list[_Rule] = []
         self.limits: list[_DrawnLimit] = []
         # What was last painted.
-        self.alerts: list[Alert] = []
+        self.episodes: list[Episode] = []
         self.markers: list[Marker] = []
 
     def paint(self, painter: QPainter, *_: object) -> None:
@@ -228,25 +234,24 @@ class _Scenery(_Layer):
             y = round(to_pixels.map(QPointF(0, rule.height)).y())
             painter.setPen(pen(FAINT if rule.style == Qt.PenStyle.DashLine else LINE, style=rule.style))
             painter.drawLine(QPointF(axis.area.left(), y), QPointF(axis.area.right(), y))
-        self.alerts = self._paint_episodes(painter, axis)
+        self.episodes = self._paint_episodes(painter, axis)
         self.markers = self._paint_markers(painter, axis)
 
-    def _paint_episodes(self, painter: QPainter, axis: _TimeAxis) -> list[Alert]:
-        """Shade the emotional episodes in view and hatch the technical ones. Returns their alerts."""
-        painted = []
-        for episode in self.history.log.episodes:
-            alert = episode.alert
-            end = episode.end_or(self.now)
-            if end < axis.start or alert.time > axis.stop:
-                continue
-            left = axis.x(alert.time)
-            box = QRectF(left, axis.area.top(), max(2, axis.x(end) - left), axis.area.height())
-            if alert.kind != "technical":
-                painter.fillRect(box, colour(PRIORITY[alert.priority], 0.13))
-            else:
-                painter.fillRect(box, QBrush(colour(MUTED, 0.35), Qt.BrushStyle.BDiagPattern))
-            painted.append(alert)
-        return painted
+    def _paint_episodes(self, painter: QPainter, axis: _TimeAxis) -> list[Episode]:
+        """Shade the time in alerts about the person, once however many overlap, and hatch that in technical ones.
+
+        Returns the episodes that are in view.
+        """
+        log = self.history.log
+        for spans, brush in (
+            (log.technical_spans(self.now), QBrush(colour(MUTED, 0.3), Qt.BrushStyle.BDiagPattern)),
+            (log.spans_about_the_person(self.now), QBrush(colour(PRIORITY["medium"], 0.14))),
+        ):
+            for start, end in spans:
+                if end >= axis.start and start <= axis.stop:
+                    width = max(2, axis.x(end) - axis.x(start))
+                    painter.fillRect(QRectF(axis.x(start), axis.area.top(), width, axis.area.height()), brush)
+        return [each for each in log.episodes if each.end_or(self.now) >= axis.start and each.alert.time <= axis.stop]
 
     def _paint_markers(self, painter: QPainter, axis: _TimeAxis) -> list[Marker]:
         """Draw the markers in view as dashed lines. Returns those that were drawn."""
@@ -261,20 +266,32 @@ class _Scenery(_Layer):
 
 
 def _band_path(times: Floats, lower: Floats, upper: Floats) -> Any:
-    """The QPainterPath of a band between two curves: a closed outline around each run of known values."""
+    """The QPainterPath of a band between two curves: a closed outline around each run of known values.
+
+    A run reaches half a step beyond its ends, so that a single peak is seen.
+    """
     known = np.flatnonzero(~np.isnan(lower))
-    run_starts = np.flatnonzero(np.diff(known) > 1) + 1
+    if not len(known):
+        return QPainterPath()
+    half_step = (times[-1] - times[0]) / len(times) / 2
     pen_up = np.array([np.nan])
     xs: list[Floats] = []
     ys: list[Floats] = []
-    for run in np.split(known, run_starts):  # forwards along the upper edge, and back along the lower
-        xs += [times[run], times[run[::-1]], pen_up]
-        ys += [upper[run], lower[run[::-1]], pen_up]
+    for run in np.split(
+        known, np.flatnonzero(np.diff(known) > 1) + 1
+    ):  # forwards along one edge, and back along the other
+        points = run.repeat(2) if len(run) == 1 else run
+        along = times[points]
+        along[[0, -1]] += -half_step, half_step
+        xs += [along, along[::-1], pen_up]
+        ys += [upper[points], lower[points[::-1]], pen_up]
     return pg.arrayToQPath(np.concatenate(xs), np.concatenate(ys), connect="finite")
 
 
 class Timeline(pg.GraphicsView):  # type: ignore[misc]
     """The plot of dimensions and signs against time, with uncertainty, the alert episodes and the markers."""
+
+    clicked = Signal(float)  # the time
 
     def __init__(self) -> None:
         super().__init__(background=PANEL)
@@ -289,12 +306,30 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
             self.view.addItem(layer, ignoreBounds=True)
 
         self.curves: dict[str, Any] = {}  # by the name of their lane, from the top
-        self._band_brushes: dict[str, QBrush] = {}
+        self.shows_peaks = False  # around each line, in place of its uncertainty
+        self._tints: dict[str, str] = {}
         self._draw_again: Callable[[], None] | None = None
         self.view.sigResized.connect(self._fit_height)
+        self.scene().sigMouseClicked.connect(self._tell_of_click)
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.cursor_line = pg.InfiniteLine(pen=pen(TEXT, 1.5))
+        self.cursor_line.hide()
+        self.view.addItem(self.cursor_line, ignoreBounds=True)
+
+    def show_cursor(self, time: float | None) -> None:
+        """Draw an upright line at a time, or none."""
+        self.cursor_line.setValue(time or 0)
+        self.cursor_line.setVisible(time is not None)
+
+    def _tell_of_click(self, click: Any) -> None:
+        """A click beside the start of an alert means that alert, which in hours of trend is too thin to hit."""
+        time = self.view.mapSceneToView(click.scenePos()).x()
+        reach = scaled(_REACH_PIXELS) * self.view.viewPixelSize()[0]
+        near = [each.alert.time for each in self._scenery.episodes if abs(each.alert.time - time) <= reach]
+        self.clicked.emit(min(near, key=lambda start: abs(start - time), default=time))
 
     def show_times_of_day(self, day_clock: DayClock) -> None:
-        """Write the time of day beside each time of the axis."""
+        """Label the axis by this clock, once it knows the time of day."""
         self._names.day_clock = day_clock
 
     def room_for_limits(self, seconds: float) -> float:
@@ -318,14 +353,9 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
             self.view.removeItem(curve)
         self.curves = {}
         for name in names:
-            if name in SIGNS:
-                line = pen(SIGN, 1.4)
-            elif name in verdicts and verdicts[name].validated:
-                line = pen(DIMENSION[name], 2.2)
-                self._band_brushes[name] = QBrush(colour(DIMENSION[name], 0.16))
-            else:
-                line = pen(FAINT, 1)
-                self._band_brushes[name] = QBrush(colour(FAINT, 0.08))
+            is_validated = name in verdicts and verdicts[name].validated
+            self._tints[name] = SIGN if name in SIGNS else DIMENSION[name] if is_validated else FAINT
+            line = pen(self._tints[name], 1.4 if name in SIGNS else 2.2 if is_validated else 1)
             curve = self.curves[name] = pg.PlotCurveItem(pen=line, antialias=True, connect="finite")
             curve.setSegmentedLineMode("on")
             self.view.addItem(curve, ignoreBounds=True)
@@ -333,21 +363,22 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
         if self._draw_again:
             self._draw_again()
 
-    def draw(self, history: History, start: float, stop: float, now: float, most: int = _MOST_POINTS) -> None:
-        """Show the history from `start` to `stop` seconds, averaged down to at most `most` points a curve.
+    def draw(self, history: History, start: float, stop: float, now: float, most: int) -> None:
+        """Show the history from `start` to `stop` seconds, summed up in about `most` points a curve.
 
         An alert that has not cleared is shaded up to `now`.
         """
         self._draw_again = partial(self.draw, history, start, stop, now, most)
-        times, values = history.between(start, stop, most)
+        times, values = history.between(start, stop, most, list(self.curves))
+        self.shows_peaks = (stop - start) / most >= PEAKS_SECONDS
         scenery = self._scenery
         scenery.history = history
         scenery.now = now
         scenery.bands = []
         scenery.rules = []
         scenery.limits = []
-        for name, curve in self.curves.items():
-            lane = values[:, SERIES.index(name)]  # (n_times, 5)
+        for index, (name, curve) in enumerate(self.curves.items()):
+            lane = values[:, index]  # (n_times, N_NUMBERS)
             lay_out = self._lay_out_sign if name in SIGNS else self._lay_out_dimension
             heights = lay_out(name, times, lane)
             curve.setData(times.copy(), heights, connect="finite")
@@ -358,20 +389,19 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
             self.view.setXRange(start, stop, padding=0)
 
     def _lay_out_dimension(self, name: str, times: Floats, lane: Floats) -> Floats:
-        """Rule a dimension's lane and shade its uncertainty. Returns the heights of its curve."""
+        """Rule a dimension's lane and shade its uncertainty or its peaks. Returns the heights of its curve."""
         offset = self.offset(name)
         for value in (LOWEST, MIDDLE, HIGHEST):
             style = Qt.PenStyle.DotLine if value == MIDDLE else Qt.PenStyle.SolidLine
             self._scenery.rules.append(_Rule(offset + value, f"{value:g}", style))
-        band = _band_path(times, lane[:, LOWER] + offset, lane[:, UPPER] + offset)
-        self._scenery.bands.append((band, self._band_brushes[name]))
+        self._add_band(name, times, lane[:, [LEAST, MOST] if self.shows_peaks else [LOWER, UPPER]] + offset)
         self._lay_out_limits(name, times, lane, lambda values: values.clip(LOWEST, HIGHEST) + offset)
         return np.asarray(lane[:, VALUE] + offset)
 
     def _lay_out_sign(self, name: str, times: Floats, lane: Floats) -> Floats:
         """Rule a sign's lane at its ends, and at the latest rest in view. Returns the heights of its curve."""
         rest = latest_rest(lane)
-        scale = SignScale.around(name, lane[:, VALUE], rest, *lane[-1:, LOW_LIMIT], *lane[-1:, HIGH_LIMIT])
+        scale = SignScale.around(name, lane)
         bottom = self.offset(name) + LOWEST
         span = HIGHEST - LOWEST
         rules = self._scenery.rules
@@ -380,8 +410,15 @@ class Timeline(pg.GraphicsView):  # type: ignore[misc]
             share = float(scale.shares(np.array(rest)))
             has_room = 0.15 < share < 0.85  # for its name, between the numbers at the ends
             rules.append(_Rule(bottom + span * share, "rest" if has_room else "", Qt.PenStyle.DashLine))
+        if self.shows_peaks:
+            self._add_band(name, times, bottom + span * scale.shares(lane[:, [LEAST, MOST]]))
         self._lay_out_limits(name, times, lane, lambda values: bottom + span * scale.shares(values))
         return np.asarray(bottom + span * scale.shares(lane[:, VALUE]))
+
+    def _add_band(self, name: str, times: Floats, edges: Floats) -> None:
+        """Shade between the (n_times, 2) heights of `edges`."""
+        brush = QBrush(colour(self._tints[name], 0.35 if self.shows_peaks else 0.16))
+        self._scenery.bands.append((_band_path(times, edges[:, 0], edges[:, 1]), brush))
 
     def _lay_out_limits(self, name: str, times: Floats, lane: Floats, height_of: Callable[[Floats], Floats]) -> None:
         """Draw a lane's low and high limits where it has them, and fill what lies beyond them."""

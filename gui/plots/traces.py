@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -12,6 +13,7 @@ from PySide6.QtWidgets import QWidget
 from core.arrays import Bools, Floats, Ints
 from core.live.events import Trace
 from core.signal.filters import RATE
+from core.status.clocks import DayClock, time_ticks
 from gui.plots.canvas import write
 from gui.theme import LINE, MUTED, PANEL, PRIORITY, TEXT, colour, pen, scaled
 
@@ -19,10 +21,19 @@ _NAME_PIXELS = 48  # on the left, for the names of the channels
 _NAME_LETTERS = 6  # as many as fit there
 _LANE_PIXELS = 16  # the least height of a channel
 _NOTE_PIXELS = 13  # under the lanes, for what the star means
+_TICK_PIXELS = 64  # at least, from one time to the next under a stretch that stands still
 _ERASED_SAMPLES = 20  # ahead of the newest, so that the eye can find it
 _MOST_DEFLECTION = 1.0  # lanes; an artefact is cut off there, and does not cover the other channels
 _FAULTY_SHARE = 0.05  # of the signal in view; a channel with more interpolated has a star
 _FAULTY = PRIORITY["medium"]
+
+
+class _Still(NamedTuple):
+    """When a stretch that stands still was, in the session's seconds."""
+
+    start: float
+    cursor: float
+    day_clock: DayClock
 
 
 class Traces(QWidget):
@@ -42,6 +53,7 @@ class Traces(QWidget):
         self._is_raw = False
         self._spacing_uv = 50.0
         self.is_stale = False
+        self.still: _Still | None = None
         self.set_channels(())
 
     @property
@@ -106,8 +118,9 @@ class Traces(QWidget):
         if left + width > n_columns:  # the strip goes on at the left edge
             self._repaint_columns(0, width)
 
-    def show_still(self, trace: Trace) -> None:
-        """Show a stretch of any length that stands still."""
+    def show_still(self, trace: Trace, cursor: float, day_clock: DayClock) -> None:
+        """Show a stretch of any length that stands still, with its times and a line at the time `cursor`."""
+        self.still = _Still(trace.time, cursor, day_clock)
         self._cleaned = trace.samples
         self._raw = trace.raw
         self._interpolated = trace.interpolated
@@ -132,7 +145,7 @@ class Traces(QWidget):
 
     @property
     def _lanes_height(self) -> int:
-        return self.height() - scaled(_NOTE_PIXELS)
+        return self.height() - scaled(_NOTE_PIXELS) * (2 if self.still else 1)
 
     def _x(self, column: float) -> float:
         return scaled(_NAME_PIXELS) + column * self._pixels_per_sample
@@ -161,9 +174,12 @@ class Traces(QWidget):
             if dirty.left() < scaled(_NAME_PIXELS):
                 self._draw_names(painter, shown, lane_height)
             self._draw_note(painter, len(shown))
-            painter.setClipRect(0, 0, self.width(), self._lanes_height)
             columns = self._columns_under(dirty)
-            self._draw_seconds(painter, columns)
+            if self.still:
+                self._draw_times(painter, self.still)
+            else:
+                self._draw_seconds(painter, columns)
+            painter.setClipRect(0, 0, self.width(), self._lanes_height)
             painter.setOpacity(0.25 if self.is_stale else 1)
             self._draw_signal(painter, shown, columns, lane_height)
             if self.is_stale:
@@ -198,7 +214,7 @@ class Traces(QWidget):
                 write(painter, box, name, 10, MUTED, Qt.AlignmentFlag.AlignVCenter)
 
     def _draw_note(self, painter: QPainter, n_shown: int) -> None:
-        box = QRectF(0, self._lanes_height, self.width(), scaled(_NOTE_PIXELS))
+        box = QRectF(0, self.height() - scaled(_NOTE_PIXELS), self.width(), scaled(_NOTE_PIXELS))
         if self.is_faulty.any():
             meaning = "* faulty" if self._is_raw else "* faulty: interpolated from its neighbours"
             write(painter, box, meaning, 10, _FAULTY, Qt.AlignmentFlag.AlignLeft)
@@ -210,7 +226,21 @@ class Traces(QWidget):
         painter.setPen(pen(LINE, alpha=0.6))
         for column in columns[columns % RATE == 0].tolist():
             x = self._x(column)
-            painter.drawLine(QPointF(x, 0), QPointF(x, self.height()))
+            painter.drawLine(QPointF(x, 0), QPointF(x, self._lanes_height))
+
+    def _draw_times(self, painter: QPainter, still: _Still) -> None:
+        """Draw an upright line at round times, each with its words under the lanes, and the cursor."""
+        room = scaled(_TICK_PIXELS)
+        stop = still.start + self._n_columns / RATE
+        for time, words in time_ticks(still.start, stop, (self.width() - self._x(0)) / room, still.day_clock):
+            x = self._x((time - still.start) * RATE)
+            painter.setPen(pen(LINE))
+            painter.drawLine(QPointF(x, 0), QPointF(x, self._lanes_height))
+            if x < self.width() - room / 2.5:
+                write(painter, QPointF(x, self._lanes_height + scaled(_NOTE_PIXELS) / 2), words, 10)
+        x = self._x((still.cursor - still.start) * RATE)
+        painter.setPen(pen(TEXT, 1.5))
+        painter.drawLine(QPointF(x, 0), QPointF(x, self._lanes_height))
 
     def _draw_signal(self, painter: QPainter, shown: list[int], columns: Ints, lane_height: float) -> None:
         """Draw all channels as one path, and what was interpolated as another. A NaN lifts the pen between channels."""

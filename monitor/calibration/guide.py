@@ -138,9 +138,9 @@ class Guide:
         if self._store("trial", stimulus.seconds, ratings, stimulus.name):
             self._next_stimulus()
 
-    def acknowledge(self, rule: str, has_ended: bool) -> None:
+    def acknowledge(self, rule: str, operator: str, has_ended: bool) -> None:
         """Record that the alert of this rule has been seen."""
-        self._session.request(Acknowledge(rule, has_ended=has_ended))
+        self._session.request(Acknowledge(rule, operator=operator, has_ended=has_ended))
 
     def _take_events(self) -> None:
         while self._events:

@@ -15,7 +15,7 @@ from core.calibration.profile import Trial
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.live.events import Marker
-from core.status.wording import clock
+from core.status.clocks import clock
 from monitor.sources.files import bids_sidecars
 from monitor.storage.files import NOT_DOWNLOADED, is_placeholder
 from monitor.storage.ratings import RatingsReader

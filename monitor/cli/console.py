@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -208,8 +207,9 @@ def print_report(report: Report) -> None:
 
 
 def print_person(record: PersonRecord) -> None:
-    """Print a person's profile, their sessions, and their trend from the oldest session on."""
-    from core.status.person import SESSION_HEADINGS, UNNAMED, trend_title
+    """Print a person's profile, how their alerts have fared, their sessions, and their days."""
+    from core.status.person import SESSION_HEADINGS, UNNAMED
+    from core.status.stay import DAY_HEADINGS
 
     console().print(record.name or UNNAMED, style="bold")
     for problem in record.problems:
@@ -217,22 +217,16 @@ def print_person(record: PersonRecord) -> None:
     if profile := record.profile:
         console().print(f"{profile.headline(datetime.now())}\n")
         print_table(_VERDICT_HEADINGS, [_verdict_row(name, verdict) for name, verdict in profile.verdicts.items()])
-        console().print("\n".join(["", *profile.outlook_lines()]))
+    if lines := [*record.outlook_lines(), *(offer.words() for offer in record.own.offers.values())]:
+        console().print("\n".join(["", *lines]))
     if record.unfinished:
         console().print(f"\nA calibration was stopped after {record.unfinished}.")
     if record.sessions:
         console().print()
         print_table(SESSION_HEADINGS, [session.cells() for session in record.sessions])
-    if trend := record.trend():
+    if days := record.days():
         console().print()
-        rows = [
-            (trend_title(name), " ".join(_trend_value(value) for _, value in points)) for name, points in trend.items()
-        ]
-        print_table(("Trend", "Each session, oldest first (- is not known)"), rows)
-
-
-def _trend_value(value: float) -> str:
-    return "-" if math.isnan(value) else f"{value:.3g}"
+        print_table(DAY_HEADINGS, [day.cells() for day in days])
 
 
 def print_recording(record: Mapping[str, Any]) -> None:

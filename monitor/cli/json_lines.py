@@ -9,9 +9,23 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from core.dimensions import DIMENSIONS
-from core.live.events import Alert, Connected, Estimate, Event, Gap, Marker, Notice, Reading, Resting, Setup, TimeOfDay
+from core.live.events import (
+    Alert,
+    Connected,
+    Estimate,
+    Event,
+    Gap,
+    Marker,
+    Notice,
+    Reading,
+    Remark,
+    Resting,
+    Setup,
+    Standby,
+    TimeOfDay,
+)
 from core.signal.sign_table import SIGNS
-from core.status.wording import DayClock
+from core.status.clocks import DayClock
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -20,6 +34,8 @@ if TYPE_CHECKING:
 # The "type" of each event whose line is just its fields.
 _PLAIN_EVENTS = {
     Alert: "alert",
+    Remark: "remark",
+    Standby: "standby",
     Resting: "baseline",
     Gap: "gap",
     Marker: "marker",

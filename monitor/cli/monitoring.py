@@ -135,7 +135,7 @@ def ward(
     ward_key: flags.WardKey = None,
     no_ward_key: flags.NoWardKey = False,
     new_key: Annotated[Path | None, Option(metavar="FILE", help="Write a new ward key, and do no more.")] = None,
-    no_record: Annotated[bool, Option("--no-record", help="Keep no log.")] = False,
+    no_record: Annotated[bool, Option("--no-record", help="Keep no log, and remember no beds.")] = False,
     lan: flags.Lan = False,
     json: flags.Json = False,
     headless: flags.Headless = False,
@@ -156,7 +156,8 @@ def ward(
     from monitor.cli.watching import View
     from monitor.sources.live import lsl_scope
     from monitor.storage.home import key_to_use
-    from monitor.ward.listener import WardListener, log_folder
+    from monitor.ward.listener import WardListener
+    from monitor.ward.records import log_folder
 
     lsl_scope.choose(lan)
     view = View.choose(json, headless, screenshot, overwrite)
@@ -204,7 +205,6 @@ def review(
     """Open a stored session."""
     from heapq import merge
 
-    from core.live.events import Event
     from monitor.cli import json_lines
     from monitor.cli.console import warn
     from monitor.cli.watching import View
@@ -216,10 +216,8 @@ def review(
     if stored.warning:
         warn(stored.warning)
     if view.kind == "json":
-        events: list[Event] = [*stored.alerts(), *stored.markers(), *stored.gaps(), *stored.log()]
-        by_time = attrgetter("time")
-        events.sort(key=by_time)
-        json_lines.EventPrinter(record.day_clock)(list(merge(stored.estimates(), events, key=by_time)))
+        events = merge(stored.estimates(), stored.events(), key=attrgetter("time"))
+        json_lines.EventPrinter(record.day_clock)(list(events))
     elif view.kind == "terminal":
         from monitor.cli.console import print_report
         from monitor.export.report import make_report
@@ -236,7 +234,7 @@ def review(
 
 def export(
     sessions: Annotated[
-        list[Path], Argument(metavar="SESSION...", help="Stored sessions; several go into one .csv, or --bids.")
+        list[Path], Argument(metavar="SESSION...", help="Stored sessions; several go into one table or report.")
     ],
     out: Annotated[
         Path, Argument(metavar="OUT", help=".csv estimates, .fif or .bdf signal, .html or .pdf report, or a folder.")
@@ -259,9 +257,9 @@ def export(
 
             paths = export_bids(sessions, out, identified, warn)
         elif len(sessions) > 1:
-            from monitor.export import export_table
+            from monitor.export import export_together
 
-            paths = export_table(sessions, out, overwrite, warn)
+            paths = export_together(sessions, out, overwrite, warn)
         else:
             from monitor.export import export as write
 

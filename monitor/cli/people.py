@@ -56,7 +56,7 @@ def list_people(
 
 @app.command()
 def show(name: Name, json: flags.Json = False) -> None:
-    """Show a person's profile, sessions and trend."""
+    """Show a person's profile, sessions and days."""
     from monitor.cli.console import print_person
     from monitor.cli.json_lines import print_records
     from monitor.people.directory import find
@@ -138,13 +138,16 @@ def _history_line(record: "PersonRecord") -> dict[str, Any]:
         "unfinished": record.unfinished,
         "sessions": [_session_fields(session) for session in record.sessions],
         "problems": record.problems,
+        "verdicts": {rule: vars(tally) for rule, tally in record.own.tallies.items()},
+        "offers": {rule: offer.words() for rule, offer in record.own.offers.items()},
     }
 
 
 def _session_fields(session: "SessionSummary") -> dict[str, Any]:
-    fields = {name: value for name, value in vars(session).items() if name != "coverage"}
+    fields = {name: value for name, value in vars(session).items() if name not in ("coverage", "course")}
     return fields | {
         "started": session.started and session.started.isoformat(timespec="seconds"),
+        "verdicts": {rule: vars(tally) for rule, tally in session.verdicts.items()},
         "was_watched": session.was_watched,
         "watched_seconds": session.coverage.watched,
         "watched_share": session.coverage.share,

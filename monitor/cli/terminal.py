@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from rich.console import Group
 from rich.live import Live
@@ -14,10 +14,11 @@ from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.live.events import UNLIKE_PROFILE, Alert, Event, Reading
 from core.signal.sign_table import SIGNS
 from core.status.board import StatusBoard
+from core.status.clocks import clock, moment
 from core.status.coverage import IN_DOUBT, REASON_WORDS
 from core.status.history import against_rest, sign_text
 from core.status.ward import Bed
-from core.status.wording import DISCLAIMER, clock, limits_text, log_lines, moment, prospects, title
+from core.status.wording import DISCLAIMER, alert_title, limits_text, log_lines, prospects, title
 from monitor.cli.console import console, tell
 from monitor.cli.json_lines import event_record, print_records
 from monitor.session.running import EventListener
@@ -50,7 +51,7 @@ def render(board: StatusBoard, person: str, ward_state: str = "") -> Group:
 def _alert_line(alert: Alert) -> Text:
     mark = "!!" if alert.state == "raised" else "ok"
     style = "bold black on yellow" if alert.priority == "medium" else "bold black on cyan"
-    return Text(f"{mark} {title(alert.rule)}: {alert.message}", style)
+    return Text(f"{mark} {alert_title(alert)}: {alert.message}", style)
 
 
 def _dimension_table(board: StatusBoard) -> Table:
@@ -145,14 +146,19 @@ def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) 
     last_withheld: dict[str, str] = {}
     last_heard: dict[str, float] = {}
     last_caution = ""
+    for bed in listener.ward.beds.values():
+        if bed.waiting:
+            tell(f"{bed.label}: not yet acknowledged: {', '.join(map(alert_title, bed.waiting))}.")
     while not is_done():
         changes = listener.update()
         if listener.caution and listener.caution != last_caution:
             tell(listener.caution)
         last_caution = listener.caution
         for key, bed in listener.ward.beds.items():
+            if bed.awaited_since is not None:  # its report is from before the ward opened
+                continue
             if json and last_heard.get(key) != bed.heard:
-                print_records([{"type": "bed", "bed": bed.label, **asdict(bed.status), **_watch_fields(bed)}])
+                print_records([_bed_record(bed)])
             elif key not in last_heard:
                 name = f"{bed.label} ({bed.status.caveat.lower()})" if bed.status.caveat else bed.label
                 _print_bed_line(name, bed.status.summary)
@@ -170,9 +176,11 @@ def print_ward(listener: WardListener, json: bool, is_done: Callable[[], bool]) 
         time.sleep(_WARD_SECONDS)
 
 
-def _watch_fields(bed: Bed) -> dict[str, object]:
-    """What the ward adds to a bed's own status in JSON."""
-    return {"watched": not bed.why_unwatched, "withheld": bed.withheld}
+def _bed_record(bed: Bed) -> dict[str, object]:
+    """A bed's line of JSON: its own status, but for the page of its log, and what the ward adds."""
+    status = asdict(replace(bed.status, log=None))
+    del status["log"]
+    return {"type": "bed", "bed": bed.label, **status, "watched": not bed.why_unwatched, "withheld": bed.withheld}
 
 
 def _withheld_line(bed: Bed) -> str:

@@ -13,18 +13,20 @@ from core.live.items import Source
 from core.models.settings import Settings
 from core.progress import Progress
 from core.signal.windowing import match_channels
-from gui.pages.guided import CalibrationChoice, CalibrationDialog, Way
+from core.status.clocks import moment
 from gui.pages.signal_check import SignalCheck, Typed
 from gui.pages.start import Start
 from gui.pages.ward import WardView
+from gui.panels.calibration_choice import CalibrationChoice, CalibrationDialog, Way
 from gui.panels.dialogs import Dialog
 from gui.panels.person_card import calibrate_text
 from gui.theme import Label, button
 from monitor.calibration.from_table import calibrate_table
 from monitor.calibration.rounds import is_stopped
 from monitor.demo import participant as demo
-from monitor.desktop.calibration_flow import Calibration, chosen_round, show_result, ways_to_calibrate
+from monitor.desktop.calibration_flow import Calibration, chosen_round, planned_round, show_result, ways_to_calibrate
 from monitor.desktop.choices import (
+    amplifier_of,
     as_overrides,
     as_typed,
     ask_for_headset,
@@ -33,12 +35,13 @@ from monitor.desktop.choices import (
     key_caption,
     offer_settings,
     stream_lines,
+    suggested_stream,
 )
 from monitor.desktop.navigator import Navigator
 from monitor.desktop.people_page import PeoplePage
 from monitor.desktop.sessions import SessionFeed, make_dashboard, name_rescue, show_review
 from monitor.people.directory import Person, check_name, everyone
-from monitor.people.past_sessions import usual_heart_rate
+from monitor.people.past_sessions import interrupted_lately, usual_heart_rate
 from monitor.session.actions import BASELINE_SECONDS, ClinicianActions
 from monitor.session.plan import Plan, replay_plan
 from monitor.session.review import SessionReview
@@ -67,9 +70,11 @@ from monitor.storage.home import (
 )
 from monitor.storage.profile_file import load_profile, save_profile
 from monitor.storage.rules_file import rules_of, rules_path_of, save_rules
+from monitor.storage.session_reader import StoredSession
 from monitor.storage.trials_table import is_trials_table
-from monitor.ward.listener import WardListener, log_folder
+from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
+from monitor.ward.records import log_folder
 
 _WATCH_MILLISECONDS = 200  # how often a session is checked for a failure
 
@@ -89,11 +94,14 @@ class App:
         self._typed_bed: str | None = None  # since the start page, so that a label outlasts a calibration
         self._shared_stream = ""  # one that is in use, and that the user has said is this person's
         self._overrides = Overrides()
+        self._streams: Sequence[Stream] = ()  # as last listed
         self.navigator.shell.dropped.connect(self.open)
         notice = recall_window_folder()
         self.person = everyone().get(person, Person(person)) if person else Person("")
         self.start()
         self.navigator.shell.tell(notice)
+        if not notice:
+            self.navigator.behind(lambda _: interrupted_lately(), self._offer_to_resume, failed=lambda _: None)
 
     def start(self) -> None:
         """Go to the start page."""
@@ -113,7 +121,35 @@ class App:
         page.ward_chosen.connect(self.ward)
         page.lan_chosen.connect(self._ask_for_lan)
         page.headset_chosen.connect(lambda: ask_for_headset(self.navigator, self._choose_stream))
-        keep_listing_streams(self.navigator, lambda streams: page.show_streams(stream_lines(streams)))
+
+        def list_streams(streams: Sequence[Stream]) -> None:
+            self._streams = streams
+            page.show_streams(stream_lines(streams), suggested_stream(streams, self.person.name))
+
+        keep_listing_streams(self.navigator, list_streams)
+
+    def _offer_to_resume(self, interrupted: tuple[Person, StoredSession] | None) -> None:
+        """Say that a session was cut off, and offer the way to the signal check of its person, amplifier and bed."""
+        if interrupted is None:
+            return
+        person, session = interrupted
+
+        def resume() -> None:
+            self.person = person
+            stream = suggested_stream(self._streams, person.name)
+            if stream is None:
+                self.start()
+                self.navigator.shell.tell(f"The amplifier of {person.name} is not found. Start it, or choose it here.")
+            else:
+                self.check(stream, Overrides(), signs_only=bool(person.profile) and session.profile() is None)
+
+        bed = ""
+        with suppress(InputError):
+            bed = load_details(person.name).bed
+        last = moment(session.seconds, session.day_clock())
+        whose = f"{person.name} ({bed})" if bed else person.name
+        self.navigator.shell.tell(f"Monitoring of {whose} was interrupted at {last}, and has not gone on since.")
+        self.navigator.shell.offer("Resume", resume)
 
     def _choose_person(self, person: Person) -> None:
         self.person = person
@@ -226,6 +262,7 @@ class App:
         page.ward_key.setText(key_caption())
 
         def offer(streams: Sequence[Stream]) -> None:
+            self._streams = streams or self._streams
             page.offer_markers(each.name for each in streams if is_marker_stream(each))
             page.offer_leads(each.name for each in streams if is_lead_stream(each))
 
@@ -258,7 +295,14 @@ class App:
 
     def _ask_how_to_calibrate(self) -> None:
         ways: dict[Way, str] = ways_to_calibrate(self.person.profile_path) if self.person.name else {"anew": ""}
-        CalibrationDialog(self.navigator.shell.page, self.person.name, ways, self._calibrate_live)
+        path = self.person.profile_path
+        CalibrationDialog(
+            self.navigator.shell.page,
+            self.person.name,
+            ways,
+            self._calibrate_live,
+            lambda choice: planned_round(path, choice).protocol,
+        )
 
     def _calibrate_live(self, choice: CalibrationChoice) -> str:
         """Begin a guided calibration on the checked stream. Returns what is wrong with the answers, or ""."""
@@ -319,11 +363,16 @@ class App:
         except InputError as error:
             self.navigator.complain(error)
             return
-        with suppress(InputError):  # a convenience must not stand in the way
-            if self.person.name and (details := load_details(self.person.name)).bed != bed_label:
-                save_details(self.person.name, replace(details, bed=bed_label))
+        self._remember_place(bed_label)
         self.navigator.leave()
         self._monitor(LiveSource(self._stream, self._overrides, page.chosen_markers), plan, profile_path, publisher)
+
+    def _remember_place(self, bed: str) -> None:
+        """Keep the person's bed and amplifier for the next time."""
+        amplifier = next((amplifier_of(each) for each in self._streams if each.uid == self._stream), "")
+        with suppress(InputError):  # a convenience must not stand in the way
+            if self.person.name:
+                save_details(self.person.name, replace(load_details(self.person.name), bed=bed, amplifier=amplifier))
 
     def _live_plan(self, profile: Profile | None, wants_baseline: bool) -> Plan:
         """Plan a stored session under the person's rules. A cross-person profile always begins with a baseline."""

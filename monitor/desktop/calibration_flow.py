@@ -15,8 +15,9 @@ from core.models.settings import Settings
 from core.progress import Progress
 from core.signal.windowing import match_channels
 from core.status.wording import UPGRADE_MEANS
-from gui.pages.guided import CalibrationChoice, Guided, Way, other_screen
+from gui.pages.guided import Guided, other_screen
 from gui.pages.result import Result
+from gui.panels.calibration_choice import CalibrationChoice, Way
 from gui.panels.participant_view import tried
 from gui.theme import TEXT
 from monitor.calibration.guide import Guide
@@ -63,18 +64,25 @@ def ways_to_calibrate(path: Path) -> dict[Way, str]:
     return ways | {"anew": "Calibrate anew. What was recorded before is set aside, not deleted."}
 
 
-def chosen_round(path: Path, choice: CalibrationChoice) -> Round:
-    """The round that the user's answers ask for, with its stimuli tried. Raises InputError."""
+def planned_round(path: Path, choice: CalibrationChoice) -> Round:
+    """The round that the user's answers ask for, before any stimulus is left out. Raises InputError."""
     protocol = load_protocol(Path(choice.stimuli), choice.picture_seconds) if choice.stimuli else None
     if choice.way == "more":
-        round_ = further_round(path, protocol)
-    elif choice.way == "everyday":
-        round_ = everyday_round(path)
-    elif choice.way == "resume" and (stopped := unfinished_round(path, protocol)):
-        round_ = stopped
-    else:
-        round_ = Round(path, folder_of(path), protocol or load_protocol(), Settings(choice.encoder))
-    return replace(round_, protocol=tried(round_.protocol))
+        return further_round(path, protocol)
+    if choice.way == "everyday":
+        return everyday_round(path)
+    if choice.way == "resume" and (stopped := unfinished_round(path, protocol)):
+        return stopped
+    return Round(path, folder_of(path), protocol or load_protocol(), Settings(choice.encoder))
+
+
+def chosen_round(path: Path, choice: CalibrationChoice) -> Round:
+    """That round without the stimuli that were unticked, and with the others tried. Raises InputError."""
+    round_ = planned_round(path, choice)
+    protocol = round_.protocol.without(choice.left_out)
+    if round_.protocol.stimuli and not protocol.stimuli:
+        raise InputError("Every prompt is left out. Tick some, or choose other stimuli.")
+    return replace(round_, protocol=tried(protocol))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What the user chooses in the window: an amplifier, the settings that mend its signal, and the ward key."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit, QWidget
@@ -17,7 +18,7 @@ from monitor.sources.intake.header import Overrides
 from monitor.sources.live import lsl
 from monitor.sources.live.claims import is_in_use
 from monitor.sources.live.headset import Headset
-from monitor.storage.home import choose_key_file, chosen_key_file, write_new_key
+from monitor.storage.home import choose_key_file, chosen_key_file, load_details, write_new_key
 from monitor.storage.text import number
 
 _STREAM_LIST_MILLISECONDS = 500  # how often the streams are listed afresh
@@ -40,6 +41,20 @@ def stream_lines(streams: Iterable[lsl.Stream]) -> dict[str, str]:
         + (f"\n{IN_USE}" if is_in_use(stream.uid) else "")
         for stream in candidates
     }
+
+
+def amplifier_of(stream: lsl.Stream) -> str:
+    """What is remembered of a person's stream, by which it is known again after its program has been restarted."""
+    return f"{stream.name} ({stream.source_id}) on {stream.host}"
+
+
+def suggested_stream(streams: Iterable[lsl.Stream], person: str) -> str | None:
+    """The uid of the stream that a person was last monitored from, or if they never were, of the only one there is."""
+    amplifier = ""
+    with suppress(InputError):
+        amplifier = load_details(person).amplifier
+    fitting = [each for each in streams if each.could_be_eeg and amplifier in ("", amplifier_of(each))]
+    return fitting[0].uid if len(fitting) == 1 and not is_in_use(fitting[0].uid) else None
 
 
 def keep_listing_streams(navigator: Navigator, show: Callable[[list[lsl.Stream]], None]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -17,7 +18,7 @@ from gui.panels.dialogs import Dialog, ask_file, ask_folder, ask_text
 from gui.panels.rules_editor import RulesEditor
 from gui.theme import MUTED, Label, sized
 from monitor.desktop.navigator import Navigator
-from monitor.export import export_table
+from monitor.export import export_together
 from monitor.people import belongings
 from monitor.people.directory import Person, check_name, everyone
 from monitor.people.history import record_of, setup_of
@@ -67,7 +68,8 @@ class PeoplePage:
         card.export_chosen.connect(lambda: ask_folder(page, "Export into", str(Path.home()), self._export_all))
         card.erase_chosen.connect(self._find_what_to_erase)
         card.rules_chosen.connect(self._open_rules)
-        card.table_chosen.connect(self._ask_for_table)
+        card.table_chosen.connect(lambda sessions: self._ask_to_export(sessions, "sessions", "csv"))
+        card.report_chosen.connect(lambda sessions: self._ask_to_export(sessions, "stay", "pdf"))
         card.show_waiting(chosen.name)
         navigator.behind(lambda _: everyone(), self._list)
 
@@ -121,7 +123,9 @@ class PeoplePage:
 
         def store() -> str:
             try:
-                save_details(name, Details(identifier.text().strip(), notes.toPlainText().strip(), details.bed))
+                save_details(
+                    name, replace(details, identifier=identifier.text().strip(), notes=notes.toPlainText().strip())
+                )
             except InputError as error:
                 return str(error)
             self._read_person()
@@ -167,17 +171,17 @@ class PeoplePage:
 
         self._run("Exporting", work)
 
-    def _ask_for_table(self, sessions: Sequence[str]) -> None:
+    def _ask_to_export(self, sessions: Sequence[str], what: str, ending: str) -> None:
         def write(name: str) -> None:
             def work(_: Progress) -> str:
                 warnings: list[str] = []
-                export_table([Path(session) for session in sessions], Path(name), True, warnings.append)
+                export_together([Path(session) for session in sessions], Path(name), True, warnings.append)
                 return "\n".join([f"Wrote {name}", *warnings])
 
             self._run("Exporting", work)
 
-        suggestion = home().absolute() / f"{self._person.name or 'unnamed'}-sessions.csv"
-        ask_file(self._page, "Export", str(suggestion), write, saving="csv")
+        suggestion = home().absolute() / f"{self._person.name or 'unnamed'}-{what}.{ending}"
+        ask_file(self._page, "Export", str(suggestion), write, saving=ending)
 
     def _find_what_to_erase(self) -> None:
         name = self._person.name
@@ -217,7 +221,7 @@ class PeoplePage:
             return ""
 
         def edit(setup: Setup) -> None:
-            RulesEditor(self._page, setup, store, PastAlerts(person.name).history)
+            RulesEditor(self._page, setup, store, PastAlerts(person.name).history, self._page.card.record.own)
 
         self._navigator.behind(
             lambda _: setup_of(person.name, load_profile(person.profile) if person.profile else None), edit

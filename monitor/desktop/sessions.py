@@ -2,10 +2,16 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
+from core.errors import InputError
+from core.live.events import Alert, Event, Marker, Remark, Setup, Trace
+from core.status.bed_status import Sound
+from core.status.judgements import OwnRecord
 from gui.pages.dashboard import Dashboard
 from gui.pages.review import Review
 from gui.panels.dialogs import ask_file
@@ -13,13 +19,15 @@ from gui.panels.toolbar import TransportBar
 from gui.theme import application
 from monitor.desktop.navigator import Navigator, run_window
 from monitor.export import export
-from monitor.people.past_sessions import EarlierShift, PastAlerts
+from monitor.people.directory import sessions_of
+from monitor.people.past_sessions import EarlierShift, PastAlerts, in_background, own_record
 from monitor.session.actions import ClinicianActions
-from monitor.session.review import SessionReview
+from monitor.session.review import SessionReview, stored_eeg
 from monitor.session.running import Runner, Session
 from monitor.sources.live.source import LiveSource
 from monitor.sources.replay import Replay
-from monitor.storage.home import remember
+from monitor.storage.home import identifier_of, remember
+from monitor.storage.session_reader import StoredSession
 from monitor.ward.publisher import Publisher
 
 _FROZEN = "The screen is not being brought up to date, so what it shows is old."
@@ -34,7 +42,13 @@ class SessionFeed(Runner):
         self.replay = session.source if isinstance(session.source, Replay) else None
         self.past_alerts = PastAlerts(self.person).history
         self.earlier_handovers = EarlierShift(self.person if session.is_live else "", session.plan.store).handovers
+        self.identifier = identifier_of(self.person)
         self._publisher = publisher
+        self._setup: Setup | None = None
+        self._own_record = OwnRecord()
+        self._record_reading: Future[OwnRecord] | None = None
+        self._is_record_stale = False
+        session.listeners.append(self._note_changes)
         super().__init__(session, _FROZEN if session.is_live else "")
 
     @property
@@ -71,6 +85,51 @@ class SessionFeed(Runner):
             return "Connecting"
         writer = self.session.writer
         return "Live, recording" if writer and not writer.failure else "Live, not recorded"
+
+    def note_sound(self, sound: Sound) -> None:
+        """See `Feed.note_sound`."""
+        if self._publisher:
+            self._publisher.reporter.sound = sound
+
+    def look_back(self, start: float, stop: float) -> Future[Trace]:
+        """See `Feed.look_back`."""
+        profile = self._setup.profile if self._setup else None
+        return in_background(lambda: stored_eeg(self._stored(), profile, start, stop))
+
+    def own_record(self) -> OwnRecord:
+        """See `Feed.own_record`. It is read again whenever it may have changed."""
+        reading = self._record_reading
+        if reading and reading.done():
+            self._record_reading = None
+            with suppress(InputError):
+                self._own_record = reading.result()
+        elif self._is_record_stale and reading is None:
+            self._is_record_stale = False
+            self._record_reading = in_background(self._read_own_record)
+        return self._own_record
+
+    def _note_changes(self, events: Sequence[Event]) -> None:
+        for event in events:
+            if isinstance(event, Setup):
+                self._setup = event
+            is_raising = isinstance(event, Alert) and event.kind != "technical" and event.state == "raised"
+            if is_raising or isinstance(event, Setup | Remark) or (isinstance(event, Marker) and event.missed):
+                self._is_record_stale = True
+
+    def _read_own_record(self) -> OwnRecord:
+        present = [self._stored().path] if self.session.writer else []
+        paths = {path.resolve() for path in (*sessions_of(self.person), *present)}
+        return own_record(paths, self._setup.plans if self._setup else ())
+
+    def _stored(self) -> StoredSession:
+        """The file that has this session's signal up to now. Raises InputError if there is none."""
+        if writer := self.session.writer:
+            if self.is_running:
+                writer.sync()
+            return StoredSession(writer.path)
+        if self.replay and isinstance(self.replay.recording, StoredSession):
+            return self.replay.recording
+        raise InputError("Use the slider to go back." if self.replay else "The EEG is not being stored.")
 
 
 def make_dashboard(feed: SessionFeed, actions: ClinicianActions, finish: Callable[[], None] | None = None) -> Dashboard:

@@ -1,8 +1,8 @@
-"""The chart of a session's report: its lanes over time, with the alerts and markers across them."""
+"""The pictures of a report: a session's lanes over time, the signal at each alert, and the days of a stay."""
 
 import io
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -11,29 +11,35 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
-from matplotlib.ticker import FuncFormatter, MultipleLocator
 from matplotlib.transforms import offset_copy
 
 from core.arrays import Floats
 from core.dimensions import DIMENSIONS, HIGHEST, LOWEST, MIDDLE
+from core.live.events import Trace
 from core.signal.filters import RATE
 from core.signal.heart import SPAN_SECONDS
 from core.signal.sign_table import SIGNS
+from core.status.clocks import moment, time_ticks
 from core.status.coverage import WATCHED
 from core.status.history import (
     HIGH_LIMIT,
+    LEAST,
     LOW_LIMIT,
     LOWER,
-    SERIES,
+    MOST,
+    PEAKS_SECONDS,
     UPPER,
     VALUE,
     History,
     SignScale,
     beyond_limit,
     choose_lanes,
+    lane_title,
     latest_rest,
 )
-from core.status.wording import clock, tick_seconds, title
+from core.status.stay import HOURS_IN_DAY, Day, hour_text, range_of, series_of
+from core.status.wording import alert_title, marker_title
+from monitor.export.report import CHART_POINTS
 from monitor.session.review import SessionReview
 
 USUAL_FAMILY = "DejaVu Sans"
@@ -43,21 +49,29 @@ _SIGN_COLOUR = "#39628f"
 _LIMIT_COLOUR = "#a87f00"
 _WATCHED_COLOUR = "#4a5563"
 _BAR_HEIGHT = 0.25  # of the bar of time watched, as a share of a lane
-_MOST_POINTS = 700  # in a line; more estimates are averaged
+_ALERT_COLOUR = "#f0b900"
 _MOST_MARKERS = 100  # that are drawn; more are thinned evenly
 _LONGEST_NAME = 20  # letters, of an alert or a marker
 _LETTER_SHARE = 0.009  # of the chart's width
 _MOST_TIME_TICKS = 8
 _ALERT_ROWS = 3  # of labels
 _MOST_NAMED_ALERTS = 6  # more have only their numbers
-_MOST_STRIPS = 12  # which fill a page
+_STRIPS_A_PICTURE = 4
+_STRIP_CHANNELS = 4  # spread over the cap
+_STRIP_MICROVOLTS = 100  # between two channels
+_MOST_TECHNICAL_STRIPS = 12  # of a session, since a loose lead can raise hundreds
+_DAYS_A_PICTURE = 14
 STRIPS_MEAN = (
-    f"The 8 s before each of the first {_MOST_STRIPS} alerts about the heart, by its number in the table. A dot is a "
-    "beat that was counted. The lead has no scale, and is not fit for a diagnosis."
+    f"The {SPAN_SECONDS:g} s before each alert about the person, and before the first {_MOST_TECHNICAL_STRIPS} "
+    f"technical ones with any signal. The EEG is raw, {_STRIP_MICROVOLTS} \u00b5V apart. A dot is a heartbeat that was "
+    "counted. Neither is fit for a diagnosis."
+)
+DAYS_MEAN = (
+    "Light grey: monitored. Dark bar: watched. Yellow: an alert about the person. Triangle: a mark. "
+    "Colour: from the lowest to the highest value of each 10 minutes."
 )
 _KEY = (
-    "Dark bar: watched. Band: uncertainty. Break in a line: not known, or in doubt. Dotted: middle, or rest. "
-    "Ochre: limit.\n"
+    "Dark bar: watched. Band: {band}. Break in a line: not known, or in doubt. Dotted: middle, or rest. Ochre: limit.\n"
     "Shaded: alert about the person. Hatched: technical alert. Each has its number in the table. Dashed: marker."
 )
 
@@ -89,29 +103,27 @@ def _lacking(font: FT2Font, letters: set[str]) -> set[str]:
 def draw_chart(figure: Figure, record: SessionReview) -> None:
     """Plot a whole session, with the lanes that the dashboard chooses, under a bar of the time that was watched."""
     length = max(1.0, record.seconds)
-    times, values = record.history.between(0, length, _MOST_POINTS)  # values: (n_times, n_series, 5)
     names = choose_lanes(record.lane_verdicts, record.measurable, record.never_known)
+    times, values = record.history.between(0, length, CHART_POINTS, names)
+    shows_peaks = length / CHART_POINTS >= PEAKS_SECONDS
     heights = [_BAR_HEIGHT, *[1] * len(names)]
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     bar, *lanes = rows
     _draw_watched(bar, record, length)
-    for name, axes in zip(names, lanes, strict=True):
-        lane = values[:, SERIES.index(name)]
-        label = (
-            _draw_sign(axes, name, times, lane) if name in SIGNS else _draw_dimension(axes, name, times, lane, record)
-        )
+    for index, (name, axes) in enumerate(zip(names, lanes, strict=True)):
+        lane = values[:, index]
+        if name in SIGNS:
+            label = _draw_sign(axes, name, times, lane)
+        else:
+            label = _draw_dimension(axes, name, times, lane, record, (LEAST, MOST) if shows_peaks else (LOWER, UPPER))
         _draw_events(axes, record.history, length)
         axes.set_ylabel(label, fontsize=7)
         axes.tick_params(labelsize=7)
         axes.spines[["top", "right"]].set_visible(False)
     _name_events(figure, bar, record.history, length)
-
-    def both_times(time: float, _: int) -> str:
-        return f"{record.day_clock.at(time):%H:%M:%S}\n+{clock(time)}"
-
-    rows[-1].xaxis.set_major_locator(MultipleLocator(tick_seconds(length, _MOST_TIME_TICKS)))
-    rows[-1].xaxis.set_major_formatter(FuncFormatter(both_times))
-    rows[-1].set_xlabel(_KEY, fontsize=7)
+    ticks = time_ticks(0, length, _MOST_TIME_TICKS, record.day_clock)
+    rows[-1].set_xticks([time for time, _ in ticks], [text for _, text in ticks])
+    rows[-1].set_xlabel(_KEY.format(band="lowest to highest" if shows_peaks else "uncertainty"), fontsize=7)
 
 
 def _draw_watched(axes: Axes, record: SessionReview, length: float) -> None:
@@ -125,12 +137,14 @@ def _draw_watched(axes: Axes, record: SessionReview, length: float) -> None:
     axes.tick_params(labelsize=7, length=0)
 
 
-def _draw_dimension(axes: Axes, name: str, times: Floats, lane: Floats, record: SessionReview) -> str:
+def _draw_dimension(
+    axes: Axes, name: str, times: Floats, lane: Floats, record: SessionReview, band: tuple[int, int]
+) -> str:
     """Draw a dimension and its band, and return its label. Unless validated, it is thin and grey."""
     verdict = record.lane_verdicts.get(name)
     is_validated = bool(verdict and verdict.validated)
     colour = _COLOURS[name] if is_validated else "grey"
-    axes.fill_between(times, lane[:, LOWER], lane[:, UPPER], color=colour, alpha=0.13, linewidth=0)
+    axes.fill_between(times, *lane[:, list(band)].T, color=colour, alpha=0.2, linewidth=0)
     axes.plot(times, lane[:, VALUE], color=colour, linewidth=1.2 if is_validated else 0.6)
     _draw_limits(axes, times, lane, np.asarray)
     axes.axhline(MIDDLE, color="grey", linewidth=0.5, linestyle=":")
@@ -143,7 +157,8 @@ def _draw_dimension(axes: Axes, name: str, times: Floats, lane: Floats, record: 
 def _draw_sign(axes: Axes, name: str, times: Floats, lane: Floats) -> str:
     """Draw a sign and its rest, and return its label."""
     rest = latest_rest(lane)
-    scale = SignScale.around(name, lane[:, VALUE], rest, *lane[-1:, LOW_LIMIT], *lane[-1:, HIGH_LIMIT])
+    scale = SignScale.around(name, lane)
+    axes.fill_between(times, *scale.shares(lane[:, [LEAST, MOST]]).T, color=_SIGN_COLOUR, alpha=0.2, linewidth=0)
     axes.plot(times, scale.shares(lane[:, VALUE]), color=_SIGN_COLOUR, linewidth=0.8)
     _draw_limits(axes, times, lane, scale.shares)
     if not np.isnan(rest):
@@ -164,13 +179,10 @@ def _draw_limits(axes: Axes, times: Floats, lane: Floats, height_of: Callable[[F
 def _draw_events(axes: Axes, history: History, length: float) -> None:
     times = [marker.time for marker in history.markers[:: len(history.markers) // _MOST_MARKERS + 1]]
     axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), colors="grey", linewidths=0.5, linestyles="dashed")
-    for episode in history.log.episodes:
-        start = episode.alert.time
-        end = episode.end_or(length)
-        if episode.alert.kind != "technical":
-            axes.axvspan(start, end, color="#f0b900", alpha=0.25, linewidth=0)
-        else:
-            axes.axvspan(start, end, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)
+    for start, end in history.log.spans_about_the_person(length):
+        axes.axvspan(start, end, color=_ALERT_COLOUR, alpha=0.25, linewidth=0)
+    for start, end in history.log.technical_spans(length):
+        axes.axvspan(start, end, fill=False, hatch="///", edgecolor="#bbbbbb", linewidth=0)
 
 
 def _name_events(figure: Figure, axes: Axes, history: History, length: float) -> None:
@@ -179,7 +191,7 @@ def _name_events(figure: Figure, axes: Axes, history: History, length: float) ->
     for first, last in _neighbours(history, length):
         text = str(first) if first == last else f"{first}-{last}"
         if len(history.log.episodes) <= _MOST_NAMED_ALERTS and first == last:
-            text += f" {title(history.log.episodes[first - 1].alert.rule)[:_LONGEST_NAME]}"
+            text += f" {alert_title(history.log.episodes[first - 1].alert)[:_LONGEST_NAME]}"
         width = (len(text) + 1) * _LETTER_SHARE * length
         left = min(history.log.episodes[first - 1].alert.time, length - width)
         level = next((level for level, end in enumerate(ends) if end <= left), ends.index(min(ends)))
@@ -187,7 +199,7 @@ def _name_events(figure: Figure, axes: Axes, history: History, length: float) ->
         _write_above(figure, axes, left, 11 + 7 * level, text, "bold")
 
     free_from = 0.0
-    for time, text in sorted((marker.time, marker.text) for marker in history.markers):
+    for time, text in sorted((marker.time, marker_title(marker)) for marker in history.markers):
         name = " ".join(text.split())[:_LONGEST_NAME]
         width = (len(name) + 1) * _LETTER_SHARE * length
         left = min(time, length - width)
@@ -212,19 +224,85 @@ def _write_above(figure: Figure, axes: Axes, time: float, points: float, text: s
     axes.text(time, 1, text, transform=place, fontsize=6.5, weight=weight, parse_math=False)
 
 
-def strips_png(record: SessionReview) -> bytes:
-    """A picture of the lead at each alert about the heart. Empty if there was none."""
-    strips = list(islice(record.heart_strips(), _MOST_STRIPS))
-    if not strips:
-        return b""
-    figure = Figure(figsize=(7.8, 0.72 * len(strips)), layout="constrained")
-    for axes, (number, strip) in zip(figure.subplots(len(strips), squeeze=False)[:, 0], strips, strict=True):
-        axes.plot(np.arange(len(strip.samples)) / RATE, strip.samples, color=_WATCHED_COLOUR, linewidth=0.6)
-        axes.plot(strip.beat_times - strip.time, np.full(len(strip.beat_times), 1.25), ".", color="black", markersize=3)
-        rate = "no rate" if np.isnan(strip.rate) else f"{strip.rate:.0f} /min"
-        axes.set_ylabel(f"Alert {number}\n{rate}", rotation=0, ha="right", va="center", size=8)
-        axes.set(xlim=(0, SPAN_SECONDS), ylim=(-1.1, 1.45), yticks=[], xticklabels=[])
-        axes.spines[["top", "right", "left"]].set_visible(False)
+def as_png(figure: Figure) -> bytes:
+    """A figure as a picture that is sharp on paper."""
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=170)
     return picture.getvalue()
+
+
+def strip_pictures(record: SessionReview) -> Iterator[bytes]:
+    """Pictures of the signal before each alert, a few alerts to a picture."""
+    strips = _strips(record)
+    while some := list(islice(strips, _STRIPS_A_PICTURE)):
+        figure = Figure(figsize=(7.8, 1.05 * len(some)))
+        figure.subplots_adjust(0.05, 0.02, 0.995, 1 - 0.16 / len(some), hspace=0.25)
+        for axes, (heading, trace) in zip(figure.subplots(len(some), squeeze=False)[:, 0], some, strict=True):
+            _draw_strip(axes, heading, trace, record.channels)
+        yield as_png(figure)
+
+
+def _strips(record: SessionReview) -> Iterator[tuple[str, Trace]]:
+    """The heading and the signal of each alert that is to have a strip."""
+    n_technical = 0
+    for number, episode in enumerate(record.history.log.episodes, start=1):
+        alert = episode.alert
+        if alert.kind == "technical" and n_technical == _MOST_TECHNICAL_STRIPS:
+            continue
+        start = max(0, alert.time - SPAN_SECONDS)
+        trace = record.eeg(start, start + SPAN_SECONDS)
+        if trace.heart or np.isfinite(trace.raw).any():
+            n_technical += alert.kind == "technical"
+            yield f"{number}. {alert_title(alert)}, {moment(alert.time, record.day_clock)}", trace
+
+
+def _draw_strip(axes: Axes, heading: str, trace: Trace, channels: Sequence[str]) -> None:
+    shown = np.unique(np.linspace(0, len(channels), _STRIP_CHANNELS, endpoint=False).astype(int)).tolist()
+    names = [channels[index] for index in shown]
+    deflections = (trace.raw[shown] / _STRIP_MICROVOLTS).clip(-1, 1)
+    axes.plot(
+        np.arange(trace.raw.shape[1]) / RATE, deflections.T - np.arange(len(shown)), color=_WATCHED_COLOUR, lw=0.4
+    )
+    if lead := trace.heart:
+        level = -len(shown) - 0.3
+        times = lead.time - trace.time + np.arange(len(lead.samples)) / RATE
+        axes.plot(times, level + 0.55 * lead.samples, color=_SIGN_COLOUR, linewidth=0.6)
+        axes.plot(lead.beat_times - trace.time, np.full(len(lead.beat_times), level + 0.7), ".", color="black", ms=2)
+        names.append("Heart")
+        heading += ", no heart rate" if np.isnan(lead.rate) else f", heart {lead.rate:.0f} /min"
+    axes.set_title(heading, loc="left", size=7.5, pad=2, parse_math=False)
+    axes.set(xlim=(0, SPAN_SECONDS), ylim=(-len(names), 0.8), xticklabels=[])
+    axes.set_yticks(-np.arange(len(names)), names, size=6, parse_math=False)
+    axes.tick_params(length=2)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def day_pictures(days: Sequence[Day]) -> Iterator[bytes]:
+    """Pictures of a stay with a row for each day, and the peaks of its first dimension or sign."""
+    name = next(iter(series_of(days)), None)
+    low, high = range_of(days, name) if name else (0, 1)
+    for first in range(0, len(days), _DAYS_A_PICTURE):
+        some = days[first : first + _DAYS_A_PICTURE]
+        figure = Figure(figsize=(7.8, 0.5 + 0.5 * len(some)), layout="constrained")
+        rows = figure.subplots(len(some), sharex=True, squeeze=False)[:, 0]
+        for axes, day in zip(rows, some, strict=True):
+            for spans, heights, colour in (
+                (day.monitored, (0, 1), "#e6e9ed"),
+                (day.in_alert, (0, 1), _ALERT_COLOUR),
+                (day.watched, (-0.14, 0.12), _WATCHED_COLOUR),
+            ):
+                axes.broken_barh([(start, end - start) for start, end in spans], heights, color=colour, linewidth=0.3)
+            for start, end, least, most in day.extremes.get(name or "", ()):
+                shares = (np.array([least, most]) - low) / (high - low)
+                axes.fill_between(
+                    [start, end], *shares, color=_COLOURS.get(name or "", _SIGN_COLOUR), alpha=0.6, lw=0.3
+                )
+            axes.plot([hour for hour, _ in day.marks], [1.12] * len(day.marks), "v", color="black", markersize=3)
+            axes.set_ylabel(f"{day.name}\n{day.alert_text}", rotation=0, ha="right", va="center", size=7)
+            axes.set(xlim=(0, HOURS_IN_DAY), ylim=(-0.15, 1.25), yticks=[])
+            axes.spines[["top", "right", "left"]].set_visible(False)
+        hours = range(0, HOURS_IN_DAY + 1, 3)
+        rows[-1].set_xticks(hours, map(hour_text, hours), size=7)
+        if name:
+            rows[0].set_title(f"{lane_title(name)}, from {low:.3g} to {high:.3g}", loc="right", size=7, pad=2)
+        yield as_png(figure)

@@ -6,10 +6,10 @@ import json
 import textwrap
 import unicodedata
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
@@ -18,14 +18,16 @@ from matplotlib.image import imread
 from matplotlib.lines import Line2D
 
 from core.status.wording import DISCLAIMER, PATTERNS_MEAN
-from monitor.export.chart import STRIPS_MEAN, draw_chart, families_for, strips_png
+from monitor.export.chart import DAYS_MEAN, STRIPS_MEAN, as_png, day_pictures, draw_chart, families_for, strip_pictures
 from monitor.export.patterns import patterns_png
 from monitor.export.report import Report, Section
+from monitor.session.review import SessionReview
 from monitor.storage.files import replacing
 
 _STYLE = """
 body { font: 13px/1.4 system-ui, sans-serif; color: #16202b; max-width: 780px; margin: 24px auto; padding: 0 16px }
-h1 { font-size: 22px; margin: 0 } h2 { font-size: 14px; margin: 16px 0 4px } p { margin: 2px 0 } img { width: 100% }
+h1 { font-size: 22px; margin: 28px 0 0 } h2 { font-size: 14px; margin: 16px 0 4px }
+p { margin: 2px 0 } img { width: 100% }
 table { width: 100%; border-collapse: collapse; table-layout: fixed } footer { color: #667; margin-top: 16px }
 th, td { text-align: left; vertical-align: top; padding: 2px 8px 2px 0; overflow-wrap: anywhere }
 th { border-bottom: 1px solid #99a; font-weight: normal; color: #556 }
@@ -49,65 +51,78 @@ _TITLE_CHARACTERS = 50
 _OPENING_CHARACTERS = 95
 _BOLD_CHARACTERS = 88
 _TABLE_CHARACTERS = 108
+_HEADER_CHARACTERS = 130
 
 _FEWEST_TABLE_LINES = 7  # a table begins on a page only if there is room for so many
 
 
+class _Picture(NamedTuple):
+    heading: str  # empty for one that goes on from the last
+    caption: str
+    png: bytes
+
+
+_Block: TypeAlias = Report | Section | SessionReview | _Picture  # a title and its lines, a table, a chart, a picture
+
+
+def _blocks(report: Report, is_part: bool = False) -> Iterator[_Block]:
+    """All that a report shows, in order. Its first table comes before its chart."""
+    yield report
+    yield from _series("The stay, by time of day", DAYS_MEAN, day_pictures(report.days))
+    record = report.record
+    yield from report.sections[:1]
+    if record:
+        yield record
+    yield from report.sections[1:]
+    if record:
+        yield from _series("The signal at each alert", STRIPS_MEAN, strip_pictures(record))
+    if record and record.profile and not is_part and (patterns := patterns_png(record.profile)):
+        yield _Picture("What each dimension rests on", PATTERNS_MEAN, patterns)
+    for part in report.parts:
+        yield from _blocks(part, is_part=True)
+
+
+def _series(heading: str, caption: str, pictures: Iterator[bytes]) -> Iterator[_Picture]:
+    for index, png in enumerate(pictures):
+        yield _Picture("", "", png) if index else _Picture(heading, caption, png)
+
+
 def write_html(report: Report, out: Path) -> None:
     """Write a report as a web page that needs no other file."""
-    title = escape(report.title)
-    opening = "".join(_html_line(line, line in report.stressed) for line in report.lines)
-    picture = base64.b64encode(_trends_png(report)).decode()
-    alerts, *others = map(_html_table, report.sections)
-    pictures = "".join(map(_html_picture, _pictures(report)))
-    whose = json.dumps(f"{report.title}, {report.record.started}", ensure_ascii=False).replace("<", "\\3c ")
+    families, _ = families_for(_all_text(report))
+    with rc_context({"font.family": families}), warnings.catch_warnings(action="ignore"):  # about missing letters
+        body = "".join(map(_html_block, _blocks(report)))
+    whose = json.dumps(report.whose, ensure_ascii=False).replace("<", "\\3c ")
     margins = f'@page {{ @top-left {{ content: {whose} }} @bottom-right {{ content: "Page " counter(page) }} }}'
     page = (
         "<!doctype html>\n"
-        f'<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}{margins}</style>\n'
-        f"<h1>{title}</h1>\n"
-        f"{opening}\n{alerts}"
-        f'<img alt="The session over time" src="data:image/png;base64,{picture}">\n'
-        f"{''.join(others)}{pictures}<footer>{DISCLAIMER}</footer></html>\n"
+        f'<html lang="en"><meta charset="utf-8"><title>{escape(report.title)}</title><style>{_STYLE}{margins}</style>\n'
+        f"{body}<footer>{DISCLAIMER}</footer></html>\n"
     )
     with replacing(out) as target:
         target.write_text(page, encoding="utf-8")
+
+
+def _html_block(block: _Block) -> str:
+    if isinstance(block, Report):
+        opening = "".join(_html_line(line, line in block.stressed) for line in block.lines)
+        return f"<h1>{escape(block.title)}</h1>\n{opening}\n"
+    if isinstance(block, Section):
+        return _html_table(block)
+    if isinstance(block, SessionReview):
+        figure = Figure(figsize=(7.8, 4), layout="constrained")
+        draw_chart(figure, block)
+        return _html_image("The session over time", as_png(figure))
+    words = f"<h2>{escape(block.heading)}</h2>\n<p>{escape(block.caption)}</p>" if block.heading else ""
+    return words + _html_image(block.heading or "Continued", block.png)
 
 
 def _html_line(text: str, is_stressed: bool) -> str:
     return f"<p><strong>{escape(text)}</strong></p>" if is_stressed else f"<p>{escape(text)}</p>"
 
 
-def _trends_png(report: Report) -> bytes:
-    picture = io.BytesIO()
-    families, _ = families_for(_all_text(report))
-    with rc_context({"font.family": families}), warnings.catch_warnings(action="ignore"):  # about missing letters
-        figure = Figure(figsize=(7.8, 4), layout="constrained")
-        draw_chart(figure, report.record)
-        figure.savefig(picture, format="png", dpi=170)
-    return picture.getvalue()
-
-
-class _Picture(NamedTuple):
-    heading: str
-    caption: str
-    png: bytes
-
-
-def _pictures(report: Report) -> list[_Picture]:
-    """What follows the tables: the lead at each heart alert, and what each dimension rests on, if there are any."""
-    profile = report.record.profile
-    pictures = [
-        _Picture("The heart's lead at its alerts", STRIPS_MEAN, strips_png(report.record)),
-        _Picture("What each dimension rests on", PATTERNS_MEAN, patterns_png(profile) if profile else b""),
-    ]
-    return [picture for picture in pictures if picture.png]
-
-
-def _html_picture(picture: _Picture) -> str:
-    heading = escape(picture.heading)
-    source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
-    return f'<h2>{heading}</h2>\n<p>{escape(picture.caption)}</p><img alt="{heading}" src="{source}">\n'
+def _html_image(name: str, png: bytes) -> str:
+    return f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">\n'
 
 
 def _html_table(section: Section) -> str:
@@ -139,17 +154,10 @@ def write_pdf(report: Report, out: Path, warn: Callable[[str], None]) -> None:
         PdfPages(target) as file,
     ):
         pages = _Pages()
-        pages.add_opening(report)
-        first, *others = report.sections
-        pages.add_table(first)
-        pages.add_trends(report)
-        for section in others:
-            pages.add_table(section)
-        for picture in _pictures(report):
-            pages.add_picture(picture)
+        for block in _blocks(report):
+            pages.add(block)
+        whose = _wrapped(report.whose, _HEADER_CHARACTERS)[0]
         for number, figure in enumerate(pages.figures, start=1):
-            # The date comes first, since a name that is written from the right would turn it round.
-            whose = f"{report.record.started}, {_wrapped(report.title, _TITLE_CHARACTERS + 30)[0]}"
             margins = {(_LEFT, _HEADER, "left"): whose, (_LEFT, _FOOTER, "left"): DISCLAIMER}
             margins[_LEFT + _WIDTH, _FOOTER, "right"] = f"Page {number} of {len(pages.figures)}"
             for (x, y, side), text in margins.items():
@@ -159,7 +167,8 @@ def write_pdf(report: Report, out: Path, warn: Callable[[str], None]) -> None:
 
 def _all_text(report: Report) -> str:
     cells = (cell for section in report.sections for row in section.rows for cell in row)
-    return "".join([report.title, *report.lines, *cells, *(marker.text for marker in report.record.history.markers)])
+    markers = (marker.text for marker in report.record.history.markers) if report.record else ()
+    return "".join([report.title, *report.lines, *cells, *markers, *map(_all_text, report.parts)])
 
 
 def _wrapped(text: str, width: int) -> list[str]:
@@ -189,8 +198,21 @@ class _Pages:
             linespacing=1.35,
         )
 
+    def add(self, block: _Block) -> None:
+        """Add whatever comes next."""
+        if isinstance(block, Report):
+            self.add_opening(block)
+        elif isinstance(block, Section):
+            self.add_table(block)
+        elif isinstance(block, SessionReview):
+            self.add_trends(block)
+        else:
+            self.add_picture(block)
+
     def add_opening(self, report: Report) -> None:
-        """Add the title and the lines under it."""
+        """Add the title and the lines under it, at the top of a page."""
+        if self._top < _TOP:
+            self._new_page()
         for line in _wrapped(report.title, _TITLE_CHARACTERS):
             self.put(line, size=16, weight="bold")
             self._top -= 2.2 * _LINE
@@ -200,26 +222,27 @@ class _Pages:
                 self.put(line, size=9, weight="bold" if is_stressed else "normal")
                 self._top -= 1.2 * _LINE
 
-    def add_trends(self, report: Report) -> None:
+    def add_trends(self, record: SessionReview) -> None:
         """Add the plot of the lanes over time, with room for its labels around it."""
         self._make_room(round(_CHART_HEIGHT / _LINE))
         page = self.figures[-1]
         bottom = self._top - _CHART_HEIGHT + 0.065
         page.subplots_adjust(left=_LEFT + 0.07, bottom=bottom, right=_LEFT + _WIDTH, top=self._top - 0.05, hspace=0.3)
-        draw_chart(page, report.record)
+        draw_chart(page, record)
         self._top -= _CHART_HEIGHT
 
     def add_picture(self, picture: _Picture) -> None:
         """Add a picture at the width of the text, under its heading and caption."""
-        pixels = imread(io.BytesIO(picture.png))
+        pixels = (255 * imread(io.BytesIO(picture.png))).astype("uint8")
         page_width, page_height = _A4
         height = _WIDTH * page_width * pixels.shape[0] / pixels.shape[1] / page_height
         lines = _wrapped(picture.caption, _TABLE_CHARACTERS)
         self._make_room(round(height / _LINE) + len(lines) + 3)
-        self._top -= 0.6 * _LINE
-        self.put(picture.heading, size=9, weight="bold")
-        self._top -= 1.3 * _LINE
-        self._add_row([lines], [1], "#555566")
+        if picture.heading:
+            self._top -= 0.6 * _LINE
+            self.put(picture.heading, size=9, weight="bold")
+            self._top -= 1.3 * _LINE
+            self._add_row([lines], [1], "#555566")
         self._top -= height
         axes = self.figures[-1].add_axes((_LEFT, self._top, _WIDTH, height))
         axes.imshow(pixels, interpolation="none")

@@ -15,7 +15,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.alerts import AlertLog
+from core.live.events import Marker
 from core.live.items import Layout, Position, Samples
 from core.signal.heart import is_pulse
 from monitor.storage.files import check_target
@@ -159,16 +159,29 @@ def _join(part: _Part) -> tuple[Floats, list[Annotation]]:
 
 def _annotations(session: StoredSession, with_words: bool) -> list[Annotation]:
     """A session's markers, log, alerts and acknowledgements as annotations, in the session's time."""
-    notes = [Annotation(m.time, 0, "mark" if m.typed and not with_words else m.text) for m in session.markers()]
+    notes = [Annotation(marker.time, 0, _marker_label(marker, with_words)) for marker in session.markers()]
     notes += [Annotation(notice.time, 0, notice.text) for notice in session.log() if with_words]
-    for episode in AlertLog.of(session.alerts()).episodes:
+    notes += [Annotation(start, end - start, "standby") for start, end in session.watch_log().standbys]
+    for episode in session.alert_log().episodes:
         alert = episode.alert
         end = episode.end_or(session.seconds)
         notes.append(Annotation(alert.time, end - alert.time, f"alert/{alert.rule}"))
+        if episode.verdict:
+            notes.append(Annotation(alert.time, end - alert.time, f"{episode.verdict}/{alert.rule}"))
         for response in episode.acknowledgements:
-            remark = f": {response.note}" if response.note and with_words else ""
-            notes.append(Annotation(response.time, 0, f"acknowledged/{alert.rule}{remark}"))
+            words = f": {response.note}" if response.note and with_words else ""
+            notes.append(Annotation(response.time, 0, f"acknowledged/{alert.rule}{words}"))
+        for remark in episode.remarks:
+            if remark.note and with_words:
+                notes.append(Annotation(alert.time, 0, f"note/{alert.rule}: {remark.note}"))
     return notes
+
+
+def _marker_label(marker: Marker, with_words: bool) -> str:
+    words = marker.text if with_words or not marker.typed else ""
+    if marker.missed:
+        return f"missed/{marker.missed}" + (f": {words}" if words else "")
+    return words if with_words or not marker.typed else "mark"
 
 
 def _notes_between(notes: Sequence[Annotation], start: float, stop: float) -> list[Annotation]:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from core.live.events import Event, Gap
+from core.live.events import Alert, Event, Gap, Marker
 from core.signal.quality import describe_faults
 from core.status.board import StatusBoard
 from core.status.coverage import NO_ESTIMATE, WATCHED
@@ -23,7 +23,14 @@ def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) ->
     With `names_sessions`, each row also says whose it is and from which file.
     """
     context = "alerts", "events", "simulated", "time_of_day"
-    headings = *ESTIMATE_COLUMNS[:_N_FIRST], *context, *EEG_SIGN_COLUMNS, *_WATCH_COLUMNS, *HEART_COLUMNS, "activity"
+    headings: tuple[str, ...] = (
+        *ESTIMATE_COLUMNS[:_N_FIRST],
+        *context,
+        *EEG_SIGN_COLUMNS,
+        *_WATCH_COLUMNS,
+        *HEART_COLUMNS,
+    )
+    headings += "activity", "verdicts"
     if not names_sessions:
         write_csv(out, headings, _rows(sessions[0]))
         return
@@ -32,8 +39,7 @@ def write(sessions: Sequence[StoredSession], out: Path, names_sessions: bool) ->
 
 
 def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
-    events: list[Event] = [*session.alerts(), *session.markers(), *session.gaps(), *session.log()]
-    waiting = deque(sorted(events, key=lambda event: event.time))
+    waiting = deque(session.events())
     board = StatusBoard()
     simulated = session.layout.simulated
     day_clock = session.day_clock()
@@ -41,7 +47,7 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
     for estimate in session.estimates():
         row = estimate_row(estimate)
         time, quality, outside, _, *readings = row[:_N_FIRST]
-        alerts, happened = _catch_up(board, waiting, time)
+        alerts, happened, verdicts = _catch_up(board, waiting, time)
         faults = describe_faults(estimate.faults, words=str)  # by their names in JSON
         yield (
             time,
@@ -57,13 +63,14 @@ def _rows(session: StoredSession) -> Iterator[Sequence[object]]:
             *_watch_cells(watch_log.state_at(time)),
             *row[-len(HEART_COLUMNS) :],
             estimate.activity,
+            verdicts,
         )
     if waiting:  # what happened after the last estimate gets a row of its own
         time = waiting[-1].time
         no_estimate = [None] * (_N_FIRST - 1)
-        alerts, happened = _catch_up(board, waiting, time)
+        alerts, happened, verdicts = _catch_up(board, waiting, time)
         no_signs = [None] * len(EEG_SIGN_COLUMNS)
-        no_more = [None] * (len(HEART_COLUMNS) + 1)
+        no_more = [*[None] * (len(HEART_COLUMNS) + 1), verdicts]
         stamp = day_clock.stamp(time)
         yield time, *no_estimate, alerts, happened, simulated, stamp, *no_signs, *_watch_cells(NO_ESTIMATE), *no_more
 
@@ -73,12 +80,21 @@ def _watch_cells(state: str) -> tuple[bool, str]:
     return (True, "") if state == WATCHED else (False, state)
 
 
-def _catch_up(board: StatusBoard, waiting: deque[Event], time: float) -> tuple[str, str]:
-    """Move the events up to `time` onto the board. Returns two cells: the alerts that then stand, and those events."""
+def _catch_up(board: StatusBoard, waiting: deque[Event], time: float) -> tuple[str, str, str]:
+    """Move the events up to `time` onto the board.
+
+    Returns three cells: the alerts that then stand, those events, and the verdicts on what was raised or missed in
+    them.
+    """
     lines: list[str] = []
+    verdicts = []
     while waiting and waiting[0].time <= time:
         event = waiting.popleft()
+        if isinstance(event, Alert) and event.verdict and event.state == "raised" and event.rule not in board.log.up:
+            verdicts.append(f"{event.rule}: {event.verdict}")
+        elif isinstance(event, Marker) and event.missed:
+            verdicts.append(f"{event.missed}: missed")
         board.update(event)
         is_bridged = isinstance(event, Gap) and event.bridged
         lines += ["A short gap was bridged."] if is_bridged else log_lines(event)
-    return "; ".join(alert.rule for alert in board.log.active), " | ".join(lines)
+    return "; ".join(alert.rule for alert in board.log.active), " | ".join(lines), "; ".join(verdicts)

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from core.errors import InputError
 from core.progress import Progress
-from core.status.person import SessionSummary
-from monitor.export import export, export_table
+from core.status.clocks import clock
+from core.status.person import ENDING_WORDS, SessionSummary
+from monitor.export import export, export_together
 from monitor.people.directory import DATED, OWN_ENDINGS, Person, check_name, everyone
 from monitor.people.history import record_of
 from monitor.storage.files import replacing, unused
@@ -22,9 +23,9 @@ from monitor.storage.text import write_csv
 
 NOT_OURS = "Copies and exports that were saved elsewhere, and backups, are not touched."
 # Of sessions.csv. New columns go last, so that released ones keep their places.
-_SESSION_COLUMNS = "File", "Began", "Length", "Good or fair signal", "Alerts", "Watched", "Seconds watched"
+_SESSION_COLUMNS = "File", "Began", "Length", "Good or fair signal", "Alerts", "Watched", "Seconds watched", "Verdicts"
 _QUIET_SECONDS = 3 * COMMIT_SECONDS  # a session that is being recorded changes within this time
-_BY_NAME = rf"{OWN_ENDINGS}|-map(?:-\d+)?\.png|-sessions\.csv"
+_BY_NAME = rf"{OWN_ENDINGS}|-map(?:-\d+)?\.png|-sessions\.csv|-(?:stay|handover)\.(?:pdf|html)"
 # What follows a session's stem in the files that are made from it. Signal and tables count only if we named the
 # session: otherwise a file of that stem may be the user's own recording.
 _OF_ANY_SESSION = r"\.session-journal|\.html|\.pdf|-marks(?:-\d+)?\.csv"
@@ -95,7 +96,7 @@ def rename(person: Person, name: str) -> None:
 
 
 def export_all(person: Person, folder: Path, progress: Progress, warn: Callable[[str], None]) -> None:
-    """Fill a new folder with copies of a person's files, a report of each session, and two tables of them all."""
+    """Fill a new folder with copies of a person's files, a report of each session and of the stay, and two tables."""
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise InputError(f"{folder} exists already. Name a new or empty folder.")
     paths = belongings(person)
@@ -114,14 +115,19 @@ def export_all(person: Person, folder: Path, progress: Progress, warn: Callable[
         progress("Writing reports", index, len(readable))
         export(path, unused(folder / "reports" / f"{path.stem}.html"), False, warn)
     if readable:
-        export_table(readable, folder / "estimates.csv", False, warn)
+        export_together(readable, folder / "estimates.csv", False, warn)
+    if readable and person.name:
+        export_together(readable, folder / "stay.html", False, warn)
 
 
 def _session_row(session: SessionSummary) -> list[object]:
     """A session's row under _SESSION_COLUMNS."""
-    began, length, watched, alerts, signal = session.cells()
+    began, _, watched, alerts, signal = session.cells()
     seconds_watched = "" if session.problem else session.coverage.watched
-    return [Path(session.path).name, began, length, signal, alerts, watched, seconds_watched]
+    length = "" if session.problem else clock(session.seconds)
+    alerts = ", ".join(filter(None, [alerts, ENDING_WORDS[session.ending]]))
+    verdicts = "; ".join(f"{rule}: {tally.words()}" for rule, tally in session.verdicts.items())
+    return [Path(session.path).name, began, length, signal, alerts, watched, seconds_watched, verdicts]
 
 
 def _made_from(session: Path) -> str:

@@ -8,13 +8,15 @@ from pathlib import Path
 
 from core.calibration.profile import Profile
 from core.errors import InputError
-from core.live.alerts import AlertLog
 from core.live.events import UNLIKE_PROFILE, Setup
-from core.live.plans import plan_rules
+from core.live.plans import RulePlan, plan_rules
 from core.progress import Progress, silent
+from core.status.judgements import tally
 from core.status.person import PersonRecord, ProfileSummary, SessionSummary
 from monitor.calibration.rounds import how_far
 from monitor.people.directory import Person
+from monitor.people.past_sessions import own_record
+from monitor.session.review import course_of
 from monitor.storage.home import Details, load_details
 from monitor.storage.profile_file import load_profile
 from monitor.storage.rules_file import rules_of, rules_path_of
@@ -45,9 +47,17 @@ def record_of(person: Person, progress: Progress = silent) -> PersonRecord:
     for index, path in enumerate(person.sessions):
         progress("Reading sessions", index, len(person.session_files))
         with suppress(FileNotFoundError):
-            sessions.append(_session_summary(path.absolute(), path.stat().st_mtime_ns))
+            sessions.append(_fresh_summary(path.absolute()))
     sessions.sort(key=lambda session: (session.started.timestamp() if session.started else 0, session.path))
-    return PersonRecord(person.name, profile, unfinished, sessions[::-1], problems, details.identifier, details.notes)
+    own = own_record(person.sessions, profile.plans if profile else _plans_without_a_profile(person.name))
+    identifier = details.identifier
+    return PersonRecord(person.name, profile, unfinished, sessions[::-1], problems, identifier, details.notes, own)
+
+
+def _plans_without_a_profile(name: str) -> tuple[RulePlan, ...]:
+    with suppress(InputError):
+        return setup_of(name, None).plans
+    return ()
 
 
 def setup_of(name: str, profile: Profile | None) -> Setup:
@@ -72,6 +82,12 @@ def _profile_summary(name: str, path: Path) -> ProfileSummary:
     )
 
 
+def _fresh_summary(path: Path) -> SessionSummary:
+    """A session's summary. One that was being recorded is read again, since a crash leaves its file as it was."""
+    summary = _session_summary(path, path.stat().st_mtime_ns)
+    return _session_summary.__wrapped__(path, 0) if summary.ending == "recording" else summary
+
+
 @lru_cache(maxsize=1024)
 def _session_summary(path: Path, _changed: int) -> SessionSummary:
     """`_changed` makes the cache miss once the file has changed."""
@@ -80,10 +96,11 @@ def _session_summary(path: Path, _changed: int) -> SessionSummary:
         n_usable = stored.n_usable()
         watch_log = stored.watch_log()
         means = stored.means(left_out=watch_log.spans(UNLIKE_PROFILE))
-        log = AlertLog.of(stored.alerts())
+        log = stored.alert_log()
+        course = course_of(stored, log, watch_log)
+        ending = stored.ending()
         seconds = stored.seconds
         resting_seconds = stored.resting_seconds()
-        started = stored.day_clock().at(0)
     except InputError as error:
         return SessionSummary(str(path), problem=str(error))
 
@@ -91,7 +108,7 @@ def _session_summary(path: Path, _changed: int) -> SessionSummary:
     hop = stored.about.hop
     return SessionSummary(
         path=str(path),
-        started=started,
+        started=course.day_clock.at(0),
         seconds=seconds,
         usable_share=min(1, n_usable * hop / max(seconds - resting_seconds, hop)),
         emotional_alerts=Counter(alert.rule for alert in alerts if alert.kind == "emotional"),
@@ -100,4 +117,7 @@ def _session_summary(path: Path, _changed: int) -> SessionSummary:
         coverage=watch_log.coverage(seconds, resting_seconds),
         means=means,
         simulated=stored.layout.simulated,
+        ending=ending,
+        verdicts=tally(log.episodes, course.marks),
+        course=course,
     )

@@ -13,7 +13,7 @@ from core.calibration.profile import Profile, Trial
 from core.calibration.validation import without_validation
 from core.errors import InputError, listed
 from core.live.estimator import Recalled
-from core.live.events import NOW, Marker, Notice
+from core.live.events import NOW, Marker, Notice, Remark, Standby
 from core.live.identity import CheckTrial, confirmed_dimensions
 from core.live.items import (
     Acknowledge,
@@ -28,7 +28,8 @@ from core.live.items import (
 )
 from core.live.plans import setbacks
 from core.live.rules import Rule
-from core.status.wording import clock
+from core.status.clocks import clock
+from core.status.wording import marker_text
 from monitor.session.running import Session
 from monitor.sources.live.source import LiveSource
 from monitor.sources.replay import Replay
@@ -134,11 +135,16 @@ class ClinicianActions:
         """Add a line to the session's log."""
         self._session.request(Notice(NOW, text))
 
-    def mark(self, time: float, text: str) -> None:
-        """Put a marker at a time of the signal. Those of a replay that is not stored go into a table of their own."""
-        self._session.request(Marker(time, text, typed=True))
-        if isinstance(self._session.source, Replay) and not self._session.plan.store:
-            self._keep_mark(self._session.source.name, time, text)
+    def chart(self, entry: Remark | Marker) -> None:
+        """Add a remark on an alert, or a mark. Marks of a replay that is not stored go into a table of their own."""
+        self._session.request(entry)
+        source = self._session.source
+        if isinstance(entry, Marker) and isinstance(source, Replay) and not self._session.plan.store:
+            self._keep_mark(source.name, entry.time, marker_text(entry))
+
+    def stand_by(self, standby: Standby) -> None:
+        """Begin or end standby."""
+        self._session.request(standby)
 
     def _keep_mark(self, recording: str, time: float, text: str) -> None:
         path = self._marks_file or unused(home() / f"{PurePath(recording).stem}-marks.csv")

@@ -1,48 +1,90 @@
 """A stored session, made ready for review and reports."""
 
+import json
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from heapq import merge
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from core.arrays import Floats, Ints
+from core.calibration.profile import Profile
 from core.calibration.validation import Verdict, without_validation
+from core.dimensions import DIMENSIONS
 from core.errors import InputError
 from core.live.alerts import AlertLog, Episode
-from core.live.events import NOW, SIGN_LOST, UNLIKE_PROFILE, Estimate, Event, Gap, Notice, Trace
+from core.live.events import NOW, UNLIKE_PROFILE, Estimate, Gap, Marker, Notice, Remark, Trace
 from core.live.front_end import FrontEnd, Tracer
 from core.live.items import Item, Position, Samples
 from core.live.plans import RulePlan
 from core.signal.cleaning import Cleaner
 from core.signal.filters import LONGEST_BRIDGE, RATE
-from core.signal.heart import SPAN_SECONDS, Strip
-from core.signal.sign_table import HEART_RATE, SIGNS
+from core.signal.heart import SPAN_SECONDS
+from core.signal.sign_table import SIGNS
 from core.signal.windowing import HOP_SECONDS, WINDOW_SECONDS, Windower
-from core.status.coverage import IN_DOUBT
-from core.status.history import SERIES, VALUE, History
-from core.status.wording import episode_text
+from core.status.coverage import IN_DOUBT, STANDBY, WATCHED, WatchLog
+from core.status.history import HIGH_LIMIT, LEAST, LOW_LIMIT, LOWER, MOST, REST, SERIES, UPPER, VALUE, History, Spell
+from core.status.stay import SLOT_SECONDS, Course
+from core.status.wording import episode_text, standby_marker
+from monitor.storage.home import identifier_of
 from monitor.storage.session_reader import StoredSession
+from monitor.storage.session_writer import add_to_session
 
-SURE = 0.7  # the probability from which a reading counts as low or high
 _WARM_SECONDS = 4.0  # before a stretch, for the filters to settle and the first window to be graded
+_SLACK = 1e-6  # seconds
+_MOST_SLOW_ROWS = 15_000  # of a long session, whose limits and rests are read; those change slowly
+
+
+def marks_of(stored: StoredSession) -> list[Marker]:
+    """What staff have put on a session's timeline: their marks, and the standbys."""
+    marks = [*(marker for marker in stored.markers() if marker.typed), *map(standby_marker, stored.standbys())]
+    return sorted(marks, key=lambda mark: mark.time)
+
+
+def course_of(stored: StoredSession, log: AlertLog, watch_log: WatchLog) -> Course:
+    """What a session adds to its person's stay."""
+    seconds = stored.seconds
+    extremes = stored.extremes(SLOT_SECONDS, left_out=[*watch_log.spans(UNLIKE_PROFILE), *watch_log.spans(STANDBY)])
+    in_alert = log.spans_about_the_person(seconds)
+    return Course(stored.day_clock(), seconds, watch_log.spans(WATCHED), in_alert, marks_of(stored), extremes)
+
+
+def stored_eeg(stored: StoredSession, profile: Profile | None, start: float, stop: float) -> Trace:
+    """A session's EEG between two times, raw and cleaned as by this profile, with NaN where there is no signal."""
+    channels = profile.extractor.channels if profile else stored.layout.channels
+    cleaner = profile.extractor.cleaner if profile else Cleaner.unfitted(channels)
+    blank = np.full((len(channels), round((stop - start) * RATE)), np.nan, np.float32)
+    stretch = Trace(start, blank, blank.copy(), np.zeros(blank.shape, bool))
+    front_end = FrontEnd(Windower(channels, WINDOW_SECONDS, HOP_SECONDS))
+    tracer = Tracer(cleaner)
+    for item in _items_between(stored, start - _WARM_SECONDS, stop):
+        with suppress(InputError):  # a stretch from other channels stays blank
+            for windows, filtered in front_end.take(item):
+                if trace := tracer.trace(front_end.windower, windows, filtered):
+                    _paste(trace, stretch)
+    meter = front_end.windower.heart
+    strip = meter.strip() if meter else None
+    return replace(stretch, heart=strip) if strip and strip.time > start - SPAN_SECONDS else stretch
 
 
 class SessionReview:
     """Reads a session file into its history, log and totals, and cleans stretches of its EEG on request.
 
-    The profile, its verdicts and the rules are those in force when the session ended. The history and the counts of
-    low and high leave out the readings that were in doubt.
+    The profile, its verdicts and the rules are those in force when the session ended. The history leaves out the
+    readings that were in doubt.
     """
 
     def __init__(self, session: Path | StoredSession) -> None:
         stored = session if isinstance(session, StoredSession) else StoredSession(session)
         self.stored = stored
         self.person = stored.about.person
+        self.identifier = identifier_of(self.person)
         self.seconds = stored.seconds
+        self.ending = stored.ending()
         self.simulated = stored.layout.simulated
         self.day_clock = stored.day_clock()
         self.started = f"{self.day_clock.at(0):%Y-%m-%d %H:%M}"
@@ -56,29 +98,37 @@ class SessionReview:
 
         self.watch_log = stored.watch_log()
         self.coverage = self.watch_log.coverage(self.seconds, stored.resting_seconds())
-        self.lane_verdicts = self._validated_at_any_time()
-
-        self.history = History(log=AlertLog.of(stored.alerts()))
-        # Counts of windows.
-        self.grades: Counter[str] = Counter()
-        self.faults: Counter[tuple[str, str]] = Counter()  # by channel and fault
-        self.sides: Counter[tuple[str, str]] = Counter()  # by dimension and "low", "uncertain" or "high"
-        self._read_events()
+        self.history = History(log=stored.alert_log())
+        self.history.add(sorted([*stored.markers(), *stored.standbys()], key=lambda event: event.time))
+        self.lane_verdicts: Mapping[str, Verdict] = {}  # validated if the dimension was so at any time
+        self._read_course()
         courses = dict(zip(SERIES, self.history.values[:, :, VALUE].T, strict=True))
         self.measurable: Sequence[str] = [name for name in SIGNS if not np.isnan(courses[name]).all()]
         validated = [name for name, verdict in self.lane_verdicts.items() if verdict.validated]
         self.never_known: Sequence[str] = [name for name in validated if np.isnan(courses[name]).all()]
 
+    def chart(self, entry: Remark | Marker) -> None:
+        """Add a remark or a mark to the session's file, with the present time of day. Raises InputError."""
+        written = datetime.now().astimezone().isoformat(timespec="seconds")
+        if isinstance(entry, Remark):
+            remark = replace(entry, time=self.seconds, written=written)
+            add_to_session(self.stored.path, remark)
+            self.history.log.add_remark(remark)
+        else:
+            mark = replace(entry, written=written)
+            add_to_session(self.stored.path, mark)
+            self.history.add([mark])
+
     def estimate_at(self, time: float) -> Estimate:
         """The estimate that was on the screen at a time. It has no readings if there was none."""
-        latest = self.stored.estimate_until(time)
-        is_current = latest is not None and time - latest.time <= self.stored.about.hop
-        return latest if latest and is_current else Estimate(time, "poor", {})
+        hop = self.stored.about.hop
+        current = self.stored.estimates(start=time - hop, stop=time + _SLACK)
+        return [Estimate(time, "poor", {}), *current][-1]
 
     def episode_text(self, episode: Episode) -> str:
         """Say how an alert went, and what it has to do with EEG that may be another person's."""
         alert = episode.alert
-        text = episode_text(episode)
+        text = episode_text(episode, self.day_clock)
         if alert.kind == "emotional" and self.watch_log.state_at(alert.time) == UNLIKE_PROFILE:
             return f"In doubt: the EEG was unlike the profile. {text}"
         if alert.rule == UNLIKE_PROFILE:
@@ -86,92 +136,89 @@ class SessionReview:
         return text
 
     def eeg(self, start: float, stop: float) -> Trace:
-        """The stored EEG of `channels` between two times, raw and cleaned, with NaN where there is no signal."""
-        channels = self.channels
-        cleaner = self.profile.extractor.cleaner if self.profile else Cleaner.unfitted(channels)
-        blank = np.full((len(channels), round((stop - start) * RATE)), np.nan, np.float32)
-        stretch = Trace(start, blank, blank.copy(), np.zeros(blank.shape, bool))
-        front_end = FrontEnd(Windower(channels, WINDOW_SECONDS, HOP_SECONDS))
-        tracer = Tracer(cleaner)
-        for item in self._items_between(start - _WARM_SECONDS, stop):
-            with suppress(InputError):  # a stretch from other channels stays blank
-                for windows, filtered in front_end.take(item):
-                    if trace := tracer.trace(front_end.windower, windows, filtered):
-                        _paste(trace, stretch)
-        meter = front_end.windower.heart
-        strip = meter.strip() if meter else None
-        return replace(stretch, heart=strip) if strip and strip.time > start - SPAN_SECONDS else stretch
-
-    def heart_strips(self) -> Iterator[tuple[int, Strip]]:
-        """The lead as each alert about the heart was raised, with that alert's number among all, from 1."""
-        title = SIGNS[HEART_RATE].title.lower()
-        for number, episode in enumerate(self.history.log.episodes, start=1):
-            alert = episode.alert
-            is_of_heart = (alert.kind == "sign" or alert.rule == SIGN_LOST) and title in alert.message.lower()
-            if is_of_heart and (strip := self.eeg(max(0, alert.time - SPAN_SECONDS), alert.time).heart):
-                yield number, strip
-
-    def _items_between(self, start: float, stop: float) -> Iterator[Item]:
-        """The stored signal between two times, with a gap for all that comes before it."""
-        position = Position()
-        latest_layout = None
-        for block_start, layout, block in self.stored.signal(start, stop):
-            first = max(0, math.floor((start - block_start) * layout.rate))
-            end = math.ceil((stop - block_start) * layout.rate)
-            lost = block_start + first / layout.rate - position.time
-            items: list[Item] = [] if layout == latest_layout else [layout]
-            if abs(lost) > 1 / RATE:
-                items.append(Gap(NOW, lost, "", bridged=not items and 0 < lost <= LONGEST_BRIDGE))
-            for item in (*items, Samples(block.values[first:end])):
-                position.advance(item)
-                yield item
-            latest_layout = layout
+        """The stored EEG of `channels` between two times."""
+        return stored_eeg(self.stored, self.profile, start, stop)
 
     def _plans_in_hindsight(self) -> tuple[RulePlan, ...]:
         """Which rules could fire, for a session that did not store how they stood. Today's limits were not its own."""
         rules = self.stored.rules(last=True)
         return tuple(RulePlan(rule, rule.obstacle(self.verdicts)) for rule in rules)
 
-    def _validated_at_any_time(self) -> Mapping[str, Verdict]:
-        """The verdicts by which lanes are drawn: a dimension that lost its validation keeps the line that it earned."""
-        means = self.stored.means()
-        return {
-            name: replace(verdict, validated=True) if name in means else verdict
-            for name, verdict in self.verdicts.items()
-        }
+    def _read_course(self) -> None:
+        """Fill the history. Hours of estimates are read as columns, which is many times quicker than one by one."""
+        stored = self.stored
+        rated = stored.rated_dimensions()
+        fields = [f"{name}_{field}" for name in rated for field in ("value", "lower", "upper", "validated")]
+        columns = dict(zip(["time", *SIGNS, *fields], stored.estimate_columns(["time", *SIGNS, *fields]), strict=True))
+        times = columns["time"]
+        rows = self.history.make_table(times, stored.about.hop, self.gaps)
+        values = self.history.values
 
-    def _read_events(self) -> None:
-        """Fill the history and the counts, in one pass over the estimates."""
-        timelines: list[Iterable[Event]] = [map(self._believed, self.stored.estimates()), self.gaps]
-        for event in merge(*timelines, key=lambda event: event.time):
-            self.history.add([event])
-            if isinstance(event, Estimate):
-                self._count(event)
-        self.history.add(self.stored.markers())
+        is_in_doubt = self.watch_log.are_in(IN_DOUBT, times)
+        lane_verdicts = dict(self.verdicts)
+        for name in rated:
+            is_validated = columns[f"{name}_validated"] == 1
+            if name in lane_verdicts and (is_validated & ~is_in_doubt).any():  # it keeps the line that it earned
+                lane_verdicts[name] = replace(lane_verdicts[name], validated=True)
+            is_in_colour = name in lane_verdicts and lane_verdicts[name].validated
+            is_shown = ~is_in_doubt & (is_validated | (not is_in_colour))
+            lane = values[:, SERIES.index(name)]
+            for index, field in {VALUE: "value", LOWER: "lower", UPPER: "upper"}.items():
+                lane[rows[is_shown], index] = columns[f"{name}_{field}"][is_shown]
+        self.lane_verdicts = lane_verdicts
+        for name in SIGNS:
+            values[rows, SERIES.index(name), VALUE] = columns[name]
+        values[:, :, LEAST] = values[:, :, MOST] = values[:, :, VALUE]
 
-    def _believed(self, estimate: Estimate) -> Estimate:
-        """An estimate without readings that are in doubt, or that would pass for validated in a validated lane."""
-        if self.watch_log.state_at(estimate.time) in IN_DOUBT:
-            return replace(estimate, readings={})
-        in_colour = [name for name, verdict in self.lane_verdicts.items() if verdict.validated]
-        kept = {name: each for name, each in estimate.readings.items() if each.validated or name not in in_colour}
-        return estimate if len(kept) == len(estimate.readings) else replace(estimate, readings=kept)
+        self._read_rests_and_limits(rows)
+        self.history.spells = list(self._spells())
 
-    def _count(self, estimate: Estimate) -> None:
-        self.grades[estimate.quality] += 1
-        self.faults.update(estimate.faults.items())
-        for name, reading in estimate.readings.items():
-            if reading.validated:
-                self.sides[name, _side(reading.p_high)] += 1
+    def _read_rests_and_limits(self, rows: Ints) -> None:
+        step = len(rows) // _MOST_SLOW_ROWS + 1
+        cells = [*(f"{name}_at_rest" for name in SIGNS), "limits"]
+        numbers = [_slow_numbers(*row) for row in self.stored.estimate_rows(cells, step=step)]
+        table: Floats = np.array(numbers, float).reshape(-1, len(SERIES), 3)[np.arange(len(rows)) // step]
+        values = self.history.values
+        values[rows, len(DIMENSIONS) :, REST] = table[:, len(DIMENSIONS) :, 0]
+        values[rows, :, LOW_LIMIT : HIGH_LIMIT + 1] = table[:, :, 1:]
+
+    def _spells(self) -> Iterator[Spell]:
+        longest_step = 2 * self.stored.about.hop - _SLACK
+        spell = None
+        for time, activity in self.stored.activities():
+            if spell and spell.activity == activity and time - spell.end < longest_step:
+                spell.end = time
+            else:
+                spell = Spell(activity, time, time)
+                yield spell
 
 
-def _side(p_high: float) -> str:
-    """Call a reading high or low only if it is sure enough."""
-    if p_high >= SURE:
-        return "high"
-    if 1 - p_high >= SURE:
-        return "low"
-    return "uncertain"
+def _slow_numbers(*cells: Any) -> list[float | None]:
+    """The rest, the low limit and the high limit of each series, from the signs' rests and the limits in JSON."""
+    *rests, limits = cells
+    by_name = json.loads(limits or "{}")
+    numbers: list[float | None] = []
+    for name, rest in zip(SERIES, [None] * len(DIMENSIONS) + rests, strict=True):
+        sides = by_name.get(name, {})
+        numbers += rest, sides.get("low"), sides.get("high")
+    return numbers
+
+
+def _items_between(stored: StoredSession, start: float, stop: float) -> Iterator[Item]:
+    """The stored signal between two times, with a gap for all that comes before it."""
+    position = Position()
+    latest_layout = None
+    for block_start, layout, block in stored.signal(start, stop):
+        first = max(0, math.floor((start - block_start) * layout.rate))
+        end = math.ceil((stop - block_start) * layout.rate)
+        lost = block_start + first / layout.rate - position.time
+        items: list[Item] = [] if layout == latest_layout else [layout]
+        if abs(lost) > 1 / RATE:
+            items.append(Gap(NOW, lost, "", bridged=not items and 0 < lost <= LONGEST_BRIDGE))
+        for item in (*items, Samples(block.values[first:end])):
+            position.advance(item)
+            yield item
+        latest_layout = layout
 
 
 def _paste(trace: Trace, stretch: Trace) -> None:

@@ -156,7 +156,7 @@ class Session:
         finally:
             if close_source := getattr(items, "close", None):  # a generator, which may hold a stream or a file
                 close_source()
-        if self.router.waited and NO_SIGNAL in self.router.alerts.up:  # it ends in a gap
+        if self.router.waited and NO_SIGNAL in self.router.alerts.conditions:  # it ends in a gap
             self._try(Gap(NOW, self.router.waited, "no signal"))
 
     def _try(self, request: Item | _Recall) -> None:
@@ -198,8 +198,9 @@ class Session:
         """Store an item with its events, and hand those out. Any thread may, so that alerts never wait for analysis."""
         with self.lock:
             start = self.router.position.time
+            is_known = isinstance(item, Fault) and self.router.alerts.conditions.get(item.rule, "") == item.message
             events = self.router.record(item, results)
-            if self.writer and (events or not isinstance(item, Fault)):  # first, so that whatever is shown is stored
+            if self.writer and not is_known:  # first, so that whatever is shown is stored
                 self.writer.add_input(start + self.router.waited, item)
                 self.writer.add_events(events)
             for listener in self.listeners if events else ():

@@ -137,7 +137,7 @@ class EstimateFlow:
         now = self._clock()
         while self._arrivals and self._arrivals[0] < now - max(_SPARSE_SECONDS, 2 * self._hop):
             self._arrivals.popleft()
-        is_explained = not _EXPLANATIONS.isdisjoint(self._alerts.up)
+        is_explained = self._alerts.is_suspended or not _EXPLANATIONS.isdisjoint(self._alerts.up)
         if is_explained:
             self._last_excuse = now
         unexcused = now - self._last_excuse
@@ -224,7 +224,7 @@ class Supervisor:
             problem = probe()
         except Exception as error:  # noqa: BLE001  (a check that cannot be made has not passed)
             problem = f"This could not be checked: {error!r}"
-        if bool(problem) != (name in self._alerts.up):
+        if bool(problem) != (name in self._alerts.conditions):
             self._report(Fault(name, problem))
 
     @property

@@ -28,7 +28,7 @@ class Replay:
         self.has_ended = False
         self.seconds = recording.seconds
         self.name = recording.path.name if isinstance(recording, StoredSession) else recording.layout.name
-        self._recording = recording
+        self.recording = recording
         self._hold = hold
         self._rest = rest
         self._target: float | None = None  # the time of a seek that has not been made yet
@@ -40,7 +40,7 @@ class Replay:
 
     def items(self) -> Iterator[Item | None]:
         """Yield the recording's items as they fall due, a Jump at each seek, and None while paused or holding."""
-        items = self._recording.items()
+        items = self.recording.items()
         while True:
             yield from self._paced(items)
             self.has_ended = self._target is None
@@ -59,7 +59,7 @@ class Replay:
         """The recording's items from a time on, after a Jump and the layout, profile and rules in force by then."""
         position = Position()
         in_force: dict[type, Item] = {}
-        items = self._recording.items()
+        items = self.recording.items()
         for item in items:
             if isinstance(item, Samples):
                 n_skipped = position.samples_until(target)
@@ -77,7 +77,7 @@ class Replay:
     def _paced(self, items: Iterator[Item]) -> Iterator[Item | None]:
         """Yield items at the chosen speed, with samples cut into chunks, until they end or a seek can be made."""
         due = time.monotonic()
-        rate = self._recording.layout.rate
+        rate = self.recording.layout.rate
         for item in items:
             if isinstance(item, Layout):
                 rate = item.rate

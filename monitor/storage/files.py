@@ -5,7 +5,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from core.errors import InputError
@@ -17,6 +17,20 @@ _START_BYTES = 4096  # enough to reach the format's name in a safetensors header
 _POINTERS = b"/annex/objects/", b"version https://git-lfs"  # how git-annex and Git LFS begin a file that is elsewhere
 _LARGEST_POINTER = 1024  # bytes
 NOT_DOWNLOADED = "Fetch the content first, as with `datalad get` or `git lfs pull`."
+
+
+# The sessions that this program is writing. Only SQLite may open one: on POSIX, closing any other handle of a file
+# drops all of the program's locks on it.
+being_written: set[Path] = set()
+
+
+def is_being_written(path: Path) -> bool:
+    """Whether this program is writing a session at `path`, by whatever name."""
+    for own in list(being_written):
+        with suppress(OSError):
+            if own.samefile(path):
+                return True
+    return False
 
 
 def is_taken(path: Path) -> bool:
@@ -120,6 +134,8 @@ def kind_of(path: Path) -> str:
     """
     if path.is_dir():
         raise InputError(f"{path} is a folder, and a file is needed.")
+    if is_being_written(path):
+        return "session"
     if is_placeholder(path):
         raise InputError(f"{path} is only a link to content that is not here. {NOT_DOWNLOADED}")
     try:

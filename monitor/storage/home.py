@@ -138,6 +138,7 @@ class Details:
     identifier: str = ""  # such as a hospital's or a study's number
     notes: str = ""
     bed: str = ""  # the label under which they were last published
+    amplifier: str = ""  # the name and source id of the stream from which they were last monitored
 
 
 def details_path(person: str) -> Path:
@@ -156,6 +157,13 @@ def load_details(person: str) -> Details:
         return Details(**{field.name: str(stored.get(field.name) or "") for field in fields(Details)})
     except (ValueError, AttributeError):
         raise InputError(f"{path} is damaged. Delete it, and enter the person's details again.") from None
+
+
+def identifier_of(person: str) -> str:
+    """A person's identifier, or nothing if they have none or their record is damaged."""
+    with suppress(InputError):
+        return load_details(person).identifier
+    return ""
 
 
 def save_details(person: str, details: Details) -> None:

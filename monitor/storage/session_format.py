@@ -1,7 +1,8 @@
 """The session file's tables, and how items and events become rows and back.
 
 A session is an SQLite database. `inputs` holds what the monitor received and what was done, in order, which is enough
-to replay it. `estimates`, `alerts`, `outlooks` and `log` hold what the monitor made of that.
+to replay it. `estimates`, `alerts`, `outlooks` and `log` hold what the monitor made of that. `addenda` holds the
+remarks and marks that were added in review. A session of an earlier format gets that table with the first of them.
 """
 
 import json
@@ -13,7 +14,7 @@ import numpy as np
 
 from core.dimensions import DIMENSIONS
 from core.live.alerts import WITHDRAWN_NOTE
-from core.live.events import NOW, Alert, Estimate, Gap, Marker, Notice, Reading, Tick, TimeOfDay
+from core.live.events import NOW, Alert, Estimate, Gap, Marker, Notice, Reading, Remark, Standby, Tick, TimeOfDay
 from core.live.items import (
     Acknowledge,
     CancelBaseline,
@@ -77,7 +78,10 @@ COLUMNS = {  # by table, without any `id`
     "alerts": ALERT_COLUMNS,
     "log": ("time", "text"),
     "outlooks": ("time", "rule", "inactive", "detection", "false_per_hour", "detail"),  # from format 3 on
+    "addenda": ("time", "kind", "detail"),
 }
+LATER_TABLES = "outlooks", "addenda"  # that a session may lack
+ADDENDA_SCHEMA = "CREATE TABLE IF NOT EXISTS addenda (time REAL, kind TEXT, detail TEXT)"
 SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
@@ -89,6 +93,7 @@ CREATE TABLE estimates ({", ".join(COLUMNS["estimates"])});
 CREATE TABLE alerts ({", ".join(ALERT_COLUMNS)});
 CREATE TABLE log (time REAL, text TEXT);
 CREATE TABLE outlooks ({", ".join(COLUMNS["outlooks"])});
+{ADDENDA_SCHEMA};
 CREATE VIEW gaps AS SELECT time, json_extract(detail, '$.seconds') AS seconds, json_extract(detail, '$.cause') AS cause
     FROM inputs WHERE kind = 'gap';
 CREATE VIEW markers AS SELECT json_extract(detail, '$.time') AS time, json_extract(detail, '$.text') AS text
@@ -109,6 +114,8 @@ _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "felt at rest": FeltAtRest,
     "usual rest": UsualRest,
     "acknowledge": Acknowledge,
+    "remark": Remark,
+    "standby": Standby,
     "note": Notice,
     "rules": UseRules,
     "profile": UseProfile,
@@ -116,7 +123,7 @@ _ITEM_TYPES: dict[str, type] = {  # by the `kind` of a row of `inputs`
     "later visit": LaterVisit,
     "same person": SamePerson,
 }
-_TIMED_BY_ROW = Gap, Tick, Notice  # their time is that of their row, and is not in their detail
+_TIMED_BY_ROW = Gap, Tick, Notice, Remark, Standby  # their time is that of their row, and is not in their detail
 _KINDS = {item_type: kind for kind, item_type in _ITEM_TYPES.items()}
 
 

@@ -5,35 +5,45 @@ The usual damage is from a program that was killed in the middle of a commit. SQ
 """
 
 import json
+import math
 import shutil
 import sqlite3
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice, zip_longest
+from operator import attrgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from time import time as unix_time
 from typing import Any
+
+import numpy as np
 
 from core.arrays import Floats
 from core.calibration.profile import Profile
 from core.dimensions import DIMENSIONS
 from core.errors import InputError
-from core.live.events import BASELINE_IN_DOUBT, Alert, Estimate, Gap, Marker, Notice, TimeOfDay
+from core.live.alerts import AlertLog
+from core.live.events import BASELINE_IN_DOUBT, Alert, Estimate, Event, Gap, Marker, Notice, Remark, Standby, TimeOfDay
 from core.live.items import Item, Layout, Samples, UseProfile, UseRules
 from core.live.plans import RulePlan
 from core.live.rules import BUILT_IN, Rule, with_heart_limits
 from core.signal.sign_table import SIGNS
+from core.status.clocks import DayClock
 from core.status.coverage import WatchLog, WindowFacts
-from core.status.wording import DayClock
-from monitor.storage.files import kind_of
+from core.status.person import Ending
+from core.status.stay import Extreme
+from monitor.storage.files import is_being_written, kind_of
 from monitor.storage.session_format import (
     ACTIVITY_COLUMNS,
     APPLICATION_ID,
     COLUMNS,
     END,
     ESTIMATE_COLUMNS,
+    LATER_TABLES,
     SCHEMA,
     VERSION,
     About,
@@ -51,6 +61,7 @@ _LONGEST_PADDING = 64 << 30  # bytes; a header that promises more is itself dama
 _INPUT_ROWS = 64
 _ESTIMATE_ROWS = 4096
 _WHOLE_ESTIMATE = *ESTIMATE_COLUMNS, "limits", *ACTIVITY_COLUMNS
+_QUIET_SECONDS = 3.0  # a session that is being recorded changes within this time
 _LOCK_SECONDS = 10  # the longest wait for a writer to finish its commit
 
 
@@ -184,9 +195,14 @@ class StoredSession:
         checks = self._query("SELECT detail FROM inputs WHERE kind = 'check'")
         return {name for (detail,) in checks for name in json.loads(detail)["withdrawn"]}
 
-    def was_interrupted(self) -> bool:
-        """Whether it has no orderly end: the program was killed, or still runs. Formats 1 and 2 do not tell."""
-        return "outlooks" in self._tables() and not self._query("SELECT 1 FROM inputs WHERE kind = ?", END)
+    def ending(self) -> Ending:
+        """Whether it was stopped in order. Formats 1 and 2 do not tell, and count as stopped."""
+        if "outlooks" not in self._tables() or self._query("SELECT 1 FROM inputs WHERE kind = ?", END):
+            return "stopped"
+        last_moment = self.day_clock().at(self.seconds)
+        is_current = last_moment is not None and abs(unix_time() - last_moment.timestamp()) < _QUIET_SECONDS
+        has_just_changed = unix_time() - self.path.stat().st_mtime < _QUIET_SECONDS
+        return "recording" if is_being_written(self.path) or (is_current and has_just_changed) else "interrupted"
 
     def heart_rate_at_rest(self) -> float | None:
         """That of the last baseline, unless there was none or any baseline of the session was in doubt."""
@@ -229,35 +245,46 @@ class StoredSession:
             if isinstance(samples, Samples):
                 yield time, self._layout_before(row), samples
 
-    def estimates(self, step: int = 1) -> Iterator[Estimate]:
-        """The estimates as they were made at the time, in order; with `step`, only every so many."""
-        return map(row_estimate, islice(self._estimate_rows(self._cells(_WHOLE_ESTIMATE)), 0, None, step))
-
-    def estimate_until(self, time: float) -> Estimate | None:
-        """The last estimate up to a time, if there was one."""
-        rows = self._query(
-            f"SELECT {self._cells(_WHOLE_ESTIMATE)} FROM estimates WHERE time <= ? ORDER BY rowid DESC LIMIT 1", time
-        )
-        return row_estimate(rows[0]) if rows else None
+    def estimates(self, step: int = 1, start: float = 0, stop: float = math.inf) -> Iterator[Estimate]:
+        """The estimates as they were made, in order; with `step` only every so many, or those between two times."""
+        return map(row_estimate, self.estimate_rows(_WHOLE_ESTIMATE, start, stop, step))
 
     def n_usable(self) -> int:
         """How many estimates were not poor."""
-        ((count,),) = self._query("SELECT COUNT(*) FROM estimates WHERE quality != 'poor'")
-        return int(count)
+        ((n_usable,),) = self._query("SELECT COUNT(*) FROM estimates WHERE quality != 'poor'")
+        return int(n_usable)
 
     def means(self, left_out: Sequence[tuple[float, float]] = ()) -> dict[str, float]:
         """The mean of each sign, and of each dimension while it was validated and like calibration.
 
         `left_out` are spans of seconds whose estimates count for neither, as `WatchLog.spans` gives them.
         """
-        averaged = {name: f"CASE WHEN {name}_validated AND NOT outside THEN {name}_value END" for name in DIMENSIONS}
-        columns = self._estimate_columns()
-        averaged |= {name: name for name in SIGNS if name in columns}
-        averages = ", ".join(f"AVG({expression})" for expression in averaged.values())
-        exclusions = "WHEN time > ? AND time <= ? THEN 0 " * len(left_out)
-        query = f"SELECT {averages} FROM estimates WHERE CASE WHEN quality = 'poor' THEN 0 {exclusions} ELSE 1 END"
-        (means,) = self._query(query, *(time for span in left_out for time in span))
+        averaged = self._believed_values()
+        (means,) = self._over_believed(", ".join(f"AVG({each})" for each in averaged.values()), left_out)
         return {name: mean for name, mean in zip(averaged, means, strict=True) if mean is not None}
+
+    def extremes(self, slot_seconds: float, left_out: Sequence[tuple[float, float]] = ()) -> dict[str, list[Extreme]]:
+        """By name, the least and the most in each slot of time of what `means` averages, where that is known."""
+        expressions = self._believed_values()
+        cells = ", ".join(f"MIN({each}), MAX({each})" for each in expressions.values())
+        rows = self._over_believed(
+            f"MIN(time), MAX(time), {cells}", left_out, f"GROUP BY CAST(time / {slot_seconds} AS INT)"
+        )
+        return {
+            name: [Extreme(*row[:2], *row[column : column + 2]) for row in rows if row[column] is not None]
+            for column, name in zip(count(2, 2), expressions, strict=False)
+        }
+
+    def _believed_values(self) -> dict[str, str]:
+        """By name, the SQL for a sign's value, and for a dimension's while it was validated and like calibration."""
+        values = {name: f"CASE WHEN {name}_validated AND NOT outside THEN {name}_value END" for name in DIMENSIONS}
+        columns = self._present_columns()
+        return values | {name: name for name in SIGNS if name in columns}
+
+    def _over_believed(self, cells: str, left_out: Sequence[tuple[float, float]], grouping: str = "") -> list[Any]:
+        exclusions = "WHEN time > ? AND time <= ? THEN 0 " * len(left_out)
+        query = f"SELECT {cells} FROM estimates WHERE CASE WHEN quality = 'poor' THEN 0 {exclusions} ELSE 1 END"
+        return self._query(f"{query} {grouping}", *(time for span in left_out for time in span))
 
     def watch_log(self) -> WatchLog:
         """Whether each estimate was watched, and if not, why. Format 1 does not say how many rules were active."""
@@ -267,41 +294,105 @@ class StoredSession:
             " OR ".join(f"{name}_value IS NOT NULL" for name in DIMENSIONS),
             "outside",
             " OR ".join(f"{name}_validated IS 1" for name in DIMENSIONS),
-            self._cells(["n_active_rules", "hidden"]),
+            "n_active_rules",
+            "hidden",
         )
         log = WatchLog(self.about.hop)
-        alerts = deque(self.alerts())
-        for window in map(WindowFacts._make, self._estimate_rows(", ".join(facts))):
-            while alerts and alerts[0].time < window.time:
-                log.add_alert(alerts.popleft())
+        unsorted: list[Alert | Standby] = [*self.alerts(), *self.standbys()]
+        changes = deque(sorted(unsorted, key=attrgetter("time")))
+        for window in map(WindowFacts._make, self.estimate_rows(facts)):
+            while changes and changes[0].time < window.time:
+                log.add_change(changes.popleft())
             log.add_window(window)
-        for alert in alerts:
-            log.add_alert(alert)
+        for change in changes:
+            log.add_change(change)
         return log
 
-    def _estimate_rows(self, cells: str) -> Iterator[tuple[Any, ...]]:
-        """These cells of each estimate, in order. They are named in SQL."""
-        last_read = 0
-        query = f"SELECT rowid, {cells} FROM estimates WHERE rowid > ? ORDER BY rowid LIMIT ?"
-        while rows := self._query(query, last_read, _ESTIMATE_ROWS):
-            last_read = rows[-1][0]
-            yield from (row[1:] for row in rows)
+    def estimate_rows(
+        self, cells: Sequence[str], start: float = 0, stop: float = math.inf, step: int = 1
+    ) -> Iterator[tuple[Any, ...]]:
+        """These columns or SQL expressions of each estimate in order, or of every so many between two times."""
+        ((first,),) = self._query("SELECT MIN(rowid) FROM estimates")
+        ((last,),) = self._query("SELECT MAX(rowid) FROM estimates")
+        rows = range(first or 1, (last or 0) + 1)
+        rows = rows[self._n_estimates_before(start, rows) : self._n_estimates_before(stop, rows) : step]
+        query = f"SELECT {self._cells(cells)} FROM estimates WHERE rowid BETWEEN ?1 AND ?2 AND (rowid - ?1) % ?3 = 0"
+        for offset in range(0, len(rows), _ESTIMATE_ROWS):
+            batch = rows[offset : offset + _ESTIMATE_ROWS]
+            yield from self._query(query, batch[0], batch[-1], step)
+
+    def estimate_columns(self, cells: Sequence[str]) -> Floats:
+        """The same as numbers, (n_cells, n_estimates), with NaN for what is not known."""
+        rows = self.estimate_rows(cells)
+        batches = iter(lambda: list(islice(rows, _ESTIMATE_ROWS)), [])
+        return np.concatenate([np.zeros((0, len(cells))), *(np.array(batch, float) for batch in batches)]).T
+
+    def rated_dimensions(self) -> list[str]:
+        """The dimensions of which it has any reading."""
+        query = "SELECT 1 FROM estimates WHERE {}_value IS NOT NULL LIMIT 1"
+        return [name for name in DIMENSIONS if self._query(query.format(name))]
+
+    def activities(self) -> list[tuple[float, str]]:
+        """The time and the activity of each estimate that has one."""
+        return self._query(f"SELECT time, {self._cells(['activity'])} AS doing FROM estimates WHERE doing IS NOT NULL")
+
+    def _n_estimates_before(self, time: float, rows: range) -> int:
+        """By bisection, since the table has no index of its times."""
+        if not 0 < time < math.inf:
+            return len(rows) if time > 0 else 0
+        query = "SELECT time FROM estimates WHERE rowid >= ? ORDER BY rowid LIMIT 1"
+        return bisect_left(rows, time, key=lambda row: self._query(query, row)[0][0])
 
     def _cells(self, columns: Sequence[str]) -> str:
-        """These columns of `estimates` in SQL, with NULL for those that an earlier format lacks."""
-        present = self._estimate_columns()
-        return ", ".join(column if column in present else "NULL" for column in columns)
+        """These columns of `estimates` or expressions, in SQL, with NULL for a column that an earlier format lacks."""
+        lacking = set(COLUMNS["estimates"]) - self._present_columns()
+        return ", ".join("NULL" if column in lacking else column for column in columns)
 
     def _tables(self) -> list[str]:
         present = {name for (name,) in self._query("SELECT name FROM sqlite_master WHERE type = 'table'")}
-        return [table for table in COLUMNS if table != "outlooks" or table in present]
+        return [table for table in COLUMNS if table not in LATER_TABLES or table in present]
 
-    def _estimate_columns(self) -> set[str]:
+    def _present_columns(self) -> set[str]:
         return {name for _, name, *_ in self._query("PRAGMA table_info(estimates)")}
 
     def alerts(self) -> list[Alert]:
         """Every raising, acknowledgement and clearing of an alert, in order."""
         return [row_alert(row) for row in self._query("SELECT * FROM alerts ORDER BY rowid")]
+
+    def remarks(self) -> list[Remark]:
+        """The notes and verdicts on alerts, in the order in which they were made."""
+        return [Remark(time, **json.loads(detail)) for time, detail in self._charted("remark")]
+
+    def alert_log(self) -> AlertLog:
+        """The alerts as episodes, with their remarks."""
+        return AlertLog.of(self.alerts(), self.remarks())
+
+    def standbys(self) -> list[Standby]:
+        """Each beginning and end of standby, in order, whether someone ended it or its time ran out."""
+        asked = [Standby(time, **json.loads(detail)) for time, detail in self._charted("standby")]
+        standbys: list[Standby] = []
+        for standby, following in zip_longest(asked, asked[1:]):
+            if standby.reason or (standbys and standbys[-1].reason):
+                standbys.append(standby)
+            due = standby.time + standby.seconds
+            if standby.reason and due <= (following.time if following else self.seconds):
+                standbys.append(Standby(due))
+        return standbys
+
+    def events(self) -> list[Event]:
+        """All that happened but for the estimates, in the order of time. Each alert has the verdict that now stands."""
+        episodes = self.alert_log().episodes
+        verdicts = {change: episode.verdict for episode in episodes for change in episode.changes}
+        alerts = [replace(alert, verdict=verdicts.get(alert)) for alert in self.alerts()]
+        events: list[Event] = [*self.standbys(), *alerts, *self.remarks(), *self.markers(), *self.gaps(), *self.log()]
+        return sorted(events, key=attrgetter("time"))
+
+    def _charted(self, kind: str) -> list[tuple[float, str]]:
+        """The time and detail of each input of a kind, and then of each that was added in review."""
+        rows = self._query("SELECT time, detail FROM inputs WHERE kind = ? ORDER BY id", kind)
+        if "addenda" in self._tables():
+            rows += self._query("SELECT time, detail FROM addenda WHERE kind = ? ORDER BY rowid", kind)
+        return rows
 
     def gaps(self) -> list[Gap]:
         """The stretches for which there is no signal, each with its cause."""
@@ -310,8 +401,7 @@ class StoredSession:
 
     def markers(self) -> list[Marker]:
         """The markers that came with the signal or were set by hand. Format 1 does not say which: text may be typed."""
-        details = self._query("SELECT detail FROM inputs WHERE kind = 'marker' ORDER BY id")
-        stored = [json.loads(detail) for (detail,) in details]
+        stored = [json.loads(detail) for _, detail in self._charted("marker")]
         return [Marker(**{"typed": not fields["text"].isdigit(), **fields}) for fields in stored]
 
     def log(self) -> list[Notice]:
@@ -320,6 +410,8 @@ class StoredSession:
 
     def _check_file(self) -> None:
         """Raise InputError unless the file is a session in a format that this version reads. Recover a torn one."""
+        if is_being_written(self.path):
+            return
         header = _header(self.path) if kind_of(self.path) == "session" else b""
         if int.from_bytes(header[68:72]) != APPLICATION_ID:
             raise InputError(f"{self.path} is not a session of this program.")
@@ -332,8 +424,8 @@ class StoredSession:
         for table in self._tables():  # a commit that was cut off spoils the ends of the tables
             self._query(f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT 1")
         self._query("SELECT detail FROM inputs WHERE kind = 'samples' ORDER BY time DESC LIMIT 1")
-        is_being_written = self.path.with_name(f"{self.path.name}-journal").exists()
-        if not (self.warning or is_being_written) and declared_size(self.path) > self.path.stat().st_size:
+        is_in_a_commit = self.path.with_name(f"{self.path.name}-journal").exists()
+        if not (self.warning or is_in_a_commit) and declared_size(self.path) > self.path.stat().st_size:
             self._recover()
 
     def _recover(self) -> None:

@@ -17,11 +17,21 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.live.events import NOW, Alert, Estimate, Event, Gap, Notice, Setup
+from core.live.events import NOW, Alert, Estimate, Event, Gap, Marker, Notice, Remark, Setup
 from core.live.items import Item, Layout, Samples
-from monitor.storage.files import OWNER_ONLY, move_to_unused
+from monitor.storage.files import OWNER_ONLY, being_written, move_to_unused
 from monitor.storage.home import rescue_folder
-from monitor.storage.session_format import COLUMNS, END, SCHEMA, About, alert_row, estimate_row, input_row, outlook_row
+from monitor.storage.session_format import (
+    ADDENDA_SCHEMA,
+    COLUMNS,
+    END,
+    SCHEMA,
+    About,
+    alert_row,
+    estimate_row,
+    input_row,
+    outlook_row,
+)
 
 _LOCK_SECONDS = 2  # the longest that a commit waits for a reader
 
@@ -132,6 +142,18 @@ def set_person(session: Path, old_name: str, name: str) -> None:
         raise InputError(f"{session} cannot be changed ({error}).") from None
 
 
+def add_to_session(session: Path, addendum: Remark | Marker) -> None:
+    """Store a remark or a mark that is made in review, beside all that the session has. Raises InputError."""
+    time, kind, detail, _ = input_row(addendum.time, addendum)
+    try:
+        session.stat()  # connecting would make a file that has gone
+        with closing(sqlite3.connect(session.absolute())) as database, database:
+            database.execute(ADDENDA_SCHEMA)
+            database.execute("INSERT INTO addenda VALUES (?, ?, ?)", (time, kind, detail))
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"Nothing was added, since {session} cannot be written ({error}).") from None
+
+
 class SessionWriter:
     """Stores a running session's inputs and events in a session file. Adding to it never waits.
 
@@ -194,6 +216,8 @@ class SessionWriter:
     def add_events(self, events: Sequence[Event]) -> None:
         """Store the estimates, alerts and notices among these events, and how the rules stand in each setup."""
         self._inbox.extend(event for event in events if isinstance(event, Estimate | Alert | Notice | Setup))
+        if any(isinstance(event, Alert) and event.kind != "technical" for event in events):
+            self._wake.set()  # a ward that has heard of it should find it in the file, even after a crash
 
     def sync(self) -> None:
         """Wait until all that was added is on the disk. Raises InputError if writing fails or takes too long."""
@@ -236,6 +260,7 @@ class SessionWriter:
                 break
             self._wake.wait(COMMIT_SECONDS)
         self._database.close()
+        being_written.discard(self.path.absolute())
 
     def _commit(self) -> None:
         """Write all that has been added, in one transaction. If that fails, it stays pending."""
@@ -245,6 +270,7 @@ class SessionWriter:
         if not (rows and self._rate):  # before the first layout, the file would not be a session
             return
         self._database.add(rows)
+        being_written.add(self.path.absolute())
         with self._lock:
             del self._pending[: len(rows)]
             self._pending_bytes = 0

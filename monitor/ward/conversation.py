@@ -16,6 +16,7 @@ import base64
 import binascii
 import secrets
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -24,6 +25,8 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from pydantic import TypeAdapter, ValidationError
+
+from core.live.events import Remark
 
 Role: TypeAlias = Literal["bed", "ward"]
 
@@ -115,6 +118,15 @@ class Response:
 
 
 @dataclass(frozen=True)
+class SentRemark:
+    """A ward's note or verdict on one bed's alert. It is sent again and again, and its `token` makes it count once."""
+
+    bed: str
+    token: str
+    remark: Remark
+
+
+@dataclass(frozen=True)
 class Report:
     """A bed's message."""
 
@@ -130,6 +142,7 @@ class Call:
     heard: dict[str, int]  # by bed, the number of its latest message
     place: str  # the name of the ward's computer
     responses: tuple[Response, ...]
+    remarks: tuple[SentRemark, ...] = ()  # none from an earlier version
 
 
 _REPORT = TypeAdapter(Report)
@@ -190,12 +203,13 @@ class BedEnd(_End):
         return self._seal(_REPORT.dump_json(Report(self._heard(now), self._label, status)), now)
 
     def hear(self, message: str, now: float) -> Call | None:
-        """The call of a ward that is listening to this bed now, with the responses that are meant for it. Else None."""
+        """The call of a ward that is listening to this bed now, with only what is meant for it. Else None."""
         found = self._open(message, _CALL, now)
         if found is None or not self._is_fresh(found[1].heard, now):
             return None
         _, call = found
-        return Call({}, call.place, tuple(each for each in call.responses if each.bed == self.sender))
+        responses = tuple(each for each in call.responses if each.bed == self.sender)
+        return Call({}, call.place, responses, tuple(each for each in call.remarks if each.bed == self.sender))
 
 
 class WardEnd(_End):
@@ -206,11 +220,13 @@ class WardEnd(_End):
         self._place = place
         self._accepted: dict[str, float] = {}  # when each bed's latest fresh report came
 
-    def call(self, responses: tuple[Response, ...], now: float) -> str:
+    def call(self, sent: Collection[Response | SentRemark], now: float) -> str:
         """Seal a call to every bed. Only those whose reports are being accepted are told that they are heard."""
         self._accepted = {bed: when for bed, when in self._accepted.items() if now - when <= _HEARD_SECONDS}
         heard = {bed: number for bed, number in self._heard(now).items() if bed in self._accepted}
-        return self._seal(_CALL.dump_json(Call(heard, self._place, responses)), now)
+        responses = tuple(each for each in sent if isinstance(each, Response))
+        remarks = tuple(each for each in sent if isinstance(each, SentRemark))
+        return self._seal(_CALL.dump_json(Call(heard, self._place, responses, remarks)), now)
 
     def hear(self, message: str, now: float) -> tuple[str, Report] | None:
         """The sender and the report in a message, if it is genuine and fresh."""

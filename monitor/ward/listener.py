@@ -1,84 +1,37 @@
 """The ward's side of the network: hearing the beds, answering them if there is a key, and recording their alerts."""
 
-import csv
 import socket
 import time
+import uuid
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from core.live.events import Alert
-from core.status.ward import OWN_ALERTS, Bed, Changes, Ward
-from core.status.wording import log_lines
+from core.live.events import Alert, Remark
+from core.status.bed_status import OWN_ALERTS
+from core.status.ward import GREETING_SECONDS, Bed, Changes, Ward
 from monitor.session.supervisor import keep_awake
-from monitor.storage.files import OWNER_ONLY
-from monitor.storage.home import home
-from monitor.storage.text import inert
-from monitor.ward.conversation import Response, WardEnd
+from monitor.ward.conversation import Response, SentRemark, WardEnd
+from monitor.ward.records import WardRecords
 from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, SEALED_BEAT_SECONDS, SEALED_TYPE, read_status
 from monitor.ward.text_streams import Inbox, Message, sealed_outlet, watch_for
 
-_HEADINGS = "time_of_day", "bed", "alert", "event"
-
 _LONGEST_LABEL = 80  # characters; anyone on the network may have named the stream
-_GREETING_SECONDS = 8.0  # within which a bed that has the key is heard
-_RESPONSE_SECONDS = 10.0  # for which an acknowledgement is sent again and again
-
-
-class WardLog:
-    """Adds lines to the day's file in `folder`, without waiting for the disk.
-
-    Lines that cannot be written are tried again with the next, and `failure` says why meanwhile.
-    """
-
-    def __init__(self, folder: Path) -> None:
-        self.failure = ""
-        self._folder = folder
-        self._unwritten: list[tuple[str, ...]] = []
-        self._worker = ThreadPoolExecutor(1, "ward-log")
-
-    def add(self, bed: str, alert: str, event: str) -> None:
-        """Record something that happened now."""
-        now = datetime.now().astimezone()
-        self._worker.submit(self._write, (now.isoformat(timespec="seconds"), bed, alert, event), f"{now:%Y-%m-%d}.csv")
-
-    def close(self) -> None:
-        """Wait until every line has been tried."""
-        self._worker.shutdown()
-
-    def _write(self, row: tuple[str, ...], name: str) -> None:
-        self._unwritten.append(row)
-        path = self._folder / name
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            path.touch(OWNER_ONLY)
-            with path.open("a", newline="", encoding="utf-8", errors="replace") as file:
-                headings = [] if file.tell() else [_HEADINGS]
-                csv.writer(file).writerows([*headings, *(map(inert, line) for line in self._unwritten)])
-        except OSError as error:
-            self.failure = f"The ward's log {path} cannot be written ({error.strerror})."
-        else:
-            self._unwritten.clear()
-            self.failure = ""
-
-
-def log_folder() -> Path:
-    """Where a ward keeps its record of alerts."""
-    return home() / "ward"
+_RESPONSE_SECONDS = 10.0  # for which an acknowledgement or a remark is sent again and again
 
 
 def _is_own(bed: Bed, alert: Alert) -> bool:
-    """Whether only the ward can see to an alert: it raised it, or it is unseen and the bed cannot be told."""
-    return alert.rule in OWN_ALERTS or (alert.unseen and (bed.is_silent or bed.status.unseen is None))
+    """Whether only the ward can see to an alert: it raised it, or the bed cannot be told."""
+    return alert.rule in OWN_ALERTS or bed.is_silent or (alert.unseen and bed.status.unseen is None)
 
 
 class WardListener:
     """Keeps a `ward` up to date with the reports that reach its `inbox`. Call `update` several times a second.
 
-    With a `key`, only beds that have it are heard, and their alerts can be acknowledged. With `log_folder`, each change
-    of an alert is stored there. `update` also calls the beds, so a ward whose screen hangs does not pass for listening.
+    With a `key`, only beds that have it are heard, and their alerts can be acknowledged and judged. With `log_folder`,
+    the ward keeps its records there, and begins with the beds that it had. `update` also calls the beds, so a ward
+    whose screen hangs does not pass for listening.
     """
 
     def __init__(self, key: bytes | None = None, log_folder: Path | None = None) -> None:
@@ -86,15 +39,17 @@ class WardListener:
         self.inbox = Inbox()
         self.has_key = key is not None
         self._end = WardEnd(key, socket.gethostname()) if key else None
-        self._log = WardLog(log_folder) if log_folder else None
+        self._records = WardRecords(log_folder, key) if log_folder else None
         self._outlet: Any = None  # of the calls
         self._other_kind: Any = None  # discovery of the beds that have a key if this ward has none, and the reverse
         self._heard_streams: set[str] = set()
-        self._responses: dict[Response, float] = {}  # that are on their way, each with the time of giving up
+        self._sent: dict[Response | SentRemark, float] = {}  # what is on its way, each with the time of giving up
         self._next_call = 0.0
         self._own_changes: Changes = []
         self._sleep_warning = ""
         self._let_sleep: Callable[[], None] = lambda: None
+        if self._records:
+            self._records.recall(self.ward, time.monotonic())
 
     def listen_to_network(self) -> None:
         """Start finding and following the beds that publish over LSL. Returns at once."""
@@ -111,15 +66,16 @@ class WardListener:
         self._let_sleep()
         self._outlet = None
         self._other_kind = None
+        self._store_news()
         self._record("", "", "The ward was closed.")
-        if self._log:
-            self._log.close()
-            self._log = None
+        if self._records:
+            self._records.close()
+            self._records = None
 
     @property
     def caution(self) -> str:
         """What the tiles do not show: beds that cannot be heard, a log that fails, a computer that may sleep."""
-        cautions = [self._log.failure if self._log else "", self._sleep_warning]
+        cautions = [self._records.failure if self._records else "", self._sleep_warning]
         if n_unheard := self._n_unheard():
             senders = "1 bed is" if n_unheard == 1 else f"{n_unheard} beds are"
             reason = "without this ward's key, or not answering" if self._end else "using a ward key"
@@ -135,16 +91,15 @@ class WardListener:
         now = time.monotonic()
         changes += self.ward.check(now)
         self._call(now)
-        for label, alert in changes:
-            self._record(label, alert.rule, log_lines(alert)[0])
+        self._store_news()
         return changes
 
     def can_acknowledge(self, sender: str, alert: Alert) -> bool:
-        """Whether an alert can be acknowledged from here: the ward's own always, and a bed's with a key and a link."""
+        """Whether an alert can be acknowledged from here: a bed's needs a key, unless the bed is lost."""
         bed = self.ward.beds.get(sender)
         if bed is None or not (alert.state == "raised" or alert.unseen):
             return False
-        return _is_own(bed, alert) or (self.has_key and not bed.is_silent)
+        return _is_own(bed, alert) or (self.has_key and bed.is_heard)
 
     def acknowledge(self, sender: str, alert: Alert, note: str, operator: str = "") -> None:
         """Acknowledge an alert. A bed's shows as acknowledged only once the bed says so."""
@@ -152,18 +107,30 @@ class WardListener:
             return
         bed = self.ward.beds[sender]
         if _is_own(bed, alert):
-            self._own_changes += self.ward.acknowledge_own(sender, alert.rule, note, operator)
+            self._own_changes += [
+                (bed.label, each) for each in bed.acknowledge(alert, note, operator, time.monotonic())
+            ]
             return
-        self._responses[Response(sender, alert.rule, alert.time, note, operator)] = time.monotonic() + _RESPONSE_SECONDS
+        self._sent[Response(sender, alert.rule, alert.time, note, operator)] = time.monotonic() + _RESPONSE_SECONDS
         by_whom = f" by {operator}" if operator else ""
         self._record(bed.label, alert.rule, f"An acknowledgement was sent{by_whom}. {note}".strip())
+
+    def can_remark(self, sender: str, rule: str) -> bool:
+        """Whether notes and verdicts on a rule's alerts can be sent to a bed. One of an earlier version takes none."""
+        bed = self.ward.beds.get(sender)
+        return bool(self.has_key and bed and bed.is_heard and bed.status.log and rule not in OWN_ALERTS)
+
+    def remark(self, sender: str, remark: Remark) -> None:
+        """Send a note or a verdict. It shows only once the bed has it."""
+        if self.can_remark(sender, remark.rule):
+            self._sent[SentRemark(sender, uuid.uuid4().hex, remark)] = time.monotonic() + _RESPONSE_SECONDS
 
     def dismiss(self, sender: str) -> None:
         """Take a silent bed off this ward."""
         bed = self.ward.beds.get(sender)
         if bed and bed.is_silent:
             self.ward.dismiss(sender)
-            self._record(bed.label, "", "The silent bed was removed.")
+            self._record(bed.label, "", "The bed was removed.")
 
     def _hear(self, message: Message) -> Changes:
         sender = message.stream
@@ -181,18 +148,19 @@ class WardListener:
             return []
         self._heard_streams.add(message.stream)
         self.inbox.trust(message.stream)
-        return self.ward.hear(sender, label[:_LONGEST_LABEL], status, message.arrival)
+        arrived = datetime.now().astimezone() - timedelta(seconds=time.monotonic() - message.arrival)
+        return self.ward.hear(sender, label[:_LONGEST_LABEL], status, message.arrival, arrived)
 
     def _call(self, now: float) -> None:
         if self._end and self._outlet and (now >= self._next_call or self._end.has_news):
-            self._responses = {response: until for response, until in self._responses.items() if now < until}
-            self._outlet.push_sample([self._end.call(tuple(self._responses), now)])
+            self._sent = {each: until for each, until in self._sent.items() if now < until}
+            self._outlet.push_sample([self._end.call(self._sent, now)])
             self._next_call = now + SEALED_BEAT_SECONDS
 
     def _n_unheard(self) -> int:
         if self._other_kind is None:
             return 0
-        long_ago = time.monotonic() - _GREETING_SECONDS
+        long_ago = time.monotonic() - GREETING_SECONDS
         mute = [
             uid for uid, seen in self.inbox.first_seen.items() if seen < long_ago and uid not in self._heard_streams
         ]
@@ -201,6 +169,12 @@ class WardListener:
     def _note_sleep_warning(self, text: str) -> None:
         self._sleep_warning = text
 
+    def _store_news(self) -> None:
+        if self._records:
+            self._records.keep(self.ward)
+        for bed in (self.ward.beds | self.ward.former).values():
+            bed.unrecorded.clear()
+
     def _record(self, bed: str, alert: str, event: str) -> None:
-        if self._log:
-            self._log.add(bed, alert, event)
+        if self._records:
+            self._records.add(bed, alert, event)

@@ -4,6 +4,7 @@ import math
 import time
 import uuid
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from core.dimensions import DIMENSIONS
@@ -15,12 +16,11 @@ from monitor.session.running import Session
 from monitor.sources.live.lsl import library
 from monitor.storage.session_format import READING_FIELDS
 from monitor.ward.conversation import BedEnd, Call
-from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, ESTIMATES_TYPE, SEALED_TYPE, Reporter
+from monitor.ward.reports import ALERTS_TYPE, CALLS_TYPE, ESTIMATES_TYPE, LONGEST_NOTE, SEALED_TYPE, Reporter
 from monitor.ward.text_streams import IRREGULAR_RATE, Inbox, sealed_outlet
 
 CHANNELS = "time", "quality", "outside", *(f"{name}_{field}" for name in DIMENSIONS for field in READING_FIELDS)
 _QUALITY_CODES = {"poor": 0, "fair": 1, "good": 2}
-_LONGEST_NOTE = 500  # characters
 _LONGEST_LABEL = 40  # characters
 GREETING_SECONDS = 15.0  # within which a ward that is running hears a new bed
 _NEVER_HEARD = (
@@ -41,7 +41,8 @@ class Publisher:
     """Publishes one bed.
 
     Without a `key`, it sends its estimates as a stream of numbers, and its alerts and status as a stream of JSON, to
-    anyone. With one, it sends only its status, sealed, and takes acknowledgements from wards that have the key.
+    anyone. With one, it sends only its status, sealed, and takes acknowledgements and remarks from wards that have the
+    key.
     """
 
     def __init__(self, label: str, key: bytes | None = None) -> None:
@@ -50,6 +51,7 @@ class Publisher:
         self.reporter = Reporter(self._send, is_sealed=key is not None)
         self._end = BedEnd(key, self.label) if key else None
         self._calls = Inbox()
+        self._remarks_taken: set[str] = set()  # by token
         self._session: Session | None = None
         self._last_listened: float | None = None  # on the monotonic clock; None until a ward has
         self._first_tick: float | None = None
@@ -76,6 +78,7 @@ class Publisher:
         """Publish a session for as long as it runs, and close when it ends."""
         self._session = session
         self.reporter.is_replay = not session.is_live
+        self.reporter.hop = session.plan.hop
         session.listeners.append(self.listen)
         session.supervisor.chores.append(self.tick)
         if session.is_live:
@@ -131,28 +134,30 @@ class Publisher:
             if call := end.hear(message.text, message.arrival):
                 self._last_listened = message.arrival
                 self._calls.trust(message.stream)
-                self._take_responses(call)
+                self._take_call(call)
         if end.has_news:
             self.reporter.report()
 
-    def _take_responses(self, call: Call) -> None:
-        """Acknowledge the alerts that still wait as the ward saw them."""
+    def _take_call(self, call: Call) -> None:
+        """Acknowledge the alerts that still wait as the ward saw them, and add its new remarks."""
+        if self._session is None:
+            return
         log = self.reporter.board.log
+        place = f"the ward on {call.place[:_LONGEST_LABEL]}"
         has_ended = {(alert.rule, alert.time): alert.unseen for alert in log.waiting}
         has_ended |= {(rule, each.alert.time): True for rule, each in log.unseen.items()}  # it ended on the way here
         for response in call.responses:
             key = response.rule, response.raised
-            if self._session and key in has_ended:
-                place = f"the ward on {call.place[:_LONGEST_LABEL]}"
-                self._session.request(
-                    Acknowledge(
-                        response.rule,
-                        response.note[:_LONGEST_NOTE],
-                        place,
-                        response.operator[:_LONGEST_LABEL],
-                        has_ended[key],
-                    )
-                )
+            if key in has_ended:
+                note = response.note[:LONGEST_NOTE]
+                operator = response.operator[:_LONGEST_LABEL]
+                self._session.request(Acknowledge(response.rule, note, place, operator, has_ended[key]))
+        for sent in call.remarks:
+            if sent.token not in self._remarks_taken:
+                self._remarks_taken.add(sent.token)
+                note = sent.remark.note[:LONGEST_NOTE]
+                operator = sent.remark.operator[:_LONGEST_LABEL]
+                self._session.request(replace(sent.remark, note=note, operator=operator, place=place, written=""))
 
     def _problem(self) -> str:
         """Say so if the bed has lost its ward, or has found none in the time that this should take."""

@@ -41,3 +41,10 @@ def choose_file(parent, path):
     (dialog,) = (each for each in parent.findChildren(QFileDialog) if each.isVisible())
     dialog.findChild(QLineEdit).setText(str(Path(path).absolute()))
     dialog.accept()
+
+
+def sign(qtbot, parent, name="Ana"):
+    """Answer the question of who is on duty."""
+    (dialog,) = (each for each in parent.findChildren(QDialog, "name") if each.isVisible())
+    qtbot.keyClicks(dialog.findChild(QLineEdit), name)
+    dialog.confirm.click()

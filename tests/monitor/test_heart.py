@@ -136,8 +136,9 @@ def test_without_a_profile_one_click_watches_the_heart_at_the_bed_and_on_the_war
         window.resize(1366, 768)
         window.show()
     try:
-        qtbot.waitUntil(dashboard.tools.watch_heart.isVisible)
-        press(qtbot, dashboard, "Watch the heart")
+        press(qtbot, dashboard, "Rules")
+        press(qtbot, dialog_of(dashboard), "Watch for a racing heart")
+        press(qtbot, dialog_of(dashboard), "Apply")
         qtbot.waitUntil(lambda: "slow heart, racing heart" in dashboard.banner.headline.whole)
         replay.speed = 100
         qtbot.waitUntil(lambda: replay.has_ended and "Racing heart" in dashboard.banner.headline.whole, timeout=20_000)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
@@ -68,6 +68,7 @@ class LiveSource:
         self._next_tick = 0.0
         self._day_offset = -np.inf  # the Unix time of the signal's time 0, as last announced
         self._next_clock_reading = 0.0
+        self._zone: int | None = None  # seconds ahead of UTC, as last announced
 
     @property
     def identity(self) -> str | None:
@@ -187,11 +188,20 @@ class LiveSource:
         now = elapsed.now()
         unix_time = time.time() - (now - when)
         offset = unix_time - self._position.time
-        if abs(offset - self._day_offset) > _MOST_CLOCK_ERROR and now >= self._next_clock_reading:
+        has_drifted = abs(offset - self._day_offset) > _MOST_CLOCK_ERROR and now >= self._next_clock_reading
+        if has_drifted or self._has_zone_changed():
             self._day_offset = offset
             self._next_clock_reading = now + _MOST_CLOCK_ERROR
-            shown = datetime.fromtimestamp(unix_time).astimezone()
-            yield TimeOfDay(self._position.time, shown.isoformat(timespec="milliseconds"))
+            yield self._reading(self._position.time, unix_time)
+
+    def _has_zone_changed(self) -> bool:
+        """Whether the clocks have been put forward or back since the last reading, as for daylight saving."""
+        return self._zone is not None and time.localtime().tm_gmtoff != self._zone
+
+    def _reading(self, signal_time: float, unix_time: float) -> TimeOfDay:
+        self._zone = time.localtime().tm_gmtoff
+        shown = datetime.fromtimestamp(unix_time, timezone(timedelta(seconds=self._zone)))
+        return TimeOfDay(signal_time, shown.isoformat(timespec="milliseconds"))
 
     def _open_intake(self, header: Header, probe: Floats) -> Iterator[Item]:
         """Begin taking samples in, yielding a new layout if the header has changed.
@@ -261,6 +271,8 @@ class LiveSource:
         if self._layout and silence > _LATE_SECONDS and now >= self._next_tick:
             self._next_tick = now + _TICK_SECONDS
             yield Tick(NOW, round(silence, 3))
+            if self._has_zone_changed():
+                yield self._reading(self._position.time + silence, time.time())
         if not acquisition.sender_name or self._probe:  # no samples are due yet
             self._last_usable = max(self._last_usable, acquisition.last_arrival)
         is_silent = silence > SILENCE_SECONDS

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.live.alerts import AlertLog, Finding
-from core.live.events import Alert, Estimate
+from core.live.events import NOW, Alert, Estimate, Notice, Reading, Remark, Standby
 from core.live.items import Acknowledge, Fault, Samples
 from core.live.pipeline import Analysis
 from core.live.router import Router
-from core.status.coverage import Shift
+from core.status.clocks import DayClock
+from core.status.shift import Shift
 from core.status.ward import Ward
 from monitor.ward.reports import Reporter, read_status
 
@@ -45,13 +46,13 @@ def test_alerts_that_end_unacknowledged_wait_until_someone_sees_to_them():
     def show(changes):
         for change in changes:
             copy.add(change)
-        return [(entry.response, entry.needs_attention) for entry in Shift(copy).handover("", 100, str).entries]
+        return [(entry.response, entry.needs_attention) for entry in Shift(copy, DayClock()).handover("", 100).entries]
 
     findings = [distress(time, index % 2 == 0) for index, time in enumerate([10, 20, 30, 40, 50])]
     assert show([change for finding in findings for change in log.decide(finding)]) == [("NOT SEEN", True)] * 3
     assert [alert.state for alert in copy.waiting] == ["raised", "cleared"]
 
-    seen = ("Seen after it ended by Ana at 60: calm now", False)
+    seen = ("Seen after it ended by Ana at +1:00: calm now", False)
     late = Acknowledge("distress", "calm now", operator="Ana", has_ended=True)
     assert show(log.acknowledge(60, late)) == [("NOT SEEN", True), seen, seen]
     assert ([alert.state for alert in copy.waiting], log.acknowledge(61, late)) == (["raised"], [])
@@ -77,10 +78,9 @@ STEPS = st.tuples(st.sampled_from(["holds", "ended", "seen", "seen late", "wait"
 
 
 @given(st.lists(st.tuples(STEPS, st.booleans()), max_size=30))
-def test_a_ward_agrees_with_the_bed_on_what_is_up_whichever_reports_it_misses(steps):
+def test_a_ward_comes_to_have_the_bed_s_whole_log_whichever_reports_it_misses(steps):
     log, ward, reports = AlertLog(), Ward(), []
     reporter = Reporter(reports.append, is_sealed=True)
-    has_heard_all = True
     for number, ((step, rule), is_heard) in enumerate([*steps, (("wait", "a"), True)], start=1):
         time = 110.0 * number
         changes = log.remind(time)
@@ -92,7 +92,6 @@ def test_a_ward_agrees_with_the_bed_on_what_is_up_whichever_reports_it_misses(st
         reporter.report()
         if is_heard:
             ward.hear("bed", "Bed", read_status(reports[-1]), time)
-        has_heard_all &= is_heard
 
     def course(episodes):
         return [[(each.time, each.rule, each.state, each.note) for each in episode.changes] for episode in episodes]
@@ -101,13 +100,66 @@ def test_a_ward_agrees_with_the_bed_on_what_is_up_whichever_reports_it_misses(st
     for kind in ("active", "ended_unseen"):
         ours, theirs = ({(a.rule, a.time, a.state, a.note) for a in getattr(each, kind)} for each in (log, copy))
         assert ours == theirs
-    assert not has_heard_all or course(copy.episodes) == course(log.episodes)
+    for _ in range(len(log.episodes)):
+        reporter.report()
+        ward.hear("bed", "Bed", read_status(reports[-1]), time)
+    assert course(copy.episodes) == course(log.episodes)
+    recorded = [(each.rule, each.state) for each in ward.beds["bed"].unrecorded if each.state == "raised"]
+    assert len(recorded) == sum(change.state == "raised" for episode in log.episodes for change in episode.changes)
+
+
+def test_alerts_about_the_person_that_overlap_go_together_and_lead():
+    log = AlertLog()
+    findings = [
+        Finding(1, "dislike", "x", "emotional", "low"),
+        Finding(2, "dislike"),
+        Finding(3, "no-signal", "x"),
+        Finding(4, "withdrawal", "x", "emotional"),
+        Finding(5, "over-arousal", "x", "emotional", "low"),
+        Finding(6, "withdrawal"),
+    ]
+    for finding in findings:
+        log.decide(finding)
+    assert [alert.rule for alert in log.waiting] == ["over-arousal", "no-signal", "dislike", "withdrawal"]
+    assert [[each.rule for each in log.together_with(alert)] for alert in log.waiting[:3]] == [
+        ["over-arousal", "withdrawal"],
+        ["no-signal"],
+        ["dislike"],
+    ]
+
+
+def test_standby_holds_alerts_back_and_ends_by_itself():
+    router = Router(Analysis())
+    record(router, [distress(10, True)])
+    router.take(Fault("wrong-channels", "Said only once."))
+    began = router.take(Standby(NOW, "shower", 60, "Ana"))
+    assert [(each.rule, each.withdrawn, each.unseen) for each in began[1:]] == [
+        ("distress", True, True),
+        ("wrong-channels", True, False),
+    ]
+    reading = {"arousal": Reading(8, 0.9, 0.9, True, 7, 9)}
+    assert record(router, [distress(20, True), Estimate(20, "good", reading)]) == [Estimate(20, "good", {})]
+    faults = [Fault("no-signal", "Gone."), Fault("no-signal"), Fault("not-stored", "Full.")]
+    assert [alert.rule for fault in faults for alert in router.take(fault)] == ["not-stored"]
+    ended, raised, estimate = record(router, [Estimate(75, "good", reading)])
+    assert (ended, raised.time, raised.rule, estimate.readings) == (Standby(70), 70, "wrong-channels", reading)
+
+
+def test_the_last_verdict_stands_and_goes_with_the_alert():
+    router = Router(Analysis())
+    record(router, [distress(10, True)])
+    for verdict in ("right", None, "wrong"):
+        router.take(Remark(NOW, "distress", 10, "note", verdict))
+    (cleared,) = record(router, [distress(20, False)])
+    router.take(Remark(NOW, "distress", 10, verdict="unsure"))
+    assert (cleared.verdict, router.alerts.episodes[0].verdict) == ("wrong", None)
+    assert router.take(Remark(NOW, "distress", 11, "kept")) == [Notice(20, "Note on distress: kept")]
 
 
 def test_the_handover_says_for_how_long_nothing_was_watched():
-    shift = Shift(AlertLog())
+    shift = Shift(AlertLog(), DayClock())
     for time in [*range(1, 601), *range(901, 1201)]:
         shift.add_state(time, "poor-signal" if 120 < time <= 240 else "watched")
-    assert shift.handover("", 1200, str).summary.endswith(
-        "13 min of 20 min. Not watched: no estimate 5 min, poor signal 2 min."
+    assert shift.handover("", 1200).summary.endswith(
+        "13 min of 20 min (65%). Not watched: no estimate 5 min, poor signal 2 min."
     )

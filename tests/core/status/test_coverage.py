@@ -45,13 +45,13 @@ def test_doubt_begins_a_minute_of_usable_signal_before_the_alert_and_outlasts_it
     add(log, 1, 100)
     add(log, 101, 120, POOR)
     add(log, 151, 170)  # after a gap
-    log.add_alert(unlike(170, "raised"))
+    log.add_change(unlike(170, "raised"))
     add(log, 171, 180)
-    log.add_alert(unlike(180, "acknowledged"))
+    log.add_change(unlike(180, "acknowledged"))
     add(log, 181, 190)
-    log.add_alert(unlike(190, "raised"))  # a reminder
+    log.add_change(unlike(190, "raised"))  # a reminder
     add(log, 191, 200)
-    log.add_alert(unlike(200, "cleared"))
+    log.add_change(unlike(200, "cleared"))
     add(log, 201, 210)
     assert log.spans("unlike-profile") == [(60, 100), (150, 200)]
     assert log.spans("watched") == [(0, 60), (200, 210)]
@@ -60,21 +60,21 @@ def test_doubt_begins_a_minute_of_usable_signal_before_the_alert_and_outlasts_it
 @pytest.mark.parametrize(
     ("coverage", "brief", "sentences"),
     [
-        (Coverage(999.5, {"no-estimate": 0.5}), "99%", "Watched for 16:39 of 16:40 (99%)."),
+        (Coverage(999.5, {"no-estimate": 0.5}), "99%", "Watched for 17 min of 17 min (99%)."),
         (
             Coverage(240, {"baseline": 60}),
             "80% (baseline)",
-            "Watched for 4:00 of 5:00 (80%). Not watched: baseline 1:00.",
+            "Watched for 4 min of 5 min (80%). Not watched: baseline 1 min.",
         ),
         (
             Coverage(2, {"poor-signal": 598}),
             "under 1% (poor signal)",
-            "Watched for 0:02 of 10:00 (under 1%). Not watched: poor signal 9:58.",
+            "Watched for 2 s of 10 min (under 1%). Not watched: poor signal 9 min 58 s.",
         ),
         (
             Coverage(0, {"no-profile": 60}),
             "0% (no profile)",
-            "No emotion was watched at any time in 1:00. Why: no profile 1:00.",
+            "No emotion was watched at any time in 1 min. Why: no profile 1 min.",
         ),
     ],
 )

@@ -1,8 +1,8 @@
 import pytest
 
-from core.live.events import Estimate
+from core.live.events import Estimate, TimeOfDay
 from core.status.board import StatusBoard
-from core.status.wording import tick_seconds
+from core.status.clocks import DayClock, duration, time_ticks
 
 
 @pytest.mark.parametrize(
@@ -21,5 +21,21 @@ def test_the_signal_is_called_interpolated_only_when_it_is(quality, faults, word
     assert board.signal == words
 
 
-def test_ticks_are_the_finest_round_step_that_fits():
-    assert [tick_seconds(span, 8) for span in (8, 100, 8 * 3600)] == [1, 15, 3600]
+def test_ticks_are_round_times_of_day_where_that_is_known():
+    day_clock = DayClock()
+    assert time_ticks(10, 50, 3, day_clock) == [(15, "0:15"), (30, "0:30"), (45, "0:45")]
+    day_clock.add(TimeOfDay(0, "2026-05-01T22:50:00+02:00"))
+    assert time_ticks(0, 3 * 3600, 3, day_clock) == [(600, "23:00"), (4200, "00:00"), (7800, "01:00")]
+
+
+def test_a_length_of_time_is_not_rounded_down():
+    seconds = 0, 59.6, 110, 599, 659, 3590, 7500
+    assert list(map(duration, seconds)) == [
+        "0 s",
+        "1 min",
+        "1 min 50 s",
+        "9 min 59 s",
+        "11 min",
+        "1 h 00 min",
+        "2 h 05 min",
+    ]

@@ -11,7 +11,7 @@ from core.live.rules import BUILT_IN
 from core.signal.montage import CAPS
 from gui.pages.dashboard import Dashboard
 from gui.theme import application
-from tests.gui.driving import dialog_of, look, press
+from tests.gui.driving import dialog_of, look, press, sign
 from tests.gui.pages.test_dashboard import Script
 
 CHANNELS = CAPS["biosemi32"]
@@ -56,7 +56,46 @@ def test_a_half_typed_note_stays_with_its_alert(qtbot, bedside):
     qtbot.keyClicks(dashboard.response.note, "spoke to")
     show(alert(9, "withdrawal", "cleared", unseen=True), alert(10, "distress", "raised"))
     press(qtbot, dashboard, "Acknowledge: Withdrawal")
-    controls.acknowledge.assert_called_once_with("withdrawal", "spoke to", "", True)
+    sign(qtbot, dashboard)
+    controls.acknowledge.assert_called_once_with("withdrawal", "spoke to", "Ana", True)
+
+
+def test_one_signed_click_judges_and_acknowledges_a_whole_episode(qtbot, bedside):
+    dashboard, show, controls = bedside
+    lost = Alert(
+        4, "sign-lost", "technical", "medium", "raised", "Heart rate cannot be measured, so nothing is watched."
+    )
+    show(lost)
+    look(qtbot, dashboard, "technical")
+    assert (dashboard.banner.headline.text(), dashboard.banner.mark.text()) == ("Cannot measure heart rate", "\u2699")
+    show(alert(5, "distress", "raised"), alert(6, "over-arousal", "raised"))
+    dashboard.response.button.click()  # as by Ctrl+K
+    dialog_of(dashboard).confirm.click()
+    assert (controls.acknowledge.called, "Type your name" in dialog_of(dashboard).problem.text()) == (False, True)
+    dialog_of(dashboard).reject()
+    qtbot.keyClicks(dashboard.response.operator, "Bo")
+    look(qtbot, dashboard, "together")
+    press(qtbot, dashboard, "Wrong")
+    assert [call.args for call in controls.acknowledge.mock_calls] == [
+        ("distress", "", "Bo", False),
+        ("over-arousal", "", "Bo", False),
+    ]
+    assert [(call.args[0].raised, call.args[0].verdict) for call in controls.chart.mock_calls] == [
+        (5, "wrong"),
+        (6, "wrong"),
+    ]
+
+
+@pytest.mark.parametrize("n_alerts", [2, 5, 12, 60])
+def test_the_banner_cuts_no_name_off(qtbot, bedside, n_alerts):
+    dashboard, show, _ = bedside
+    names = [f"Racing heart {number}" for number in range(n_alerts)]
+    show(*(alert(5, name, "raised") for name in names))
+    look(qtbot, dashboard, f"banner-{n_alerts}")
+    headline = dashboard.banner.headline
+    *shown, last = headline.text().split("  \u00b7  ")
+    assert (shown, last in (names[-1], f"and {n_alerts - len(shown)} more")) == (names[: len(shown)], True)
+    assert headline.heightForWidth(headline.width()) <= headline.height() <= dashboard.banner.height()
 
 
 @pytest.mark.parametrize("action", ["Rules", "Handover", "Help", "New baseline"])

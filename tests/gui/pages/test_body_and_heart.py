@@ -14,7 +14,7 @@ from gui.plots.head_map import LETTERS
 from gui.theme import application
 from monitor.ward.reports import Reporter, read_status
 from tests.core import body
-from tests.gui.driving import look, press
+from tests.gui.driving import look, press, sign
 from tests.gui.pages.test_dashboard import Script, show  # noqa: F401
 from tests.support import DISTRESS, NEUTRAL, RATE, Bedside, ecg, eeg
 
@@ -62,8 +62,9 @@ def test_a_slow_heart_sounds_during_a_calibration_and_can_be_acknowledged(qtbot)
         qtbot.waitUntil(page.banner.isVisible)
     look(qtbot, page, "calibration-alert")
     press(qtbot, page, "Acknowledge")
+    sign(qtbot, page)
     assert (page.banner.headline.text(), play.call_count) == ("Slow heart", 1)
-    guide.acknowledge.assert_called_once_with("slow heart", False)
+    guide.acknowledge.assert_called_once_with("slow heart", "Ana", False)
 
 
 def test_every_fault_has_a_letter_on_the_head_and_a_line_of_advice():

@@ -8,6 +8,7 @@ from core.calibration.validation import Verdict
 from core.live.events import Alert, Connected, Estimate, Gap, Reading, Setup
 from core.live.plans import plan_rules
 from core.live.rules import BUILT_IN
+from core.status.judgements import OwnRecord
 from gui.pages.dashboard import Dashboard
 from gui.theme import DIMENSION, FAINT, application
 from monitor.desktop.sessions import SessionFeed, make_dashboard
@@ -23,7 +24,13 @@ from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, Bedside, eeg, estim
 class Script:
     person, state, ward_state, stranger, is_watching = "<b>x</b>", "Live", "", None, False
 
-    hop = 0.25
+    hop, identifier, record = 0.25, "", OwnRecord()
+
+    def own_record(self):
+        return self.record
+
+    def note_sound(self, sound):
+        self.sound = sound
 
     def past_alerts(self, _):
         return ""
@@ -137,7 +144,7 @@ def test_type_grows_with_the_window_and_shrinks_again(show, qtbot):
     for size in ((1366, 700), (1920, 1080), (1366, 700)):
         dashboard.resize(*size)
         qtbot.wait(50)
-        heights.append((dashboard.width(), dashboard.elapsed.font().pixelSize()))
+        heights.append((dashboard.width(), dashboard.clock.font().pixelSize()))
     assert heights == [(1366, 17), (1920, 22), (1366, 17)]
 
 

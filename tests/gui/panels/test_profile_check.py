@@ -52,7 +52,7 @@ def test_another_cap_raises_an_alert_and_the_check_settles_each_dimension(qtbot,
 
     try:
         let_pass(62)
-        assert "Unlike profile" in dashboard.banner.headline.whole
+        assert "May be another person" in dashboard.banner.headline.whole
         assert dashboard.lanes.readouts["arousal"].standing.text() == "? unlike the profile"
         look(qtbot, dashboard, "unlike-profile")
         press(qtbot, dashboard, "Check the profile")

@@ -1,3 +1,4 @@
+import os
 import shutil
 import wave
 from pathlib import Path
@@ -11,6 +12,7 @@ from PySide6.QtWidgets import QLineEdit
 from core.calibration.protocol import Stimulus
 from core.live.events import Alert
 from gui.panels import alarm
+from gui.panels.charting import OperatorField
 from gui.panels.participant_view import StimulusView
 from gui.panels.rating_scales import Scales
 from gui.theme import application
@@ -47,6 +49,7 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
         press(qtbot, dashboard, "Pause sound")
         press(qtbot, dashboard, "Mark event")
         qtbot.keyClicks(dialog_of(dashboard).findChild(QLineEdit), "<i>visitor</i>")
+        qtbot.keyClicks(dialog_of(dashboard).findChild(OperatorField), "Ana")
         press(qtbot, dialog_of(dashboard), "Mark")
         press(qtbot, dashboard, "Rate now")
         replay.speed = 2
@@ -129,6 +132,20 @@ def test_sound_repeats_until_acknowledged_and_pauses_for_two_minutes(qtbot):
     alarm.write_chime(Path("a.wav"), "medium")
     with wave.open("a.wav") as file:
         assert file.getnframes() / file.getframerate() == pytest.approx(0.9, abs=0.01)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows needs no player")
+@pytest.mark.parametrize(("players", "states"), [(("false", "true"), []), (("false",), ["failing"]), ((), ["failing"])])
+def test_the_next_player_is_tried_and_a_failure_of_all_is_told(qtbot, monkeypatch, players, states):
+    monkeypatch.setattr(alarm, "_PLAYERS", players)
+    told, started = [], []
+    qtbot.addWidget(button := alarm.SoundButton(told.append))
+    player = button._chime._player
+    player.finished.connect(lambda: started.append(None))
+    button.play("medium")
+    qtbot.waitUntil(lambda: len(started) == len(players))
+    button.follow([])
+    assert (told, button.text()) == (states, "No sound!" if states else "Pause sound")
 
 
 def test_scales_work_with_arrows_too(qtbot):

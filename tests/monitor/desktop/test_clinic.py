@@ -16,7 +16,7 @@ from monitor.session import supervisor
 from monitor.storage.home import load_key
 from monitor.storage.profile_file import profile_bytes
 from monitor.ward.listener import WardListener
-from tests.gui.driving import dialog_of, look, page, press
+from tests.gui.driving import dialog_of, look, page, press, sign
 from tests.monitor.desktop.clinic import begin_calibration, check_signal, do_trial, drop, go_on, reach
 from tests.support import DISTRESS, NEUTRAL, STUDY, eeg, unique_name, write_fif
 
@@ -58,14 +58,15 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
     qtbot.keyClicks(dashboard.response.note, NOTE)
     look(qtbot, shell, "alert")
     press(qtbot, shell, "Acknowledge")
-    qtbot.waitUntil(lambda: f"Distress acknowledged. {NOTE}" in dashboard.log.toPlainText())
+    sign(qtbot, shell)
+    qtbot.waitUntil(lambda: f"Distress acknowledged by Ana. {NOTE}" in dashboard.log.toPlainText())
     assert "(acknowledged)" in dashboard.banner.headline.whole
 
     press(qtbot, shell, "Stop")
     press(qtbot, dialog_of(shell), "Stop monitoring")
     review = page(qtbot, shell, Review)
     press(qtbot, review, "Alert")
-    assert NOTE in review.entries.currentItem().text()
+    assert NOTE in review.events.line.text
     assert np.isfinite(review.eeg.traces.samples[:, :500]).all()
     look(qtbot, shell, "review")
     press(qtbot, review, "Report (HTML)")
@@ -154,6 +155,7 @@ def test_an_exception_that_ends_the_session_leaves_the_dashboard_up_and_sounding
     assert app.navigator.shell.page is dashboard
     look(qtbot, app.navigator.shell, "analysis-stopped")
     press(qtbot, dashboard, "Acknowledge")
+    sign(qtbot, dashboard)
     qtbot.waitUntil(lambda: "(acknowledged)" in dashboard.banner.headline.whole)
 
 
@@ -163,7 +165,7 @@ def test_plots_that_fail_become_an_alert_in_the_banner(qtbot, app, volunteer, mo
     dashboard = monitor_signal(qtbot, app, volunteer)
     with monkeypatch.context() as patch:
         patch.setattr(dashboard.plane, "show_history", mock.Mock(side_effect=ValueError))
-        qtbot.waitUntil(lambda: "Not shown" in dashboard.banner.headline.whole)
+        qtbot.waitUntil(lambda: "Screen frozen" in dashboard.banner.headline.whole)
     qtbot.waitUntil(lambda: not dashboard.board.log.active)
 
 

@@ -1,4 +1,8 @@
+import os
 import shutil
+import sqlite3
+import time
+from contextlib import closing
 from pathlib import Path
 from unittest import mock
 
@@ -6,17 +10,27 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
-from PySide6.QtWidgets import QApplication, QPushButton
+from PySide6.QtWidgets import QApplication, QListWidget, QPushButton
 
 from gui.pages.dashboard import Dashboard
 from gui.pages.guided import Guided
 from gui.pages.result import Result
 from gui.pages.signal_check import SignalCheck, StreamSettings
 from monitor import load_profile
-from monitor.storage.home import choose_key_file, chosen_key_file, home, recall_window_folder, write_new_key
+from monitor.desktop.app import App
+from monitor.storage.home import (
+    Details,
+    choose_key_file,
+    chosen_key_file,
+    home,
+    recall_window_folder,
+    save_details,
+    write_new_key,
+)
+from monitor.storage.protocol_file import load_protocol
 from tests.gui.driving import choose_file, dialog_of, look, page, press
 from tests.monitor.desktop.clinic import check_signal, choose_person, drop, go_on, reach
-from tests.support import CHANNELS, eeg, run, write_fif
+from tests.support import CHANNELS, Sender, eeg, run, write_fif
 
 RELEASED = Path(__file__).parents[2] / "formats" / "1"
 
@@ -183,3 +197,52 @@ def test_the_command_adds_guided_trials_to_a_profile_from_a_table(qtbot, volunte
             "--json",
         )
     assert result.lines("calibration")[0]["trials"] == len(load_profile("p.profile").trials) == 13
+
+
+def test_after_a_crash_the_person_s_own_amplifier_and_bed_are_offered_again(qtbot, app, volunteer):
+    save_details("Ann", Details())
+    app.start()
+    choose_person(qtbot, app, "Ann")
+    qtbot.keyClicks(check_signal(qtbot, app, volunteer).bed, "Bed 7")
+    press(qtbot, app.navigator.shell, "Monitor signs only")
+    session = page(qtbot, app.navigator.shell, Dashboard)._feed.session
+    qtbot.waitUntil(lambda: session.time > 3, timeout=20_000)
+    app.navigator.leave()
+    with closing(sqlite3.connect(session.writer.path)) as database, database:
+        database.execute("DELETE FROM inputs WHERE kind = 'end'")
+    os.utime(session.writer.path, (time.time() - 60,) * 2)
+
+    stranger = Sender()
+    again = App()
+    qtbot.addWidget(shell := again.navigator.shell)
+    shell.resize(1366, 768)
+    shell.show()
+    try:
+        qtbot.waitUntil(lambda: "Monitoring of Ann (Bed 7) was interrupted" in shell.message.text(), timeout=20_000)
+        card, streams = choose_person(qtbot, again, "Ann"), shell.page.streams
+        qtbot.waitUntil(lambda: bool(streams.findItems(stranger.name, Qt.MatchFlag.MatchStartsWith)), timeout=20_000)
+        qtbot.waitUntil(lambda: bool(streams.key) and streams.currentItem().text().startswith(volunteer.name))
+        assert "INTERRUPTED" in card.sessions.topLevelItem(0).text(1)
+        look(qtbot, shell, "resume")
+        press(qtbot, shell, "Resume")
+        check = page(qtbot, shell, SignalCheck)
+        qtbot.waitUntil(lambda: check.board.source == volunteer.name, timeout=20_000)
+        assert (check.bed.text(), again.person.name) == ("Bed 7", "Ann")
+    finally:
+        again.navigator.leave()
+
+
+def test_a_prompt_that_is_unticked_is_never_shown_and_a_spare_takes_its_place(qtbot, app, volunteer):
+    usual = load_protocol()
+    press(qtbot, check_signal(qtbot, app, volunteer), "Calibrate")
+    dialog = dialog_of(app.navigator.shell)
+    qtbot.keyClicks(dialog.person, "Ann")
+    press(qtbot, dialog, "See the prompts")
+    prompts = dialog_of(dialog)
+    prompts.findChild(QListWidget).item(0).setCheckState(Qt.CheckState.Unchecked)
+    look(qtbot, prompts, "prompts")
+    press(qtbot, prompts, "Use the ticked")
+    go_on(qtbot, app.navigator.shell)
+    kept = load_protocol(Path("recordings/Ann-calibration/protocol.toml"))
+    assert (usual.stimuli[0] in (*kept.stimuli, *kept.spares), kept.stimuli[1:]) == (False, usual.stimuli[1:])
+    assert (kept.stimuli[0] in usual.spares, kept.stimuli[0].aim) == (True, usual.stimuli[0].aim)

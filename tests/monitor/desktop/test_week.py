@@ -177,7 +177,7 @@ def paperwork(clinic, qtbot, data, exports):
     card = clinic.choose(ADA)
     assert [session.cells()[3].partition(" ")[0] for session in card.record.sessions] == ["Distress", "no"]
     look(qtbot, clinic.shell, "start")
-    (_, content), (_, distressed) = clinic.choose(CY).trend.series["alpha"]
+    distressed, content = (session.means["alpha"] for session in clinic.choose(CY).record.sessions)
     assert distressed < content  # as the simulator plants it
 
     clinic.choose(BO)

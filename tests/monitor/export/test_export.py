@@ -96,7 +96,7 @@ def test_a_pdf_goes_on_for_as_many_pages_as_its_alerts_need(session):
     troubles = [item for _ in range(150) for item in (Fault("no-signal", "Gone."), samples(0, 0.1), Fault("no-signal"))]
     Session(Given(PERSON.layout, *troubles), Plan(store=Path("busy"))).run()
     Session(Given(PERSON.layout, *troubles[:3]), Plan(store=Path("quiet"))).run()
-    for source, n_pages in (("quiet", 1), (session, 2), ("busy", 4)):
+    for source, n_pages in (("quiet", 1), (session, 3), ("busy", 6)):
         assert run("export", source, "a.pdf", "--overwrite").status == 0
         assert len(re.findall(rb"/Type /Page\b", Path("a.pdf").read_bytes())) == n_pages
 
@@ -121,7 +121,8 @@ def test_several_sessions_go_into_one_table(session):
     one, both = (list(csv.DictReader(Path(name).read_text("utf-8").splitlines())) for name in ("one.csv", "both.csv"))
     assert [row["valence_value"] for row in both] == [row["valence_value"] for row in one] + [""] * 5
     assert (both[-1]["person"], both[-1]["session"]) == ("'=Bo", "short")
-    assert run("export", session, "short", "a.pdf").refused("one .csv")
+    assert run("export", session, "short", "a.pdf").refused("one person", "=Bo")
+    assert run("export", session, "short", "a.fif").refused("one .csv")
 
 
 def test_quality_shares_add_up_with_a_baseline_and_the_cursor_has_the_values_of_its_moment(profile):

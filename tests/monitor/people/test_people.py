@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 import sqlite3
 import threading
@@ -145,5 +146,6 @@ def test_the_report_sums_up_the_signs_between_markers():
     Session(Planted(PERSON, lambda _: CONTENT, 100), Plan(store=Path("a.session"), baseline=10)).run()
     (section,) = (each for each in make_report(SessionReview(Path("a.session"))).sections if "signs" in each.heading)
     beta = {row[0]: row[section.rows[0].index("Beta \u00b5V\u00b2")] for row in section.rows[1:]}
-    assert list(beta) == ["Rest", "Whole session", "0:10 quiet", "0:40 loud"]
-    assert float(beta["0:40 loud"]) / float(beta["0:10 quiet"]) == pytest.approx(4, rel=0.2)
+    beta = {re.sub(r"\d\d:\d\d:\d\d ", "", name): value for name, value in beta.items()}
+    assert list(beta) == ["Rest", "Whole session", "quiet", "loud"]
+    assert float(beta["loud"]) / float(beta["quiet"]) == pytest.approx(4, rel=0.2)

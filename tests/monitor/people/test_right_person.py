@@ -59,7 +59,7 @@ def test_a_dongle_s_port_names_no_headset(address, is_one):
 
 
 def test_the_report_of_a_session_that_was_killed_says_so():
-    Session(Simulation(PERSON, lambda _: NEUTRAL, 3), Plan(store=Path("s"))).run()
+    Session(Simulation(PERSON, lambda _: NEUTRAL, 10), Plan(store=Path("s"))).run()
     with closing(sqlite3.connect("s")) as database, database:
         database.execute("DELETE FROM inputs WHERE kind = 'end'")
     run("export", "s", "r.html")

@@ -1,7 +1,6 @@
 """Every summary of a session says how much of it was watched, and counts no time that was in doubt."""
 
 import csv
-import math
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -93,11 +92,12 @@ def test_a_session_that_was_all_unlike_the_profile_is_listed_as_never_watched(ho
 def test_its_report_has_no_time_in_any_state(home):
     report = make_report(SessionReview(home / "2-stranger.session"))
     for _, *known, unknown in table(report, "Time in each state")[1:]:
-        assert (known, unknown) == (["0:00 (0%)"] * 3, "1:30 (100%)")
+        assert (known, unknown) == (["0 s (0%)"] * 3, "1 min 30 s (100%)")
     assert not [section for section in report.sections if "signs" in section.heading]
     run("export", home / "2-stranger.session", "a.html")
     assert (
-        "<strong>No emotion was watched at any time in 1:30. Why: unlike the profile 1:20" in Path("a.html").read_text()
+        "<strong>No emotion was watched at any time in 1 min 30 s. Why: unlike the profile 1 min 20 s"
+        in Path("a.html").read_text()
     )
 
 
@@ -111,7 +111,9 @@ def test_the_eeg_that_led_up_to_the_alert_counts_in_no_mean_and_no_share(home):
     before = [each for each in review.stored.estimates() if each.time <= raised - 60 and not each.outside]
     expected = np.mean([estimate.readings["arousal"].value for estimate in before])
     assert changed["means"]["arousal"] == pytest.approx(expected, abs=0.01)
-    assert review.sides["arousal", "high"] == 0  # only the other cap's wearer was aroused
+    assert (
+        table(make_report(review), "Time in each state")[1][3] == "0 s (0%)"
+    )  # only the other cap's wearer was aroused
     assert np.isnan(review.history.values[review.history.times > 120, : len(DIMENSIONS), VALUE]).all()
 
     run("export", review.stored.path, "a.csv")
@@ -156,7 +158,7 @@ def test_sessions_of_released_formats_have_their_time_watched(version, monkeypat
     assert session["watched_seconds"] + sum(session["unwatched_seconds"].values()) == pytest.approx(13)
 
 
-def test_the_card_has_the_share_and_the_trend_a_hole_for_the_session_in_doubt(home, qtbot):
+def test_the_card_has_the_share_and_the_day_has_no_peak_that_was_in_doubt(home, qtbot):
     application()
     qtbot.addWidget(card := PersonCard())
     card.show_record(record_of(find("Ann")))
@@ -164,10 +166,7 @@ def test_the_card_has_the_share_and_the_trend_a_hole_for_the_session_in_doubt(ho
     card.show()
     look(qtbot, card, "card-watched")
     assert card.sessions.topLevelItem(3).text(2) == "0% (unlike the profile)"
-    series = {name: [value for _, value in points] for name, points in card.trend.series.items()}
-    assert series["watched"][:2] == [pytest.approx(95, abs=3), 0]
-    for name in ("arousal", "alerts", "alpha"):
-        assert [math.isnan(value) for value in series[name]] == [False, True, False, False, False]
+    assert max(each.most for day in card.stay.days for each in day.extremes["arousal"]) < 6.5  # the stranger's was 8
 
 
 def review_page(qtbot, path):

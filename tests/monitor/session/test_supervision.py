@@ -11,7 +11,7 @@ import pytest
 
 from core.live import events as alert_names
 from core.live.alerts import AlertLog, Finding
-from core.live.events import NOW, Alert, Estimate, Gap, Notice, Resting, Tick
+from core.live.events import NOW, Alert, Estimate, Gap, Marker, Notice, Resting, Tick
 from core.live.items import Acknowledge, Fault, Layout, Samples, UseRules
 from monitor import read_recording
 from monitor.export.report import make_report
@@ -198,7 +198,7 @@ def test_a_computer_that_cannot_be_kept_awake_says_so_and_one_that_can_is_held_u
 def test_a_rule_switched_off_or_changed_during_its_alert_is_not_reported_as_a_recovery(profile, change):
     session = stored(profile, Samples(part(0, 25).T), UseRules((replace(QUICK_RULES[0], **change),)))
     assert [(alert.state, alert.withdrawn) for alert in session.alerts()] == [("raised", False), ("cleared", True)]
-    assert ("No longer watched from +0:25" in report_text(), "Cleared" in report_text()) == (True, False)
+    assert ("No longer watched from" in report_text(), "Ended at" in report_text()) == (True, False)
 
 
 def test_an_exception_in_analysis_is_an_alert_loses_no_signal_and_hides_no_other_alert(profile):
@@ -325,7 +325,7 @@ def test_a_bed_that_loses_its_ward_raises_an_alert():
 def test_marks_made_in_a_file_s_replay_are_kept():
     session = Session(Replay(open_recording(write_fif(Path("a_raw.fif"), part(0, 3))), 1), Plan())
     actions = ClinicianActions(session)
-    actions.mark(2.5, "door"), actions.mark(1, "=cough")
+    actions.chart(Marker(2.5, "door", typed=True)), actions.chart(Marker(1, "=cough", typed=True))
     assert Path("recordings/a_raw-marks.csv").read_text().split() == ["onset,text", "1,'=cough", "2.5,door"]
 
 

@@ -23,7 +23,7 @@ from monitor.storage.session_reader import StoredSession
 from monitor.ward.conversation import BedEnd, Opener, Response, Sealer, WardEnd
 from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
-from tests.gui.driving import dialog_of, look, press
+from tests.gui.driving import dialog_of, look, press, sign
 from tests.monitor.ward.hosts import two_hosts
 from tests.support import DISTRESS, eeg, run, wait_for, write_fif
 
@@ -110,7 +110,8 @@ def test_an_alert_is_acknowledged_from_the_ward_s_window_and_both_sides_keep_a_r
         qtbot.keyClicks(detail.note, "on my way")
         look(qtbot, detail, "ward-bed")
         press(qtbot, detail, "Acknowledge: Distress")
-        qtbot.waitUntil(lambda: "Acknowledged from a ward" in detail.alerts.toPlainText())
+        sign(qtbot, detail)
+        qtbot.waitUntil(lambda: any("Acknowledged by Ana from a ward" in line.text for line in detail.events.lines))
         detail.reject()
         assert not view.close()
         press(qtbot, dialog_of(view), "Close the ward")
@@ -121,11 +122,11 @@ def test_an_alert_is_acknowledged_from_the_ward_s_window_and_both_sides_keep_a_r
         listener.close()
     (seen,) = (alert for alert in StoredSession(Path("s")).alerts() if alert.state == "acknowledged")
     assert (seen.rule, seen.note, seen.place.startswith("the ward on ")) == ("distress", "on my way", True)
-    rows = [row for day in Path("log").iterdir() for row in csv.DictReader(day.open())]
+    rows = [row for day in Path("log").glob("*.csv") for row in csv.DictReader(day.open())]
     assert [(row["bed"], row["event"]) for row in rows if row["alert"] == "distress"] == [
         ("'=Bed <b>4", "Distress raised."),
-        ("'=Bed <b>4", "An acknowledgement was sent. on my way"),
-        ("'=Bed <b>4", "Distress acknowledged from a ward. on my way"),
+        ("'=Bed <b>4", "An acknowledgement was sent by Ana. on my way"),
+        ("'=Bed <b>4", "Distress acknowledged by Ana from a ward. on my way"),
     ]
 
 
@@ -216,14 +217,14 @@ def test_a_ward_says_that_there_are_beds_which_it_cannot_show():
 
 
 def test_a_log_that_cannot_be_written_is_said_and_caught_up_with():
-    from monitor.ward.listener import WardLog
+    from monitor.ward.records import WardRecords
 
     Path("log").write_text("in the way")
-    log = WardLog(Path("log"))
+    log = WardRecords(Path("log"))
     log.add("Bed 1", "distress", "first")
     wait_for(lambda: log.failure)
     Path("log").unlink()
     log.add("Bed 1", "distress", "second")
     log.close()
-    (day,) = Path("log").iterdir()
+    (day,) = Path("log").glob("*.csv")
     assert ([row["event"] for row in csv.DictReader(day.open())], log.failure) == (["first", "second"], "")

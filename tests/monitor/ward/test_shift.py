@@ -12,7 +12,8 @@ from PySide6.QtWidgets import QPushButton
 
 from core.live.events import Alert
 from core.live.items import Acknowledge, Samples
-from core.status.ward import BedStatus, Ward
+from core.status.bed_status import BedStatus
+from core.status.ward import Ward
 from gui.pages.ward import WardView
 from gui.theme import application
 from monitor.session.plan import Plan
@@ -71,7 +72,7 @@ def test_every_alert_of_an_unattended_shift_is_in_the_handover_and_the_reports(q
         )
 
     def responses():
-        handovers = sorted(listener.ward.handovers(time.monotonic(), str), key=lambda each: each.name)
+        handovers = sorted(listener.ward.handovers(time.monotonic()), key=lambda each: each.name)
         return [[e.response.split(" at ")[0] for e in each.entries if e.alert == "Distress"] for each in handovers]
 
     try:
@@ -125,7 +126,7 @@ def test_the_ward_itself_keeps_what_a_bed_of_the_last_release_lets_end_unseen():
     ward.hear("a", "Bed 1", released(1, Alert(1, "distress", "emotional", "medium", "raised")), 1)
     ward.hear("a", "Bed 1", released(2), 2)
     assert list(ward.beds["a"].log.unseen) == ["distress"]
-    ward.acknowledge_own("a", "distress", "seen")
+    ward.beds["a"].acknowledge(ward.beds["a"].waiting[0], "seen", "", 2)
     assert ward.beds["a"].log.unseen == {}
 
 

@@ -7,13 +7,15 @@ import pylsl
 import pytest
 
 from core.live.events import Alert, Estimate, Reading
-from core.status.ward import BedStatus, Ward
+from core.status.bed_status import BedStatus
+from core.status.ward import Ward
 from core.status.wording import log_lines
 from gui.pages.ward import WardView
 from gui.theme import application
 from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
 from monitor.ward.reports import Reporter, read_status
+from monitor.ward.text_streams import Message
 from tests.gui.driving import look
 from tests.monitor.ward.hosts import two_hosts
 from tests.support import DISTRESS, eeg, run, unique_name, wait_for, write_fif
@@ -50,8 +52,10 @@ def test_order_silence_and_return():
         ("mild", "bed-silent", "raised"),
         ("mild", "dislike", "cleared"),
     ]
-    ward.acknowledge_own("mild", "dislike", "seen")  # a tile stays for as long as it has an unseen alert
-    assert changes(ward.hear("restarted", "mild", status(), 9)) == [("mild", "bed-silent", "cleared")]
+    ward.beds["mild"].acknowledge(
+        ward.beds["mild"].waiting[0], "seen", "", 9
+    )  # a tile stays for as long as it has an unseen alert
+    assert (ward.hear("restarted", "mild", status(), 9), ward.check(9)) == ([], [])
     for key in ("restarted", "urgent"):
         ward.dismiss(key)
     assert set(ward.beds) == {"restarted", "calm"}
@@ -118,7 +122,7 @@ def test_a_ward_that_joins_late_shows_the_alert_and_then_the_silence(qtbot):
 
     qtbot.waitUntil(lambda: bed.reporter.tick() or headlines() == ["!! Distress"], timeout=20_000)
     look(qtbot, view, "ward-one")
-    qtbot.waitUntil(lambda: headlines() == ["!! Distress, Bed silent"], timeout=20_000)
+    qtbot.waitUntil(lambda: headlines() == ["!! Distress, Connection lost"], timeout=20_000)
     listener.close()
 
 
@@ -171,3 +175,62 @@ def test_bedside_and_ward_on_two_hosts_with_the_link_cut_and_restored(profile_fi
         wait_for(lambda: len(seen()) == 3)
     assert seen() == [("distress", "raised"), ("bed-silent", "raised"), ("bed-silent", "cleared")]
     assert local == []  # without --lan, the other host is not seen
+
+
+def test_a_ward_that_is_reopened_expects_its_beds_and_logs_nothing_twice(monkeypatch):
+    reporter = Reporter(
+        lambda text: listener.inbox.messages.append(Message("a", "Bed 2", text, time.monotonic())), True
+    )
+    reporter.listen(
+        [DISTRESSED, Estimate(30, "good", READINGS), replace(DISTRESSED, time=30, state="acknowledged", operator="Ana")]
+    )
+    for _ in range(2):
+        listener = WardListener(log_folder=Path("log"))
+        reporter.report()
+        listener.update()
+        listener.close()
+    (day,) = Path("log").glob("*.csv")
+    assert [day.read_text().count(words) for words in ("Distress raised", "acknowledged by Ana")] == [1, 1]
+
+    listener = WardListener(log_folder=Path("log"))
+    (bed,) = listener.ward.beds.values()
+    assert (listener.update(), bed.summary, bed.readings) == ([], "Connecting\u2026", {})
+    monkeypatch.setattr("core.status.ward.GREETING_SECONDS", -1)
+    assert changes(listener.update()) == [("Bed 2", "bed-silent", "raised")]
+    listener.dismiss("a")
+    listener.close()
+    ward = WardListener(log_folder=Path("log")).ward
+    assert (ward.beds, "Acknowledged by Ana" in str(ward.handovers(time.monotonic()))) == ({}, True)
+    assert WardListener(bytes(32), Path("log")).ward.former == {}
+
+
+def test_an_alert_of_a_lost_bed_can_be_silenced_here_and_calls_again_when_the_bed_is_back():
+    ward = Ward()
+    ward.hear("a", "Bed 1", status(DISTRESSED), 0)
+    ward.check(5)
+    bed = ward.beds["a"]
+    bed.acknowledge(bed.waiting[0], "went there", "Ana", 6)
+    assert [alert.rule for alert in bed.waiting] == ["bed-silent"]
+    ward.hear("a", "Bed 1", status(DISTRESSED), 9)
+    assert [alert.rule for alert in bed.waiting] == ["distress"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        {"episodes": [{"changes": []}]},
+        {"clock": [{"time": 0, "shown": "noon"}]},
+        {"marks": [{"time": 1, "text": "x", "written": "0001-01-01T00:00:00+01:00"}]},
+        {"seconds": {"dancing": 3}},
+    ],
+)
+def test_a_page_that_no_bed_could_send_is_dropped(lines):
+    sound = {
+        "time": 1,
+        "readings": {},
+        "alerts": [],
+        "summary": "",
+        "log": {"since": 0, "seconds": {}, "n_episodes": 0},
+    }
+    assert read_status(json.dumps(sound)).log is not None
+    assert read_status(json.dumps(sound | {"log": sound["log"] | lines})).log is None

@@ -11,8 +11,9 @@ from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.events import Alert, Estimate, Reading, Setup
 from core.live.outlook import Outlook
+from core.status.bed_status import BedStatus
 from core.status.history import VALUE
-from core.status.ward import BedStatus, Ward
+from core.status.ward import Ward
 from gui.pages.ward import WardView
 from gui.panels.beds import BedDetail, dimension_words
 from gui.theme import application

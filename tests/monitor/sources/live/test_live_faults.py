@@ -3,14 +3,15 @@ import re
 import shutil
 import subprocess
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from core.live.events import Gap
-from monitor.sources.live import runs
+from core.live.events import Gap, TimeOfDay
+from monitor.sources.live import runs, source
 from monitor.storage.session_reader import StoredSession
 from tests.support import (
     CHANNELS,
@@ -161,3 +162,22 @@ def test_a_configuration_that_is_named_and_missing_is_refused(monkeypatch):
     monkeypatch.setenv("LSLAPICFG", "absent.cfg")
     with pytest.raises(ValueError, match=r"absent\.cfg"):
         configuration()
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="the time zone cannot be changed here")
+def test_times_of_day_follow_a_change_of_daylight_saving(monkeypatch):
+    def offsets():
+        return [event.shown[-6:] for event in watcher.events if isinstance(event, TimeOfDay)]
+
+    monkeypatch.setattr(source, "_MOST_CLOCK_ERROR", 1000)  # so that only the zone can have the clock read again
+    sender = Sender()
+    try:
+        with Watcher(sender.name) as watcher, monkeypatch.context() as patch:
+            for seconds, zone in ((3, "CEST-2"), (6, "CET-1")):
+                patch.setenv("TZ", zone)
+                time.tzset()
+                sender.send(eeg(3))
+                watcher.until(seconds - 0.5)
+    finally:
+        time.tzset()
+    assert offsets()[-2:] == ["+02:00", "+01:00"]

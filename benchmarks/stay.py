@@ -80,6 +80,8 @@ def trend():
         page = Counted(feed := Late(session), ClinicianActions(session))
         page.resize(1920, 1080)
         page.show()
+        while not session.has_begun or session.time < 3:  # so that its own memory is counted from the start
+            time.sleep(0.1)
         for offset, events in _repeated(story, 0, behind):
             feed.past = [*opening, *events] if offset == 0 else events
             page.frame()

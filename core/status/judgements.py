@@ -103,7 +103,7 @@ class Offer:
         if self.lost:
             cost = f"but {len(self.lost)} of {self.n_right} right ones would have been lost ({listed(self.lost, 4)})"
         else:
-            cost = f"and none of {self.n_right} right ones lost" if self.n_right else "and none was judged right"
+            cost = "and no right one would have been lost" if self.n_right else "and none was judged right"
         return f"With {self.change}, {self.n_avoided} wrong alerts would have been avoided, {cost}."
 
 

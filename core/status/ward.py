@@ -8,7 +8,7 @@ from typing import TypeAlias
 from core.calibration.validation import Verdict
 from core.dimensions import DIMENSIONS
 from core.live.alerts import SHIFT_SECONDS, AlertLog, Finding, urgency
-from core.live.events import Alert, Gap, Reading
+from core.live.events import NO_WARD, Alert, Gap, Reading
 from core.live.items import Acknowledge
 from core.live.rules import Priority
 from core.status.bed_status import OWN_ALERTS, BedStatus
@@ -68,13 +68,14 @@ class Bed:
 
     @property
     def calls(self) -> list[Alert]:
-        """The alerts that call for attention. An orderly stop does not."""
-        return [alert for alert in self.log.active if not (self.is_stopped and alert.rule == SILENT)]
+        """The alerts that call for attention. An orderly stop does not, nor that a bed which is heard finds no ward."""
+        quiet = (NO_WARD, SILENT) if self.is_stopped else (NO_WARD,)
+        return [alert for alert in self.log.active if alert.rule not in quiet]
 
     @property
     def waiting(self) -> list[Alert]:
         """The alerts that wait for someone to acknowledge them."""
-        return [alert for alert in self.log.waiting if not (self.is_stopped and alert.rule == SILENT)]
+        return [*(alert for alert in self.calls if alert.state == "raised"), *self.log.ended_unseen]
 
     @property
     def summary(self) -> str:
@@ -123,6 +124,8 @@ class Bed:
             return "monitoring was stopped" if self.is_stopped else "the connection is lost"
         if not self.is_heard:
             return "not connected yet"
+        if self.status.standby:
+            return f"standby ({self.status.standby})"
         state = self.status.state
         return "" if state == WATCHED else REASON_WORDS[state]
 

@@ -199,7 +199,7 @@ class Dashboard(Page):
         self.redraw()
 
     def _build_header(self) -> QLayout:
-        person = Label(self._feed.person[:40] or "No profile", size=22, bold=True)
+        person = Label(self._feed.person[:40] or "No name", size=22, bold=True)
         self.simulated = chip("SIMULATED")
         self.identifier = Label(self._feed.identifier[:30], size=17)
         self.identifier.setHidden(not self._feed.identifier)

@@ -42,6 +42,7 @@ from gui.theme import (
     button_text,
     colour,
     column,
+    fixed,
     font,
     panel,
     pen,
@@ -328,7 +329,7 @@ class BedDetail(QDialog):
         self.lanes.timeline.show_times_of_day(bed.shift.day_clock)
         self.events = EventList(self._send, self._obstacle)
         self.lanes.timeline.clicked.connect(self.events.choose_alert_at)
-        self.note = QLineEdit(placeholderText="Note (optional)", maxLength=LONGEST_NOTE)
+        self.note = fixed(QLineEdit(placeholderText="Note (optional)", maxLength=LONGEST_NOTE), width=180)
         self.operator = OperatorField()
         self.hint = Label(tint=MUTED)
         self.acknowledge = button("Acknowledge", self._acknowledge, primary=True)
@@ -337,9 +338,9 @@ class BedDetail(QDialog):
         self.unwatched = Label(size=15, bold=True)
         name = Label(bed.label, size=22, bold=True)
         header = row(name, self.unwatched, None, Label(bed.status.caveat, bold=True), spacing=14)
-        footer = row(
-            (self.hint, 1), self.operator, (self.note, 2), self.acknowledge, self.remove, button("Close", self.reject)
-        )
+        for control in (self.operator, self.note, self.acknowledge):
+            self.banner.parts.addWidget(control)
+        footer = row((self.hint, 1), self.remove, button("Close", self.reject))
         self.setLayout(
             column(
                 header, self.banner, (panel(self.lanes, self.no_lanes), 3), (panel(self.events), 2), footer, margin=12
@@ -384,7 +385,7 @@ class BedDetail(QDialog):
             first = next((alert for alert in bed.waiting if self._watch.can_acknowledge(self._sender, alert)), None)
             self._offered = list(map(bed.log.episode_of, bed.log.together_with(first))) if first else []
         names = ", ".join(alert_title(episode.alert) for episode in self._offered)
-        self.acknowledge.setText(f"Acknowledge: {button_text(names[:60])}")
+        self.acknowledge.setText(f"Acknowledge: {button_text(names[:40])}")
         for control in (self.operator, self.acknowledge, self.note):
             control.setVisible(bool(self._offered))
         self.operator.follow()

@@ -16,6 +16,7 @@ from gui.panels.signal_panel import STILL_SECONDS, SignalPanel
 from gui.theme import TEXT, button, panel, row, set_primary
 
 _LIST_MILLISECONDS = 500
+_IDLE_MILLISECONDS = 180_000  # after which the live EEG comes back by itself, unless a note is being typed
 _WAIT_MILLISECONDS = 20  # between looks at whether the EEG has been read
 
 
@@ -48,6 +49,8 @@ class LookBack(QWidget):
         self._listing = QTimer(self, interval=_LIST_MILLISECONDS)
         self._listing.timeout.connect(lambda: self.list_events() if self.isVisible() else None)
         self._listing.start()
+        self._idle = QTimer(self, interval=_IDLE_MILLISECONDS)
+        self._idle.timeout.connect(lambda: None if self.events.note.text() else self.left.emit())
 
     def look_at(self, time: float) -> None:
         """Show a moment of the session, with the alert that was up then."""
@@ -66,6 +69,7 @@ class LookBack(QWidget):
         start = max(0, min(self.time - STILL_SECONDS / 2, self._board.time - STILL_SECONDS))
         self._reading = self._feed.look_back(start, start + STILL_SECONDS)
         self._waiting.start()
+        self._idle.start()
         self.moved.emit(self.time)
 
     def _take_eeg(self) -> None:

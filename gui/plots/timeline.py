@@ -191,6 +191,7 @@ class _Names(_Layer):
         """Write where a limit stands now, in the margin to the right of its line."""
         assert limit.end
         box = QRectF(axis.area.right() - scaled(_LIMIT_PIXELS), y - scaled(7), scaled(_LIMIT_PIXELS), scaled(14))
+        painter.fillRect(box, colour(PANEL, 0.85))
         write(painter, box, f"{'>' if limit.is_above else '<'}{limit.end.text}", 11, _LIMIT_TINT, bold=True)
 
     def _paint_times(self, painter: QPainter, axis: _TimeAxis) -> None:

@@ -51,7 +51,7 @@ _WATCHED_COLOUR = "#4a5563"
 _BAR_HEIGHT = 0.25  # of the bar of time watched, as a share of a lane
 _ALERT_COLOUR = "#f0b900"
 _MOST_MARKERS = 100  # that are drawn; more are thinned evenly
-_LONGEST_NAME = 20  # letters, of an alert or a marker
+_LONGEST_NAME = 26  # letters, of an alert or a marker
 _LETTER_SHARE = 0.009  # of the chart's width
 _MOST_TIME_TICKS = 8
 _ALERT_ROWS = 3  # of labels
@@ -200,7 +200,8 @@ def _name_events(figure: Figure, axes: Axes, history: History, length: float) ->
 
     free_from = 0.0
     for time, text in sorted((marker.time, marker_title(marker)) for marker in history.markers):
-        name = " ".join(text.split())[:_LONGEST_NAME]
+        name = " ".join(text.split())
+        name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}\u2026"
         width = (len(name) + 1) * _LETTER_SHARE * length
         left = min(time, length - width)
         if left >= free_from:

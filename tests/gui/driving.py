@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QAbstractButton, QDialog, QFileDialog, QLabel, QLineEdit
 
 
@@ -34,6 +34,12 @@ def look(qtbot, window, name):
     )
     if folder := os.environ.get("SCREENSHOTS"):
         window.grab().save(str(Path(folder) / f"{name}.png"))
+        if window.size() == QSize(1366, 768):
+            window.resize(1920, 1080)
+            qtbot.wait(100)
+            window.grab().save(str(Path(folder) / f"{name}-large.png"))
+            window.resize(1366, 768)
+            qtbot.wait(100)
 
 
 def choose_file(parent, path):

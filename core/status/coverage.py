@@ -174,11 +174,11 @@ class WatchLog:
         self._alerts = AlertLog()
         self.standbys: list[tuple[float, float]] = []  # the start and the end of each
 
-    def add_window(self, facts: WindowFacts) -> None:
-        """Take in the next estimate."""
+    def add_window(self, facts: WindowFacts, alike: Sequence[float] = ()) -> None:
+        """Take in the next estimate, and any that follow it with the same facts, at the times `alike`."""
         is_in_standby = self.standbys and facts.time < self.standbys[-1][1]
-        self._times.append(facts.time)
-        self._states.append(STANDBY if is_in_standby else facts.state(self._alerts.up))
+        self._times.extend([facts.time, *alike])
+        self._states += [STANDBY if is_in_standby else facts.state(self._alerts.up)] * (1 + len(alike))
 
     def add_change(self, change: Alert | Standby) -> None:
         """Follow the alerts and the standbys. Acknowledging an alert settles nothing: a doubt lasts until it clears."""

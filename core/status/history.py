@@ -136,7 +136,7 @@ class History:
         first, last = np.searchsorted(self.times, [start, stop])
         rows = slice(max(0, first - 1), last + 1)
         times = self.times[rows]
-        values = self.values[rows].take([SERIES.index(name) for name in names], axis=1)
+        values = self.values[rows, [SERIES.index(name) for name in names]]
         if len(times) <= most:
             return times, values
         return _summary(times, values, bin_seconds=(stop - start) / most)

@@ -1,6 +1,6 @@
 """The estimates over time: a lane for each dimension or sign, on one time axis."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -41,6 +41,7 @@ AXIS_PIXELS = 22  # under the lanes, for the times
 _SCALE_PIXELS = 34  # on their left, for the numbers of the scales
 _TICK_PIXELS = 80  # at least, from one time on the axis to the next
 _MOST_MARKERS = 200  # in view; more are thinned evenly
+_EVENT_PIXELS = 25  # of the axis for each event in view, below which they are crowded
 _MOST_CAPTION_ROWS = 3
 _REACH_PIXELS = 8  # of a click
 _WIDEST_CAPTION_PIXELS = 160
@@ -83,6 +84,10 @@ class _TimeAxis:
         near = min(max(time, self.start - 1), self.stop + 1)
         share = (near - self.start) / (self.stop - self.start)
         return float(self.area.left() + share * self.area.width())
+
+    def is_crowded_by(self, events: Sized) -> bool:
+        """Whether so many events in view would bury the curves, if each had a caption or a line."""
+        return len(events) * scaled(_EVENT_PIXELS) > self.area.width()
 
 
 class _Captions:
@@ -158,11 +163,14 @@ class _Names(_Layer):
             if limit.end:
                 self._paint_limit_number(painter, axis, limit, to_pixels.map(QPointF(0, limit.end.height)).y())
 
+        if not axis.is_crowded_by(self._scenery.episodes + self._scenery.markers):
+            self._paint_captions(painter, axis)
+
+    def _paint_captions(self, painter: QPainter, axis: _TimeAxis) -> None:
+        """Name the alerts and markers in view. Alerts about the person come first, so that none is crowded out."""
         captions = _Captions(painter, axis.area)
         episodes = self._scenery.episodes
-        for episode in (
-            each for each in episodes if each.alert.kind != "technical"
-        ):  # first, so that none is crowded out
+        for episode in (each for each in episodes if each.alert.kind != "technical"):
             alert = episode.alert
             end = axis.x(episode.end_or(self._scenery.now))
             captions.add(axis.x(alert.time), alert_title(alert), PRIORITY[alert.priority], bold=True, end=end)
@@ -255,14 +263,15 @@ class _Scenery(_Layer):
         return [each for each in log.episodes if each.end_or(self.now) >= axis.start and each.alert.time <= axis.stop]
 
     def _paint_markers(self, painter: QPainter, axis: _TimeAxis) -> list[Marker]:
-        """Draw the markers in view as dashed lines. Returns those that were drawn."""
+        """Draw the markers in view as dashed lines, or as ticks if they are crowded. Returns those that were drawn."""
         in_view = [marker for marker in self.history.markers if axis.start <= marker.time <= axis.stop]
         step = len(in_view) // _MOST_MARKERS + 1
         painted = in_view[::step]
         painter.setPen(pen(TEXT, alpha=0.5, style=Qt.PenStyle.DashLine))
+        foot = axis.area.top() + scaled(_STRIP_PIXELS) if axis.is_crowded_by(painted) else axis.area.bottom()
         for marker in painted:
             x = axis.x(marker.time)
-            painter.drawLine(QPointF(x, axis.area.top()), QPointF(x, axis.area.bottom()))
+            painter.drawLine(QPointF(x, axis.area.top()), QPointF(x, foot))
         return painted
 
 

@@ -36,7 +36,8 @@ from monitor.storage.session_writer import add_to_session
 
 _WARM_SECONDS = 4.0  # before a stretch, for the filters to settle and the first window to be graded
 _SLACK = 1e-6  # seconds
-_MOST_SLOW_ROWS = 15_000  # of a long session, whose limits and rests are read; those change slowly
+_MOST_ROWS = 100_000  # that are drawn: 7 hours. Of more, every second or third will do, since they are smoothed.
+_MOST_SLOW_ROWS = 6_000  # of those, whose limits and rests are read; they change slowly
 
 
 def marks_of(stored: StoredSession) -> list[Marker]:
@@ -149,9 +150,11 @@ class SessionReview:
         stored = self.stored
         rated = stored.rated_dimensions()
         fields = [f"{name}_{field}" for name in rated for field in ("value", "lower", "upper", "validated")]
-        columns = dict(zip(["time", *SIGNS, *fields], stored.estimate_columns(["time", *SIGNS, *fields]), strict=True))
+        cells = ["time", *SIGNS, *fields]
+        step = int(self.seconds / stored.about.hop) // _MOST_ROWS + 1
+        columns = dict(zip(cells, stored.estimate_columns(cells, step), strict=True))
         times = columns["time"]
-        rows = self.history.make_table(times, stored.about.hop, self.gaps)
+        rows = self.history.make_table(times, step * stored.about.hop, self.gaps)
         values = self.history.values
 
         is_in_doubt = self.watch_log.are_in(IN_DOUBT, times)
@@ -170,13 +173,13 @@ class SessionReview:
             values[rows, SERIES.index(name), VALUE] = columns[name]
         values[:, :, LEAST] = values[:, :, MOST] = values[:, :, VALUE]
 
-        self._read_rests_and_limits(rows)
+        self._read_rests_and_limits(rows, step)
         self.history.spells = list(self._spells())
 
-    def _read_rests_and_limits(self, rows: Ints) -> None:
+    def _read_rests_and_limits(self, rows: Ints, estimates_a_row: int) -> None:
         step = len(rows) // _MOST_SLOW_ROWS + 1
         cells = [*(f"{name}_at_rest" for name in SIGNS), "limits"]
-        numbers = [_slow_numbers(*row) for row in self.stored.estimate_rows(cells, step=step)]
+        numbers = [_slow_numbers(*row) for row in self.stored.estimate_rows(cells, step=step * estimates_a_row)]
         table: Floats = np.array(numbers, float).reshape(-1, len(SERIES), 3)[np.arange(len(rows)) // step]
         values = self.history.values
         values[rows, len(DIMENSIONS) :, REST] = table[:, len(DIMENSIONS) :, 0]

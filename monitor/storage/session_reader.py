@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from itertools import count, islice, zip_longest
+from itertools import count, groupby, islice, zip_longest
 from operator import attrgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -300,10 +300,12 @@ class StoredSession:
         log = WatchLog(self.about.hop)
         unsorted: list[Alert | Standby] = [*self.alerts(), *self.standbys()]
         changes = deque(sorted(unsorted, key=attrgetter("time")))
-        for window in map(WindowFacts._make, self.estimate_rows(facts)):
-            while changes and changes[0].time < window.time:
+        change_times = [change.time for change in changes]
+        runs = groupby(self.estimate_rows(facts), lambda row: (row[1:], bisect_left(change_times, row[0])))
+        for _, (first, *others) in runs:
+            while changes and changes[0].time < first[0]:
                 log.add_change(changes.popleft())
-            log.add_window(window)
+            log.add_window(WindowFacts(*first), [row[0] for row in others])
         for change in changes:
             log.add_change(change)
         return log
@@ -321,9 +323,9 @@ class StoredSession:
             batch = rows[offset : offset + _ESTIMATE_ROWS]
             yield from self._query(query, batch[0], batch[-1], step)
 
-    def estimate_columns(self, cells: Sequence[str]) -> Floats:
+    def estimate_columns(self, cells: Sequence[str], step: int = 1) -> Floats:
         """The same as numbers, (n_cells, n_estimates), with NaN for what is not known."""
-        rows = self.estimate_rows(cells)
+        rows = self.estimate_rows(cells, step=step)
         batches = iter(lambda: list(islice(rows, _ESTIMATE_ROWS)), [])
         return np.concatenate([np.zeros((0, len(cells))), *(np.array(batch, float) for batch in batches)]).T
 

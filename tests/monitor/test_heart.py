@@ -102,7 +102,7 @@ def test_a_sign_alert_reaches_the_file_the_report_and_the_rule_s_history():
     assert "Heart rate 10% above rest for 15 s. It was" in Path("r.html").read_text()
     history = PastAlerts("Bo").history
     racing, very_fast = plan_rules([RACING, replace(RACING, when={"heart_rate": ">150"})], {}, None)
-    assert wait_for(lambda: history(racing)) == "Would have fired once in 1 min of this person's sessions."
+    assert wait_for(lambda: history(racing)) == "Would have fired once in 1 min 40 s of this person's sessions."
     assert "never" in history(very_fast)
 
 

@@ -4,6 +4,7 @@ import csv
 import html
 import json
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -193,7 +194,8 @@ def test_each_alert_is_once_and_alike_at_the_bed_on_the_ward_and_in_the_report(q
         assert sum(row["bed"] == label and row["event"] == "Distress raised." for row in rows) == 1
         run("export", f"{index}.session", f"{index}.html")
         report = html.unescape(Path(f"{index}.html").read_text())
-        assert (report.count(f"<td>{entry.raised}</td><td>1. Distress"), "INTERRUPTED" in report) == (1, index == 1)
+        assert re.findall(r"([\d:]+)</td><td>\d+\. Distress", report) == [entry.raised]
+        assert ("INTERRUPTED" in report) == (index == 1)
         assert index == 1 or all(deed in report for deed in entry.response.split("; "))
     assert [each.verdict for each in distress(StoredSession(Path("2.session")).alert_log())] == [
         "wrong" if has_key else None

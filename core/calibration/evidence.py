@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from core.arrays import Bools, Floats, Ints, centred_within
-from core.calibration.profile import Profile, sitting_numbers
+from core.calibration.profile import Profile, continuous_series, sitting_numbers
 from core.calibration.scales import DimensionModel
 from core.dimensions import MIDDLE
 from core.errors import listed
@@ -141,6 +141,11 @@ def cautions(profile: Profile) -> list[str]:
         warnings.append(
             f"The ratings of {listed(ordered)} follow the order of the trials, so drift could pass as skill. "
             "Mix the order."
+        )
+    if continuous := [name for name in profile.models if continuous_series(profile.trials, name) is not None]:
+        warnings.append(
+            f"The ratings of {listed(continuous)} run on from trial to trial, as a joystick's do. They are tested in "
+            "long blocks, against the same ratings shifted in time, and that takes a longer recording to pass."
         )
     if one_sided := [name for name in profile.models if _has_one_sided_sitting(profile, name)]:
         warnings.append(

@@ -13,7 +13,7 @@ import numpy as np
 from core.arrays import Floats, numbered
 from core.calibration.causes import BodyGauge, relative_to, with_causes
 from core.calibration.evidence import cautions
-from core.calibration.profile import Everyday, FeatureExtractor, Profile, Trial, sitting_numbers
+from core.calibration.profile import Everyday, FeatureExtractor, Profile, Trial, continuous_series, sitting_numbers
 from core.calibration.recognition import Cohort, Novelty, Signature
 from core.calibration.scales import DimensionModel
 from core.calibration.validation import Verdict, hold_out, judge
@@ -252,9 +252,9 @@ def learn(
     examples = as_examples(extractor, encoded)
 
     models: dict[str, DimensionModel] = {}
-    for is_rated, names in _dimensions_by_rated_trials(trials).items():
+    for (is_rated, _), names in _dimensions_tested_alike(trials).items():
         rated_trials = [trial for trial in trials if names[0] in trial.ratings]
-        rated_examples = examples.subset(np.array(is_rated))
+        rated_examples = replace(examples.subset(np.array(is_rated)), series=continuous_series(trials, names[0]))
         settings = Settings(extractor.encoder, decoder, extractor.window)
         models |= _fit_models(rated_examples, rated_trials, names, settings, progress, earlier or {})
     models = {name: models[name] for name in DIMENSIONS if name in models}  # back in the usual order
@@ -304,13 +304,13 @@ def _balance_encoders(
     return replace(extractor, encoding=encoding), rescaled
 
 
-def _dimensions_by_rated_trials(trials: Sequence[Trial]) -> dict[tuple[bool, ...], list[str]]:
-    """Group the dimensions that were rated on the same trials. Each key marks those trials."""
-    groups: dict[tuple[bool, ...], list[str]] = {}
+def _dimensions_tested_alike(trials: Sequence[Trial]) -> dict[tuple[tuple[bool, ...], bool], list[str]]:
+    """Group the dimensions by the trials that they were rated on, and by whether those ratings are continuous."""
+    groups: dict[tuple[tuple[bool, ...], bool], list[str]] = {}
     for name in DIMENSIONS:
         is_rated = tuple(name in trial.ratings for trial in trials)
         if any(is_rated):
-            groups.setdefault(is_rated, []).append(name)
+            groups.setdefault((is_rated, continuous_series(trials, name) is not None), []).append(name)
     return groups
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from core.arrays import Floats, Ints, numbered
 from core.calibration.recognition import Cohort, Novelty, Signature
 from core.calibration.scales import DimensionModel
-from core.calibration.validation import Verdict
+from core.calibration.validation import Verdict, are_continuous
 from core.models.decoders import Decoded
 from core.models.decoders.hypergraph import HypergraphDecoder, JointDecoder, shape_of
 from core.models.decoders.regression import MOST_TRIALS, Metric
@@ -243,3 +243,12 @@ def sitting_numbers(trials: Sequence[Trial]) -> Ints:
     n_sittings = Counter(subject for subject, _ in sittings)
     keys = [(trial.subject, trial.sitting) if n_sittings[trial.subject] > 1 else None for trial in trials]
     return np.asarray(numbered(keys))
+
+
+def continuous_series(trials: Sequence[Trial], dimension: str) -> Ints | None:
+    """If the ratings of a dimension are continuous, number the series of each trial that has one. See `validation`."""
+    rated = [trial for trial in trials if dimension in trial.ratings]
+    series = numbered([(trial.subject, trial.sitting) for trial in rated])
+    group = numbered([trial.group or index for index, trial in enumerate(rated)])
+    ratings = np.array([trial.ratings[dimension] for trial in rated])
+    return series if rated and are_continuous(ratings, series, group) else None

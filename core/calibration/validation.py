@@ -5,6 +5,10 @@ The thing shuffled is always a trial, never a window, since the windows of one t
 Throughout, `high` is each trial's class, and `unit` numbers from 0 the sets of trials that are left out together (a
 person, a group or a single trial). Classes are exchanged only within a `sitting`, which is one for all by default. Each
 is (n_trials,). An arrangement is one way of giving the classes to the trials.
+
+Ratings are *continuous* if each runs on from the one before, as a joystick's do when cut into bins. Neighbouring bins
+then share their drift too, so shuffling them is no null. They are shifted in time instead, within their `series`: one
+person's trials of one sitting.
 """
 
 import math
@@ -29,6 +33,9 @@ _N_ORDER_PERMUTATIONS = 999  # fewer, since the test of order only gives a warni
 _STRONG_TREND = 0.8  # a correlation of class with position that counts even where trials are too few for a small p
 _TIE_TOLERANCE = 1e-9  # relative; statistics that differ only by rounding are ties
 _SMALLEST_NORM = 1e-30  # so that a constant row has a correlation of 0, not NaN
+
+_FEWEST_CONTINUOUS = 20  # ratings; fewer have too few shifts for a test, and can only be warned of
+_CONTINUOUS_ERRORS = 2.3  # standard errors by which neighbours must correlate; mixed ratings do so once in 100 times
 
 FEWEST_TRIALS = 3  # of each class
 # Each further test is another chance to pass by luck. After a failure, the level is this, times the share of the
@@ -69,6 +76,46 @@ def shuffles(
         unit_classes = rng.permuted(shuffled[:, trials[first_of_unit]], axis=1)  # (count, n_units_of_one_class)
         shuffled[:, trials] = unit_classes[:, unit_of_trial]
     return arrangements
+
+
+def are_continuous(ratings: Floats, series: Ints, group: Ints) -> bool:
+    """Whether ratings resemble those just before them. One that a `group` gives to several trials counts once."""
+    order = np.argsort(series, kind="stable")
+    steps = np.diff(np.column_stack([ratings, series, group])[order], axis=0)
+    kept = order[np.append(True, steps.any(axis=1))]
+    deviations = centred_within(ratings[kept], series[kept])
+    are_neighbours = np.diff(series[kept]) == 0
+    if are_neighbours.sum() + 1 < _FEWEST_CONTINUOUS:
+        return False
+    products = (deviations[1:] * deviations[:-1])[are_neighbours]
+    correlation = products.mean() / max(deviations.var(), _SMALLEST_NORM)
+    return bool(correlation * math.sqrt(len(products)) > _CONTINUOUS_ERRORS)
+
+
+def shifts(values: Floats, series: Ints, count: int = N_PERMUTATIONS) -> Floats:
+    """Draw the arrangements for continuous ratings, as `shuffles` does: each series shifted round a circle.
+
+    The circle is the series and then its mirror image. Joined end to start it would have a jump, which no drift
+    follows, so that very slow ratings would beat all their shifts.
+    """
+    rng = np.random.default_rng(0)
+    arrangements = np.tile(values, (count + 1, 1))
+    for this_series in np.unique(series):
+        trials = np.flatnonzero(series == this_series)
+        circle = np.concatenate([values[trials], values[trials][::-1]])
+        starts = rng.integers(len(circle), size=(count, 1))
+        arrangements[1:, trials] = circle.take(starts + np.arange(len(trials)), mode="wrap")
+    return arrangements
+
+
+def _without_trends(rows: Floats, series: Ints) -> Floats:
+    """Take each series' straight line out of (..., n_trials). No shift keeps a trend, so one would pass as skill."""
+    rows = centred_within(rows, series)
+    for this_series in np.unique(series):
+        trials = series == this_series
+        line = _centred(np.arange(trials.sum(), dtype=float))
+        rows[..., trials] -= (rows[..., trials] @ line)[..., None] * line / max(line @ line, _SMALLEST_NORM)
+    return rows
 
 
 def smallest_p(high: Bools, unit: Ints, sitting: Ints | None = None) -> float:
@@ -118,18 +165,24 @@ def refitted_p(
     sitting: Ints | None = None,
     scores: Floats | None = None,
     ratings: Floats | None = None,
+    series: Ints | None = None,
 ) -> float:
     """The p-value of a decoder's held-out scores, against the same decoder refitted to shuffled classes.
 
     Row i of (n_trials, n_trials) `influence` turns the other folds' classes into trial i's held-out score.
-    Multiplying by shuffled classes is therefore a refit of every fold. With `ratings`, their degree counts too.
+    Multiplying by shuffled classes is therefore a refit of every fold. With `ratings`, their degree counts too. With a
+    `series`, they are continuous.
 
     A decoder that cannot be refitted so borrows a linear one's influence, which keeps false positives at the test's
     level. It also gives its own (n_trials,) held-out `scores`, which must pass as well: the larger p is returned.
     """
     sitting = np.zeros_like(unit) if sitting is None else sitting
-    arrangements = centred_within(shuffles(high, unit, sitting, ratings=ratings), sitting)
-    refitted_scores = centred_within(arrangements @ influence.T, sitting)  # (n_arrangements, n_trials)
+    if series is None:
+        arrangements = centred_within(shuffles(high, unit, sitting, ratings=ratings), sitting)
+        refitted_scores = centred_within(arrangements @ influence.T, sitting)  # (n_arrangements, n_trials)
+    else:
+        arrangements = _without_trends(shifts(1.0 * high if ratings is None else ratings, series), series)
+        refitted_scores = _without_trends(arrangements @ influence.T, series)
     p_refitted = p_value(correlations(refitted_scores, arrangements))
     if scores is None:
         return p_refitted
@@ -204,7 +257,7 @@ class HeldOut:
     """The result of cross-validating one dimension: each window's score from a decoder fitted without its fold."""
 
     scores: Floats  # (n_windows,); zero where leaving the fold out left only one class
-    influence: Floats  # (n_trials, n_trials), see permutation.refitted_p
+    influence: Floats  # (n_trials, n_trials), see `refitted_p`
     is_own: bool  # whether `influence` is the decoder's own
 
 
@@ -253,8 +306,9 @@ def hold_out(
     folds = range(n_folds) if n_folds > 1 else ()  # leaving out the only fold would leave nothing to fit
     for fold in folds:
         progress("Validating", fold, n_folds)
-        is_training = examples.fold != fold  # (n_trials,)
-        is_test_window = ~is_training[examples.trial]  # (n_windows,)
+        is_training = examples.teaching(fold)  # (n_trials,)
+        is_tested = examples.fold == fold
+        is_test_window = is_tested[examples.trial]  # (n_windows,)
         training = examples.subset(is_training)
         test_vectors = examples.all_vectors[examples.rows[is_test_window]]
 
@@ -264,7 +318,7 @@ def hold_out(
                 scores[name][is_test_window] = decoder.decode(test_vectors).scores
 
         on_windows = influence_on(test_vectors, training, method, options)  # (n_test_windows, n_training_trials)
-        influence[np.ix_(~is_training, is_training)] = trial_means(on_windows, examples.trial[is_test_window])
+        influence[np.ix_(is_tested, is_training)] = trial_means(on_windows, examples.trial[is_test_window])
     progress("Validating", n_folds, n_folds)
     return {name: HeldOut(scores[name], influence, is_own=issubclass(method, Linear)) for name in ratings}
 
@@ -298,14 +352,14 @@ def judge(
         return replace(untested, reason="its low and high trials are from different sittings; record both in one")
 
     in_order = numbered(list(zip(person.tolist(), examples.sitting.tolist(), strict=True)))
-    untested = replace(untested, follows_order=follows_order(high, in_order))
+    untested = replace(untested, follows_order=examples.series is None and follows_order(high, in_order))
     if min(len(np.unique(examples.fold[side])) for side in (high, ~high)) < 2:
         return replace(untested, reason="one group or subject holds all trials of a class, so it cannot be left out")
 
     accuracy = balanced_accuracy(examples, held_out.scores, high)
     trial_scores = None if held_out.is_own else examples.trial_means(held_out.scores)
     best_p = smallest_p(high, examples.unit, examples.sitting)
-    p_value = refitted_p(held_out.influence, high, examples.unit, examples.sitting, trial_scores, ratings)
+    p_value = refitted_p(held_out.influence, high, examples.unit, examples.sitting, trial_scores, ratings, examples.series)
     p_value = max(p_value, best_p)  # degrees add power, but stand in for no missing trials
     tested = replace(untested, balanced_accuracy=accuracy, p_value=p_value)
     if p_value <= level and accuracy >= _LEAST_ACCURACY:

@@ -11,6 +11,7 @@ from core.arrays import Bools, Floats, Ints, centred_within
 from core.dimensions import MIDDLE
 
 MOST_FOLDS = 12
+_TRIALS_IN_LONG_UNIT = 6
 T = TypeVar("T")
 
 
@@ -31,6 +32,7 @@ class EncodedTrials:
     unit: Ints  # (n_trials,): trials of one unit are never split between training and test
     sitting: Ints  # (n_trials,)
     row_width: int = 0  # where a vector is a table: the factors of a step, or the features of a channel
+    series: Ints | None = None  # (n_trials,) the run that each belongs to, if the ratings are continuous
     _shared_cache: dict[Hashable, Any] = field(default_factory=dict)
     _subset_cache: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -62,11 +64,14 @@ class EncodedTrials:
         trial = _renumbered(self.trial[kept_windows])
         unit = _renumbered(self.unit[kept])
         sitting = _renumbered(self.sitting[kept])
-        return replace(self, rows=self.rows[kept_windows], trial=trial, unit=unit, sitting=sitting, _subset_cache={})
+        series = None if self.series is None else self.series[kept]
+        rows = self.rows[kept_windows]
+        return replace(self, rows=rows, trial=trial, unit=unit, sitting=sitting, series=series, _subset_cache={})
 
     def described_by(self, vectors: Floats) -> "EncodedTrials":
         """The same trials, with other (n_windows, n_features) vectors."""
-        return EncodedTrials.of(vectors, (vectors.shape[1],), self.trial, self.unit, sitting=self.sitting)
+        described = EncodedTrials.of(vectors, (vectors.shape[1],), self.trial, self.unit, sitting=self.sitting)
+        return replace(described, series=self.series)
 
     @property
     def vectors(self) -> Floats:
@@ -77,9 +82,17 @@ class EncodedTrials:
     def fold(self) -> Ints:
         """The cross-validation fold of each trial, (n_trials,).
 
-        Units are dealt in turn, without a look at their ratings, so permutations share the folds.
+        Units are dealt without a look at their ratings, so permutations share the folds.
         """
-        return np.asarray(self.unit % MOST_FOLDS)
+        return deal(self.unit, MOST_FOLDS, self._is_in_blocks)
+
+    def teaching(self, fold: int) -> Bools:
+        """Mark the trials that may be learnt from while a fold is tested, (n_trials,)."""
+        return apart_from(fold, self.fold, self._is_in_blocks)
+
+    @property
+    def _is_in_blocks(self) -> bool:
+        return self.series is not None and needs_blocks(self.unit)
 
     @cached_property
     def sizes(self) -> Ints:
@@ -133,6 +146,22 @@ class EncodedTrials:
     def cached_for_subset(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something from this subset once, and share it with all dimensions under `key`."""
         return _remember(self._subset_cache, key, compute)
+
+
+def needs_blocks(unit: Ints) -> bool:
+    """Whether continuous ratings must be tested in blocks of time, since their units are not long blocks already."""
+    return bool(len(np.unique(unit)) > MOST_FOLDS and np.median(np.bincount(unit)[unit]) < _TRIALS_IN_LONG_UNIT)
+
+
+def deal(unit: Ints, n_folds: int, in_blocks: bool) -> Ints:
+    """Give each trial its fold. Units, numbered from 0 in the order of time, are dealt in turn or in blocks."""
+    n_units = unit.max() + 1
+    return np.asarray(unit * min(n_folds, n_units) // n_units if in_blocks else unit % n_folds)
+
+
+def apart_from(tested: int, fold: Ints, in_blocks: bool) -> Bools:
+    """Mark the trials of the other folds. The blocks beside the tested one share its drift, and are left as a gap."""
+    return np.asarray(abs(fold - tested) > in_blocks)
 
 
 def _renumbered(labels: Ints) -> Ints:

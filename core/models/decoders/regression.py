@@ -125,6 +125,7 @@ class RidgeFits:
     def __init__(self, examples: EncodedTrials) -> None:
         self._trial = examples.trial
         self._trial_fold = examples.fold
+        self._teaching = [examples.teaching(fold) for fold in range(examples.fold.max() + 1)]
         self._sitting = examples.sitting
         self._window_fold = examples.fold[examples.trial]
         self.axes, coordinates = basis_of(examples)
@@ -170,7 +171,7 @@ class RidgeFits:
         projections = np.zeros(len(self._trial))
         for fold, ridge in enumerate(self._without_fold):
             rows = self._window_fold == fold
-            projections[rows] = ridge.projections(self._points[rows], ratings[self._trial_fold != fold])
+            projections[rows] = ridge.projections(self._points[rows], ratings[self._teaching[fold]])
         return projections
 
     def unseen_influence(self) -> Floats:
@@ -178,7 +179,7 @@ class RidgeFits:
         influence = np.zeros((len(self._means), len(self._means)))
         for fold, ridge in enumerate(self._without_fold):
             left_out = self._trial_fold == fold
-            influence[np.ix_(left_out, ~left_out)] = (self._means[left_out] - ridge.centre) @ ridge.solution
+            influence[np.ix_(left_out, self._teaching[fold])] = (self._means[left_out] - ridge.centre) @ ridge.solution
         return influence
 
     def _solve(self, kept: Bools, scatter: Floats) -> Ridge:
@@ -192,10 +193,11 @@ class RidgeFits:
         """For each fold, the fit on all the others. Empty if there is only one."""
         if len(self._fold_scatters) < 2:
             return []
-        return [
-            self._solve(self._trial_fold != fold, self._scatter - fold_scatter)
-            for fold, fold_scatter in enumerate(self._fold_scatters)
-        ]
+        fits = []
+        for teaching in self._teaching:
+            left_out = sum(self._fold_scatters[fold] for fold in np.unique(self._trial_fold[~teaching]))
+            fits.append(self._solve(teaching, self._scatter - left_out))
+        return fits
 
 
 def _targets(ratings: Floats, sitting: Ints) -> Floats:

@@ -109,6 +109,8 @@ class Estimate:
         What the person seems to be doing. It needs no profile.
     hidden : bool
         Whether that activity hides the feeling, so that there are no readings.
+    lsl_time : float or None
+        For a live estimate, when its last sample was taken, on this computer's clock `pylsl.local_clock`.
 
     Examples
     --------
@@ -127,6 +129,7 @@ class Estimate:
     levels: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
     activity: Activity | None = None
     hidden: bool = False
+    lsl_time: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ from core.calibration.profile import Profile
 from core.errors import InputError, listed
 from core.live.events import Marker
 from core.live.plans import setbacks
+from core.models.decoders import DECODERS
+from core.models.encoders import ENCODERS
+from monitor.storage.container import check_storable
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
@@ -35,6 +38,9 @@ def calibrate_table(
 
     `overrides` says how to read the recordings, and `weights` are for an encoder that is a trained network.
     """
+    for name in settings.encoder.split("+"):
+        check_storable(ENCODERS.parse(name)[0], f'encoder "{name}"')
+    check_storable(DECODERS.parse(settings.decoder)[0], f'decoder "{settings.decoder}"')
     data = _opened(table, overrides) if isinstance(table, Path) else table
     rows = _rows(data)
     trial_set = load_trials(rows, settings.window, overrides, progress)

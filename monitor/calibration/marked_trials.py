@@ -29,6 +29,8 @@ _LATE_RATING_SECONDS = 0.5  # into a trial, for which a rating may still be the 
 
 _RECORDING = re.compile(r"sub-[^_]+_.*eeg\.(edf|bdf|vhdr|set)")  # all the formats that BIDS allows for EEG
 _RESTS = "rest", "baseline"  # as an event's name
+_ANSWER = re.compile(r"resp|answer|rating|\brate|report|question|judg|button|key|manikin|(?<![a-z])sam(?![a-z])")
+_BETWEEN_STIMULI = re.compile(r"fix|cross|blank|pause|break|instruct|(?<![a-z])(cue|iti|isi)(?![a-z])")
 
 
 @dataclass
@@ -69,7 +71,8 @@ def marked_rows(markers: Iterable[Marker], file: Path, reader: RatingsReader, su
             reader.leave_out(stretch.name, f"having no {stretch.kind}/end after its {stretch.kind}/start", not is_rest)
         elif stretch.ratings or is_rest:
             trial = Trial(stretch.name, stretch.ratings, subject, is_baseline=is_rest)
-            rows.append(Row(trial, file, stretch.start, stretch.end - stretch.start, f"{file}, the {stretch.name}"))
+            place = f"{file}, the {stretch.name}"
+            rows.append(Row(trial, file, stretch.start, stretch.end - stretch.start, place, is_marked=True))
         else:
             reader.leave_out(stretch.name, "having no rating")
     return rows
@@ -170,7 +173,7 @@ def _rows_of(recording: Path, table: Path, reader: RatingsReader) -> list[Row]:
     rows = []
     unrated: list[tuple[str, str]] = []  # the kind and the name of each such event
     rated_kinds = set()
-    for line, record in bids_sidecars.table_rows(table):
+    for line, record in _with_ratings_on_stimuli(bids_sidecars.table_rows(table), reader):
         name = f"{recording.stem}, row {line}"
         place = f"{table}, row {line}"
         kind = bids_sidecars.event_name(record).lower()
@@ -195,6 +198,43 @@ def _rows_of(recording: Path, table: Path, reader: RatingsReader) -> list[Row]:
         rows += marked_rows([Marker(onset, name) for onset, _, name in events], recording, reader, subject)
     session = _entity(recording, "ses")
     return [replace(row, trial=replace(row.trial, sitting=session), counts_samples=True) for row in rows]
+
+
+def _with_ratings_on_stimuli(
+    events: list[tuple[int, dict[str, str]]], reader: RatingsReader
+) -> list[tuple[int, dict[str, str]]]:
+    """Move the ratings on an answer's row to the stimulus that it is about: the longest since the last answer.
+
+    An answer is known by its name or by having no duration. If another rated event follows a longer one, that is said.
+    """
+    stimuli: list[dict[str, str]] = []
+    has_answer = False
+    for _, event in events:
+        kind = bids_sidecars.event_name(event).lower()
+        rated = [name for name in DIMENSIONS if event.get(name)]
+        is_answer = _ANSWER.search(kind) or not _length(event)
+        if not (rated or is_answer or kind in _RESTS or _BETWEEN_STIMULI.search(kind)):
+            stimuli = [event] if has_answer else [*stimuli, event]
+            has_answer = False
+        elif rated and stimuli:
+            stimulus = max(reversed(stimuli), key=_length)
+            shown = bids_sidecars.event_name(stimulus).lower()
+            if is_answer and shown != kind and not any(stimulus.get(name) for name in rated):
+                stimulus |= {name: event.pop(name) for name in rated}
+                has_answer = True
+                reader.notes.append(f'The ratings on "{kind}" rows are taken to be of the stimulus before each.')
+                continue
+            if shown != kind and not has_answer and _length(stimulus) > _length(event):
+                reader.notes.append(
+                    f'The trials are the "{kind}" events, which have the ratings. If those are answers about the '
+                    "longer events before them, put the ratings on their rows."
+                )
+            stimuli = []
+    return events
+
+
+def _length(event: dict[str, str]) -> float:
+    return bids_sidecars.seconds_in(event, "duration") or 0
 
 
 def _grouped_by_stimulus(rows: list[Row], reader: RatingsReader) -> list[Row]:

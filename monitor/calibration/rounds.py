@@ -199,6 +199,6 @@ def _ratings_in(table: Path) -> dict[str, dict[str, float]]:
         return {}
     return {
         cells["stimulus"]: {name: value for name in DIMENSIONS if (value := number(cells[name]))}
-        for _, cells, _ in records(table)
+        for _, cells, *_ in records(table)
         if cells.get("stimulus")
     }

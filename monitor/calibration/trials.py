@@ -17,7 +17,7 @@ from core.calibration.profile import with_sittings
 from core.errors import InputError, listed
 from core.live.events import Marker
 from core.live.front_end import windows_of
-from core.live.items import Source
+from core.live.items import Position, Source
 from core.progress import Progress, silent
 from core.signal.windowing import Windower, Windows
 from monitor.sources.intake.header import Overrides
@@ -75,11 +75,8 @@ def load_trials(
     row_files = [row.file.resolve() for row in rows]  # only to tell files apart: a link may lead away from its set
     files = list(dict.fromkeys(row_files))
     file_of_row = numbered(row_files)
-    if sum(row.duration or 0 for row in rows) > MOST_WINDOWS * calibration_hop(window):
-        raise InputError(
-            f"The trials make more than {MOST_WINDOWS} windows, which is the limit. Check the durations: "
-            "they are seconds."
-        )
+    n_seconds = sum(row.duration or 0 for row in rows)
+    _check_size(n_seconds, window)
 
     spans = np.zeros((len(rows), 2))  # each row's start and stop, in seconds of its file
     windows_of_row: dict[int, Windows] = {}
@@ -90,13 +87,17 @@ def load_trials(
         file_rows = [rows[index] for index in indices]
         recording, windower = _open(file_rows[0], overrides, channels, window, keeps_tense)
         channels = windower.channels
-        spans[indices] = _spans(file_rows, recording)
+        spans[indices], onset_warnings = spans_of(file_rows, recording)
+        if open_starts := [start for start, stop in spans[indices] if stop == math.inf]:
+            length = recording.seconds or _length(recording)
+            n_seconds += sum(max(0, length - start) for start in open_starts)
+            _check_size(n_seconds, window)
         file_windows = cut(recording, windower, window, spans[indices].tolist())
         for index, windows in zip(indices, file_windows, strict=True):
             start, stop = spans[index]
             _check_span(rows[index], start, stop, windower.time, window, windows)
             windows_of_row[index] = windows
-        warnings.extend(recording.layout.warnings)
+        warnings += *recording.layout.warnings, *onset_warnings
         simulated |= recording.layout.simulated
     progress("Reading", len(files), len(files))
 
@@ -135,10 +136,32 @@ def _open(
     return recording, windower
 
 
-def _spans(rows: Sequence[Row], recording: Source) -> list[tuple[float, float]]:
-    """The start and stop of each of a recording's rows, in seconds. A row without a duration stops at infinity."""
-    onsets = _onsets(rows, recording)
-    return [(onset, onset + (row.duration or math.inf)) for row, onset in zip(rows, onsets, strict=True)]
+def _check_size(seconds: float, window: float) -> None:
+    if seconds > MOST_WINDOWS * calibration_hop(window):
+        raise InputError(
+            f"The trials make more than {MOST_WINDOWS} windows, which is the limit. Check the durations: "
+            "they are seconds, and a row without one reaches to the end of its file."
+        )
+
+
+def _length(recording: Source) -> float:
+    position = Position()
+    for item in recording.items():
+        position.advance(item)
+    return position.time
+
+
+def spans_of(rows: Sequence[Row], recording: Source) -> tuple[Floats, list[str]]:
+    """The (n_rows, 2) start and stop of a recording's rows in seconds, and any doubt about them.
+
+    A row without a duration stops at infinity.
+    """
+    onsets = np.array(_onsets(rows, recording))
+    warnings: list[str] = []
+    if isinstance(recording, FileRecording):
+        are_typed = np.array([not (isinstance(row.onset, str) or row.counts_samples or row.is_marked) for row in rows])
+        onsets[are_typed], warnings = recording.from_first_sample(onsets[are_typed])
+    return np.column_stack([onsets, onsets + [row.duration or math.inf for row in rows]]), warnings
 
 
 def _check_span(row: Row, start: float, stop: float, length: float, window: float, windows: Windows) -> None:

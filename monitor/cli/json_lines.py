@@ -86,6 +86,7 @@ def event_record(event: Event) -> dict[str, Any] | None:
                 "limits": event.limits,
                 "activity": event.activity,
                 "hidden": event.hidden,
+                **({} if event.lsl_time is None else {"lsl_time": event.lsl_time}),
             }
         case Setup():
             return {

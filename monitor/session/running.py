@@ -7,7 +7,7 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TypeAlias
@@ -147,7 +147,7 @@ class Session:
             for item in items:
                 if item is not None and not isinstance(item, self.plan.overruled):
                     self._try(item)
-                while self._requests:
+                while self._requests and self.has_begun:
                     self._try(self._requests.popleft())
                 if self.has_begun:
                     self._heartbeat.beat()
@@ -192,7 +192,13 @@ class Session:
             self._record(item)  # the signal is stored all the same
             self.router.resume()
             raise
-        self._record(item, results)
+        self._record(item, [self._with_lsl_time(result) for result in results] if self.is_live else results)
+
+    def _with_lsl_time(self, result: Result) -> Result:
+        if isinstance(result, Estimate) and isinstance(self.source, LiveSource) and self.source.lsl_start is not None:
+            assert self.layout
+            return replace(result, lsl_time=self.source.lsl_start + result.time - 1 / self.layout.rate)
+        return result
 
     def _record(self, item: Item, results: Sequence[Result] = ()) -> None:
         """Store an item with its events, and hand those out. Any thread may, so that alerts never wait for analysis."""

@@ -50,6 +50,25 @@ class FileRecording:
         row = round(stored_seconds * self.layout.rate)
         return stored_seconds + sum(pause.seconds for pause in self._reader.pauses if pause.row <= row)
 
+    def from_first_sample(self, onsets: Floats) -> tuple[Floats, list[str]]:
+        """Count a table's onsets from the first sample, and say if they may count from before it.
+
+        MNE's annotations and events do, in a recording that was cropped. Onsets that are its annotations' are moved.
+        """
+        first_time = getattr(self._reader, "first_time", 0)
+        if not (first_time and len(onsets)):
+            return onsets, []
+        annotated = getattr(self._reader, "note_onsets", np.zeros(0))
+        n_as_given, n_if_moved = (
+            np.isclose(onsets[:, None], annotated - shift, 0, 1 / self.layout.rate).any(axis=1).sum()
+            for shift in (first_time, 0)
+        )
+        start = f'"{self.layout.name}" begins at a first_time of {first_time:g} s, as after crop().'
+        if n_if_moved > max(n_as_given, len(onsets) / 2):
+            return np.maximum(onsets - first_time, 0), [f"{start} The onsets are its annotations', and are moved by that."]
+        advice = "The onsets are counted from its first sample. If they are of MNE's events, subtract that time."
+        return onsets, [] if n_as_given > max(n_if_moved, len(onsets) / 2) else [f"{start} {advice}"]
+
     def items(self) -> Iterator[Item]:
         """Yield the layout, and then the file's samples, dropouts and markers in order."""
         position = Position()

@@ -30,6 +30,8 @@ _OVERHEAD = 1.01  # a file is a little larger than its arrays, by its header and
 _LENGTH_BYTES = 8  # a safetensors file begins with the length of its JSON header
 # A field declared as one of these may hold any method of the table, so the method's name is stored with its state.
 _METHOD_TABLES: dict[Any, Any] = {Encoder: ENCODERS, Decoder: DECODERS}
+_PLAIN = bool, int, float, str, type(None)
+_STORABLE = "Keep only arrays, numbers and text, or tuple[...], dict[str, ...] and dataclasses of those."
 T = TypeVar("T")
 
 
@@ -68,7 +70,37 @@ def _pack(value: Any, hint: Any, path: str, arrays: dict[int, tuple[str, Floats]
         return [_pack(item, get_args(hint)[0], f"{path}.{index}", arrays) for index, item in enumerate(value)]
     if isinstance(value, Mapping):
         return {key: _pack(item, get_args(hint)[1], f"{path}.{key}", arrays) for key, item in value.items()}
-    return value.item() if isinstance(value, np.generic) else value
+    plain = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(plain, (*_PLAIN, list)):
+        raise InputError(f"{path[1:]} is a {type(value).__name__}, which cannot be stored. {_STORABLE}")
+    return plain
+
+
+def check_storable(method: type, name: str) -> None:
+    """Raise InputError if a method's fields are declared to hold what a profile cannot. `name` is for the message."""
+    try:
+        hints = get_type_hints(method)
+    except NameError as error:
+        raise InputError(f"The {name} cannot be stored, since its fields' types cannot be read: {error}.") from None
+    for field in fields(method):
+        if not _is_storable(hints[field.name]):
+            raise InputError(f"The {name} cannot be stored, because of its field `{field.name}`. {_STORABLE}")
+
+
+def _is_storable(hint: Any) -> bool:
+    hint = _without_none(hint)
+    kind = get_origin(hint) or hint
+    parts = [part for part in get_args(hint) if part is not Ellipsis]
+    if hint in _METHOD_TABLES or hint is Any or not isinstance(kind, type):
+        return True
+    if is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return all(_is_storable(hints[field.name]) for field in fields(kind))
+    if kind is list:
+        return all(part in _PLAIN for part in parts)
+    if kind in (tuple, dict, Mapping):
+        return bool(parts) and all(map(_is_storable, parts))
+    return issubclass(kind, (np.ndarray, np.generic, *_PLAIN))
 
 
 def _unpack(value: Any, hint: Any, arrays: Mapping[str, Floats]) -> Any:

@@ -4,6 +4,7 @@ That is the scale on which they were given, and an account of all that could not
 """
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
@@ -12,7 +13,7 @@ from core.dimensions import DIMENSIONS, HIGHEST, LOWEST
 from core.errors import InputError, listed
 from monitor.storage.text import BLANKS, number
 
-_RANGE = re.compile(r"([-\u2212]?\d+(?:\.\d+)?)\s*(?:-|\u2013|\.\.+|to|:|,)\s*([-+]?\d+(?:\.\d+)?)")
+_RANGE = re.compile(r"([-\u2212]?\d+(?:\.\d+)?)\s*(?:[-~:,\u2013\u2014\u301c\u30fc]|\.\.+|to)\s*([-+]?\d+(?:\.\d+)?)")
 _FEWEST_TO_QUESTION = 6  # ratings
 
 
@@ -26,7 +27,7 @@ class Scale:
     @classmethod
     def parse(cls, text: str) -> Self | None:
         """Read a range such as `1-5`, `0..100` or `-3 to 3`. None if the text is not one."""
-        found = _RANGE.fullmatch(text.strip())
+        found = _RANGE.fullmatch(unicodedata.normalize("NFKC", text).strip())
         if found is None:
             return None
         lowest, highest = (float(end.replace("\u2212", "-")) for end in found.groups())

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -31,9 +31,19 @@ _LONGEST_NOTE = 40  # characters, of an everyday stretch's name
 _TITLE_ROWS = 20  # the header row is looked for among so many, since titles and notes may stand above it
 _LARGEST_TABLE_BYTES = 4 << 20  # a larger file is taken for a recording without a look inside
 _DELIMITERS = ",;\t|"
-_COLUMNS = ("file", "onset", "duration", "subject", "group", "sitting", "kind", "note", *DIMENSIONS)
+_COLUMNS = ("file", "onset", "duration", "end", "subject", "group", "sitting", "kind", "note", *DIMENSIONS)
 _TIME_HEADING = re.compile(r"(.+?)(?:[\s_.-]*time)?(?:[\s_.-]+(?:in[\s_])?|\s*[(\[])(s|secs?|seconds|ms|msec)[)\]]?")
-_TIME_NAMES = {"onset": "onset", "start": "onset", "duration": "duration", "dur": "duration", "length": "duration"}
+_TIME_NAMES = {
+    **dict.fromkeys(("onset", "start", "begin"), "onset"),
+    **dict.fromkeys(("duration", "dur", "length"), "duration"),
+    **dict.fromkeys(("end", "stop", "offset"), "end"),
+}
+# What other programs call a column. The first that a table has stands in, if it lacks the name itself.
+_NUMBERED = r"(?:[\s_.-]*(?:id|nr|no|num|number|code|name|label|#)\.?)?"
+_ALIASES = {
+    "subject": re.compile(rf"(?:subject|subj|sub|sbj|participant|person|patient|proband|volunteer|pp|vp|pid){_NUMBERED}"),
+    "sitting": re.compile(rf"(?:sitting|session|ses|visit|day){_NUMBERED}"),
+}
 # Tried on the name of a file that is not found as the table spells it.
 _CODE_PAGES = (
     "cp1250",
@@ -60,6 +70,7 @@ class Row:
     duration: float | None  # seconds; None runs to the end of the file
     place: str  # where the row is, for messages
     counts_samples: bool = False  # the onset leaves out the recording's pauses, as in BIDS
+    is_marked: bool = False  # the onset is that of one of the recording's markers
     recording: Source | None = field(default=None, compare=False)  # if it is in memory, and `file` only its name
 
 
@@ -69,6 +80,7 @@ class Heading(NamedTuple):
     name: str
     seconds_per_unit: float = 1
     scale: Scale | None = None
+    alias: str = ""  # as the table has it, if that is another word
 
 
 class Record(NamedTuple):
@@ -77,6 +89,12 @@ class Record(NamedTuple):
     line: int  # its number in the file
     cells: dict[str, str]
     headings: Mapping[str, Heading]
+    sheet: str = ""  # of a workbook that has trials on several
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return f"{self.sheet}, row {self.line}" if self.sheet else f"row {self.line}"
 
 
 def read_table(path: Path, reader: RatingsReader | None = None) -> list[Row]:
@@ -92,12 +110,14 @@ def checked_rows(unchecked: Iterable[Record], table: str, find: Locator, reader:
     found = list(islice(unchecked, MOST_ROWS + 1))
     if len(found) > MOST_ROWS:
         raise InputError(f"{table} has more than {MOST_ROWS} rows, which is the limit.")
+    reader.notes += _notes_on_reading(found)
     by_file: dict[Path, list[tuple[Record, Row]]] = {}
-    for record in found:
+    for record in _without_copies(found, reader):
         if row := _parse_row(table, record, find, reader):
             by_file.setdefault(row.file, []).append((record, row))
     placed = [pair for pairs in by_file.values() for pair in _placed(pairs, reader)]
-    rows = [row for _, row in sorted(placed, key=lambda pair: pair[0].line)]
+    order = {id(record): index for index, record in enumerate(found)}
+    rows = [row for _, row in sorted(placed, key=lambda pair: order[id(pair[0])])]
     if all(row.trial.is_baseline for row in rows):
         advice = f"Give ratings from 1 to 9 under {', '.join(DIMENSIONS)}."
         raise InputError(" ".join([f"{table} has no rated trial.", *reader.warnings, advice]))
@@ -107,6 +127,29 @@ def checked_rows(unchecked: Iterable[Record], table: str, find: Locator, reader:
     return rows
 
 
+def _notes_on_reading(found: list[Record]) -> list[str]:
+    """Say which sheets are joined, and which columns divide the rows under another name."""
+    sheets = dict.fromkeys(record.sheet for record in found if record.sheet)
+    notes = []
+    if sheets:
+        advice = "" if found[0].cells["subject"] else ' If they are of different people, add a "subject" column.'
+        notes.append(f"The sheets {listed(sheets)} are read as one table.{advice}")
+    for heading in found[0].headings.values() if found else ():
+        if heading.alias and len({record.cells[heading.name] for record in found}) > 1:
+            notes.append(f'The column "{heading.alias}" is read as the {heading.name}.')
+    return notes
+
+
+def _without_copies(found: list[Record], reader: RatingsReader) -> Iterator[Record]:
+    """Leave out the rows whose stretch of signal an earlier sheet has already, as a workbook's spare copy does."""
+    first_sheets: dict[tuple[str, str], str] = {}
+    for record in found:
+        if first_sheets.setdefault((record.cells["file"], record.cells["onset"]), record.sheet) == record.sheet:
+            yield record
+        else:
+            reader.leave_out(record.name, "being on an earlier sheet too")
+
+
 def _placed(pairs: list[tuple[Record, Row]], reader: RatingsReader) -> list[tuple[Record, Row]]:
     """Those of one file's rows whose place in it is known.
 
@@ -114,15 +157,16 @@ def _placed(pairs: list[tuple[Record, Row]], reader: RatingsReader) -> list[tupl
     last row.
     """
     for column, edge, edge_record in (("onset", "start", pairs[0][0]), ("duration", "end", pairs[-1][0])):
-        blank = [(record, row) for record, row in pairs if record.cells[column].lower() in BLANKS]
+        blank = [(record, row) for record, row in pairs if _time_cell(record, column).lower() in BLANKS]
         if len(blank) == len(pairs) > 1:
             names = listed(row.trial.name for _, row in blank)
             others = listed(name for name in edge_record.headings if name and name not in _COLUMNS)
-            advice = f' If one of the columns {others} has it, call that "{column}".' if others else ""
+            names_for = '"duration", or "end" if it has the time of the end' if column == "duration" else '"onset"'
+            advice = f" If one of the columns {others} has it, call that {names_for}." if others else ""
             reader.notes.append(f"There is no {column} in {names}, so each reaches to the {edge} of its file.{advice}")
         elif len(pairs) > 1:
             for record, row in blank:
-                if record is edge_record and not record.cells[column]:
+                if record is edge_record and not _time_cell(record, column):
                     reader.notes.append(
                         f"There is no {column} in {row.trial.name}, so it reaches to its file's {edge}."
                     )
@@ -130,6 +174,12 @@ def _placed(pairs: list[tuple[Record, Row]], reader: RatingsReader) -> list[tupl
                     reader.leave_out(row.trial.name, f"having no {column}", row.trial.is_rated)
                     pairs = [pair for pair in pairs if pair[0] is not record]
     return pairs
+
+
+def _time_cell(record: Record, column: str) -> str:
+    """The cell of the onset or the duration. For the duration, the end may stand in."""
+    is_given = column == "onset" or record.cells[column].lower() not in BLANKS
+    return record.cells[column] if is_given else record.cells["end"] or record.cells[column]
 
 
 def is_trials_table(path: Path) -> bool:
@@ -144,14 +194,25 @@ def is_trials_table(path: Path) -> bool:
 
 
 def records(path: Path) -> Iterator[Record]:
-    """The rows under a table's header. Raises InputError if no header row is found."""
-    for sheet in _sheets(path):
-        rows = enumerate(sheet, 1)
-        for _, cells in islice(rows, _TITLE_ROWS):
-            if is_header(cells):
-                yield from records_under(str(path), cells, rows)
-                return
-    raise InputError(f'{path} has no header row with a "file" column and at least one of {", ".join(DIMENSIONS)}.')
+    """The rows under a table's header, on every sheet that has one. Raises InputError if none is found."""
+    if path.suffix.lower() in (".xls", ".ods"):
+        raise InputError(f"{path} is in a format that is not read. Save it as .xlsx or CSV.")
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        tables = {title: found for title, rows in _sheets(path) if (found := _below_header(path, rows))}
+    else:
+        text = read_text(path, "a trials table")
+        readings = (_below_header(path, split_rows(text, delimiter, path)) for delimiter in _DELIMITERS)
+        tables = {"": found for found in islice(filter(None, readings), 1)}
+    if not tables:
+        raise InputError(f'{path} has no header row with a "file" column and at least one of {", ".join(DIMENSIONS)}.')
+    for title, table in tables.items():
+        yield from (record._replace(sheet=title) for record in table) if len(tables) > 1 else table
+
+
+def _below_header(path: Path, sheet: Iterator[list[str]]) -> Iterator[Record] | None:
+    rows = enumerate(sheet, 1)
+    header = next((cells for _, cells in islice(rows, _TITLE_ROWS) if is_header(cells)), None)
+    return records_under(str(path), header, rows) if header else None
 
 
 def is_header(cells: list[str]) -> bool:
@@ -160,48 +221,46 @@ def is_header(cells: list[str]) -> bool:
     return "file" in names and bool(names & set(DIMENSIONS))
 
 
-def _sheets(path: Path) -> Iterator[Iterator[list[str]]]:
-    """Each possible reading of the file as rows of cells: a workbook's sheets, or text split at each delimiter."""
-    ending = path.suffix.lower()
-    if ending in (".xlsx", ".xlsm"):
-        import openpyxl
+def _sheets(path: Path) -> Iterator[tuple[str, Iterator[list[str]]]]:
+    """The title of each of a workbook's sheets, and its rows of cells."""
+    import openpyxl
 
-        kind_of(path)  # for its messages about a file that is missing or empty
-        try:
-            book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
-        except (zipfile.BadZipFile, KeyError, OSError, ValueError) as error:
-            raise InputError(f"{path} cannot be read as a workbook: {error}.") from None
-        for sheet in book.worksheets:
-            yield (["" if cell is None else str(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
-    elif ending in (".xls", ".ods"):
-        raise InputError(f"{path} is in a format that is not read. Save it as .xlsx or CSV.")
-    else:
-        text = read_text(path, "a trials table")
-        for delimiter in _DELIMITERS:
-            yield split_rows(text, delimiter, path)
+    kind_of(path)  # for its messages about a file that is missing or empty
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
+    except (zipfile.BadZipFile, KeyError, OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as a workbook: {error}.") from None
+    for sheet in book.worksheets:
+        rows = sheet.iter_rows(values_only=True)
+        yield sheet.title, (["" if cell is None else str(cell) for cell in row] for row in rows)
 
 
 def _headings(cells: list[str]) -> list[Heading]:
     """Read a header row. `Onset (s)`, `onset_ms` and `start_time` give the onset, and `Valence [1-5]` has its scale."""
-    texts = [cell.strip().lower() for cell in cells]
+    texts = [unicodedata.normalize("NFKC", cell).strip().lower() for cell in cells]  # as with full-width brackets
     headings = []
     for text in texts:
         with_unit = _TIME_HEADING.fullmatch(text)
         bare, unit = with_unit.groups() if with_unit else (re.sub(r"[\s_.-]*time$", "", text), "s")
-        with_range = re.fullmatch(r"(\w+?)[\s_]*[(\[](.+)[)\]]", text)
+        with_range = re.fullmatch(r"(\w+?)[\s_]*[(\[\u3010](.+)[)\]\u3011]", text)
         if bare in _TIME_NAMES and (text == _TIME_NAMES[bare] or not _has_better(bare, texts)):
             headings.append(Heading(_TIME_NAMES[bare], 1e-3 if unit.startswith("m") else 1))
         elif with_range and (scale := Scale.parse(with_range[2])):
             headings.append(Heading(with_range[1], scale=scale))
         else:
             headings.append(Heading(text))
+    for name, pattern in _ALIASES.items():
+        index = next((index for index, text in enumerate(texts) if pattern.fullmatch(text)), None)
+        if index is not None and name not in texts:
+            headings[index] = Heading(name, alias=cells[index].strip())
     return headings
 
 
 def _has_better(bare: str, texts: list[str]) -> bool:
     """Whether a time's column is given more plainly by another of the headings."""
     name = _TIME_NAMES[bare]
-    return name in texts or (bare != name and any(text.startswith(name) for text in texts))
+    plainer = list(takewhile(lambda other: other != bare, (other for other in _TIME_NAMES if _TIME_NAMES[other] == name)))
+    return name in texts or any(text.startswith(other) for text in texts for other in plainer)
 
 
 def records_under(table: str, header: list[str], rows: Iterable[tuple[int, list[str]]]) -> Iterator[Record]:
@@ -209,7 +268,7 @@ def records_under(table: str, header: list[str], rows: Iterable[tuple[int, list[
     headings = _headings(header)
     names = [heading.name for heading in headings]
     by_name = dict(zip(names, headings, strict=True))
-    if repeated := [name for name in _COLUMNS if names.count(name) > 1]:
+    if repeated := [name for name in _COLUMNS if names.count(name) > 1 and name != "end"]:
         raise InputError(f'{table} has more than one "{repeated[0]}" column. Keep one.')
     for line, raw_cells in rows:
         cells = [cell.strip().strip("\u200b") for cell in raw_cells]  # zero-width spaces come with pasted text
@@ -230,7 +289,7 @@ def records_under(table: str, header: list[str], rows: Iterable[tuple[int, list[
 def _parse_row(table: str, record: Record, find: Locator, reader: RatingsReader) -> Row | None:
     """Check the cells of one record, and find its file. None if it is neither a rated trial nor a baseline."""
     cells = record.cells
-    name = f"row {record.line}"
+    name = record.name
     place = f"{table}, {name}"
     kind = cells["kind"].lower()
     if kind not in (*BLANKS, "trial", "baseline", "everyday"):
@@ -261,14 +320,27 @@ def _onset(record: Record, place: str) -> float | str:
 
 
 def _duration(record: Record, place: str) -> float | None:
-    """Seconds, or None for an empty cell."""
+    """Seconds, or None if neither they nor the end are given."""
     text = record.cells["duration"]
     if text.lower() in BLANKS:
-        return None
+        return None if record.cells["end"].lower() in BLANKS else _until_end(record, place)
     seconds = _seconds(text, "duration", place)
     if seconds is None:
         raise InputError(f'{place}: duration is "{text}", but must be a number of seconds, or empty.')
     return seconds * record.headings["duration"].seconds_per_unit
+
+
+def _until_end(record: Record, place: str) -> float:
+    """The seconds from a row's onset to its end."""
+    text = record.cells["end"]
+    onset = _onset(record, place)
+    end = _seconds(text, "end", place)
+    if end is None or isinstance(onset, str):
+        raise InputError(f'{place}: an end needs both it and the onset in seconds. With markers, give a "duration".')
+    duration = end * record.headings["end"].seconds_per_unit - onset
+    if duration <= 0:
+        raise InputError(f"{place}: the end is {text}, but must be later than the onset.")
+    return duration
 
 
 def _seconds(text: str, column: str, place: str) -> float | None:

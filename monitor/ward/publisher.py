@@ -55,6 +55,7 @@ class Publisher:
         self._session: Session | None = None
         self._last_listened: float | None = None  # on the monotonic clock; None until a ward has
         self._first_tick: float | None = None
+        self._has_fed_a_script = False  # which read the estimates; a ward never does
         self._reports: Any = None
         self._estimates: Any = None
         if self._end:
@@ -99,6 +100,7 @@ class Publisher:
             self._hear_wards(self._end)
         elif self._reports.have_consumers():
             self._last_listened = time.monotonic()
+        self._has_fed_a_script |= bool(self._estimates and self._estimates.have_consumers())
         self.reporter.tick()
 
     def close(self) -> None:
@@ -160,12 +162,15 @@ class Publisher:
                 self._session.request(replace(sent.remark, note=note, operator=operator, place=place, written=""))
 
     def _problem(self) -> str:
-        """Say so if the bed has lost its ward, or has found none in the time that this should take."""
+        """Say so if the bed has lost its ward, or has found none in the time that this should take.
+
+        A bed that only a script has ever read is taken to be published for that.
+        """
         if self.is_heard:
             return ""
         if self._last_listened is None:
             is_late = self._first_tick is not None and time.monotonic() - self._first_tick > GREETING_SECONDS
-            return _NEVER_HEARD if is_late else ""
+            return _NEVER_HEARD if is_late and not self._has_fed_a_script else ""
         return "The ward no longer hears this bed, so alerts are seen only here. Check the ward and the network."
 
 

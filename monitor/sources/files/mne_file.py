@@ -1,7 +1,9 @@
 """The formats that MNE reads, with their annotations and any BIDS tables beside them."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from itertools import repeat
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +27,15 @@ _SKIPPED = "BAD_ACQ_SKIP", GAP  # MNE's name and ours for a stretch that was not
 _JOINS = "edge boundary", "bad boundary"  # MNE's marks where two recordings were put together
 
 
+class _Skip(NamedTuple):
+    """Samples that are read as missing."""
+
+    start: int
+    stop: int
+    columns: list[int]  # empty for all
+    text: str
+
+
 class MneReader:
     """A Reader through MNE. Annotations become markers and pauses, and what is not recorded or bad is NaN."""
 
@@ -44,13 +55,14 @@ class MneReader:
         self._warnings = opened.warnings
         self._is_simulated = False
         self._markers: list[RowMarker] = []
-        self._skips: list[tuple[int, int]] = []  # the first row of each, and the row after it
+        self._skips: list[_Skip] = []
+        self.first_time = float(raw.first_time)
+        self.note_onsets: Floats = raw.annotations.onset
         self._pauses = {pause.row: pause for pause in opened.pauses}
         if opened.markers is None:
             notes = raw.annotations
-            self._sort(
-                list(zip(notes.onset - raw.first_time, notes.duration, map(str, notes.description), strict=True))
-            )
+            onsets = notes.onset - raw.first_time
+            self._sort(list(zip(onsets, notes.duration, map(str, notes.description), strict=True)), notes.ch_names)
         else:
             self._markers = self._inside(opened.markers, "the file")
         bids_types: dict[str, str] = {}
@@ -67,6 +79,7 @@ class MneReader:
         if self._bad_columns:
             names = listed(raw.ch_names[index] for index in self._bad_columns)
             self._warnings.append(f"Marked as bad, and so treated as missing: {names}.")
+        self._warnings += _bad_stretch_warnings(self._skips, self._rate) + _projector_warnings(raw)
         self.pauses: Sequence[Pause] = sorted(pause for row, pause in self._pauses.items() if 0 < row < self._n_rows)
 
         types = [bids_types.get(name, kind) for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
@@ -96,8 +109,8 @@ class MneReader:
                 seconds = start / self._rate
                 raise InputError(f"{self._path} is damaged or cut short after {seconds:.0f} s: {error}") from None
             values[:, self._bad_columns] = np.nan
-            for skip_start, skip_stop in self._skips:
-                values[max(0, skip_start - start) : max(0, skip_stop - start)] = np.nan
+            for skip in self._skips:
+                values[max(0, skip.start - start) : max(0, skip.stop - start), skip.columns or slice(None)] = np.nan
             yield Chunk(values, markers=markers_between(self._markers, start, stop))
 
     def _lead_between(self, start: int, stop: int) -> Floats:
@@ -109,16 +122,22 @@ class MneReader:
         values = self._lead.get_data(start=first, stop=last, verbose="error")[0] if first < last else np.zeros(0)
         return lead_at(places, np.arange(first, last), values, step)
 
-    def _sort(self, notes: Sequence[tuple[float, float, str]], origin: str = "the file") -> None:
-        """Sort notes, each an onset, a duration and a text, into markers, pauses and unrecorded stretches."""
+    def _sort(
+        self, notes: Sequence[tuple[float, float, str]], channels: Iterable[Sequence[str]], origin: str = "the file"
+    ) -> None:
+        """Sort notes, each an onset, a duration and a text, into markers, pauses and stretches that are not to be used.
+
+        `channels` names those that each is about, if it is not about all.
+        """
         markers = []
-        for onset, seconds, text in notes:
+        for (onset, seconds, text), names in zip(notes, channels, strict=False):
             row = round(onset * self._rate)
-            if text in _SKIPPED:
-                self._skips.append((row, row + round(np.nan_to_num(seconds, posinf=0) * self._rate)))
-            elif text == SIMULATED:
+            n_rows = round(np.nan_to_num(seconds, posinf=0) * self._rate)
+            if text.lower().startswith("bad") and n_rows > 0:  # as MNE's own functions take it
+                self._skips.append(_Skip(row, row + n_rows, [*map(self._raw.ch_names.index, names)], text))
+            if text == SIMULATED:
                 self._is_simulated = True
-            else:
+            elif text not in _SKIPPED:
                 markers.append(RowMarker(row, text))
             if text.lower() in _JOINS:
                 self._pauses.setdefault(row, Pause(row, 0, "two recordings were joined"))
@@ -140,4 +159,26 @@ class MneReader:
         self._warnings += warnings
         rows = {round(onset * self._rate) + near for onset, _, _ in events for near in (-1, 0, 1)}
         self._markers = [marker for marker in self._markers if marker.row not in rows]
-        self._sort(events, table.name)
+        self._sort(events, repeat(()), table.name)
+
+
+def _bad_stretch_warnings(skips: Sequence[_Skip], rate: float) -> list[str]:
+    marked = {skip[:2]: skip.text for skip in skips if skip.text not in _SKIPPED}  # BIDS may repeat the file's own
+    seconds = sum(stop - start for start, stop in marked) / rate
+    names = listed(dict.fromkeys(marked.values()))
+    return [f"{seconds:.1f} s are annotated as bad, and so treated as missing: {names}."] if marked else []
+
+
+def _projector_warnings(raw: Any) -> list[str]:
+    """An average reference does not matter, since cleaning makes one anyway."""
+    eeg = {name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "eeg"}
+    waiting = [
+        each["desc"]
+        for each in raw.info["projs"]
+        if not each["active"] and eeg & set(each["data"]["col_names"]) and np.ptp(each["data"]["data"]) > 0
+    ]
+    warning = (
+        f"These projectors are not applied: {listed(waiting)}. mne.Epochs does apply them, so this signal may be "
+        "outside a calibration on epochs. Call apply_proj() on the Raw, or treat both alike."
+    )
+    return [warning] if waiting else []

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-_MARKER_WORDS = re.compile(r"marker|event|trig|stim|\bcues?\b|annotation|\btags?\b", re.IGNORECASE)
+_MARKER_WORDS = re.compile(r"marker|event|trig|stim(?!at)|\bcues?\b|annotation|\btags?\b", re.IGNORECASE)
 _TIME_WORDS = re.compile(r"time|stamp|latency|duration", re.IGNORECASE)
 _UNIX_TIMES = 1.2e9, 4e9  # from 2008 on
 _NEXT_SAMPLE = 1.5  # sampling periods, within which a sample follows the last without a break

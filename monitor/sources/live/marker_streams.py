@@ -32,7 +32,7 @@ _ANCHOR_SPACING = 0.05  # seconds of signal
 _NEIGHBOURS = 8  # anchors on each side, whose median evens out the jitter of the stamps
 _SAME_STRETCH = 0.1  # seconds by which anchors may disagree, with no gap between them
 _PATIENCE_SECONDS = 2.0  # for which a marker waits for the EEG of its moment
-_SAME_CLOCK = 30.0  # seconds; stamps that lie further apart on arrival are of different clocks
+SAME_CLOCK = 30.0  # seconds; stamps that lie further apart on arrival are of different clocks
 _EARLIEST = -1.0  # seconds; a marker so little before the first sample is put on it
 _OTHER_CLOCK = "The markers and the EEG are stamped on different clocks, so markers are placed by when they arrive."
 
@@ -177,7 +177,7 @@ class MarkerPlacer:
             times, stamps, arrivals = np.transpose(self._anchors)
             is_among_stamps = stamps.min() + _EARLIEST <= marker.stamp <= stamps.max() + _PATIENCE_SECONDS
             clocks_apart = abs((marker.stamp - marker.arrival) - (stamps[-1] - arrivals[-1]))
-            if is_among_stamps or clocks_apart < _SAME_CLOCK:
+            if is_among_stamps or clocks_apart < SAME_CLOCK:
                 time = _time_at(marker.stamp, stamps, times)
             else:
                 time = _time_at(marker.arrival, arrivals, times)

@@ -20,7 +20,7 @@ from monitor.sources.live.acquisition import Acquisition
 from monitor.sources.live.headset import Headset, HeadsetReceiver
 from monitor.sources.live.lead_stream import LeadStream
 from monitor.sources.live.lsl import library
-from monitor.sources.live.marker_streams import MarkerPlacer, MarkerStreams
+from monitor.sources.live.marker_streams import SAME_CLOCK, MarkerPlacer, MarkerStreams
 from monitor.sources.live.runs import SILENCE_SECONDS, Receiver, Run
 
 _PROBE_SECONDS = 1.0  # of signal, to judge units and channels by; no window is shorter, so no estimate waits for it
@@ -69,6 +69,7 @@ class LiveSource:
         self._day_offset = -np.inf  # the Unix time of the signal's time 0, as last announced
         self._next_clock_reading = 0.0
         self._zone: int | None = None  # seconds ahead of UTC, as last announced
+        self.lsl_start: float | None = None  # this computer's LSL time at the signal's time 0, by the latest samples
 
     @property
     def identity(self) -> str | None:
@@ -167,12 +168,21 @@ class LiveSource:
             self._probe.clear()
         if self._intake:
             yield from self._read_day_clock(arrival - (len(stamps) + self._intake.n_held) / rate)
+            if self._looks_for_markers or isinstance(self._acquisition, Acquisition):  # a headset alone needs no LSL
+                last_time = self._position.time + (self._intake.n_held + len(stamps) - 1) / rate
+                self.lsl_start = self._lsl_time(float(stamps[-1]), arrival) - last_time
             if self._has_lead_apart:
                 values = self._lead.beside(values, rate, arrival)
             yield from self._intake.push(values, stamps)
             if self._placer:
                 last_time = self._position.time + (self._intake.n_held - 1) / rate
                 self._placer.note_sample(last_time, float(stamps[-1]), arrival)
+
+    def _lsl_time(self, stamp: float, arrival: float) -> float:
+        """When a sample was taken, on this computer's LSL clock. If its stamp is of another clock, when it came."""
+        came = float(library().local_clock()) - (elapsed.now() - arrival)
+        taken = stamp + (self._acquisition.clock_offset() or 0)
+        return taken if abs(taken - came) < SAME_CLOCK else came
 
     def _place_markers(self) -> Iterator[Item]:
         """Yield the markers that can be placed by now, and any news of their streams."""

@@ -15,16 +15,19 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import chi2
+from joblib import parallel_config
 
 from benchmarks.planting import PLANTED, Borrowed, Feeling, Rhythms
-from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, monitored, people_left_out, raised, runs_left_out
+from benchmarks.real import BASELINE_SECONDS, each, fitted, folder, method_variant, monitored, raised, runs_left_out
 from core.calibration.fitting import calibrate
 from core.live.alerts import AlertLog
 from core.live.events import BASELINE_IN_DOUBT, ELECTRODES_LOST, UNLIKE_PROFILE, Alert, Estimate, Setup
 from core.live.rules import BUILT_IN, Rule
 from core.models.settings import Settings
+from monitor.evaluation.alerts import AlertTest
+from monitor.evaluation.intervals import rate_interval
 from monitor.session.plan import Plan
+from monitor.sources.datasets import open_data
 from monitor.sources.recording import open_recording
 from monitor.storage.weights_file import encoder_context
 
@@ -46,21 +49,13 @@ CALIBRATION_SECONDS = REST_SECONDS + N_TRIALS * TRIAL_SECONDS
 EPISODE_SECONDS = 60
 GRACE_SECONDS = 5  # after an episode, in which its alert still counts
 CREEP_SECONDS = 1200
-TASK_ONSET = 160  # seconds into an EEGMAT recording
-
-
-def garwood(count, hours):
-    """The exact 95 % interval for the rate of events of which so many came in so many hours."""
-    lower = chi2.ppf(0.025, 2 * count) / 2 if count else 0
-    upper = chi2.ppf(0.975, 2 * count + 2) / 2
-    return lower / hours, upper / hours
 
 
 def false_rate_text(count, hours):
     """False alerts with their exposure, and the interval for the rate."""
     if not hours:
         return "no rule was ever active"
-    fewest, most = garwood(count, hours)
+    fewest, most = rate_interval(count, hours)
     return f"{count} false in {hours:.2f} distinct hours with a rule active ({fewest:.1f} to {most:.1f} an hour)"
 
 
@@ -264,26 +259,14 @@ def electrodes():
         )
 
 
-def task_outcomes(train, test, settings):
-    plan = Plan(fitted(train, settings), rules=(Rule("aroused", {"arousal": "high"}),), baseline=BASELINE_SECONDS)
-    outcomes = []
-    for file in dict.fromkeys(row.file for row in test):
-        events = monitored(file, plan)
-        times = np.array([alert.time for alert in raised(events, "emotional")])
-        hours = watched_hours([event for event in events if event.time <= TASK_ONSET], plan.hop)
-        promised = setup_of(events, BASELINE_SECONDS + 5).plans[0].detection
-        outcomes.append(((times > TASK_ONSET).any(), (times <= TASK_ONSET).sum(), hours, promised))
-    return outcomes
-
-
 def tasks(settings=None):
-    """EEGMAT across people, with one rule: high arousal for 15 s. A minute of arithmetic follows 100 s of rest."""
-    jobs = [(*fold, settings) for fold in people_left_out()]
-    outcomes = [outcome for fold in each(task_outcomes, jobs) for outcome in fold]
-    caught, false, hours, promised = np.transpose(outcomes)
+    """EEGMAT across people, as `evaluate --alerts` takes it, with one rule: high arousal for 15 s."""
+    test = AlertTest([Rule("aroused", {"arousal": "high"})], settings or Settings())
+    with parallel_config(n_jobs=1 if os.environ.get("EMOTION_MONITOR_WITHOUT") else -1), method_variant():
+        found = test.run(open_data(folder("eegmat"))).rows[0]
     print(
-        f"tasks: caught {caught.sum():.0f} of {len(caught)} (outlook {promised.mean():.0%}); "
-        f"{false_rate_text(int(false.sum()), hours.sum())}"
+        f"tasks: caught {found['caught']} of {found['episodes']} (outlook {found['outlook']:.0%}); "
+        f"{false_rate_text(found['false'], found['hours'])}; {found['unrated']} more in the unrated rest before"
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.alerts import CALIBRATION_SECONDS, GRACE_SECONDS, LONGEST_DAY_SECONDS, calibrated, day_pairs, garwood
+from benchmarks.alerts import CALIBRATION_SECONDS, GRACE_SECONDS, LONGEST_DAY_SECONDS, calibrated, day_pairs
 from benchmarks.planting import Borrowed, Feeling, Rhythms
 from benchmarks.real import BASELINE_SECONDS, each, folder, monitored
 from core.calibration.evidence import projection_scales
@@ -23,6 +23,7 @@ from core.live.events import Estimate
 from core.live.outlook import EPISODE_BEYOND_PERSIST, MEASURED_SECONDS, MEASURED_SIZES, NOISE_EDGES, RuleShape
 from core.live.plans import plan_on_emotion, relative_noise
 from core.live.rules import BUILT_IN, Rule
+from monitor.evaluation.intervals import rate_interval
 from monitor.session.plan import Plan
 
 PLANTINGS = (Borrowed, 1.0), (Borrowed, 0.6), (Rhythms, 0.11)
@@ -118,7 +119,7 @@ def distinct_hours(runs):
 def false_figures(runs):
     hours = distinct_hours(runs)
     rate = sum(run.n_false for run in runs) / sum(run.hours for run in runs)
-    fewest, most = garwood(rate * hours, hours)
+    fewest, most = rate_interval(rate * hours, hours)
     return [round(float(each), 1) for each in (fewest, max(rate, 1 / hours), most)]
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from core.live.events import Alert, Estimate
     from monitor.api.calibrating import calibrate, explain, validation
     from monitor.api.estimators import Encoder, HypergraphClassifier
+    from monitor.api.evaluating import evaluate
     from monitor.api.live import Monitor, listen
     from monitor.api.recordings import analyse, read_recording
     from monitor.storage.profile_file import load_profile, save_profile
@@ -24,6 +25,7 @@ __all__ = [
     "Monitor",
     "analyse",
     "calibrate",
+    "evaluate",
     "explain",
     "listen",
     "load_profile",
@@ -41,6 +43,7 @@ _MODULES = (
     "monitor.api.recordings",
     "monitor.api.calibrating",
     "monitor.api.estimators",
+    "monitor.api.evaluating",
 )
 
 

@@ -6,7 +6,7 @@ and validates a decoder for each rated dimension. Adding trials to a profile rep
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -101,13 +101,13 @@ def usable(stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
 
 
 def fit_extractor(
-    stretches: Sequence[Stretch], settings: Settings, context: Context
+    stretches: Sequence[Stretch], settings: Settings, context: Context, encoders: Sequence[tuple[Any, Any]] = ()
 ) -> tuple[FeatureExtractor, list[Encoded]]:
     """Fit the cleaning and the encoders, without ratings. Returns them, and the trials as they encode them.
 
-    Raises InputError if there are too few windows.
+    `encoders` take the place of those in the settings. Raises InputError if there are too few windows.
     """
-    cleaner, encoding = _fit_cleaner_and_encoding(stretches, settings, context)
+    cleaner, encoding = _fit_cleaner_and_encoding(stretches, settings.window, encoders or settings.encoders, context)
     rests = [windows for trial, windows in stretches if trial.is_baseline]
     if rests:  # the last is the reference for a session that takes no baseline of its own
         encoding = encoding.recentred(_cleaned(cleaner, rests[-1]), rests[-1].heart_rates)
@@ -270,16 +270,14 @@ def _cleaned(cleaner: Cleaner, windows: Windows) -> Floats:
 
 
 def _fit_cleaner_and_encoding(
-    stretches: Sequence[Stretch], settings: Settings, context: Context
+    stretches: Sequence[Stretch], window: float, encoders: Sequence[tuple[Any, Any]], context: Context
 ) -> tuple[Cleaner, Encoding]:
     """Fit both on the windows of the trials and baselines. Everyday stretches show the cleaning how the eyes move."""
     everyday = [windows for trial, windows in stretches if trial.everyday]
     stretches = [stretch for stretch in stretches if not stretch[0].everyday]
     all_windows = Windows.join([windows for _, windows in stretches])
     if len(all_windows) < _FEWEST_WINDOWS:
-        raise InputError(
-            f"The trials hold only {len(all_windows)} usable windows of {settings.window:g} s. Give longer trials."
-        )
+        raise InputError(f"The trials hold only {len(all_windows)} usable windows of {window:g} s. Give longer trials.")
     context.progress("Fitting the cleaning", 0, 1)
     seen = Windows.join([all_windows, *everyday]) if everyday else all_windows
     cleaner = Cleaner.fit(seen.signal, seen.states, context.channels)
@@ -287,7 +285,7 @@ def _fit_cleaner_and_encoding(
 
     stretch_of_window = np.repeat(np.arange(len(stretches)), [len(windows) for _, windows in stretches])
     context = replace(context, stretch=stretch_of_window, heart_rates=all_windows.heart_rates)
-    return cleaner, Encoding.fit(_cleaned(cleaner, all_windows), settings.encoders, context)
+    return cleaner, Encoding.fit(_cleaned(cleaner, all_windows), encoders, context)
 
 
 def _balance_encoders(

@@ -63,7 +63,7 @@ class DimensionModel:
         model = cls(
             verdict,
             decoder,
-            slope=_fit_slope(examples, high, scores),
+            slope=fit_slope(examples, high, scores),
             low_reach=reach_of(ratings[~high]),
             high_reach=reach_of(ratings[high]),
             held_out_scores=scores,
@@ -133,7 +133,7 @@ class DimensionModel:
         return max(LOWEST, rating - self.error), min(HIGHEST, rating + self.error)
 
 
-def _fit_slope(examples: EncodedTrials, high: Bools, scores: Floats) -> float:
+def fit_slope(examples: EncodedTrials, high: Bools, scores: Floats) -> float:
     """Platt scaling: the slope of the logistic curve that best turns held-out scores into probabilities.
 
     Both classes weigh alike and there is no intercept, so a score of 0 gives 0.5.

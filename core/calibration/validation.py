@@ -359,7 +359,9 @@ def judge(
     accuracy = balanced_accuracy(examples, held_out.scores, high)
     trial_scores = None if held_out.is_own else examples.trial_means(held_out.scores)
     best_p = smallest_p(high, examples.unit, examples.sitting)
-    p_value = refitted_p(held_out.influence, high, examples.unit, examples.sitting, trial_scores, ratings, examples.series)
+    p_value = refitted_p(
+        held_out.influence, high, examples.unit, examples.sitting, trial_scores, ratings, examples.series
+    )
     p_value = max(p_value, best_p)  # degrees add power, but stand in for no missing trials
     tested = replace(untested, balanced_accuracy=accuracy, p_value=p_value)
     if p_value <= level and accuracy >= _LEAST_ACCURACY:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from core.arrays import Bools, Floats
-from core.models.encoders import ENCODERS, Context, Encoder, Naming, Recentrable, Spectral, in_batches
+from core.models.encoders import Context, Encoder, Naming, Recentrable, Spectral, in_batches
 from core.models.encoders.heart import Heart
 from core.signal.spectrum import cosines
 
@@ -23,12 +23,11 @@ class Encoding:
     scales: tuple[float, ...]  # one factor for each encoder
 
     @classmethod
-    def fit(cls, windows: Floats, names: str, context: Context) -> Self:
-        """Fit the encoders in `names`, such as `iaf+covariance`, on (n_windows, n_channels, n_samples).
+    def fit(cls, windows: Floats, methods: Sequence[tuple[Any, Any]], context: Context) -> Self:
+        """Fit encoders, each given as its class and its options, on (n_windows, n_channels, n_samples).
 
         The centre is left at zero and the scales at one, for `balanced` to set.
         """
-        methods = [ENCODERS.parse(name) for name in names.split("+")]
         encoders = tuple(method.fit(windows, options, context) for method, options in methods)
         widths = tuple(encoder.encode(windows[:1]).shape[1] for encoder in encoders)
         return cls(encoders, widths, np.zeros(sum(widths), np.float32), (1.0,) * len(widths))

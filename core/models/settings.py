@@ -56,9 +56,10 @@ class Settings:
         return method_name(self.decoder) == "lstm"
 
     @property
-    def encoders(self) -> str:
-        """The encoders to fit: `encoder`, with any option that the decoder needs added."""
-        return f"{self.encoder}:sequence=on" if self._is_lstm else self.encoder
+    def encoders(self) -> tuple[tuple[Any, Any], ...]:
+        """The encoders to fit, each as its class and options, with any option that the decoder needs."""
+        names = f"{self.encoder}:sequence=on" if self._is_lstm else self.encoder
+        return tuple(map(ENCODERS.parse, names.split("+")))
 
     @property
     def method(self) -> tuple[type[Decoder], Any]:

@@ -244,7 +244,7 @@ class CoverageMeter:
     """A listener that measures the coverage of a running session, whether or not that is stored."""
 
     def __init__(self, hop: float) -> None:
-        self._log = WatchLog(hop)
+        self.log = WatchLog(hop)
         self._board = StatusBoard()
         self._resting_seconds = 0.0
         self._has_jumped = False
@@ -254,9 +254,9 @@ class CoverageMeter:
         for event in events:
             match event:
                 case Estimate():
-                    self._log.add_window(WindowFacts.of(event, self._board.n_active_rules))
+                    self.log.add_window(WindowFacts.of(event, self._board.n_active_rules))
                 case Alert() | Standby():
-                    self._log.add_change(event)
+                    self.log.add_change(event)
                 case Resting():
                     self._resting_seconds += max(0, event.time - self._board.time)
                 case Jump():
@@ -265,4 +265,4 @@ class CoverageMeter:
 
     def coverage(self, seconds: float) -> Coverage | None:
         """Sum up the session at its end. None for a replay that jumped, whose time does not add up."""
-        return None if self._has_jumped else self._log.coverage(seconds, self._resting_seconds)
+        return None if self._has_jumped else self.log.coverage(seconds, self._resting_seconds)

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from core.arrays import Floats, Ints, numbered
+from core.calibration.scales import fit_slope
 from core.dimensions import MIDDLE
 from core.errors import InputError
+from core.live.items import Layout
 from core.models.decoders.hypergraph import HypergraphDecoder
 from core.models.encoded_trials import EncodedTrials
 from core.models.encoding import Encoding
@@ -19,25 +22,27 @@ from core.signal.cleaning import Cleaner
 from core.signal.filters import RATE
 from core.signal.quality import State
 from core.signal.windowing import Windower, Windows
-from monitor.api.arguments import as_numbers, check_microvolts, layout_of
+from monitor.api.arguments import as_names, as_numbers, check_microvolts, is_instance, layout_of, naming_arguments
 from monitor.storage.weights_file import encoder_context
 
+_N_RESPONSE_STEPS = 33
 _CLASS_REACH = 2.0  # a class stands for a rating so far from the middle of the scale
 
 
 class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Cleans windows of EEG and turns each into a vector, as calibration does. It never looks at labels.
 
-    Every window gets a vector, so drop those with poor signal first.
+    The windows are mne.Epochs, or microvolts of shape (n_windows, n_channels, n_samples). Every one gets a vector, so
+    drop those with poor signal first.
 
     Parameters
     ----------
     name : str
         One encoder or several, such as "iaf", "fusenet" or "iaf+covariance".
     channels : sequence of str
-        The name of each channel. Those that are not EEG are left out.
+        The name of each channel of an array. Those that are not EEG are left out. mne.Epochs bring their own.
     rate : float
-        The sampling rate in Hz.
+        The sampling rate of an array, in Hz.
 
     Examples
     --------
@@ -46,7 +51,7 @@ class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     >>> vectors = monitor.Encoder("iaf", channels=signal.channels, rate=signal.rate).fit_transform(windows)
     """
 
-    def __init__(self, name: str, *, channels: Sequence[str], rate: float) -> None:
+    def __init__(self, name: str, *, channels: Sequence[str] | None = None, rate: float | None = None) -> None:
         self.name = name
         self.channels = channels
         self.rate = rate
@@ -58,16 +63,17 @@ class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit the eye removal and the encoders on microvolts of shape (n_windows, n_channels, n_samples)."""
+        """Fit the eye removal and the encoders on some windows."""
         self.fit_transform(X)
         return self
 
+    @naming_arguments()
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
         """Fit, and give the vectors of the same windows."""
-        windows = self._windows(X)
+        windows, channels = self._windows(X)
         n_samples = windows.signal.shape[-1]
-        settings = Settings(self.name, window=n_samples / RATE)
-        channels = layout_of(self.channels, self.rate).channels
+        settings = Settings("+".join(as_names("name", self.name)), window=n_samples / RATE)
+        self.channels_ = channels
         self.cleaner_ = Cleaner.fit(windows.signal, windows.states, channels)
         cleaned = self.cleaner_.apply(windows.signal, windows.states)
         encoding = Encoding.fit(cleaned, settings.encoders, encoder_context(channels))
@@ -77,9 +83,9 @@ class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return vectors
 
     def transform(self, X: Any) -> Floats:
-        """Turn microvolts of shape (n_windows, n_channels, n_samples) into (n_windows, n_features)."""
+        """Turn windows into (n_windows, n_features)."""
         check_is_fitted(self)
-        windows = self._windows(X)
+        windows, _ = self._windows(X, self.channels_)
         if windows.signal.shape[-1] != self.n_samples_:
             raise InputError(f"The windows must last {self.n_samples_ / RATE:g} s, like those of the fit.")
         return self.encoding_.encode(self.cleaner_.apply(windows.signal, windows.states))
@@ -87,12 +93,27 @@ class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """The name of each feature, such as `bandpower_O1_8-10Hz`. Learnt ones, as a network's, are numbered."""
         check_is_fitted(self)
-        return np.array(self.encoding_.feature_names(layout_of(self.channels, self.rate).channels), object)
+        return np.array(self.encoding_.feature_names(self.channels_), object)
 
-    def _windows(self, X: Any) -> Windows:
-        """Band-pass and grade each window alone. Its mirror image goes before it, for the filters to settle on."""
-        layout = layout_of(self.channels, self.rate)
-        signal = as_numbers("X", X)
+    def _signal(self, X: Any) -> tuple[Floats, Layout]:
+        """The microvolts, and how to read them. scikit-learn splits Epochs into lists of single ones."""
+        parts = X if isinstance(X, list) and X else [X]
+        if not is_instance(parts[0], "mne.epochs", "BaseEpochs"):
+            return as_numbers("X", X), layout_of(self.channels, self.rate)
+        info = parts[0].info
+        names = [name for name, kind in zip(info.ch_names, info.get_channel_types(), strict=True) if kind == "eeg"]
+        rows = [info.ch_names.index(name) for name in names]
+        signal = np.concatenate([part.get_data(verbose="error")[:, rows] for part in parts]) * 1e6
+        signal[:, np.isin(names, info["bads"])] = np.nan
+        return signal, layout_of(names, info["sfreq"])
+
+    def _windows(self, X: Any, channels: tuple[str, ...] = ()) -> tuple[Windows, tuple[str, ...]]:
+        """Band-pass and grade each window alone, on these channels or its own, which are returned too.
+
+        Its mirror image goes before it, for the filters to settle on.
+        """
+        signal, layout = self._signal(X)
+        channels = channels or layout.channels
         if signal.ndim != 3 or signal.shape[1] != len(layout.labels) or not signal.size:
             raise InputError(
                 f"X has the shape {signal.shape}, but must be (n_windows, {len(layout.labels)}, n_samples)."
@@ -101,19 +122,19 @@ class Encoder(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         check_microvolts(layout.microvolts(signal[len(signal) // 2].T), layout.rate)
         parts = []
         for window in signal:
-            windower = Windower(layout.channels, seconds, hop=seconds)
+            windower = Windower(channels, seconds, hop=seconds)
             windower.connect(layout.channels, layout.rate)
             eeg = layout.microvolts(window.T)
             parts.append(windower.push(np.pad(eeg, ((0, 0), (eeg.shape[1], 0)), "reflect"))[0][-1:])
         windows = Windows.join(parts)
         windows.states[windows.are_poor] = State.GOOD  # with too few channels to interpolate from, all are kept
-        return windows
+        return windows, channels
 
 
 class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """The monitor's decoder: labels spread over a nearest-neighbour hypergraph, drawn in a learned metric.
 
-    With more than two classes, each has a hypergraph against the rest. The scores are not probabilities.
+    With more than two classes, each has a hypergraph against the rest.
 
     Parameters
     ----------
@@ -173,6 +194,25 @@ class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
             scores[:, column] = decoder.decode(vectors).scores if decoder else 2.0 * is_own.all() - 1
         return scores[:, 0] if len(self.classes_) <= 2 else scores
 
+    def predict_proba(self, X: Any) -> Floats:
+        """The (n_windows, n_classes) probabilities, if all classes are equally likely beforehand.
+
+        They are fitted to the scores of windows in a metric that was learned without their trial.
+        """
+        scores = self.decision_function(X)
+        log_odds = self._slope() * (scores if scores.ndim == 2 else np.column_stack([-scores, scores]) / 2)
+        return np.asarray(softmax(log_odds, axis=1))
+
+    def _slope(self) -> float:
+        """The log-odds for each unit of score, as `DimensionModel` finds them."""
+        slopes = []
+        for is_own, decoder in zip(self._memberships(), self._decoders, strict=True):
+            if decoder:
+                unseen = decoder.unseen_projections
+                steps = np.linspace(unseen.min(), unseen.max(), _N_RESPONSE_STEPS)
+                slopes.append(fit_slope(self._examples(), is_own, np.interp(unseen, steps, decoder.response(steps))))
+        return float(np.mean(slopes)) if slopes else 1.0
+
     def predict(self, X: Any) -> Any:
         """The label of each of (n_windows, n_features) vectors."""
         scores = self.decision_function(X)
@@ -208,9 +248,7 @@ class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
             self._n_at_fit = len(self._vectors)
             self._centre = self._vectors.mean(axis=0)
             self._decoders = [None] * len(self._memberships())
-        units = np.arange(len(self._class_of_trial))
-        centred = (self._vectors - self._centre).astype(np.float32)
-        examples = EncodedTrials.of(centred, (self.n_features_in_,), self._trial, units)
+        examples = self._examples()
         for index, (is_own, decoder) in enumerate(zip(self._memberships(), self._decoders, strict=True)):
             ratings = MIDDLE + np.where(is_own, _CLASS_REACH, -_CLASS_REACH)
             if decoder:
@@ -220,3 +258,7 @@ class HypergraphClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
                     examples, ratings, HypergraphDecoder.Options(self.n_neighbours)
                 )
         return self
+
+    def _examples(self) -> EncodedTrials:
+        centred = (self._vectors - self._centre).astype(np.float32)
+        return EncodedTrials.of(centred, (self.n_features_in_,), self._trial, np.arange(len(self._class_of_trial)))

@@ -11,8 +11,6 @@ from core.errors import InputError, listed
 from core.live.events import Marker
 from core.live.plans import setbacks
 from core.models.decoders import DECODERS
-from core.models.encoders import ENCODERS
-from monitor.storage.container import check_storable
 from core.models.settings import Settings
 from core.models.training import Weights
 from core.progress import Progress, silent
@@ -21,6 +19,7 @@ from monitor.calibration.trials import load_trials
 from monitor.sources.datasets import DataSet, by_subject, is_data_set_file, open_data
 from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import may_hold_markers, open_recording
+from monitor.storage.container import check_storable
 from monitor.storage.home import minute_now
 from monitor.storage.ratings import RatingsReader
 from monitor.storage.trials_table import Row
@@ -38,8 +37,8 @@ def calibrate_table(
 
     `overrides` says how to read the recordings, and `weights` are for an encoder that is a trained network.
     """
-    for name in settings.encoder.split("+"):
-        check_storable(ENCODERS.parse(name)[0], f'encoder "{name}"')
+    for name, (method, _) in zip(settings.encoder.split("+"), settings.encoders, strict=True):
+        check_storable(method, f'encoder "{name}"')
     check_storable(DECODERS.parse(settings.decoder)[0], f'decoder "{settings.decoder}"')
     data = _opened(table, overrides) if isinstance(table, Path) else table
     rows = _rows(data)

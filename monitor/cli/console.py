@@ -19,9 +19,7 @@ if TYPE_CHECKING:
     from core.calibration.validation import Verdict
     from core.progress import Progress
     from core.status.person import PersonRecord
-    from monitor.evaluation.crossvalidation import Score
-    from monitor.evaluation.papers.study import PaperScore
-    from monitor.export.report import Report
+    from monitor.export.report import Report, Section
 
 _VERDICT_HEADINGS = "Dimension", "Low", "High", "Balanced\naccuracy", "p", "Result"
 _MOST_MARKERS = 12  # named in the description of a recording
@@ -149,47 +147,11 @@ def _verdict_row(dimension: str, verdict: Verdict) -> tuple[object, ...]:
     return dimension, verdict.n_low, verdict.n_high, accuracy, p_value, result
 
 
-def print_scores(scores: Sequence[Score]) -> None:
-    """Print a comparison of methods, as a table for each dimension."""
-    for dimension in dict.fromkeys(score.dimension for score in scores):
-        of_dimension = [score for score in scores if score.dimension == dimension]
-        first = of_dimension[0]  # every method was tested on the same trials
-        console().print(
-            f"\n{dimension.capitalize()}: {first.trials} trials, split by {first.split}; "
-            f"majority rate {first.majority:.3f}\n"
-        )
-        rows = [
-            (
-                f"{score.encoder}\n  {score.decoder}",
-                f"{score.accuracy:.3f}",
-                f"{score.balanced_accuracy:.3f}",
-                f"{score.lower:.2f}-{score.upper:.2f}",
-                f"{score.f1:.3f}",
-                f"{score.p_value:.4f}",
-            )
-            for score in of_dimension
-        ]
-        print_table(("Method", "Accuracy", "Balanced", "95 %", "F1", "p"), rows)
-
-
-def print_paper(scores: Sequence[PaperScore]) -> None:
-    """Print the results of a paper's protocol beside the published ones."""
-    rows = [
-        (
-            f"{score.method}\n  {score.dimension}",
-            "-" if score.published_accuracy is None else f"{score.published_accuracy:.3f}",
-            f"{score.accuracy:.3f}",
-            f"{score.majority:.3f}",
-            f"{score.balanced_accuracy:.3f}",
-            f"{score.f1:.3f}",
-        )
-        for score in scores
-    ]
-    console().print(
-        f"\n{scores[0].trials} trials, {scores[0].classes} classes. "
-        "Published figures are shown for the paper's own data set.\n"
-    )
-    print_table(("Method", "Published", "Ours", "Majority", "Balanced", "F1"), rows)
+def print_sections(sections: Sequence[Section]) -> None:
+    """Print the tables of an evaluation."""
+    for section in sections:
+        console().print(f"\n{section.heading}\n")
+        print_table(section.rows[0], section.rows[1:])
 
 
 def print_notes(notes: Sequence[str]) -> None:

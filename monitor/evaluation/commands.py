@@ -1,118 +1,139 @@
-"""The two kinds of evaluation, from their settings to their files: comparing methods, and following a paper."""
+"""The three kinds of evaluation, from their settings to their files: methods compared, alerts, and a paper."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, fields
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
-from core.calibration.profile import Trial
-from core.models.settings import Settings
-from core.models.training import Weights
-from core.progress import Progress
-from monitor.evaluation.comparison import Comparison, trial_sets
-from monitor.evaluation.crossvalidation import Score, default_split, make_folds
+from core import VERSION
+from core.calibration.fitting import calibrate
+from core.errors import InputError
+from core.progress import Progress, silent
+from monitor.calibration.trials import TrialSet
+from monitor.evaluation.alerts import AlertFindings, AlertTest
+from monitor.evaluation.comparison import PAIR_COLUMNS, Comparison, Findings, Record
+from monitor.evaluation.crossvalidation import settings_of
 from monitor.evaluation.papers import reproduce
-from monitor.evaluation.papers.study import PaperScore, Study
+from monitor.evaluation.papers.study import Study
+from monitor.evaluation.study_report import alerts_report, comparison_report, scores_png
+from monitor.export.pages import write_html
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
-from monitor.storage.files import replacing
+from monitor.storage.files import checksum, replacing
 from monitor.storage.text import write_csv
+from monitor.storage.weights_file import encoder_context
 
-_CHANCE = 0.5  # the balanced accuracy of guessing
-_AXIS_START = 0.3  # balanced accuracy, unless an interval reaches lower
-_BLUE = "#2f6fd0"
-
-_PREVIEWED_SITTINGS = 4  # of a data set: enough for two people in SEED, where each has three
-
-
-def plot_path(table: Path) -> Path:
-    """Where the plot of a results table goes: beside it, under the same name."""
-    return table.with_suffix(".png")
-
-
-def write_scores(path: Path, scores: Sequence[Score], simulated: bool) -> None:
-    """Write the scores as CSV, a row for each method and dimension, and plot them beside it."""
-    headings = [*(field.name for field in fields(Score)), "simulated"]
-    rows = ((*astuple(score), simulated) for score in scores)
-    write_csv(path, headings, rows)
-    _plot_scores(plot_path(path), scores, simulated)
+_LIBRARIES = "numpy", "scipy", "scikit-learn", "mne"
+# What follows the stem of the main table, in the name of each further file.
+_ENDINGS = {
+    "plot": ".png",
+    "people": "-people.csv",
+    "predictions": "-predictions.csv",
+    "comparisons": "-comparisons.csv",
+    "validation": "-validation.csv",
+    "report": "-report.html",
+    "run": "-run.json",
+}
+_VERDICT_COLUMNS = "validated", "reads", "balanced_accuracy", "p_value", "reason"
 
 
-def _plot_scores(path: Path, scores: Sequence[Score], simulated: bool) -> None:
-    """Draw a panel for each dimension, in which each method has its balanced accuracy and interval on a row."""
-    from matplotlib.figure import Figure
+@dataclass(frozen=True)
+class Run:
+    """One run of the command: what it read, with which settings, and where its main table goes."""
 
-    dimensions = list(dict.fromkeys(score.dimension for score in scores))
-    methods = list(dict.fromkeys((score.encoder, score.decoder) for score in scores))
-    inches = 4 + 2.6 * len(dimensions), 1.6 + 0.4 * len(methods)  # room for the labels, and for each panel or row
-    figure = Figure(figsize=inches, layout="constrained")
-    panels = figure.subplots(1, len(dimensions), sharey=True, squeeze=False)[0]
-    left = min(_AXIS_START, *(score.lower for score in scores))
-    for dimension, axes in zip(dimensions, panels, strict=True):
-        for score in scores:
-            if score.dimension == dimension:
-                row = methods.index((score.encoder, score.decoder))
-                axes.plot([score.lower, score.upper], [row, row], color=_BLUE)
-                axes.plot(score.balanced_accuracy, row, "o", color=_BLUE)
-        axes.axvline(_CHANCE, color="grey", linestyle=":")
-        axes.set(title=dimension, xlim=(left, 1), ylim=(len(methods) - 0.5, -0.5))  # the first method on top
-        axes.set_yticks(range(len(methods)), [", ".join(method) for method in methods])
-    caption = f"Balanced accuracy and 95 % interval, split by {scores[0].split}; dotted: chance"
-    if simulated:
-        caption += ". SIMULATED signal"
-    figure.supxlabel(caption, fontsize=10)
-    with replacing(path) as target:
-        figure.savefig(target, dpi=130)
+    data: DataSet
+    settings: Mapping[str, object]  # by the flags' names
+    out: Path
 
+    def write_table(self, rows: Iterable[Record], name: str = "", columns: Sequence[str] = ()) -> None:
+        """Write the main table or a named one. `columns` are for one that may be empty."""
+        rows = iter(rows)
+        first = [row for row in [next(rows, None)] if row]
+        cells = (list(row.values()) for row in chain(first, rows))
+        write_csv(files_beside(self.out)[name] if name else self.out, list(first[0] if first else columns), cells)
 
-def compare(
-    data: DataSet,
-    encoders: Sequence[Settings],
-    decoders: Sequence[str],
-    split: str | None,
-    weights: Weights | None,
-    overrides: Overrides,
-    out: Path,
-    progress: Progress,
-) -> tuple[list[Score], list[str], bool]:
-    """Cross-validate every encoder with every decoder, and write the scores to `out` with a plot beside it.
-
-    Returns the scores, warnings, and whether the signal is simulated.
-    """
-    trials = _preview(data)
-    split = split or default_split(trials)
-    make_folds(trials, split)  # refuses a split that cannot be made before any signal is read
-
-    comparison = Comparison(encoders, decoders, split, weights)
-    n_sittings = len(data.sittings)
-    is_read_at_once = split == "subject" or n_sittings == 1
-    for index, trial_set in enumerate(trial_sets(data, split, encoders[0].window, overrides, progress)):
-        comparison.add(trial_set, progress if is_read_at_once else _by_sitting(progress, index, n_sittings))
-    scores, warnings = comparison.finish()
-    write_scores(out, scores, comparison.simulated)
-    return scores, [*data.warnings, *warnings], comparison.simulated
+    def write_account(self, warnings: Sequence[str], simulated: bool, **chosen: object) -> Record:
+        """Write all that is needed to repeat the run, and return it. `chosen` are settings that were left open."""
+        files = dict.fromkeys(row.file for read in self.data.sittings for row in read())
+        named = [Path(str(self.settings[name])) for name in ("data", "weights", "rules") if self.settings.get(name)]
+        account = {
+            "version": VERSION,
+            "date": datetime.now().astimezone().isoformat(timespec="seconds"),
+            "libraries": {name: version(name) for name in _LIBRARIES},
+            "settings": {**self.settings, **chosen},
+            "inputs": [{"file": str(file), "sha256": checksum(file)} for file in dict.fromkeys([*named, *files])],
+            "simulated": simulated,
+            "warnings": list(warnings),
+        }
+        with replacing(files_beside(self.out)["run"]) as target:
+            target.write_text(json.dumps(account, indent=1, default=str), encoding="utf-8")
+        return account
 
 
-def _preview(data: DataSet) -> list[Trial]:
-    """The trials by which a split is chosen and checked: all of a table's, or those of a data set's first sittings."""
-    n_sittings = len(data.sittings)
-    if data.name:
-        n_sittings = min(n_sittings, _PREVIEWED_SITTINGS)
-    return [row.trial for index in range(n_sittings) for row in data.rated(index)]
+def files_beside(table: Path) -> dict[str, Path]:
+    """The files that a run may write beside its main table."""
+    return {name: table.with_name(table.stem + ending) for name, ending in _ENDINGS.items()}
 
 
-def _by_sitting(progress: Progress, index: int, n_sittings: int) -> Progress:
-    """Progress that counts sittings, in place of the folds within one."""
-    return lambda *_: progress("Evaluating", index, n_sittings)
+def compare(run: Run, comparison: Comparison, split: str | None, overrides: Overrides, progress: Progress) -> Findings:
+    """Cross-validate every encoder with every decoder, and calibrate each person with the first two."""
+    settings = settings_of(comparison.encoders[0], comparison.decoders[0], comparison.window)
+    verdicts: list[Record] = []
+
+    def validate(trial_set: TrialSet) -> None:
+        subjects = {trial.subject for trial, _ in trial_set.stretches}
+        subject = subjects.pop() if len(subjects) == 1 else "everybody"
+        context = encoder_context(trial_set.channels, silent, comparison.weights)
+        try:
+            found = {
+                name: asdict(each) for name, each in calibrate(trial_set.stretches, settings, context).verdicts.items()
+            }
+        except InputError as error:
+            found = {"": {"validated": False, "reason": str(error)}}
+        for name, verdict in found.items():
+            verdicts.append(
+                {"subject": subject, "dimension": name} | {key: verdict.get(key) for key in _VERDICT_COLUMNS}
+            )
+
+    findings = comparison.run(run.data, split, overrides, progress, validate)
+    run.write_table(findings.summary)
+    run.write_table(findings.people, "people")
+    run.write_table(findings.predictions(), "predictions")
+    run.write_table(findings.comparisons, "comparisons", PAIR_COLUMNS)
+    run.write_table(verdicts, "validation")
+    account = run.write_account(findings.warnings, findings.simulated, split=findings.summary[0]["split"])
+    picture = scores_png(findings)
+    with replacing(files_beside(run.out)["plot"]) as target:
+        target.write_bytes(picture)
+    write_html(comparison_report(findings, verdicts, picture, account), files_beside(run.out)["report"])
+    return findings
 
 
-def run_paper(paper: str, study: Study, out: Path) -> list[PaperScore]:
-    """Follow a paper's protocol and write its scores to `out`, with the I-Con maps beside it if it makes any."""
-    scores = reproduce(paper, study)
-    headings = ["paper", *(field.name for field in fields(PaperScore)), "simulated"]
-    rows = ((paper, *astuple(score), study.simulated) for score in scores)
-    write_csv(out, headings, rows)
+def try_alerts(run: Run, test: AlertTest, split: str | None, progress: Progress) -> AlertFindings:
+    """Replay held-out trials through the rules."""
+    findings = test.run(run.data, split, progress)
+    run.write_table(findings.rows)
+    rules = {rule.name: f"{rule.condition} for {rule.persist:g} s" for rule in test.rules}
+    tested = {each.rule: rules[each.rule] for each in findings.outcomes}
+    account = run.write_account(findings.warnings, findings.simulated, split=findings.split, tested_rules=tested)
+    write_html(alerts_report(findings, account), files_beside(run.out)["report"])
+    return findings
+
+
+def run_paper(run: Run, paper: str, study: Study) -> list[Record]:
+    """Follow a paper's protocol. The I-Con maps, if it makes any, are its plot."""
+    rows = []
+    for score in reproduce(paper, study):
+        figures = asdict(score)
+        interval = {name: figures.pop(name) for name in ("lower", "upper")}  # newer columns come last
+        rows.append({"paper": paper, **figures, "simulated": study.simulated, **interval})
+    run.write_table(rows)
+    run.write_account(study.notes, study.simulated)
     if study.maps:
         from monitor.calibration.icon_plot import plot_maps
 
-        plot_maps(plot_path(out), study.maps, study.channels)
-    return scores
+        plot_maps(files_beside(run.out)["plot"], study.maps, study.channels)
+    return rows

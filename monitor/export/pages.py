@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
@@ -20,7 +20,7 @@ from matplotlib.lines import Line2D
 from core.status.wording import DISCLAIMER, PATTERNS_MEAN
 from monitor.export.chart import DAYS_MEAN, STRIPS_MEAN, as_png, day_pictures, draw_chart, families_for, strip_pictures
 from monitor.export.patterns import patterns_png
-from monitor.export.report import Report, Section
+from monitor.export.report import Picture, Report, Section
 from monitor.session.review import SessionReview
 from monitor.storage.files import replacing
 
@@ -56,13 +56,7 @@ _HEADER_CHARACTERS = 130
 _FEWEST_TABLE_LINES = 7  # a table begins on a page only if there is room for so many
 
 
-class _Picture(NamedTuple):
-    heading: str  # empty for one that goes on from the last
-    caption: str
-    png: bytes
-
-
-_Block: TypeAlias = Report | Section | SessionReview | _Picture  # a title and its lines, a table, a chart, a picture
+_Block: TypeAlias = Report | Section | SessionReview | Picture  # a title and its lines, a table, a chart, a picture
 
 
 def _blocks(report: Report, is_part: bool = False) -> Iterator[_Block]:
@@ -73,18 +67,19 @@ def _blocks(report: Report, is_part: bool = False) -> Iterator[_Block]:
     yield from report.sections[:1]
     if record:
         yield record
+    yield from report.pictures
     yield from report.sections[1:]
     if record:
         yield from _series("The signal at each alert", STRIPS_MEAN, strip_pictures(record))
     if record and record.profile and not is_part and (patterns := patterns_png(record.profile)):
-        yield _Picture("What each dimension rests on", PATTERNS_MEAN, patterns)
+        yield Picture("What each dimension rests on", PATTERNS_MEAN, patterns)
     for part in report.parts:
         yield from _blocks(part, is_part=True)
 
 
-def _series(heading: str, caption: str, pictures: Iterator[bytes]) -> Iterator[_Picture]:
+def _series(heading: str, caption: str, pictures: Iterator[bytes]) -> Iterator[Picture]:
     for index, png in enumerate(pictures):
-        yield _Picture("", "", png) if index else _Picture(heading, caption, png)
+        yield Picture("", "", png) if index else Picture(heading, caption, png)
 
 
 def write_html(report: Report, out: Path) -> None:
@@ -231,7 +226,7 @@ class _Pages:
         draw_chart(page, record)
         self._top -= _CHART_HEIGHT
 
-    def add_picture(self, picture: _Picture) -> None:
+    def add_picture(self, picture: Picture) -> None:
         """Add a picture at the width of the text, under its heading and caption."""
         pixels = (255 * imread(io.BytesIO(picture.png))).astype("uint8")
         page_width, page_height = _A4

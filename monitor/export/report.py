@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter, itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,6 +60,14 @@ class Section:
     rows: Sequence[Sequence[str]]  # the first has the columns' headings
 
 
+class Picture(NamedTuple):
+    """A figure of a report."""
+
+    heading: str  # empty for one that goes on from the last
+    caption: str
+    png: bytes
+
+
 @dataclass(frozen=True)
 class Report:
     """The content of a report: a title, opening lines and tables.
@@ -75,6 +84,7 @@ class Report:
     days: Sequence[Day] = ()
     parts: Sequence["Report"] = ()
     stressed: Collection[str] = ()  # those of the lines that the reader must not miss
+    pictures: Sequence[Picture] = ()  # after the first table
 
 
 def make_report(record: SessionReview) -> Report:

@@ -6,6 +6,7 @@ from pathlib import Path
 from core.calibration.profile import Profile
 from core.live.items import UseProfile, UseRules
 from core.live.pipeline import Analysis
+from core.live.rules import Rule
 from core.signal.windowing import HOP_SECONDS, match_channels
 from monitor.sources.recording import Recording
 from monitor.storage.profile_file import load_profile, profile_bytes
@@ -27,7 +28,7 @@ class Plan(Analysis):
 def replay_plan(
     recording: Recording,
     profile: Path | Profile | None = None,
-    rules_path: Path | None = None,
+    rules: Path | tuple[Rule, ...] | None = None,
     hop: float | None = None,
     baseline: float | None = None,
     rest: float = 0,
@@ -39,7 +40,8 @@ def replay_plan(
     """
     person = profile.stem if isinstance(profile, Path) else ""
     profile = load_profile(profile) if isinstance(profile, Path) else profile
-    rules = load_rules(rules_path)
+    has_rules = rules is not None
+    rules = rules if isinstance(rules, tuple) else load_rules(rules)
     overruled: list[type] = []  # the session's own later changes must not undo what the user gave
 
     if isinstance(recording, StoredSession):
@@ -48,7 +50,7 @@ def replay_plan(
             profile = stored_profile
         elif not _is_same(stored_profile, profile):
             overruled.append(UseProfile)
-        if rules_path:
+        if has_rules:
             overruled.append(UseRules)
         else:
             rules = recording.rules()

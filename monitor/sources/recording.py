@@ -65,7 +65,9 @@ class FileRecording:
         )
         start = f'"{self.layout.name}" begins at a first_time of {first_time:g} s, as after crop().'
         if n_if_moved > max(n_as_given, len(onsets) / 2):
-            return np.maximum(onsets - first_time, 0), [f"{start} The onsets are its annotations', and are moved by that."]
+            return np.maximum(onsets - first_time, 0), [
+                f"{start} The onsets are its annotations', and are moved by that."
+            ]
         advice = "The onsets are counted from its first sample. If they are of MNE's events, subtract that time."
         return onsets, [] if n_as_given > max(n_if_moved, len(onsets) / 2) else [f"{start} {advice}"]
 

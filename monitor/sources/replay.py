@@ -88,7 +88,7 @@ class Replay:
             n_done = 0
             while n_done < len(item.values):
                 is_seeking = self._target is not None
-                if is_seeking and self._is_past_rest():
+                if is_seeking and self.is_past_rest():
                     return
                 if self.paused and not is_seeking:
                     time.sleep(_STEP_SECONDS)
@@ -105,7 +105,7 @@ class Replay:
                 self._position.advance(chunk)
                 yield chunk
 
-    def _is_past_rest(self) -> bool:
+    def is_past_rest(self) -> bool:
         """Whether the baseline at the start, if there is one, has been played."""
         return not self._rest or self._position.time > self._rest + _REST_MARGIN_SECONDS
 

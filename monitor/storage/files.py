@@ -1,5 +1,6 @@
 """Writing files without losing or exposing anything, and telling the project's own from others."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -153,3 +154,11 @@ def kind_of(path: Path) -> str:
     if is_safetensors and (found := re.search(rb"eeg-emotion-monitor (profile|weights|checkpoint)", start)):
         return found[1].decode()
     return "other"
+
+
+def checksum(path: Path) -> str | None:
+    """The SHA-256 of a file. None for a folder, or for what names a part of a file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

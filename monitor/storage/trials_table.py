@@ -41,7 +41,9 @@ _TIME_NAMES = {
 # What other programs call a column. The first that a table has stands in, if it lacks the name itself.
 _NUMBERED = r"(?:[\s_.-]*(?:id|nr|no|num|number|code|name|label|#)\.?)?"
 _ALIASES = {
-    "subject": re.compile(rf"(?:subject|subj|sub|sbj|participant|person|patient|proband|volunteer|pp|vp|pid){_NUMBERED}"),
+    "subject": re.compile(
+        rf"(?:subject|subj|sub|sbj|participant|person|patient|proband|volunteer|pp|vp|pid){_NUMBERED}"
+    ),
     "sitting": re.compile(rf"(?:sitting|session|ses|visit|day){_NUMBERED}"),
 }
 # Tried on the name of a file that is not found as the table spells it.
@@ -202,7 +204,7 @@ def records(path: Path) -> Iterator[Record]:
     else:
         text = read_text(path, "a trials table")
         readings = (_below_header(path, split_rows(text, delimiter, path)) for delimiter in _DELIMITERS)
-        tables = {"": found for found in islice(filter(None, readings), 1)}
+        tables = {"": first} if (first := next(filter(None, readings), None)) else {}
     if not tables:
         raise InputError(f'{path} has no header row with a "file" column and at least one of {", ".join(DIMENSIONS)}.')
     for title, table in tables.items():
@@ -259,7 +261,9 @@ def _headings(cells: list[str]) -> list[Heading]:
 def _has_better(bare: str, texts: list[str]) -> bool:
     """Whether a time's column is given more plainly by another of the headings."""
     name = _TIME_NAMES[bare]
-    plainer = list(takewhile(lambda other: other != bare, (other for other in _TIME_NAMES if _TIME_NAMES[other] == name)))
+    plainer = list(
+        takewhile(lambda other: other != bare, (other for other in _TIME_NAMES if _TIME_NAMES[other] == name))
+    )
     return name in texts or any(text.startswith(other) for text in texts for other in plainer)
 
 

@@ -29,6 +29,7 @@ from core.signal.cleaning import Cleaner
 from core.signal.windowing import Windows
 from monitor.calibration.trials import TrialSet, load_trials
 from monitor.evaluation.crossvalidation import units
+from monitor.evaluation.intervals import Measured
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
 from monitor.storage.files import replacing
@@ -62,6 +63,8 @@ class PaperScore:
     f1: float  # of the highest class; the mean over classes where there are three
     majority: float  # the accuracy of always answering the commonest class
     published_accuracy: float | None  # None unless the paper gives one for this data set and dimension
+    lower: float  # with `upper`, the 95 % interval of the accuracy
+    upper: float
 
 
 @dataclass
@@ -86,6 +89,7 @@ class Study:
     unit: Ints = field(default_factory=lambda: np.zeros(0, int))  # (n_trials,), from 0; shared within a group
     maps: Arrays = field(default_factory=dict)  # I-Con maps by dimension
     notes: list[str] = field(default_factory=list)  # for the user, beside the scores
+    _is_across: bool = False  # people are left out in turn
     _identity: str = ""  # a digest of all the data
 
     @property
@@ -116,7 +120,8 @@ class Study:
             self.note("The trials of a group are left out together, where the paper leaves out single trials.")
 
     def need_people(self) -> None:
-        """Raise InputError unless the data has several people."""
+        """Declare that people are left out in turn. Raises InputError unless the data has several."""
+        self._is_across = True
         if not self.person.any():
             raise InputError("This protocol leaves out one person at a time, and the data has only one.")
 
@@ -220,6 +225,11 @@ class Study:
         recalls = n_right[n_true > 0] / n_true[n_true > 0]
         f1 = 2 * n_right / np.maximum(n_true + n_said, 1e-12)
         dimension = DIMENSIONS[index]
+        cluster = (self.person if self.person.any() else self.unit)[is_rated]
+        correct = said[np.arange(n_trials), classes]
+        lower, upper = Measured.of(
+            correct, np.zeros(n_trials, int), cluster, self._is_across or not self.person.any()
+        ).interval()
         return PaperScore(
             method=method,
             dimension=dimension,
@@ -230,6 +240,8 @@ class Study:
             f1=float(f1[1] if n_classes == 2 else f1.mean()),
             majority=float(n_true.max() / n_trials),
             published_accuracy=published.get((self.data.name, dimension)),
+            lower=lower,
+            upper=upper,
         )
 
 

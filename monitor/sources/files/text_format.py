@@ -13,10 +13,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from monitor.sources.intake.layout import FEWEST_CHANNELS
 from core.signal.montage import site
 from monitor.sources.intake.header import unit_name
-from monitor.sources.intake.layout import MOST_COLUMNS, RATE_LIMITS
+from monitor.sources.intake.layout import FEWEST_CHANNELS, MOST_COLUMNS, RATE_LIMITS
 from monitor.sources.intake.samples import rate_of
 from monitor.storage.text import BLANKS, number, split_line
 
@@ -291,7 +290,9 @@ def _first_sample_line(path: Path, rows: dict[int, list[str]], usual_width: int)
         if len(cells) >= usual_width - 1 and _count_numbers(cells) > 1 and not _is_heading(cells):
             return index
     if sum(_count_numbers(cells) == 1 for cells in rows.values()) > len(rows) / 2:
-        raise InputError(f"{path} has a single column of numbers. At least {FEWEST_CHANNELS} channels of EEG are needed.")
+        raise InputError(
+            f"{path} has a single column of numbers. At least {FEWEST_CHANNELS} channels of EEG are needed."
+        )
     raise InputError(
         f"{path} holds no rows of numbers. It must have a column for each channel and a row for each sample."
     )

@@ -26,6 +26,7 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PINS = ROOT / "constraints.txt"
 OLDEST = 3, 11
+NEWEST_PINNED = 3, 13  # for a newer Python, pip chooses the versions
 INSIDE = "--inside-the-environment"  # how this script calls itself, once the environment is ready
 NETWORK_WORDS = r"NewConnectionError|NameResolutionError|ProxyError|SSLError|ConnectTimeout|ReadTimeout|Network is"
 
@@ -40,13 +41,16 @@ def why_it_failed(output: str) -> str:
     ):
         package = no_wheel[1] if no_wheel else "A package (named above)"
         system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
-        return f"{package} has no wheel for {system}. Another version of Python, such as 3.11, may have one."
+        minors = [minor for minor in range(OLDEST[1], NEWEST_PINNED[1] + 1) if minor != sys.version_info[1]]
+        others = " or ".join(f"3.{minor}" for minor in minors)
+        return f"{package} has no wheel for {system}. Python {others} may have one."
     return "Installing failed; the reason is above."
 
 
 def install(*arguments: str) -> None:
     """Run pip with the pinned versions, or exit with the cause. It talks on stderr, which leaves stdout to --json."""
-    command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--constraint", PINS.name, *arguments]
+    pins = ["--constraint", PINS.name] if sys.version_info[:2] <= NEWEST_PINNED else []
+    command = [str(PYTHON), "-m", "pip", "install", "--quiet", *pins, *arguments]
     pip = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, errors="replace", check=False)
     if pip.returncode:
         sys.exit(f"{pip.stdout}{pip.stderr}\n{why_it_failed(pip.stdout + pip.stderr)}")
@@ -78,15 +82,28 @@ def why_unsupported(system: str) -> str:
     return ""
 
 
+def spell_path_in_ascii() -> None:
+    """Rewrite the file that leads the environment to this folder, if the folder's name has letters beyond ASCII.
+
+    pip writes it as UTF-8. Python before 3.12.4 reads it in the code page of Windows, and then fails to start.
+    """
+    for file in ENVIRONMENT.glob("[Ll]ib/site-packages/*eeg_emotion_monitor*.pth"):
+        if not file.read_bytes().isascii():
+            file.write_text(f"import sys; sys.path.append({str(ROOT)!a})\n", encoding="ascii")
+
+
 def set_up(extra: str = "") -> None:
     """Make the environment and install into it, unless the pins are as they were the last time."""
     wanted = hashlib.sha256(PINS.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    spell_path_in_ascii()
     stamp = ENVIRONMENT / f"installed-{extra or 'product'}"
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     if obstacle := why_unsupported(sysconfig.get_platform()):
         sys.exit(obstacle)
     print(f"Setting up {ENVIRONMENT}. The first time takes a few minutes.", file=sys.stderr)
+    if sys.version_info[:2] > NEWEST_PINNED:
+        print("This Python is newer than the tested versions of the packages, so the latest are used.", file=sys.stderr)
     if made_by() not in ("", f"{sys.version_info[0]}.{sys.version_info[1]}"):  # the user is trying another Python
         shutil.rmtree(ENVIRONMENT)
     has_pip = PYTHON.exists() and any(PYTHON.parent.glob("pip*"))
@@ -94,6 +111,7 @@ def set_up(extra: str = "") -> None:
         sys.exit("No virtual environment could be made. On Debian and Ubuntu, run: sudo apt install python3-venv")
     install(*requirements(extra))
     install("--no-deps", "--editable", ".")
+    spell_path_in_ascii()
     for done in {stamp, ENVIRONMENT / "installed-product"}:
         done.write_text(wanted)
 

@@ -56,7 +56,8 @@ def isolate(folder, n_started):
     settings = LOOPBACK.replace("PortRange = 128", f"PortRange = 12\nBasePort = {17_000 + 12 * number}")
     settings = settings.replace("[ports]", f"[ports]\nMulticastPort = {16_900 + number}")
     (path := folder / f"{number}.cfg").write_text(settings)
-    os.environ |= {"LSLAPICFG": str(path), "XDG_DATA_HOME": str(folder), "WAKEPY_FAKE_SUCCESS": "1"}
+    os.environ |= {"LSLAPICFG": str(path), "WAKEPY_FAKE_SUCCESS": "1"}
+    os.environ |= dict.fromkeys(("XDG_DATA_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), str(folder))
 
 
 def look(rig, faults):

@@ -23,11 +23,14 @@ ResolveScope = machine
 [log]
 level = -3
 """
-_folder = tempfile.TemporaryDirectory()
+_folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
 _config = Path(_folder.name) / "lsl_api.cfg"
 _config.write_text(_LOOPBACK)
 os.environ |= {"LSLAPICFG": str(_config), "QT_QPA_PLATFORM": "offscreen", "OMP_NUM_THREADS": "1"}
-os.environ |= {"WAKEPY_FAKE_SUCCESS": "1", "XDG_DATA_HOME": _folder.name}  # leave the user's desktop and files alone
+# Where platformdirs looks for the user's own folders: on Linux and macOS, and on Windows.
+_USER_FOLDERS = "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"
+os.environ |= {"WAKEPY_FAKE_SUCCESS": "1", **dict.fromkeys(_USER_FOLDERS, _folder.name)}
+os.environ.pop("EMOTION_MONITOR_HOME", None)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -45,10 +48,9 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("EMOTION_MONITOR_HOME", raising=False)
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("settings")))
-    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("logs")))
+    own = tmp_path_factory.mktemp("user")
+    for name in _USER_FOLDERS:
+        monkeypatch.setenv(name, str(own))
     monkeypatch.setattr("monitor.storage.home._window_folder", None)
     if alarm := sys.modules.get("gui.panels.alarm"):
         monkeypatch.setattr(alarm, "_PLAYERS", ("true",))  # a player that works, and is silent

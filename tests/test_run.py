@@ -1,3 +1,4 @@
+import site
 import subprocess
 import sys
 from unittest import mock
@@ -60,3 +61,18 @@ def test_an_environment_that_another_python_left_unfinished_is_made_anew(tmp_pat
     monkeypatch.setattr(subprocess, "run", lambda *_, **__: mock.Mock(returncode=old.mkdir()))
     run.set_up()
     assert [file.name for file in old.iterdir()] == ["installed-product"]
+
+
+def test_a_folder_with_any_letters_is_found_in_any_code_page(tmp_path, monkeypatch):
+    (packages := tmp_path / "Lib" / "site-packages").mkdir(parents=True)
+    (file := packages / "_editable_impl_eeg_emotion_monitor.pth").write_text("C:/\u0141ukasz", "utf-8")
+    monkeypatch.setattr(run, "ENVIRONMENT", tmp_path)
+    monkeypatch.setattr(run, "ROOT", "C:/\u0141ukasz")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    run.spell_path_in_ascii()
+    site.addsitedir(packages)
+    assert (file.read_bytes().isascii(), sys.path[-1]) == (True, "C:/\u0141ukasz")
+
+
+def test_the_python_that_failed_is_not_the_one_advised():
+    assert f"3.{sys.version_info[1]}" not in run.why_it_failed(NO_VERSION).rpartition(". ")[2]

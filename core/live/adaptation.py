@@ -42,7 +42,8 @@ class QuietChanges:
     dropped if any dimension's projection made a step there.
 
     A state that comes in waves makes steps the rule, and so would pass that test. But it leaves the *jitter* within a
-    few windows as it was. While many steps leap beyond that, nothing is learnt.
+    few windows as it was. While many steps leap beyond that, nothing is learnt. Nor is anything in the first two
+    minutes, which are too few steps for either test.
     """
 
     def __init__(self) -> None:
@@ -82,7 +83,7 @@ class QuietChanges:
         is_quiet = (step <= _STEP_LIMIT * np.median(self._steps, axis=0)).all()
         is_recurring = sum(self._are_leaps) >= _RECURRING_LEAPS
         change = self._held.popleft()
-        return change if is_quiet and not is_recurring else None
+        return change if is_quiet and not is_recurring and len(self._steps) >= _RECURRING_STEPS else None
 
 
 class AdaptiveRegression:

@@ -10,7 +10,7 @@ import typer
 from typer import Context, Exit, Option
 
 from core import VERSION
-from core.errors import InputError
+from core.errors import InputError, harmless
 from monitor.cli import evaluating, flags, monitoring, people, profiles, recordings
 
 _SCREENSHOT_SECONDS = 2.0  # long enough for the start page to find the streams
@@ -101,7 +101,7 @@ def main() -> None:
     try:
         app(prog_name="emotion-monitor")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(harmless(f"Error: {error}"), file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

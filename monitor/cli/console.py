@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
 from rich.console import Console
+from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-from core.errors import listed
+from core.errors import harmless, listed
 
 if TYPE_CHECKING:
     from core.calibration.profile import Profile
@@ -25,9 +26,16 @@ _VERDICT_HEADINGS = "Dimension", "Low", "High", "Balanced\naccuracy", "p", "Resu
 _MOST_MARKERS = 12  # named in the description of a recording
 
 
+class _Terminal(Console):
+    def render(self, *arguments: Any, **options: Any) -> Iterable[Segment]:
+        """Keep a marker's or a name's escape codes from the terminal."""
+        for segment in super().render(*arguments, **options):
+            yield segment if segment.control else segment._replace(text=harmless(segment.text))
+
+
 def console(stderr: bool = False) -> Console:
     """A console that prints text as it is, so that nothing in a name is taken for markup or an emoji."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    return _Terminal(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def tell(text: str) -> None:

@@ -253,7 +253,7 @@ def export(
     with progress_bar() as progress:
         progress("Exporting", 0, 0)
         if bids:
-            from monitor.export.raw_eeg import export_bids
+            from monitor.export.bids import export_bids
 
             paths = export_bids(sessions, out, identified, warn)
         elif len(sessions) > 1:

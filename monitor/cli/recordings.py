@@ -183,7 +183,7 @@ def clean(
     recording = open_recording(file, Overrides(rate, unit, channels, stream))
     with progress_bar() as progress:
         loaded_profile = load_profile(profile) if profile else None
-        n_removed, warnings = cleaned_eeg.clean(recording, loaded_profile, out, progress)
+        n_removed, warnings = cleaned_eeg.clean(recording, loaded_profile, out, overwrite, progress)
     for warning in warnings:
         warn(warning)
     if json:

@@ -25,7 +25,8 @@ from monitor.calibration.trials import cut
 from monitor.sources.live.outlet import play
 from monitor.sources.simulator import Participant, Simulation
 from monitor.storage.files import check_target, replacing
-from monitor.storage.signal_file import Annotation, write_signal
+from monitor.storage.signal_file import write_signal
+from monitor.storage.signals import Annotation
 from monitor.storage.text import write_csv
 from monitor.storage.weights_file import encoder_context
 

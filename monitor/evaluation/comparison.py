@@ -245,7 +245,7 @@ class Findings:
         rows = []
         for (one, other), difference, *tests in zip(pairs, differences, p_values, holm(p_values), strict=True):
             names = one.dimension, one.encoder, one.decoder, other.encoder, other.decoder
-            cells = *names, difference.value, *difference.interval(-1, 1), *tests
+            cells = *names, difference.value, *difference.even_interval(), *tests
             rows.append(dict(zip(PAIR_COLUMNS, cells, strict=True)))
         return rows
 

@@ -23,7 +23,7 @@ class Measured:
     """
 
     value: float
-    errors: tuple[tuple[float, int], ...]  # each with its degrees of freedom
+    errors: tuple[tuple[float, int], ...]  # of the trials and of any clusters, each with its degrees of freedom
 
     @classmethod
     def of(cls, values: Floats, classes: Ints, cluster: Ints, shares_training: bool) -> Self:
@@ -44,14 +44,28 @@ class Measured:
             errors.append((math.sqrt(variance * (_SHARED_TRAINING if shares_training else 1)), n_clusters - 1))
         return cls(float(means.mean()), tuple(each for each in errors if each[0]))
 
-    def interval(self, lowest: float = 0, highest: float = 1) -> tuple[float, float]:
-        """The 95 % interval, kept within what the value can be."""
+    def interval(self) -> tuple[float, float]:
+        """The 95 % interval of a share. Near 0 or 1 its errors are lopsided, so Wilson's interval counts too."""
+        limits = [*self.even_interval()]
+        for error, n_free in self.errors[1:]:
+            weight = (stats.t.isf(_TAIL, n_free) * error) ** 2 / self._spread
+            limits += np.roots([1 + weight, -2 * self.value - weight, self.value**2]).real.tolist()
+        return max(0, min(limits)), min(1, max(limits))
+
+    def even_interval(self) -> tuple[float, float]:
+        """The 95 % interval of a difference."""
         reach = max(error * float(stats.t.isf(_TAIL, n_free)) for error, n_free in self.errors)
-        return max(lowest, self.value - reach), min(highest, self.value + reach)
+        return self.value - reach, self.value + reach
 
     def p_above(self, chance: float) -> float:
-        """The one-sided p-value of being no higher than `chance`. It is below 0.025 if the interval lies above that."""
-        return max(float(stats.t.sf((self.value - chance) / error, n_free)) for error, n_free in self.errors)
+        """The one-sided p-value of a share against `chance`. It is below 0.025 if the interval lies above that."""
+        widening = math.sqrt(chance * (1 - chance) / self._spread)
+        errors = *self.errors, *((error * widening, n_free) for error, n_free in self.errors[1:])
+        return max(float(stats.t.sf((self.value - chance) / error, n_free)) for error, n_free in errors)
+
+    @property
+    def _spread(self) -> float:
+        return max(self.value * (1 - self.value), 1e-12)
 
     def p_not_zero(self) -> float:
         """The two-sided p-value of a difference."""

@@ -1,8 +1,11 @@
 """Writing a recording as the encoders see it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +19,30 @@ from core.signal.cleaning import Cleaner
 from core.signal.filters import RATE
 from core.signal.windowing import WINDOW_SECONDS, Windower, Windows
 from monitor.sources.recording import Recording
-from monitor.storage.signal_file import GAP, Annotation, write_signal
+from monitor.storage.files import check_target
+from monitor.storage.signal_file import GAP, LONGEST_FILLED_GAP, part_path, write_signal
+from monitor.storage.signals import Annotation, Spool, spooling
 
 _HOP_SECONDS = 0.25
 _FIT_WINDOWS = 400  # a long recording's cleaning is fitted on between so many and twice as many
 _POOR = "BAD_signal"  # an annotation over signal from windows of poor quality
 
 
-def clean(recording: Recording, profile: Profile | None, out: Path, progress: Progress) -> tuple[int, list[str]]:
+class _Window(NamedTuple):
+    part: int  # the number of long gaps before it
+    time: float  # of its end
+    signal: Floats  # (n_channels, n_samples), cleaned
+    is_poor: bool
+
+
+def clean(
+    recording: Recording, profile: Profile | None, out: Path, overwrite: bool, progress: Progress
+) -> tuple[int, list[str]]:
     """Write a recording after cleaning, at the rate of analysis. Returns how many eye components went, and warnings.
 
     The cleaning is the profile's, or else is fitted on the recording. Gaps, poor signal and markers become
-    annotations. Raises InputError if the recording is nowhere as long as a window.
+    annotations, and after a long gap it goes on in another file. Raises InputError if the recording is nowhere as long
+    as a window.
     """
     progress("Fitting the cleaning", 0, 1)
     if profile:
@@ -40,20 +55,33 @@ def clean(recording: Recording, profile: Profile | None, out: Path, progress: Pr
         cleaner = _fit_cleaner(recording)
     progress("Fitting the cleaning", 1, 1)
 
-    channels = windower.channels
-    joined = _JoinedWindows(channels)
-    for windows in windows_of(recording, windower):
-        is_poor = ~np.isin(windows.times, windows.usable().times)
-        cleaned = cleaner.apply(windows.signal, windows.states)
-        for time, signal, poor in zip(windows.times, cleaned, is_poor, strict=True):
-            joined.add(time, signal, poor)
-        progress("Cleaning", int(windower.time), int(recording.seconds or 0))
-    if not joined.parts:
-        raise InputError(f'"{recording.layout.name}" has no unbroken stretch of {window:g} s to clean.')
+    def cleaned_windows() -> Iterator[_Window]:
+        part = 0
+        before = math.inf
+        for windows in windows_of(recording, windower):
+            cleaned = cleaner.apply(windows.signal, windows.states)
+            for time, signal, is_poor in zip(windows.times.tolist(), cleaned, windows.are_poor, strict=True):
+                part += time - before > LONGEST_FILLED_GAP
+                before = time
+                yield _Window(part, time, signal, is_poor)
+            progress("Cleaning", int(windower.time), int(recording.seconds or 0))
 
-    markers = [Annotation(item.time, 0, item.text) for item in recording.items() if isinstance(item, Marker)]
-    whole = np.concatenate(joined.parts, axis=1)
-    warnings = write_signal(out, whole, channels, RATE, [*joined.notes, *markers], recording.layout.simulated)
+    channels = windower.channels
+    markers = [item for item in recording.items() if isinstance(item, Marker)]
+    warnings = []
+    part = None
+    for part, windows in groupby(cleaned_windows(), attrgetter("part")):
+        path = part_path(out, part)
+        check_target(path, overwrite)
+        with spooling(path, len(channels)) as spool:
+            start, notes = _join(windows, spool)
+            stop = start + spool.shape[1] / RATE + window
+            notes += [Annotation(each.time - start, 0, each.text) for each in markers if start <= each.time <= stop]
+            warnings += write_signal(path, spool, channels, RATE, notes, recording.layout.simulated)
+        if part:
+            warnings.append(f"After a long gap, the signal from {start:.0f} s on is in {path.name}.")
+    if part is None:
+        raise InputError(f'"{recording.layout.name}" has no unbroken stretch of {window:g} s to clean.')
     return len(cleaner.eye_filters), warnings
 
 
@@ -81,37 +109,24 @@ def _fit_cleaner(recording: Recording) -> Cleaner:
     return Cleaner.fit(chosen.signal, chosen.states, channels)
 
 
-class _JoinedWindows:
-    """Overlapping windows joined into one signal. Each sample comes from the first window that holds it."""
+def _join(windows: Iterator[_Window], spool: Spool) -> tuple[float, list[Annotation]]:
+    """Join overlapping windows, taking each sample from the first that holds it. Returns their start, and annotations.
 
-    def __init__(self, channels: Sequence[str]) -> None:
-        self.parts: list[Floats] = []  # each (n_channels, n_samples), to be laid end to end
-        self.notes: list[Annotation] = []
-        self._n_channels = len(channels)
-        self._n_samples = 0  # in all the parts
-
-    def add(self, time: float, signal: Floats, is_poor: bool) -> None:
-        """Add what is new in the (n_channels, n_samples) window that ends at `time` seconds."""
-        end = round(time * RATE)
-        n_missing = end - self._n_samples - signal.shape[1]
-        if n_missing > 0:
-            self._fill_gap(n_missing)
-        n_new = end - self._n_samples
-        self.parts.append(signal[:, -n_new:].copy())
+    The first part begins with the recording, unless that would take a long gap.
+    """
+    notes: list[Annotation] = []
+    start = None
+    for _, time, signal, is_poor in windows:
+        if start is None:
+            start = time - signal.shape[1] / RATE if time > LONGEST_FILLED_GAP else 0
+        end = round((time - start) * RATE)
+        if (n_missing := end - spool.shape[1] - signal.shape[1]) > 0:
+            notes.append(Annotation(spool.shape[1] / RATE, n_missing / RATE, GAP))
+            spool.hold(np.zeros(len(signal)), n_missing)
+        since = spool.shape[1] / RATE
+        spool.append(signal[:, spool.shape[1] - end :])
         if is_poor:
-            self._mark_poor(time, n_new)
-        self._n_samples = end
-
-    def _fill_gap(self, n_missing: int) -> None:
-        self.parts.append(np.zeros((self._n_channels, n_missing), np.float32))
-        self.notes.append(Annotation(self._n_samples / RATE, n_missing / RATE, GAP))
-        self._n_samples += n_missing
-
-    def _mark_poor(self, time: float, n_new: int) -> None:
-        """Annotate the new samples up to `time` as poor, by lengthening the last annotation if that adjoins them."""
-        start = self._n_samples / RATE
-        last = self.notes[-1] if self.notes else None
-        if last and last.text == _POOR and math.isclose(last.end, start):
-            self.notes[-1] = Annotation(last.time, time - last.time, _POOR)
-        else:
-            self.notes.append(Annotation(start, n_new / RATE, _POOR))
+            if notes and notes[-1].text == _POOR and math.isclose(notes[-1].end, since):
+                since = notes.pop().time
+            notes.append(Annotation(since, end / RATE - since, _POOR))
+    return start or 0, notes

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.lines import Line2D
 
+from core.errors import harmless
 from core.status.wording import DISCLAIMER, PATTERNS_MEAN
 from monitor.export.chart import DAYS_MEAN, STRIPS_MEAN, as_png, day_pictures, draw_chart, families_for, strip_pictures
 from monitor.export.patterns import patterns_png
@@ -95,7 +96,7 @@ def write_html(report: Report, out: Path) -> None:
         f"{body}<footer>{DISCLAIMER}</footer></html>\n"
     )
     with replacing(out) as target:
-        target.write_text(page, encoding="utf-8")
+        target.write_text(harmless(page), encoding="utf-8")
 
 
 def _html_block(block: _Block) -> str:
@@ -163,13 +164,13 @@ def write_pdf(report: Report, out: Path, warn: Callable[[str], None]) -> None:
 def _all_text(report: Report) -> str:
     cells = (cell for section in report.sections for row in section.rows for cell in row)
     markers = (marker.text for marker in report.record.history.markers) if report.record else ()
-    return "".join([report.title, *report.lines, *cells, *markers, *map(_all_text, report.parts)])
+    return harmless("".join([report.title, *report.lines, *cells, *markers, *map(_all_text, report.parts)]))
 
 
 def _wrapped(text: str, width: int) -> list[str]:
     """Break text into lines of so many letters, of which a Chinese, Japanese or Korean one takes two."""
     n_wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
-    return textwrap.wrap(text, max(1, width * len(text) // max(1, len(text) + n_wide))) or [""]
+    return textwrap.wrap(harmless(text), max(1, width * len(text) // max(1, len(text) + n_wide))) or [""]
 
 
 class _Pages:

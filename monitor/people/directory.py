@@ -93,7 +93,8 @@ def check_name(name: str) -> None:
 
 def _entries(folder: Path) -> list[str]:
     try:
-        return os.listdir(folder)  # noqa: PTH208  (see `Person.session_files`)
+        entries = os.listdir(folder)  # noqa: PTH208  (see `Person.session_files`)
+        return [entry for entry in entries if not entry.startswith("._")]  # macOS adds those on other systems' disks
     except FileNotFoundError:
         return []
     except OSError as error:

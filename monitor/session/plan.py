@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from core.calibration.profile import Profile
+from core.errors import printable
 from core.live.items import UseProfile, UseRules
 from core.live.pipeline import Analysis
 from core.live.rules import Rule
@@ -38,7 +39,7 @@ def replay_plan(
     A stored session brings its own profile, rules, hop and baseline, except for those given. `rest` is the baseline
     to take, in seconds, if none is given and the profile insists on one.
     """
-    person = profile.stem if isinstance(profile, Path) else ""
+    person = printable(profile.stem) if isinstance(profile, Path) else ""
     profile = load_profile(profile) if isinstance(profile, Path) else profile
     has_rules = rules is not None
     rules = rules if isinstance(rules, tuple) else load_rules(rules)

@@ -109,13 +109,19 @@ def _move_unless_taken(draft: Path, path: Path) -> None:
         return
     try:
         path.hardlink_to(draft)  # unlike a rename, this fails if the name is taken
-        draft.unlink()
     except FileExistsError:
         raise
     except OSError:  # a file system without links, such as a memory stick's
         with path.open("xb") as claim:
             claim.write(b" ")
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except OSError:
+            path.unlink()
+            raise
+    else:
+        with suppress(OSError):  # on Windows, a virus scanner may hold it; the file is whole under its name anyway
+            draft.unlink()
 
 
 def is_placeholder(path: Path) -> bool:

@@ -259,13 +259,13 @@ class StoredSession:
 
         `left_out` are spans of seconds whose estimates count for neither, as `WatchLog.spans` gives them.
         """
-        averaged = self._believed_values()
+        averaged = self.believed_values()
         (means,) = self._over_believed(", ".join(f"AVG({each})" for each in averaged.values()), left_out)
         return {name: mean for name, mean in zip(averaged, means, strict=True) if mean is not None}
 
     def extremes(self, slot_seconds: float, left_out: Sequence[tuple[float, float]] = ()) -> dict[str, list[Extreme]]:
         """By name, the least and the most in each slot of time of what `means` averages, where that is known."""
-        expressions = self._believed_values()
+        expressions = self.believed_values()
         cells = ", ".join(f"MIN({each}), MAX({each})" for each in expressions.values())
         rows = self._over_believed(
             f"MIN(time), MAX(time), {cells}", left_out, f"GROUP BY CAST(time / {slot_seconds} AS INT)"
@@ -275,7 +275,7 @@ class StoredSession:
             for column, name in zip(count(2, 2), expressions, strict=False)
         }
 
-    def _believed_values(self) -> dict[str, str]:
+    def believed_values(self) -> dict[str, str]:
         """By name, the SQL for a sign's value, and for a dimension's while it was validated and like calibration."""
         values = {name: f"CASE WHEN {name}_validated AND NOT outside THEN {name}_value END" for name in DIMENSIONS}
         columns = self._present_columns()

@@ -102,7 +102,8 @@ class SessionDatabase:
             self.path = move_to_unused(draft, self.path)
             self.exists = True
         finally:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):  # another program may hold it for a moment
+                draft.unlink()
 
     def _about_rows(self) -> list[tuple[str, str]]:
         return [(key, json.dumps(value)) for key, value in asdict(self._about).items()]

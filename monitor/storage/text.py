@@ -4,6 +4,7 @@ import codecs
 import csv
 import json
 import re
+import shutil
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -200,8 +201,26 @@ def inert(cell: object) -> object:
 
 
 def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table as UTF-8, replacing any file at `path`. Every cell below the headings is made `inert`."""
-    with replacing(path) as target, target.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(headings)
-        writer.writerows([inert(cell) for cell in row] for row in rows)
+    """Write a table as UTF-8, replacing any file at `path`. Every cell below the headings is made `inert`.
+
+    Excel garbles letters beyond ASCII unless a byte order mark leads the file. It gets one only if it has such
+    letters, since a script may take the mark for part of the first heading.
+    """
+    has_letters = False
+    with replacing(path) as target:
+        with target.open("w", newline="", encoding="utf-8", errors="replace") as file:
+            writer = csv.writer(file)
+            writer.writerow(headings)
+            for row in rows:
+                writer.writerow(map(inert, row))
+                has_letters = has_letters or any(isinstance(cell, str) and _has_other_letters(cell) for cell in row)
+        if has_letters:
+            plain = target.replace(target.with_name(f"{target.name}.plain"))
+            with plain.open("rb") as source, target.open("wb") as marked:
+                marked.write(codecs.BOM_UTF8)
+                shutil.copyfileobj(source, marked)
+            plain.unlink()
+
+
+def _has_other_letters(text: str) -> bool:
+    return not text.isascii() and any(letter.isalpha() for letter in text if not letter.isascii())

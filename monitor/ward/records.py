@@ -136,7 +136,7 @@ class WardRecords:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             path.touch(OWNER_ONLY)
-            with path.open("a", newline="", encoding="utf-8", errors="replace") as file:
+            with path.open("a", newline="", encoding="utf-8-sig", errors="replace") as file:  # the mark is for Excel
                 headings = [] if file.tell() else [_HEADINGS]
                 csv.writer(file).writerows([*headings, *(map(inert, line) for line in self._unwritten)])
         except OSError as error:

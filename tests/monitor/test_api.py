@@ -2,11 +2,13 @@
 
 import sys
 import threading
+from dataclasses import dataclass
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
+import pylsl
 import pytest
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, cross_val_score
@@ -14,7 +16,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 import monitor
-from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, Sender, eeg, raw_of, run, write_fif
+from monitor.storage.session_reader import StoredSession
+from tests.support import CHANNELS, DISTRESS, NEUTRAL, RATE, Sender, eeg, raw_of, run, wait_for, write_fif
 
 RATINGS = [2, 8, 8, 2, 3, 7, 2, 8, 7, 3, 8, 2]
 
@@ -154,3 +157,118 @@ def test_another_package_s_encoder_is_stored_by_name_and_needs_that_package(stud
     sys.path.pop(0)
     with pytest.raises(monitor.InputError, match=r'no encoder "slope".*install'):
         monitor.load_profile("p")
+
+
+def test_a_long_loss_raises_no_signal_at_a_time_that_no_chunking_changes():
+    signal = eeg(30)
+    signal[:, 10 * RATE : 20 * RATE] = np.nan
+    for size in 37, 30 * RATE:
+        watching = monitor.Monitor(None, CHANNELS, RATE)
+        events = [
+            each for start in range(0, 30 * RATE, size) for each in watching.push(signal[:, start : start + size])
+        ]
+        found = [(each.rule, each.state, round(each.time, 3)) for each in events if isinstance(each, monitor.Alert)]
+        assert found == [("no-signal", "raised", 12), ("no-signal", "cleared", 20)]
+
+
+def test_a_baseline_that_leaves_no_estimate_is_said():
+    assert "baseline of 200 s" in monitor.analyse(raw_of(eeg(20)), baseline=200).warnings[0]
+
+
+def test_means_by_marker_and_a_plot_on_given_axes(profile):
+    from matplotlib.figure import Figure
+
+    raw = raw_of(eeg(60, lambda time: (8 if time > 30 else 2, 5, 5, 5)))
+    result = monitor.analyse(raw.set_annotations(mne.Annotations([5, 35], 0, ["calm", "$tense"])), profile)
+    means = result.means().set_index("text")
+    assert means.mean_arousal["calm"] < 4 < 6 < means.mean_arousal["$tense"]
+    assert (means.n_estimates["calm"], result.means(seconds=4).n_estimates.tolist()) == (113, [9, 9])
+    assert (result.estimates.watched.mean() > 0.9, monitor.analyse(raw).estimates.watched.any()) == (True, False)
+
+    axes = (figure := Figure()).subplots(2)
+    assert result.plot(axes, span=(30, 50), lanes=["valence", "alpha"]) is figure
+    assert (axes[0].get_ylabel(), axes[1].get_xlim()) == ("Valence", (30, 50))
+    assert "$tense" in [text.get_text() for text in axes[0].texts]
+    with pytest.raises(monitor.InputError, match="`lanes` has joy"):
+        result.plot(lanes="joy")
+
+
+def test_an_encoder_takes_epochs_and_the_classifier_gives_probabilities():
+    from sklearn.model_selection import GroupKFold, cross_val_predict
+    from sklearn.pipeline import make_pipeline
+
+    signal = np.vstack([eeg(96, lambda time: (2 + 6 * (time // 8 % 2), 5, 5, 5)), np.zeros(96 * RATE)])
+    raw = raw_of(signal, [*CHANNELS, "ECG"], types=["eeg"] * len(CHANNELS) + ["ecg"])
+    epochs, trial = mne.make_fixed_length_epochs(raw, 2, preload=True, verbose="error"), np.arange(48) // 4
+    from_array = monitor.Encoder("bandpower", channels=raw.ch_names, rate=RATE).fit_transform(epochs.get_data() * 1e6)
+    assert monitor.Encoder("bandpower").fit_transform(epochs) == pytest.approx(from_array)
+    model = make_pipeline(monitor.Encoder("bandpower"), monitor.HypergraphClassifier())
+    chances = cross_val_predict(model, epochs, trial % 2, groups=trial // 2, cv=GroupKFold(2), method="predict_proba")
+    assert chances[np.arange(48), trial % 2].mean() > 0.75
+
+    noise = np.random.default_rng(0).normal(size=(2, 200, 5))
+    guesses = monitor.HypergraphClassifier().fit(noise[0], np.arange(200) % 2).predict_proba(noise[1])
+    assert abs(guesses - 0.5).mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"hop": "1"}, "`hop` is a str"),
+        ({"channels": 32}, "`channels` is a int"),
+        ({"channels": ["Fz", "Cz"]}, "`channels`"),
+        ({"unit": "feet"}, "`unit`"),
+        ({"heart": "Polar"}, "`heart`"),
+        ({"rules": {"a": {"when": {"joy": "high"}}}}, "`rules`"),
+        ({"rate": [256]}, "`rate` is a list"),
+    ],
+)
+def test_a_wrong_argument_is_named_and_no_flag_is(arguments, words):
+    with pytest.raises(monitor.InputError, match=words) as refusal:
+        monitor.analyse(raw_of(eeg(4)), **arguments)
+    assert "--" not in str(refusal.value)
+
+
+def test_arguments_take_their_natural_types(study):
+    renamed = monitor.read_recording(raw_of(eeg(4)), channels=np.array(CHANNELS[::-1]))
+    assert renamed.channels == tuple(CHANNELS[::-1])
+    profile = monitor.calibrate(study, encoder=["bandpower", "covariance"], scale=(0, 10), heart=False)
+    assert (profile.extractor.encoder, profile.trials[0].ratings["arousal"]) == ("bandpower+covariance", 7.4)
+    rules = {"loud": {"when": {"alpha": ">0.001"}, "persist": 1}}
+    assert monitor.analyse(raw_of(eeg(20)), rules=rules).alerts.rule.tolist() == ["loud"]
+
+
+def test_a_plug_in_that_cannot_be_stored_is_refused_before_it_is_fitted(study, monkeypatch):
+    from core.models.encoders import ENCODERS
+
+    monkeypatch.setitem(ENCODERS.entries, "keeper", f"{__name__}:Keeper")
+    with pytest.raises(monitor.InputError, match='"keeper" cannot be stored, because of its field `where`'):
+        monitor.calibrate(study, encoder="keeper")
+
+
+@dataclass(frozen=True)
+class Keeper:
+    where: tuple[Path, ...]
+
+    @dataclass(frozen=True)
+    class Options:
+        pass
+
+
+def test_a_frame_loop_gets_the_latest_estimate_with_its_lsl_time_and_stores_marks():
+    sender, cues = Sender(), Sender([""], 0, kind="Markers", form="string")
+    with monitor.listen(sender.name, session="a.session", markers=[cues.name]) as live:
+        assert live.latest() is None
+        assert cues.outlet.wait_for_consumers(20)
+        start = sender.clock = pylsl.local_clock() - 6
+        sender.send(eeg(6))
+        latest = wait_for(lambda: (each := live.latest()) and each.time == 6 and each)
+        assert latest.lsl_time == pytest.approx(start + 6, abs=0.002)
+        assert next(live).time == 2
+        live.mark("harder")
+        marked = pylsl.local_clock() - start
+        cues.outlet.push_sample(["cue"], start + 3)
+        wait_for(Path("a.session").exists)
+        wait_for(lambda: len(StoredSession(Path("a.session")).markers()) == 2)
+    markers = monitor.analyse("a.session").markers.set_index("text").time
+    assert markers.to_dict() == pytest.approx({"harder": marked, "cue": 3}, abs=0.05)

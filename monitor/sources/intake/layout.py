@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import InputError, listed
+from core.errors import InputError, listed, printable
 from core.live.items import Layout
 from core.signal.heart import is_pulse, named_leads
 from core.signal.montage import CAPS, is_bank_naming, is_bipolar, site, without_common_reference
@@ -333,7 +333,7 @@ def understand(header: Header, sample: Floats, overrides: Overrides) -> Layout:
     units = [header.units[index] for index in picks]
     to_microvolts, unit_warnings = gains(header.name, signal, rate, units, overrides.unit)
     return Layout(
-        name=header.name,
+        name=printable(header.name),
         rate=rate,
         labels=tuple(labels),
         picks=tuple(picks),

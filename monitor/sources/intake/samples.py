@@ -213,6 +213,11 @@ def _unused_inputs(first_levels: Ints) -> Ints:
     return unused
 
 
+def _code_text(code: float) -> str:
+    """BrainFlow's markers may have fractions, such as 1.5."""
+    return str(int(code)) if float(code).is_integer() else f"{code:.7g}"
+
+
 class Intake:
     """Turns one unbroken run of samples with one layout into items, and advances `position` over them.
 
@@ -225,6 +230,8 @@ class Intake:
         self._clock = Clock(layout.rate)
         self._triggers = [index for index, label in enumerate(layout.labels) if layout.ignored.get(label) == TRIGGER]
         self._is_named_status = np.array([layout.labels[index].lower() == "status" for index in self._triggers], bool)
+        is_scaled = layout.name.lower().endswith((".edf", ".bdf", ".gdf"))
+        self._has_fractions = ["marker" in layout.labels[index].lower() and not is_scaled for index in self._triggers]
         self._last_codes: Floats | None = None  # (1, n_triggers), at the end of the chunk before
         self._idle_levels: Floats | None = None  # (n_triggers,)
         self._masks = np.full(len(self._triggers), -1)  # of the bits that are the code: all, unless some are a status
@@ -311,6 +318,7 @@ class Intake:
             return []
         levels = values[:, self._triggers].astype(float)  # (n_samples, n_triggers)
         levels = np.nan_to_num(levels, posinf=0, neginf=0).clip(-_LARGEST_CODE, _LARGEST_CODE)
+        fractions = (levels - levels.round()) * self._has_fractions
         levels = levels.round()  # EDF's scaling stores 2 as 1.999
         if self._idle_levels is None:
             # Some triggers rest at a negative number, like BrainAmp's at -1, and some with every input high.
@@ -318,6 +326,7 @@ class Intake:
             has_status = (levels[0] < 0) | (levels[0] > _TRIGGER_BITS) | self._is_named_status
             self._masks = np.where(has_status, _TRIGGER_BITS, -1) & ~_unused_inputs(levels[0].astype(np.int64))
         codes = np.where(levels == self._idle_levels, 0, levels.astype(np.int64) & self._masks)
+        codes = np.where(fractions != 0, levels + fractions, codes)
 
         previous = codes[:1] if self._last_codes is None else self._last_codes
         self._last_codes = codes[-1:]
@@ -326,6 +335,6 @@ class Intake:
         rows, columns = np.nonzero(changed & (codes != 0) & is_trigger)
         start = self._position.time
         return [
-            Marker(start + row / self._layout.rate, str(codes[row, column]))
+            Marker(start + row / self._layout.rate, _code_text(codes[row, column]))
             for row, column in zip(rows.tolist(), columns, strict=True)
         ]

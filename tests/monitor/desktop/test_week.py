@@ -108,7 +108,7 @@ def test_a_week(qtbot, volunteer, monkeypatch, tmp_path, tmp_path_factory):
         paperwork(clinic, qtbot, data, tmp_path_factory.mktemp("exports"))
     finally:
         clinic.close()
-    assert traces_of(BO, tmp_path, os.environ["XDG_CONFIG_HOME"], os.environ["XDG_DATA_HOME"]) == []
+    assert traces_of(BO, tmp_path, os.environ["XDG_DATA_HOME"]) == []
     assert {path.name.partition(" ")[0].rpartition("-")[2] for path in data.iterdir()} == {"Ada", "Cy"}
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from unittest import mock
 
+import pylsl
 import pytest
 
 from core.live import events as alert_names
@@ -21,6 +22,7 @@ from monitor.session.plan import Plan
 from monitor.session.review import SessionReview
 from monitor.session.running import Session
 from monitor.session.supervisor import EstimateFlow, keep_awake
+from monitor.sources.intake.markers import is_called_markers
 from monitor.sources.live import elapsed
 from monitor.sources.recording import open_recording
 from monitor.sources.replay import Replay
@@ -41,6 +43,7 @@ from tests.support import (
     estimates,
     run,
     start,
+    unique_name,
     wait_for,
     write_fif,
 )
@@ -320,6 +323,19 @@ def test_a_bed_that_loses_its_ward_raises_an_alert():
         assert alerts(watcher.events, alert_names.NO_WARD) == []
         wait_for(lambda: alerts(watcher.events, alert_names.NO_WARD))  # the ward's screen hangs: it is not updated
     ward.close()
+
+
+def test_a_bed_that_is_published_for_a_script_misses_no_ward_and_does_not_point_out_its_own_streams(monkeypatch):
+    monkeypatch.setattr("monitor.ward.publisher.GREETING_SECONDS", 0)
+    bed = Publisher(label := unique_name())
+    bed.tick()
+    assert "No ward hears" in bed._problem()
+    (info,) = pylsl.resolve_byprop("name", f"{label} estimates", timeout=10)
+    (script := pylsl.StreamInlet(info)).open_stream(10)
+    wait_for(lambda: bed.tick() or not bed._problem())
+    assert not is_called_markers(info.name(), info.type())
+    script.close_stream()
+    bed.close()
 
 
 def test_marks_made_in_a_file_s_replay_are_kept():

@@ -4,23 +4,28 @@ import os
 import shutil
 import sqlite3
 import threading
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 
-from core.live.events import Estimate
-from core.live.items import Layout, Samples, UseRules
+from core.live.events import Estimate, Marker
+from core.live.items import Layout, Position, Samples, UseRules
 from core.live.rules import BUILT_IN
 from monitor import InputError, read_recording
+from monitor.people.directory import everyone
+from monitor.sources.intake.header import TRIGGER
+from monitor.sources.intake.samples import Intake
 from monitor.storage import session_writer
-from monitor.storage.files import replacing
+from monitor.storage.files import move_to_unused, replacing
+from monitor.storage.home import home
 from monitor.storage.session_format import About
 from monitor.storage.session_reader import StoredSession
 from monitor.storage.session_writer import SessionDatabase, SessionWriter
 from monitor.storage.signal_file import write_signal
-from tests.support import CHANNELS, RATE, eeg, run, wait_for
+from tests.support import CHANNELS, PERSON, RATE, eeg, run, wait_for
 
 SIGNAL = eeg(20).astype(np.float32)
 LAYOUT = Layout("a", RATE, CHANNELS, tuple(range(16)), CHANNELS, (1.0,) * 16)
@@ -160,9 +165,35 @@ def test_a_moment_at_the_rails_does_not_coarsen_an_edf_and_a_range_that_does_is_
     railed[3, 2000:2128], railed[3, 2128:2200] = 187_500, -187_500
     (warning,) = write_signal(Path("a.edf"), railed, CHANNELS, RATE, [], False)
     error = abs(read_recording("a.edf").samples - railed)
-    assert np.delete(error, range(2000, 2200), axis=1).max() < 0.05
+    assert np.delete(error, range(7 * RATE, 9 * RATE), axis=1).max() < 0.05
+    assert np.isnan(error[:, 7 * RATE : 9 * RATE]).all()
     assert ("Fz" in warning, "BAD_railed" in run("inspect", "a.edf").out) == (True, True)
 
     drifting = SIGNAL + np.linspace(0, 100_000, SIGNAL.shape[1], dtype=np.float32)
     assert "steps of up to 1.5" in write_signal(Path("b.edf"), drifting, CHANNELS, RATE, [], False)[0]
     assert write_signal(Path("c.bdf"), railed, CHANNELS, RATE, [], False) == []
+
+
+def test_a_draft_that_another_program_holds_gives_one_file(monkeypatch):
+    def held(*_, **__):
+        raise PermissionError(13, "The file is being used by another process")
+
+    (draft := Path("draft")).write_text("whole")
+    monkeypatch.setattr(Path, "unlink", held)
+    assert move_to_unused(draft, Path("a.session")) == Path("a.session")
+    assert [path.name for path in Path().glob("*.session")] == ["a.session"]
+
+
+def test_the_shadow_files_of_macos_are_no_people():
+    home().mkdir(parents=True, exist_ok=True)
+    for name in "Ann.profile", "._Ann.profile", "._2026-01-01-101010-Ann.session":
+        (home() / name).write_bytes(b"\0\5\x16\7")
+    assert list(everyone()) == ["Ann"]
+
+
+def test_markers_with_fractions_stay_whole():
+    layout = replace(PERSON.layout, labels=(*CHANNELS, "marker"), ignored={"marker": TRIGGER})
+    values = np.zeros((100, len(CHANNELS) + 1))
+    values[[10, 30, 50], -1] = 1.5, 0.25, 2
+    items = Intake(layout, Position()).push(values, None)
+    assert [item.text for item in items if isinstance(item, Marker)] == ["1.5", "0.25", "2"]

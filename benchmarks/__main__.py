@@ -37,6 +37,10 @@ BENCHMARKS = {
     "long-edf": ("files", False),
     "long-csv": ("files", False),
     "deap": ("files", False),
+    "long-export": ("files", False),
+    "release-calibration": ("release", False),
+    "release-replay": ("release", False),
+    "release-pipeline": ("release", False),
 }
 
 
@@ -51,6 +55,7 @@ def main():
     # The product's own loopback settings, which the peers and every child process then follow too.
     (configuration := Path(scratch.name) / "lsl_api.cfg").write_text(LOOPBACK)
     os.environ |= {"LSLAPICFG": str(configuration), "BENCHMARK_SCRATCH": scratch.name}
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program is compiled, as the peers are
     if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     for name in arguments.names or [name for name, (_, usual) in BENCHMARKS.items() if usual]:

@@ -29,6 +29,7 @@ _config.write_text(_LOOPBACK)
 os.environ |= {"LSLAPICFG": str(_config), "QT_QPA_PLATFORM": "offscreen", "OMP_NUM_THREADS": "1"}
 # Where platformdirs looks for the user's own folders: on Linux and macOS, and on Windows.
 _USER_FOLDERS = "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"
+_USER_FOLDERS += ("HOME",) * (sys.platform == "darwin")  # for the logs
 os.environ |= {"WAKEPY_FAKE_SUCCESS": "1", **dict.fromkeys(_USER_FOLDERS, _folder.name)}
 os.environ.pop("EMOTION_MONITOR_HOME", None)
 

@@ -16,7 +16,7 @@ from core.calibration.evidence import cautions
 from core.calibration.profile import Everyday, FeatureExtractor, Profile, Trial, continuous_series, sitting_numbers
 from core.calibration.recognition import Cohort, Novelty, Signature
 from core.calibration.scales import DimensionModel
-from core.calibration.validation import Verdict, hold_out, judge
+from core.calibration.validation import Verdict, hold_out, judge, mapping_for
 from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.models.decoders.regression import MOST_TRIALS, Metric
@@ -29,6 +29,7 @@ from core.signal.activity import name_activity
 from core.signal.cleaning import Cleaner
 from core.signal.quality import mostly_bad
 from core.signal.windowing import Windows
+from core.work import side_by_side
 
 _FEWEST_WINDOWS = 4  # usable ones, in all trials together
 _CANNOT_BE_TAUGHT = (
@@ -140,25 +141,28 @@ def encode_trials(
     A trial is relative to its subject's latest baseline before it, or else to their first. Raises InputError if only
     some of the subjects have a baseline.
     """
-    encodings: dict[int, Encoding] = {}  # centred on each baseline, by its index
+    rests = _rests_in_force(stretches)
+    rated = [(stretch, rest) for stretch, rest in zip(stretches, rests, strict=True) if not stretch[0].is_baseline]
+    encodings: dict[int | None, Encoding] = {None: extractor.encoding}  # centred on each baseline, by its index
+    for rest in {rest for _, rest in rated if rest is not None}:
+        _, resting = stretches[rest]
+        encodings[rest] = extractor.encoding.recentred(_cleaned(extractor.cleaner, resting), resting.heart_rates)
+
+    def encode(piece: tuple[Stretch, int | None]) -> Encoded:
+        (trial, windows), rest = piece
+        return trial, encodings[rest].encode(_cleaned(extractor.cleaner, windows), windows.heart_rates)
+
     encoded = []
-    for index, ((trial, windows), rest) in enumerate(zip(stretches, _rests_in_force(stretches), strict=True)):
-        if not trial.is_baseline:
-            if rest is not None and rest not in encodings:
-                _, resting = stretches[rest]
-                encodings[rest] = extractor.encoding.recentred(
-                    _cleaned(extractor.cleaner, resting), resting.heart_rates
-                )
-            encoding = extractor.encoding if rest is None else encodings[rest]
-            encoded.append((trial, encoding.encode(_cleaned(extractor.cleaner, windows), windows.heart_rates)))
-        progress("Encoding", index + 1, len(stretches))
+    for each in side_by_side(encode, rated):
+        encoded.append(each)
+        progress("Encoding", len(encoded), len(rated))
     return encoded
 
 
 def with_bodies(extractor: FeatureExtractor, stretches: Sequence[Stretch], encoded: Sequence[Encoded]) -> list[Encoded]:
     """Give each of the trials that `encode_trials` made of these stretches its `body`."""
     gauge = BodyGauge(extractor)
-    bodies = [gauge.describe(windows) for _, windows in stretches]
+    bodies = list(side_by_side(gauge.describe, [windows for _, windows in stretches]))
     relative = [
         body if rest is None else relative_to(body, bodies[rest])
         for (trial, _), body, rest in zip(stretches, bodies, _rests_in_force(stretches), strict=True)
@@ -328,13 +332,12 @@ def _fit_models(
     person = numbered([trial.subject for trial in trials])
     hop = calibration_hop(settings.window)
 
-    models = {}
-    for name, values in ratings.items():
-        verdict = judge(examples, values, person, held_out.get(name), earlier.get(name))
-        if name in decodable:
-            decoder = method.fit(examples, values, options)
-            model = DimensionModel.fit(verdict, decoder, examples, values, held_out[name].scores, hop)
-            models[name] = with_causes(model, name, examples, trials)
-        else:
-            models[name] = DimensionModel(verdict)
-    return models
+    def fit(name: str) -> DimensionModel:
+        verdict = judge(examples, ratings[name], person, held_out.get(name), earlier.get(name))
+        if name not in decodable:
+            return DimensionModel(verdict)
+        decoder = method.fit(examples, ratings[name], options)
+        model = DimensionModel.fit(verdict, decoder, examples, ratings[name], held_out[name].scores, hop)
+        return with_causes(model, name, examples, trials)
+
+    return dict(zip(names, mapping_for(method)(fit, names), strict=True))

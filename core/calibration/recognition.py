@@ -27,6 +27,7 @@ from core.models.encoders.covariance import BANDS_HZ, band_covariances
 from core.models.geometry import squared_distances
 from core.signal.activity import Activity
 from core.signal.spectrum import Bands, band_powers, cosines
+from core.work import side_by_side
 
 BLOCK_SECONDS = 20.0  # of EEG that is compared at a time
 BLOCKS_JUDGED = 3  # the latest ones, on whose evidence the EEG is called unlike
@@ -105,7 +106,7 @@ class Signature:
         parts = [windows[start : start + size] for start in starts if start + size <= len(windows)]
         if len(parts) < 3:
             return None
-        blocks = [Block.of(*shapes_and_spectra(part)) for part in parts]
+        blocks = list(side_by_side(lambda part: Block.of(*shapes_and_spectra(part)), parts))
         mean = Block.mean(blocks)
         unlimited = cls(mean.shape, np.inf)
         # A block lies nearer to a mean that includes it than a new one will.

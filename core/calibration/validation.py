@@ -21,9 +21,10 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints, centred_within, numbered
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoder, Linear
-from core.models.decoders.regression import RidgeFits
+from core.models.decoders.regression import RidgeFits, basis_of
 from core.models.encoded_trials import EncodedTrials, trial_means
 from core.progress import Progress
+from core.work import Mapper, side_by_side
 
 Cause: TypeAlias = Literal["brain", "muscle", "eyes", "mixed"]
 
@@ -291,6 +292,11 @@ def influence_on(vectors: Floats, training: EncodedTrials, method: type[Decoder]
     return RidgeFits.of(training).influence(vectors)
 
 
+def mapping_for(method: type[Decoder]) -> Mapper:
+    """How a decoder's fits may run. Others than the linear ones may draw on random numbers that all threads share."""
+    return side_by_side if issubclass(method, Linear) else map
+
+
 def hold_out(
     examples: EncodedTrials, ratings: Mapping[str, Floats], method: type[Decoder], options: Any, progress: Progress
 ) -> dict[str, HeldOut]:
@@ -304,8 +310,8 @@ def hold_out(
     scores = {name: np.zeros(len(examples.trial)) for name in ratings}
     influence = np.zeros((n_trials, n_trials))
     folds = range(n_folds) if n_folds > 1 else ()  # leaving out the only fold would leave nothing to fit
-    for fold in folds:
-        progress("Validating", fold, n_folds)
+
+    def test(fold: int) -> None:
         is_training = examples.teaching(fold)  # (n_trials,)
         is_tested = examples.fold == fold
         is_test_window = is_tested[examples.trial]  # (n_windows,)
@@ -319,7 +325,12 @@ def hold_out(
 
         on_windows = influence_on(test_vectors, training, method, options)  # (n_test_windows, n_training_trials)
         influence[np.ix_(is_tested, is_training)] = trial_means(on_windows, examples.trial[is_test_window])
-    progress("Validating", n_folds, n_folds)
+
+    progress("Validating", 0, n_folds)
+    if issubclass(method, Linear):
+        basis_of(examples)  # which all folds share, and would each begin to find
+    for n_done, _ in enumerate(mapping_for(method)(test, folds), start=1):
+        progress("Validating", n_done, n_folds)
     return {name: HeldOut(scores[name], influence, is_own=issubclass(method, Linear)) for name in ratings}
 
 

@@ -42,8 +42,7 @@ class QuietChanges:
     dropped if any dimension's projection made a step there.
 
     A state that comes in waves makes steps the rule, and so would pass that test. But it leaves the *jitter* within a
-    few windows as it was. While many steps leap beyond that, nothing is learnt. Nor is anything in the first two
-    minutes, which are too few steps for either test.
+    few windows as it was. While many steps leap beyond that, nothing is learnt.
     """
 
     def __init__(self) -> None:
@@ -51,6 +50,11 @@ class QuietChanges:
         self._jitters: deque[Floats] = deque(maxlen=_STEPS_KEPT)  # the same, over the windows of one mean
         self._are_leaps: deque[bool] = deque(maxlen=_RECURRING_STEPS)
         self.break_off()
+
+    @property
+    def is_practised(self) -> bool:
+        """Whether it has seen enough steps to tell the onset of a state from them."""
+        return len(self._steps) >= _RECURRING_STEPS
 
     def break_off(self) -> None:
         """Begin afresh, since the signal was interrupted and the difference across that says nothing."""
@@ -83,7 +87,7 @@ class QuietChanges:
         is_quiet = (step <= _STEP_LIMIT * np.median(self._steps, axis=0)).all()
         is_recurring = sum(self._are_leaps) >= _RECURRING_LEAPS
         change = self._held.popleft()
-        return change if is_quiet and not is_recurring and len(self._steps) >= _RECURRING_STEPS else None
+        return change if is_quiet and not is_recurring else None
 
 
 class AdaptiveRegression:
@@ -147,9 +151,13 @@ class AdaptiveRegression:
         return np.asarray(vectors @ self._weights.T + self._offsets)
 
     def learn(self, vector: Floats) -> None:
-        """Take in a window, a calibration hop after the last. The costly part is left for `catch_up`."""
+        """Take in a window, a calibration hop after the last. The costly part is left for `catch_up`.
+
+        A session without a baseline has no stretch that is known to be quiet, so its first minutes teach nothing.
+        """
         self.catch_up()
-        self._waiting_change = self._changes.add(vector, self._weights)
+        change = self._changes.add(vector, self._weights)
+        self._waiting_change = change if self._has_baseline or self._changes.is_practised else None
 
     def catch_up(self) -> None:
         """Finish learning from the last window. Called between two windows, this keeps it from delaying an estimate."""

@@ -4,7 +4,8 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from functools import partial
+from itertools import repeat, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,11 @@ from core.models.encoding import Encoding
 from core.signal.activity import Doing, activity_of
 from core.signal.quality import faults, grade, mostly_bad
 from core.signal.windowing import Spacing, Windows
+from core.work import side_by_side
 
 FADING_SECONDS = 10.0  # time constant with which a reading returns to the middle while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
+_PIECE = 32  # windows that are encoded at a time
 _UNCONFIRMED = "this EEG is unlike that of the profile's people; check the profile to confirm it"
 
 
@@ -229,10 +232,10 @@ class Estimator:
         channels = self.profile.extractor.channels
         times = windows.times.tolist()
         results = []
-        for rows, loss in self._by_faulty_electrodes(windows, doings):
+        for rows, loss, vectors in self._encoded(windows, doings):
             reads = [_Read({}, False, {}, {}) for _ in times[rows]]
-            if not loss.message:
-                reads = self.read(times[rows], self._encode(windows[rows], loss), windows[rows], doings[rows])
+            if vectors is not None:
+                reads = self.read(times[rows], vectors, windows[rows], doings[rows])
             for row, read in enumerate(reads, start=rows.start):
                 estimate = Estimate(
                     times[row],
@@ -249,6 +252,16 @@ class Estimator:
                 )
                 results.append((estimate, loss.message))
         return results
+
+    def _encoded(self, windows: Windows, doings: Sequence[Doing | None]) -> Iterator[tuple[slice, Loss, Floats | None]]:
+        """Encode a batch in pieces, later ones while the earlier are being read. Lost electrodes leave no vectors."""
+        for rows, loss in self._by_faulty_electrodes(windows, doings):
+            if loss.message:
+                yield rows, loss, None
+                continue
+            pieces = [slice(start, min(start + _PIECE, rows.stop)) for start in range(rows.start, rows.stop, _PIECE)]
+            encoded = side_by_side(partial(self._encode, loss=loss), [windows[piece] for piece in pieces])
+            yield from zip(pieces, repeat(loss), encoded)
 
     def _by_faulty_electrodes(self, windows: Windows, doings: Sequence[Doing | None]) -> Iterator[tuple[slice, Loss]]:
         """Cut a batch where other electrodes become faulty. Each part must be read before the next is asked for."""

@@ -12,7 +12,7 @@ from core.signal.filters import DRIFT_ONLY, RATE, BandPass
 from core.signal.quality import State, is_bad
 from core.signal.windowing import Windower, Windows
 
-_BLOCK_SECONDS = 16.0  # longer chunks are cut, which bounds memory
+_BLOCK_SECONDS = 64.0  # longer chunks are cut, which bounds memory
 
 
 class FrontEnd:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from core.arrays import Floats, Ints, thinned
 
@@ -33,12 +32,14 @@ def nearest(points: Floats, groups: Ints, count: int) -> tuple[Ints, Floats]:
 
 def _by_tree(points: Floats, groups: Ints, count: int) -> tuple[Ints, Floats]:
     """Search a k-d tree. It knows no groups, so ask it for spare neighbours, and for more where too few are left."""
+    from scipy.spatial import KDTree  # slow to load, and monitoring does not need it
+
     n_points = len(points)
-    tree = KDTree(points)
+    tree = KDTree(points, leafsize=24)
     indices = np.empty((n_points, count), int)
     distances = np.empty((n_points, count))
     pending = np.arange(n_points)
-    n_asked = count + count // 2 + 1
+    n_asked = count + count // 4 + 1
     while len(pending):
         n_asked = min(n_asked, n_points)
         found_distances, found = tree.query(points[pending], n_asked)  # each (n_pending, n_asked)

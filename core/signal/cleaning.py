@@ -1,6 +1,5 @@
 """The cleaning that mixes channels: interpolation, the average reference, and finding and removing the eyes."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -21,6 +20,8 @@ _MOST_WINDOWS = 400  # enough for a covariance and for ICA on 64 channels
 _MOST_COMPONENTS = 24  # the eyes are among the largest sources, and fewer components need less signal
 _FEWEST_COMPONENTS = 3  # with fewer, none can be an outlier
 _MOST_SAMPLES = 40_000
+_ICA_STEPS = 60  # a Gaussian background never converges, and the eyes do at once
+_TINY = 1e-12
 _SAMPLES_PER_WEIGHT = 4  # with fewer, ICA invents spikes
 _RANK_TOLERANCE = 1e-6  # share of the largest variance, under which a direction is empty
 _SMOOTH_Z = -2.0  # robust z of the fractal dimension, for a frontal component
@@ -166,23 +167,38 @@ def eye_components(windows: Floats, channels: Sequence[str]) -> tuple[Floats, Fl
     `windows` is (n_windows, n_channels, n_samples) average-referenced microvolts. Returns the components' patterns,
     (n_channels, n_eyes), and their filters, (n_eyes, n_channels). Only outliers are taken, so clean data gives none.
     """
-    from sklearn.decomposition import FastICA
-
     n_channels = len(channels)
     samples = thinned(windows.swapaxes(1, 2).reshape(-1, n_channels), _MOST_SAMPLES)  # (n_samples, n_channels)
     none = np.zeros((n_channels, 0)), np.zeros((0, n_channels))
     n_components = _supported_components(samples)
     if n_components < _FEWEST_COMPONENTS or np.percentile(abs(samples), _PEAK_PERCENTILE, axis=0).max() < _PEAK_UV:
         return none
-    with warnings.catch_warnings(action="ignore"):  # Gaussian background never converges; the eyes do at once
-        try:
-            ica = FastICA(n_components, whiten_solver="eigh", max_iter=60, tol=1e-3, random_state=0).fit(samples)
-        except ValueError:  # it breaks down on what is no mixture of sources, such as a generator's pure waves
-            return none
-    patterns = ica.mixing_
-    filters = ica.components_
+    patterns, filters = fast_ica(samples, n_components)
     eyes = _choose_eyes(filters @ windows, patterns, channels)
     return patterns[:, eyes], filters[eyes]
+
+
+def fast_ica(samples: Floats, n_components: int) -> tuple[Floats, Floats]:
+    """Unmix (n_samples, n_channels) by symmetric FastICA with log cosh (Hyvärinen 1999), into patterns and filters.
+
+    scikit-learn's gives the same, but takes longer to load than this to run.
+    """
+    centred = samples - samples.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
+    whitening = (axes[:, -n_components:] / np.sqrt(np.maximum(variances[-n_components:], _TINY))).T
+    white = (whitening @ centred.T).astype(np.float32)
+
+    def orthogonal(matrix: Floats) -> Floats:
+        left, _, right = np.linalg.svd(matrix)
+        return np.asarray(left @ right, np.float32)
+
+    unmixing = orthogonal(np.random.default_rng(0).normal(size=(n_components, n_components)))
+    for _ in range(_ICA_STEPS):
+        squashed = np.tanh(unmixing @ white)
+        mean_slopes = 1 - np.vecdot(squashed, squashed) / len(samples)
+        unmixing = orthogonal(squashed @ white.T / len(samples) - mean_slopes[:, None] * unmixing)
+    filters = unmixing @ whitening
+    return np.linalg.pinv(filters), filters
 
 
 def with_sideways(windows: Floats, channels: Sequence[str], patterns: Floats, filters: Floats) -> tuple[Floats, Floats]:

@@ -16,6 +16,7 @@ from core.models.training import Weights
 from core.progress import Progress, silent
 from monitor.calibration.marked_trials import bids_rows, is_bids, marked_rows
 from monitor.calibration.trials import load_trials
+from monitor.session.cores import all_cores
 from monitor.sources.datasets import DataSet, by_subject, is_data_set_file, open_data
 from monitor.sources.intake.header import Overrides
 from monitor.sources.recording import may_hold_markers, open_recording
@@ -26,6 +27,7 @@ from monitor.storage.trials_table import Row
 from monitor.storage.weights_file import encoder_context
 
 
+@all_cores()
 def calibrate_table(
     table: Path | DataSet,
     settings: Settings,
@@ -49,6 +51,7 @@ def calibrate_table(
     return replace(profile, warnings=(*account, *trial_set.warnings, *profile.warnings))
 
 
+@all_cores()
 def extend_profile(profile: Profile, table: Path, overrides: Overrides, progress: Progress = silent) -> Profile:
     """Make a profile that has the trials of a table besides those of `profile`, whose cleaning and encoders it keeps.
 

@@ -22,6 +22,7 @@ from core.models.settings import Settings
 from core.progress import Progress, silent
 from core.signal.windowing import Windower
 from monitor.calibration.trials import cut
+from monitor.session.cores import all_cores
 from monitor.sources.live.outlet import play
 from monitor.sources.simulator import Participant, Simulation
 from monitor.storage.files import check_target, replacing
@@ -83,6 +84,7 @@ def trial_ratings(count: int, seed: int) -> Floats:
     return np.asarray(MIDDLE + sides * strengths, float)
 
 
+@all_cores()
 def calibrate_participant(
     participant: Participant, settings: Settings, progress: Progress = silent, n_trials: int = 24, seconds: float = 12
 ) -> Profile:

@@ -12,8 +12,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import TypeAlias
 
-from threadpoolctl import threadpool_limits
-
 from core.errors import InputError
 from core.live.estimator import Recalled
 from core.live.events import (
@@ -35,6 +33,7 @@ from core.live.identity import is_later_visit
 from core.live.items import Fault, Item, LaterVisit, Layout, Samples, Source, UseProfile, UseRules, UsualRest
 from core.live.pipeline import Result
 from core.live.router import Direct, Router
+from monitor.session.cores import all_cores
 from monitor.session.plan import Plan
 from monitor.session.supervisor import EstimateFlow, Heartbeat, Supervisor, keep_awake
 from monitor.sources.live.claims import Claim
@@ -120,8 +119,7 @@ class Session:
         """Monitor until the source ends, the plan's time is up, or `stop` is called."""
         self.supervisor.start()
         try:
-            # The matrices are small: more threads would only wait for each other, and for the window.
-            with threadpool_limits(1):
+            with all_cores(1 if self.is_live else None):  # a live hop is too short to share
                 self._follow_source()
         except Exception as error:
             self.supervisor.stop()

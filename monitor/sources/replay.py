@@ -10,7 +10,7 @@ from monitor.sources.recording import Recording
 from monitor.storage.session_reader import StoredSession
 
 _STEP_SECONDS = 1 / 32  # of the clock, between chunks
-_FAST_SECONDS = 16.0  # of signal in a chunk, at full speed
+_FAST_SECONDS = 64.0  # of signal in a chunk, at full speed
 _MOST_LAG_SECONDS = 0.5  # of the clock; after a longer stall, only so much is caught up with
 _REST_MARGIN_SECONDS = 1  # of signal played beyond the baseline, so that it is complete before a seek
 

@@ -34,7 +34,7 @@ A hyperedge's weight and its degree are both the sum of its memberships, so they
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -53,7 +53,7 @@ _DENSE_VERTICES = 200  # up to so many, Theta is decomposed whole and not by ite
 _FEWEST_LANCZOS_VECTORS = 40  # that the iteration keeps
 
 _SLACK = 1e-3  # by which a bound is widened, for the rounding of single precision
-_BATCH_DIFFERENCES = 1 << 18  # at a time, which then stay in the cache
+_BATCH_DIFFERENCES = 1 << 20  # at a time, which bounds memory
 
 ALPHA = 0.9  # the share of a vertex's value that comes from its hyperedges and not from its own rating
 # An encoder's own leading component, against the learned direction. It keeps unlike windows of equal score apart.
@@ -167,7 +167,7 @@ class Laplacian:
             return values - alpha * self.theta(values)
 
         system = LinearOperator((n_vertices, n_vertices), apply_system, dtype=float)
-        return np.column_stack([cg(system, column, rtol=1e-6)[0] for column in seeds.T])
+        return np.column_stack([cg(system, column, rtol=1e-4)[0] for column in seeds.T])
 
     def embed(self, count: int) -> tuple[Floats, Floats]:
         """Find the eigenspace in which the hypergraph is best cut: the minimisers of f' Delta f (Eq. 22).
@@ -280,8 +280,8 @@ class Placer:
         size = max(1, _BATCH_DIFFERENCES // self._vertices.size)
         if points.shape[1] <= size:
             return self._place_batch(points)
-        batches = [self._place_batch(points[:, start : start + size]) for start in range(0, points.shape[1], size)]
-        values, neighbours = zip(*batches, strict=True)
+        batches = [points[:, start : start + size] for start in range(0, points.shape[1], size)]
+        values, neighbours = zip(*map(self._place_batch, batches), strict=True)
         return np.concatenate(values, axis=1), np.concatenate(neighbours, axis=1)
 
     def _place_batch(self, points: Floats) -> tuple[Floats, Ints]:
@@ -322,8 +322,7 @@ class Placer:
     def _squared_distances(self, points: Floats) -> Floats:
         """In units of each space's scale (Eq. 20)."""
         differences = self._vertices - (points / self._scales).astype(np.float32)[..., None]
-        by_dimension = np.square(differences, out=differences).transpose(2, 0, 1, 3)
-        return np.asarray(reduce(np.add, by_dimension))  # quicker than `sum` over so short an axis
+        return np.asarray(np.einsum("sndv,sndv->snv", differences, differences))
 
 
 def order_within_rows(rows: Ints, sizes: Floats) -> Ints:

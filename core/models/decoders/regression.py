@@ -27,11 +27,13 @@ from scipy.linalg import cho_factor, cho_solve, qr
 from core.arrays import Bools, Floats, Ints, centred_within
 from core.dimensions import MIDDLE
 from core.models.encoded_trials import EncodedTrials, trial_means
+from core.work import side_by_side
 
 RIDGE = 0.005  # the penalty, as a share of the total variance, which is 1
 BETWEEN_TRIALS = 3.0  # the weight of how trials differ, which averaging over time does not remove
 _COMPONENTS = 192  # leading principal components in which the regression is solved, besides the trial means
 _SPARE_AXES = 8  # that the range finder follows beyond those wanted, to find the last of them well
+_ROWS_AT_ONCE = 512
 _POWER_STEPS = 2  # of the range finder, after its first pass
 
 _PRIOR_TRIALS = 3.0  # the weight, in trials of each class, of the expectation below
@@ -55,18 +57,24 @@ def principal_axes(vectors: Floats, count: int) -> Floats:
     mean = vectors.mean(axis=0)
 
     def centred_scores(axes: Floats) -> Floats:
-        return np.asarray(vectors @ axes - mean @ axes)  # without a centred copy of the vectors
+        return np.asarray(_product(vectors, axes) - mean @ axes)  # without a centred copy of the vectors
 
     # Random axes turn toward the leading components each time that they are multiplied by the covariance.
     n_followed = min(count + _SPARE_AXES, n_features)
     axes = np.random.default_rng(0).normal(size=(n_features, n_followed)).astype(np.float32)
     for _ in range(1 + _POWER_STEPS):
-        axes = qr(vectors.T @ centred_scores(axes), mode="economic", check_finite=False)[0]
+        axes = qr(_product(vectors.T, centred_scores(axes)), mode="economic", check_finite=False)[0]
 
     # Within their span, the components are found exactly.
     projections = centred_scores(axes)
     _, rotation = np.linalg.eigh(projections.T @ projections)  # by rising variance
     return np.asarray(axes @ rotation[:, ::-1][:, :count])
+
+
+def _product(tall: Floats, right: Floats) -> Floats:
+    """A matrix product, some rows at a time."""
+    pieces = (tall[start : start + _ROWS_AT_ONCE] for start in range(0, len(tall), _ROWS_AT_ONCE))
+    return np.vstack(list(side_by_side(lambda piece: piece @ right, pieces)))
 
 
 def basis_of(examples: EncodedTrials) -> tuple[Floats, Floats]:
@@ -86,7 +94,7 @@ def _basis(examples: EncodedTrials) -> tuple[Floats, Floats]:
         return np.eye(n_features, dtype=np.float32), vectors
     spanning = np.column_stack([principal_axes(vectors, _COMPONENTS), means.T])
     axes = qr(spanning, mode="economic")[0]
-    return axes, vectors @ axes
+    return axes, _product(vectors, axes)
 
 
 @dataclass(frozen=True)

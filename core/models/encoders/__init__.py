@@ -10,6 +10,7 @@ from core.arrays import Floats, Ints
 from core.models.method_table import MethodTable
 from core.models.training import Trained, Training, Weights
 from core.progress import Progress, silent
+from core.work import side_by_side
 
 ENCODERS = MethodTable(
     "encoder",
@@ -136,4 +137,5 @@ def in_batches(function: Callable[[Floats], Floats], windows: Floats) -> Floats:
     """Apply a function to a few windows at a time, and join its results along the first axis."""
     if len(windows) <= _BATCH:
         return function(windows)
-    return np.concatenate([function(windows[start : start + _BATCH]) for start in range(0, len(windows), _BATCH)])
+    batches = (windows[start : start + _BATCH] for start in range(0, len(windows), _BATCH))
+    return np.concatenate(list(side_by_side(function, batches)))

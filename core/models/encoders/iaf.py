@@ -25,7 +25,7 @@ _LEAST_IMPORTANCE = 1e-9  # keeps the penalty of a feature without weight finite
 _TINY = 1e-12  # the least squared distance or eigenvalue that is divided by
 
 _USUAL_FEATURES = 256  # that UDFS keeps
-_MOST_WINDOWS = 600  # UDFS and kernel PCA grow faster than the number of windows
+_MOST_WINDOWS = 600  # to fit on; UDFS and kernel PCA grow faster than the number of windows
 # The features that are powers or amplitudes, of which the option `log` takes the logarithm.
 _MAGNITUDES = (*BANDS, "power", "deviation", "difference1", "difference2", "activity")
 _IS_MAGNITUDE = np.array([name in _MAGNITUDES or name.startswith("energy") for name in NAMES])
@@ -130,12 +130,11 @@ class Reduction:
     def fit(cls, features: Floats, options: "Iaf.Options") -> Self:
         """Fit the steps that the options ask for on (n_windows, n_features), each on the output of those before it."""
         steps = cls(Scaler.fit(features) if options.normalise else None)
-        sample = thinned(features, _MOST_WINDOWS)
         if options.udfs or options.features:
-            ranking = rank_features(steps.apply(sample))
+            ranking = rank_features(steps.apply(features))
             steps = replace(steps, selected=np.sort(ranking[: options.features or _USUAL_FEATURES]))
         if options.kpca:
-            steps = replace(steps, kernel_pca=KernelPca.fit(steps.apply(sample)))
+            steps = replace(steps, kernel_pca=KernelPca.fit(steps.apply(features)))
         return steps
 
     def apply(self, features: Floats) -> Floats:
@@ -169,8 +168,9 @@ class Iaf:
     @classmethod
     def fit(cls, windows: Floats, options: Options, context: Context) -> Self:
         """Find the person's alpha frequency, and fit the reduction on the features that it gives."""
-        iaf = alpha_frequency(thinned(windows, _MOST_WINDOWS))
-        features = in_batches(partial(_flat_features, iaf=iaf, log=options.log), windows)
+        sample = thinned(windows, _MOST_WINDOWS)
+        iaf = alpha_frequency(sample)
+        features = in_batches(partial(_flat_features, iaf=iaf, log=options.log), sample)
         return cls(iaf, options.log, Reduction.fit(features, options))
 
     def encode(self, windows: Floats) -> Floats:

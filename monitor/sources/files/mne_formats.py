@@ -3,7 +3,6 @@
 import io
 import re
 import warnings
-from collections import Counter
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
@@ -11,26 +10,19 @@ from datetime import datetime
 from functools import partial
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
-from typing import Any, Self
+from typing import Any
 
-import mne
 import numpy as np
 
 from core.errors import InputError, listed
 from core.signal.heart import find_lead, named_leads
-from core.signal.montage import site, without_common_reference
 from monitor.sources.files import bids_sidecars
+from monitor.sources.files.edf_format import EdfHeader, RegularEdf, edf_timeline
 from monitor.sources.files.reader import Pause, RowMarker, sibling
 from monitor.sources.intake.header import BELIEVABLE_UV, MICROVOLTS_IN, unit_name
-from monitor.sources.intake.layout import RATE_LIMITS
 from monitor.storage.text import read_text
 
 _SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*(?:,(\d{20}))?", re.MULTILINE)
-
-_FIXED_BYTES = 256  # of the header, and as many again for each channel
-_ANNOTATIONS = re.compile(r"[EB]DF Annotations")
-# A list of annotations: an onset, perhaps a duration, and texts that each end in 0x14.
-_TIMED_LIST = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
 
 _SIZE_WARNINGS = "does not match the file size", "Invalid tag"  # MNE's words for a file of the wrong length
 _PROBE_SAMPLES = 1000  # on which the two sample sizes of a Neuroscan file are compared
@@ -78,118 +70,6 @@ def _moment(date: str) -> datetime:
     return datetime.strptime(date, "%Y%m%d%H%M%S%f")
 
 
-@dataclass(frozen=True)
-class EdfHeader:
-    """The fields of a header that matter here. Labels, units and sizes have an entry for each channel."""
-
-    labels: list[str]
-    units: list[str]
-    sizes: list[int]  # samples in a record
-    record_seconds: float
-    sample_bytes: int
-    is_discontinuous: bool
-
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        """Read a file's header. Raises ValueError if it has none."""
-        with path.open("rb") as file:
-            fixed = file.read(_FIXED_BYTES).decode("latin1")
-            count = int(fixed[252:].strip("\0 "))
-            rest = file.read(_FIXED_BYTES * count)
-
-        def column(offset: int, width: int) -> list[str]:
-            starts = range(offset * count, (offset + width) * count, width)
-            return [_text(rest[start : start + width]) for start in starts]
-
-        sizes = [int(size) for size in column(216, 8)]
-        sample_bytes = 3 if fixed[0] == "\xff" else 2
-        seconds = float(fixed[244:252].strip("\0 ")) or 1.0
-        return cls(column(0, 16), column(96, 8), sizes, seconds, sample_bytes, fixed[193:197] == "DF+D")
-
-    @property
-    def eeg_size(self) -> int:
-        """The samples in a record that most of the sites have, or failing those, most channels that could be EEG."""
-        sites = without_common_reference(self.labels)
-        signals = [index for index, label in enumerate(self.labels) if not _ANNOTATIONS.match(label)]
-        named = [index for index in signals if site(sites[index]) or self.labels[index].upper().startswith("EEG")]
-        fast = [index for index in signals if self.sizes[index] >= RATE_LIMITS[0] * self.record_seconds]
-        return Counter(self.sizes[index] for index in named or fast or signals).most_common(1)[0][0]
-
-    def off_rate_lead(self, given: str | None) -> str | None:
-        """The label of the heart's lead, which the user may have given, if it has another rate than the EEG."""
-        if given is None:
-            index = find_lead(self.labels, [""] * len(self.labels))
-        else:
-            index = next(
-                (i for i, label in enumerate(self.labels) if label.casefold() == given.strip().casefold()), None
-            )
-        return None if index is None or self.sizes[index] == self.eeg_size else self.labels[index]
-
-    def off_rate(self) -> dict[str, float]:
-        """The channels to leave out, with their rates: any that is faster than the EEG, and slower sites.
-
-        MNE would resample each block of the slower ones to the fastest, which warps them.
-        """
-        sites = without_common_reference(self.labels)
-        eeg_size = self.eeg_size
-        return {
-            label: size / self.record_seconds
-            for label, bare, size in zip(self.labels, sites, self.sizes, strict=True)
-            if not _ANNOTATIONS.match(label) and (size > eeg_size or (size < eeg_size and site(bare)))
-        }
-
-
-def _edf_timeline(path: Path, header: EdfHeader) -> tuple[list[Pause], list[RowMarker]]:
-    """The pauses and the markers of a discontinuous file, in which each record says when it began."""
-    starts: list[float] = []
-    notes = []
-    for lists in _annotation_lists(path, header):
-        starts.append(lists[0][0] if lists else (starts[-1] + header.record_seconds if starts else 0.0))
-        notes += [(onset, text) for onset, texts in lists for text in texts if text]
-    size = header.eeg_size
-    rate = size / header.record_seconds
-    breaks = np.diff(starts) - header.record_seconds
-    pauses = [
-        Pause(int(index + 1) * size, max(0.0, float(breaks[index])), "the recording was paused")
-        for index in np.flatnonzero(abs(breaks) > 1 / rate)
-    ]
-
-    markers = []
-    for onset, text in notes:
-        record = max(0, int(np.searchsorted(starts, onset + 0.5 / rate, "right")) - 1)
-        within = round((onset - starts[record]) * rate)
-        if within >= size and record + 1 < len(starts):  # in the pause after that record
-            markers.append(RowMarker((record + 1) * size, text, starts[record + 1] - onset))
-        else:
-            markers.append(RowMarker(record * size + within, text))
-    return pauses, markers
-
-
-def _annotation_lists(path: Path, header: EdfHeader) -> list[list[tuple[float, list[str]]]]:
-    """For each whole record, its onsets with their texts. The first onset is the record's own start."""
-    offsets = np.cumsum([0, *header.sizes]) * header.sample_bytes
-    channels = [index for index, label in enumerate(header.labels) if _ANNOTATIONS.match(label)]
-    first = _FIXED_BYTES * (1 + len(header.labels))
-    records = []
-    with path.open("rb") as file:
-        for start in range(first, path.stat().st_size - offsets[-1] + 1, offsets[-1]):
-            data = b""
-            for index in channels:
-                file.seek(start + offsets[index])
-                data += file.read(offsets[index + 1] - offsets[index]) + b"\0"
-            found = _TIMED_LIST.findall(data)
-            records.append([(float(onset), [_text(text) for text in texts.split(b"\x14")]) for onset, texts in found])
-    return records
-
-
-def _text(field: bytes) -> str:
-    """Text that is not UTF-8 is against EDF+, and common."""
-    try:
-        return field.decode().strip("\0 ")
-    except UnicodeDecodeError:
-        return field.decode("latin1").strip("\0 ")
-
-
 @dataclass
 class Opened:
     """A file as MNE's Raw, and what else is known of it."""
@@ -211,7 +91,7 @@ def open_file(path: Path, heart: str | None = None) -> Opened:
     with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
         try:
-            opener = _OPENERS.get(ending, partial(_plain, mne.io.read_raw))
+            opener = _OPENERS.get(ending, partial(_plain, "read_raw"))
             opened = _edf(path, heart) if ending in (".edf", ".bdf") else opener(path)
         except InputError:
             raise
@@ -240,6 +120,8 @@ def _add_physio(opened: Opened, path: Path, heart: str | None) -> None:
     else:
         has_own = find_lead(own, [""] * len(own)) is not None
     if leads and not (has_own or opened.lead):
+        import mne
+
         physio, column = leads[0]
         label = physio.labels[column]
         info = mne.create_info([label], physio.rate)
@@ -257,8 +139,11 @@ def _refusal(path: Path, error: Exception) -> str:
     return f"{path} cannot be read as {path.suffix[1:].upper()}: {cause}"
 
 
-def _plain(read: Callable[..., Any], path: Path, **options: object) -> Opened:
-    return Opened(read(path, verbose=_VERBOSITY, **options))
+def _plain(reader: str, path: Path, **options: object) -> Opened:
+    """Open a file with the function of this name in `mne.io`."""
+    import mne
+
+    return Opened(getattr(mne.io, reader)(path, verbose=_VERBOSITY, **options))
 
 
 def _scalings(raw: Any) -> list[float]:
@@ -268,6 +153,10 @@ def _scalings(raw: Any) -> list[float]:
 
 def _edf(path: Path, heart: str | None) -> Opened:
     header = EdfHeader.read(path)
+    if regular := RegularEdf.open(path, header):
+        return Opened(regular, units=[(unit, 1.0) for unit in regular.units])
+    import mne
+
     lead = header.off_rate_lead(heart)
     off_rate = {label: rate for label, rate in header.off_rate().items() if label != lead}
     reader = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf  # `read_raw` loads them all
@@ -284,12 +173,12 @@ def _edf(path: Path, heart: str | None) -> Opened:
     kept = opened.raw._raw_extras[0]["sel"]
     opened.units = [(header.units[index], factor) for index, factor in zip(kept, _scalings(opened.raw), strict=True)]
     if header.is_discontinuous:
-        opened.pauses, opened.markers = _edf_timeline(path, header)
+        opened.pauses, opened.markers = edf_timeline(path, header)
     return opened
 
 
 def _gdf(path: Path) -> Opened:
-    opened = _plain(mne.io.read_raw_gdf, path)
+    opened = _plain("read_raw_gdf", path)
     names = {1e-6: "uV", 1e-3: "mV"}
     opened.units = [(names.get(factor, ""), factor) for factor in _scalings(opened.raw)]
     return opened
@@ -298,7 +187,7 @@ def _gdf(path: Path) -> Opened:
 def _brainvision(path: Path) -> Opened:
     data, markers = _brainvision_companions(path)
     files = {"data_fname": data.name, "marker_fname": markers.name if markers else False}
-    opened = _plain(mne.io.read_raw_brainvision, path, overrides=files)
+    opened = _plain("read_raw_brainvision", path, overrides=files)
     if markers:
         opened.pauses = _brainvision_pauses(markers, opened.raw.info["sfreq"])
     else:
@@ -308,8 +197,10 @@ def _brainvision(path: Path) -> Opened:
 
 def _eeglab(path: Path) -> Opened:
     """A boundary lies half way between two samples, and its duration is that of what was cut out there."""
-    opened = _plain(mne.io.read_raw_eeglab, path)
+    opened = _plain("read_raw_eeglab", path)
     if _BOUNDARY in opened.raw.annotations.description:
+        import mne
+
         notes = mne.read_annotations(path)  # afresh, since a Raw shortens those that reach past its end
         is_boundary = notes.description == _BOUNDARY
         rows = np.ceil(notes.onset[is_boundary] * opened.raw.info["sfreq"] - 0.25).astype(int).tolist()
@@ -322,11 +213,11 @@ def _cnt(path: Path) -> Opened:
     """Two makers use this ending. A Neuroscan header may not say whether its samples have 16 bits or 32."""
     with path.open("rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
-            return _plain(mne.io.read_raw_ant, path)
+            return _plain("read_raw_ant", path)
     try:
-        return _plain(mne.io.read_raw_cnt, path)
+        return _plain("read_raw_cnt", path)
     except RuntimeError:
-        readings = [_plain(mne.io.read_raw_cnt, path, data_format=size) for size in ("int16", "int32")]
+        readings = [_plain("read_raw_cnt", path, data_format=size) for size in ("int16", "int32")]
     return min(readings, key=lambda opened: _implausibility(opened.raw))
 
 
@@ -358,8 +249,7 @@ _OPENERS: dict[str, Callable[[Path], Opened]] = {
     ".ahdr": _brainvision,
     ".set": _eeglab,
     ".cnt": _cnt,
-    # Looked up only when needed, since naming one of MNE's readers imports it.
-    ".raw": lambda path: _plain(mne.io.read_raw_egi, path),
-    ".dat": lambda path: _plain(mne.io.read_raw_bci2k, path),
-    ".data": lambda path: _plain(mne.io.read_raw_nicolet, path, ch_type="eeg"),
+    ".raw": partial(_plain, "read_raw_egi"),
+    ".dat": partial(_plain, "read_raw_bci2k"),
+    ".data": partial(_plain, "read_raw_nicolet", ch_type="eeg"),
 }

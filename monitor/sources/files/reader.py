@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from core.arrays import Floats
 from monitor.sources.intake.header import Header
 
-BLOCK_VALUES = 500_000  # numbers read at a time
+BLOCK_VALUES = 1_000_000  # numbers read at a time
 
 # By the ending of a companion, those of the files that may open its set.
 _OPENERS = {

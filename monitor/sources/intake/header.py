@@ -98,13 +98,17 @@ def amplitudes(signal: Floats, rate: float) -> Floats:
     mostly stands still, as at its rail, gets 0.
     """
     result = np.zeros(len(signal))
-    for index, channel in enumerate(signal):
-        usable = channel[abs(channel) < _LARGEST_VALUE][1:].astype(float)  # some recorders begin with a row of zeros
-        if np.count_nonzero(np.diff(usable)) > _LEAST_MOVING * len(usable):
-            without_offset = usable[None] - usable[0]  # (1, n_samples)
-            resampled = Resampler(rate).push(without_offset)
-            filtered = BandPass(1).push(resampled)
-            result[index] = _MEDIAN_TO_SD * np.median(abs(filtered))
+    are_sound = abs(signal) < _LARGEST_VALUE
+    alike: dict[bytes, list[int]] = {}  # channels with the same sound samples are filtered together
+    for index, row in enumerate(are_sound):
+        alike.setdefault(row.tobytes(), []).append(index)
+    for rows in map(np.array, alike.values()):
+        usable = signal[rows].compress(are_sound[rows[0]], axis=1)[:, 1:]  # some recorders begin with a row of zeros
+        is_moving = (usable[:, 1:] != usable[:, :-1]).sum(axis=1) > _LEAST_MOVING * usable.shape[1]
+        if is_moving.any():
+            resampled = Resampler(rate).push(np.subtract(usable[is_moving], usable[is_moving, :1], dtype=float))
+            filtered = BandPass(len(resampled)).push(resampled)
+            result[rows[is_moving]] = _MEDIAN_TO_SD * np.median(abs(filtered), axis=1)
     return result
 
 

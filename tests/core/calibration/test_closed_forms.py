@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit
 
 from core.calibration.recognition import Novelty
-from core.calibration.scales import _fit_slope
+from core.calibration.scales import fit_slope
 from core.calibration.validation import hold_out
 from core.models.decoders import DECODERS
 from core.models.decoders.regression import learn_direction, principal_axes
@@ -23,7 +23,7 @@ def examples_of(vectors, size, unit=None):
 def test_a_decoder_that_is_always_right_is_only_as_sure_as_its_few_trials_allow(n_low, n_high):
     high = np.repeat([False, True], [n_low, n_high])
     scores = np.repeat(np.where(high, 0.5, -0.5), 5)
-    slope = _fit_slope(examples_of(scores[:, None], 5), high, scores)
+    slope = fit_slope(examples_of(scores[:, None], 5), high, scores)
     assert expit(-0.5 * slope) == pytest.approx((1 / (n_low + 2) + 1 / (n_high + 2)) / 2, abs=1e-3)
 
 

@@ -214,9 +214,7 @@ def test_a_failed_bids_export_leaves_the_data_set_as_it_was(session, monkeypatch
     assert (contents(), Path("new").exists()) == (before, False)
 
 
-@pytest.mark.parametrize(
-    ("command", "rate"), [(("export", "s", "a.bdf"), RATE), (("clean", "s", "a.bdf"), 128)]
-)
+@pytest.mark.parametrize(("command", "rate"), [(("export", "s", "a.bdf"), RATE), (("clean", "s", "a.bdf"), 128)])
 def test_a_night_without_signal_is_not_filled_in(command, rate):
     stored(samples(0, 10), Gap(NOW, 40_000, "lost"), samples(10, 20), Marker(40_015, "morning"))
     assert run(*command).status == 0

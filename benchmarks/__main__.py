@@ -37,7 +37,7 @@ BENCHMARKS = {
     "long-edf": ("files", False),
     "long-csv": ("files", False),
     "deap": ("files", False),
-    "long-export": ("files", False),
+    "long-export": ("stay", False),
     "release-calibration": ("release", False),
     "release-replay": ("release", False),
     "release-pipeline": ("release", False),

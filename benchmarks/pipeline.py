@@ -199,7 +199,7 @@ def help_():
 
 
 def inspect():
-    """`inspect` of 100 s of EDF. The peer is a script that only reads it with MNE, as we do."""
+    """`inspect` of 100 s of EDF. The peer is a script that only reads it with MNE."""
     write_signal(path := scratch() / "short.edf", simulated(PERSON, 100).T, PERSON.channels, PERSON.rate, [], True)
     ours = [Path(sys.executable).with_name("emotion-monitor"), "inspect", path]
     floor = [sys.executable, "-c", f"import mne; mne.io.read_raw_edf({str(path)!r}).get_data()"]

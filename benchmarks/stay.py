@@ -1,13 +1,16 @@
-"""Twelve hours of one session: on the dashboard, and in review. They are the simulated story, again and again."""
+"""Hours of one session: on the dashboard, in review and exported. They are the simulated story, again and again."""
 
 import os
+import tempfile
 import time
 from dataclasses import replace
 from datetime import datetime
 from itertools import count, takewhile
+from pathlib import Path
 
 import numpy as np
 
+from benchmarks.files import command
 from benchmarks.live import amplifier
 from benchmarks.setting import PERSON, profile_of, scratch, simulated
 from benchmarks.timing import alone, resident_megabytes
@@ -107,7 +110,7 @@ def trend():
     }
 
 
-def _store_hours(path):
+def _store_hours(path, hours=HOURS):
     profile = profile_of()
     signal, opening, story = _story(profile)
     started = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -116,7 +119,7 @@ def _store_hours(path):
         writer.add_input(0, item)
     writer.add_events(opening)
     blocks = np.split(signal, _STORY_SECONDS)
-    for offset, events in _repeated(story, 0, HOURS * 3600):
+    for offset, events in _repeated(story, 0, hours * 3600):
         for second, block in enumerate(blocks):  # the rows of signal lie between those of estimates, as in a real file
             writer.add_input(offset + second, Samples(block))
             if second % 10 == 9:
@@ -148,3 +151,16 @@ def review():
     }
     path.unlink()
     return {"ratio": 3 / seconds, "seconds": seconds} | sizes
+
+
+def long_export():
+    """The memory that exporting eight hours takes, over that for one. The ratio is of the worst format."""
+    formats = {"bdf": ["out.bdf"], "fif": ["out_raw.fif"], "bids": ["study", "--bids"]}
+    peaks = {}
+    for hours in (1, 8):
+        alone(_store_hours, path := scratch() / "hours.session", hours)
+        for kind, (name, *flags) in formats.items():
+            with tempfile.TemporaryDirectory(dir=scratch()) as folder:
+                peaks[f"{kind}_{hours}_h_mb"] = alone(command, "export", path, Path(folder) / name, *flags)
+        path.unlink()
+    return {"ratio": max(peaks[f"{kind}_8_h_mb"] / peaks[f"{kind}_1_h_mb"] for kind in formats)} | peaks

@@ -33,9 +33,8 @@ def blocks(language, pages=PAGES):
     return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
-def commands():
-    """Each line as words. The stream gets a name that no other test has."""
-    stream = unique_name()
+def commands(stream):
+    """Each line as words, with this name for the stream."""
     lines = [shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()]
     return [[stream if word == "amp" else word for word in words] for words in lines if words]
 
@@ -44,9 +43,10 @@ def test_the_terminal_and_python_examples_run_on_the_example_files(monkeypatch):
     monkeypatch.delenv("QT_QPA_PLATFORM")  # without a display, monitoring goes to the terminal and ends by itself
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
-    background, outputs = [], {}
+    background, outputs, printed = [], {}, ""
+    stream = unique_name()
     try:
-        for program, *arguments in commands():
+        for program, *arguments in commands(stream):
             if program == "cd":
                 monkeypatch.chdir(arguments[0])
             elif program == "emotion-monitor" and arguments[-1] == "&":
@@ -55,6 +55,13 @@ def test_the_terminal_and_python_examples_run_on_the_example_files(monkeypatch):
                 result = run(*arguments)
                 assert result.status == 0, (arguments, result.err)
                 outputs.setdefault(arguments[0], result.out)
+        for block in [*blocks("python"), *blocks("python", [ROOT / "README.md"]), DOCSTRING_EXAMPLES]:
+            if '"amp"' in block:
+                background.append(start("play", "recording.edf", "--name", stream := unique_name()))
+            code = block.replace('"amp"', repr(stream))
+            done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+            assert done.returncode == 0, done.stdout + done.stderr
+            printed += done.stdout
     finally:
         for process in background:
             process.kill()
@@ -63,11 +70,7 @@ def test_the_terminal_and_python_examples_run_on_the_example_files(monkeypatch):
     assert "Distress raised" in outputs["replay"]
     assert Path("first.pdf").read_bytes().startswith(b"%PDF")
 
-    printed = ""
-    for block in [*blocks("python"), *blocks("python", [ROOT / "README.md"]), DOCSTRING_EXAMPLES]:
-        done = subprocess.run([sys.executable, "-c", block], capture_output=True, text=True, check=False)
-        assert done.returncode == 0, done.stdout + done.stderr
-        printed += done.stdout
+    assert float(re.search(r"^The loop ended at (.*)", printed, re.MULTILINE)[1]) > 4
     assert "distress raised" in printed
     assert float(re.search(r"^fusenet: (.*)", printed, re.MULTILINE)[1]) > 0.6
     assert Path("analysis.png").exists()

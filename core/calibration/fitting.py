@@ -21,7 +21,7 @@ from core.dimensions import DIMENSIONS
 from core.errors import InputError, listed
 from core.models.decoders.regression import MOST_TRIALS, Metric
 from core.models.encoded_trials import EncodedTrials
-from core.models.encoders import Context
+from core.models.encoders import Context, in_batches
 from core.models.encoding import Encoding
 from core.models.settings import Settings
 from core.progress import Progress, silent
@@ -270,7 +270,7 @@ def learn(
 
 
 def _cleaned(cleaner: Cleaner, windows: Windows) -> Floats:
-    return cleaner.apply(windows.signal, windows.states)
+    return in_batches(cleaner.apply, windows.signal, windows.states)
 
 
 def _fit_cleaner_and_encoding(

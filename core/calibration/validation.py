@@ -12,8 +12,9 @@ person's trials of one sitting.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -21,10 +22,13 @@ import numpy as np
 from core.arrays import Bools, Floats, Ints, centred_within, numbered
 from core.dimensions import MIDDLE
 from core.models.decoders import Decoder, Linear
+from core.models.decoders.hypergraph import HypergraphDecoder
 from core.models.decoders.regression import RidgeFits, basis_of
 from core.models.encoded_trials import EncodedTrials, trial_means
 from core.progress import Progress
 from core.work import Mapper, side_by_side
+
+_MANY_WINDOWS = 1500  # beyond which the folds draw their hypergraphs on half of them
 
 Cause: TypeAlias = Literal["brain", "muscle", "eyes", "mixed"]
 
@@ -311,6 +315,10 @@ def hold_out(
     influence = np.zeros((n_trials, n_trials))
     folds = range(n_folds) if n_folds > 1 else ()  # leaving out the only fold would leave nothing to fit
 
+    fit: Callable[..., Decoder] = method.fit
+    if method is HypergraphDecoder and len(examples.trial) > _MANY_WINDOWS:
+        fit = partial(HypergraphDecoder.fit, step=2)  # windows overlap by half, so all the signal is still there
+
     def test(fold: int) -> None:
         is_training = examples.teaching(fold)  # (n_trials,)
         is_tested = examples.fold == fold
@@ -320,7 +328,7 @@ def hold_out(
 
         for name, values in ratings.items():
             if training.comparable(values[is_training]).any():
-                decoder = method.fit(training, values[is_training], options)
+                decoder = fit(training, values[is_training], options)
                 scores[name][is_test_window] = decoder.decode(test_vectors).scores
 
         on_windows = influence_on(test_vectors, training, method, options)  # (n_test_windows, n_training_trials)

@@ -29,7 +29,7 @@ from core.work import side_by_side
 
 FADING_SECONDS = 10.0  # time constant with which a reading returns to the middle while there is no evidence
 RECALL_SECONDS = 120.0  # the longest stretch that can be rated after the fact
-_PIECE = 32  # windows that are encoded at a time
+_PIECE = 64  # windows that are encoded at a time
 _UNCONFIRMED = "this EEG is unlike that of the profile's people; check the profile to confirm it"
 
 

@@ -35,10 +35,10 @@ def _by_tree(points: Floats, groups: Ints, count: int) -> tuple[Ints, Floats]:
     from scipy.spatial import KDTree  # slow to load, and monitoring does not need it
 
     n_points = len(points)
-    tree = KDTree(points, leafsize=24)
+    tree = KDTree(points, leafsize=24, compact_nodes=False, balanced_tree=False)
     indices = np.empty((n_points, count), int)
     distances = np.empty((n_points, count))
-    pending = np.arange(n_points)
+    pending = tree.indices  # in this order, each search meets the nodes of the last
     n_asked = count + count // 4 + 1
     while len(pending):
         n_asked = min(n_asked, n_points)

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` answers at once."""
 
+import atexit
 import gc
 import os
 import signal
@@ -92,6 +93,7 @@ app.add_typer(people.app, name="people")
 def main() -> None:
     """Run the command line. Input that the user can mend ends it with one message and exit status 2."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python ends by searching all its libraries for garbage, several times
     # Our matrices are small. On those, NumPy's and SciPy's threads wait for each other longer than they compute.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.segment import Segment
 from rich.table import Table
@@ -64,6 +64,8 @@ def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Show the progress of long work on stderr: as a bar on a terminal, and elsewhere as a line for each stage."""
+    from rich import progress
+
     terminal = console(stderr=True)
     columns = (
         progress.TextColumn("{task.description}", markup=False),

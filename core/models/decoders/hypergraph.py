@@ -47,6 +47,7 @@ from core.models.decoders import Decoded
 from core.models.decoders.regression import RidgeFits, learn_direction, principal_axes, shrunk_projections
 from core.models.encoded_trials import EncodedTrials
 from core.models.geometry import nearest
+from core.work import side_by_side
 
 FARTHEST = 30.0  # in units of scale; keeps exp(-distance) from underflowing for an outlier
 _DENSE_VERTICES = 200  # up to so many, Theta is decomposed whole and not by iteration
@@ -116,7 +117,7 @@ class Laplacian:
     """Solves for values on a hypergraph's vertices with Zhou's normalised Laplacian, I - Theta (Eq. 23)."""
 
     graph: Hypergraph
-    incidence: sparse.csr_array  # H: (n_vertices, n_spaces * n_vertices)
+    incidence: sparse.sparray  # H: (n_vertices, n_spaces * n_vertices)
 
     @classmethod
     def build(cls, spaces: Sequence[Floats], trial: Ints, n_neighbours: int) -> Self:
@@ -136,7 +137,7 @@ class Laplacian:
             space, edges = _hyperedges(points, groups, n_neighbours)
             scaled_spaces.append(space)
             edge_blocks.append(edges)
-        incidence = sparse.vstack(edge_blocks).T.tocsr()
+        incidence = sparse.vstack(edge_blocks).T
         edge_weights = incidence.sum(axis=0).reshape(len(scaled_spaces), -1)
         return cls(Hypergraph(tuple(scaled_spaces), n_neighbours, edge_weights), incidence)
 
@@ -145,16 +146,10 @@ class Laplacian:
         """The square root of each vertex's degree, which is the diagonal of Dv^1/2."""
         return np.asarray(np.sqrt(self.incidence @ self.graph.edge_weights.ravel()))
 
-    @cached_property
-    def _theta_factors(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Dv^-1/2 H and its transpose, whose product is Theta."""
-        left = (sparse.diags_array(1 / self.root_degrees) @ self.incidence).tocsr()
-        return left, left.T.tocsr()
-
     def theta(self, values: Floats) -> Floats:
         """Smooth (n_vertices,) or (n_vertices, n_values) once over the hyperedges: multiply by Theta."""
-        left, right = self._theta_factors
-        return np.asarray(left @ (right @ values))
+        roots = self.root_degrees if values.ndim == 1 else self.root_degrees[:, None]
+        return np.asarray(self.incidence @ (self.incidence.T @ (values / roots)) / roots)
 
     def propagate(self, seeds: Floats, alpha: float) -> Floats:
         """Spread each column of (n_vertices, n_values) over the hypergraph: f = (I - alpha Theta)^-1 seeds.
@@ -281,7 +276,7 @@ class Placer:
         if points.shape[1] <= size:
             return self._place_batch(points)
         batches = [points[:, start : start + size] for start in range(0, points.shape[1], size)]
-        values, neighbours = zip(*map(self._place_batch, batches), strict=True)
+        values, neighbours = zip(*side_by_side(self._place_batch, batches), strict=True)
         return np.concatenate(values, axis=1), np.concatenate(neighbours, axis=1)
 
     def _place_batch(self, points: Floats) -> tuple[Floats, Ints]:
@@ -362,8 +357,12 @@ class HypergraphDecoder:
         focal: bool = True
 
     @classmethod
-    def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options) -> Self:
-        """Learn the metric, draw the hypergraph in it, and spread the ratings."""
+    def fit(cls, examples: EncodedTrials, ratings: Floats, options: Options, step: int = 1) -> Self:
+        """Learn the metric, draw the hypergraph in it, and spread the ratings.
+
+        With a `step`, only one window in so many is a vertex, in hyperedges that reach as far. That is quicker, and
+        scores almost alike, but the result is only fit to `decode`.
+        """
         high = ratings >= MIDDLE
 
         # Steps 1 and 2: the learned direction, and the vertices along it.
@@ -378,7 +377,7 @@ class HypergraphDecoder:
         offset = np.append(direction.intercept / spread, np.zeros(own_axes.shape[1]))
 
         unseen = direction.unseen / spread
-        return cls._drawn(points, examples, ratings, options.neighbours, projection, offset, unseen)
+        return cls._drawn(points, examples, ratings, options.neighbours, projection, offset, unseen, step=step)
 
     def joined(self, examples: EncodedTrials, ratings: Floats) -> Self:
         """Let further trials join the hypergraph, in the metric that it has. They are the last of `examples`."""
@@ -421,6 +420,7 @@ class HypergraphDecoder:
         offset: Floats,
         unseen: Floats,
         everyday: Sequence[Floats] = (),
+        step: int = 1,
     ) -> Self:
         """Draw the hyperedges among (n_windows, 1 + n_encoders) points, and spread the ratings (steps 4 and 5).
 
@@ -434,13 +434,13 @@ class HypergraphDecoder:
 
         # Everyday windows may be each other's neighbours, since nothing else need lie near them.
         stretches = np.repeat(np.arange(len(everyday)), [len(each) for each in everyday])
-        points = np.vstack([points, *everyday])
-        groups = np.append(examples.trial, len(ratings) + np.arange(len(stretches)))
-        degrees = np.append(degrees[examples.trial], np.zeros(len(stretches)))
-        weights = np.append(weights / weights.mean(), np.ones(len(stretches)))
+        points = np.vstack([points, *everyday])[::step]
+        groups = np.append(examples.trial, len(ratings) + np.arange(len(stretches)))[::step]
+        degrees = np.append(degrees[examples.trial], np.zeros(len(stretches)))[::step]
+        weights = np.append(weights / weights.mean(), np.ones(len(stretches)))[::step]
 
         # Each copy keeps its window's own error, and gets another rating.
-        n_copies = min(_N_COPIES, 2 * len(points))
+        n_copies = min(_N_COPIES // step, 2 * len(points))
         originals = np.arange(n_copies) * len(points) // n_copies  # spread evenly over the calibration
         copy_degrees = _COPY_REACH * (2 * _evenly_mixed(n_copies) - 1)
         copies = points[originals]
@@ -450,7 +450,7 @@ class HypergraphDecoder:
         all_groups = np.append(groups, groups[originals])
         all_degrees = np.append(degrees, copy_degrees)
         seeds = np.column_stack([1 - all_degrees, 1 + all_degrees]) * np.append(weights, weights[originals])[:, None]
-        laplacian = Laplacian.build(_planes(all_points), all_groups, min(n_neighbours, most_neighbours))
+        laplacian = Laplacian.build(_planes(all_points), all_groups, min(n_neighbours, most_neighbours) // step)
         field = laplacian.field(laplacian.propagate(seeds, ALPHA))
         return cls(
             laplacian.graph,

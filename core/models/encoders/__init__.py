@@ -30,7 +30,7 @@ ENCODERS = MethodTable(
     },
 )
 
-_BATCH = 64  # windows; keeps an encoder's intermediate arrays in the cache
+_BATCH = 16  # windows; keeps an encoder's intermediate arrays in the cache
 # A feature is constant if its spread is no more than rounding: this share of its mean, plus this amount.
 _RELATIVE_ROUNDING = 1e-6
 _ABSOLUTE_ROUNDING = 1e-12
@@ -133,9 +133,15 @@ def channel_gains(windows: Floats) -> Floats:
     return np.asarray(np.maximum(variances, _LEAST_VARIANCE)[:, None] ** -0.5, np.float32)
 
 
-def in_batches(function: Callable[[Floats], Floats], windows: Floats) -> Floats:
-    """Apply a function to a few windows at a time, and join its results along the first axis."""
+def in_batches(function: Callable[..., Floats], windows: Floats, *beside: Ints) -> Floats:
+    """Apply a function to a few windows at a time, and join its results along the first axis.
+
+    Any further arrays have a row for each window, and are cut alike.
+    """
     if len(windows) <= _BATCH:
-        return function(windows)
-    batches = (windows[start : start + _BATCH] for start in range(0, len(windows), _BATCH))
-    return np.concatenate(list(side_by_side(function, batches)))
+        return function(windows, *beside)
+
+    def apply(start: int) -> Floats:
+        return function(*(array[start : start + _BATCH] for array in (windows, *beside)))
+
+    return np.concatenate(list(side_by_side(apply, range(0, len(windows), _BATCH))))

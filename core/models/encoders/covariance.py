@@ -34,7 +34,7 @@ FLOOR = 0.1
 # than there are channels.
 SHRINKAGE = 0.2
 _LEAST_EIGENVALUE = 1e-9  # keeps the covariance of a flat window invertible
-_MATRICES_AT_ONCE = 20  # in the logarithm, so that their powers stay in the cache
+_MATRICES_AT_ONCE = 80  # in the logarithm, so that their powers stay in the cache
 
 _ERROR = 1e-4  # at worst, where a window's own sampling error is over 0.1
 

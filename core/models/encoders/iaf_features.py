@@ -56,17 +56,18 @@ def _fourier_matrix(fft_length: int) -> Floats:
     return np.fft.rfft(tapered, fft_length).view(float).astype(np.float32)
 
 
-def _welch_terms(windows: Floats, fft_length: int) -> Floats:
+def _welch_terms(windows: Floats, fourier: Floats) -> Floats:
     """The terms of Welch's density: the squared real and imaginary parts of each half-overlapping second's spectrum.
 
-    They are (n_seconds, n_signals, 2 * n_bins). Adding each pair and averaging the seconds gives the density.
+    They are (n_seconds, n_signals, 2 * n_bins), for the bins of `fourier`. Adding each pair and averaging the seconds
+    gives the density.
     """
     signals = windows.reshape(-1, windows.shape[-1])
     starts = range(0, signals.shape[1] - RATE + 1, RATE // 2)
     seconds = np.concatenate([signals[:, start : start + RATE] for start in starts])  # (n_seconds * n_signals, RATE)
-    terms = seconds @ _fourier_matrix(fft_length)
+    terms = seconds @ fourier
     np.square(terms, out=terms)
-    return np.asarray(terms.reshape(-1, len(signals), fft_length + 2))
+    return np.asarray(terms.reshape(-1, len(signals), fourier.shape[1]))
 
 
 def _bin_of(hertz: float) -> int:
@@ -75,10 +76,10 @@ def _bin_of(hertz: float) -> int:
 
 def alpha_frequency(windows: Floats) -> float:
     """The IAF in Hz: the centre of gravity of 7.5-12.5 Hz power, averaged over windows and channels (Eq. 1)."""
-    terms = _welch_terms(windows, _FINE_FFT_LENGTH).sum(axis=(0, 1))
-    power = terms.reshape(-1, 2).sum(axis=1)  # (n_bins,)
     alpha = np.arange(_bin_of(_ALPHA_LOW_HZ), _bin_of(_ALPHA_HIGH_HZ) + 1)
-    return float(np.average(alpha * RESOLUTION_HZ, weights=power[alpha] + _TINY))
+    fourier = _fourier_matrix(_FINE_FFT_LENGTH)[:, 2 * alpha[0] : 2 * alpha[-1] + 2]
+    power = _welch_terms(windows, fourier).sum(axis=(0, 1)).reshape(-1, 2).sum(axis=1)
+    return float(np.average(alpha * RESOLUTION_HZ, weights=power + _TINY))
 
 
 def band_edges(iaf: float) -> list[int]:
@@ -125,7 +126,7 @@ def _spectral_matrix(iaf: float) -> Floats:
 
 def spectral_features(windows: Floats, iaf: float) -> Floats:
     """The mean power density of BANDS in uV^2/Hz, then the frequencies of PEAKS in Hz, as (..., 14)."""
-    terms = _welch_terms(windows, _COARSE_FFT_LENGTH)
+    terms = _welch_terms(windows, _fourier_matrix(_COARSE_FFT_LENGTH))
     n_seconds = len(terms)
     sums = terms.sum(axis=0) @ _spectral_matrix(iaf)  # (n_signals, 18)
     sums = np.maximum(sums, 0) / n_seconds  # rounding can take a band without power below zero

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from core.signal.cleaning import Cleaner, _fractal_z, ocular_part
+from core.signal.cleaning import Cleaner, _fractal_z, fast_ica, ocular_part
 from core.signal.montage import CAPS
 from core.signal.quality import State, grade
 from core.signal.windowing import Windower
@@ -106,3 +106,19 @@ def test_interpolation_does_not_depend_on_the_size_of_the_signal():
 
 def test_components_that_are_all_alike_give_none_that_stands_out_as_smooth():
     assert abs(_fractal_z(np.random.default_rng(0).normal(size=(200, 12, 256)))).max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ica_finds_the_sources_that_were_mixed_as_scikit_learn_does(seed):
+    from sklearn.decomposition import FastICA
+
+    rng = np.random.default_rng(seed)
+    sources = np.column_stack([rng.laplace(size=(5000, 3)), rng.uniform(-1, 1, (5000, 2))])
+    samples = sources @ rng.normal(size=(5, 8)) + 100
+    patterns, filters = fast_ica(samples, 5)
+    found = samples @ filters.T
+    for others in (sources, FastICA(5, random_state=0).fit_transform(samples)):
+        assert abs(np.corrcoef(found.T, others.T)[:5, 5:]).max(axis=0).min() > 0.99
+    np.testing.assert_allclose(
+        found @ patterns.T - samples, (found @ patterns.T - samples)[:1].repeat(5000, 0), atol=1e-3
+    )

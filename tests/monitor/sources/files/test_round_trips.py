@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from monitor import read_recording
 from monitor.sources.files import mne_file, text_file, xdf_file
+from monitor.sources.files.edf_format import EdfHeader, RegularEdf
 from tests.monitor.sources.files.writing import write_brainvision, write_discontinuous_edf, write_xdf
 from tests.support import raw_of
 
@@ -109,3 +110,25 @@ def test_a_file_reads_as_a_whole_file_reader_gives_it(write, rate, seconds, bloc
     np.testing.assert_allclose(
         found.samples, np.insert(expected, [at * rate] * length * rate, np.nan, axis=1), atol=1e-6
     )
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_regular_file_reads_as_it_does_with_mne(tmp_path, name, seed):
+    rng = np.random.default_rng(seed)
+    file_type, signal_type = (edfio.Bdf, edfio.BdfSignal) if name == "a.bdf" else (edfio.Edf, edfio.EdfSignal)
+    rate = int(rng.choice([128, 250, 500]))
+    values = rng.normal(rng.uniform(-300, 300, (len(SITES), 1)), 20, (len(SITES), 6 * rate))
+    signals = [signal_type(x, rate, label=site, physical_dimension="uV") for site, x in zip(SITES, values, strict=True)]
+    notes = [edfio.EdfAnnotation(4.25, None, "T\u00fcr"), edfio.EdfAnnotation(0.5, 1.5, "BAD_move")]
+    file_type(signals, annotations=notes, data_record_duration=rng.choice([0.5, 1, 2]).item()).write(
+        path := tmp_path / name
+    )
+
+    ours = RegularEdf.open(path, EdfHeader.read(path))
+    theirs = mne.io.read_raw(path, verbose="error")
+    start, stop = sorted(rng.choice(theirs.n_times, 2, replace=False).tolist())
+    assert (ours.ch_names, ours.n_times, ours.info["sfreq"]) == (theirs.ch_names, theirs.n_times, rate)
+    np.testing.assert_allclose(ours.get_data(start, stop), theirs.get_data(start=start, stop=stop) * 1e6, atol=1e-6)
+    for field in ("onset", "duration", "description"):
+        assert list(getattr(ours.annotations, field)) == list(getattr(theirs.annotations, field))

@@ -35,7 +35,8 @@ def test_torch_is_left_out_until_the_networks_are_loaded():
 @pytest.mark.slow
 def test_without_torch_the_shipped_network_calibrates_and_training_says_what_it_needs(study):
     def without_torch(*arguments):
-        hide = "import importlib.util as u; real = u.find_spec; u.find_spec = lambda n, *a: None if n == 'torch' else real(n, *a)"
+        hide = "import importlib.util as u; real = u.find_spec"
+        hide += "; u.find_spec = lambda n, *a: None if n == 'torch' else real(n, *a)"
         check = "import atexit, sys; atexit.register(lambda: print('torch' in sys.modules))"
         script = f"{hide}; {check}; from monitor.cli import main; main()"
         return subprocess.run([sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True)

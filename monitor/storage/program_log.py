@@ -85,7 +85,7 @@ def _watch_threads() -> None:
 
 def _note_death(death: threading.ExceptHookArgs) -> None:
     modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(death.exc_traceback))
-    target = next((module for module in modules if module != "threading"), "")
+    target = next((module for module in modules if module not in ("threading", "contextlib")), "")
     if death.exc_value and death.thread and target.startswith(("monitor.", "gui.")):
         log_error(f"The thread of {target} died", death.exc_value)
         for tell in list(_death_listeners):

@@ -46,7 +46,7 @@ def encoded(kind, encoders):
     windows = planted(kind)
     known = windows[: N_KNOWN * SIZE]
     encoding = Encoding.fit(known, encoders, CONTEXT)
-    if encoders == "icon":
+    if encoders == Settings("icon", "svm").encoders:
         encoding = encoding.recentred(known[~HIGH[TRIAL[: len(known)]]])
     encoding = encoding.balanced(encoding.encode(known), centre=True)
     vectors = encoding.encode(windows)
@@ -87,7 +87,7 @@ def test_a_planted_truth_is_found_and_shuffled_ratings_give_chance(kind, encoder
 def test_the_periodogram_is_scipy_s_and_the_autoencoder_finds_the_narrow_band():
     windows = np.random.default_rng(0).normal(size=(2, 3, 512))
     np.testing.assert_allclose(periodograms(windows), periodogram(windows, 128)[1][..., 4:121])
-    (encoder,) = Encoding.fit(planted("band")[:96], "periodogram:log=off:groups=4", CONTEXT).encoders
+    (encoder,) = Encoding.fit(planted("band")[:96], Settings("periodogram:log=off:groups=4").encoders, CONTEXT).encoders
     assert encoder.bands.shape == (117, 4)
     assert HERTZ[np.linalg.norm(encoder.bands, axis=1).argmax()] == pytest.approx(17.5, abs=0.5)
 

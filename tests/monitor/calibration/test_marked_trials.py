@@ -166,7 +166,9 @@ def test_an_exported_data_set_reads_back_and_has_no_name_note_or_date_unless_ask
     np.testing.assert_allclose(raw.get_data()[:, : SIGNAL.shape[1]] * 1e6, SIGNAL, atol=1e-3)
     assert {"trial/start", "mark", "BAD_gap", "simulated", "acknowledged/no-signal"} <= set(raw.annotations.description)
     np.testing.assert_allclose(read_recording(written[0]).samples, read_recording("a").samples, atol=1e-3)
-    assert [marker for marker in markers(written[0]) if marker[1][:4].lower() in ("rest", "tria", "rati")] == SCRIPT
+    assert [
+        marker for marker in markers(written[0]) if marker[1].lower().startswith(("rest/", "trial/", "rating/"))
+    ] == SCRIPT
     assert calibrate("set/sub-02").verdicts["arousal"].validated
 
     assert "sub-03" in run("export", "a", "set", "--bids").err  # nothing is replaced

@@ -101,5 +101,5 @@ def test_across_people_every_sitting_s_warnings_are_kept():
         return replace(load_trials(rows, *arguments, **options), warnings=(rows[0].trial.subject,))
 
     with mock.patch.object(comparison, "load_trials", load):
-        (trial_set,) = comparison.trial_sets(data, "subject", 2, Overrides(), silent)
+        (trial_set,) = comparison._trial_sets(data, "subject", 2, Overrides(), silent)
     assert trial_set.warnings == ("1", "2")

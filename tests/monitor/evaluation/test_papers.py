@@ -109,7 +109,8 @@ def test_a_pickle_with_anything_but_arrays_is_refused(content):
 
 
 def test_pickles_of_python_2_and_of_every_later_protocol():
-    old = b"(dp0\nS'a'\np1\ncnumpy.core.multiarray\n_reconstruct\n(cnumpy\nndarray\n(I0\ntS'b'\ntR(I1\n(I2\ntcnumpy\ndtype\n(S'i2'\nI0\nI1\ntR(I3\nS'>'\nNNNI-1\nI-1\nI0\ntbI00\nS'\\x00\\xff\\x01\\x00'\ntbs."
+    old = b"(dp0\nS'a'\np1\ncnumpy.core.multiarray\n_reconstruct\n(cnumpy\nndarray\n(I0\ntS'b'\ntR(I1\n(I2\nt"
+    old += b"cnumpy\ndtype\n(S'i2'\nI0\nI1\ntR(I3\nS'>'\nNNNI-1\nI-1\nI0\ntbI00\nS'\\x00\\xff\\x01\\x00'\ntbs."
     Path("a").write_bytes(old)
     assert read_arrays(Path("a"))["a"].tolist() == [255, 256]
     for protocol in range(2, 6):

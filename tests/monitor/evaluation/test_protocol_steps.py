@@ -30,7 +30,15 @@ def tones(*hertz_and_size):
 
 def study_rated(name, arousal):
     ratings = np.column_stack([arousal, np.full((len(arousal), 3), np.nan)])
-    return Study(DataSet(name, []), Overrides(), Path(), silent, ratings=ratings)
+    return Study(
+        DataSet(name, []),
+        Overrides(),
+        Path(),
+        silent,
+        ratings=ratings,
+        person=np.zeros(len(arousal), int),
+        unit=np.arange(len(arousal)),
+    )
 
 
 def test_a_cluster_votes_for_its_commonest_class_and_a_tie_for_the_commonest_of_all():

@@ -125,7 +125,7 @@ def test_a_name_in_a_foreign_session_cannot_lead_out_of_the_data_folder(home):
 def test_exporting_all_gives_copies_reports_and_one_table(home):
     assert run("people", "export", "Zo\u00eb", "out").status == 0
     assert (len(names(Path("out/files"))), len(names(Path("out/reports")))) == (5, 3)
-    with Path("out/estimates.csv").open(encoding="utf-8") as file:
+    with Path("out/estimates.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert ({row["person"] for row in rows}, len({row["session"] for row in rows})) == ({"Zo\u00eb"}, 3)
     assert all(float(row["alpha_at_rest"]) > 0 for row in rows if row["session"] == "visit")

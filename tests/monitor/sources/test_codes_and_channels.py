@@ -10,7 +10,7 @@ from core.live.events import Marker
 from core.live.items import Layout, Position
 from core.signal.cleaning import eye_components
 from core.signal.montage import site
-from monitor.export.raw_eeg import _subject
+from monitor.export.bids import _label
 from monitor.sources.intake.markers import MarkerTexts
 from monitor.sources.intake.samples import Intake
 from monitor.sources.live.headset import Headset, PackageCounter
@@ -108,5 +108,5 @@ def test_playback_gives_its_file_s_markers_and_ends_with_it():
 
 
 def test_names_in_other_scripts_get_labels_of_their_own():
-    labels = [_subject(Path(), name, set()) for name in ("\u738b 1", "\u674e 1", "\u738b 1", "J\u00fcrgen 1")]
+    labels = [_label(Path(), name) for name in ("\u738b 1", "\u674e 1", "\u738b 1", "J\u00fcrgen 1")]
     assert (len(set(labels)), labels[3], all(map(str.isalnum, labels))) == (3, "Jurgen1", True)

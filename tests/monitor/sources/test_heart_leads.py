@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monitor
+from monitor.export.chart import _strips
 from monitor.session.review import SessionReview
 from monitor.sources.intake.header import Overrides
 from monitor.sources.intake.leads import DELAY_SECONDS, LeadBuffer, evened
@@ -193,9 +194,11 @@ def test_a_bids_export_keeps_the_lead(racing):
 
 
 def test_the_report_shows_the_lead_with_its_beats_for_each_heart_alert(racing):
-    ((number, strip),) = SessionReview(racing).heart_strips()
+    ((heading, trace),) = _strips(SessionReview(racing))
+    strip = trace.heart
     tips = strip.samples[np.round((strip.beat_times - strip.time) * 128).astype(int)]
-    assert (number, strip.rate, len(tips) >= 18, tips.min() > 0.6) == (1, pytest.approx(150, abs=1), True, True)
+    assert (heading[:2], strip.rate) == ("1.", pytest.approx(150, abs=1))
+    assert (len(tips) >= 18, tips.min() > 0.6) == (True, True)
     assert [run("export", racing, name).status for name in ("a.html", "a.pdf")] == [0, 0]
     page = Path("a.html").read_text()
-    assert ("lead at its alerts" in page, "heart rate below 45" in page) == (True, True)
+    assert ("The signal at each alert" in page, "heart rate below 45" in page) == (True, True)

@@ -7,6 +7,7 @@ from core.models.encoders import ENCODERS, Context
 from core.models.encoders.bandpower import differential_entropy
 from core.models.encoders.covariance import SHRINKAGE, band_covariances, logarithm
 from core.models.encoding import Encoding
+from core.models.settings import Settings
 from core.signal.spectrum import cosines
 
 WINDOWS = (np.random.default_rng(0).normal(size=(5, 5)) @ np.random.default_rng(1).normal(size=(40, 5, 256))).astype(
@@ -22,7 +23,7 @@ def test_differential_entropy_of_a_tone_is_in_its_band():
 
 
 def test_a_tangent_vector_is_as_long_as_the_riemannian_distance():
-    encoder = Encoding.fit(WINDOWS, "covariance", CONTEXT).encoders[0]
+    encoder = Encoding.fit(WINDOWS, Settings("covariance").encoders, CONTEXT).encoders[0]
     matrices = band_covariances(cosines(WINDOWS)).astype(float)
     ratios = np.array([eigvalsh(matrix, mean) for matrix, mean in zip(matrices[0], matrices.mean(axis=0), strict=True)])
     shrunk = (1 - SHRINKAGE) * ratios + SHRINKAGE * ratios.mean(axis=1, keepdims=True)
@@ -38,13 +39,13 @@ def test_the_polynomial_logarithm_is_the_exact_one_over_its_whole_range(size):
 
 
 def test_recentring_on_rest_undoes_a_change_of_gain():
-    encoding = Encoding.fit(WINDOWS, "covariance+bandpower", CONTEXT)
+    encoding = Encoding.fit(WINDOWS, Settings("covariance+bandpower").encoders, CONTEXT)
     today, tomorrow = (encoding.recentred(gain * WINDOWS[:20]).encode(gain * WINDOWS[20:]) for gain in (1, 3))
     np.testing.assert_allclose(today, tomorrow, atol=2e-3)
 
 
 def test_combined_encoders_divide_the_variance_by_their_shares():
-    encoding = Encoding.fit(WINDOWS, "covariance+bandpower", CONTEXT)
+    encoding = Encoding.fit(WINDOWS, Settings("covariance+bandpower").encoders, CONTEXT)
     vectors = encoding.balanced(encoding.encode(WINDOWS), centre=True).encode(WINDOWS)
     assert [part.var(axis=0).sum() for part in np.split(vectors, [75], axis=1)] == pytest.approx(
         [1 / 1.55, 0.55 / 1.55], rel=1e-3

@@ -138,7 +138,7 @@ def test_text_as_devices_and_people_save_it(kind):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (TEXTS["no time"][0], "--rate"),
+        (TEXTS["no time"][0], "`rate`"),
         (
             table(
                 ["TimeStamp," + ",".join(f"RAW_{n}" for n in NAMES)],
@@ -147,7 +147,7 @@ def test_text_as_devices_and_people_save_it(kind):
             "1 samples a second",
         ),
         (PLAIN.replace("\n3.0000,", "\n3.0000,oops"), "line 770, column 2"),
-        (table(["time," + ",".join(NAMES)], lambda i, t, v: f"{t}," + ",".join(v), FOUR * 1e9), "--unit"),
+        (table(["time," + ",".join(NAMES)], lambda i, t, v: f"{t}," + ",".join(v), FOUR * 1e9), "`unit`"),
         (",".join(["1.5"] * 2000), "limit is 1024"),
         ("time,Fp1,Fp2\n", "no rows of numbers"),
         (PLAIN.replace("AF8", "af7"), "more than one channel called AF7"),

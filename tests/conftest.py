@@ -89,3 +89,9 @@ def study(tmp_path_factory):
     from tests.support import write_study
 
     return write_study(tmp_path_factory.mktemp("study"))
+
+
+@pytest.fixture
+def _in_one_minute(monkeypatch):
+    """A profile holds the minute in which it was made, so two that are compared must share it."""
+    monkeypatch.setattr("monitor.calibration.from_table.minute_now", lambda: "2026-01-05 10:00")

@@ -26,6 +26,7 @@ from monitor.storage.session_reader import StoredSession
 from tests.monitor.sources.files.writing import markers, write_xdf
 from tests.support import CHANNELS, PERSON, RATE, STUDY, Sender, Watcher, eeg, raw_of, run, unique_name, wait_for
 
+pytestmark = pytest.mark.usefixtures("_in_one_minute")
 SIGNAL = eeg(8 * (1 + len(STUDY)), lambda time: (*[(5, 5), *STUDY][int(time // 8)], 5, 5)).astype("f4")
 SCRIPT = [(0.5, "rest/start"), (7.5, "rest/end")]
 TABLE = ["file,onset,duration,kind,arousal,valence", "{0},0.5,7,baseline,,"]

@@ -23,6 +23,7 @@ from tests.support import DISTRESS, NEUTRAL, STUDY, eeg, unique_name, write_fif
 NOTE = "<b>x</b> =1+1 '; --"
 
 
+@pytest.mark.usefixtures("_in_one_minute")
 def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, app, volunteer):
     shell = app.navigator.shell
     volunteer.off = [5]

@@ -151,6 +151,8 @@ class AlertTest:
         ]
         results = in_parallel(calls, "Calibrating and replaying", progress)
         outcomes = [outcome for found, _, _ in results for outcome in found]
+        sittings = list(dict.fromkeys((trial.subject, trial.sitting) for trial in trials))
+        outcomes.sort(key=lambda outcome: sittings.index((outcome.subject, outcome.sitting)))
         warnings = [*data.warnings, *(warning for _, found, _ in results for warning in found), *_doubts(outcomes)]
         return AlertFindings(split, outcomes, list(dict.fromkeys(warnings)), any(each[2] for each in results))
 

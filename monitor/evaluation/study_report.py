@@ -62,7 +62,7 @@ def score_tables(findings: Findings) -> list[Section]:
         )
         for row in findings.comparisons
     ]
-    columns = "Method", "Less", "Balanced", "95 %", "p, by Holm"
+    columns = "Method", "Against", "Ahead by", "95 %", "p, by Holm"
     return [*tables, Section("Paired tests", (0.31, 0.27, 0.11, 0.18, 0.13), [columns, *pairs])] if pairs else tables
 
 
@@ -98,9 +98,12 @@ def paper_tables(rows: Sequence[Record]) -> list[Section]:
 
 
 def alert_tables(findings: AlertFindings) -> list[Section]:
-    """A table for each rule."""
+    """A table for each rule. One that was never active has only the row of everybody."""
     by_rule: dict[str, list[tuple[str, ...]]] = {}
+    active = {outcome.rule for outcome in findings.outcomes if not outcome.obstacle}
     for row in findings.rows:
+        if row["level"] != "all" and row["rule"] not in active:
+            continue
         who = ", ".join(filter(None, [row["subject"], row["sitting"] and f"sitting {row['sitting']}"])) or "All"
         by_rule.setdefault(row["rule"], []).append(
             (

@@ -345,7 +345,12 @@ class Dashboard(Page):
         elif isinstance(event, Setup):
             self._show_setup(event)
         for line in log_lines(event):
-            self.log.add(event.time, f"{moment(event.time, self.board.day_clock)}  {line}")
+            self.log.add(event.time, f"{self._when(event.time)}  {line}")
+
+    def _when(self, time: float) -> str:
+        """The time of a line of the log. Until its first sample, a live session has only the computer's clock."""
+        day_clock = self.board.day_clock
+        return moment(time, day_clock) if self.transport or day_clock.readings else f"{datetime.now():%H:%M:%S}"
 
     def _show_setup(self, setup: Setup) -> None:
         """Follow a change of the channels, the profile or the rules."""

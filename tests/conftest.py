@@ -32,11 +32,18 @@ _USER_FOLDERS = "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "WIN_PD_OV
 _USER_FOLDERS += ("HOME",) * (sys.platform == "darwin")  # for the logs
 os.environ |= {"WAKEPY_FAKE_SUCCESS": "1", **dict.fromkeys(_USER_FOLDERS, _folder.name)}
 os.environ.pop("EMOTION_MONITOR_HOME", None)
+os.environ.pop("PYTHONIOENCODING", None)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """A worker is told its path in UTF-8, which on Windows it would read in the code page."""
+    os.environ["PYTHONIOENCODING"] = "utf-8"
 
 
 @pytest.hookimpl(tryfirst=True)

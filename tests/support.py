@@ -3,12 +3,15 @@
 import contextlib
 import io
 import json
+import os
+import stat
 import subprocess
 import sys
 import threading
 import time
 import uuid
 from dataclasses import dataclass, replace
+from pathlib import Path
 from unittest import mock
 
 import mne
@@ -211,3 +214,8 @@ class Watcher:
     def __exit__(self, *_):
         self.session.stop()
         self._thread.join()
+
+
+def is_private(path):
+    """Whether only its owner may read a file. On Windows the folder decides that, so it need only exist."""
+    return stat.S_IMODE(Path(path).stat().st_mode) == (0o666 if os.name == "nt" else 0o600)

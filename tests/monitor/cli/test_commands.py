@@ -136,6 +136,7 @@ def test_streams_lists_an_outlet():
     ] == [(16, 256)]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Ctrl-C cannot be sent to one process alone")
 def test_play_drives_live_until_ctrl_c_and_the_session_replays_the_same(profile_file, study):
     name = unique_name()
     player = start("play", study.parent / "study_raw.fif", "--name", name, "--speed", 4)

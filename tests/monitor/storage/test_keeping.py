@@ -114,7 +114,7 @@ def test_a_commit_that_failed_after_it_was_written_is_not_written_twice(monkeypa
 
 
 def test_a_session_is_opened_by_its_plain_path_as_a_windows_share_needs():
-    add(writer := begun("a ?b#c%20.session"), 0, 3)
+    add(writer := begun("a b#c%20.session" if os.name == "nt" else "a ?b#c%20.session"), 0, 3)
     writer.close()
     with mock.patch("sqlite3.connect", wraps=sqlite3.connect) as connect:
         assert_holds(writer.path, 0, 3)

@@ -1,5 +1,4 @@
 import pickle
-import stat
 
 import pytest
 
@@ -7,7 +6,7 @@ from core.models.settings import Settings
 from monitor import InputError, load_profile, save_profile
 from monitor.demo.participant import calibrate_participant
 from monitor.storage import container
-from tests.support import CHANNELS, PERSON, RATE, Bedside, eeg
+from tests.support import CHANNELS, PERSON, RATE, Bedside, eeg, is_private
 
 
 @pytest.mark.parametrize(
@@ -19,7 +18,7 @@ def test_a_saved_profile_gives_the_same_estimates_and_is_private(settings, tmp_p
     before, after = (Bedside(each, CHANNELS, RATE).push(eeg(4)) for each in (profile, load_profile(path)))
     assert before == after
     assert len(before[-1].readings) == 4
-    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+    assert is_private(path)
     assert list(path.parent.iterdir()) == [path]
 
 

@@ -1,6 +1,5 @@
 import os
 import sqlite3
-import stat
 import subprocess
 import sys
 from contextlib import closing
@@ -11,7 +10,7 @@ import pytest
 
 from monitor import read_recording
 from monitor.storage.session_reader import StoredSession
-from tests.support import DISTRESS, RATE, Sender, Watcher, alerts, chances, eeg, run, wait_for, write_fif
+from tests.support import DISTRESS, RATE, Sender, Watcher, alerts, chances, eeg, is_private, run, wait_for, write_fif
 
 SIGNAL = eeg(30, DISTRESS).astype(np.float32)
 
@@ -23,7 +22,7 @@ def session(profile_file):
 
 
 def test_a_session_is_private_and_replays_with_its_own_profile_and_settings(session, profile_file):
-    assert stat.S_IMODE(Path("s").stat().st_mode) == 0o600
+    assert is_private("s")
     assert sorted(path.name for path in Path().iterdir()) == ["a_raw.fif", "s"]
     for flags in ([], ["--profile", profile_file]):
         again = run("replay", "s", "--speed", "max", "--json", *flags).lines("estimate")

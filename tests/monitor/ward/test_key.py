@@ -1,7 +1,6 @@
 import base64
 import csv
 import json
-import stat
 import sys
 import threading
 import time
@@ -25,7 +24,7 @@ from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
 from tests.gui.driving import dialog_of, look, press, sign
 from tests.monitor.ward.hosts import two_hosts
-from tests.support import DISTRESS, eeg, run, wait_for, write_fif
+from tests.support import DISTRESS, eeg, is_private, run, wait_for, write_fif
 
 KEY = bytes(range(32))
 
@@ -77,7 +76,7 @@ def test_a_response_reaches_only_its_own_bed_once_and_while_it_is_fresh():
 def test_a_key_is_private_never_replaced_unasked_and_read_however_it_was_saved():
     assert run("ward", "--new-key", "a.key").status == 0
     key, text = load_key(Path("a.key")), Path("a.key").read_text()
-    assert (len(key), stat.S_IMODE(Path("a.key").stat().st_mode)) == (32, 0o600)
+    assert (len(key), is_private("a.key")) == (32, True)
     assert run("ward", "--new-key", "a.key").refused("exists already")
     for encoding in ("utf-8-sig", "utf-16"):
         Path("b.key").write_text(text.upper(), encoding=encoding, newline="\r\n")

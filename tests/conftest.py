@@ -1,8 +1,10 @@
 """Confines LSL to this computer before anything can load it, and makes the data that many tests share."""
 
 import os
+import shutil
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -33,6 +35,16 @@ _USER_FOLDERS += ("HOME",) * (sys.platform == "darwin")  # for the logs
 os.environ |= {"WAKEPY_FAKE_SUCCESS": "1", **dict.fromkeys(_USER_FOLDERS, _folder.name)}
 os.environ.pop("EMOTION_MONITOR_HOME", None)
 os.environ.pop("PYTHONIOENCODING", None)
+if os.name == "nt":  # where Qt has no fonts off screen
+    import matplotlib
+
+    for _font in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        shutil.copy(Path(matplotlib.get_data_path(), "fonts", "ttf", _font), _folder.name)
+    os.environ["QT_QPA_FONTDIR"] = _folder.name
+
+# These cannot even be imported without torch, which an Intel Mac lacks.
+_TRAINING = ["core/models/networks", "core/models/test_methods.py", "core/models/encoders/test_shipped_network.py"]
+collect_ignore = [] if find_spec("torch") else _TRAINING
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

@@ -11,12 +11,15 @@ import threading
 import time
 import uuid
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
 import mne
 import numpy as np
 import pylsl
+import pytest
+from pypdf import PdfReader
 
 from core.live.events import Alert, Estimate, Setup
 from core.live.items import Layout, Samples
@@ -216,6 +219,14 @@ class Watcher:
         self._thread.join()
 
 
+needs_torch = pytest.mark.skipif(find_spec("torch") is None, reason="needs torch")
+
+
 def is_private(path):
     """Whether only its owner may read a file. On Windows the folder decides that, so it need only exist."""
     return stat.S_IMODE(Path(path).stat().st_mode) == (0o666 if os.name == "nt" else 0o600)
+
+
+def pdf_pages(path):
+    """The words of each page."""
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]

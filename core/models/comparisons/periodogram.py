@@ -59,9 +59,9 @@ def pooled_units(unit_weights: Floats, n_groups: int) -> Floats:
 
 def hidden_units(spectra: Floats, n_units: int, epochs: int, context: Context) -> Floats:
     """Train a linear autoencoder on (n_windows, n_channels, 117) spectra, and give its (n_units, 117) weights."""
-    from torch import nn
+    from core.models.networks import latent, loop  # isort: skip  (first, since it says what to do without torch)
 
-    from core.models.networks import latent, loop
+    from torch import nn
 
     used, held = held_out_split(context.stretch, len(spectra))
     used_spectra = spectra[used].reshape(-1, len(HERTZ))

@@ -42,7 +42,10 @@ def test_every_action_takes_effect_is_logged_and_replays(qtbot, profile, profile
     dashboard.show()
 
     def logged(text):
-        qtbot.waitUntil(lambda: text in dashboard.log.toPlainText(), timeout=30_000)
+        def is_in_the_log():
+            assert text in dashboard.log.toPlainText()
+
+        qtbot.waitUntil(is_in_the_log, timeout=120_000)
 
     try:
         logged("Distress raised")

@@ -1,6 +1,7 @@
 """Studies as people leave them: every trial is read right, or named as left out."""
 
 import json
+import os
 from pathlib import Path
 
 import mne
@@ -111,6 +112,7 @@ def test_a_sitting_s_trials_follow_its_own_rest_however_that_sorts():
     assert "Baselines shorter than 3 s" in material.warnings[0]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege, and DataLad makes none there")
 def test_an_annexed_file_keeps_its_sidecars_and_one_that_is_not_there_is_named():
     file = bids()
     file.symlink_to(file.rename("MD5E-s1.edf").absolute())

@@ -100,6 +100,7 @@ def test_mendable_input_exits_with_2_and_names_the_cause(profile_file, recording
     assert not Path("recordings").exists()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 def test_without_a_display_the_terminal_view_takes_over(profile_file, monkeypatch):
     recording = write_fif(Path("long_raw.fif"), eeg(32, DISTRESS))
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):

@@ -1,4 +1,5 @@
 import html
+import os
 from pathlib import Path
 from unittest import mock
 
@@ -116,9 +117,10 @@ def test_skipping_poor_signal_stopping_and_resuming(qtbot, app, volunteer):
 
 def test_dropped_files_open_by_their_kind_and_errors_appear_in_the_window(qtbot, app, study):
     shell = app.navigator.shell
-    Path("<b>x.edf").write_text("not a recording")
-    drop(shell, "<b>x.edf")
-    qtbot.waitUntil(lambda: "<b>x.edf cannot be read" in shell.message.text(), timeout=20_000)
+    name = "&lt;x.edf" if os.name == "nt" else "<b>x.edf"
+    Path(name).write_text("not a recording")
+    drop(shell, name)
+    qtbot.waitUntil(lambda: f"{name} cannot be read" in shell.message.text(), timeout=20_000)
     look(qtbot, shell, "error")
     drop(shell, study)
     page(qtbot, shell, Result)

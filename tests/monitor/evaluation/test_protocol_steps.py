@@ -15,6 +15,7 @@ from monitor.evaluation.papers.eegfusenet import ENTROPY, POWER, TIME_DOMAIN, tr
 from monitor.evaluation.papers.study import Segmented, Study, classify, majority, nearest_neighbours, predict
 from monitor.sources.datasets import DataSet
 from monitor.sources.intake.header import Overrides
+from tests.support import needs_torch
 
 
 def noise(*shape):
@@ -147,6 +148,7 @@ def test_liang2019_learns_nothing_from_its_test_side():
     assert_unmoved(person(means, CLASSES), person(*tampered(means)))
 
 
+@needs_torch
 def test_lan2017_learns_nothing_from_its_test_side():
     def sitting(spectra, classes):
         return lan2017._sitting(spectra, np.arange(24), (~TEST).astype(int), {0: classes}, 2, epochs=1)
@@ -162,6 +164,7 @@ def test_lan2017_has_five_folds_of_consecutive_trials():
     assert left_out == np.arange(15).reshape(5, 3).tolist()
 
 
+@needs_torch
 def test_li2020_learns_nothing_from_its_test_side():
     def fold(samples, classes):
         said = li2020._fold(samples, samples.reshape(24, -1), TEST, {0: classes}, "pca", 2, epochs=3)

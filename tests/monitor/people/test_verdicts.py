@@ -41,7 +41,7 @@ from monitor.storage.home import Details, save_details
 from monitor.storage.profile_file import save_profile
 from monitor.storage.session_reader import StoredSession
 from tests.gui.driving import dialog_of, look, press, sign
-from tests.support import NEUTRAL, PERSON, RATE, eeg, run, write_fif
+from tests.support import NEUTRAL, PERSON, RATE, eeg, pdf_pages, run, write_fif
 
 MILD, STRONG = (6.8, 3.2, 5, 5), (8.5, 1.5, 5, 5)
 STORY = [MILD, STRONG, MILD, MILD]  # each for 40 s, after 70 s of calm
@@ -207,12 +207,11 @@ def test_standby_is_stored_and_is_not_watched(home):
 def test_one_report_covers_the_stay_with_the_identifier_on_every_page(home):
     judge(home / "night.session")
     assert run("export", home / "day.session", home / "night.session", "stay.pdf").status == 0
-    text = subprocess.run(["pdftotext", "-layout", "stay.pdf", "-"], capture_output=True, text=True, check=True).stdout
-    pages = text.split("\f")[:-1]
+    pages = pdf_pages("stay.pdf")
+    text = " ".join(pages)
     assert (len(pages) > 2, all("MRN 0042" in page for page in pages), "+0:" in text) == (True, True, False)
-    words = " ".join(text.split())
     assert all(
-        each in words for each in ("Fri 1 May 3 min", "Distress 4 1 3 0 0", "Session 2: 2026-05-02 09:00", "Sat 00:0")
+        each in text for each in ("Fri 1 May 3 min", "Distress 4 1 3 0 0", "Session 2: 2026-05-02 09:00", "Sat 00:0")
     )
     if folder := os.environ.get("SCREENSHOTS"):
         shutil.copy("stay.pdf", folder)

@@ -1,7 +1,6 @@
 """A shift of three beds and a keyed ward in which nobody attends for a while, and what guards the key."""
 
 import json
-import subprocess
 import threading
 import time
 from dataclasses import asdict
@@ -26,7 +25,7 @@ from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
 from monitor.ward.reports import SEALED_TYPE, Reporter, read_status
 from tests.gui.driving import dialog_of, look, press
-from tests.support import DISTRESS, NEUTRAL, PERSON, Sender, Watcher, alerts, eeg, run, wait_for, write_fif
+from tests.support import DISTRESS, NEUTRAL, PERSON, Sender, Watcher, alerts, eeg, pdf_pages, run, wait_for, write_fif
 
 
 class Bedside:
@@ -112,7 +111,7 @@ def test_every_alert_of_an_unattended_shift_is_in_the_handover_and_the_reports(q
         texts = [record.episode_text(each) for each in record.history.log.episodes if each.alert.rule == "distress"]
         assert [words in text for text in texts] == [True] * len(bed._spans)
     result = run("export", beds[2].path, "r.pdf")
-    text = subprocess.run(["pdftotext", "r.pdf", "-"], capture_output=True, text=True, check=True).stdout
+    text = " ".join(pdf_pages("r.pdf"))
     assert ("never acknowledged" in text, "Page 1 of" in text, "INTERRUPTED" in text) == (True, True, False)
     assert "boxes" not in result.err
 

@@ -33,7 +33,19 @@ from monitor.ward.listener import WardListener
 from monitor.ward.publisher import Publisher
 from monitor.ward.records import log_folder
 from tests.gui.driving import choose_file, dialog_of, look, press, sign
-from tests.support import COMMAND, DISTRESS, NEUTRAL, RATE, Sender, eeg, run, unique_name, wait_for, write_fif
+from tests.support import (
+    COMMAND,
+    DISTRESS,
+    NEUTRAL,
+    RATE,
+    Sender,
+    eeg,
+    pdf_pages,
+    run,
+    unique_name,
+    wait_for,
+    write_fif,
+)
 
 pytestmark = pytest.mark.slow
 RELEASE = "786be53"
@@ -178,8 +190,8 @@ def test_each_alert_is_once_and_alike_at_the_bed_on_the_ward_and_in_the_report(q
         press(qtbot, handover, "Save")
         choose_file(handover, "handover.pdf")
 
-    printed = subprocess.run(["pdftotext", "handover.pdf", "-"], capture_output=True, text=True, check=True).stdout
-    assert [words in " ".join(printed.split()) for words in ("lorazepam", "sat with her", "Standby: shower")] == [
+    printed = " ".join(pdf_pages("handover.pdf"))
+    assert [words in printed for words in ("lorazepam", "sat with her", "Standby: shower")] == [
         has_key,
         has_key,
         True,

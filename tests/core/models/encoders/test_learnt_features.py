@@ -8,10 +8,12 @@ import pytest
 from core.models.comparisons.latent import Latent, Lstm, Pca
 from core.models.comparisons.periodogram import HERTZ, Periodogram
 from core.models.encoders import Context
+from tests.support import needs_torch
 
 CONTEXT = Context(tuple("abcd"))
 
 
+@needs_torch
 def test_the_default_periodogram_learns_a_band_that_untrained_weights_miss():
     rng = np.random.default_rng(0)
     spectra = np.fft.rfft(rng.normal(size=(200, 4, 512)))

@@ -78,7 +78,9 @@ def test_real_blinks_are_removed(real, name):
         found.samples[found.channels.index("Fpz")]
         for found in map(monitor.read_recording, (real / "files" / name, "c_raw.fif"))
     )
-    assert np.ptp(after) < 0.35 * np.ptp(before)
+    is_known = np.isfinite(after)  # each file ends in zeros, which are annotated as bad
+    assert is_known.mean() > 0.95
+    assert np.ptp(after[is_known]) < 0.35 * np.ptp(before)
 
 
 def test_a_stranger_is_unlike_the_profile_even_after_a_baseline(real):

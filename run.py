@@ -159,7 +159,7 @@ def main() -> None:
     elif first in ("test", "bench"):
         set_up(first)
         os.chdir(ROOT)
-        module = ["pytest", "--numprocesses", "2", "-m", "not slow"] if first == "test" else ["benchmarks"]
+        module = ["pytest", "-n", "2", "--dist", "worksteal", "-m", "not slow"] if first == "test" else ["benchmarks"]
         hand_over(["-m", *module, *others])
     else:
         set_up()

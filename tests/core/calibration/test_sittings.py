@@ -26,12 +26,14 @@ def two_rounds(effect, seed, decoder="hypergraph"):
     return add_trials(profile_of(sitting(13, 3, effect, seed), decoder), sitting(2, 6, effect, 1000 + seed))
 
 
+@pytest.mark.slow
 def test_a_second_round_that_makes_up_for_the_first_does_not_validate_noise():
     verdicts = [two_rounds(0, seed).verdicts["arousal"] for seed in range(30)]
     assert sum(verdict.validated for verdict in verdicts) <= 4
     assert np.mean([verdict.balanced_accuracy for verdict in verdicts]) < 0.53
 
 
+@pytest.mark.slow
 def test_a_real_effect_validates_as_often_after_a_second_round():
     first = [profile_of(sitting(13, 3, 0.6, seed)).verdicts["arousal"].validated for seed in range(20)]
     second = [two_rounds(0.6, seed).verdicts["arousal"].validated for seed in range(20)]

@@ -218,6 +218,7 @@ def test_a_headset_is_connected_and_a_marker_stream_chosen_in_the_window(qtbot, 
     assert "different clocks" not in dashboard.log.toPlainText()
 
 
+@pytest.mark.slow
 def test_rules_edited_for_one_person_are_theirs_alone_and_an_added_one_can_be_deleted(qtbot, app, volunteer, profile):
     shell = app.navigator.shell
 

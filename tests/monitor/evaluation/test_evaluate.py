@@ -65,6 +65,7 @@ def log_variances(windows):
     return np.log(windows.var(axis=-1))
 
 
+@pytest.mark.slow
 def test_every_figure_follows_from_the_predictions_and_a_notebook_s_objects_are_methods(study):
     from pyriemann.classification import MDM
     from pyriemann.estimation import Covariances

@@ -78,6 +78,7 @@ def rows_of(path):
     return list(csv.DictReader(Path(path).read_text("utf-8").splitlines()))
 
 
+@pytest.mark.slow
 def test_a_session_that_was_all_unlike_the_profile_is_listed_as_never_watched(home):
     stranger = summary("2-stranger")
     assert (stranger["was_watched"], stranger["watched_share"], stranger["means"]) == (False, 0, {})

@@ -168,7 +168,7 @@ def test_play_drives_live_until_ctrl_c_and_the_session_replays_the_same(profile_
 
 def test_the_demo_opens_its_window_and_stores_a_simulated_session_with_a_distress_alert():
     done = subprocess.run(
-        [*COMMAND, "demo", "--speed", "20", "--seconds", "60", "--screenshot", "a.png", "--session", "s"],
+        [*COMMAND, "demo", "--speed", "8", "--seconds", "60", "--screenshot", "a.png", "--session", "s"],
         capture_output=True,
         text=True,
         check=False,

@@ -109,6 +109,8 @@ def _write_fif(
     started: datetime | None,
 ) -> None:
     raw = as_raw(signal, channels, rate, started)
+    # MNE's writer makes the time of every sample only to count them. The class is this Raw's alone.
+    type(raw).times = np.broadcast_to(np.nan, raw.n_times)
     raw.annotations.append(*([getattr(note, name) for note in notes] for name in ("time", "seconds", "text")))
     lower_case = path.with_suffix(path.suffix.lower())  # MNE refuses capitals
     raw.save(lower_case, fmt="single", verbose="error")

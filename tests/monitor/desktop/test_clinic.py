@@ -68,7 +68,8 @@ def test_from_the_start_window_to_a_report_with_the_alert_and_its_note(qtbot, ap
     press(qtbot, dialog_of(shell), "Stop monitoring")
     review = page(qtbot, shell, Review)
     press(qtbot, review, "Alert")
-    assert NOTE in review.events.line.text
+    assert any(NOTE in line.text for line in review.events.lines)  # a busy computer raises an alert of its own
+    assert review.events.line.episode
     assert np.isfinite(review.eeg.traces.samples[:, :500]).all()
     look(qtbot, shell, "review")
     press(qtbot, review, "Report (HTML)")

@@ -326,7 +326,7 @@ def test_a_bed_that_loses_its_ward_raises_an_alert():
 
 
 def test_a_bed_that_is_published_for_a_script_misses_no_ward_and_does_not_point_out_its_own_streams(monkeypatch):
-    monkeypatch.setattr("monitor.ward.publisher.GREETING_SECONDS", 0)
+    monkeypatch.setattr("monitor.ward.publisher.GREETING_SECONDS", -1)  # the clock of Windows may not have moved
     bed = Publisher(label := unique_name())
     bed.tick()
     assert "No ward hears" in bed._problem()

@@ -29,9 +29,11 @@ class DayClock:
         self.readings.append(reading)
 
     def insert(self, reading: TimeOfDay) -> None:
-        """Take a reading of any age, as from another clock that this one is to copy."""
+        """Take a reading of any age, as from another clock that this one is to copy. It replaces one of its time."""
         index = self._n_until(reading.time)
-        if not (index and self.readings[index - 1].time == reading.time):
+        if index and self.readings[index - 1].time == reading.time:
+            self.readings[index - 1] = reading
+        else:
             self.readings.insert(index, reading)
 
     def set(self, time: float, shown: datetime) -> None:

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import pytest
 
 from core.live.events import Estimate, TimeOfDay
@@ -39,3 +41,10 @@ def test_a_length_of_time_is_not_rounded_down():
         "1 h 00 min",
         "2 h 05 min",
     ]
+
+
+def test_a_bed_s_own_clock_replaces_the_ward_s_guess_from_before_the_first_sample():
+    clock = DayClock()
+    clock.set(0, datetime.fromisoformat("2026-05-01T10:00:03+00:00"))
+    clock.insert(TimeOfDay(0, "2026-05-01T10:00:01+00:00"))
+    assert (clock.stamp(2), len(clock.readings)) == ("2026-05-01T10:00:03.000+00:00", 1)

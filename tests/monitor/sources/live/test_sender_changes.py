@@ -31,6 +31,7 @@ def test_a_namesake_that_started_later_is_taken_only_by_hand(our_id, their_id):
         for _ in range(8):  # both are there for two seconds
             time.sleep(0.25)
             ours.send(SIGNAL[:, :64])
+        watcher.until(6)  # an outlet that closes drops what it has not yet sent
         ours.close()
         key, description = wait_for(lambda: watcher.session.source.stranger)
         wait_for(lambda: any("another person's" in getattr(event, "message", "") for event in watcher.events))
